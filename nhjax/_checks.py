@@ -1,0 +1,153 @@
+"""Checks of users' arguments. Traced values pass unchecked: they have no value yet."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._errors import DataError, RowError
+from nhjax._jax import Array, is_traced
+
+T = TypeVar("T")
+
+
+def numbers(values: Any, argument: str) -> Array:
+    """A float copy of `values`, of any shape."""
+    if is_traced(values):
+        return jnp.asarray(values, dtype=float)
+    if np.ma.is_masked(values):
+        reject(np.ma.getmaskarray(values), np.ma.getdata(values), argument, "is masked. Fill it.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mMc":
+            raise DataError(
+                f"{argument} holds {array.dtype} values. Convert them to plain numbers, such as "
+                "hours since the start of the test."
+            )
+        return np.array(array, dtype=float)
+    except DataError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        pass
+    if isinstance(values, Iterable) and not isinstance(values, str | dict):
+        for row, value in enumerate(values):
+            try:
+                float(value)
+            except (TypeError, ValueError, OverflowError):
+                raise RowError(argument, row, f"{value!r} is not a number. Correct it.") from None
+    raise DataError(f"{argument} must be a number or a sequence of numbers, not {values!r}.")
+
+
+def vector(values: Any, argument: str, length: int | None = None) -> Array:
+    """One number a row. Where `length` is given, a single number stands for every row."""
+    array = numbers(values, argument)
+    if array.ndim > 1:
+        raise DataError(f"{argument} has shape {array.shape}. Give a flat sequence of numbers.")
+    if length is None:
+        return array.reshape(-1)
+    if array.ndim == 0:
+        return array * np.ones(length)
+    same_length(len(array), length, argument)
+    return array
+
+
+def same_length(found: int, rows: int, argument: str) -> None:
+    if found != rows:
+        raise DataError(
+            f"{argument} has length {found}, but there are {rows} times. Give one value a row."
+        )
+
+
+def reject(bad: Array, values: Array, argument: str, problem: str) -> None:
+    """Raise for the first bad value, with `problem` as the rest of the sentence."""
+    if is_traced(bad, values) or not np.any(bad):
+        return
+    row = int(np.argmax(bad))
+    message = f"{np.ravel(values)[row]:.15g} {problem}"
+    if np.ndim(values) == 0:
+        raise DataError(f"{argument}: {message}")
+    raise RowError(argument, row, message)
+
+
+def finite(values: Array, argument: str) -> Array:
+    if not is_traced(values):
+        problem = "is missing or infinite. Give a finite number."
+        reject(~np.isfinite(values), values, argument, problem)
+    return values
+
+
+def times(values: Array, argument: str) -> Array:
+    reject(finite(values, argument) < 0, values, argument, "is negative. Times start at 0.")
+    return values
+
+
+def counts(values: Array, argument: str) -> Array:
+    bad = (finite(values, argument) < 0) | (values % 1 != 0)
+    reject(bad, values, argument, "is not a count. Give a whole number, 0 or more.")
+    return values
+
+
+def increasing(values: Array, argument: str) -> Array:
+    reject(values <= 0, values, argument, "is not positive. Give values above 0.")
+    problem = "is not above the value before it. Give the values in rising order."
+    if not is_traced(values):
+        reject(np.diff(values, prepend=0) <= 0, values, argument, problem)
+    return values
+
+
+def scalar(value: Any, argument: str) -> Array:
+    array = numbers(value, argument)
+    if array.ndim:
+        raise DataError(f"{argument} must be a single number, not {value!r}.")
+    return finite(array, argument)
+
+
+def positive(value: Any, argument: str) -> Array:
+    array = scalar(value, argument)
+    reject(array <= 0, array, argument, "is not positive. Give a number above 0.")
+    return array
+
+
+def whole(value: Any, argument: str, least: int = 1) -> int:
+    if getattr(value, "ndim", None) == 0 and not is_traced(value):
+        value = value.item()
+    integral = isinstance(value, Integral) or (
+        isinstance(value, Real) and math.isfinite(value) and float(value).is_integer()
+    )
+    if isinstance(value, bool) or not integral or value < least:
+        raise DataError(f"{argument} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def random_seed(value: Any) -> int:
+    if whole(value, "seed", 0) >= 2**63:
+        raise DataError(f"seed must be below 2**63, not {value!r}.")
+    return int(value)
+
+
+def probability(value: Any, argument: str) -> float:
+    array = scalar(value, argument)
+    problem = "is not between 0 and 1. Give a fraction, such as 0.95 for 95%."
+    reject((array <= 0) | (array >= 1), array, argument, problem)
+    return float(array)
+
+
+def one_of(value: Any, choices: Iterable[Any], argument: str) -> Any:
+    choices = list(choices)
+    if value not in choices:
+        raise DataError(f"{argument} must be one of {listed(choices)}, not {value!r}.")
+    return value
+
+
+def instance(value: Any, kind: type[T], argument: str, example: str) -> T:
+    if not isinstance(value, kind):
+        found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise DataError(f"{argument} must be {example}, not {found}.")
+    return value
+
+
+def listed(values: Iterable[Any]) -> str:
+    return ", ".join(repr(value) for value in values)

@@ -1,0 +1,28 @@
+"""The errors and warnings that nhjax raises."""
+
+
+class DataError(ValueError):
+    """The input is invalid. The message names the row or argument, and the remedy."""
+
+
+class RowError(DataError):
+    """A DataError about one row, kept in parts so that a reader can cite the file's own row."""
+
+    def __init__(self, argument: str, row: int, problem: str) -> None:
+        super().__init__(argument, row, problem)
+        self.argument, self.row, self.problem = argument, row, problem
+
+    def __str__(self) -> str:
+        return f"{self.argument}, row {self.row} (counting from 0): {self.problem}"
+
+
+class FitError(ValueError):
+    """The data cannot give the estimate. The message says why, and what to do."""
+
+
+class NhjaxWarning(UserWarning):
+    """A result that is right but needs care in its use."""
+
+
+class BoundaryWarning(NhjaxWarning):
+    """The likelihood is highest in a limit of the family, so some parameters have no estimate."""

@@ -1,0 +1,52 @@
+"""Summaries that read well in a terminal and in a notebook."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def figure(value: Any) -> str:
+    """A table cell. A figure that does not exist is a dash."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    return "-" if np.isnan(value) else f"{value:.5g}"
+
+
+class Summary(str):
+    """Text that a notebook shows as a table."""
+
+    _html: str
+
+    @classmethod
+    def build(
+        cls, lines: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str]
+    ) -> "Summary":
+        cells = [list(header), *([figure(value) for value in row] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        table = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+        ]
+        blocks = ["\n".join(lines), "\n".join(table), *(textwrap.fill(note, 88) for note in notes)]
+        summary = cls("\n\n".join(blocks))
+        summary._html = (
+            f"<p>{'<br>'.join(map(html.escape, lines))}</p>{html_table(header, rows)}"
+            + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        )
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(figure(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,1 @@
+"""Test data and the stress that units were under."""

@@ -1,0 +1,105 @@
+"""The columns of a data set, and the checks that make them from a user's values."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError, RowError
+from nhjax._jax import Array
+from nhjax.data.stress import Stress, triggered
+
+
+class Columns(NamedTuple):
+    time: Array  # of the failure or withdrawal; the lower end of an interval
+    cause: Array  # 0 if censored, else 1 + the index of the label (1 where there are no labels)
+    count: Array
+    upper: Array  # above `time` in interval rows, equal to it elsewhere; None if there are none
+    entry: Array  # None if all units were watched from time 0
+
+
+def time_column(values: Any, argument: str) -> Array:
+    time = check.times(check.vector(values, argument), argument)
+    if not len(time):
+        raise DataError(f"{argument} is empty. Give at least one row.")
+    return time
+
+
+def count_column(count: Any, rows: int) -> Array:
+    if count is None:
+        return np.ones(rows)
+    column = check.counts(check.vector(count, "count", rows), "count")
+    if not column.any():
+        raise DataError("count is 0 in every row. Give at least one unit.")
+    return column
+
+
+def entry_column(entry: Any, time: Array) -> Array:
+    if entry is None:
+        return None
+    column = check.times(check.vector(entry, "entry", len(time)), "entry")
+    problem = "is after the row's time. A unit must enter before it fails or leaves."
+    check.reject(column > time, column, "entry", problem)
+    return column if column.any() else None
+
+
+def cause_column(failed: Any, cause: Any, rows: int) -> tuple[Array, tuple[Any, ...]]:
+    """Cause codes and their labels."""
+    flags = check.vector(True if failed is None else failed, "failed", rows)
+    problem = "is not a status. Use 1 or True for a failure, 0 or False for a censored row."
+    check.reject((flags != 0) & (flags != 1), flags, "failed", problem)
+    if cause is None:
+        return flags.astype(int), ()
+    if isinstance(cause, str) or not isinstance(cause, Iterable):
+        cause = [cause] * rows
+    given = [cause_label(value) for value in cause]
+    check.same_length(len(given), rows, "cause")
+    codes, labels = encode(given)
+    clashes = np.flatnonzero((codes > 0) != (flags == 1))
+    if failed is not None and len(clashes):
+        row = int(clashes[0])
+        if codes[row]:
+            problem = f"the unit did not fail, yet has cause {given[row]!r}. Correct one of them."
+        else:
+            problem = "the unit failed but has no cause. Name one, or mark the row as censored."
+        raise RowError("cause", row, problem)
+    return codes, labels
+
+
+def encode(given: list[Any]) -> tuple[Array, tuple[Any, ...]]:
+    labels = tuple(sorted(set(given) - {None}, key=lambda label: (isinstance(label, str), label)))
+    code = {label: index for index, label in enumerate((None, *labels))}
+    return np.array([code[label] for label in given]), labels
+
+
+def cause_label(value: Any) -> Any:
+    """One spelling for each cause: 1, 1.0 and "1" are the same. None marks a censored row."""
+    if value is None or type(value).__name__ == "NAType":
+        return None
+    if isinstance(value, str):
+        text = value.strip()
+        if not (text.isascii() and text.isdigit()):
+            return str(text) or None
+        value = int(text)
+    if not isinstance(value, int | float | np.number | np.bool_):
+        return str(value)
+    if value == 0 or np.isnan(float(value)):
+        return None
+    return int(value) if float(value).is_integer() else float(value)
+
+
+def change_times(stress: Stress, columns: Columns) -> dict[str, Array]:
+    """When each failure-triggered step came; infinity for one that never did."""
+    names = triggered(stress)
+    if not names:
+        return {}
+    if columns.upper is not None:
+        raise DataError(
+            "stress: after_failures needs exact failure times. Give the change times with at=."
+        )
+    failed = columns.cause > 0
+    order = np.argsort(columns.time[failed])
+    totals = np.cumsum(columns.count[failed][order])
+    times = np.append(columns.time[failed][order], np.inf)
+    return {name: times[np.searchsorted(totals, stress[name].after_failures)] for name in names}

@@ -1,0 +1,38 @@
+"""Stress as plain records, the form that JSON and TOML files hold."""
+
+from typing import Any
+
+from nhjax._errors import DataError
+from nhjax.data.stress import Ramp, Step, Stress, shown
+
+
+def stress_from_record(record: Any) -> Any:
+    """A number, a list, {"step": ..., "at": ...}, {"ramp": ...}, or a dict of those by name."""
+    if not isinstance(record, dict):
+        return record
+    if "step" in record and {"at", "after_failures"} & set(record):
+        return _build(Step, "step", record, {"at", "after_failures"})
+    if "ramp" in record and not isinstance(record["ramp"], dict | list):
+        return _build(Ramp, "ramp", record, {"start"})
+    return {name: stress_from_record(one) for name, one in record.items()}
+
+
+def _build(kind: type, key: str, record: dict[str, Any], options: set[str]) -> Any:
+    unknown = set(record) - options - {key}
+    if unknown:
+        raise DataError(f"stress: a {key} takes {sorted(options)}, not {sorted(unknown)}.")
+    return kind(record[key], **{name: record[name] for name in options & set(record)})
+
+
+def stress_to_record(stress: Stress) -> dict[str, Any]:
+    """Always by name, so that no name can be taken for a profile's key."""
+    return {name: _one_record(one) for name, one in stress.items()}
+
+
+def _one_record(one: Any) -> Any:
+    if isinstance(one, Ramp):
+        return {"ramp": shown(one.slope), "start": shown(one.start)}
+    if isinstance(one, Step):
+        name = "after_failures" if one.at is None else "at"
+        return {"step": shown(one.levels), name: shown(getattr(one, name))}
+    return shown(one)

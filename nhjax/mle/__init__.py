@@ -1,0 +1,1 @@
+"""Maximum likelihood: the solver, fits, intervals and model checks."""

@@ -1,0 +1,81 @@
+"""The parametric bootstrap, as pure functions."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from nhjax._jax import Array, array_module
+from nhjax.mle.maximise import maximise
+from nhjax.mle.starts import Bounds
+from nhjax.mle.status import has_estimate
+from nhjax.mle.wald import Delta, delta
+from nhjax.model.structure import Laws, Structure
+from nhjax.model.target import Target
+from nhjax.plan.repeat import Repeat
+
+# With more resamples lost than this, those that remain do not represent the test.
+MOST_LOST = 0.1
+LANES = 50  # a batch waits for its slowest fit, so several small batches beat one large one
+
+
+class Resamples(NamedTuple):
+    status: Array
+    deltas: tuple[Delta, ...]  # for each target, (resamples, values)
+
+
+def resample(
+    structure: Structure,
+    laws: Laws,
+    repeat: Repeat,
+    bounds: Bounds,
+    targets: tuple[Target, ...],
+    key: Array,
+    indices: Array,
+) -> Resamples:
+    """Repeat the test under `laws` once for each index, and refit. Targets hold vectors."""
+
+    def one(index: Array) -> Resamples:
+        rows = repeat.draw(structure, laws, jax.random.fold_in(key, index))
+        solution = maximise(structure, rows, bounds)
+        deltas = [t.each(lambda target: delta(structure, solution, target)) for t in targets]
+        return Resamples(solution.status, tuple(deltas))
+
+    return in_batches(one, indices)
+
+
+def in_batches(function: Array, indices: Array) -> Array:
+    """`vmap`, a few lanes at a time. The padding keeps it to one compiled copy."""
+    padded = jnp.pad(indices, (0, -len(indices) % LANES), mode="edge").reshape(-1, LANES)
+    results = lax.map(jax.vmap(function), padded)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[: len(indices)], results)
+
+
+def percentile(status: Array, resampled: Delta, chances: Array) -> Array:
+    """Scaled ends, (chances, values). Boundary resamples count at their limits."""
+    return _order_statistics(resampled.scaled, status, chances)
+
+
+def studentised(status: Array, resampled: Delta, estimate: Delta, chances: Array) -> Array:
+    """Scaled bootstrap-t ends.
+
+    As a parameter runs away its standard error grows faster than it does, so t tends to 0.
+    """
+    xp = array_module(status, resampled, estimate)
+    usable = xp.isfinite(resampled.scaled) & (resampled.scaled_se > 0)
+    gap = xp.where(usable, resampled.scaled, 0.0) - xp.where(usable, estimate.scaled, 0.0)
+    t = gap / xp.where(usable, resampled.scaled_se, 1.0)
+    return estimate.scaled - _order_statistics(t, status, 1 - chances) * estimate.scaled_se
+
+
+def _order_statistics(values: Array, status: Array, chances: Array) -> Array:
+    """No interpolation, so that an infinite value stays meaningful."""
+    xp = array_module(values, status)
+    kept = has_estimate(status)[:, None] & ~xp.isnan(values)
+    ordered, size = xp.sort(xp.where(kept, values, xp.nan), axis=0), kept.sum(axis=0)
+    rank = chances[:, None] * (size + 1)
+    rank = xp.where(chances[:, None] < 0.5, xp.floor(rank + 1e-9), xp.ceil(rank - 1e-9))
+    index = xp.clip(rank - 1, 0, xp.maximum(size - 1, 0)).astype(int)
+    ends = xp.take_along_axis(ordered, index, axis=0)
+    return xp.where(size >= (1 - MOST_LOST) * len(status), ends, xp.nan)

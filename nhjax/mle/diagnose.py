@@ -1,0 +1,95 @@
+"""Why a data set has no estimate, in the user's terms."""
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import FitError
+from nhjax._jax import Array
+from nhjax.mle.maximise import Solution
+from nhjax.mle.status import ADVICE, Status
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Cause, Structure
+
+
+def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
+    for cause, failures in zip(structure.causes, rows.failures, strict=True):
+        at_zero = (failures > 0) & (rows.time == 0)
+        if at_zero.any() and not (cause.family._finite_hazard_at_zero and not rows.path.from_zero):
+            where = " under a ramp from zero" if cause.family._finite_hazard_at_zero else ""
+            raise FitError(
+                f"Row {np.argmax(at_zero)} (counting from 0) is a failure at time 0. The "
+                f"{type(cause.family).__name__} density there{where} is zero or infinite, so the "
+                "likelihood has no maximum. If the unit failed before its first check, give it as "
+                "an interval from 0 with Data.intervals; if it was dead on arrival, leave it out."
+            )
+        if at_zero.any() and not rows.time.any():
+            raise FitError("All times are 0, so the rate is infinite. Check the time column.")
+
+
+def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
+    status = Status(int(solution.status))
+    reasons = []
+    for cause, failures in zip(structure.causes, rows.all_failures, strict=True):
+        if status == Status.NO_FAILURES:
+            reason = "" if failures.any() or cause.label is None else "no unit failed from it."
+        elif status == Status.DEGENERATE:
+            reason = ""
+        else:
+            reason = _stress_reason(structure, cause, rows, failures) or _time_reason(cause, rows, failures)
+        if reason and cause.label is None:
+            reasons.append(reason[0].upper() + reason[1:])
+        elif reason:
+            reasons.append(f"Cause {cause.label!r}: {reason}")
+    if not reasons and status == Status.NO_MAXIMUM:
+        reasons = [f"The data do not determine {check.listed(_undetermined(structure, solution))}."]
+    return " ".join([*reasons, ADVICE[status]])
+
+
+def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Array) -> str:
+    latest = rows.time if rows.upper is None else rows.upper
+    begin, end = rows.path.spans(latest)
+    visited = (end > begin) & (rows.units > 0)
+    for index, relation in cause.terms:
+        if rows.path.ramped[index]:
+            continue
+        name = structure.stresses[index]
+        tested = np.unique(np.broadcast_to(rows.path.level[index], visited.shape)[visited])
+        at_failure = np.broadcast_to(rows.path.stress_at(latest)[index], latest.shape)
+        failing = np.unique(at_failure[failures > 0])
+        levels = getattr(relation, "levels", None) or ()
+        if len(tested) == 1 and (relation.parameters or len(levels) > 1):
+            return (
+                f"all units ran at one {name} level ({tested[0]:.15g}), so the effect of {name} cannot "
+                "be estimated. Test at a second level, or drop the relation."
+            )
+        empty = np.setdiff1d(levels or tested, failing)
+        if len(empty) and (levels or rows.path.segments > 1) and (levels or len(failing) == 1):
+            kind = "step" if rows.path.segments > 1 else "level"
+            return f"the {kind} at {name} {empty[0]:.15g} has no failures, so its rate has no estimate."
+        if len(failing) == 1 and len(tested) > 1:
+            return (
+                f"there are failures at only one {name} level ({failing[0]:.15g}), so the effect of "
+                f"{name} has no finite estimate."
+            )
+    return ""
+
+
+def _time_reason(cause: Cause, rows: Rows, failures: Array) -> str:
+    times = np.unique(rows.time[failures > 0])
+    if not cause.family.parameters or len(times) > 1 or rows.upper is not None:
+        return ""
+    if times[0] < rows.time[rows.units > 0].max():
+        return ""
+    if failures.sum() == 1:
+        return "the only failure is the largest time, so the spread of lives cannot be estimated."
+    return "all failure times are equal, so the spread of lives cannot be estimated."
+
+
+def _undetermined(structure: Structure, solution: Solution) -> list[str]:
+    """The parameters along the flattest direction at the search's end."""
+    free = np.flatnonzero(solution.free)
+    hessian = solution.hessian[np.ix_(free, free)]
+    if not len(free) or not np.isfinite(hessian).all():
+        return list(structure.names)
+    direction = np.abs(np.linalg.eigh(hessian)[1][:, 0])
+    return [structure.names[i] for i in free[direction > 0.1 * direction.max()]]

@@ -1,0 +1,191 @@
+"""Profile-likelihood intervals for any quantity, as a pure function.
+
+The likelihood is maximised with a quadratic penalty that pulls the quantity toward an aim. The
+result lies exactly on the profile curve, whatever the penalty, and the penalty's pull is the
+curve's slope there. An outer Newton search then moves the aim until the signed root of the
+deviance reaches the wanted normal score. No quantity has to be solved for a parameter.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from nhjax._jax import Array
+from nhjax.mle.linalg import invert, restrict, times
+from nhjax.mle.maximise import Solution, hold_rough_limits
+from nhjax.mle.newton import Box, minimise
+from nhjax.mle.starts import start_point
+from nhjax.model.chart import Problem, laws_at
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+
+_STIFFNESS = 30.0  # of the penalty, as a multiple of the profile's own curvature
+_MOST_AIMS = 60
+
+
+class _Search(NamedTuple):
+    """Heights are the quantity's scaled values, signed so that the search goes up."""
+
+    inside: Array  # the highest point known to be within the interval
+    low: Array  # its height
+    high: Array  # the lowest height known to be outside
+    start: Array
+    aim: Array
+    width: Array  # about one standard error, here
+    end: Array
+    aims: Array
+    done: Array
+
+
+def profile_end(problem: Problem, box: Box, solution: Solution, target: Target, score: Array) -> Array:
+    """The scaled value at which the signed root deviance is `score`; NaN if it was not found."""
+    structure, side = problem.structure, jnp.sign(score)
+    metric = invert(restrict(solution.hessian, box.lower < box.upper) + 0.05 * jnp.eye(len(box[0])))[0]
+
+    def scaled(point: Array) -> Array:
+        return side * target.scaled(structure, laws_at(structure, problem.frames, point))
+
+    def width_of(function: Callable[[Array], Array], point: Array) -> Array:
+        gradient = jnp.where(box.lower < box.upper, jax.jacfwd(function)(point), 0.0)
+        return jnp.sqrt(jnp.sum(gradient * times(metric, gradient)))
+
+    def root(minus_loglik: Array) -> Array:
+        return jnp.sqrt(jnp.maximum(2 * (solution.loglik + minus_loglik), 0.0))
+
+    inner_box, best = box, jnp.array(-jnp.inf)
+    if getattr(target.read, "uses_natural_parameters", False):
+        inner_box = _short_of_limits(structure, box, solution.point, target.may_run_away)
+        for laws, value in _limit_fits(problem, box, solution.point):
+            height = side * target.limit(structure, laws, True)
+            best = jnp.where(root(value) <= jnp.abs(score), jnp.fmax(best, height), best)
+
+    def nudge(point: Array, always: Array) -> Array:
+        return jnp.clip(_off_limits(structure, point, always), *inner_box)
+
+    height_of, unit = scaled, None
+    if target.link == "unknown":  # asinh tames a function that grows exponentially
+        centre = nudge(solution.point, True)
+        unit = jnp.maximum(jnp.maximum(jnp.abs(scaled(centre)), width_of(scaled, centre)), 1e-300)
+
+        def height_of(point: Array) -> Array:
+            return jnp.arcsinh(scaled(point) / unit)
+
+    def climb(start: Array, skip: Array) -> Array:
+        origin, first_width = height_of(start), width_of(height_of, start)
+        flat = ~(first_width > 0) | ~jnp.isfinite(origin)
+        far = 1e3 * first_width if target.link == "identity" else 100.0
+
+        def step(state: _Search) -> _Search:
+            def penalty(height: Array) -> Array:
+                return _STIFFNESS / 2 * ((height - state.aim) / state.width) ** 2
+
+            found = minimise(
+                lambda point: penalty(height_of(point)) - problem.loglik(point),
+                nudge(state.start, False),
+                inner_box,
+                skip=state.done,
+            )
+            height, wanted = height_of(found.point), jnp.abs(score)
+            reached = root(found.value - penalty(height))
+            inside = reached <= wanted
+            sound = jnp.isfinite(reached) & ~found.exhausted
+            pull = _STIFFNESS * (state.aim - height) / state.width**2
+            slope = jnp.where(sound & (pull > 0) & (reached > 0), pull / reached, jnp.nan)
+            newton = height + (wanted - reached) / slope
+
+            low = jnp.where(inside, jnp.maximum(height, state.low), state.low)
+            high = jnp.where(inside, state.high, jnp.where(sound, height, state.aim))
+            high = jnp.where(high > low, jnp.where(inside, high, jnp.minimum(high, state.high)), jnp.inf)
+            point = jnp.where(inside & (height >= state.low), found.point, state.inside)
+            width = jnp.fmin(width_of(height_of, point), 2 / slope)
+            width = jnp.where(width > 0, width, state.width)
+            reach = jnp.where(low > -jnp.inf, low, height) + 2 * jnp.fmax(width, low - origin)
+            fallback = jnp.where(high < jnp.inf, (low + high) / 2, reach)
+            fallback = jnp.where(low > -jnp.inf, fallback, height - jnp.maximum(width, 1.0))
+            trusted = (newton > low) & (newton < high) & (newton <= reach)
+            goal = jnp.where(trusted, newton, fallback)
+            # Aim past the goal by as much as the likelihood will pull back.
+            held = jnp.where(trusted, wanted, jnp.minimum(reached, wanted))
+            aim = goal + jnp.nan_to_num(held * slope) * width**2 / _STIFFNESS
+
+            converged = (jnp.abs(reached - wanted) < 1e-5) & jnp.isfinite(newton)
+            stuck = inside & (height < state.low + 1e-9 * width) & (high == jnp.inf) & sound
+            closed = high - low < 1e-9 * width
+            is_open = (low - origin > far) | (closed & (low - origin > far / 5))
+            end = jnp.select([converged, is_open, stuck], [newton, jnp.inf, low], jnp.nan)
+            done = converged | is_open | stuck | closed
+            start = jnp.where(sound & (reached < wanted + 1), found.point, point)
+            return _Search(point, low, high, start, aim, width, end, state.aims + 1, done)
+
+        aim = origin + jnp.abs(score) * jnp.minimum(first_width, far / 20)
+        infinite, count = jnp.array(jnp.inf), jnp.zeros((), int)
+        state = _Search(start, -infinite, infinite, start, aim, first_width, origin, count, skip | flat)
+        end = lax.while_loop(lambda s: ~s.done & (s.aims < _MOST_AIMS), step, state).end
+        return end if unit is None else unit * jnp.sinh(end)
+
+    # Every regular maximum within the cut-off has its own stretch of the interval.
+    starts = jnp.concatenate([solution.point[None], solution.rivals])
+    same = jnp.max(jnp.abs(starts[:, None] - starts), axis=2) < 1e-3
+    repeated = jnp.any(jnp.tril(same, -1), axis=1)
+
+    def visit(best: Array, item: tuple[Array, Array]) -> tuple[Array, None]:
+        start, skip = item
+        skip |= ~(root(-problem.loglik(start)) <= jnp.abs(score)) | ~(best < jnp.inf)
+        end = climb(nudge(start, target.may_run_away), skip)
+        return jnp.where(skip, best, jnp.maximum(best, end)), None
+
+    best = lax.scan(visit, best, (starts, repeated | (solution.status > 1)))[0]
+    return side * jnp.where(solution.status > 1, jnp.nan, best)
+
+
+def _limits(structure: Structure) -> list[tuple[int, int, slice]]:
+    """For each cause with a limit: its index, its limit's coordinate, and its shape's place."""
+    return [
+        (j, block.start, slice(block.start, block.start + len(cause.family.parameters)))
+        for j, (cause, block) in enumerate(zip(structure.causes, structure.blocks, strict=True))
+        if cause.family._limit
+    ]
+
+
+def _off_limits(structure: Structure, point: Array, always: Array) -> Array:
+    """Step back from a limit where the likelihood is flat, or from any limit if `always`."""
+    for j, _, shape in _limits(structure):
+        family = structure.causes[j].family
+        moves = always | (family._limit is not None and not family._limit.smooth)
+        point = point.at[shape].set(jnp.where(moves, family._near_limit(point[shape], 2), point[shape]))
+    return point
+
+
+def _at_limit(structure: Structure, j: int, shape: Array) -> Array:
+    limit = structure.causes[j].family._limit
+    assert limit is not None
+    return shape.at[0].set(limit.coordinate)
+
+
+def _short_of_limits(structure: Structure, box: Box, point: Array, wanted: Array) -> Box:
+    """Keep natural parameters finite, and their derivatives accurate."""
+    lower, upper = box
+    for j, index, shape in _limits(structure):
+        there = _at_limit(structure, j, point[shape])
+        near = jnp.where(wanted, structure.causes[j].family._near_limit(there, 6), there)[0]
+        near = jnp.clip(near, lower[index], upper[index])
+        lower = lower.at[index].set(jnp.where(near > there[0], near, lower[index]))
+        upper = upper.at[index].set(jnp.where(near < there[0], near, upper[index]))
+    return Box(lower, upper)
+
+
+def _limit_fits(problem: Problem, box: Box, point: Array) -> list[tuple[Array, Array]]:
+    """The laws and minus log-likelihood of the best fit with each cause in turn at its limit."""
+    structure, fits = problem.structure, []
+    for j, index, shape in _limits(structure):
+        block, there = structure.blocks[j], _at_limit(structure, j, point[shape])
+        own_box = Box(box.lower[block], box.upper[block])
+        start = point.at[block].set(start_point(problem.only(j), there, point[block], own_box))
+        held = Box(*(end.at[index].set(there[0]) for end in hold_rough_limits(structure, start, box)))
+        allowed = (box.lower[index] <= there[0]) & (there[0] <= box.upper[index])
+        found = minimise(lambda x: -problem.loglik(x), start, held, skip=~allowed)
+        fits.append((laws_at(structure, problem.frames, found.point), found.value))
+    return fits

@@ -1,0 +1,37 @@
+"""Estimate: a quantity's value with its uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhjax._jax import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its interval: floats, or arrays for a band.
+
+    Attributes:
+        se: The delta-method standard error of a fit, or the posterior standard deviation. It is
+            NaN for a parameter that has no finite estimate.
+        lower, upper: The interval. An end that the data leave open is the end of the range.
+        notes: What to know before relying on it.
+        mcse: The Monte Carlo standard error of a Bayes estimate.
+    """
+
+    value: Array
+    se: Array
+    lower: Array
+    upper: Array
+    level: float
+    method: str
+    notes: tuple[str, ...] = ()
+    mcse: Array = None
+
+    def __str__(self) -> str:
+        value, lower, upper = (
+            np.array2string(np.asarray(x), formatter={"all": "{:.6g}".format})
+            for x in (self.value, self.lower, self.upper)
+        )
+        line = f"{value} ({100 * self.level:g}% {self.method} interval {lower} to {upper})"
+        return "\n".join([line, *self.notes])

@@ -1,0 +1,125 @@
+"""The life distribution of a unit on one stress path, with all causes acting."""
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import logsumexp
+
+from nhjax._jax import Array
+from nhjax.data.path import Path
+from nhjax.model.exposure import expose, hazards, make_clock
+from nhjax.model.quadrature import half_line, tanh_sinh
+from nhjax.model.roots import REACH, solve_increasing
+from nhjax.model.structure import Cause, Law, Laws, Structure
+
+_NODES = 128
+
+
+def cause_hazards(structure: Structure, laws: Laws, path: Path, time: Array) -> tuple[Array, Array]:
+    """Log hazards and cumulative hazards, each (causes, times), at positive finite times."""
+    pairs = [
+        hazards(cause, law, make_clock(cause, path, time, law.reference))
+        for cause, law in zip(structure.causes, laws, strict=True)
+    ]
+    return jnp.stack([pair[0] for pair in pairs]), jnp.stack([pair[1] for pair in pairs])
+
+
+def total_hazard(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
+    """The cumulative hazard summed over causes, at any times from 0 to infinity."""
+    inside = (time > 0) & (time < jnp.inf)
+    total = cause_hazards(structure, laws, path, jnp.where(inside, time, 1.0))[1].sum(axis=0)
+    return jnp.where(inside, total, lax.stop_gradient(time))
+
+
+def log_hazard(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
+    """The log of the total hazard. At time 0 it is the limit from above, which may be infinite."""
+    times = jnp.concatenate([jnp.where(time > 0, time, 1e-150), jnp.array([1e-150, 1e-100])])
+    values = logsumexp(cause_hazards(structure, laws, path, times)[0], axis=0)
+    trend = lax.stop_gradient(values[-2] - values[-1])
+    unbounded = (time == 0) & (jnp.abs(trend) > 1e-9)
+    return jnp.where(unbounded, jnp.where(trend > 0, jnp.inf, -jnp.inf), values[:-2])
+
+
+def log_time_at(structure: Structure, laws: Laws, path: Path, z: Array) -> Array:
+    """The log time at which the total cumulative hazard reaches each positive z."""
+    alone = [
+        _log_time_alone(cause, law, path, cause.family._log_inverse(law.shape, z))
+        for cause, law in zip(structure.causes, laws, strict=True)
+    ]
+    if len(alone) == 1:
+        return alone[0]
+
+    def gap(log_time: Array) -> Array:
+        return jnp.log(total_hazard(structure, laws, path, jnp.exp(log_time)) / z)
+
+    return _unless_out_of_reach(solve_increasing(gap, jnp.stack(alone).min(axis=0)))
+
+
+def _log_time_alone(cause: Cause, law: Law, path: Path, log_exposure: Array) -> Array:
+    if any(path.ramped[index] for index, _ in cause.terms):
+
+        def gap(log_time: Array) -> Array:
+            clock = make_clock(cause, path, jnp.exp(log_time), law.reference)
+            return expose(cause, law, clock)[0].log - log_exposure
+
+        return _unless_out_of_reach(solve_increasing(gap, log_exposure - law.scale[0]))
+    log_rate = cause.log_rate(law, cause.design(path.level, law.reference))
+    log_rate = jnp.broadcast_to(log_rate, path.start.shape)
+    if path.segments == 1:
+        return log_exposure - log_rate[0]
+    # Spend the exposure on one segment after another.
+    rate, exposure = jnp.exp(log_rate), jnp.exp(log_exposure)
+    begun = path.start < jnp.inf
+    start = jnp.where(begun, path.start, 0.0)
+    gained = rate[:-1] * (start[1:] - start[:-1])
+    at_start = jnp.concatenate([jnp.zeros_like(rate[:1]), jnp.cumsum(gained, axis=0)])
+    segment = jnp.sum(begun[1:] & (at_start[1:] < exposure), axis=0)
+    chosen = jnp.arange(path.segments)[:, None] == segment
+    return jnp.log(jnp.sum(jnp.where(chosen, start + (exposure - at_start) / rate, 0.0), axis=0))
+
+
+def _unless_out_of_reach(log_time: Array) -> Array:
+    """A rate that dies away along a ramp leaves some units alive for ever."""
+    return jnp.where(log_time > REACH - 1e-6, jnp.inf, log_time)
+
+
+def hazard_nodes(structure: Structure, laws: Laws, path: Path, stop: Array) -> tuple[Array, Array]:
+    """Nodes z and log weights for the integral of f(z) exp(-z) up to the time `stop`.
+
+    It is split at each stress change, where hazards jump. `stop` is None for no end.
+    """
+    edges = path.start[:, 0]
+    if stop is not None:
+        edges = jnp.append(jnp.minimum(edges, stop), stop)
+    edges = jnp.minimum(total_hazard(structure, laws, path, edges), 300.0)[:, None]
+    width = jnp.maximum(edges[1:] - edges[:-1], 1e-200)
+    # Uniform in probability, so that a long segment's nodes lie where its failures do.
+    nodes, weights = tanh_sinh(_NODES)
+    chance = -jnp.expm1(-width)
+    z = (edges[:-1] - jnp.log1p(-chance * nodes)).ravel()
+    log_weights = (jnp.log(chance * weights) - edges[:-1]).ravel()
+    if stop is None:
+        nodes, weights = half_line(_NODES)
+        z = jnp.concatenate([z, edges[-1] + nodes])
+        log_weights = jnp.concatenate([log_weights, jnp.log(weights) - edges[-1] - nodes])
+    return z, log_weights
+
+
+def log_mean(structure: Structure, laws: Laws, path: Path) -> Array:
+    """The log mean life: infinite where the tail is too heavy, NaN where that is in doubt."""
+    if len(laws) == 1 and path.is_constant:
+        closed = structure.causes[0].family._log_mean(laws[0].shape)
+        if closed is not None:
+            return _log_time_alone(structure.causes[0], laws[0], path, closed)[0]
+    z, log_weights = hazard_nodes(structure, laws, path, None)
+    terms = log_time_at(structure, laws, path, z) + log_weights
+    total = logsumexp(terms)
+    diverges = (terms[-1] >= terms[-2]) | (total == jnp.inf)
+    return jnp.where(diverges, jnp.inf, jnp.where(terms[-1] < total - 16, total, jnp.nan))
+
+
+def incidence(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
+    """The chance of failing from each cause by one time, which may be infinite."""
+    z, log_weights = hazard_nodes(structure, laws, path, time)
+    times = jnp.exp(log_time_at(structure, laws, path, z))
+    log_hazards = cause_hazards(structure, laws, path, jnp.clip(times, 1e-300, 1e300))[0]
+    return jnp.sum(jnp.exp(log_hazards - logsumexp(log_hazards, axis=0) + log_weights), axis=1)

@@ -1,0 +1,121 @@
+"""The one log-likelihood, for every family, relation, profile and kind of censoring."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy.special import logsumexp
+
+from nhjax._jax import Array
+from nhjax.data.path import Path
+from nhjax.model.exposure import Clock, hazards, make_clock
+from nhjax.model.quadrature import tanh_sinh
+from nhjax.model.structure import Cause, Laws, Structure
+
+_INTERVAL_NODES = 64
+
+
+class Rows(NamedTuple):
+    """Data as weights. A failure and the removals made at it can share a row."""
+
+    time: Array
+    units: Array  # all that were last known to work at `time`
+    failures: Array  # (causes, rows): of those, the ones that failed at `time`
+    path: Path
+    upper: Array = None
+    bracketed: Array = None  # (causes, rows): the ones that failed in (time, upper]
+    entry: Array = None
+
+    @property
+    def all_failures(self) -> Array:
+        return self.failures if self.upper is None else self.failures + self.bracketed
+
+
+class CauseRows(NamedTuple):
+    """Rows made ready for one cause. Times of zero are masked, in the input too."""
+
+    clock: Clock
+    failures: Array
+    units: Array
+    entry: Clock | None
+    entering: Array
+    upper: Clock | None
+    nodes: Clock | None  # inside each interval, where there are several causes
+
+
+class Prepared(NamedTuple):
+    causes: tuple[CauseRows, ...]
+    bracketed: Array
+    node_weights: Array
+
+
+def prepare(structure: Structure, rows: Rows, references: tuple[Array, ...]) -> Prepared:
+    """Do all the work that does not depend on the parameters."""
+    latest = rows.time if rows.upper is None else rows.upper
+    stand_in = jnp.min(jnp.where(latest > 0, latest, jnp.inf))
+    stand_in = jnp.where(stand_in < jnp.inf, stand_in, 1.0)
+    nodes = node_path = node_weights = None
+    if rows.upper is not None and len(structure.causes) > 1:
+        nodes, node_weights = _interval_nodes(rows)
+        node_path = rows.path.take(jnp.arange(nodes.size) % len(rows.time))
+
+    def for_cause(cause: Cause, failures: Array, reference: Array) -> CauseRows:
+        def clock(time: Array, path: Path | None = None, keep: Array = False) -> Clock:
+            time = jnp.where((time > 0) | keep, time, stand_in)
+            return make_clock(cause, path or rows.path, time, reference)
+
+        return CauseRows(
+            clock(rows.time, keep=failures > 0),
+            failures,
+            jnp.where(rows.time > 0, rows.units, 0.0),
+            None if rows.entry is None else clock(rows.entry),
+            None if rows.entry is None else jnp.where(rows.entry > 0, rows.units, 0.0),
+            None if rows.upper is None else clock(rows.upper),
+            None if nodes is None else clock(nodes.ravel(), node_path),
+        )
+
+    causes = map(for_cause, structure.causes, rows.failures, references)
+    return Prepared(tuple(causes), rows.bracketed, node_weights)
+
+
+def _interval_nodes(rows: Rows) -> tuple[Array, Array]:
+    """Times and weights, (nodes, rows), for an integral over each interval, split at changes."""
+    begin, end = rows.path.spans(rows.upper)
+    begin, end = jnp.maximum(begin, rows.time), jnp.maximum(end, rows.time)
+    nodes, weights = (x[:, None, None] for x in tanh_sinh(_INTERVAL_NODES))
+    widths = jnp.where(rows.upper > rows.time, end - begin, 1.0)
+    size = len(rows.time)
+    return (begin + (end - begin) * nodes).reshape(-1, size), (widths * weights).reshape(-1, size)
+
+
+def log_likelihood(structure: Structure, laws: Laws, prepared: Prepared) -> Array:
+    """Without the censoring scheme's combinatorial constant."""
+    terms = growth = 0.0
+    for cause, law, rows in zip(structure.causes, laws, prepared.causes, strict=True):
+        log_hazard, cumulative = hazards(cause, law, rows.clock)
+        terms += rows.failures * log_hazard - rows.units * cumulative
+        if rows.entry is not None:
+            terms += rows.entering * hazards(cause, law, rows.entry)[1]
+        if rows.upper is not None:
+            at_lower = jnp.where(rows.units > 0, cumulative, 0.0)
+            growth += hazards(cause, law, rows.upper)[1] - at_lower
+    if prepared.bracketed is not None:
+        weight = prepared.bracketed.sum(axis=0)
+        terms += weight * jnp.log(-jnp.expm1(-jnp.where(weight > 0, growth, 1.0)))
+    if prepared.node_weights is not None:
+        terms += jnp.sum(prepared.bracketed * _log_cause_shares(structure, laws, prepared), axis=0)
+    return jnp.sum(terms)
+
+
+def _log_cause_shares(structure: Structure, laws: Laws, prepared: Prepared) -> Array:
+    """The log chance of each cause, given a failure in each row's interval."""
+    weights = prepared.node_weights
+    pairs = [
+        hazards(cause, law, rows.nodes)
+        for cause, law, rows in zip(structure.causes, laws, prepared.causes, strict=True)
+        if rows.nodes is not None
+    ]
+    log_hazard, cumulative = (
+        jnp.stack(part).reshape(-1, *weights.shape) for part in zip(*pairs, strict=True)
+    )
+    log_chances = logsumexp(log_hazard - cumulative.sum(axis=0) + jnp.log(weights), axis=1)
+    return log_chances - logsumexp(log_chances, axis=0)

@@ -1,0 +1,212 @@
+"""Model and CompetingRisks: the public face of the likelihood and the life distribution."""
+
+import copy
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array, Kernel, is_traced, plain, require_x64
+from nhjax.data.columns import cause_label
+from nhjax.data.data import Data, Levels, distinct_levels
+from nhjax.data.path import Path
+from nhjax.data.stress import UNNAMED, normalise, to_path, triggered
+from nhjax.model import life
+from nhjax.model.binding import Stated, make_rows, make_structure, pad, parameter_logs, path_at
+from nhjax.model.chart import reference_stress
+from nhjax.model.family import Family
+from nhjax.model.likelihood import Rows, log_likelihood, prepare
+from nhjax.model.relations import ByLevel, PerLevel, Relation
+from nhjax.model.structure import Structure
+
+Params = Mapping[str, Any]
+
+_cached_structure = functools.lru_cache(maxsize=256)(make_structure)
+
+
+class LifeModel:
+    """What `Model` and `CompetingRisks` share. Every method is a pure JAX function of `params`.
+
+    `stress` is a number, a `Step`, a `Ramp` or a dict of those. Times may be arrays.
+    """
+
+    _stated: tuple[Stated, ...]
+
+    def loglik(self, params: Params, data: Data) -> Array:
+        """The log-likelihood, without the censoring scheme's combinatorial constant.
+
+        `jit`, `grad`, `hessian` and `vmap` all apply, under `jax.enable_x64()`.
+
+        >>> import nhjax as nh
+        >>> nh.Model(nh.Exponential()).loglik({"rate": 1.0}, nh.Data([1, 2]))
+        -3.0
+        """
+        require_x64(params, data)
+        structure = self._for_data(data)
+        rows = make_rows(structure, data)
+        rows = rows if is_traced(rows, params) else pad(rows)
+        return plain(_loglik(structure, parameter_logs(structure, params), rows))
+
+    def parameter_names(self, data: Data) -> tuple[str, ...]:
+        """The parameters, in the order of every matrix. `PerLevel` takes its levels from data."""
+        return self._for_data(data).names
+
+    def survival(self, params: Params, time: Any, stress: Any = None) -> Array:
+        """The chance of surviving past `time`."""
+        return self._curve("survival", params, _times(time), stress)
+
+    def cdf(self, params: Params, time: Any, stress: Any = None) -> Array:
+        """The chance of failing by `time`."""
+        return self._curve("cdf", params, _times(time), stress)
+
+    def density(self, params: Params, time: Any, stress: Any = None) -> Array:
+        """The probability density of the life."""
+        return self._curve("density", params, _times(time), stress)
+
+    def hazard(self, params: Params, time: Any, stress: Any = None) -> Array:
+        """The failure rate among survivors."""
+        return self._curve("hazard", params, _times(time), stress)
+
+    def cumulative_hazard(self, params: Params, time: Any, stress: Any = None) -> Array:
+        """Minus the log of the survival function."""
+        return self._curve("cumulative_hazard", params, _times(time), stress)
+
+    def quantile(self, params: Params, p: Any, stress: Any = None) -> Array:
+        """The time by which a fraction `p` has failed."""
+        p = check.finite(check.numbers(p, "p"), "p")
+        check.reject((p < 0) | (p > 1), p, "p", "is not between 0 and 1. Use 0.1 for B10.")
+        return self._curve("quantile", params, p, stress)
+
+    def mean(self, params: Params, stress: Any = None) -> Array:
+        """The mean life."""
+        return self._curve("mean", params, 0.0, stress)
+
+    def _curve(self, name: str, params: Params, at: Array, stress: Any) -> Array:
+        require_x64(params, at, stress)
+        given = normalise(stress)
+        levels = (None,) * len(given) if triggered(given) else distinct_levels(to_path(given))
+        structure = self._structure(tuple(given), levels)
+        for relation in [r for _, _, terms in self._stated for _, r in terms]:
+            if isinstance(relation, ByLevel) and not relation.levels and not any(
+                own and len(own) > 1 for own in levels
+            ):
+                kind = type(relation).__name__
+                raise DataError(f"With no data, {kind} needs its levels: {kind}(levels=[...]).")
+        logs, path = parameter_logs(structure, params), path_at(structure, stress)
+        return plain(_evaluate_curve(_Curve(name), structure, logs, path, at))
+
+    def _structure(self, names: Sequence[str], levels: Levels) -> Structure:
+        return _cached_structure(self._stated, tuple(names), levels)
+
+    def _for_data(self, data: Data) -> Structure:
+        check.instance(data, Data, "data", "a Data, such as nh.Data(time, failed=failed)")
+        return self._structure(data._names, data._levels)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LifeModel) and self._stated == other._stated
+
+    def __hash__(self) -> int:
+        return hash(self._stated)
+
+
+class Model(LifeModel):
+    """A lifetime family, and a relation (or a dict of them, by stress) for its rate.
+
+    With several stresses the rates multiply, and share one `a`. A parameter name that two
+    relations share takes its stress as a prefix, as in "volts.b".
+
+    >>> import nhjax as nh
+    >>> Model(nh.Weibull(), nh.Arrhenius(unit="C"))
+    Model(Weibull(), Arrhenius(unit='C'))
+    """
+
+    def __init__(
+        self, family: Family, relation: Relation | Mapping[str, Relation] | None = None
+    ) -> None:
+        check.instance(family, Family, "family", "a family, such as nh.Weibull()")
+        if type(family)._terms is Family._terms and not hasattr(family, "cumulative_hazard"):
+            raise DataError(f"family: {family!r} needs a cumulative_hazard method.")
+        named = relation if isinstance(relation, Mapping) else {UNNAMED: relation}
+        terms = []
+        for name, one in named.items() if relation is not None else ():
+            one = check.instance(one, Relation, "relation", "a relation, such as nh.InversePower()")
+            if not hasattr(one, "features"):
+                raise DataError(f"relation: {one!r} needs a features method.")
+            terms.append((name, copy.copy(one)))
+        if sum(isinstance(one, PerLevel) for _, one in terms) > 1:
+            raise DataError("relation: only one stress can be PerLevel. Code the cells as one.")
+        self.family, self.relation = family, relation
+        self._stated = ((None, copy.copy(family), tuple(terms)),)
+
+    def __repr__(self) -> str:
+        return f"Model({self.family!r}{'' if self.relation is None else f', {self.relation!r}'})"
+
+
+class CompetingRisks(LifeModel):
+    """Independent failure causes, each with its own `Model`, by the label used in the data.
+
+    Parameter names take the label as a prefix, as in "1.shape".
+    """
+
+    def __init__(self, causes: Mapping[Any, Model]) -> None:
+        if not isinstance(causes, Mapping) or not causes:
+            raise DataError("causes must be a dict with a Model for each cause's label.")
+        self.causes = dict(causes)
+        labels = [cause_label(label) for label in causes]
+        if None in labels or len(set(labels)) < len(labels):
+            raise DataError('causes: labels must differ, and 0, None and "" mark censored rows.')
+        self._stated = tuple(
+            (label, *check.instance(model, Model, f"causes[{label!r}]", "a Model")._stated[0][1:])
+            for label, model in zip(labels, causes.values(), strict=True)
+        )
+
+    def __repr__(self) -> str:
+        return f"CompetingRisks({self.causes!r})"
+
+
+def check_model(model: Any) -> LifeModel:
+    return check.instance(model, LifeModel, "model", "a model, such as nh.Model(nh.Weibull())")
+
+
+def _times(time: Any) -> Array:
+    return check.times(check.numbers(time, "time"), "time")
+
+
+@Kernel
+def _loglik(structure: Structure, logs: Array, rows: Rows) -> Array:
+    references = (reference_stress(rows, rows.units),) * len(structure.causes)
+    prepared = prepare(structure, rows, references)
+    return log_likelihood(structure, structure.to_laws(jnp.asarray(logs), references), prepared)
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Curve:
+    name: str
+
+
+@Kernel
+def _evaluate_curve(curve: _Curve, structure: Structure, logs: Array, path: Path, at: Array) -> Array:
+    unit, flat = (structure, structure.to_laws(jnp.asarray(logs)), path), jnp.ravel(at)
+    if curve.name == "mean":
+        return jnp.exp(life.log_mean(*unit))
+    if curve.name == "quantile":
+        z = -jnp.log1p(-flat)
+        inside = (flat > 0) & (flat < 1)
+        time = jnp.exp(life.log_time_at(*unit, jnp.where(inside, z, 1.0)))
+        return jnp.where(inside, time, z).reshape(jnp.shape(at))
+    z = life.total_hazard(*unit, flat)
+    log_hazard = life.log_hazard(*unit, flat)
+    values = {
+        "survival": jnp.exp(-z),
+        "cdf": -jnp.expm1(-z),
+        "cumulative_hazard": z,
+        "hazard": jnp.exp(log_hazard),
+        "density": jnp.where(z < jnp.inf, jnp.exp(log_hazard - z), 0.0),
+    }
+    return values[curve.name].reshape(jnp.shape(at))

@@ -1,0 +1,161 @@
+"""The things that users want to know, stated once for fits, posteriors, studies and plans."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
+
+import jax
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.data.columns import cause_label
+from nhjax.data.stress import shown
+from nhjax.model import readers
+from nhjax.model.binding import check_names, path_at
+from nhjax.model.structure import Structure
+from nhjax.model.target import Reader, Target
+
+
+class Quantity:
+    """A figure of the life distribution at a `stress`, which may be a number or a profile.
+
+    With competing causes it is the overall figure, or with `cause=` the one that would hold if
+    that cause acted alone.
+    """
+
+    _read: ClassVar[Reader]
+    _link: ClassVar[str] = "log"
+
+    def __init__(self, at: Array, stress: Any, cause: Any) -> None:
+        self._at, self.stress, self.cause = at, stress, cause
+
+    def _target(self, structure: Structure) -> Target:
+        read = type(self)._read
+        if self.cause is not None:
+            read = readers.OneCause(read, cause_index(structure, self.cause))
+        at = np.array(0.0) if self._at is None else self._at
+        return Target(read, self._link, at, self._paths(structure))
+
+    def _paths(self, structure: Structure) -> Any:
+        return path_at(structure, self.stress)
+
+    def __repr__(self) -> str:
+        parts = [] if self._at is None else [repr(shown(self._at))]
+        given = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        parts += [f"{name}={value!r}" for name, value in given.items() if value is not None]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class Quantile(Quantity):
+    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
+
+    _read = readers.quantile
+
+    def __init__(self, p: Any, stress: Any = None, cause: Any = None) -> None:
+        super().__init__(_fractions(p), stress, cause)
+
+
+class Reliability(Quantity):
+    """The chance of surviving past `time`. An array of times gives a band."""
+
+    _read = readers.reliability
+    _link = "survival"
+
+    def __init__(self, time: Any, stress: Any = None, cause: Any = None) -> None:
+        super().__init__(_times(time), stress, cause)
+
+
+class Hazard(Quantity):
+    """The failure rate among the survivors at `time`. An array of times gives a band."""
+
+    _read = readers.hazard
+
+    def __init__(self, time: Any, stress: Any = None, cause: Any = None) -> None:
+        super().__init__(_times(time), stress, cause)
+
+
+class MeanLife(Quantity):
+    """The mean time to failure."""
+
+    _read = readers.mean
+
+    def __init__(self, stress: Any = None, cause: Any = None) -> None:
+        super().__init__(None, stress, cause)
+
+
+AnyQuantity: TypeAlias = str | Quantity | Callable[[dict[str, Array]], Array]
+
+
+def _times(time: Any) -> Array:
+    return check.times(_not_empty(time, "time"), "time")
+
+
+def _fractions(p: Any) -> Array:
+    p = check.finite(_not_empty(p, "p"), "p")
+    check.reject((p <= 0) | (p >= 1), p, "p", "is not between 0 and 1. Use 0.1 for B10.")
+    return p
+
+
+def _not_empty(values: Any, argument: str) -> Array:
+    array = check.numbers(values, argument)
+    if not array.size:
+        raise DataError(f"{argument} is empty. Give at least one value.")
+    return array
+
+
+def cause_index(structure: Structure, cause: Any) -> int:
+    labels = [one.label for one in structure.causes]
+    if labels == [None]:
+        raise DataError("cause needs a CompetingRisks model. Leave it out for this model.")
+    return labels.index(check.one_of(cause_label(cause), labels, "cause"))
+
+
+def runaway_parameters(structure: Structure) -> list[str]:
+    """The parameters that have no finite estimate at their family's limit."""
+    names = []
+    for cause in structure.causes:
+        if cause.family._limit:
+            shape, scale, _ = cause.split(cause.names)
+            names += [shape[0], *scale]
+    return names
+
+
+def resolve(quantity: AnyQuantity, structure: Structure) -> Target:
+    if isinstance(quantity, Quantity):
+        return quantity._target(structure)
+    if isinstance(quantity, str):
+        check_names(structure, {quantity: None}, "quantity")
+        index = structure.names.index(quantity)
+        link = "log" if structure.positive[index] else "identity"
+        runs = quantity in runaway_parameters(structure)
+        return Target(readers.Parameter(), link, np.array(index), None, runs)
+    if not callable(quantity) or isinstance(quantity, type):
+        raise DataError(
+            "quantity must be a parameter's name, a quantity such as nh.Quantile(0.1), or a "
+            f"function of the params dict, not {quantity!r}."
+        )
+    with jax.enable_x64():
+        params = dict.fromkeys(structure.names, jax.ShapeDtypeStruct((), np.float64))
+        try:
+            shape = jax.eval_shape(lambda p: jax.numpy.asarray(quantity(p)), params).shape
+        except KeyError as error:
+            check_names(structure, {error.args[0]: None}, "quantity")
+            raise
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise DataError(
+                "quantity must be a JAX function: use jax.numpy in place of NumPy, math and `if`."
+            ) from error
+    index_of_each = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    return Target(readers.Function(quantity), "unknown", index_of_each, None, True)
+
+
+def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -> Target:
+    target = resolve(quantity, structure)
+    if np.ndim(target.at):
+        raise DataError(f"{argument} has several values. Give one quantity for each.")
+    return target
+
+
+def describe(quantity: AnyQuantity) -> str:
+    return quantity if isinstance(quantity, str) else getattr(quantity, "__name__", repr(quantity))

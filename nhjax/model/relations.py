@@ -1,0 +1,213 @@
+"""Life-stress relations: how the rate of ageing depends on one stress."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.model.component import Component
+from nhjax.model.special import log_exprel
+
+BOLTZMANN = 8.617333262e-5  # eV/K
+
+# Kelvin is (degrees + zero) * size.
+_TEMPERATURE_UNITS = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
+
+
+class Relation(Component):
+    """log rate(s) = log a + offset(s) + the sum of each parameter times its feature of s.
+
+    To add one, name its parameters and write `features` with `jax.numpy`: one feature for each
+    parameter. The scale `a` comes with it.
+
+    >>> class Quadratic(Relation):
+    ...     parameters = ("b", "c")
+    ...     def features(self, s):
+    ...         return s, s**2
+    """
+
+    parameters: ClassVar[tuple[str, ...]] = ()
+    features: Callable[[Array], Sequence[Array]]
+
+    _scale_name: ClassVar[str] = "a"
+    _logged: ClassVar[bool] = False  # whether the coefficients are logs of the parameters
+
+    def offset(self, s: Array) -> Array:
+        """A term of the log rate that has no parameter."""
+        return 0.0
+
+    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+        """features(s) - features(reference). Overridden where that would lose digits."""
+        return [x - y for x, y in zip(self.features(s), self.features(reference), strict=True)]
+
+    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array | None:
+        """What `_log_ramp_mean` needs to know of a ramp; None where there is no closed form."""
+        return None
+
+    def _log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
+        """log(mean rate along a ramp / rate at its end)."""
+        return log_exprel(coefficients[0] * ramp)
+
+    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+        """Refuse stresses at which the relation has no meaning."""
+        with np.errstate(all="ignore"):
+            values = [np.asarray(x) for x in (*self.features(s), self.offset(s))]
+        if len(values) != len(self.parameters) + 1:
+            raise DataError(f"{self!r}.features must return one feature for each parameter.")
+        bad = ~np.isfinite(sum(values)) & ~ramped
+        check.reject(bad, s, argument, f"gives {self!r} no finite rate. Correct the stress.")
+
+    def _bound(self, levels: tuple[float, ...] | None) -> "Relation":
+        return self
+
+
+class LogLinear(Relation):
+    """rate = a * exp(b * s)."""
+
+    parameters = ("b",)
+
+    def features(self, s: Array) -> Sequence[Array]:
+        return (s,)
+
+    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array:
+        return first - last
+
+
+class InversePower(Relation):
+    """rate = a * s**b, so that life falls as the inverse b-th power of the stress."""
+
+    parameters = ("b",)
+
+    def features(self, s: Array) -> Sequence[Array]:
+        return (jnp.log(s),)
+
+    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+        close = s > reference / 2
+        near = jnp.log1p(jnp.where(close, s - reference, 0.0) / reference)
+        return (jnp.where(close, near, jnp.log(s / reference)),)
+
+    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array:
+        rises = first > 0
+        return jnp.where(rises, jnp.log(jnp.where(rises, first / last, 1.0)), -jnp.inf)
+
+    def _log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
+        power = coefficients[0] + 1
+        whole = jnp.where(power > 0, -jnp.log(jnp.where(power > 0, power, 1.0)), jnp.inf)
+        if from_zero:
+            return whole
+        ratio = jnp.where(ramp > -jnp.inf, ramp, 0.0)
+        return jnp.where(ramp > -jnp.inf, log_exprel(power * ratio) - log_exprel(ratio), whole)
+
+    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+        problem = "is not positive, as InversePower needs. Correct it, or use LogLinear."
+        check.reject((s < 0) | ((s == 0) & ~ramped), s, argument, problem)
+
+
+class Arrhenius(Relation):
+    """rate = a * exp(-ea / (k T)), with the activation energy `ea` in eV.
+
+    `unit` is the unit of the temperatures that you give: "C", "K" or "F".
+    """
+
+    parameters = ("ea",)
+
+    def __init__(self, unit: str | None = None) -> None:
+        if unit is None:
+            raise DataError(
+                f'{type(self).__name__} needs the temperature\'s unit: pass unit="C", "K" or "F".'
+            )
+        self.unit: str = check.one_of(unit, _TEMPERATURE_UNITS, "unit")
+
+    def _kelvin(self, s: Array) -> Array:
+        zero, size = _TEMPERATURE_UNITS[self.unit]
+        return (s + zero) * size
+
+    def features(self, s: Array) -> Sequence[Array]:
+        return (-1 / (BOLTZMANN * self._kelvin(s)),)
+
+    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+        rise = (s - reference) * _TEMPERATURE_UNITS[self.unit][1]
+        return (rise / (BOLTZMANN * self._kelvin(s) * self._kelvin(reference)),)
+
+    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+        problem = f"{self.unit} is not above absolute zero. Correct the temperature or its unit."
+        check.reject(self._kelvin(s) <= 0, s, argument, problem)
+
+
+class Eyring(Arrhenius):
+    """rate = a * T * exp(-ea / (k T)), with `ea` in eV and `unit` as for `Arrhenius`."""
+
+    def offset(self, s: Array) -> Array:
+        return jnp.log(self._kelvin(s))
+
+
+class ByLevel(Relation):
+    """A relation that knows only a few stress levels: those given, or else those of the test."""
+
+    def __init__(self, levels: Any = None) -> None:
+        self.levels: tuple[float, ...] | None = None
+        if levels is not None:
+            values = check.finite(check.vector(levels, "levels"), "levels")
+            self.levels = tuple(np.unique(values).tolist())
+
+    def _bound(self, levels: tuple[float, ...] | None) -> "ByLevel":
+        bound = copy.copy(self)
+        bound.levels = self.levels or levels
+        if bound.levels is None:
+            raise DataError(
+                f"{type(self).__name__} needs a few fixed stress levels. State them with levels=, "
+                "or use a relation such as InversePower for a ramp or a continuous stress."
+            )
+        return bound
+
+    def _indicators(self, s: Array) -> Array:
+        levels = np.array(self.levels)
+        edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
+        edges = edges.reshape(-1, *[1] * jnp.ndim(s))
+        return jnp.asarray((s > edges[:-1]) & (s <= edges[1:]), dtype=float)
+
+    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+        problem = (
+            f"is not one of the levels {list(self.levels or ())} of {type(self).__name__}, or "
+            "ramps from it. To reach other stresses, use a relation such as Arrhenius."
+        )
+        check.reject(~np.isin(s, self.levels or ()) | ramped, s, argument, problem)
+
+
+class AccelerationFactor(ByLevel):
+    """`rate` at the lower of two stress levels, and `rate * factor` at the higher.
+
+    This is the "tampered random variable" model of partially accelerated tests. The two levels
+    are those of the data or plan, unless given.
+    """
+
+    parameters = ("factor",)
+    _scale_name = "rate"
+    _logged = True
+
+    def features(self, s: Array) -> Sequence[Array]:
+        return (self._indicators(s)[-1],)
+
+    def _bound(self, levels: tuple[float, ...] | None) -> ByLevel:
+        bound = super()._bound(levels)
+        if len(bound.levels or ()) > 2:
+            raise DataError(
+                f"AccelerationFactor takes two stress levels, not {list(bound.levels or ())}. "
+                "Use PerLevel for more."
+            )
+        return bound
+
+
+class PerLevel(ByLevel):
+    """One free rate for each stress level: `rate_1`, `rate_2`, ... in rising order of stress.
+
+    The levels are those of the data or plan, unless given.
+    """
+
+    def features(self, s: Array) -> Sequence[Array]:
+        return ()

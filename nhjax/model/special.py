@@ -1,0 +1,88 @@
+"""Elementary functions that stay accurate, and twice differentiable, at their removable points.
+
+`log1p` and `expm1` are polynomials because XLA's own float64 versions do not vectorise on
+every supported JAX release, and they are the inner loop of every study.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from nhjax._jax import Array
+
+TINY = 1e-300
+_SERIES_BELOW = 0.02
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LOG2_HIGH = 2977044471 / 2**32  # few bits, so that its product with an exponent is exact
+_LOG2_LOW = 1.9082149292705877e-10
+
+
+def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:
+    total: Array = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    """log(1 + x) for x > -1."""
+    bits = lax.bitcast_convert_type(1.0 + x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    fraction = jnp.where(exponent == 0, x, mantissa - 1.0)
+    ratio = fraction / (2.0 + fraction)
+    series = ratio * _polynomial(ratio * ratio, [2 / (2 * i + 1) for i in range(10)])
+    return jnp.where(x < jnp.inf, exponent.astype(float) * math.log(2) + series, x)
+
+
+log1p.defjvps(lambda tangent, _, x: tangent / (1.0 + x))
+
+
+@jax.custom_jvp
+def expm1(x: Array) -> Array:
+    """exp(x) - 1. It overflows from 709.4, a little before a float64 must."""
+    clipped = jnp.clip(x, -40.0, 710.0)
+    exponent = jnp.floor(clipped * (1 / math.log(2)) + 0.5)
+    rest = clipped - exponent * _LOG2_HIGH - exponent * _LOG2_LOW
+    series = rest * _polynomial(rest, [1 / math.factorial(i + 1) for i in range(13)])
+    power = lax.bitcast_convert_type((exponent.astype(jnp.int64) + 1023) << 52, jnp.float64)
+    return jnp.where(exponent > 1023, jnp.inf, power * series + (power - 1.0))
+
+
+expm1.defjvps(lambda tangent, value, _: tangent * (value + 1.0))
+
+
+@jax.custom_jvp
+def scaled_log1p(k: Array, x: Array) -> Array:
+    """log(1 + k x) / k for k >= 0, which is x at k = 0."""
+    k = jnp.maximum(k, 1e-100)
+    return log1p(k * x) * (1.0 / k)
+
+
+@scaled_log1p.defjvp
+def _scaled_log1p_jvp(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
+    k, x = primals
+    value, small = scaled_log1p(k, x), k * x < _SERIES_BELOW
+    by_x = 1.0 / (1.0 + k * x)
+    near = jnp.where(small, x, 0.0)
+    series = near * near * _polynomial(-k * near, [-(i + 1) / (i + 2) for i in range(9)])
+    by_k = jnp.where(small, series, (x * by_x - value) / jnp.where(small, 1.0, k))
+    return value, by_k * tangents[0] + by_x * tangents[1]
+
+
+def log_exprel(x: Array) -> Array:
+    """log((exp(x) - 1) / x), which is 0 at x = 0."""
+    small = jnp.abs(x) < 5 * _SERIES_BELOW
+    near = jnp.where(small, x, 0.0)
+    series = near / 2 + near**2 * _polynomial(near**2, [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800])
+    size = jnp.where(small, 1.0, jnp.abs(x))
+    return jnp.where(small, series, jnp.maximum(x, 0.0) + jnp.log(-expm1(-size) / size))
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x))."""
+    return jnp.where(x < 0, 0.0, x) + log1p(jnp.exp(jnp.where(x < 0, x, -x)))

@@ -1,0 +1,159 @@
+"""A model as compiled code sees it: a static Structure, and one Law of numbers for each cause.
+
+Three forms of the parameters are in use:
+
+- natural: the dict that users see;
+- logs: a vector in the same order, with the positive ones as logarithms;
+- laws: centred at a reference stress, in each family's working coordinates. These stay finite
+  where natural parameters do not: at the NH limit, or where `a` underflows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._jax import Array, array_module
+from nhjax.model.family import Family
+from nhjax.model.relations import PerLevel, Relation
+
+
+class Law(NamedTuple):
+    shape: Array  # the family's working coordinates
+    scale: Array  # log working rate at the reference stress; one a level under PerLevel
+    slope: Array  # the relations' coefficients
+    reference: Array  # one value a stress, or None for no centring
+
+
+Laws = tuple[Law, ...]
+
+
+class Design(NamedTuple):
+    """What the log rate needs to know of some stresses. It does not depend on the parameters."""
+
+    features: tuple[Array, ...]
+    offset: Array
+    indicators: Array  # of the levels under PerLevel, else None
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One failure cause: a family, and a relation for each stress (by index) that drives it."""
+
+    label: Any  # None in a model with one unnamed cause
+    family: Family
+    terms: tuple[tuple[int, Relation], ...]
+    scale_names: tuple[str, ...]
+    slope_names: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        prefix = "" if self.label is None else f"{self.label}."
+        own = (*self.family.parameters, *self.scale_names, *self.slope_names)
+        return tuple(prefix + name for name in own)
+
+    @property
+    def positive(self) -> list[bool]:
+        return [
+            *(name not in self.family.real for name in self.family.parameters),
+            *(True for _ in self.scale_names),
+            *(relation._logged for _, relation in self.terms for _ in relation.parameters),
+        ]
+
+    def split(self, vector: Array) -> tuple[Array, Array, Array]:
+        """The shape, scale and slope parts of a vector in parameter order."""
+        first = len(self.family.parameters)
+        second = first + len(self.scale_names)
+        return vector[:first], vector[first:second], vector[second:]
+
+    def design(self, stress: Array, reference: Array) -> Design:
+        features: list[Array] = []
+        offset, indicators = 0.0, None
+        for index, relation in self.terms:
+            s = stress[index]
+            if isinstance(relation, PerLevel):
+                indicators = relation._indicators(s)
+            elif reference is None:
+                features += relation.features(s)
+                offset += relation.offset(s)
+            else:
+                features += relation._changes(s, reference[index])
+                offset += relation.offset(s) - relation.offset(reference[index])
+        return Design(tuple(features), offset, indicators)
+
+    def log_rate(self, law: Law, design: Design) -> Array:
+        total = law.scale[0]
+        if design.indicators is not None:
+            total = sum(law.scale[i] * level for i, level in enumerate(design.indicators))
+        return total + design.offset + sum(law.slope[i] * x for i, x in enumerate(design.features))
+
+    def scale_gap(self, shape: Array, slope: Array, reference: Array) -> Array:
+        """A law's scale minus the log of the natural scale parameter."""
+        gap = self.family._shift(shape)
+        if reference is None:
+            return gap
+        centre = self.design(reference, None)
+        return gap + centre.offset + sum(slope[i] * x for i, x in enumerate(centre.features))
+
+    def to_law(self, logs: Array, reference: Array = None) -> Law:
+        shape, scale, slope = self.split(logs)
+        shape = self.family._from_log(shape)
+        return Law(shape, scale + self.scale_gap(shape, slope, reference), slope, reference)
+
+    def to_logs(self, law: Law) -> Array:
+        scale = law.scale - self.scale_gap(law.shape, law.slope, law.reference)
+        return jnp.concatenate([self.family._to_log(law.shape), scale, law.slope])
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Structure:
+    causes: tuple[Cause, ...]
+    stresses: tuple[str, ...]  # the order of a path's first axis
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for cause in self.causes for name in cause.names)
+
+    @cached_property
+    def positive(self) -> Array:
+        return np.array([flag for cause in self.causes for flag in cause.positive])
+
+    @cached_property
+    def blocks(self) -> tuple[slice, ...]:
+        """Where each cause's parameters lie in a vector."""
+        ends = np.cumsum([0, *(len(cause.names) for cause in self.causes)]).tolist()
+        return tuple(map(slice, ends[:-1], ends[1:]))
+
+    def only(self, index: int) -> "Structure":
+        return Structure((self.causes[index],), self.stresses)
+
+    def to_laws(self, logs: Array, references: Sequence[Array] | None = None) -> Laws:
+        references = references or [None] * len(self.causes)
+        parts = zip(self.causes, self.blocks, references, strict=True)
+        return tuple(cause.to_law(logs[block], reference) for cause, block, reference in parts)
+
+    def to_logs(self, laws: Laws) -> Array:
+        return jnp.concatenate([c.to_logs(law) for c, law in zip(self.causes, laws, strict=True)])
+
+    def from_natural(self, values: Array) -> Array:
+        xp = array_module(values)
+        return xp.where(self.positive, xp.log(xp.where(self.positive, values, 1.0)), values)
+
+    def to_natural(self, logs: Array) -> Array:
+        xp = array_module(logs)
+        with np.errstate(over="ignore"):
+            return xp.where(self.positive, xp.exp(xp.where(self.positive, logs, 0.0)), logs)
+
+    def params(self, laws: Laws) -> dict[str, Array]:
+        return dict(zip(self.names, self.to_natural(self.to_logs(laws)), strict=True))
+
+    def near_limit(self, laws: Laws, digits: float) -> Laws:
+        return tuple(
+            law._replace(shape=cause.family._near_limit(law.shape, digits))
+            for cause, law in zip(self.causes, laws, strict=True)
+        )

@@ -1,0 +1,68 @@
+"""A quantity as compiled code sees it. Fits, posteriors, studies and plans all read these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._jax import Array, array_module
+from nhjax.model.structure import Laws, Structure
+
+Reader = Callable[[Structure, Laws, Array, Any], Array]
+
+# Each maps the whole real line, rising, onto a quantity's range.
+_FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
+    "identity": lambda xp, u: u,
+    "unknown": lambda xp, u: u,  # a user's function, whose range is not known
+    "log": lambda xp, u: xp.exp(u),
+    "survival": lambda xp, u: xp.exp(-xp.exp(-u)),
+    "logit": lambda xp, u: 1 / (1 + xp.exp(-u)),
+}
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    """`read` gives the quantity on its `link` scale, where it is unbounded and nearly normal."""
+
+    read: Reader = field(metadata={"static": True})
+    link: str = field(metadata={"static": True})
+    at: Array  # a time, a probability or an index; an array of them in a band
+    paths: Any = None
+    may_run_away: Array = False  # whether it can lack a finite limit at a family's boundary
+
+    def scaled(self, structure: Structure, laws: Laws) -> Array:
+        return self.read(structure, laws, self.at, self.paths)
+
+    def unscale(self, scaled: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return _FROM_SCALE[self.link](array_module(scaled), scaled)
+
+    def value(self, structure: Structure, laws: Laws) -> Array:
+        return self.unscale(self.scaled(structure, laws))
+
+    def each(self, function: Callable[["Target"], Any]) -> Any:
+        """Apply a function of a scalar target over a vector of `at`."""
+        return jax.vmap(lambda at: function(replace(self, at=at)))(self.at)
+
+    def limit(self, structure: Structure, laws: Laws, on_boundary: Array) -> Array:
+        """The scaled value, or its limit (perhaps infinite) where `laws` are on the boundary."""
+        if not getattr(self.read, "uses_natural_parameters", False) or not any(
+            cause.family._limit for cause in structure.causes
+        ):
+            return self.scaled(structure, laws)
+        # Not too near: a user's formula, such as (1 + rate * t)**shape, would lose its digits.
+        exact, far, mid, near = jax.vmap(
+            lambda digits: self.scaled(structure, structure.near_limit(laws, digits))
+        )(jnp.array([50.0, 5.0, 6.0, 7.0]))
+        first, second = mid - far, near - mid
+        settled = jnp.abs(second) <= 1e-8 * jnp.abs(near)
+        shrinks = jnp.abs(second) < 0.9 * jnp.abs(first)
+        aitken = near + second**2 / jnp.where(shrinks, first - second, 1.0)
+        aitken = jnp.where(jnp.abs(aitken) < 1e-3 * jnp.abs(near), 0.0, aitken)
+        away = jnp.where(jnp.isinf(near), near, jnp.sign(second) * jnp.inf)
+        limit = jnp.where(settled, near, jnp.where(shrinks, aitken, away))
+        return jnp.where(on_boundary & self.may_run_away, limit, exact)

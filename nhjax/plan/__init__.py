@@ -1,0 +1,1 @@
+"""Censoring schemes, test plans, and their exact simulation."""

@@ -1,0 +1,109 @@
+"""Exact simulation of one test, as a pure function.
+
+On the scale z of total cumulative hazard, the gaps between failures are exponential with a rate
+equal to the number at risk. A scheme only sets that number, and times come from inverting z.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from nhjax._jax import Array
+from nhjax.data.path import Path, join
+from nhjax.data.stress import to_path
+from nhjax.model import life
+from nhjax.model.binding import align
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Laws, Structure
+from nhjax.plan.plan import Group, pending_changes
+from nhjax.plan.schemes import Rule
+
+
+class Outcome(NamedTuple):
+    """One row for each possible failure, then one for `stop` if there is one."""
+
+    time: Array
+    units: Array
+    failures: Array  # (causes, rows)
+    changes: dict[str, Array]
+    path: Path
+
+
+def make_key(seed: Array) -> Array:
+    """The generator is named so that JAX's settings cannot change a result."""
+    return jax.random.key(seed, impl="threefry2x32")
+
+
+def draw_rows(structure: Structure, laws: Laws, groups: tuple[Group, ...], key: Array) -> Rows:
+    outcomes = draw_groups(structure, laws, groups, key)
+    time, units, failures = (
+        jnp.concatenate([outcome[field] for outcome in outcomes], axis=-1) for field in range(3)
+    )
+    path = join([one.path for one in outcomes], [len(one.time) for one in outcomes])
+    return Rows(time, units, failures, path)
+
+
+def draw_groups(
+    structure: Structure, laws: Laws, groups: tuple[Group, ...], key: Array
+) -> list[Outcome]:
+    return [
+        _draw_group(structure, laws, group, jax.random.fold_in(key, index))
+        for index, group in enumerate(groups)
+    ]
+
+
+def _draw_group(structure: Structure, laws: Laws, group: Group, key: Array) -> Outcome:
+    rule, stress = group
+    size = len(rule.removed)
+    uniform = jax.random.uniform(key, (min(len(laws), 2), size), minval=2.0**-54)
+    gaps = -jnp.log(uniform[0])
+    changes = {name: jnp.asarray(times) for name, times in pending_changes(stress).items()}
+
+    def run() -> tuple[Path, Array, Array]:
+        path = align(structure, list(stress), to_path(stress, changes))
+        removed = rule.removed
+        if rule.threshold is not None:
+            limit = life.total_hazard(structure, laws, path, jnp.reshape(rule.threshold, 1))
+            removed = _adapt(rule, _failure_points(gaps, removed) < limit)
+        z = _failure_points(gaps, removed)
+        return path, removed, jnp.exp(life.log_time_at(structure, laws, path, z))
+
+    # A change cannot affect the failures before it, so each pass settles one more change.
+    if changes:
+        counts = jnp.sort(jnp.concatenate([stress[name].after_failures for name in changes]))
+        for count in counts:
+            moment = run()[2][count - 1]
+            for name, times in changes.items():
+                changes[name] = jnp.where(stress[name].after_failures == count, moment, times)
+    path, removed, time = run()
+    for name, times in changes.items():
+        time = time.at[stress[name].after_failures - 1].set(times)  # not one rounding error after
+
+    failures = jnp.ones((1, size))
+    if len(laws) > 1:
+        failures = draw_causes(structure, laws, path, time, uniform[1])
+    if rule.stop is None:
+        return Outcome(time, removed + 1, failures, changes, path)
+    seen = time <= rule.stop
+    units = jnp.append((removed + 1) * seen, jnp.sum((removed + 1) * ~seen))
+    time = jnp.append(jnp.where(seen, time, rule.stop), rule.stop)
+    changes = {name: jnp.where(at <= rule.stop, at, jnp.inf) for name, at in changes.items()}
+    return Outcome(time, units, jnp.pad(failures * seen, ((0, 0), (0, 1))), changes, path)
+
+
+def _failure_points(gaps: Array, removed: Array) -> Array:
+    at_risk = jnp.cumsum((removed + 1)[::-1])[::-1]
+    return jnp.cumsum(gaps / at_risk)
+
+
+def _adapt(rule: Rule, early: Array) -> Array:
+    made = jnp.where(early, rule.removed, 0.0)
+    return made.at[-1].add(jnp.sum(rule.removed - made))
+
+
+def draw_causes(structure: Structure, laws: Laws, path: Path, time: Array, uniform: Array) -> Array:
+    """Indicators, (causes, rows), drawn in proportion to the hazards at each failure."""
+    log_hazards = life.cause_hazards(structure, laws, path, jnp.minimum(time, 1e300))[0]
+    edges = jnp.cumsum(jax.nn.softmax(log_hazards, axis=0), axis=0)[:-1]
+    return jax.nn.one_hot(jnp.sum(edges < uniform, axis=0), len(laws), axis=0, dtype=float)

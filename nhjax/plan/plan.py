@@ -1,0 +1,88 @@
+"""Plan: a censoring scheme and a stress."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array, is_traced
+from nhjax.data.data import distinct_levels
+from nhjax.data.path import Path, join
+from nhjax.data.stress import Stress, as_given, normalise, to_path, triggered
+from nhjax.model.binding import align
+from nhjax.model.model import LifeModel, check_model
+from nhjax.model.structure import Structure
+from nhjax.plan.schemes import Rule, Scheme
+
+
+class Plan:
+    """One group of units: its censoring scheme and its stress. A list of plans is one test.
+
+    >>> import nhjax as nh
+    >>> Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[0.5]))
+    Plan(TypeII(40, 25), stress=Step([1.0, 2.0], at=[0.5]))
+    """
+
+    def __init__(self, scheme: Scheme, stress: Any = None) -> None:
+        self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
+        self._stress = normalise(stress)
+        for name in triggered(self._stress):
+            counts, most = self._stress[name].after_failures, len(scheme._rule().removed)
+            problem = f"leaves no failure for the next step: the test has {most}. Lower it."
+            check.reject(counts >= most, counts, "after_failures", problem)
+
+    @property
+    def stress(self) -> Any:
+        """The stress: a number, a profile, a dict of those, or None."""
+        return as_given(self._stress)
+
+    def __repr__(self) -> str:
+        return f"Plan({self.scheme!r}, stress={self.stress!r})"
+
+
+AnyPlan: TypeAlias = Plan | Sequence[Plan]
+
+
+class Group(NamedTuple):
+    """A plan as compiled code sees it."""
+
+    rule: Rule
+    stress: Stress
+
+
+def as_plans(plan: AnyPlan) -> list[Plan]:
+    plans = list(plan) if isinstance(plan, list | tuple) else [plan]
+    example = "a Plan or a list of them, such as nh.Plan(nh.TypeII(n, m), stress)"
+    if not plans:
+        raise DataError(f"plan is empty. It must be {example}.")
+    checked = [check.instance(one, Plan, "plan", example) for one in plans]
+    if len({tuple(one._stress) for one in checked}) > 1:
+        raise DataError("plan: the groups name different stresses. Give each the same ones.")
+    return checked
+
+
+def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
+    return tuple(Group(one.scheme._rule(), one._stress) for one in as_plans(plan))
+
+
+def pending_changes(stress: Stress) -> dict[str, Array]:
+    """The change times of failure-triggered steps before any has come."""
+    return {name: np.full(len(stress[name].after_failures), np.inf) for name in triggered(stress)}
+
+
+def outline(stress: Stress) -> Path:
+    """A path with all the levels of `stress`; triggered changes get arbitrary times."""
+    return to_path(stress, {k: 1.0 + np.arange(len(v)) for k, v in pending_changes(stress).items()})
+
+
+def structure_for(model: LifeModel, plan: AnyPlan) -> Structure:
+    """Bind a model to a plan's stresses, and check them."""
+    stresses = [one._stress for one in as_plans(plan)]
+    path = join([outline(stress) for stress in stresses], [1] * len(stresses))
+    levels = (None,) * len(stresses[0]) if is_traced(path) else distinct_levels(path)
+    structure = check_model(model)._structure(list(stresses[0]), levels)
+    for stress in stresses:
+        align(structure, list(stress), outline(stress))
+    return structure

@@ -1,0 +1,190 @@
+"""How to repeat the test behind a data set, for the bootstrap."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.data.data import Data
+from nhjax.data.path import Path
+from nhjax.data.stress import Stress, triggered
+from nhjax.model import life
+from nhjax.model.binding import align
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Laws, Structure
+from nhjax.plan.draw import draw_causes, draw_rows
+from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, groups_of, outline
+from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
+
+MOST_UNITS = 200_000
+_MOST_GROUPS = 24  # each is compiled on its own
+_CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
+
+
+class Planned(NamedTuple):
+    groups: tuple[Group, ...]
+
+    def draw(self, structure: Structure, laws: Laws, key: Array) -> Rows:
+        return draw_rows(structure, laws, self.groups, key)
+
+
+class UnitByUnit(NamedTuple):
+    """Each unit keeps its stress, entry and inspections, and a censored unit its censoring time.
+
+    A failed unit draws a later censoring time from its group's Kaplan-Meier estimate of the
+    censoring (Davison and Hinkley 1997, the conditional bootstrap).
+    """
+
+    path: Path
+    entry: Array
+    known_stop: Array  # NaN for a failed unit
+    passed: Array  # each unit's place in `stop_hazards`
+    stop_hazards: Array  # cumulative hazards of censoring, one group after another
+    stop_times: Array
+    inspections: Array  # (inspections, units), padded with infinity; None if failures are exact
+
+    def draw(self, structure: Structure, laws: Laws, key: Array) -> Rows:
+        uniform = jax.random.uniform(key, (3, len(self.passed)), minval=2.0**-54)
+        z = -jnp.log(uniform[0])
+        if self.entry is not None:
+            z += life.total_hazard(structure, laws, self.path, self.entry)
+        time = jnp.exp(life.log_time_at(structure, laws, self.path, z))
+        place = jnp.searchsorted(self.stop_hazards, self.passed - jnp.log(uniform[1]))
+        stop = jnp.where(jnp.isnan(self.known_stop), self.stop_times[place], self.known_stop)
+        failures = draw_causes(structure, laws, self.path, time, uniform[2]) * (time <= stop)
+        units = jnp.ones_like(time)
+        if self.inspections is None:
+            return Rows(jnp.minimum(time, stop), units, failures, self.path, entry=self.entry)
+        lower = jnp.max(jnp.where(self.inspections < time, self.inspections, 0.0), axis=0)
+        upper = jnp.min(jnp.where(self.inspections >= time, self.inspections, jnp.inf), axis=0)
+        lower = lower if self.entry is None else jnp.maximum(lower, self.entry)
+        lower, upper = (jnp.where(time <= stop, end, stop) for end in (lower, upper))
+        return Rows(lower, units, 0 * failures, self.path, upper, failures, self.entry)
+
+
+Repeat = Planned | UnitByUnit
+
+
+def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[Repeat, str]:
+    """The way to repeat a test, and a description of it."""
+    plans = _inferred_plans(data) if plan is None else as_plans(plan)
+    units = data.units if plans is None else sum(one.scheme.n for one in plans)
+    if units != data.units:
+        raise DataError(f"plan has {units} units, but the data have {data.units}. Correct the plan.")
+    if plans is None:
+        return _unit_by_unit(structure, data), "each unit's own stress and censoring"
+    for one in plans:
+        align(structure, list(one._stress), outline(one._stress))
+    names = dict.fromkeys(type(one.scheme).__name__ for one in plans)
+    return Planned(groups_of(plans)), f"the {' and '.join(names)} scheme"
+
+
+def _inferred_plans(data: Data) -> list[Plan] | None:
+    """Plans, where failures drove the censoring or the stress. None where the clock did."""
+    if data._columns.upper is not None or data._columns.entry is not None:
+        return None
+    found: list[tuple[Scheme | None, Stress]] = []
+    for part, end in zip(data._parts, np.cumsum([part.size for part in data._parts]), strict=True):
+        if part.scheme is not None:
+            found.append((part.scheme, part.stress))
+            continue
+        rows = np.arange(end - part.size, end)
+        varying = {k: v for k, v in part.stress.items() if getattr(v, "ndim", 0)}
+        keys = np.column_stack([np.zeros(part.size), *varying.values()])
+        _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if len(found) + len(firsts) > _MOST_GROUPS:
+            return None
+        for index, first in enumerate(firsts):
+            own = rows[(group.ravel() == index) & (data.count[rows] > 0)]
+            stress = part.stress | {name: values[first] for name, values in varying.items()}
+            if len(own):
+                found.append((_scheme(data.time[own], data.failed[own], data.count[own]), stress))
+    if any(scheme is None for scheme, _ in found):
+        return None
+    if all(type(scheme) in (Complete, TypeI) and not triggered(stress) for scheme, stress in found):
+        return None
+    try:
+        return [Plan(scheme, stress) for scheme, stress in found if scheme is not None]
+    except DataError:  # the test ended before one of its triggered steps
+        return None
+
+
+def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
+    n = int(count.sum())
+    if n > MOST_UNITS:
+        return None
+    failures = np.sort(np.repeat(time[failed], count[failed].astype(int)))
+    left = time[~failed]
+    if not len(left):
+        return Complete(n)
+    if np.isin(left, failures).all():
+        removed = np.zeros(len(failures))
+        np.add.at(removed, np.searchsorted(failures, left, "right") - 1, count[~failed])
+        return Progressive(removed) if removed[:-1].any() else TypeII(n, len(failures))
+    return TypeI(n, left[0]) if np.all(left == time.max()) and left[0] > 0 else None
+
+
+def stress_groups(path: Path, rows: int) -> Array:
+    """A group number for each row: rows with the same stress history share one."""
+    keys = np.concatenate([np.reshape(x, (-1, path.width)) for x in (path.level, path.slope, path.start)])
+    return np.unique(keys, axis=1, return_inverse=True)[1].ravel() * np.ones(rows, int)
+
+
+def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
+    if data.units > MOST_UNITS:
+        raise DataError(
+            f'The bootstrap repeats at most {MOST_UNITS:,} units. Use method="profile", which is '
+            "accurate at this size."
+        )
+    row = np.repeat(np.arange(len(data)), data.count.astype(int))
+    path = align(structure, data._names, data._path)
+    group = stress_groups(path, len(data))[row]
+    if group.max() >= len(row) / 2:  # a continuous stress: pool the censoring
+        group = 0 * group
+    failed, entry = data.failed[row], data.entry[row]
+    last_seen = np.where(data.failed, data.upper, data.time)[row]
+    passed, hazards, stop_times = np.zeros(len(row)), [np.zeros(1)], [np.zeros(1)]
+    for index in np.unique(group):
+        own = group == index
+        stops, leaving = np.unique(last_seen[own & ~failed], return_counts=True)
+        at_risk = own.sum() - np.searchsorted(np.sort(last_seen[own]), stops)
+        at_risk -= own.sum() - np.searchsorted(np.sort(entry[own]), stops, "right")
+        jumps = -np.log(np.maximum(1 - leaving / at_risk, np.exp(-_CERTAIN)))
+        cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
+        passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
+        hazards.append(cumulative[1:])
+        stop_times.append(np.append(stops, np.inf if data._columns.upper is None else last_seen[own].max()))
+    known_stop, inspections = np.where(failed, np.nan, last_seen), None
+    if data._columns.upper is not None:
+        inspections = _inspections(data.time[row], last_seen, failed, group)
+        if inspections is None:  # each unit was looked at once
+            known_stop, inspections = last_seen, last_seen[None]
+    return UnitByUnit(
+        path.take(row),
+        None if data._columns.entry is None else entry,
+        known_stop,
+        passed,
+        np.concatenate(hazards),
+        np.concatenate(stop_times),
+        inspections,
+    )
+
+
+def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Array:
+    """Each unit's inspection times, where each group had one schedule."""
+    schedules = [np.union1d(lower[group == g], upper[group == g]) for g in range(group.max() + 1)]
+    table = np.full((max(map(len, schedules)), len(lower)), np.inf)
+    for index, schedule in enumerate(schedules):
+        table[: len(schedule), group == index] = schedule[:, None]
+    inside = np.sum((table > lower) & (table <= upper), axis=0)
+    if np.all(inside[failed] == 1):
+        return table
+    if np.all(lower[failed] == 0):
+        return None
+    raise DataError(
+        "The bootstrap cannot tell when these units were inspected, because their intervals overlap "
+        'or mix with exact times. Use method="profile".'
+    )

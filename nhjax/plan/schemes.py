@@ -1,0 +1,118 @@
+"""Censoring schemes. Each is a rule for how many units are at risk."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.data.stress import shown
+
+
+class Rule(NamedTuple):
+    """Every scheme in one form. The test ends at the last failure that `removed` lists."""
+
+    removed: Array  # the planned removals at each failure; the last takes all survivors
+    threshold: Array = None  # no removals after this time, until the last
+    stop: Array = None  # the test ends at this time at the latest
+
+
+class Scheme:
+    """The base of the censoring schemes. `n` is the number of units put on test."""
+
+    n: Any
+    _arguments: tuple[str, ...]
+
+    def _rule(self) -> Rule:
+        raise TypeError("Use one of the schemes, such as nh.TypeII(n, m).")
+
+    def __repr__(self) -> str:
+        values = [repr(shown(getattr(self, name))) for name in self._arguments]
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+class Complete(Scheme):
+    """All `n` units run to failure."""
+
+    _arguments = ("n",)
+
+    def __init__(self, n: int) -> None:
+        self.n = check.whole(n, "n")
+
+    def _rule(self) -> Rule:
+        return Rule(np.zeros(self.n))
+
+
+class TypeI(Scheme):
+    """`n` units run until the time `stop`."""
+
+    _arguments = ("n", "stop")
+
+    def __init__(self, n: int, stop: float) -> None:
+        self.n, self.stop = check.whole(n, "n"), check.positive(stop, "stop")
+
+    def _rule(self) -> Rule:
+        return Rule(np.zeros(self.n), stop=self.stop)
+
+
+class TypeII(Scheme):
+    """`n` units run until `m` have failed."""
+
+    _arguments = ("n", "m")
+
+    def __init__(self, n: int, m: int) -> None:
+        self.n, self.m = check.whole(n, "n"), check.whole(m, "m")
+        if self.m > self.n:
+            raise DataError(f"m = {m} failures need more than n = {n} units. Lower m or raise n.")
+
+    def _rule(self) -> Rule:
+        return Rule(np.append(np.zeros(self.m - 1), self.n - self.m))
+
+
+class Progressive(Scheme):
+    """At the i-th failure, `removed[i]` survivors are withdrawn at random.
+
+    There are `m = len(removed)` failures among `n = m + sum(removed)` units.
+    """
+
+    _arguments: tuple[str, ...] = ("removed",)
+
+    def __init__(self, removed: Any) -> None:
+        self.removed = check.counts(check.vector(removed, "removed"), "removed").astype(int)
+        if not len(self.removed):
+            raise DataError("removed is empty. Give the number removed at each failure, 0 for none.")
+        self.m = len(self.removed)
+        self.n = shown(self.m + self.removed.sum())
+
+    def _rule(self) -> Rule:
+        return Rule(self.removed.astype(float))
+
+
+class ProgressiveHybrid(Progressive):
+    """Progressive censoring that ends at the m-th failure or at `stop`, whichever is first."""
+
+    _arguments = ("removed", "stop")
+
+    def __init__(self, removed: Any, stop: float) -> None:
+        super().__init__(removed)
+        self.stop = check.positive(stop, "stop")
+
+    def _rule(self) -> Rule:
+        return super()._rule()._replace(stop=self.stop)
+
+
+class AdaptiveProgressive(Progressive):
+    """Progressive censoring that makes no removals after the time `threshold`.
+
+    All survivors leave at the m-th failure (Ng, Kundu and Chan 2009).
+    """
+
+    _arguments = ("removed", "threshold")
+
+    def __init__(self, removed: Any, threshold: float) -> None:
+        super().__init__(removed)
+        self.threshold = check.times(check.scalar(threshold, "threshold"), "threshold")
+
+    def _rule(self) -> Rule:
+        return super()._rule()._replace(threshold=self.threshold)
