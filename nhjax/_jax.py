@@ -15,11 +15,28 @@ Array: TypeAlias = Any
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# One kernel is a few small loops. XLA's library fusions cost more to enter than they save there.
-_COMPILER_OPTIONS = {
+# A kernel is many small loops. XLA's library fusions cost more to enter than they save there, and
+# the older emitters, where a release still has them, compile in less than half the time.
+_WANTED_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
 }
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of the wanted options that this release of XLA knows."""
+    options, probe = dict(_WANTED_OPTIONS), jax.jit(lambda: ()).lower()
+    while True:
+        try:
+            probe.compile(options)
+            return options
+        except jax.errors.JaxRuntimeError as error:
+            unknown = [name for name in options if name in str(error)]
+            if not unknown:
+                return {}
+            del options[unknown[0]]
 
 
 def is_traced(*trees: Any) -> bool:
@@ -56,16 +73,23 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.compiled = jax.jit(function, compiler_options=_COMPILER_OPTIONS)
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        return jax.jit(self.function, compiler_options=_compiler_options())
 
     def __call__(self, *args: Any) -> Any:
         """NumPy results for concrete arguments; traced results for traced ones."""
         if is_traced(args):
             require_x64(args)
             return self.function(*args)
+        return jax.tree.map(np.asarray, self.on_device(*args))
+
+    def on_device(self, *args: Any) -> Any:
+        """Results that stay where they were computed, for another kernel to read."""
         # An enclosing jit may be tracing even though these arguments are constants.
         with jax.enable_x64(), jax.core.eval_context():
-            return jax.tree.map(np.asarray, self.compiled(*args))
+            return self.compiled(*args)
 
 
 def plain(value: Array) -> Any:

@@ -27,6 +27,7 @@ class Solution(NamedTuple):
     status: Array
     at_limit: Array  # one flag a cause
     rivals: Array  # (starts, parameters): other regular maxima; `point` where a start found none
+    shortfalls: Array  # of each rival's log-likelihood
     frames: Frames
 
     def laws(self, structure: Structure) -> Laws:
@@ -62,6 +63,7 @@ def maximise(structure: Structure, rows: Rows, bounds: Bounds) -> Solution:
         jnp.stack([part.status for part in parts]).max(),
         jnp.concatenate([part.at_limit for part in parts]),
         jnp.concatenate(rivals),
+        jnp.concatenate([part.shortfalls for part in parts]),
         problem.frames,
     )
 
@@ -111,9 +113,14 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
         [Status.NO_FAILURES, limit[0] * Status.BOUNDARY, Status.DEGENERATE],
         _failure(chosen),
     )
-    rivals = jnp.where(regular[:, None], runs.point, chosen.point)
+    return _solution(chosen, runs._replace(regular=regular), status, limit, (frame,))
+
+
+def _solution(best: Minimum, runs: Minimum, status: Array, limit: Array, frames: Frames) -> Solution:
+    rivals = jnp.where(runs.regular[:, None], runs.point, best.point)
+    shortfalls = jnp.where(runs.regular, runs.value - best.value, 0.0)
     return Solution(
-        chosen.point, -chosen.value, chosen.hessian, chosen.free, status, limit, rivals, (frame,)
+        best.point, -best.value, best.hessian, best.free, status, limit, rivals, shortfalls, frames
     )
 
 
@@ -163,7 +170,4 @@ def _maximise_jointly(structure: Structure, rows: Rows, bounds: Bounds) -> Solut
     limit = at_limit(structure, best.point)
     status = jnp.where(best.regular, limit.any() * Status.BOUNDARY, _failure(best))
     status = jnp.where(rough.status == Status.NO_FAILURES, Status.NO_FAILURES, status)
-    rivals = jnp.where(runs.regular[:, None], runs.point, best.point)
-    return Solution(
-        best.point, -best.value, best.hessian, best.free, status, limit, rivals, problem.frames
-    )
+    return _solution(best, runs, status, limit, problem.frames)

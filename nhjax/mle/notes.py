@@ -9,6 +9,8 @@ from nhjax.mle.threshold import threshold_gain
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 
+_RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
+
 
 def boundary_note(structure: Structure, solution: Solution) -> str:
     parts = []
@@ -42,6 +44,12 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
                 "This is the best regular maximum. A degenerate threshold limit, whose hazard is zero "
                 f"until the first failure, reaches log-likelihood {solution.loglik + gain:.3f}."
             )
+    lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]
+    if len(lower):
+        notes.append(
+            "The likelihood has another local maximum, with log-likelihood "
+            f"{solution.loglik - lower.min():.3f}. Profile intervals allow for it; Wald's do not."
+        )
     for name, levels in zip(data._names, data._levels, strict=True):
         if name not in structure.stresses and (levels is None or len(levels) > 1):
             notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")

@@ -1,0 +1,74 @@
+"""The model written again in plain NumPy and SciPy, sharing no code with nhjax."""
+
+import numpy as np
+from scipy import optimize, special, stats
+
+BOLTZMANN = 8.617333262e-5
+SHAPES = {
+    "Exponential": (),
+    "Weibull": ("shape",),
+    "Lognormal": ("sigma",),
+    "Loglogistic": ("shape",),
+    "NH": ("shape",),
+    "OGNHE": ("shape", "power"),
+}
+
+
+def hazards(family, shapes, e):
+    """The log hazard and the cumulative hazard at exposure e."""
+    if family == "Exponential":
+        return 0 * e, e
+    a = shapes[0]
+    if family == "Weibull":
+        return np.log(a) + (a - 1) * np.log(e), e**a
+    if family == "Lognormal":
+        score = np.log(e) / a
+        log_survival = special.log_ndtr(-score)
+        return -(score**2) / 2 - np.log(np.sqrt(2 * np.pi) * a * e) - log_survival, -log_survival
+    if family == "Loglogistic":
+        log_odds = a * np.log(e)
+        return np.log(a / e) - np.logaddexp(0, -log_odds), np.logaddexp(0, log_odds)
+    if family == "NH":
+        return np.log(a) + (a - 1) * np.log1p(e), np.expm1(a * np.log1p(e))
+    log_chance = np.log(-np.expm1(-e))
+    log_odds = shapes[1] * (e + log_chance)
+    growth = a * np.logaddexp(0, log_odds)
+    return np.log(a * shapes[1]) + growth - np.logaddexp(0, -log_odds) - log_chance, np.expm1(growth)
+
+
+def exposure_at(family, shapes, z):
+    """The exposure at which the cumulative hazard is z."""
+    if family == "Exponential":
+        return z
+    a = shapes[0]
+    if family == "Weibull":
+        return z ** (1 / a)
+    if family == "Lognormal":
+        return np.exp(a * stats.norm.isf(np.exp(-z)))
+    if family == "Loglogistic":
+        return np.expm1(z) ** (1 / a)
+    inner = np.expm1(np.log1p(z) / a)
+    return inner if family == "NH" else np.log1p(inner ** (1 / shapes[1]))
+
+
+def loglik(family, shapes, exposure, rate, failed, count):
+    log_hazard, cumulative = hazards(family, shapes, exposure)
+    return np.sum(count * (np.where(failed, log_hazard + np.log(rate), 0.0) - cumulative))
+
+
+def search(function, starts):
+    """The end of a slow, derivative-free minimisation from each start, best first."""
+
+    def guarded(x):
+        with np.errstate(all="ignore"):
+            value = function(x)
+        return value if np.isfinite(value) else 1e100
+
+    ends = []
+    for start in starts:
+        for _ in range(2):
+            options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 1500, "adaptive": len(start) > 2}
+            found = optimize.minimize(guarded, start, method="Nelder-Mead", options=options)
+            start = found.x
+        ends.append((found.fun, found.x))
+    return sorted(ends, key=lambda end: end[0])
