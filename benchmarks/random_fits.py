@@ -1,6 +1,6 @@
 """Fit random data sets, and check a sample of the fits against a slow multi-start search.
 
-    python -m benchmarks.random_fits [--sets 20000] [--checked 20] [--families NH Weibull]
+python -m benchmarks.random_fits [--sets 20000] [--checked 20] [--families NH Weibull]
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """The public API. Everything else in the package is private."""
 
-from nhjax._errors import BoundaryWarning, DataError, FitError, NhjaxWarning
+from nhjax._errors import BoundaryWarning, ConvergenceWarning, DataError, FitError, NhjaxWarning
+from nhjax.bayes import losses, priors
+from nhjax.bayes.posterior import Posterior, Prediction
+from nhjax.bayes.sample import sample_posterior
 from nhjax.data import datasets
 from nhjax.data.data import Data
 from nhjax.data.stress import Ramp, Step
@@ -9,7 +12,16 @@ from nhjax.model.estimate import Estimate
 from nhjax.model.families import NH, OGNHE, Exponential, Loglogistic, Lognormal, Weibull
 from nhjax.model.family import Family
 from nhjax.model.model import CompetingRisks, Model
-from nhjax.model.quantities import Hazard, MeanLife, Quantile, Reliability
+from nhjax.model.quantities import (
+    Acceleration,
+    CumulativeIncidence,
+    Hazard,
+    MeanLife,
+    Quantile,
+    Reliability,
+    Scale,
+    SubSurvival,
+)
 from nhjax.model.relations import (
     AccelerationFactor,
     Arrhenius,
@@ -33,12 +45,15 @@ from nhjax.plan.simulate import simulate
 __all__ = [
     "NH",
     "OGNHE",
+    "Acceleration",
     "AccelerationFactor",
     "AdaptiveProgressive",
     "Arrhenius",
     "BoundaryWarning",
     "CompetingRisks",
     "Complete",
+    "ConvergenceWarning",
+    "CumulativeIncidence",
     "Data",
     "DataError",
     "Estimate",
@@ -57,17 +72,24 @@ __all__ = [
     "NhjaxWarning",
     "PerLevel",
     "Plan",
+    "Posterior",
+    "Prediction",
     "Progressive",
     "ProgressiveHybrid",
     "Quantile",
     "Ramp",
     "Relation",
     "Reliability",
+    "Scale",
     "Step",
+    "SubSurvival",
     "TypeI",
     "TypeII",
     "Weibull",
     "datasets",
     "fit",
+    "losses",
+    "priors",
+    "sample_posterior",
     "simulate",
 ]

@@ -26,3 +26,7 @@ class NhjaxWarning(UserWarning):
 
 class BoundaryWarning(NhjaxWarning):
     """The likelihood is highest in a limit of the family, so some parameters have no estimate."""
+
+
+class ConvergenceWarning(NhjaxWarning):
+    """The posterior draws are too few, or too poorly mixed, for the figure asked of them."""

@@ -22,12 +22,17 @@ class Summary(str):
 
     @classmethod
     def build(
-        cls, lines: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str]
+        cls,
+        lines: Sequence[str],
+        header: Sequence[str],
+        rows: Sequence[Sequence[Any]],
+        notes: Sequence[str],
     ) -> "Summary":
         cells = [list(header), *([figure(value) for value in row] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         table = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in cells
         ]
         blocks = ["\n".join(lines), "\n".join(table), *(textwrap.fill(note, 88) for note in notes)]
         summary = cls("\n\n".join(blocks))
@@ -46,7 +51,9 @@ class Summary(str):
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     def line(tag: str, cells: Sequence[Any]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(figure(cell))}</{tag}>' for cell in cells)}</tr>"
+        return (
+            f"<tr>{''.join(f'<{tag}>{html.escape(figure(cell))}</{tag}>' for cell in cells)}</tr>"
+        )
 
     body = "".join(line("td", row) for row in rows)
     return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"

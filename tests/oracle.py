@@ -33,7 +33,9 @@ def hazards(family, shapes, e):
     log_chance = np.log(-np.expm1(-e))
     log_odds = shapes[1] * (e + log_chance)
     growth = a * np.logaddexp(0, log_odds)
-    return np.log(a * shapes[1]) + growth - np.logaddexp(0, -log_odds) - log_chance, np.expm1(growth)
+    return np.log(a * shapes[1]) + growth - np.logaddexp(0, -log_odds) - log_chance, np.expm1(
+        growth
+    )
 
 
 def exposure_at(family, shapes, z):

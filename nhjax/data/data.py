@@ -161,7 +161,14 @@ class Data:
         return data
 
     def _build(
-        self, time: Array, upper: Array, failed: Any, count: Any, cause: Any, stress: Any, entry: Any
+        self,
+        time: Array,
+        upper: Array,
+        failed: Any,
+        count: Any,
+        cause: Any,
+        stress: Any,
+        entry: Any,
     ) -> None:
         rows = len(time)
         codes, labels = make.cause_column(failed, cause, rows)

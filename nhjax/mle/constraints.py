@@ -44,7 +44,10 @@ def is_scale(structure: Structure) -> Any:
 def _range(pair: Any, argument: str, positive: bool) -> tuple[float, float]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise DataError(f"{argument} must be a pair (lower, upper), with None for an open end.")
-    ends = [default if end is None else end for end, default in zip(pair, (-np.inf, np.inf), strict=True)]
+    ends = [
+        default if end is None else end
+        for end, default in zip(pair, (-np.inf, np.inf), strict=True)
+    ]
     low, high = check.vector(ends, argument, 2)
     low = max(low, 0.0) if positive else low
     if not low < high:

@@ -35,7 +35,9 @@ def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
         elif status == Status.DEGENERATE:
             reason = ""
         else:
-            reason = _stress_reason(structure, cause, rows, failures) or _time_reason(cause, rows, failures)
+            reason = _stress_reason(structure, cause, rows, failures) or _time_reason(
+                cause, rows, failures
+            )
         if reason and cause.label is None:
             reasons.append(reason[0].upper() + reason[1:])
         elif reason:

@@ -65,7 +65,9 @@ class Fit:
         notes: What to know about the fit, in plain words.
     """
 
-    def __init__(self, model: LifeModel, data: Data, fixed: Fixed = None, bounds: Ranges = None) -> None:
+    def __init__(
+        self, model: LifeModel, data: Data, fixed: Fixed = None, bounds: Ranges = None
+    ) -> None:
         self.model, self.data = check_model(model), data
         self._structure = structure = model._for_data(data)
         self._rows = rows = pad(make_rows(structure, data))
@@ -77,7 +79,9 @@ class Fit:
         self.loglik = float(self._solution.loglik)
 
         names, held = structure.names, self._bounds.lower == self._bounds.upper
-        for cause, block, at_limit in zip(structure.causes, structure.blocks, self._solution.at_limit, strict=True):
+        for cause, block, at_limit in zip(
+            structure.causes, structure.blocks, self._solution.at_limit, strict=True
+        ):
             if at_limit:
                 shape, scale, _ = cause.split(logs[block])
                 shape[0], scale[:] = np.inf, -np.inf
@@ -94,7 +98,11 @@ class Fit:
         errors = np.sqrt(np.diag(self._log_covariance)) * unit
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
         self.notes: tuple[str, ...] = (
-            *([notes.boundary_note(structure, self._solution)] if self.status == "boundary" else []),
+            *(
+                [notes.boundary_note(structure, self._solution)]
+                if self.status == "boundary"
+                else []
+            ),
             *notes.data_notes(structure, data, rows, self._solution),
             *notes.parameter_notes(names, logs, on_bound, out_of_range),
         )
@@ -105,7 +113,9 @@ class Fit:
         if not has_estimate(solution.status) and bounds.natural_scale is not None:
             # A bounded rate is its own coordinate, in which a family's limit is out of reach.
             scale = is_scale(structure)
-            loose = Bounds(np.where(scale, -np.inf, bounds.lower), np.where(scale, np.inf, bounds.upper))
+            loose = Bounds(
+                np.where(scale, -np.inf, bounds.lower), np.where(scale, np.inf, bounds.upper)
+            )
             second = _maximise(structure, rows, loose)
             within = (bounds.lower <= second[1]) & (second[1] <= bounds.upper)
             if has_estimate(second[0].status) and within[scale].all():
@@ -195,8 +205,14 @@ class Fit:
         for cause in self._structure.causes:
             if isinstance(cause.family, Weibull) and not cause.terms:
                 _, rate, se, lower, upper = rows[self._structure.names.index(cause.names[1])]
-                ends = (lower, upper) if isinstance(lower, str) else tuple(1 / np.array([upper, lower]))
-                rows.append([cause.names[1].replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends])
+                ends = (
+                    (lower, upper)
+                    if isinstance(lower, str)
+                    else tuple(1 / np.array([upper, lower]))
+                )
+                rows.append(
+                    [cause.names[1].replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends]
+                )
         lines = [
             f"{self.model!r}: {self.status}",
             f"{self.data.units} units, {self.data.failures} failures",
@@ -211,11 +227,15 @@ class Fit:
 
 
 @Kernel
-def _maximise(structure: Structure, rows: Rows, bounds: Bounds) -> tuple[Solution, Array, Array, Array]:
+def _maximise(
+    structure: Structure, rows: Rows, bounds: Bounds
+) -> tuple[Solution, Array, Array, Array]:
     solution = maximise(structure, rows, bounds)
 
     def logs_at(point: Array) -> Array:
-        return structure.to_logs(structure.near_limit(laws_at(structure, solution.frames, point), 25))
+        return structure.to_logs(
+            structure.near_limit(laws_at(structure, solution.frames, point), 25)
+        )
 
     point = solution.point
     return solution, logs_at(point), jax.jacfwd(logs_at)(point), solution.covariance

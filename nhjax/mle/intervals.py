@@ -62,10 +62,9 @@ def estimate(
     check.one_of(method, METHODS, "method")
     chances = tail_chances(level, side)
     scores = normal_scores(chances)
-    target = resolve(quantity, fit._structure)
+    target, point = point_estimates(fit, quantity)
     shape, name = np.shape(target.at), describe(quantity)
-    target = replace(target, at=np.ravel(target.at))
-    point = _deltas(fit._structure, fit._solution, target)
+    target, point = replace(target, at=np.ravel(target.at)), Delta(*map(np.ravel, point))
     _check_point(name, method, target, point)
 
     notes = []
@@ -96,6 +95,13 @@ def estimate(
         raise FitError(f'The {method} interval of {name} could not be found. Try method="{other}".')
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(notes))
+
+
+def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Target, Delta]:
+    """The target and its estimates, in the quantity's own shape."""
+    target = resolve(quantity, fit._structure)
+    flat = _deltas(fit._structure, fit._solution, replace(target, at=np.ravel(target.at)))
+    return target, Delta(*(x.reshape(np.shape(target.at)) for x in flat))
 
 
 def _check_point(name: str, method: str, target: Target, point: Delta) -> None:
@@ -152,7 +158,12 @@ _log_wald = Kernel(log_wald)
 
 @Kernel
 def _profile_end(
-    structure: Structure, rows: Rows, bounds: Bounds, solution: Solution, target: Target, score: Array
+    structure: Structure,
+    rows: Rows,
+    bounds: Bounds,
+    solution: Solution,
+    target: Target,
+    score: Array,
 ) -> Array:
     problem = make_problem(structure, rows, bounds.natural_scale)
     return profile_end(problem, make_box(problem, bounds), solution, target, score)

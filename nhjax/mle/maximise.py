@@ -116,7 +116,9 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
     return _solution(chosen, runs._replace(regular=regular), status, limit, (frame,))
 
 
-def _solution(best: Minimum, runs: Minimum, status: Array, limit: Array, frames: Frames) -> Solution:
+def _solution(
+    best: Minimum, runs: Minimum, status: Array, limit: Array, frames: Frames
+) -> Solution:
     rivals = jnp.where(runs.regular[:, None], runs.point, best.point)
     shortfalls = jnp.where(runs.regular, runs.value - best.value, 0.0)
     return Solution(

@@ -40,10 +40,14 @@ class _Search(NamedTuple):
     done: Array
 
 
-def profile_end(problem: Problem, box: Box, solution: Solution, target: Target, score: Array) -> Array:
+def profile_end(
+    problem: Problem, box: Box, solution: Solution, target: Target, score: Array
+) -> Array:
     """The scaled value at which the signed root deviance is `score`; NaN if it was not found."""
     structure, side = problem.structure, jnp.sign(score)
-    metric = invert(restrict(solution.hessian, box.lower < box.upper) + 0.05 * jnp.eye(len(box[0])))[0]
+    metric = invert(
+        restrict(solution.hessian, box.lower < box.upper) + 0.05 * jnp.eye(len(box[0]))
+    )[0]
 
     def scaled(point: Array) -> Array:
         return side * target.scaled(structure, laws_at(structure, problem.frames, point))
@@ -98,7 +102,9 @@ def profile_end(problem: Problem, box: Box, solution: Solution, target: Target, 
 
             low = jnp.where(inside, jnp.maximum(height, state.low), state.low)
             high = jnp.where(inside, state.high, jnp.where(sound, height, state.aim))
-            high = jnp.where(high > low, jnp.where(inside, high, jnp.minimum(high, state.high)), jnp.inf)
+            high = jnp.where(
+                high > low, jnp.where(inside, high, jnp.minimum(high, state.high)), jnp.inf
+            )
             point = jnp.where(inside & (height >= state.low), found.point, state.inside)
             width = jnp.fmin(width_of(height_of, point), 2 / slope)
             width = jnp.where(width > 0, width, state.width)
@@ -122,7 +128,9 @@ def profile_end(problem: Problem, box: Box, solution: Solution, target: Target, 
 
         aim = origin + jnp.abs(score) * jnp.minimum(first_width, far / 20)
         infinite, count = jnp.array(jnp.inf), jnp.zeros((), int)
-        state = _Search(start, -infinite, infinite, start, aim, first_width, origin, count, skip | flat)
+        state = _Search(
+            start, -infinite, infinite, start, aim, first_width, origin, count, skip | flat
+        )
         end = lax.while_loop(lambda s: ~s.done & (s.aims < _MOST_AIMS), step, state).end
         return end if unit is None else unit * jnp.sinh(end)
 
@@ -155,7 +163,9 @@ def _off_limits(structure: Structure, point: Array, always: Array) -> Array:
     for j, _, shape in _limits(structure):
         family = structure.causes[j].family
         moves = always | (family._limit is not None and not family._limit.smooth)
-        point = point.at[shape].set(jnp.where(moves, family._near_limit(point[shape], 2), point[shape]))
+        point = point.at[shape].set(
+            jnp.where(moves, family._near_limit(point[shape], 2), point[shape])
+        )
     return point
 
 
@@ -184,7 +194,9 @@ def _limit_fits(problem: Problem, box: Box, point: Array) -> list[tuple[Array, A
         block, there = structure.blocks[j], _at_limit(structure, j, point[shape])
         own_box = Box(box.lower[block], box.upper[block])
         start = point.at[block].set(start_point(problem.only(j), there, point[block], own_box))
-        held = Box(*(end.at[index].set(there[0]) for end in hold_rough_limits(structure, start, box)))
+        held = Box(
+            *(end.at[index].set(there[0]) for end in hold_rough_limits(structure, start, box))
+        )
         allowed = (box.lower[index] <= there[0]) & (there[0] <= box.upper[index])
         found = minimise(lambda x: -problem.loglik(x), start, held, skip=~allowed)
         fits.append((laws_at(structure, problem.frames, found.point), found.value))

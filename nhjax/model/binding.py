@@ -34,7 +34,9 @@ def make_structure(stated: Sequence[Stated], names: Sequence[str], levels: Level
         causes.append(Cause(label, family, terms, _scale_names(terms), _slope_names(relations)))
     structure = Structure(tuple(causes), tuple(used))
     if len(set(structure.names)) < len(structure.names):
-        raise DataError(f"The model's parameters {list(structure.names)} repeat a name. Rename one.")
+        raise DataError(
+            f"The model's parameters {list(structure.names)} repeat a name. Rename one."
+        )
     return structure
 
 
@@ -44,7 +46,9 @@ def _match(name: str, offered: Sequence[str]) -> str:
     if len(offered) == 1 and UNNAMED in (name, offered[0]):
         return offered[0]
     if not offered:
-        raise DataError("stress is missing, and the model has a life-stress relation. Give stress=.")
+        raise DataError(
+            "stress is missing, and the model has a life-stress relation. Give stress=."
+        )
     if name == UNNAMED:
         raise DataError(
             f"stress has several parts ({check.listed(offered)}). Give the model a dict of "

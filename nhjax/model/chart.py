@@ -73,7 +73,9 @@ def _frame(cause: Cause, rows: Rows, failures: Array) -> Frame:
     reference = reference_stress(rows, weights)
     begin, end = rows.path.spans(time)
     visits = jnp.where(end > begin, rows.units, 0.0)
-    stress = jnp.where(visits > 0, rows.path.level + rows.path.slope * end, reference[:, None, None])
+    stress = jnp.where(
+        visits > 0, rows.path.level + rows.path.slope * end, reference[:, None, None]
+    )
     features = cause.design(stress, reference).features
     spread = jnp.sqrt(jnp.array([_mean(jnp.ravel(x**2), visits.ravel()) for x in features]))
     log_time = _mean(jnp.log(jnp.where(time > 0, time, 1.0)), weights)

@@ -82,12 +82,14 @@ def _unless_out_of_reach(log_time: Array) -> Array:
     return jnp.where(log_time > REACH - 1e-6, jnp.inf, log_time)
 
 
-def hazard_nodes(structure: Structure, laws: Laws, path: Path, stop: Array) -> tuple[Array, Array]:
-    """Nodes z and log weights for the integral of f(z) exp(-z) up to the time `stop`.
+def hazard_nodes(
+    structure: Structure, laws: Laws, path: Path, start: Array = 0.0, stop: Array = None
+) -> tuple[Array, Array]:
+    """Nodes z and log weights for the integral of f(z) exp(-z) between two times.
 
     It is split at each stress change, where hazards jump. `stop` is None for no end.
     """
-    edges = path.start[:, 0]
+    edges = jnp.maximum(path.start[:, 0], start)
     if stop is not None:
         edges = jnp.append(jnp.minimum(edges, stop), stop)
     edges = jnp.minimum(total_hazard(structure, laws, path, edges), 300.0)[:, None]
@@ -110,16 +112,16 @@ def log_mean(structure: Structure, laws: Laws, path: Path) -> Array:
         closed = structure.causes[0].family._log_mean(laws[0].shape)
         if closed is not None:
             return _log_time_alone(structure.causes[0], laws[0], path, closed)[0]
-    z, log_weights = hazard_nodes(structure, laws, path, None)
+    z, log_weights = hazard_nodes(structure, laws, path)
     terms = log_time_at(structure, laws, path, z) + log_weights
     total = logsumexp(terms)
     diverges = (terms[-1] >= terms[-2]) | (total == jnp.inf)
     return jnp.where(diverges, jnp.inf, jnp.where(terms[-1] < total - 16, total, jnp.nan))
 
 
-def incidence(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
-    """The chance of failing from each cause by one time, which may be infinite."""
-    z, log_weights = hazard_nodes(structure, laws, path, time)
-    times = jnp.exp(log_time_at(structure, laws, path, z))
-    log_hazards = cause_hazards(structure, laws, path, jnp.clip(times, 1e-300, 1e300))[0]
-    return jnp.sum(jnp.exp(log_hazards - logsumexp(log_hazards, axis=0) + log_weights), axis=1)
+def log_incidence(structure: Structure, laws: Laws, path: Path, start: Array, stop: Array) -> Array:
+    """The log chance of failing from each cause between two times."""
+    z, log_weights = hazard_nodes(structure, laws, path, start, stop)
+    times = jnp.exp(jnp.clip(log_time_at(structure, laws, path, z), -300, 300))
+    log_hazards = cause_hazards(structure, laws, path, times)[0]
+    return logsumexp(log_hazards - logsumexp(log_hazards, axis=0) + log_weights, axis=1)

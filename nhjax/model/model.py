@@ -92,8 +92,10 @@ class LifeModel:
         levels = (None,) * len(given) if triggered(given) else distinct_levels(to_path(given))
         structure = self._structure(tuple(given), levels)
         for relation in [r for _, _, terms in self._stated for _, r in terms]:
-            if isinstance(relation, ByLevel) and not relation.levels and not any(
-                own and len(own) > 1 for own in levels
+            if (
+                isinstance(relation, ByLevel)
+                and not relation.levels
+                and not any(own and len(own) > 1 for own in levels)
             ):
                 kind = type(relation).__name__
                 raise DataError(f"With no data, {kind} needs its levels: {kind}(levels=[...]).")
@@ -191,7 +193,9 @@ class _Curve:
 
 
 @Kernel
-def _evaluate_curve(curve: _Curve, structure: Structure, logs: Array, path: Path, at: Array) -> Array:
+def _evaluate_curve(
+    curve: _Curve, structure: Structure, logs: Array, path: Path, at: Array
+) -> Array:
     unit, flat = (structure, structure.to_laws(jnp.asarray(logs)), path), jnp.ravel(at)
     if curve.name == "mean":
         return jnp.exp(life.log_mean(*unit))

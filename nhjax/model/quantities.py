@@ -1,6 +1,7 @@
 """The things that users want to know, stated once for fits, posteriors, studies and plans."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, TypeAlias
 
 import jax
@@ -82,6 +83,63 @@ class MeanLife(Quantity):
 
     def __init__(self, stress: Any = None, cause: Any = None) -> None:
         super().__init__(None, stress, cause)
+
+
+class Acceleration(Quantity):
+    """How many times longer life is at the stress `use` than at `stress`.
+
+    It is the ratio of the `p` quantiles, which depends on `p` only under competing causes or a
+    changing stress.
+    """
+
+    _read = readers.acceleration
+
+    def __init__(self, stress: Any, use: Any, cause: Any = None, p: Any = 0.5) -> None:
+        super().__init__(_fractions(p), stress, cause)
+        self.use = use
+
+    def _paths(self, structure: Structure) -> Any:
+        return path_at(structure, self.stress), path_at(structure, self.use)
+
+    def __repr__(self) -> str:
+        cause = "" if self.cause is None else f", cause={self.cause!r}"
+        return f"Acceleration({self.stress!r}, use={self.use!r}{cause}, p={shown(self._at)})"
+
+
+class Scale(Quantity):
+    """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median."""
+
+    _read = readers.InverseRate()
+
+    def __init__(self, stress: Any = None, cause: Any = None) -> None:
+        super().__init__(None, stress, cause)
+
+    def _target(self, structure: Structure) -> Target:
+        target = super()._target(structure)
+        if not target.paths.is_constant:
+            raise DataError("stress: a scale needs a constant stress. Use Quantile for a profile.")
+        if self.cause is None and len(structure.causes) > 1:
+            raise DataError("cause is missing: each competing cause has its own scale. Name one.")
+        return replace(target, may_run_away=any(c.family._limit for c in structure.causes))
+
+
+class CumulativeIncidence(Quantity):
+    """The chance of failing from `cause` by `time`, with all causes acting."""
+
+    _after = False
+
+    def __init__(self, time: Any, cause: Any, stress: Any = None) -> None:
+        super().__init__(_times(time), stress, cause)
+
+    def _target(self, structure: Structure) -> Target:
+        read = readers.Incidence(cause_index(structure, self.cause), self._after)
+        return Target(read, "logit", self._at, self._paths(structure))
+
+
+class SubSurvival(CumulativeIncidence):
+    """The chance of surviving past `time` and then failing from `cause`."""
+
+    _after = True
 
 
 AnyQuantity: TypeAlias = str | Quantity | Callable[[dict[str, Array]], Array]

@@ -29,6 +29,36 @@ def mean(structure: Structure, laws: Laws, _: Array, path: Path) -> Array:
     return life.log_mean(structure, laws, path)
 
 
+def acceleration(structure: Structure, laws: Laws, p: Array, paths: tuple[Path, Path]) -> Array:
+    return quantile(structure, laws, p, paths[1]) - quantile(structure, laws, p, paths[0])
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """The log odds of failing from one cause before a time, or after it."""
+
+    index: int
+    after: bool
+
+    def __call__(self, structure: Structure, laws: Laws, time: Array, path: Path) -> Array:
+        span = (time, None) if self.after else (0.0, jnp.where(time > 0, time, 1.0))
+        log_chance = jnp.minimum(
+            life.log_incidence(structure, laws, path, *span)[self.index], -1e-16
+        )
+        log_odds = log_chance - jnp.log(-jnp.expm1(log_chance))
+        return jnp.where(self.after | (time > 0), log_odds, -jnp.inf)
+
+
+@dataclass(frozen=True)
+class InverseRate:
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(self, structure: Structure, laws: Laws, _: Array, path: Path) -> Array:
+        (cause,), (law,) = structure.causes, structure.near_limit(laws, 25)
+        log_rate = cause.log_rate(law, cause.design(path.level[:, 0, 0], law.reference))
+        return cause.family._shift(law.shape) - log_rate
+
+
 @dataclass(frozen=True)
 class OneCause:
     """A quantity as it would be if only one cause acted."""

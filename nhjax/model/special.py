@@ -78,7 +78,9 @@ def log_exprel(x: Array) -> Array:
     """log((exp(x) - 1) / x), which is 0 at x = 0."""
     small = jnp.abs(x) < 5 * _SERIES_BELOW
     near = jnp.where(small, x, 0.0)
-    series = near / 2 + near**2 * _polynomial(near**2, [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800])
+    series = near / 2 + near**2 * _polynomial(
+        near**2, [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
+    )
     size = jnp.where(small, 1.0, jnp.abs(x))
     return jnp.where(small, series, jnp.maximum(x, 0.0) + jnp.log(-expm1(-size) / size))
 

@@ -73,7 +73,9 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
     plans = _inferred_plans(data) if plan is None else as_plans(plan)
     units = data.units if plans is None else sum(one.scheme.n for one in plans)
     if units != data.units:
-        raise DataError(f"plan has {units} units, but the data have {data.units}. Correct the plan.")
+        raise DataError(
+            f"plan has {units} units, but the data have {data.units}. Correct the plan."
+        )
     if plans is None:
         return _unit_by_unit(structure, data), "each unit's own stress and censoring"
     for one in plans:
@@ -129,7 +131,9 @@ def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
 
 def stress_groups(path: Path, rows: int) -> Array:
     """A group number for each row: rows with the same stress history share one."""
-    keys = np.concatenate([np.reshape(x, (-1, path.width)) for x in (path.level, path.slope, path.start)])
+    keys = np.concatenate(
+        [np.reshape(x, (-1, path.width)) for x in (path.level, path.slope, path.start)]
+    )
     return np.unique(keys, axis=1, return_inverse=True)[1].ravel() * np.ones(rows, int)
 
 
@@ -156,7 +160,9 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
         cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
         passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
         hazards.append(cumulative[1:])
-        stop_times.append(np.append(stops, np.inf if data._columns.upper is None else last_seen[own].max()))
+        stop_times.append(
+            np.append(stops, np.inf if data._columns.upper is None else last_seen[own].max())
+        )
     known_stop, inspections = np.where(failed, np.nan, last_seen), None
     if data._columns.upper is not None:
         inspections = _inspections(data.time[row], last_seen, failed, group)

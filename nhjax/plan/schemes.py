@@ -81,7 +81,9 @@ class Progressive(Scheme):
     def __init__(self, removed: Any) -> None:
         self.removed = check.counts(check.vector(removed, "removed"), "removed").astype(int)
         if not len(self.removed):
-            raise DataError("removed is empty. Give the number removed at each failure, 0 for none.")
+            raise DataError(
+                "removed is empty. Give the number removed at each failure, 0 for none."
+            )
         self.m = len(self.removed)
         self.n = shown(self.m + self.removed.sum())
 

@@ -36,7 +36,9 @@ def simulate(model: LifeModel, params: Params, plan: AnyPlan, seed: int = 0) -> 
 
 
 @Kernel
-def _draw(structure: Structure, logs: Array, groups: tuple[Group, ...], seed: Array) -> list[Outcome]:
+def _draw(
+    structure: Structure, logs: Array, groups: tuple[Group, ...], seed: Array
+) -> list[Outcome]:
     return draw_groups(structure, structure.to_laws(jnp.asarray(logs)), groups, make_key(seed))
 
 

@@ -1,0 +1,1 @@
+"""Priors, the Metropolis-Hastings sampler, losses and the Posterior."""

@@ -1,0 +1,147 @@
+"""The posterior density in the sampler's coordinates.
+
+They are the solver's centred coordinates, with shapes as logs. A prior's bounds are met by a
+smooth squash that leaves the inside of the range as it is, so the coordinates stay unbounded.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.bayes.priors import Form, Prior
+from nhjax.model.binding import check_names
+from nhjax.model.chart import Problem, scale_origin
+from nhjax.model.likelihood import log_likelihood
+from nhjax.model.special import softplus
+from nhjax.model.structure import Law, Laws, Structure
+
+Priors: TypeAlias = Mapping[str, Prior] | None
+
+# Standard deviations of the default prior. Each is of a figure that has no unit.
+_SHAPE_SD, _REAL_SHAPE_SD, _SCALE_SD, _SLOPE_SD = 1.5, 10.0, 10.0, 5.0
+DEFAULT_PRIOR = (
+    f"Default prior: each shape is LogNormal(0, {_SHAPE_SD:g}); log(rate * typical failure time) at "
+    f"the mean test stress is Normal(0, {_SCALE_SD:g}), with the limit's c for the rate of NH and "
+    f"OGNH-E; the change in log rate over one standard deviation of a stress is "
+    f"Normal(0, {_SLOPE_SD:g})."
+)
+_SOFTNESS = 0.25
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PriorSet:
+    """Priors as compiled code sees them. New hyperparameters do not recompile."""
+
+    forms: tuple[Form, ...] | None = field(metadata={"static": True})  # None for the default
+    bounded: tuple[tuple[bool, bool], ...] = field(metadata={"static": True})
+    numbers: Array  # (parameters, 2)
+    bounds: Array  # (parameters, 2), of the logs
+
+
+def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
+    size = len(structure.names)
+    bounds, numbers, forms = np.tile([-np.inf, np.inf], (size, 1)), np.zeros((size, 2)), []
+    if priors is not None:
+        if not isinstance(priors, Mapping):
+            raise DataError("priors must be a dict with a prior for each parameter, or None.")
+        check_names(structure, priors, "priors", complete=True)
+        for index, name in enumerate(structure.names):
+            example = "one of nh.priors, such as Gamma(2, 1) or LogNormal(0, 1)"
+            prior = check.instance(priors[name], Prior, f"priors[{name!r}]", example)
+            forms.append(prior._form)
+            numbers[index], bounds[index] = prior._numbers, (prior.lower, prior.upper)
+            if structure.positive[index]:
+                if prior.upper <= 0:
+                    raise DataError(f"priors[{name!r}] must allow values above 0, as {name} is.")
+                with np.errstate(divide="ignore"):
+                    bounds[index] = np.log(np.maximum(bounds[index], 0))
+    bounded = tuple((bool(low), bool(high)) for low, high in np.isfinite(bounds))
+    return PriorSet(tuple(forms) or None, bounded, numbers, bounds)
+
+
+class Density(NamedTuple):
+    problem: Problem
+    prior: PriorSet
+
+    def at_point(self, point: Array) -> tuple[Array, Array]:
+        """The log density at a point, and the parameters' logs there."""
+        laws, logs, log_jacobian = self._place(point)
+        return _or_reject(self._of_logs(laws, logs) + log_jacobian), jnp.stack(logs)
+
+    def at_logs(self, logs: Array) -> Array:
+        """The log density of the natural parameters."""
+        structure, frames, _ = self.problem
+        laws = structure.to_laws(logs, [frame.reference for frame in frames])
+        value = self._of_logs(laws, list(logs)) - jnp.sum(logs * structure.positive)
+        inside = jnp.all((logs >= self.prior.bounds[:, 0]) & (logs <= self.prior.bounds[:, 1]))
+        return _or_reject(jnp.where(inside, value, jnp.nan))
+
+    def _of_logs(self, laws: Laws, logs: list[Array]) -> Array:
+        structure, frames, prepared = self.problem
+        total = log_likelihood(structure, laws, prepared)
+        if self.prior.forms is not None:
+            for i, (form, x) in enumerate(zip(self.prior.forms, logs, strict=True)):
+                if structure.positive[i]:
+                    total += form(self.prior.numbers[i], jnp.exp(x), x) + x
+                else:
+                    total += form(self.prior.numbers[i], x, jnp.log(x))
+            return total
+        for cause, block, frame, law in zip(
+            structure.causes, structure.blocks, frames, laws, strict=True
+        ):
+            for name, x in zip(cause.family.parameters, logs[block], strict=False):
+                total -= (x / (_REAL_SHAPE_SD if name in cause.family.real else _SHAPE_SD)) ** 2 / 2
+            total -= jnp.sum(((law.scale + frame.log_time) / _SCALE_SD) ** 2) / 2
+            total -= jnp.sum((law.slope * frame.spread / _SLOPE_SD) ** 2) / 2
+        return total
+
+    def _place(self, point: Array) -> tuple[Laws, list[Array], Array]:
+        """Each log depends only on its own coordinate and earlier ones: a triangular Jacobian."""
+        structure, frames, _ = self.problem
+        laws, logs, log_slopes = [], [], []
+
+        def squashed(indices: Array, values: Array, spread: Array) -> Array:
+            spread = spread * jnp.ones(len(indices))
+            pairs = [self._squash(i, values[j], spread[j]) for j, i in enumerate(indices)]
+            log_slopes.extend(pair[1] for pair in pairs)
+            return jnp.array([pair[0] for pair in pairs])
+
+        for cause, block, frame in zip(structure.causes, structure.blocks, frames, strict=True):
+            shapes, scales, slopes = cause.split(range(block.start, block.stop))
+            shape_logs, scale, slope = cause.split(point[block])
+            shape_logs = squashed(shapes, shape_logs, 1.0)
+            slope = squashed(slopes, slope / frame.spread, frame.spread)
+            shape = cause.family._from_log(shape_logs)
+            scale += scale_origin(cause, frame, shape, slope)
+            gap = cause.scale_gap(shape, slope, frame.reference)
+            scale_logs = squashed(scales, scale - gap, 1.0)
+            if any(any(self.prior.bounded[i]) for i in scales):
+                scale = scale_logs + gap
+            laws.append(Law(shape, scale, slope, frame.reference))
+            logs += [*shape_logs, *scale_logs, *slope]
+        return tuple(laws), logs, sum(log_slopes)
+
+    def _squash(self, index: int, x: Array, spread: Array) -> tuple[Array, Array]:
+        """A value within one parameter's bounds, and the log of its derivative."""
+        (has_low, has_high), (low, high) = self.prior.bounded[index], self.prior.bounds[index]
+        width = jnp.minimum(_SOFTNESS / spread, (high - low) / 4)
+        value, log_slope = x, 0.0
+        if has_low:
+            rise = softplus((x - low) / width)
+            value, log_slope = low + width * rise, (x - low) / width - rise
+        if has_high:
+            excess = softplus((x - high) / width)
+            value, log_slope = value - width * excess, log_slope - excess
+        return value, log_slope
+
+
+def _or_reject(log_density: Array) -> Array:
+    return jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)

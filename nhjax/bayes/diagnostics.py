@@ -1,0 +1,107 @@
+"""Convergence diagnostics of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+
+Draws have the shape (..., chains, draws).
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from nhjax._jax import Array
+
+LEAST_DRAWS = 10
+_BATCH = 10
+
+
+def _split(draws: Array) -> Array:
+    half = draws.shape[-1] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2)
+
+
+def _normal_scores(draws: Array) -> Array:
+    _, index, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[index].reshape(draws.shape)
+
+
+def _plain_r_hat(draws: Array) -> float:
+    within, size = draws.var(axis=1, ddof=1).mean(), draws.shape[1]
+    if within == 0:
+        return np.inf
+    return float(np.sqrt(draws.mean(axis=1).var(ddof=1) / within + (size - 1) / size))
+
+
+def r_hat(draws: Array) -> float:
+    """Rank-normalised split R-hat: the worse of the draws' and their distances from the median."""
+    halves = _split(draws)
+    folded = np.abs(halves - np.median(halves))
+    return max(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
+
+
+def _ess(draws: Array, xp: Any = np) -> Array:
+    """By Geyer's initial monotone sequence."""
+    chains, size = draws.shape[-2:]
+    means = draws.mean(axis=-1, keepdims=True)
+    spectrum = xp.fft.rfft(draws - means, 2 * size)
+    products = xp.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=-2))[..., :size] / size
+    total = products[..., :1] + (means.var(axis=-2, ddof=1) if chains > 1 else 0)
+    within = products[..., :1] * size / (size - 1)
+    rho = xp.where(np.arange(size) > 0, 1 - (within - products) / xp.where(total > 0, total, 1), 1)
+    count = max((size - 1) // 2, 1)
+    even, odd = rho[..., 0 : 2 * count : 2], rho[..., 1 : 2 * count : 2]
+    pairs = xp.minimum.accumulate(xp.where(np.arange(count) < count - 1, even + odd, 0), axis=-1)
+    last = xp.take_along_axis(even, xp.sum(pairs > 0, axis=-1, keepdims=True), axis=-1)[..., 0]
+    time = 2 * xp.maximum(pairs, 0).sum(axis=-1) - 1 + xp.maximum(last, 0)
+    return chains * size / xp.maximum(time, 1 / np.log10(chains * size))
+
+
+def ess_bulk(draws: Array) -> float:
+    return float(_ess(_normal_scores(_split(draws))))
+
+
+def ess_tail(draws: Array) -> float:
+    return min(
+        float(_ess(_split(1.0 * (draws <= end)))) for end in np.quantile(draws, [0.05, 0.95])
+    )
+
+
+def spread(draws: Array) -> Array:
+    """The standard deviation over the last axis, even where squares would overflow."""
+    size = np.maximum(np.abs(draws).max(axis=-1, keepdims=True), 1e-300)
+    return (draws / size).std(axis=-1, ddof=1) * size[..., 0]
+
+
+def mcse_of_mean(draws: Array) -> Array:
+    size = np.maximum(np.abs(draws).max(axis=(-2, -1), keepdims=True), 1e-300)
+    return spread(draws.reshape(*draws.shape[:-2], -1)) / np.sqrt(_ess(_split(draws / size)))
+
+
+def quick_ess(draws: Array, xp: Any = np) -> Array:
+    """For the mean of one chain, (..., draws). Batch means make the transform ten times shorter."""
+    size = draws.shape[-1]
+    if size < 50 * _BATCH:
+        return _ess(draws[..., None, :], xp)
+    means = draws[..., : size // _BATCH * _BATCH].reshape(*draws.shape[:-1], _BATCH, -1, order="F")
+    means = means.mean(axis=-2)
+    variance = means.var(axis=-1)
+    return _ess(means[..., None, :], xp) * draws.var(axis=-1) / xp.where(variance > 0, variance, 1)
+
+
+def tail_index(values: Array) -> float:
+    """The Pareto index of the upper tail. The mean is unreliable above 0.7 and infinite above 1.
+
+    Distinct values only, since a rejected step repeats a draw (Zhang and Stephens 2009).
+    """
+    ordered = np.unique(values)
+    size = int(min(len(ordered) / 5, 3 * np.sqrt(len(ordered))))
+    if size < 5:
+        return 0.0
+    excess = ordered[-size:] - ordered[-size - 1]
+    excess = excess / excess[-1]
+    grid = 30 + int(np.sqrt(size))
+    rates = 1 + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * max(excess[size // 4], 1e-200))
+    indices = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    fits = size * (np.log(-rates / indices) - indices - 1)
+    weights = np.exp(fits - fits.max())
+    return float(np.log1p(-(weights @ rates / weights.sum()) * excess).mean())

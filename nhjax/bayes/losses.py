@@ -1,0 +1,122 @@
+"""Loss functions. Each picks one estimate from a posterior.
+
+A `weight` above 0 gives the balanced form (Jozani, Marchand and Parsian 2012), which puts that
+weight on the maximum-likelihood estimate m.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+
+__all__ = ["Entropy", "Linex", "Loss", "Squared"]
+
+
+class Loss:
+    """The base of the losses. In its methods the draws lie on the last axis."""
+
+    def __init__(self, weight: float = 0) -> None:
+        self.weight = float(check.scalar(weight, "weight"))
+        if not 0 <= self.weight <= 1:
+            raise DataError(f"weight must be from 0 (the plain loss) to 1 (the MLE), not {weight}.")
+
+    def _terms(self, draws: Array, xp: Any = np) -> Array:
+        """What the estimate averages, up to a factor and a constant."""
+        return draws
+
+    def _estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+        mean = draws.mean(axis=-1)
+        return self.weight * mle + (1 - self.weight) * mean if self.weight else mean
+
+    def _sensitivity(self, draws: Array, estimate: Array) -> Array:
+        """The size of the estimate's derivative in the mean of `_terms`."""
+        return 1 - self.weight
+
+    def __repr__(self) -> str:
+        own = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
+        balance = [f"weight={self.weight:g}"] if self.weight else []
+        return f"{type(self).__name__}({', '.join(own + balance)})"
+
+
+class Squared(Loss):
+    """Squared error: weight * m + (1 - weight) * E[q]."""
+
+
+class _Tilted(Loss):
+    """A loss whose estimate averages exp(exponent(q)). The largest exponent is taken out first."""
+
+    def _exponent(self, values: Array, xp: Any) -> Array:
+        raise TypeError("Use Linex or Entropy.")
+
+    def _undo(self, exponent: Array, xp: Any) -> Array:
+        raise TypeError("Use Linex or Entropy.")
+
+    def _terms(self, draws: Array, xp: Any = np) -> Array:
+        exponent = self._exponent(draws, xp)
+        return xp.expm1(exponent - exponent.max(axis=-1, keepdims=True))
+
+    def _estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+        top = self._exponent(draws, xp).max(axis=-1)
+        log_mean = top + xp.log1p(self._terms(draws, xp).mean(axis=-1))
+        if self.weight:
+            own = self._exponent(mle, xp)
+            top = xp.maximum(own, log_mean) if self.weight < 1 else own
+            mixed = self.weight * xp.expm1(own - top)
+            log_mean = top + xp.log1p(
+                mixed + (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
+            )
+        return self._undo(log_mean, xp)
+
+    def _sensitivity(self, draws: Array, estimate: Array) -> Array:
+        own = self._exponent(estimate, np)
+        slope = np.abs(self._undo(own + 1e-6, np) - self._undo(own - 1e-6, np)) / 2e-6
+        gap = np.minimum(self._exponent(draws, np).max(axis=-1) - own, 700)
+        return (1 - self.weight) * np.exp(gap) * slope
+
+
+class Linex(_Tilted):
+    """LINEX: -log(weight * exp(-c m) + (1 - weight) * E[exp(-c q)]) / c (Varian 1975).
+
+    A positive `c` makes overestimates cost more. It has the units of 1 / q.
+    """
+
+    def __init__(self, c: float, weight: float = 0) -> None:
+        self.c = _not_zero(c, "c", "Squared()")
+        super().__init__(weight)
+
+    def _exponent(self, values: Array, xp: Any) -> Array:
+        return -self.c * values
+
+    def _undo(self, exponent: Array, xp: Any) -> Array:
+        return -exponent / self.c
+
+
+class Entropy(_Tilted):
+    """General entropy: (weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho).
+
+    It needs a positive quantity (Calabria and Pulcini 1994).
+    """
+
+    def __init__(self, rho: float, weight: float = 0) -> None:
+        self.rho = _not_zero(rho, "rho", "a small rho")
+        super().__init__(weight)
+
+    def _exponent(self, values: Array, xp: Any) -> Array:
+        return -self.rho * xp.log(xp.where(values == 0, 1e-307, values))
+
+    def _undo(self, exponent: Array, xp: Any) -> Array:
+        return xp.exp(-exponent / self.rho)
+
+
+def _not_zero(value: float, argument: str, instead: str) -> float:
+    if check.scalar(value, argument) == 0:
+        raise DataError(f"{argument} must be above or below 0. For its limit at 0, use {instead}.")
+    return float(value)
+
+
+def check_loss(loss: Any) -> Loss:
+    example = "one of nh.losses.Squared(), Linex(c) and Entropy(rho)"
+    return Squared() if loss is None else check.instance(loss, Loss, "loss", example)

@@ -1,0 +1,180 @@
+"""The one sampler: Metropolis-Hastings on `lax.scan`, as pure functions.
+
+Most steps propose afresh from a logistic approximation of the posterior, whose exponential tails
+match a posterior's in log parameters. The rest are random-walk steps, which reach where that
+approximation is poor. A chain advances by chunks, and adapts between them during warm-up only.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import ndtri
+
+from nhjax._jax import Array
+from nhjax.bayes.density import Density
+from nhjax.bayes.mode import find_mode
+from nhjax.mle.linalg import cholesky, invert, times
+from nhjax.model.special import log1p
+
+CHUNK = 100
+PROPOSALS = ("mixture", "componentwise")
+CHAINS = "chains"  # the name of the `vmap` axis over which pooled chains adapt
+
+_LOGISTIC_SCALE = 0.6  # the proposal's standard deviation is 1.09 times the posterior's
+_GOLDEN = 0.6180339887498949
+_FIRST_WEIGHT = 3.0  # of the approximation at the mode, in chunks
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Settings:
+    proposal: str = "mixture"
+    pooled: bool = False
+
+
+class Tuning(NamedTuple):
+    centre: Array
+    covariance: Array
+    weight: Array  # how many chunks the two above rest on
+    log_step: Array  # of the random walk; one a parameter when componentwise
+    fresh_rate: Array  # the acceptance rate of fresh proposals
+
+
+class Chain(NamedTuple):
+    point: Array
+    logs: Array
+    log_density: Array
+    tuning: Tuning
+
+
+class Chunk(NamedTuple):
+    logs: Array  # (CHUNK, parameters)
+    acceptance: Array
+
+
+def init(density: Density, settings: Settings) -> Chain:
+    point, centre, covariance = find_mode(density)
+    log_density, logs = density.at_point(point)
+    log_step = jnp.log(2.2 / jnp.sqrt(len(point)))
+    if settings.proposal == "componentwise":
+        jacobian = jax.jacfwd(lambda x: density.at_point(x)[1])(point)
+        variances = jnp.sum(jacobian[:, :, None] * covariance * jacobian[:, None], axis=(1, 2))
+        log_step = jnp.log(variances) / 2 + logs * density.problem.structure.positive
+        log_density = density.at_logs(logs)
+    tuning = Tuning(centre, covariance, jnp.array(_FIRST_WEIGHT), log_step, jnp.array(0.5))
+    return Chain(point, logs, log_density, jax.tree.map(lambda x: x.astype(float), tuning))
+
+
+def run(
+    density: Density, settings: Settings, chain: Chain, key: Array, chunks: Array, warm: Array
+) -> tuple[Chain, Chunk]:
+    """Advance through the numbered `chunks`, adapting after those below `warm`."""
+    advance = _sweeps if settings.proposal == "componentwise" else _mixed_steps
+
+    def one(chain: Chain, number: Array) -> tuple[Chain, Chunk]:
+        return advance(
+            density, settings, chain, jax.random.fold_in(key, number), number, number < warm
+        )
+
+    return lax.scan(one, chain, chunks)
+
+
+def _uniforms(key: Array, size: int) -> Array:
+    """(size, CHUNK). 32 bits each are ample here, and cost half as much as 64."""
+    words = jax.random.bits(key, (size, CHUNK // 2), jnp.uint64)
+    halves = jnp.concatenate([words >> 32, words & 0xFFFFFFFF], axis=1)
+    return (halves.astype(float) + 0.5) * 2.0**-32
+
+
+def _log_logistic(z: Array) -> Array:
+    sizes = [jnp.abs(x) for x in z]
+    product = 1.0
+    for size in sizes:
+        product *= 1 + jnp.exp(-size)
+    return -sum(sizes) - 2 * log1p(product - 1)
+
+
+def _mixed_steps(
+    density: Density, settings: Settings, chain: Chain, key: Array, number: Array, adapting: Array
+) -> tuple[Chain, Chunk]:
+    centre, covariance, _, log_step, fresh_rate = chain.tuning
+    factor, step = _LOGISTIC_SCALE * cholesky(covariance), jnp.exp(log_step)
+    uniforms = _uniforms(key, len(centre) + 1)
+    noise = log1p((2 * uniforms[1:] - 1) / (1 - uniforms[1:]))
+    # The kind of each step is fixed in advance, so each keeps the posterior invariant by itself.
+    order = (number * CHUNK + jnp.arange(CHUNK)) * _GOLDEN % 1
+    walks = order < jnp.clip(0.75 - fresh_rate, 0.1, 0.7)
+
+    def one(state: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        (z, _, log_density, log_proposal), (noise, log_uniform, walk) = state, given
+        trial = jnp.where(walk, z + step * noise, noise)
+        new_density, logs = density.at_point(centre + times(factor, trial))
+        new_proposal = _log_logistic(trial)
+        hastings = jnp.where(walk, 0.0, log_proposal - new_proposal)
+        accept = log_uniform < new_density - log_density + hastings
+        proposed = (trial, logs, new_density, new_proposal)
+        state = tuple(jnp.where(accept, new, old) for new, old in zip(proposed, state, strict=True))
+        return state, (state[0], state[1], accept)
+
+    z = times(factor.T, times(invert(covariance)[0], chain.point - centre)) / _LOGISTIC_SCALE**2
+    first = (z, chain.logs, chain.log_density, _log_logistic(z))
+    last, (zs, logs, accepted) = lax.scan(one, first, (noise.T, log1p(uniforms[0] - 1), walks))
+
+    def adapt() -> Tuning:
+        moves = jax.vmap(lambda z: times(factor, z))(zs)
+        rates = [jnp.sum(accepted & kind) / jnp.sum(kind) for kind in (walks, ~walks)]
+        seen = (moves.mean(axis=0), jnp.mean(moves[:, :, None] * moves[:, None], axis=0), *rates)
+        return _adapt(chain.tuning, number, *(lax.pmean(seen, CHAINS) if settings.pooled else seen))
+
+    tuning = lax.cond(adapting, adapt, lambda: chain.tuning)
+    chain = Chain(centre + times(factor, last[0]), last[1], last[2], tuning)
+    return chain, Chunk(logs, accepted.mean(dtype=float))
+
+
+def _adapt(
+    old: Tuning, number: Array, shift: Array, square: Array, walk: Array, fresh: Array
+) -> Tuning:
+    """Running moments that slowly forget the early chunks."""
+    weight = old.weight * (1 - 1 / (number + 10)) + 1
+    share = 1 / weight
+    covariance = (1 - share) * old.covariance + share * square - share**2 * shift[:, None] * shift
+    log_step = old.log_step + _gain(number) * (walk - 0.3)
+    fresh_rate = old.fresh_rate + jnp.maximum(share, 0.3 * _gain(number)) * (fresh - old.fresh_rate)
+    return Tuning(old.centre + share * shift, covariance, weight, log_step, fresh_rate)
+
+
+def _gain(number: Array) -> Array:
+    return 2 / jnp.sqrt(1.0 + number)
+
+
+def _sweeps(
+    density: Density, settings: Settings, chain: Chain, key: Array, number: Array, adapting: Array
+) -> tuple[Chain, Chunk]:
+    """The papers' sampler: a normal random walk on each natural parameter in turn."""
+    size, log_step = len(chain.logs), chain.tuning.log_step
+    positive = jnp.asarray(density.problem.structure.positive)
+    uniforms = _uniforms(key, 2 * size).reshape(2, -1)
+
+    def one(
+        state: tuple[Array, Array], given: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], Array]:
+        (logs, log_density), (noise, log_uniform, index) = state, given
+        move = noise * jnp.exp(log_step - logs * positive)
+        trial = logs + jnp.where(
+            jnp.arange(size) == index, jnp.where(positive, jnp.log1p(move), move), 0
+        )
+        new_density = density.at_logs(trial)
+        accept = log_uniform < new_density - log_density
+        state = (jnp.where(accept, trial, logs), jnp.where(accept, new_density, log_density))
+        return state, (state[0], accept)
+
+    given = (ndtri(uniforms[0]), jnp.log(uniforms[1]), jnp.arange(CHUNK * size) % size)
+    last, (logs, accepted) = lax.scan(one, (chain.logs, chain.log_density), given)
+    rates = accepted.reshape(CHUNK, size).mean(axis=0, dtype=float)
+    tuning = chain.tuning._replace(
+        log_step=log_step + adapting * 2 * _gain(number) * (rates - 0.44)
+    )
+    return Chain(chain.point, *last, tuning), Chunk(logs[size - 1 :: size], rates.mean())

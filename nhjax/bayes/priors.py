@@ -1,0 +1,195 @@
+"""Priors, stated on the natural parameters.
+
+>>> Truncated(Gamma(0.5, 15), lower=1)
+Truncated(Gamma(0.5, 15.0), 1.0, inf)
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+
+__all__ = [
+    "Custom",
+    "Gamma",
+    "LogNormal",
+    "LogUniform",
+    "Normal",
+    "Prior",
+    "Reciprocal",
+    "Truncated",
+    "Uniform",
+]
+
+# The log density, up to a constant, from two hyperparameters, a value and its log.
+Form = Callable[[Array, Array, Array], Array]
+
+
+def _gamma(numbers: Array, x: Array, log_x: Array) -> Array:
+    return (numbers[0] - 1) * log_x - numbers[1] * x
+
+
+def _lognormal(numbers: Array, x: Array, log_x: Array) -> Array:
+    return -log_x - ((log_x - numbers[0]) / numbers[1]) ** 2 / 2
+
+
+def _normal(numbers: Array, x: Array, log_x: Array) -> Array:
+    return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
+
+
+def _flat(numbers: Array, x: Array, log_x: Array) -> Array:
+    return 0.0
+
+
+def _reciprocal(numbers: Array, x: Array, log_x: Array) -> Array:
+    return -log_x
+
+
+@dataclass(frozen=True)
+class _UsersForm:
+    log_density: Callable[[Array], Array]
+
+    def __call__(self, numbers: Array, x: Array, log_x: Array) -> Array:
+        return self.log_density(x)
+
+
+class Prior:
+    """The base of the priors. `lower` and `upper` bound the support."""
+
+    lower, upper = 0.0, math.inf
+    _form: Form
+    _numbers = (0.0, 0.0)
+    _arguments: tuple[Any, ...] = ()
+
+    # x times the density goes as x**power near 0 and near infinity, if the support reaches there.
+    _powers = (math.inf, -math.inf)
+    # The density falls as exp(-decay * x) for large x.
+    _decay = 0.0
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._arguments))})"
+
+    def _set_support(self, lower: Any, upper: Any) -> None:
+        self.lower, self.upper = check.vector([lower, upper], "lower and upper", 2).tolist()
+        if not self.lower < self.upper:
+            raise DataError(f"lower must be below upper, not {lower!r} and {upper!r}.")
+
+
+class Gamma(Prior):
+    """Density proportional to x**(shape - 1) * exp(-rate * x). The mean is shape / rate."""
+
+    def __init__(self, shape: float, rate: float) -> None:
+        self.shape, self.rate = _positive(shape, "shape"), _positive(rate, "rate")
+        self._form, self._numbers = _gamma, (self.shape, self.rate)
+        self._arguments, self._powers = self._numbers, (self.shape, -math.inf)
+        self._decay = self.rate
+
+
+class LogNormal(Prior):
+    """log(x) is normal, with mean `mu` and standard deviation `sigma`."""
+
+    def __init__(self, mu: float, sigma: float) -> None:
+        self.mu, self.sigma = float(check.scalar(mu, "mu")), _positive(sigma, "sigma")
+        self._form, self._numbers = _lognormal, (self.mu, self.sigma)
+        self._arguments = self._numbers
+
+
+class Normal(Prior):
+    """A normal density. On a positive parameter it is cut off at 0."""
+
+    lower = -math.inf
+    _powers, _decay = (1.0, -math.inf), math.inf
+
+    def __init__(self, mean: float, sd: float) -> None:
+        self.mean, self.sd = float(check.scalar(mean, "mean")), _positive(sd, "sd")
+        self._form, self._numbers = _normal, (self.mean, self.sd)
+        self._arguments = self._numbers
+
+
+class Uniform(Prior):
+    """A flat density between two finite bounds."""
+
+    _powers = (1.0, -math.inf)
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._set_support(float(check.scalar(lower, "lower")), float(check.scalar(upper, "upper")))
+        self._form, self._arguments = _flat, (self.lower, self.upper)
+
+
+class LogUniform(Prior):
+    """Density proportional to 1 / x between two positive, finite bounds."""
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._set_support(_positive(lower, "lower"), _positive(upper, "upper"))
+        self._form, self._arguments = _reciprocal, (self.lower, self.upper)
+
+
+class Reciprocal(Prior):
+    """The improper density 1 / x. It is refused where the posterior would be improper too."""
+
+    _powers = (0.0, 0.0)
+
+    def __init__(self) -> None:
+        self._form = _reciprocal
+
+
+class Truncated(Prior):
+    """Another prior, kept within bounds: `Truncated(Gamma(2, 1), lower=1)` for a factor above 1."""
+
+    def __init__(
+        self, prior: Prior, lower: float | None = None, upper: float | None = None
+    ) -> None:
+        check.instance(prior, Prior, "prior", "a prior, such as nh.priors.Gamma(2, 1)")
+        self._set_support(*_open_ends(lower, upper))
+        self._set_support(max(self.lower, prior.lower), min(self.upper, prior.upper))
+        self._form, self._numbers = prior._form, prior._numbers
+        self._powers, self._decay = prior._powers, prior._decay
+        self._arguments = (prior, self.lower, self.upper)
+
+
+class Custom(Prior):
+    """Your own log density: a JAX function of the parameter, up to a constant.
+
+    It should be smooth and finite within the bounds.
+
+    >>> import jax.numpy as jnp
+    >>> half_cauchy = Custom(lambda x: -jnp.log1p(x**2), lower=0)
+    """
+
+    def __init__(
+        self,
+        log_density: Callable[[Array], Array],
+        lower: float | None = None,
+        upper: float | None = None,
+    ) -> None:
+        self._set_support(*_open_ends(lower, upper))
+        self._form = _UsersForm(log_density)
+        self._arguments = (getattr(log_density, "__name__", "function"), self.lower, self.upper)
+        probes = np.array([1e-60, 1e-30, 1e30, 1e60])
+        with jax.enable_x64():
+            try:
+                logs = np.asarray(jax.jit(jax.vmap(log_density))(probes)).reshape(4)
+            except (TypeError, ValueError) as error:
+                raise DataError(
+                    "log_density must be a JAX function from one number to one number: use "
+                    "jax.numpy in place of NumPy, math and `if`."
+                ) from error
+        with np.errstate(invalid="ignore"):
+            low, _, high = np.round(np.diff(logs) / np.diff(np.log(probes)) + 1, 9)
+        self._powers = (np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf))
+        self._decay = -float(np.nan_to_num(logs[3], nan=-math.inf)) / 1e60
+
+
+def _positive(value: Any, argument: str) -> float:
+    return float(check.positive(value, argument))
+
+
+def _open_ends(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper

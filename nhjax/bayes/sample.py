@@ -1,0 +1,160 @@
+"""sample_posterior: run the chains, for as long as this posterior needs."""
+
+import math
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import ConvergenceWarning, DataError, FitError, NhjaxWarning
+from nhjax._jax import Array, Kernel
+from nhjax.bayes import diagnostics, metropolis, propriety
+from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
+from nhjax.bayes.metropolis import CHUNK, Chain, Chunk, Settings
+from nhjax.bayes.posterior import Posterior
+from nhjax.data.data import Data
+from nhjax.mle.diagnose import refuse_failures_at_zero
+from nhjax.model.binding import make_rows, pad
+from nhjax.model.chart import make_problem
+from nhjax.model.likelihood import Rows
+from nhjax.model.model import LifeModel, check_model
+from nhjax.model.structure import Structure
+from nhjax.plan.draw import make_key
+
+_CHUNKS_A_CALL = 10
+_WANTED_EFFICIENCY = 0.15  # effective draws for each draw that is kept
+_MOST_THINNING = 200
+_MOST_VALUES = 250_000_000
+
+
+def sample_posterior(
+    model: LifeModel,
+    data: Data,
+    priors: Priors = None,
+    draws: int = 10_000,
+    warmup: int = 2_000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    proposal: str = "mixture",
+    thin: int | None = None,
+    allow_improper: bool = False,
+) -> Posterior:
+    """Draw from the posterior by Metropolis-Hastings, starting at its mode.
+
+    Args:
+        priors: A prior for every parameter, by name. The default is proper, weak and unit-free.
+        draws, warmup: For each chain. Warm-up is rounded up to a multiple of 100 steps.
+        proposal: "mixture" of fresh proposals and random-walk steps, or the papers'
+            "componentwise" normal random walk.
+        thin: Keep one step in this many. By default it is 1, unless a trial run shows that the
+            mixture mixes slowly; then warm-up is lengthened and the chains are thinned.
+        allow_improper: Run even if the posterior does not exist. The result stays marked.
+
+    Raises:
+        FitError: If the posterior is improper.
+
+    Warns:
+        ConvergenceWarning: If R-hat or the effective sample sizes are poor.
+    """
+    structure = check_model(model)._for_data(data)
+    prior, rows = make_prior_set(structure, priors), pad(make_rows(structure, data))
+    draws, chains = (
+        check.whole(draws, "draws", diagnostics.LEAST_DRAWS),
+        check.whole(chains, "chains"),
+    )
+    warmup, seed = check.whole(warmup, "warmup", 0), check.random_seed(seed)
+    settings = Settings(check.one_of(proposal, metropolis.PROPOSALS, "proposal"), pooled=True)
+    thin = None if thin is None else check.whole(thin, "thin")
+    if draws * chains * len(structure.names) > _MOST_VALUES:
+        raise DataError(
+            f"draws * chains * parameters is above {_MOST_VALUES:,}. Use thin= instead."
+        )
+    refuse_failures_at_zero(structure, rows)
+    improper = propriety.improper_for_any_data(structure, priors)
+    improper = improper or propriety.improper_for_these_data(structure, priors, rows)
+    if improper and not allow_improper:
+        raise FitError(f"The posterior is improper. {improper} {propriety.REMEDY}")
+
+    runner = _Runner((structure, rows, prior, settings), chains, seed)
+    runner.adapt(warmup)
+    if thin is None:
+        thin = runner.choose_thinning() if warmup and proposal == "mixture" and not improper else 1
+    logs, acceptance = runner.keep(draws, thin)
+    posterior = Posterior(model, data, priors, logs, acceptance, thin, improper)
+    for note in posterior.notes:
+        warnings.warn(note, NhjaxWarning if improper else ConvergenceWarning, stacklevel=2)
+    return posterior
+
+
+Inputs = tuple[Structure, Rows, PriorSet, Settings]
+
+
+class _Runner:
+    """Calls one compiled kernel again and again, so that no length of run recompiles."""
+
+    def __init__(self, inputs: Inputs, chains: int, seed: int) -> None:
+        first = _start(inputs)
+        if not np.isfinite(first.log_density):
+            raise FitError(
+                "The posterior density is zero wherever the search for its mode went. Check that "
+                "the priors suit the time unit, and that a Custom prior states its bounds."
+            )
+        self.chains = jax.tree.map(lambda x: np.repeat(x[None], chains, axis=0), first)
+        self.inputs, self.seed, self.done = inputs, seed, 0
+
+    def _advance(self, warm: int) -> Chunk:
+        numbers = self.done + np.arange(_CHUNKS_A_CALL)
+        self.chains, chunks = _run(self.inputs, self.chains, self.seed, numbers, warm)
+        self.done += _CHUNKS_A_CALL
+        return chunks
+
+    def adapt(self, steps: int) -> None:
+        warm = self.done + math.ceil(steps / CHUNK)
+        while self.done < warm:
+            self._advance(warm)
+
+    def keep(self, draws: int, thin: int) -> tuple[Array, Array]:
+        """Logs, (chains, draws, parameters), and each chain's acceptance rate."""
+        kept, rates = [], []
+        for first in range(0, draws * thin, _CHUNKS_A_CALL * CHUNK):
+            logs, acceptance = self._advance(0)
+            kept.append(
+                logs.reshape(len(logs), -1, logs.shape[-1])[:, -first % thin :: thin].copy()
+            )
+            rates.append(acceptance.mean(axis=1))
+        return np.concatenate(kept, axis=1)[:, :draws], np.mean(rates, axis=0)
+
+    def choose_thinning(self) -> int:
+        """Trial runs, whose draws are thrown away. Each is on the time scale that the last found."""
+        thin = 1
+        while True:
+            logs = np.moveaxis(self.keep(4000, thin)[0], -1, 0)
+            ess = min(min(diagnostics.ess_bulk(x), diagnostics.ess_tail(x)) for x in logs)
+            shortfall = _WANTED_EFFICIENCY * logs[0].size / ess
+            if shortfall <= 1 or thin == _MOST_THINNING:
+                return thin
+            thin = min(math.ceil(thin * np.clip(shortfall, 1.5, 6)), _MOST_THINNING)
+            self.adapt(4000 * thin)
+
+
+@Kernel
+def _start(inputs: Inputs) -> Chain:
+    structure, rows, prior, settings = inputs
+    return metropolis.init(Density(make_problem(structure, rows), prior), settings)
+
+
+@Kernel
+def _run(
+    inputs: Inputs, chains: Chain, seed: Array, numbers: Array, warm: Array
+) -> tuple[Chain, Chunk]:
+    structure, rows, prior, settings = inputs
+    density = Density(make_problem(structure, rows), prior)
+
+    def one(chain: Chain, index: Array) -> tuple[Chain, Chunk]:
+        key = jax.random.fold_in(make_key(seed), index)
+        return metropolis.run(density, settings, chain, key, numbers, warm)
+
+    return jax.vmap(one, axis_name=metropolis.CHAINS)(chains, jnp.arange(len(chains.point)))
