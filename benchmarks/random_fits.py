@@ -96,6 +96,8 @@ def slow_maximum(family: str, case: Case) -> float:
 
     def minus_loglik(x: np.ndarray) -> float:
         exposure, rate = case.expose(x[size:])
+        if exposure.min() < 1e-290:  # too near underflow to keep its digits
+            return np.inf
         return -oracle.loglik(family, np.exp(x[:size]), exposure, rate, case.data.failed, 1)
 
     starts = []
@@ -104,7 +106,7 @@ def slow_maximum(family: str, case: Case) -> float:
         with np.errstate(all="ignore"):
             medians = [oracle.exposure_at(family, one, 0.7) for one in (shapes, case.shapes)]
             starts.append(np.r_[np.log(shapes), np.log(medians[0] / medians[1]), [0] * (rates - 1)])
-    ends = oracle.search(minus_loglik, starts)
+    ends = oracle.search(minus_loglik, [start for start in starts if np.isfinite(start).all()])
     # OGNH-E's threshold limit, shape -> 0 with power -> infinity, is degenerate.
     regular = [v for v, x in ends if not (family == "OGNHE" and x[0] < -5 and x[1] > 5)]
     return -min(regular, default=np.inf)

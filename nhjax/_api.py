@@ -41,14 +41,22 @@ from nhjax.plan.schemes import (
     TypeII,
 )
 from nhjax.plan.simulate import simulate
+from nhjax.study.bayes import Bayes
+from nhjax.study.custom import Estimator
+from nhjax.study.mle import MLE
+from nhjax.study.run import run_study
+from nhjax.study.scenario import Scenario, scenario_grid
+from nhjax.study.study import Study
 
 __all__ = [
+    "MLE",
     "NH",
     "OGNHE",
     "Acceleration",
     "AccelerationFactor",
     "AdaptiveProgressive",
     "Arrhenius",
+    "Bayes",
     "BoundaryWarning",
     "CompetingRisks",
     "Complete",
@@ -57,6 +65,7 @@ __all__ = [
     "Data",
     "DataError",
     "Estimate",
+    "Estimator",
     "Exponential",
     "Eyring",
     "Family",
@@ -81,7 +90,9 @@ __all__ = [
     "Relation",
     "Reliability",
     "Scale",
+    "Scenario",
     "Step",
+    "Study",
     "SubSurvival",
     "TypeI",
     "TypeII",
@@ -90,6 +101,8 @@ __all__ = [
     "fit",
     "losses",
     "priors",
+    "run_study",
     "sample_posterior",
+    "scenario_grid",
     "simulate",
 ]

@@ -82,8 +82,8 @@ def quick_ess(draws: Array, xp: Any = np) -> Array:
     size = draws.shape[-1]
     if size < 50 * _BATCH:
         return _ess(draws[..., None, :], xp)
-    means = draws[..., : size // _BATCH * _BATCH].reshape(*draws.shape[:-1], _BATCH, -1, order="F")
-    means = means.mean(axis=-2)
+    batches = draws[..., : size // _BATCH * _BATCH].reshape(*draws.shape[:-1], -1, _BATCH)
+    means = xp.einsum("...i->...", batches) / _BATCH
     variance = means.var(axis=-1)
     return _ess(means[..., None, :], xp) * draws.var(axis=-1) / xp.where(variance > 0, variance, 1)
 

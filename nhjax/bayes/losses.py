@@ -35,6 +35,12 @@ class Loss:
         """The size of the estimate's derivative in the mean of `_terms`."""
         return 1 - self.weight
 
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
     def __repr__(self) -> str:
         own = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
         balance = [f"weight={self.weight:g}"] if self.weight else []

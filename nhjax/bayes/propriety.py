@@ -30,6 +30,10 @@ def _is_improper(prior: Prior) -> bool:
     return _power_at_zero(prior) <= 0 or _power_at_infinity(prior) >= 0
 
 
+def has_improper_prior(priors: Priors) -> bool:
+    return any(map(_is_improper, (priors or {}).values()))
+
+
 def _ridge_power(cause: Cause, priors: Mapping[str, Prior]) -> float:
     """Along the ridge to the limit the likelihood is constant, so the priors set this power."""
     shapes, scales, _ = cause.split(cause.names)

@@ -1,9 +1,10 @@
 """The parametric bootstrap, as pure functions."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from nhjax._jax import Array, array_module
@@ -33,6 +34,7 @@ def resample(
     targets: tuple[Target, ...],
     key: Array,
     indices: Array,
+    lanes: int | None = LANES,
 ) -> Resamples:
     """Repeat the test under `laws` once for each index, and refit. Targets hold vectors."""
 
@@ -42,14 +44,17 @@ def resample(
         deltas = [t.each(lambda target: delta(structure, solution, target)) for t in targets]
         return Resamples(solution.status, tuple(deltas))
 
-    return in_batches(one, indices)
+    return in_batches(one, indices, lanes)
 
 
-def in_batches(function: Array, indices: Array) -> Array:
-    """`vmap`, a few lanes at a time. The padding keeps it to one compiled copy."""
-    padded = jnp.pad(indices, (0, -len(indices) % LANES), mode="edge").reshape(-1, LANES)
-    results = lax.map(jax.vmap(function), padded)
-    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[: len(indices)], results)
+def in_batches(function: Callable[[Any], Any], inputs: Any, lanes: int | None) -> Any:
+    """`vmap`, some lanes at a time. The padding keeps it to one compiled copy."""
+    size = len(jax.tree.leaves(inputs)[0])
+    if lanes is None or lanes >= size:
+        return jax.vmap(function)(inputs)
+    index = np.minimum(np.arange(-(-size // lanes) * lanes), size - 1).reshape(-1, lanes)
+    results = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
+    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], results)
 
 
 def percentile(status: Array, resampled: Delta, chances: Array) -> Array:

@@ -17,6 +17,7 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Laws, Structure
 
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
+_FAR = 30.0
 
 
 class Solution(NamedTuple):
@@ -127,7 +128,8 @@ def _solution(
 
 
 def _failure(run: Minimum) -> Array:
-    stuck = run.exhausted | ~jnp.isfinite(run.value)
+    far_along_a_ridge = jnp.max(jnp.abs(run.point * run.free)) > _FAR
+    stuck = (run.exhausted & ~far_along_a_ridge) | ~jnp.isfinite(run.value)
     return jnp.where(stuck, Status.NOT_CONVERGED, Status.NO_MAXIMUM)
 
 

@@ -44,9 +44,14 @@ class Target:
     def value(self, structure: Structure, laws: Laws) -> Array:
         return self.unscale(self.scaled(structure, laws))
 
-    def each(self, function: Callable[["Target"], Any]) -> Any:
-        """Apply a function of a scalar target over a vector of `at`."""
-        return jax.vmap(lambda at: function(replace(self, at=at)))(self.at)
+    def each(self, function: Callable[["Target"], Any], in_turn: bool = False) -> Any:
+        """Apply a function of a scalar target over a vector of `at`, at once or in turn."""
+
+        def one(pair: tuple[Array, Array]) -> Any:
+            return function(replace(self, at=pair[0], may_run_away=pair[1]))
+
+        pairs = self.at, jnp.broadcast_to(self.may_run_away, self.at.shape)
+        return jax.lax.map(one, pairs) if in_turn else jax.vmap(one)(pairs)
 
     def limit(self, structure: Structure, laws: Laws, on_boundary: Array) -> Array:
         """The scaled value, or its limit (perhaps infinite) where `laws` are on the boundary."""

@@ -27,7 +27,6 @@ class Outcome(NamedTuple):
     units: Array
     failures: Array  # (causes, rows)
     changes: dict[str, Array]
-    path: Path
 
 
 def make_key(seed: Array) -> Array:
@@ -36,12 +35,26 @@ def make_key(seed: Array) -> Array:
 
 
 def draw_rows(structure: Structure, laws: Laws, groups: tuple[Group, ...], key: Array) -> Rows:
-    outcomes = draw_groups(structure, laws, groups, key)
+    return to_rows(structure, structure, groups, draw_groups(structure, laws, groups, key))
+
+
+def to_rows(
+    fitted: Structure, true: Structure, groups: tuple[Group, ...], outcomes: list[Outcome]
+) -> Rows:
+    """The outcomes of a test under one model, as rows for another."""
     time, units, failures = (
         jnp.concatenate([outcome[field] for outcome in outcomes], axis=-1) for field in range(3)
     )
-    path = join([one.path for one in outcomes], [len(one.time) for one in outcomes])
-    return Rows(time, units, failures, path)
+    labels = [cause.label for cause in true.causes]
+    if fitted.causes[0].label is None:
+        failures = failures.sum(axis=0, keepdims=True)
+    else:
+        failures = jnp.stack([failures[labels.index(cause.label)] for cause in fitted.causes])
+    paths = [
+        align(fitted, list(group.stress), to_path(group.stress, outcome.changes))
+        for group, outcome in zip(groups, outcomes, strict=True)
+    ]
+    return Rows(time, units, failures, join(paths, [len(one.time) for one in outcomes]))
 
 
 def draw_groups(
@@ -84,12 +97,12 @@ def _draw_group(structure: Structure, laws: Laws, group: Group, key: Array) -> O
     if len(laws) > 1:
         failures = draw_causes(structure, laws, path, time, uniform[1])
     if rule.stop is None:
-        return Outcome(time, removed + 1, failures, changes, path)
+        return Outcome(time, removed + 1, failures, changes)
     seen = time <= rule.stop
     units = jnp.append((removed + 1) * seen, jnp.sum((removed + 1) * ~seen))
     time = jnp.append(jnp.where(seen, time, rule.stop), rule.stop)
     changes = {name: jnp.where(at <= rule.stop, at, jnp.inf) for name, at in changes.items()}
-    return Outcome(time, units, jnp.pad(failures * seen, ((0, 0), (0, 1))), changes, path)
+    return Outcome(time, units, jnp.pad(failures * seen, ((0, 0), (0, 1))), changes)
 
 
 def _failure_points(gaps: Array, removed: Array) -> Array:

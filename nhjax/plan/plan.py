@@ -8,9 +8,9 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
-from nhjax.data.data import distinct_levels
-from nhjax.data.path import Path, join
-from nhjax.data.stress import Stress, as_given, normalise, to_path, triggered
+from nhjax.data.data import Levels
+from nhjax.data.path import Path
+from nhjax.data.stress import Ramp, Step, Stress, as_given, normalise, to_path, triggered
 from nhjax.model.binding import align
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
@@ -77,12 +77,23 @@ def outline(stress: Stress) -> Path:
     return to_path(stress, {k: 1.0 + np.arange(len(v)) for k, v in pending_changes(stress).items()})
 
 
+def _levels(stress: Any) -> list[float] | None:
+    values = stress.levels if isinstance(stress, Step) else stress
+    return None if isinstance(stress, Ramp) or is_traced(values) else np.ravel(values).tolist()
+
+
+def levels_of(plan: AnyPlan) -> Levels:
+    own = [[_levels(one) for one in group._stress.values()] for group in as_plans(plan)]
+    return tuple(
+        None if None in sets else tuple(sorted({x for one in sets for x in one or ()}))
+        for sets in zip(*own, strict=True)
+    )
+
+
 def structure_for(model: LifeModel, plan: AnyPlan) -> Structure:
     """Bind a model to a plan's stresses, and check them."""
     stresses = [one._stress for one in as_plans(plan)]
-    path = join([outline(stress) for stress in stresses], [1] * len(stresses))
-    levels = (None,) * len(stresses[0]) if is_traced(path) else distinct_levels(path)
-    structure = check_model(model)._structure(list(stresses[0]), levels)
+    structure = check_model(model)._structure(list(stresses[0]), levels_of(plan))
     for stress in stresses:
         align(structure, list(stress), outline(stress))
     return structure

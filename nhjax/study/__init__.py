@@ -1,0 +1,1 @@
+"""Simulation studies: scenarios, estimators, the batched runner and its metrics."""

@@ -1,0 +1,177 @@
+"""The Bayes estimator in a study: one chain for each replicate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import FitError
+from nhjax._jax import Array
+from nhjax.bayes import diagnostics, metropolis, propriety, readings
+from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
+from nhjax.bayes.losses import Loss, check_loss
+from nhjax.bayes.metropolis import CHUNK, Settings
+from nhjax.mle.maximise import maximise
+from nhjax.mle.starts import Bounds
+from nhjax.mle.status import Status, has_estimate
+from nhjax.model.chart import make_problem
+from nhjax.model.likelihood import Rows
+from nhjax.model.model import LifeModel
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
+
+
+class Bayes(StudyEstimator):
+    """A posterior's estimates and credible intervals, from one unthinned chain a replicate.
+
+    `loss` may be a dict of losses by name. They are read from the same chain, and the table names
+    them "bayes/name". The other arguments are those of `sample_posterior` and
+    `Posterior.estimate`. `model` is fitted in place of the scenario's.
+    """
+
+    def __init__(
+        self,
+        priors: Priors = None,
+        draws: int = 10_000,
+        warmup: int = 2_000,
+        *,
+        loss: Loss | Mapping[str, Loss] | None = None,
+        method: str = "hpd",
+        level: float = 0.95,
+        proposal: str = "mixture",
+        allow_improper: bool = False,
+        model: LifeModel | None = None,
+    ) -> None:
+        named = loss if isinstance(loss, Mapping) and loss else {"": loss}
+        self._variants, self._losses = (
+            tuple(map(str, named)),
+            tuple(map(check_loss, named.values())),
+        )
+        self._runs_users_code = "Custom(" in repr(priors)
+        self.priors, self.loss = priors, loss
+        self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
+        self.warmup = check.whole(warmup, "warmup", 0)
+        self.method = check.one_of(method, readings.INTERVALS, "method")
+        self.level = check.probability(level, "level")
+        self.proposal = check.one_of(proposal, metropolis.PROPOSALS, "proposal")
+        self.allow_improper, self.model = allow_improper, model
+
+    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+        structure, priors = setting.structure, self.priors
+        prior = make_prior_set(structure, priors)
+        improper = propriety.improper_for_any_data(structure, priors)
+        if improper and not self.allow_improper:
+            raise FitError(f"the posterior is improper. {improper} {propriety.REMEDY}")
+        reasons = [
+            [
+                None if improper else propriety.why_no_estimate(structure, priors, quantity, loss)
+                for quantity in setting.quantities.values()
+            ]
+            for loss in self._losses
+        ]
+        notes = [reason for own in reasons for reason in own if reason]
+        if improper:
+            notes.append(f"The posterior is improper, so its figures have no meaning. {improper}")
+        unchecked = self.allow_improper or not propriety.has_improper_prior(priors)
+        reading = _Reading(
+            self._losses,
+            tuple(tuple(reason is None for reason in own) for own in reasons),
+            self.method,
+            self.level,
+            None if unchecked else tuple((priors or {}).items()),
+        )
+        targets, settings = tuple(setting.targets()), Settings(self.proposal)
+        warm = math.ceil(self.warmup / CHUNK)
+        return _Chain(
+            structure, prior, targets, settings, self.draws, warm, reading, setting.on_cpu
+        ), notes
+
+
+class _Reading(NamedTuple):
+    losses: tuple[Loss, ...]
+    exists: tuple[tuple[bool, ...], ...]  # for each loss and quantity
+    method: str
+    level: float
+    improper_priors: Any  # where some data sets would give an improper posterior
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Chain(Task):
+    structure: Structure
+    prior: PriorSet
+    targets: tuple[Target, ...]
+    settings: Settings
+    draws: int = static()
+    warm: int = static()
+    reading: _Reading = static()
+    on_cpu: bool = static()
+
+    block = 125
+
+    def floats(self, rows: int) -> int:
+        size = len(self.structure.names)
+        return (self.draws + self.warm * CHUNK) * (
+            2 * size + 3 * len(self.targets)
+        ) + 60 * size * rows
+
+    def compute(self, replicate: Replicate) -> Any:
+        structure, rows = self.structure, replicate.rows(self.structure)
+        density = Density(make_problem(structure, rows), self.prior)
+        chain = metropolis.init(density, self.settings)
+        chunks = jnp.arange(self.warm + math.ceil(self.draws / CHUNK))
+        logs = metropolis.run(density, self.settings, chain, replicate.key, chunks, self.warm)[
+            1
+        ].logs
+        logs = logs[self.warm :].reshape(-1, len(structure.names))[: self.draws]
+        draws = [readings.read_draws(structure, logs, target) for target in self.targets]
+        found = (draws, self._maximum(rows), jnp.isfinite(chain.log_density))
+        # NumPy sorts several times faster than XLA does on a CPU.
+        summary = found if self.on_cpu else self._summarise(*found, jnp)
+        return summary, rows if self.reading.improper_priors else None
+
+    def _maximum(self, rows: Rows) -> tuple[Array, Array] | None:
+        """What a balanced loss needs: each quantity's MLE, and the fit's status."""
+        if not any(loss.weight for loss in self.reading.losses):
+            return None
+        solution = maximise(self.structure, rows, Bounds.none(self.structure))
+        laws, values = solution.laws(self.structure), []
+        for target in self.targets:
+            scaled = target.limit(self.structure, laws, solution.at_limit.any())
+            usable = has_estimate(solution.status) & (jnp.isfinite(scaled) | ~target.may_run_away)
+            values.append(jnp.where(usable, target.unscale(scaled), jnp.nan))
+        return jnp.stack(values), solution.status
+
+    def _summarise(self, draws: list[Array], maximum: Any, started: Array, xp: Any) -> Array:
+        losses, exists, method, level, _ = self.reading
+        columns = []
+        for index, own in enumerate(draws):
+            ends = readings.interval(xp.sort(own), level, method, xp)
+            ess, column = diagnostics.quick_ess(own, xp), []
+            for loss, has_one in zip(losses, exists, strict=True):
+                mle, status = (maximum[0][..., index], maximum[1]) if loss.weight else (None, 0)
+                value = loss._estimate(own, mle, xp) if has_one[index] else np.nan
+                status = xp.where(started, status, int(Status.NOT_CONVERGED))
+                column.append(results(value, ends, status, ess, xp))
+            columns.append(xp.stack(column, axis=-2))
+        return xp.stack(columns, axis=-2)
+
+    def finish(self, block: Any) -> Array:
+        summary, rows = block
+        with np.errstate(all="ignore"):  # what is not finite is counted by the metrics
+            summary = self._summarise(*summary, np) if self.on_cpu else np.array(summary)
+        for index in range(len(summary)) if rows else ():
+            own = jax.tree.map(lambda x, index=index: x[index], rows)
+            if propriety.improper_for_these_data(
+                self.structure, dict(self.reading.improper_priors), own
+            ):
+                summary[index] = results(
+                    np.nan, (np.nan, np.nan), np.array(Status.NO_MAXIMUM), xp=np
+                )
+        return summary

@@ -1,0 +1,71 @@
+"""A user's own estimator in a study."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.data.data import Levels
+from nhjax.mle.status import Status
+from nhjax.plan.simulate import to_data
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
+
+
+class Estimator(StudyEstimator):
+    """Your own estimator: a JAX function of a replicate's `Data`, and if it wants one a random key.
+
+    It returns a dict with an estimate, or (estimate, lower, upper), for each of the study's
+    quantities by name. NaN counts as a failure. The data have a fixed number of rows, some with a
+    `count` of 0.
+
+    >>> def failures_over_time(data):
+    ...     return {"rate": (data.count * data.failed).sum() / (data.count * data.time).sum()}
+    >>> Estimator(failures_over_time)
+    Estimator(function=failures_over_time)
+    """
+
+    _runs_users_code = True
+
+    def __init__(self, function: Callable[..., Mapping[str, Any]]) -> None:
+        if not callable(function) or isinstance(function, type):
+            raise DataError(
+                "an estimator must be nh.MLE(), nh.Bayes() or a JAX function of the data, not "
+                f"{function!r}."
+            )
+        self.function = function
+
+    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+        return _Function(self.function, tuple(setting.quantities), setting.levels), []
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Function(Task):
+    function: Callable[..., Mapping[str, Any]] = static()
+    names: tuple[str, ...] = static()
+    levels: Levels = static()
+
+    def compute(self, replicate: Replicate) -> Array:
+        data = to_data(replicate.truth, replicate.groups, replicate.outcomes, self.levels)
+        arguments = inspect.signature(self.function).parameters.values()
+        wants_key = sum(argument.default is argument.empty for argument in arguments) > 1
+        found = self.function(data, replicate.key) if wants_key else self.function(data)
+        if not isinstance(found, Mapping) or not set(self.names) <= set(found):
+            raise DataError(f"the estimator must return a dict with the keys {list(self.names)}.")
+        rows = []
+        for name in self.names:
+            figures = jnp.ravel(jnp.asarray(found[name], float))
+            if len(figures) not in (1, 3):
+                raise DataError(
+                    f"the estimator's {name!r} must be a value or (value, lower, upper)."
+                )
+            status = jnp.isnan(figures[0]) * int(Status.NOT_CONVERGED)
+            rows.append(
+                results(figures[0], figures[1:] if len(figures) == 3 else [jnp.nan] * 2, status)
+            )
+        return jnp.stack(rows)[None]

@@ -1,0 +1,175 @@
+"""Job: one scenario made ready, and the kernels that run a block of its replicates."""
+
+import uuid
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array, Kernel
+from nhjax.data.data import Data
+from nhjax.mle.bootstrap import in_batches
+from nhjax.model.binding import parameter_logs
+from nhjax.model.quantities import AnyQuantity
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+from nhjax.plan.draw import Outcome, draw_groups, make_key
+from nhjax.plan.plan import Group, as_plans, groups_of, levels_of, structure_for
+from nhjax.plan.simulate import to_data
+from nhjax.study.scenario import Scenario
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task
+
+_AXIS = "replicates"
+_CPU_BYTES, _ACCELERATOR_BYTES = 250_000_000, 4_000_000_000  # for one block on one device
+_MOST_BYTES = 4_000_000_000  # for one replicate
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Placement:
+    devices: tuple[Any, ...] = ()  # empty for JAX's default device
+    on_cpu: bool = True
+
+
+class Source(NamedTuple):
+    """All that a replicate's data depend on, but for its index."""
+
+    structure: Structure
+    logs: Array
+    groups: tuple[Group, ...]
+    seed: Array
+    label: Array  # a checksum of the scenario's name
+
+    def key(self, index: Array, use: int) -> Array:
+        key = make_key(self.seed)
+        for part in (self.label, index, use):
+            key = jax.random.fold_in(key, part)
+        return key
+
+
+class Job:
+    """A plain object, so that an executor sends it whole."""
+
+    def __init__(
+        self,
+        name: str,
+        scenario: Scenario,
+        estimators: Mapping[str, StudyEstimator],
+        quantities: Mapping[str, AnyQuantity],
+        seed: int,
+        placement: Placement,
+    ) -> None:
+        self.name, self.placement, self.token = name, placement, uuid.uuid4().hex
+        self.plans, self.levels = as_plans(scenario.plan), levels_of(scenario.plan)
+        truth = structure_for(scenario.model, self.plans)
+        logs, label = parameter_logs(truth, scenario.params), np.uint32(zlib.crc32(name.encode()))
+        self.source = Source(truth, logs, groups_of(self.plans), np.int64(seed), label)
+        targets = Setting(truth, self.levels, quantities, True).targets()
+        self.truths = _true_values(truth, logs, targets)
+        for quantity, value in zip(quantities, self.truths, strict=True):
+            if not np.isfinite(value):
+                raise DataError(
+                    f"the true value of {quantity!r} is {value}. Choose another quantity."
+                )
+        self.tasks, self.notes = [], []
+        for own_name, estimator in estimators.items():
+            fitted = structure_for(estimator.model or scenario.fitted or scenario.model, self.plans)
+            labels = [{cause.label for cause in one.causes} for one in (fitted, truth)]
+            if labels[0] not in ({None}, labels[1]):
+                raise DataError(
+                    f"the fitted model needs the true causes, {check.listed(labels[1])}."
+                )
+            task, notes = estimator._bind(
+                Setting(fitted, self.levels, quantities, placement.on_cpu)
+            )
+            self.tasks.append(task)
+            self.notes += [f"{own_name}: {note}" for note in notes]
+
+    def block_size(self, wanted: int | None) -> int:
+        """As many replicates for each device as suit it, and fit in its memory."""
+        rows = sum(len(group.rule.removed) + 1 for group in self.source.groups)
+        size = 8 * max(task.floats(rows) for task in self.tasks)
+        if size > _MOST_BYTES:
+            raise DataError(
+                f"one replicate needs about {size / 1e9:.0f} GB, and the limit is "
+                f"{_MOST_BYTES / 1e9:.0f} GB. Ask for fewer draws, resamples, units or quantities."
+            )
+        cpu, devices = self.placement.on_cpu, max(len(self.placement.devices), 1)
+        suited = min(task.block for task in self.tasks) if cpu else 20_000
+        fits = max((_CPU_BYTES if cpu else _ACCELERATOR_BYTES) // size, 1)
+        return devices * min(-(-wanted // devices) if wanted else suited, fits)
+
+    def run(self, indices: Array) -> Array:
+        """(replicates, variants, quantities, fields)."""
+        outcomes = draw_block.on_device(self.placement, self.source, indices)
+        parts = [
+            task.finish(estimate_block(self.placement, task, self.source, outcomes, indices))
+            for task in self.tasks
+        ]
+        return np.concatenate(parts, axis=1)
+
+    def data(self, index: int) -> Data:
+        outcomes = draw_block(Placement(), self.source, np.array([index]))
+        own = jax.tree.map(lambda x: x[0], outcomes)
+        return to_data(self.source.structure, self.source.groups, own, self.levels, self.plans)
+
+
+_received: dict[str, Job] = {}
+
+
+def run_remotely(job: Job, indices: Array) -> Array:
+    """A worker keeps its first copy of a job: each copy of a user's function would recompile."""
+    kept = _received.setdefault(job.token, job)
+    for token in list(_received)[:-64]:
+        _received.pop(token, None)
+    return kept.run(indices)
+
+
+def _spread(
+    placement: Placement, function: Callable[[Any, Any], Any], shared: Any, own: Any
+) -> Any:
+    """Split `own` between the devices. Each runs its own loops, with nothing to exchange."""
+    if not placement.devices:
+        return function(shared, own)
+    mesh, split = Mesh(np.array(placement.devices), (_AXIS,)), PartitionSpec(_AXIS)
+    specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}
+    return jax.shard_map(function, mesh=mesh, check_vma=False, **specs)(shared, own)  # type: ignore[call-overload]
+
+
+@Kernel
+def draw_block(placement: Placement, source: Source, indices: Array) -> list[Outcome]:
+    def block(source: Source, indices: Array) -> list[Outcome]:
+        structure, groups = source.structure, source.groups
+        laws = structure.to_laws(source.logs)
+        return jax.vmap(lambda i: draw_groups(structure, laws, groups, source.key(i, 0)))(indices)
+
+    return _spread(placement, block, source, indices)
+
+
+@Kernel
+def estimate_block(
+    placement: Placement, task: Task, source: Source, outcomes: list[Outcome], indices: Array
+) -> Any:
+    def block(shared: tuple[Task, Source], own: tuple[list[Outcome], Array]) -> Any:
+        task, source = shared
+
+        def one(own: tuple[list[Outcome], Array]) -> Any:
+            return task.compute(
+                Replicate(source.structure, source.groups, own[0], source.key(own[1], 1))
+            )
+
+        return in_batches(one, own, task.lanes if placement.on_cpu else None)
+
+    return _spread(placement, block, (task, source), (outcomes, indices))
+
+
+@Kernel
+def _true_values(structure: Structure, logs: Array, targets: list[Target]) -> Array:
+    return jnp.stack([target.value(structure, structure.to_laws(logs)) for target in targets])

@@ -1,0 +1,140 @@
+"""The maximum-likelihood estimator in a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array
+from nhjax.mle import bootstrap, intervals
+from nhjax.mle.constraints import Fixed, Ranges, make_bounds
+from nhjax.mle.maximise import maximise
+from nhjax.mle.profile import profile_end
+from nhjax.mle.starts import Bounds, make_box
+from nhjax.mle.status import has_estimate
+from nhjax.mle.wald import Delta, delta, log_wald, wald
+from nhjax.model.chart import make_problem
+from nhjax.model.model import LifeModel
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+from nhjax.plan.repeat import Planned
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, merged, results, static
+
+
+class MLE(StudyEstimator):
+    """Maximum likelihood, with intervals by any of `Fit.estimate`'s methods.
+
+    Given several methods, they share each replicate's fit and resamples, and the table names them
+    "mle/wald", "mle/bootstrap" and so on. `model` is fitted in place of the scenario's.
+    """
+
+    def __init__(
+        self,
+        method: str | Sequence[str] = "profile",
+        level: float = 0.95,
+        *,
+        resamples: int = 500,
+        fixed: Fixed = None,
+        bounds: Ranges = None,
+        model: LifeModel | None = None,
+    ) -> None:
+        given = method if isinstance(method, list | tuple) and method else [method]
+        self._methods = tuple(
+            dict.fromkeys(check.one_of(m, intervals.METHODS, "method") for m in given)
+        )
+        self._variants = ("",) if isinstance(method, str) else self._methods
+        self._chances = intervals.tail_chances(level, "both")
+        self.method, self.level, self.resamples = method, level, None
+        if any(name.startswith("bootstrap") for name in self._methods):
+            self.resamples = intervals.check_resamples(resamples, self._chances)
+        self.fixed, self.bounds, self.model = fixed, bounds, model
+
+    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+        structure = setting.structure
+        known = [levels for levels in setting.levels if levels is not None]
+        one_level = len(known) == len(setting.levels) and all(len(own) == 1 for own in known)
+        if one_level and not self.fixed and any(cause.slope_names for cause in structure.causes):
+            raise DataError(
+                "the plan has one stress level, so no replicate can estimate the relation. Add a "
+                "level, or hold the relation's parameter with fixed=."
+            )
+        task = _Maximum(
+            structure,
+            make_bounds(structure, self.fixed, self.bounds),
+            merged(setting.targets()),
+            self._chances,
+            intervals.normal_scores(self._chances),
+            self._methods,
+            self.resamples or 0,
+            setting.on_cpu,
+        )
+        return task, []
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Maximum(Task):
+    structure: Structure
+    bounds: Bounds
+    targets: tuple[Target, ...]
+    chances: Array
+    scores: Array
+    methods: tuple[str, ...] = static()
+    resamples: int = static()
+    on_cpu: bool = static()
+
+    @property
+    def lanes(self) -> int:  # type: ignore[override]
+        return 1 if self.resamples else 5 if "profile" in self.methods else bootstrap.LANES
+
+    @property
+    def block(self) -> int:  # type: ignore[override]
+        return 50 if self.resamples else 250 if "profile" in self.methods else 500
+
+    def floats(self, rows: int) -> int:
+        lanes = min(self.resamples, bootstrap.LANES) if self.on_cpu else self.resamples
+        return 60 * len(self.structure.names) * rows * max(lanes, 1) + 50 * self.resamples
+
+    def compute(self, replicate: Replicate) -> Array:
+        structure, rows = self.structure, replicate.rows(self.structure)
+        solution = maximise(structure, rows, self.bounds)
+        if self.resamples:
+            repeat, indices = Planned(replicate.groups), jnp.arange(self.resamples)
+            arguments = repeat, self.bounds, self.targets, replicate.key, indices
+            lanes = bootstrap.LANES if self.on_cpu else None
+            status, resampled = bootstrap.resample(
+                structure, solution.laws(structure), *arguments, lanes
+            )
+
+        def profile(target: Target) -> Array:
+            problem = make_problem(structure, rows, self.bounds.natural_scale)
+            box = make_box(problem, self.bounds)
+            return lax.map(
+                lambda score: profile_end(problem, box, solution, target, score), self.scores
+            )
+
+        def ends(method: str, index: int, point: Delta) -> Array:
+            target = self.targets[index]
+            if method == "wald":
+                return wald(point, self.scores[:, None])
+            if method == "log-wald":
+                return log_wald(target, point, self.scores[:, None])
+            if method == "profile":
+                return target.unscale(target.each(profile, in_turn=True).T)
+            if method == "bootstrap":
+                return target.unscale(bootstrap.percentile(status, resampled[index], self.chances))
+            return target.unscale(
+                bootstrap.studentised(status, resampled[index], point, self.chances)
+            )
+
+        def if_found(values: list[Array]) -> Array:
+            return jnp.where(has_estimate(solution.status), jnp.concatenate(values, -1), jnp.nan)
+
+        points = [t.each(lambda one: delta(structure, solution, one)) for t in self.targets]
+        value = if_found([point.value for point in points])
+        intervals = [if_found([ends(m, *pair) for pair in enumerate(points)]) for m in self.methods]
+        return jnp.stack([results(value, interval, solution.status) for interval in intervals])

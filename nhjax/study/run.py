@@ -1,0 +1,215 @@
+"""run_study: check everything, then hand out blocks of replicates."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from typing import Any
+
+import jax
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError, FitError, NhjaxWarning
+from nhjax._files import FilePath
+from nhjax._jax import Array
+from nhjax.model.quantities import AnyQuantity, describe
+from nhjax.plan.plan import structure_for
+from nhjax.study.checkpoint import Checkpoint
+from nhjax.study.custom import Estimator
+from nhjax.study.job import Job, Placement, run_remotely
+from nhjax.study.mle import MLE
+from nhjax.study.scenario import Scenario
+from nhjax.study.study import Study
+from nhjax.study.task import FIELDS, StudyEstimator
+
+_MOST_RESULTS = 500_000_000  # floats, which is 4 GB
+
+
+def run_study(
+    scenarios: Scenario | Mapping[str, Scenario],
+    estimators: Mapping[str, StudyEstimator | Callable[..., Any]] | None = None,
+    quantities: Mapping[str, AnyQuantity] | Sequence[AnyQuantity] | None = None,
+    replicates: int = 1000,
+    seed: int = 0,
+    *,
+    progress: bool | None = None,
+    checkpoint: FilePath | None = None,
+    block_size: int | None = None,
+    workers: int | None = None,
+    devices: Sequence[Any] | None = None,
+    executor: Executor | None = None,
+) -> Study:
+    """Simulate each scenario many times, and apply every estimator to the same data.
+
+    A replicate's random numbers depend only on the seed, its scenario's name and its index.
+
+    Args:
+        estimators: `MLE`, `Bayes` or `Estimator` objects by name. By default, the MLE.
+        quantities: What to estimate, by name. By default, the true model's parameters.
+        progress: Whether to show a bar. By default it shows in a terminal.
+        checkpoint: A file in which to keep the results so far. The same call resumes from it.
+        block_size: The most replicates to run at once. It is lowered to fit in memory.
+        workers: Threads that run blocks. By default, one for each core.
+        devices: JAX devices to split each block between. By default, all of them.
+        executor: Any `concurrent.futures` executor, or a Dask client, to run the blocks.
+    """
+    named = _named(scenarios, "scenario", "scenarios")
+    for name, scenario in named.items():
+        check.instance(scenario, Scenario, f"scenarios[{name!r}]", "a Scenario")
+    methods = {
+        name: one if isinstance(one, StudyEstimator) else Estimator(one)
+        for name, one in _named(
+            MLE() if estimators is None else estimators, "mle", "estimators"
+        ).items()
+    }
+    replicates, seed = check.whole(replicates, "replicates"), check.random_seed(seed)
+    wanted = None if block_size is None else check.whole(block_size, "block_size")
+    placement = _place(devices, executor)
+    targets, jobs, sizes = _quantities(quantities, named), [], []
+    for name, scenario in named.items():
+        with _naming(name):
+            jobs.append(Job(name, scenario, methods, targets, seed, placement))
+            sizes.append(jobs[-1].block_size(wanted))
+    variants = [
+        f"{name}/{v}" if v else name for name, one in methods.items() for v in one._variants
+    ]
+    shape = (len(jobs), replicates, len(variants), len(targets), len(FIELDS))
+    if np.prod(shape, dtype=float) > _MOST_RESULTS:
+        most = int(_MOST_RESULTS * replicates / np.prod(shape, dtype=float))
+        raise DataError(
+            f"replicates: the results would pass 4 GB. The limit for this study is {most:,}."
+        )
+    results, done = np.full(shape, np.nan), np.zeros(shape[:2], bool)
+
+    keeper = None
+    if checkpoint is not None:
+        keeper = Checkpoint(checkpoint, _description(named, methods, targets, replicates, seed))
+        keeper.restore(results, done)
+        if any(map(callable, targets.values())) or any(
+            m._runs_users_code for m in methods.values()
+        ):
+            _recheck(
+                keeper, jobs[0], next(_blocks(~done[0], sizes[0], placement), None), results[0]
+            )
+        keeper.save(results, done)
+
+    from tqdm.auto import tqdm
+
+    hidden = None if progress is None else not progress
+    bar = tqdm(total=done.size, initial=int(done.sum()), unit=" replicates", disable=hidden)
+    pending: dict[Future[Array], tuple[int, Array]] = {}
+    with bar, _pool(executor, workers, placement) as pool:
+        try:
+            for place, (job, size) in enumerate(zip(jobs, sizes, strict=True)):
+                for indices in _blocks(done[place], size, placement):
+                    future = pool.submit(
+                        Job.run if executor is None else run_remotely, job, indices
+                    )
+                    pending[future] = place, indices
+            for future in as_completed(list(pending)):
+                place, indices = pending.pop(future)
+                with _naming(jobs[place].name):
+                    results[place, indices], done[place, indices] = future.result(), True
+                bar.update(len(np.unique(indices)))
+                if keeper:
+                    keeper.save(results, done)
+        finally:
+            for future in pending:
+                future.cancel()
+            if keeper:
+                keeper.save(results, done, force=True)
+    study = Study(jobs, variants, list(targets), results)
+    for note in dict.fromkeys(note for job in jobs for note in job.notes):
+        warnings.warn(note, NhjaxWarning, stacklevel=2)
+    return study
+
+
+def _named(given: Any, default: str, argument: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return {"bayes" if type(given).__name__ == "Bayes" else default: given}
+    named = {str(name): value for name, value in given.items()}
+    if not named or len(named) < len(given):
+        raise DataError(f"{argument} must have at least one entry, and each its own name.")
+    return named
+
+
+def _quantities(given: Any, scenarios: dict[str, Scenario]) -> dict[str, AnyQuantity]:
+    if given is None:
+        name, first = next(iter(scenarios.items()))
+        with _naming(name):
+            given = structure_for(first.model, first.plan).names
+    if not isinstance(given, Mapping):
+        listed = given if isinstance(given, list | tuple) else [given]
+        given = {describe(quantity): quantity for quantity in listed}
+        if len(given) < len(listed):
+            raise DataError("quantities: two have the same name. Give a dict that names each.")
+    return _named(given, "", "quantities")
+
+
+@contextlib.contextmanager
+def _naming(scenario: str) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, FitError) as error:
+        kind = FitError if isinstance(error, FitError) else DataError
+        raise kind(f"Scenario {scenario!r}: {error}") from error
+
+
+def _place(devices: Sequence[Any] | None, executor: Executor | None) -> Placement:
+    if devices is not None and (
+        executor is not None or not isinstance(devices, Sequence) or not devices
+    ):
+        raise DataError(
+            "devices must be a list such as jax.devices(), and cannot go with executor."
+        )
+    chosen = jax.local_devices() if devices is None else devices
+    is_default = executor is not None or (devices is None and len(chosen) == 1)
+    return Placement(() if is_default else tuple(chosen), chosen[0].platform == "cpu")
+
+
+def _pool(executor: Any, workers: int | None, placement: Placement) -> Any:
+    if executor is not None:
+        return contextlib.nullcontext(
+            executor.get_executor() if hasattr(executor, "get_executor") else executor
+        )
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    default = (cores or 1) if placement.on_cpu and len(placement.devices) < 2 else 1
+    return ThreadPoolExecutor(default if workers is None else check.whole(workers, "workers"))
+
+
+def _blocks(done: Array, size: int, placement: Placement) -> Iterator[Array]:
+    """The indices still to run. The last block repeats one, so that all have the same shape."""
+    devices = max(len(placement.devices), 1)
+    size, left = min(size, -(-len(done) // devices) * devices), np.flatnonzero(~done)
+    for first in range(0, len(left), size):
+        yield left[np.minimum(first + np.arange(size), len(left) - 1)]
+
+
+def _description(
+    scenarios: dict[str, Scenario],
+    estimators: dict[str, StudyEstimator],
+    quantities: dict[str, AnyQuantity],
+    replicates: int,
+    seed: int,
+) -> dict[str, Any]:
+    def scenario(one: Scenario) -> list[Any]:
+        params = sorted((name, float(value)) for name, value in one.params.items())
+        return [repr(one.model), params, repr(one.plan), repr(one.fitted)]
+
+    return {
+        "seed": seed,
+        "replicates": replicates,
+        "scenarios": [[name, *scenario(one)] for name, one in scenarios.items()],
+        "estimators": [[name, repr(one)] for name, one in estimators.items()],
+        "quantities": [[name, describe(one)] for name, one in quantities.items()],
+    }
+
+
+def _recheck(keeper: Checkpoint, job: Job, indices: Array, results: Array) -> None:
+    """A name does not tell whether a user's function has changed. Its results do."""
+    if indices is not None:
+        same = np.isclose(job.run(indices), results[indices], rtol=1e-6, atol=0, equal_nan=True)
+        if same.reshape(len(indices), -1).all(axis=1).mean() < 0.9:
+            raise keeper.refusal("functions")

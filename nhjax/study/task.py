@@ -1,0 +1,114 @@
+"""What the runner asks of an estimator."""
+
+from collections.abc import Mapping
+from dataclasses import field, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax.data.data import Levels
+from nhjax.model.likelihood import Rows
+from nhjax.model.model import LifeModel
+from nhjax.model.quantities import AnyQuantity, resolve_scalar
+from nhjax.model.readers import Parameter
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+from nhjax.plan.draw import Outcome, to_rows
+from nhjax.plan.plan import Group
+
+FIELDS = ("value", "lower", "upper", "status", "ess")
+
+
+def static() -> Any:
+    return field(metadata={"static": True})
+
+
+class Replicate(NamedTuple):
+    """One simulated test."""
+
+    truth: Structure
+    groups: tuple[Group, ...]
+    outcomes: list[Outcome]
+    key: Array
+
+    def rows(self, fitted: Structure) -> Rows:
+        return to_rows(fitted, self.truth, self.groups, self.outcomes)
+
+
+class Setting(NamedTuple):
+    """What an estimator is told of a scenario."""
+
+    structure: Structure  # of the model to fit
+    levels: Levels
+    quantities: Mapping[str, AnyQuantity]
+    on_cpu: bool
+
+    def targets(self) -> list[Target]:
+        return [
+            resolve_scalar(quantity, self.structure, f"quantities[{name!r}]")
+            for name, quantity in self.quantities.items()
+        ]
+
+
+class Task:
+    """An estimator bound to a scenario. It is a pytree, so equal shapes share a compilation."""
+
+    lanes: int | None = None  # how many replicates a CPU should run at once; None for a block
+    block = 500  # the replicates in a block that takes a CPU a moment
+
+    def compute(self, replicate: Replicate) -> Any:
+        """The traceable part, for one replicate."""
+        raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
+
+    def finish(self, block: Any) -> Array:
+        """A block's results on the host: (replicates, variants, quantities, FIELDS)."""
+        return block
+
+    def floats(self, rows: int) -> int:
+        """About how many floats a replicate in progress holds."""
+        return 200 * rows
+
+
+class StudyEstimator:
+    """The base of the estimators. `model`, if given, is fitted in place of the scenario's."""
+
+    model: LifeModel | None = None
+    _variants: tuple[str, ...] = ("",)  # one set of results for each
+    _runs_users_code = False
+
+    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+        """The task, and any notes for the study."""
+        raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
+
+    def __repr__(self) -> str:
+        given = [
+            f"{name}={getattr(value, '__name__', None) or repr(value)}"
+            for name, value in vars(self).items()
+            if not name.startswith("_") and value is not None
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def results(value: Array, ends: Array, status: Array, ess: Array = np.nan, xp: Any = jnp) -> Array:
+    return xp.stack(xp.broadcast_arrays(value, *ends, status * 1.0, xp.asarray(ess)), axis=-1)
+
+
+def merged(targets: list[Target]) -> tuple[Target, ...]:
+    """Targets that hold vectors. Neighbouring parameters share one, and so their compiled code."""
+    runs: list[list[Target]] = []
+    for target in targets:
+        last = runs[-1][0] if runs else None
+        if last and last.read == target.read == Parameter() and last.link == target.link:
+            runs[-1].append(target)
+        else:
+            runs.append([target])
+    return tuple(
+        replace(
+            run[0],
+            at=np.array([one.at for one in run]),
+            may_run_away=np.array([one.may_run_away for one in run]),
+        )
+        for run in runs
+    )
