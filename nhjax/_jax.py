@@ -15,19 +15,16 @@ Array: TypeAlias = Any
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# A kernel is many small loops. XLA's library fusions cost more to enter than they save there, and
-# the older emitters, where a release still has them, compile in less than half the time.
-_WANTED_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_use_fusion_emitters": False,
-}
+# A kernel is many small loops, and XLA's library fusions cost more to enter than they save there.
+_FAST_TO_RUN = (("xla_cpu_prefer_vector_width", 512), ("xla_cpu_experimental_ynn_fusion_type", ""))
+# The older emitters, where a release has them, compile in half the time but vectorise less.
+_FAST_TO_COMPILE = (*_FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of the wanted options that this release of XLA knows."""
-    options, probe = dict(_WANTED_OPTIONS), jax.jit(lambda: ()).lower()
+def _known(wanted: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """Those of the wanted compiler options that this release of XLA knows."""
+    options, probe = dict(wanted), jax.jit(lambda: ()).lower()
     while True:
         try:
             probe.compile(options)
@@ -71,12 +68,14 @@ def in_x64(function: Callable[P, T]) -> Callable[P, T]:
 class Kernel:
     """A pure function compiled in 64 bits. Every argument is a pytree."""
 
+    _options: tuple[tuple[str, Any], ...] = _FAST_TO_COMPILE
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
     @functools.cached_property
     def compiled(self) -> Any:
-        return jax.jit(self.function, compiler_options=_compiler_options())
+        return jax.jit(self.function, compiler_options=_known(self._options))
 
     def __call__(self, *args: Any) -> Any:
         """NumPy results for concrete arguments; traced results for traced ones."""
@@ -90,6 +89,12 @@ class Kernel:
         # An enclosing jit may be tracing even though these arguments are constants.
         with jax.enable_x64(), jax.core.eval_context():
             return self.compiled(*args)
+
+
+class BatchKernel(Kernel):
+    """A kernel that runs for longer than it compiles."""
+
+    _options = _FAST_TO_RUN
 
 
 def plain(value: Array) -> Any:

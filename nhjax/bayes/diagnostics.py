@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from nhjax._jax import Array
 
 LEAST_DRAWS = 10
-_BATCH = 10
+_BATCH = 20
 
 
 def _split(draws: Array) -> Array:
@@ -78,9 +78,9 @@ def mcse_of_mean(draws: Array) -> Array:
 
 
 def quick_ess(draws: Array, xp: Any = np) -> Array:
-    """For the mean of one chain, (..., draws). Batch means make the transform ten times shorter."""
+    """For the mean of one chain, (..., draws). Batch means make the transform far shorter."""
     size = draws.shape[-1]
-    if size < 50 * _BATCH:
+    if size < 100 * _BATCH:
         return _ess(draws[..., None, :], xp)
     batches = draws[..., : size // _BATCH * _BATCH].reshape(*draws.shape[:-1], -1, _BATCH)
     means = xp.einsum("...i->...", batches) / _BATCH

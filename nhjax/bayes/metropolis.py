@@ -6,7 +6,8 @@ approximation is poor. A chain advances by chunks, and adapts between them durin
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from operator import mul
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,13 +18,13 @@ from nhjax._jax import Array
 from nhjax.bayes.density import Density
 from nhjax.bayes.mode import find_mode
 from nhjax.mle.linalg import cholesky, invert, times
-from nhjax.model.special import log1p
+from nhjax.model.special import log
 
 CHUNK = 100
 PROPOSALS = ("mixture", "componentwise")
 CHAINS = "chains"  # the name of the `vmap` axis over which pooled chains adapt
 
-_LOGISTIC_SCALE = 0.6  # the proposal's standard deviation is 1.09 times the posterior's
+_LOGISTIC_SCALE = 0.58  # the proposal's standard deviation is 1.05 times the posterior's
 _GOLDEN = 0.6180339887498949
 _FIRST_WEIGHT = 3.0  # of the approximation at the mode, in chunks
 
@@ -51,7 +52,7 @@ class Chain(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    logs: Array  # (CHUNK, parameters)
+    logs: Array  # (parameters, CHUNK)
     acceptance: Array
 
 
@@ -68,18 +69,12 @@ def init(density: Density, settings: Settings) -> Chain:
     return Chain(point, logs, log_density, jax.tree.map(lambda x: x.astype(float), tuning))
 
 
-def run(
-    density: Density, settings: Settings, chain: Chain, key: Array, chunks: Array, warm: Array
+def advance(
+    density: Density, settings: Settings, chain: Chain, key: Array, number: Array, warm: Array
 ) -> tuple[Chain, Chunk]:
-    """Advance through the numbered `chunks`, adapting after those below `warm`."""
-    advance = _sweeps if settings.proposal == "componentwise" else _mixed_steps
-
-    def one(chain: Chain, number: Array) -> tuple[Chain, Chunk]:
-        return advance(
-            density, settings, chain, jax.random.fold_in(key, number), number, number < warm
-        )
-
-    return lax.scan(one, chain, chunks)
+    """Run the chunk with this `number`, and adapt after it if that is below `warm`."""
+    steps = _sweeps if settings.proposal == "componentwise" else _mixed_steps
+    return steps(density, settings, chain, jax.random.fold_in(key, number), number, number < warm)
 
 
 def _uniforms(key: Array, size: int) -> Array:
@@ -94,7 +89,7 @@ def _log_logistic(z: Array) -> Array:
     product = 1.0
     for size in sizes:
         product *= 1 + jnp.exp(-size)
-    return -sum(sizes) - 2 * log1p(product - 1)
+    return -sum(sizes) - 2 * log(product)
 
 
 def _mixed_steps(
@@ -103,35 +98,38 @@ def _mixed_steps(
     centre, covariance, _, log_step, fresh_rate = chain.tuning
     factor, step = _LOGISTIC_SCALE * cholesky(covariance), jnp.exp(log_step)
     uniforms = _uniforms(key, len(centre) + 1)
-    noise = log1p((2 * uniforms[1:] - 1) / (1 - uniforms[1:]))
+    noise = log(uniforms[1:] / (1 - uniforms[1:]))
     # The kind of each step is fixed in advance, so each keeps the posterior invariant by itself.
     order = (number * CHUNK + jnp.arange(CHUNK)) * _GOLDEN % 1
-    walks = order < jnp.clip(0.75 - fresh_rate, 0.1, 0.7)
+    walks = order < jnp.clip(0.75 - fresh_rate, 0.04, 0.7)
 
-    def one(state: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    # Lists of scalars, because under `vmap` each becomes one contiguous vector.
+    def one(state: tuple[Any, ...], given: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
         (z, _, log_density, log_proposal), (noise, log_uniform, walk) = state, given
-        trial = jnp.where(walk, z + step * noise, noise)
-        new_density, logs = density.at_point(centre + times(factor, trial))
+        trial = [jnp.where(walk, x + step * e, e) for x, e in zip(z, noise, strict=True)]
+        point = [c + sum(map(mul, row, trial)) for c, row in zip(centres, triangle, strict=True)]
+        new_density, logs = density.at_point(jnp.stack(point))
         new_proposal = _log_logistic(trial)
         hastings = jnp.where(walk, 0.0, log_proposal - new_proposal)
         accept = log_uniform < new_density - log_density + hastings
-        proposed = (trial, logs, new_density, new_proposal)
-        state = tuple(jnp.where(accept, new, old) for new, old in zip(proposed, state, strict=True))
+        proposed = (trial, list(logs), new_density, new_proposal)
+        state = jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposed, state)
         return state, (state[0], state[1], accept)
 
+    centres, triangle = list(centre), [list(row[: i + 1]) for i, row in enumerate(factor)]
     z = times(factor.T, times(invert(covariance)[0], chain.point - centre)) / _LOGISTIC_SCALE**2
-    first = (z, chain.logs, chain.log_density, _log_logistic(z))
-    last, (zs, logs, accepted) = lax.scan(one, first, (noise.T, log1p(uniforms[0] - 1), walks))
+    first = (list(z), list(chain.logs), chain.log_density, _log_logistic(z))
+    last, (zs, logs, accepted) = lax.scan(one, first, (list(noise), log(uniforms[0]), walks))
 
     def adapt() -> Tuning:
-        moves = jax.vmap(lambda z: times(factor, z))(zs)
+        moves = jnp.stack([sum(map(mul, row, zs)) for row in triangle])
         rates = [jnp.sum(accepted & kind) / jnp.sum(kind) for kind in (walks, ~walks)]
-        seen = (moves.mean(axis=0), jnp.mean(moves[:, :, None] * moves[:, None], axis=0), *rates)
+        seen = (moves.mean(axis=1), jnp.mean(moves[:, None] * moves, axis=2), *rates)
         return _adapt(chain.tuning, number, *(lax.pmean(seen, CHAINS) if settings.pooled else seen))
 
     tuning = lax.cond(adapting, adapt, lambda: chain.tuning)
-    chain = Chain(centre + times(factor, last[0]), last[1], last[2], tuning)
-    return chain, Chunk(logs, accepted.mean(dtype=float))
+    chain = Chain(centre + times(factor, jnp.stack(last[0])), jnp.stack(last[1]), last[2], tuning)
+    return chain, Chunk(jnp.stack(logs), accepted.mean(dtype=float))
 
 
 def _adapt(
@@ -177,4 +175,4 @@ def _sweeps(
     tuning = chain.tuning._replace(
         log_step=log_step + adapting * 2 * _gain(number) * (rates - 0.44)
     )
-    return Chain(chain.point, *last, tuning), Chunk(logs[size - 1 :: size], rates.mean())
+    return Chain(chain.point, *last, tuning), Chunk(logs[size - 1 :: size].T, rates.mean())

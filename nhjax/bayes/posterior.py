@@ -102,7 +102,7 @@ class Posterior:
             return self._natural[quantity].copy()
         flat = self._logs.reshape(-1, self._logs.shape[-1])
         values = [
-            _read(self._structure, flat, replace(target, at=at)) for at in np.ravel(target.at)
+            _read(self._structure, flat.T, replace(target, at=at)) for at in np.ravel(target.at)
         ]
         return np.stack(values, axis=-1).reshape(*self._logs.shape[:2], *np.shape(target.at))
 
@@ -149,7 +149,7 @@ class Posterior:
                 "The interval is sound; for a single figure, take the median from describe().",
             )
             warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
-        lower, upper = readings.interval(np.sort(draws), level, method)
+        lower, upper = readings.interval(draws, level, method)
         figures = map(plain, (value, diagnostics.spread(draws), lower, upper))
         return Estimate(*figures, level, method, notes, plain(mcse))  # type: ignore[call-arg, arg-type]
 
@@ -157,9 +157,9 @@ class Posterior:
         """The two ends of a credible interval, which exists even where an estimate does not."""
         check.one_of(method, readings.INTERVALS, "method")
         draws = self.draws(quantity)
-        ordered = np.sort(np.moveaxis(draws.reshape(-1, *draws.shape[2:]), 0, -1))
+        draws = np.moveaxis(draws.reshape(-1, *draws.shape[2:]), 0, -1)
         ends = readings.interval(
-            np.minimum(ordered, 1e308), check.probability(level, "level"), method
+            np.minimum(draws, 1e308), check.probability(level, "level"), method
         )
         return np.where(ends == 1e308, np.inf, ends)
 

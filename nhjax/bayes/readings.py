@@ -15,20 +15,32 @@ INTERVALS = ("hpd", "equal-tail")
 
 
 def read_draws(structure: Structure, logs: Array, target: Target) -> Array:
-    """A scalar target's value at each row of `logs`."""
+    """A scalar target's value at each column of `logs`."""
     if isinstance(target.read, readers.Parameter):
-        return target.unscale(sum(jnp.where(target.at == i, x, 0.0) for i, x in enumerate(logs.T)))
-    return jax.vmap(lambda row: target.value(structure, structure.to_laws(row)))(logs)
+        return target.unscale(sum(jnp.where(target.at == i, x, 0.0) for i, x in enumerate(logs)))
+    return jax.vmap(lambda one: target.value(structure, structure.to_laws(one)), 1)(logs)
 
 
-def interval(ordered: Array, level: float, method: str, xp: Any = np) -> Array:
-    """The two ends, from sorted draws. HPD is the shortest window (Chen and Shao 1999)."""
-    size = ordered.shape[-1]
-    span = min(int(level * size), size - 1)
+def interval(draws: Array, level: float, method: str, xp: Any = np) -> Array:
+    """The two ends. HPD is the shortest window over the sorted draws (Chen and Shao 1999)."""
+    windows = max(draws.shape[-1] - int(level * draws.shape[-1]), 1)
+    if xp is np:
+        pairs = np.array([_tails(row, windows) for row in draws.reshape(-1, draws.shape[-1])])
+        lower, upper = (pairs[:, end].reshape(*draws.shape[:-1], windows) for end in (0, 1))
+    else:
+        ordered = xp.sort(draws)
+        lower, upper = ordered[..., :windows], ordered[..., -windows:]
     if method == "hpd":
-        first = xp.argmin(ordered[..., span:] - ordered[..., : size - span], axis=-1)[..., None]
-        return xp.stack(
-            [xp.take_along_axis(ordered, first + k, axis=-1)[..., 0] for k in (0, span)]
-        )
-    first = (size - 1 - span) // 2
-    return xp.stack([ordered[..., first], ordered[..., size - 1 - first]])
+        best = xp.argmin(upper - lower, axis=-1)[..., None]
+        return xp.stack([xp.take_along_axis(end, best, axis=-1)[..., 0] for end in (lower, upper)])
+    return xp.stack([lower[..., (windows - 1) // 2], upper[..., windows // 2]])
+
+
+def _tails(draws: Array, size: int) -> tuple[Array, Array]:
+    """The `size` least and greatest draws, in order. A sample tells which few need sorting."""
+    sample = np.sort(draws[::32])
+    expected = size / 32
+    reach = min(int(expected + 2 * np.sqrt(expected)), len(sample) - 1)
+    low, high = draws.compress(draws <= sample[reach]), draws.compress(~(draws < sample[-1 - reach]))
+    low, high = (np.sort(part if len(part) >= size else draws) for part in (low, high))
+    return low[:size], high[-size:]

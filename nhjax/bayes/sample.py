@@ -121,6 +121,7 @@ class _Runner:
         kept, rates = [], []
         for first in range(0, draws * thin, _CHUNKS_A_CALL * CHUNK):
             logs, acceptance = self._advance(0)
+            logs = logs.swapaxes(-1, -2)
             kept.append(
                 logs.reshape(len(logs), -1, logs.shape[-1])[:, -first % thin :: thin].copy()
             )
@@ -155,6 +156,10 @@ def _run(
 
     def one(chain: Chain, index: Array) -> tuple[Chain, Chunk]:
         key = jax.random.fold_in(make_key(seed), index)
-        return metropolis.run(density, settings, chain, key, numbers, warm)
+        return jax.lax.scan(
+            lambda chain, number: metropolis.advance(density, settings, chain, key, number, warm),
+            chain,
+            numbers,
+        )
 
     return jax.vmap(one, axis_name=metropolis.CHAINS)(chains, jnp.arange(len(chains.point)))

@@ -73,7 +73,12 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
     """One cause's best regular maximum over its family's starts."""
     (cause,), (frame,) = problem.structure.causes, problem.frames
     family, size = cause.family, len(cause.family.parameters)
-    empty = jnp.sum(failures) == 0
+    (rows,), empty = problem.prepared.causes, jnp.sum(failures) == 0
+
+    def has_run_away(point: Array) -> Array:
+        # Under a ramp, a slope can trade against the shape without end.
+        steep = jnp.any(jnp.abs(cause.split(point)[2]) > _FAR) & any(rows.clock.ramped)
+        return family._has_run_away(point[:size]) | (steep & (frame.natural_scale is None))
 
     def run(carry: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], Minimum]:
         first, previous, best, started = carry
@@ -82,7 +87,7 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
             lambda point: -problem.loglik(point),
             start,
             hold_rough_limits(problem.structure, start, box),
-            lambda point: family._has_run_away(point[:size]),
+            has_run_away,
             skip=empty,
         )
         better = found.regular & (found.value < best) & (frame.natural_scale is None)
@@ -102,7 +107,6 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
 
     # Two unbounded limits are known and degenerate; a regular maximum stands in spite of them.
     degenerate = family._is_near_threshold(runs.point[:, :size].T)
-    (rows,) = problem.prepared.causes
     zero_failure = jnp.any((rows.failures > 0) & (rows.units == 0))
     higher = (values < values[best] - _HIGHER) & ~degenerate & ~zero_failure
     found = regular[best] & ~jnp.any(higher)

@@ -8,6 +8,7 @@ from nhjax._jax import Array
 from nhjax.data.path import Path
 from nhjax.model.exposure import expose, hazards, make_clock
 from nhjax.model.quadrature import half_line, tanh_sinh
+from nhjax.model.relations import InversePower
 from nhjax.model.roots import REACH, solve_increasing
 from nhjax.model.structure import Cause, Law, Laws, Structure
 
@@ -55,6 +56,9 @@ def log_time_at(structure: Structure, laws: Laws, path: Path, z: Array) -> Array
 
 
 def _log_time_alone(cause: Cause, law: Law, path: Path, log_exposure: Array) -> Array:
+    if path.from_zero and [type(relation) for _, relation in cause.terms] == [InversePower]:
+        clock = make_clock(cause, path, jnp.ones(1), law.reference)
+        return (log_exposure - expose(cause, law, clock)[0].log) / (law.slope[0] + 1)
     if any(path.ramped[index] for index, _ in cause.terms):
 
         def gap(log_time: Array) -> Array:

@@ -1,14 +1,16 @@
 """Elementary functions that stay accurate, and twice differentiable, at their removable points.
 
-`log1p` and `expm1` are polynomials because XLA's own float64 versions do not vectorise on
+`log`, `log1p` and `expm1` are polynomials because XLA's own float64 versions do not vectorise on
 every supported JAX release, and they are the inner loop of every study.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
@@ -21,25 +23,53 @@ _LOG2_LOW = 1.9082149292705877e-10
 
 
 def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:
-    total: Array = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
+    """By Estrin's scheme, whose short chain of dependent steps keeps a CPU's units busy."""
+    terms: list[Array] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [low + x * high for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
+
+
+def _economised(series: Sequence[float], low: float, high: float, size: int) -> list[float]:
+    """A power series cut to `size` terms by Chebyshev economisation over (low, high)."""
+    terms = np.array(series)
+    while len(terms) > size:
+        ripple = np.polynomial.polynomial.polyfromroots(
+            (high + low + (high - low) * np.polynomial.chebyshev.chebpts1(len(terms) - 1)) / 2
+        )
+        terms = (terms - terms[-1] * ripple)[:-1]
+    return terms.tolist()
+
+
+_LOG_SERIES = _economised([2 / (2 * i + 1) for i in range(12)], 0.0, 0.0295, 8)
+_EXP_SERIES = _economised([1 / math.factorial(i + 1) for i in range(15)], -0.347, 0.347, 11)
+
+
+def _log(x: Array, less_one: Array) -> Array:
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    fraction = jnp.where(exponent == 0, less_one, mantissa - 1.0)
+    ratio = fraction / (2.0 + fraction)
+    series = ratio * _polynomial(ratio * ratio, _LOG_SERIES)
+    return jnp.where(x < jnp.inf, exponent.astype(float) * math.log(2) + series, x)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """log(x) for x > 0."""
+    return _log(x, x - 1.0)
+
+
 
 
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
     """log(1 + x) for x > -1."""
-    bits = lax.bitcast_convert_type(1.0 + x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    fraction = jnp.where(exponent == 0, x, mantissa - 1.0)
-    ratio = fraction / (2.0 + fraction)
-    series = ratio * _polynomial(ratio * ratio, [2 / (2 * i + 1) for i in range(10)])
-    return jnp.where(x < jnp.inf, exponent.astype(float) * math.log(2) + series, x)
+    return _log(1.0 + x, x)
 
 
-log1p.defjvps(lambda tangent, _, x: tangent / (1.0 + x))
 
 
 @jax.custom_jvp
@@ -48,12 +78,15 @@ def expm1(x: Array) -> Array:
     clipped = jnp.clip(x, -40.0, 710.0)
     exponent = jnp.floor(clipped * (1 / math.log(2)) + 0.5)
     rest = clipped - exponent * _LOG2_HIGH - exponent * _LOG2_LOW
-    series = rest * _polynomial(rest, [1 / math.factorial(i + 1) for i in range(13)])
+    series = rest * _polynomial(rest, _EXP_SERIES)
     power = lax.bitcast_convert_type((exponent.astype(jnp.int64) + 1023) << 52, jnp.float64)
     return jnp.where(exponent > 1023, jnp.inf, power * series + (power - 1.0))
 
 
-expm1.defjvps(lambda tangent, value, _: tangent * (value + 1.0))
+# XLA would copy a polynomial into each of the many loops of a Hessian, but not its own functions.
+log.defjvp(functools.partial(jax.jvp, jnp.log))
+log1p.defjvp(functools.partial(jax.jvp, jnp.log1p))
+expm1.defjvp(functools.partial(jax.jvp, jnp.expm1))
 
 
 @jax.custom_jvp
@@ -63,15 +96,24 @@ def scaled_log1p(k: Array, x: Array) -> Array:
     return log1p(k * x) * (1.0 / k)
 
 
-@scaled_log1p.defjvp
+@jax.custom_jvp
+def _scaled_log1p_for_derivatives(k: Array, x: Array) -> Array:
+    k = jnp.maximum(k, 1e-100)
+    return jnp.log1p(k * x) / k
+
+
 def _scaled_log1p_jvp(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
     k, x = primals
-    value, small = scaled_log1p(k, x), k * x < _SERIES_BELOW
+    value, small = _scaled_log1p_for_derivatives(k, x), k * x < _SERIES_BELOW
     by_x = 1.0 / (1.0 + k * x)
     near = jnp.where(small, x, 0.0)
     series = near * near * _polynomial(-k * near, [-(i + 1) / (i + 2) for i in range(9)])
     by_k = jnp.where(small, series, (x * by_x - value) / jnp.where(small, 1.0, k))
     return value, by_k * tangents[0] + by_x * tangents[1]
+
+
+scaled_log1p.defjvp(_scaled_log1p_jvp)
+_scaled_log1p_for_derivatives.defjvp(_scaled_log1p_jvp)
 
 
 def log_exprel(x: Array) -> Array:
@@ -82,7 +124,7 @@ def log_exprel(x: Array) -> Array:
         near**2, [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
     )
     size = jnp.where(small, 1.0, jnp.abs(x))
-    return jnp.where(small, series, jnp.maximum(x, 0.0) + jnp.log(-expm1(-size) / size))
+    return jnp.where(small, series, jnp.maximum(x, 0.0) + log(-expm1(-size) / size))
 
 
 def softplus(x: Array) -> Array:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from nhjax import _checks as check
 from nhjax._errors import FitError
@@ -15,7 +17,7 @@ from nhjax._jax import Array
 from nhjax.bayes import diagnostics, metropolis, propriety, readings
 from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
 from nhjax.bayes.losses import Loss, check_loss
-from nhjax.bayes.metropolis import CHUNK, Settings
+from nhjax.bayes.metropolis import CHUNK, Chain, Settings
 from nhjax.mle.maximise import maximise
 from nhjax.mle.starts import Bounds
 from nhjax.mle.status import Status, has_estimate
@@ -113,24 +115,29 @@ class _Chain(Task):
     reading: _Reading = static()
     on_cpu: bool = static()
 
-    block = 125
+    block = 250
 
     def floats(self, rows: int) -> int:
         size = len(self.structure.names)
-        return (self.draws + self.warm * CHUNK) * (
-            2 * size + 3 * len(self.targets)
-        ) + 60 * size * rows
+        return (2 * self.draws + 4 * CHUNK) * len(self.targets) + (60 * rows + 8 * CHUNK) * size
 
     def compute(self, replicate: Replicate) -> Any:
         structure, rows = self.structure, replicate.rows(self.structure)
         density = Density(make_problem(structure, rows), self.prior)
         chain = metropolis.init(density, self.settings)
-        chunks = jnp.arange(self.warm + math.ceil(self.draws / CHUNK))
-        logs = metropolis.run(density, self.settings, chain, replicate.key, chunks, self.warm)[
-            1
-        ].logs
-        logs = logs[self.warm :].reshape(-1, len(structure.names))[: self.draws]
-        draws = [readings.read_draws(structure, logs, target) for target in self.targets]
+        chunks = math.ceil(self.draws / CHUNK)
+
+        def advance(number: Array, state: tuple[Chain, list[Array]]) -> tuple[Chain, list[Array]]:
+            arguments = state[0], replicate.key, number, self.warm
+            chain, chunk = metropolis.advance(density, self.settings, *arguments)
+            # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
+            place = (CHUNK * jnp.maximum(number - self.warm, 0),)
+            values = [readings.read_draws(structure, chunk.logs, one) for one in self.targets]
+            return chain, jax.tree.map(lambda a, b: lax.dynamic_update_slice(a, b, place), state[1], values)
+
+        empty = [jnp.zeros(chunks * CHUNK) for _ in self.targets]
+        draws = lax.fori_loop(0, self.warm + chunks, advance, (chain, empty))[1]
+        draws = [own[: self.draws] for own in draws]
         found = (draws, self._maximum(rows), jnp.isfinite(chain.log_density))
         # NumPy sorts several times faster than XLA does on a CPU.
         summary = found if self.on_cpu else self._summarise(*found, jnp)
@@ -152,7 +159,7 @@ class _Chain(Task):
         losses, exists, method, level, _ = self.reading
         columns = []
         for index, own in enumerate(draws):
-            ends = readings.interval(xp.sort(own), level, method, xp)
+            ends = readings.interval(own, level, method, xp)
             ess, column = diagnostics.quick_ess(own, xp), []
             for loss, has_one in zip(losses, exists, strict=True):
                 mle, status = (maximum[0][..., index], maximum[1]) if loss.weight else (None, 0)
@@ -162,12 +169,20 @@ class _Chain(Task):
             columns.append(xp.stack(column, axis=-2))
         return xp.stack(columns, axis=-2)
 
+    def _summarise_on_host(self, found: Any) -> Array:
+        """A few chains at a time, so that the work stays in the CPU's cache."""
+        parts = [
+            self._summarise(*jax.tree.map(itemgetter(slice(first, first + 8)), found), np)  # type: ignore[call-arg]
+            for first in range(0, len(found[2]), 8)
+        ]
+        return np.concatenate(parts)
+
     def finish(self, block: Any) -> Array:
         summary, rows = block
         with np.errstate(all="ignore"):  # what is not finite is counted by the metrics
-            summary = self._summarise(*summary, np) if self.on_cpu else np.array(summary)
+            summary = self._summarise_on_host(summary) if self.on_cpu else np.array(summary)
         for index in range(len(summary)) if rows else ():
-            own = jax.tree.map(lambda x, index=index: x[index], rows)
+            own = jax.tree.map(itemgetter(index), rows)
             if propriety.improper_for_these_data(
                 self.structure, dict(self.reading.improper_priors), own
             ):

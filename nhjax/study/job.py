@@ -13,7 +13,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, Kernel
+from nhjax._jax import Array, BatchKernel, Kernel
 from nhjax.data.data import Data
 from nhjax.mle.bootstrap import in_batches
 from nhjax.model.binding import parameter_logs
@@ -153,7 +153,7 @@ def draw_block(placement: Placement, source: Source, indices: Array) -> list[Out
     return _spread(placement, block, source, indices)
 
 
-@Kernel
+@BatchKernel
 def estimate_block(
     placement: Placement, task: Task, source: Source, outcomes: list[Outcome], indices: Array
 ) -> Any:
