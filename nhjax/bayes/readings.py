@@ -41,6 +41,9 @@ def _tails(draws: Array, size: int) -> tuple[Array, Array]:
     sample = np.sort(draws[::32])
     expected = size / 32
     reach = min(int(expected + 2 * np.sqrt(expected)), len(sample) - 1)
-    low, high = draws.compress(draws <= sample[reach]), draws.compress(~(draws < sample[-1 - reach]))
+    low, high = (
+        draws.compress(draws <= sample[reach]),
+        draws.compress(~(draws < sample[-1 - reach])),
+    )
     low, high = (np.sort(part if len(part) >= size else draws) for part in (low, high))
     return low[:size], high[-size:]

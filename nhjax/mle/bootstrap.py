@@ -18,7 +18,7 @@ from nhjax.plan.repeat import Repeat
 
 # With more resamples lost than this, those that remain do not represent the test.
 MOST_LOST = 0.1
-LANES = 50  # a batch waits for its slowest fit, so several small batches beat one large one
+LANES = 25  # a batch waits for its slowest fit, so several small batches beat one large one
 
 
 class Resamples(NamedTuple):

@@ -84,7 +84,9 @@ def minimise(
         damping = jnp.sqrt(jnp.sum(slope**2)) / jnp.maximum(radius, 1e-300)
         move = -times(invert(restrict(hessian, free) + damping * jnp.eye(len(point)))[0], slope)
         size, decrement = jnp.max(jnp.abs(move)), -jnp.sum(move * slope)
-        longest = jnp.minimum(radius, jnp.maximum(_LONGEST_STEP, jnp.max(jnp.abs(point * free)) / 2))
+        longest = jnp.minimum(
+            radius, jnp.maximum(_LONGEST_STEP, jnp.max(jnp.abs(point * free)) / 2)
+        )
         trial = _advance(point, move * jnp.minimum(1.0, longest / size), box)
         taken = trial - point
         gain = -jnp.sum(taken * (slope + times(hessian, taken) / 2))

@@ -62,14 +62,10 @@ def log(x: Array) -> Array:
     return _log(x, x - 1.0)
 
 
-
-
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
     """log(1 + x) for x > -1."""
     return _log(1.0 + x, x)
-
-
 
 
 @jax.custom_jvp
@@ -99,7 +95,7 @@ def scaled_log1p(k: Array, x: Array) -> Array:
 @jax.custom_jvp
 def _scaled_log1p_for_derivatives(k: Array, x: Array) -> Array:
     k = jnp.maximum(k, 1e-100)
-    return jnp.log1p(k * x) / k
+    return log1p(k * x) / k  # XLA does not copy a division either
 
 
 def _scaled_log1p_jvp(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:

@@ -117,6 +117,10 @@ class _Chain(Task):
 
     block = 250
 
+    @property
+    def effort(self) -> int:  # type: ignore[override]
+        return self.draws + self.warm * CHUNK
+
     def floats(self, rows: int) -> int:
         size = len(self.structure.names)
         return (2 * self.draws + 4 * CHUNK) * len(self.targets) + (60 * rows + 8 * CHUNK) * size
@@ -133,7 +137,9 @@ class _Chain(Task):
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
             place = (CHUNK * jnp.maximum(number - self.warm, 0),)
             values = [readings.read_draws(structure, chunk.logs, one) for one in self.targets]
-            return chain, jax.tree.map(lambda a, b: lax.dynamic_update_slice(a, b, place), state[1], values)
+            return chain, jax.tree.map(
+                lambda a, b: lax.dynamic_update_slice(a, b, place), state[1], values
+            )
 
         empty = [jnp.zeros(chunks * CHUNK) for _ in self.targets]
         draws = lax.fori_loop(0, self.warm + chunks, advance, (chain, empty))[1]

@@ -63,10 +63,12 @@ class Job:
         scenario: Scenario,
         estimators: Mapping[str, StudyEstimator],
         quantities: Mapping[str, AnyQuantity],
+        replicates: int,
         seed: int,
         placement: Placement,
     ) -> None:
         self.name, self.placement, self.token = name, placement, uuid.uuid4().hex
+        self.replicates = replicates
         self.plans, self.levels = as_plans(scenario.plan), levels_of(scenario.plan)
         truth = structure_for(scenario.model, self.plans)
         logs, label = parameter_logs(truth, scenario.params), np.uint32(zlib.crc32(name.encode()))
@@ -109,10 +111,13 @@ class Job:
     def run(self, indices: Array) -> Array:
         """(replicates, variants, quantities, fields)."""
         outcomes = draw_block.on_device(self.placement, self.source, indices)
-        parts = [
-            task.finish(estimate_block(self.placement, task, self.source, outcomes, indices))
-            for task in self.tasks
-        ]
+        parts = []
+        for task in self.tasks:
+            # A short job would lose more by compiling well than it gains.
+            kernel = (
+                _estimate_small_block if task.effort * self.replicates < 3e6 else estimate_block
+            )
+            parts.append(task.finish(kernel(self.placement, task, self.source, outcomes, indices)))
         return np.concatenate(parts, axis=1)
 
     def data(self, index: int) -> Data:
@@ -153,8 +158,7 @@ def draw_block(placement: Placement, source: Source, indices: Array) -> list[Out
     return _spread(placement, block, source, indices)
 
 
-@BatchKernel
-def estimate_block(
+def _estimate_block(
     placement: Placement, task: Task, source: Source, outcomes: list[Outcome], indices: Array
 ) -> Any:
     def block(shared: tuple[Task, Source], own: tuple[list[Outcome], Array]) -> Any:
@@ -168,6 +172,9 @@ def estimate_block(
         return in_batches(one, own, task.lanes if placement.on_cpu else None)
 
     return _spread(placement, block, (task, source), (outcomes, indices))
+
+
+estimate_block, _estimate_small_block = BatchKernel(_estimate_block), Kernel(_estimate_block)
 
 
 @Kernel

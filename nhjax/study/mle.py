@@ -95,6 +95,10 @@ class _Maximum(Task):
     def block(self) -> int:  # type: ignore[override]
         return 50 if self.resamples else 250 if "profile" in self.methods else 500
 
+    @property
+    def effort(self) -> int:  # type: ignore[override]
+        return 500 * (1 + self.resamples + 10 * ("profile" in self.methods))
+
     def floats(self, rows: int) -> int:
         lanes = min(self.resamples, bootstrap.LANES) if self.on_cpu else self.resamples
         return 60 * len(self.structure.names) * rows * max(lanes, 1) + 50 * self.resamples

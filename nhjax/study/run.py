@@ -70,7 +70,7 @@ def run_study(
     targets, jobs, sizes = _quantities(quantities, named), [], []
     for name, scenario in named.items():
         with _naming(name):
-            jobs.append(Job(name, scenario, methods, targets, seed, placement))
+            jobs.append(Job(name, scenario, methods, targets, replicates, seed, placement))
             sizes.append(jobs[-1].block_size(wanted))
     variants = [
         f"{name}/{v}" if v else name for name, one in methods.items() for v in one._variants

@@ -58,6 +58,8 @@ class Task:
     lanes: int | None = None  # how many replicates a CPU should run at once; None for a block
     block = 500  # the replicates in a block that takes a CPU a moment
 
+    effort = 500  # of one replicate, in evaluations of the likelihood
+
     def compute(self, replicate: Replicate) -> Any:
         """The traceable part, for one replicate."""
         raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
