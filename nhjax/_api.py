@@ -1,13 +1,43 @@
 """The public API. Everything else in the package is private."""
 
-from nhjax._errors import BoundaryWarning, ConvergenceWarning, DataError, FitError, NhjaxWarning
+from nhjax._errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    FitError,
+    NhjaxWarning,
+    PlanError,
+)
 from nhjax.bayes import losses, priors
 from nhjax.bayes.posterior import Posterior, Prediction
 from nhjax.bayes.sample import sample_posterior
 from nhjax.data import datasets
 from nhjax.data.data import Data
 from nhjax.data.stress import Ramp, Step
+from nhjax.design.assess import (
+    criterion_curve,
+    expected_information,
+    fit_criterion,
+    plan_criterion,
+    plan_efficiency,
+    plan_outlook,
+    sample_size,
+)
+from nhjax.design.optimise import optimize_plan
+from nhjax.design.outlook import Outlook, Stage
+from nhjax.design.removals import optimize_removals
+from nhjax.design.result import OptimalPlan
+from nhjax.mle.compare import (
+    LikelihoodRatio,
+    common_shape_test,
+    compare,
+    lack_of_fit_test,
+    likelihood_ratio,
+)
 from nhjax.mle.fit import Fit, fit
+from nhjax.mle.goodness import cox_snell_residuals, goodness_of_fit
+from nhjax.mle.nonparametric import kaplan_meier
+from nhjax.mle.storage import load_fit, save_fit
 from nhjax.model.estimate import Estimate
 from nhjax.model.families import NH, OGNHE, Exponential, Loglogistic, Lognormal, Weibull
 from nhjax.model.family import Family
@@ -16,6 +46,7 @@ from nhjax.model.quantities import (
     Acceleration,
     CumulativeIncidence,
     Hazard,
+    Log,
     MeanLife,
     Quantile,
     Reliability,
@@ -42,6 +73,7 @@ from nhjax.plan.schemes import (
 )
 from nhjax.plan.simulate import simulate
 from nhjax.study.bayes import Bayes
+from nhjax.study.check import check_plan
 from nhjax.study.custom import Estimator
 from nhjax.study.mle import MLE
 from nhjax.study.run import run_study
@@ -73,14 +105,19 @@ __all__ = [
     "FitError",
     "Hazard",
     "InversePower",
+    "LikelihoodRatio",
+    "Log",
     "LogLinear",
     "Loglogistic",
     "Lognormal",
     "MeanLife",
     "Model",
     "NhjaxWarning",
+    "OptimalPlan",
+    "Outlook",
     "PerLevel",
     "Plan",
+    "PlanError",
     "Posterior",
     "Prediction",
     "Progressive",
@@ -91,18 +128,38 @@ __all__ = [
     "Reliability",
     "Scale",
     "Scenario",
+    "Stage",
     "Step",
     "Study",
     "SubSurvival",
     "TypeI",
     "TypeII",
     "Weibull",
+    "check_plan",
+    "common_shape_test",
+    "compare",
+    "cox_snell_residuals",
+    "criterion_curve",
     "datasets",
+    "expected_information",
     "fit",
+    "fit_criterion",
+    "goodness_of_fit",
+    "kaplan_meier",
+    "lack_of_fit_test",
+    "likelihood_ratio",
+    "load_fit",
     "losses",
+    "optimize_plan",
+    "optimize_removals",
+    "plan_criterion",
+    "plan_efficiency",
+    "plan_outlook",
     "priors",
     "run_study",
     "sample_posterior",
+    "sample_size",
+    "save_fit",
     "scenario_grid",
     "simulate",
 ]

@@ -112,7 +112,12 @@ def positive(value: Any, argument: str) -> Array:
 
 
 def whole(value: Any, argument: str, least: int = 1) -> int:
-    if getattr(value, "ndim", None) == 0 and not is_traced(value):
+    if is_traced(value):
+        raise DataError(
+            f"{argument} cannot be traced or optimised here. Only the units of Complete and TypeI "
+            "can, under a stress that does not change at a failure count."
+        )
+    if getattr(value, "ndim", None) == 0:
         value = value.item()
     integral = isinstance(value, Integral) or (
         isinstance(value, Real) and math.isfinite(value) and float(value).is_integer()

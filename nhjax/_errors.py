@@ -30,3 +30,7 @@ class BoundaryWarning(NhjaxWarning):
 
 class ConvergenceWarning(NhjaxWarning):
     """The posterior draws are too few, or too poorly mixed, for the figure asked of them."""
+
+
+class PlanError(DataError, FitError):
+    """A plan cannot identify the model, or cannot meet its constraints."""

@@ -1,8 +1,10 @@
 """Summaries that read well in a terminal and in a notebook."""
 
 import html
+import json
+import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,3 +59,20 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
 
     body = "".join(line("td", row) for row in rows)
     return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+
+def to_json(record: Any, indent: int | None = None) -> str:
+    """Strict JSON, in which a number that is not finite is the text "inf", "-inf" or "nan"."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) or hasattr(value, "__array__"):
+            value = np.asarray(value).tolist()
+        if isinstance(value, Mapping):
+            return {str(key): strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            return str(value)
+        return value
+
+    return json.dumps(strict(record), indent=indent, allow_nan=False, default=repr)

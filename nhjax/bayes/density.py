@@ -19,7 +19,7 @@ from nhjax.bayes.priors import Form, Prior
 from nhjax.model.binding import check_names
 from nhjax.model.chart import Problem, scale_origin
 from nhjax.model.likelihood import log_likelihood
-from nhjax.model.special import softplus
+from nhjax.model.special import log, softplus
 from nhjax.model.structure import Law, Laws, Structure
 
 Priors: TypeAlias = Mapping[str, Prior] | None
@@ -105,7 +105,7 @@ class Density(NamedTuple):
 
     def _place(self, point: Array) -> tuple[Laws, list[Array], Array]:
         """Each log depends only on its own coordinate and earlier ones: a triangular Jacobian."""
-        structure, frames, _ = self.problem
+        structure, frames, prepared = self.problem
         laws, logs, log_slopes = [], [], []
 
         def squashed(indices: Array, values: Array, spread: Array) -> Array:
@@ -114,12 +114,19 @@ class Density(NamedTuple):
             log_slopes.extend(pair[1] for pair in pairs)
             return jnp.array([pair[0] for pair in pairs])
 
-        for cause, block, frame in zip(structure.causes, structure.blocks, frames, strict=True):
+        causes = zip(structure.causes, structure.blocks, frames, prepared.causes, strict=True)
+        for cause, block, frame, rows in causes:
             shapes, scales, slopes = cause.split(range(block.start, block.stop))
             shape_logs, scale, slope = cause.split(point[block])
             shape_logs = squashed(shapes, shape_logs, 1.0)
-            slope = squashed(slopes, slope / frame.spread, frame.spread)
-            shape = cause.family._from_log(shape_logs)
+            shape, slope = cause.family._from_log(shape_logs), slope / frame.spread
+            if rows.clock.from_zero and rows.clock.ramp is not None:
+                # On a ramp from zero the data fix (b + 1) over the spread of log exposure.
+                late, early = (cause.family._anchor(shape, k * frame.anchor) for k in (4, 0.25))
+                stretch = (late - early) / np.log(16)
+                slope = (slope + 1) * stretch - 1
+                log_slopes.append(len(slope) * log(stretch))
+            slope = squashed(slopes, slope, frame.spread)
             scale += scale_origin(cause, frame, shape, slope)
             gap = cause.scale_gap(shape, slope, frame.reference)
             scale_logs = squashed(scales, scale - gap, 1.0)

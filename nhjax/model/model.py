@@ -142,6 +142,8 @@ class Model(LifeModel):
             terms.append((name, copy.copy(one)))
         if sum(isinstance(one, PerLevel) for _, one in terms) > 1:
             raise DataError("relation: only one stress can be PerLevel. Code the cells as one.")
+        if isinstance(relation, Mapping) and set(relation) <= {UNNAMED}:
+            relation = relation.get(UNNAMED)
         self.family, self.relation = family, relation
         self._stated = ((None, copy.copy(family), tuple(terms)),)
 

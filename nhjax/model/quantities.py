@@ -145,6 +145,20 @@ class SubSurvival(CumulativeIncidence):
 AnyQuantity: TypeAlias = str | Quantity | Callable[[dict[str, Array]], Array]
 
 
+class Log(Quantity):
+    """The natural log of another quantity, as in the variance of `Log(Quantile(0.1))`."""
+
+    def __init__(self, quantity: AnyQuantity) -> None:
+        self.quantity = quantity
+
+    def _target(self, structure: Structure) -> Target:
+        inner = resolve(self.quantity, structure)
+        return replace(inner, read=readers.Logged(inner.read, inner.link), link="identity")
+
+    def __repr__(self) -> str:
+        return f"Log({describe(self.quantity)})"
+
+
 def _times(time: Any) -> Array:
     return check.times(_not_empty(time, "time"), "time")
 

@@ -10,7 +10,7 @@ from nhjax._jax import Array
 from nhjax.data.path import Path
 from nhjax.model import life
 from nhjax.model.structure import Laws, Structure
-from nhjax.model.target import Reader
+from nhjax.model.target import Reader, Target
 
 
 def quantile(structure: Structure, laws: Laws, p: Array, path: Path) -> Array:
@@ -68,6 +68,24 @@ class OneCause:
 
     def __call__(self, structure: Structure, laws: Laws, at: Array, paths: Any) -> Array:
         return self.read(structure.only(self.index), (laws[self.index],), at, paths)
+
+    @property
+    def uses_natural_parameters(self) -> bool:
+        return getattr(self.read, "uses_natural_parameters", False)
+
+
+@dataclass(frozen=True)
+class Logged:
+    read: Reader
+    link: str
+
+    def __call__(self, structure: Structure, laws: Laws, at: Array, paths: Any) -> Array:
+        inner = Target(self.read, self.link, at, paths)
+        return (
+            inner.scaled(structure, laws)
+            if self.link == "log"
+            else jnp.log(inner.value(structure, laws))
+        )
 
     @property
     def uses_natural_parameters(self) -> bool:

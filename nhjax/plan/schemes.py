@@ -1,12 +1,15 @@
 """Censoring schemes. Each is a rule for how many units are at risk."""
 
+import contextlib
+import contextvars
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, is_traced
 from nhjax.data.stress import shown
 
 
@@ -16,6 +19,25 @@ class Rule(NamedTuple):
     removed: Array  # the planned removals at each failure; the last takes all survivors
     threshold: Array = None  # no removals after this time, until the last
     stop: Array = None  # the test ends at this time at the latest
+
+
+_shares_allowed = contextvars.ContextVar("shares_allowed", default=False)
+
+
+@contextlib.contextmanager
+def shares_of_units() -> Iterator[None]:
+    """Within this, a plan that is being optimised may have a fractional number of units."""
+    token = _shares_allowed.set(True)
+    try:
+        yield
+    finally:
+        _shares_allowed.reset(token)
+
+
+def _units(n: Any) -> Any:
+    if is_traced(n) or (_shares_allowed.get() and check.scalar(n, "n") >= 0):
+        return n
+    return check.whole(n, "n")
 
 
 class Scheme:
@@ -38,10 +60,10 @@ class Complete(Scheme):
     _arguments = ("n",)
 
     def __init__(self, n: int) -> None:
-        self.n = check.whole(n, "n")
+        self.n = _units(n)
 
     def _rule(self) -> Rule:
-        return Rule(np.zeros(self.n))
+        return Rule(np.zeros(check.whole(self.n, "n")))
 
 
 class TypeI(Scheme):
@@ -50,10 +72,10 @@ class TypeI(Scheme):
     _arguments = ("n", "stop")
 
     def __init__(self, n: int, stop: float) -> None:
-        self.n, self.stop = check.whole(n, "n"), check.positive(stop, "stop")
+        self.n, self.stop = _units(n), check.positive(stop, "stop")
 
     def _rule(self) -> Rule:
-        return Rule(np.zeros(self.n), stop=self.stop)
+        return Rule(np.zeros(check.whole(self.n, "n")), stop=self.stop)
 
 
 class TypeII(Scheme):

@@ -67,7 +67,7 @@ def run_study(
     replicates, seed = check.whole(replicates, "replicates"), check.random_seed(seed)
     wanted = None if block_size is None else check.whole(block_size, "block_size")
     placement = _place(devices, executor)
-    targets, jobs, sizes = _quantities(quantities, named), [], []
+    targets, jobs, sizes = named_quantities(quantities, named), [], []
     for name, scenario in named.items():
         with _naming(name):
             jobs.append(Job(name, scenario, methods, targets, replicates, seed, placement))
@@ -135,7 +135,7 @@ def _named(given: Any, default: str, argument: str) -> dict[str, Any]:
     return named
 
 
-def _quantities(given: Any, scenarios: dict[str, Scenario]) -> dict[str, AnyQuantity]:
+def named_quantities(given: Any, scenarios: dict[str, Scenario]) -> dict[str, AnyQuantity]:
     if given is None:
         name, first = next(iter(scenarios.items()))
         with _naming(name):

@@ -1,0 +1,1 @@
+"""Expected information, design criteria, and the search for the best plan."""

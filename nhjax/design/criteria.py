@@ -1,0 +1,114 @@
+"""Design criteria. Each is a function of the parameters' covariance; lower is better."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._errors import DataError
+from nhjax._jax import Array, Kernel, array_module
+from nhjax.bayes.posterior import Posterior
+from nhjax.design.arms import Arm
+from nhjax.design.information import Yield, expected_yield
+from nhjax.mle.fit import Fit
+from nhjax.mle.linalg import invert
+from nhjax.model.binding import parameter_logs
+from nhjax.model.model import Params
+from nhjax.model.quantities import AnyQuantity, describe, resolve_scalar
+from nhjax.model.structure import Structure
+from nhjax.model.target import Target
+
+NAMED = {
+    "A": "trace of the inverse information",
+    "relative-A": "sum of the squared relative standard errors",
+    "D": "log determinant of the inverse information",
+}
+_POSTERIOR_DRAWS = 64
+
+# One set of planning values, or several to average over.
+PlanningValues: TypeAlias = Params | Sequence[Params] | Fit | Posterior
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Criterion:
+    kind: str = field(metadata={"static": True})  # one of NAMED, or "variance"
+    target: Target | None = None
+
+    def of(self, structure: Structure, logs: Array, information: Array) -> Array:
+        """From information in the parameters' logs. Infinite where that is singular."""
+        size = jnp.sqrt(jnp.diag(information))
+        inverse, pivots = invert(information / size / size[:, None])
+        covariance, positive = inverse / size / size[:, None], structure.positive
+        if self.kind == "D":
+            value = 2 * jnp.sum(logs * positive - jnp.log(size)) - jnp.sum(jnp.log(pivots))
+        elif self.target is None:
+            unit = (
+                jnp.exp(logs * positive) if self.kind == "A" else 1 / jnp.where(positive, 1.0, logs)
+            )
+            value = jnp.sum(jnp.diag(covariance) * unit**2)
+        else:
+            slope = jax.jacfwd(lambda x: self.target.value(structure, structure.to_laws(x)))(logs)  # type: ignore[union-attr]
+            value = jnp.sum(covariance * slope * slope[:, None])
+        return jnp.where(jnp.all(pivots > 1e-13), value, jnp.inf)
+
+    def on_log_scale(self, value: Array) -> Array:
+        return value if self.kind == "D" else array_module(value).log(value)
+
+
+def make_criterion(criterion: AnyQuantity, structure: Structure) -> Criterion:
+    if isinstance(criterion, str) and criterion not in structure.names:
+        if criterion not in NAMED:
+            raise DataError(
+                f"criterion must be one of {list(NAMED)}, a quantity, or one of the parameters "
+                f"{list(structure.names)}, not {criterion!r}."
+            )
+        return Criterion(criterion)
+    return Criterion("variance", resolve_scalar(criterion, structure, "criterion"))
+
+
+def criterion_name(criterion: AnyQuantity) -> str:
+    is_named = isinstance(criterion, str) and criterion in NAMED
+    return NAMED[str(criterion)] if is_named else f"variance of {describe(criterion)}"
+
+
+def planning_logs(structure: Structure, params: PlanningValues) -> Array:
+    """(sets, parameters)."""
+    sets: Any = params
+    if isinstance(params, Posterior):
+        if params.improper or params._structure.names != structure.names:
+            raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
+        logs = params._logs.reshape(-1, len(structure.names))
+        return logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
+    if isinstance(params, Fit):
+        if params.status == "boundary":
+            raise DataError(
+                "params: this fit is on the boundary, where the information is singular. Plan from "
+                "its posterior, sample_posterior(model, data), or from another family."
+            )
+        sets = params.params
+    if isinstance(sets, Mapping) or not isinstance(sets, Sequence) or not sets:
+        sets = [sets]
+    each = [parameter_logs(structure, one) for one in sets]
+    return array_module(each).stack(each)
+
+
+def assess(
+    structure: Structure, logs: Array, arms: tuple[Arm, ...], criterion: Criterion
+) -> tuple[Array, Yield]:
+    """The criterion and the test's yield, each averaged over the rows of `logs`."""
+
+    def one(own: Array) -> tuple[Array, Yield]:
+        expected = expected_yield(structure, own, arms)
+        return criterion.of(structure, own, expected.information.sum(axis=0)), expected
+
+    logs = jnp.asarray(logs)
+    if len(logs) == 1:
+        return one(logs[0])
+    return jax.tree.map(lambda x: x.mean(axis=0), jax.lax.map(one, logs))
+
+
+assessed = Kernel(assess)

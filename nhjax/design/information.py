@@ -1,0 +1,156 @@
+"""Expected information by quadrature, as a pure function.
+
+I = the integral over z of sum_j g_j g_j' (h_j / h) E[Y(z)], where g_j is the gradient of cause j's
+log hazard and Y is the number at risk. g jumps at a stress change, so the panels split there. A
+step that a failure sets off has a random time: each node of one run starts the next run.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from nhjax._jax import Array
+from nhjax.data.stress import to_path
+from nhjax.design.arms import Arm
+from nhjax.design.risk import Risk, thinning
+from nhjax.model import life
+from nhjax.model.binding import align
+from nhjax.model.quadrature import gauss_legendre
+from nhjax.model.structure import Structure
+from nhjax.plan.plan import pending_changes
+
+_ORDER = 8
+_TOWARD_ZERO = np.append(
+    4.0 ** np.array([-16, -12, -9, -7]), 4.0 ** np.arange(-5, 0)
+)  # a hazard's gradient can be singular at 0
+_TAIL = np.array([1, 2.5, 5, 8, 12, 18, 30])
+_MOST_STARTS = 1024
+
+
+class Yield(NamedTuple):
+    """What a test is expected to give, in each stage: one segment of one group's stress."""
+
+    information: Array  # (stages, parameters, parameters), in the parameters' logs
+    failures: Array
+    chance_of_failure: Array
+    duration: Array  # of each group
+
+
+class _Start(NamedTuple):
+    z: Array
+    mass: Array
+    changes: dict[str, Array]
+
+
+def expected_yield(structure: Structure, logs: Array, arms: tuple[Arm, ...]) -> Yield:
+    each = [_one_arm(structure, logs, arm) for arm in arms]
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *each)
+
+
+def _one_arm(structure: Structure, logs: Array, arm: Arm) -> Yield:
+    pending = {name: jnp.asarray(times) for name, times in pending_changes(arm.stress).items()}
+    start = _Start(jnp.zeros(()), jnp.ones(1), pending)
+    counts, runs = [0, *arm.triggers, len(arm.at_risk)], []
+    for first, last in itertools.pairwise(counts):
+        chain = thinning(arm, first, last)
+
+        def run(
+            start: _Start, span: tuple[int, int] = (first, last), chain: Array = chain
+        ) -> tuple[Yield, _Start]:
+            gained, ends = _run(structure, logs, arm, span, chain, start)
+            return gained, ends if span[1] < counts[-1] else None  # type: ignore[return-value]
+
+        if first == 0:
+            gained, start = run(start)
+        else:
+            gained, ends = lax.map(jax.checkpoint(run), _thinned(start), batch_size=8)
+            gained = jax.tree.map(lambda x: x.sum(axis=0), gained)
+            start = jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), ends)
+        runs.append(gained)
+    total = jax.tree.map(lambda *parts: sum(parts), *runs)
+    return total._replace(duration=runs[-1].duration + (0 if arm.stop is None else arm.stop))
+
+
+def _thinned(starts: _Start) -> _Start:
+    """Nested nodes multiply. From the third run on, keep an evenly spaced sample by weight."""
+    if len(starts.z) <= _MOST_STARTS:
+        index = np.minimum(np.arange(-(-len(starts.z) // 8) * 8), len(starts.z) - 1)
+        share = 1.0 * (np.arange(len(index)) < len(starts.z))
+    else:
+        weights = lax.stop_gradient(starts.mass.sum(axis=1))
+        spacing = weights.sum() / _MOST_STARTS
+        index = jnp.searchsorted(jnp.cumsum(weights), (np.arange(_MOST_STARTS) + 0.5) * spacing)
+        share = spacing / jnp.maximum(weights[index], 1e-300)
+    kept = jax.tree.map(lambda x: x[index], starts)
+    return kept._replace(mass=kept.mass * share[:, None])
+
+
+def _panel_edges(units: int) -> Array:
+    """Even in arcsin(sqrt(F)), where a binomial share of the units has a constant spread."""
+    panels = max(2, math.ceil(0.9 * math.sqrt(units)))
+    edges = -2 * np.log(np.cos(np.arange(1, panels) * np.pi / (2 * panels)))
+    return np.concatenate([edges, edges[-1] + _TAIL])
+
+
+def _nodes(edges: Array) -> tuple[Array, Array]:
+    nodes, weights = gauss_legendre(_ORDER)
+    widths = jnp.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def _run(
+    structure: Structure, logs: Array, arm: Arm, span: tuple[int, int], chain: Array, start: _Start
+) -> tuple[Yield, _Start]:
+    laws = structure.to_laws(logs)
+    path = align(structure, list(arm.stress), to_path(arm.stress, start.changes))
+    offsets = _panel_edges(arm.units)
+
+    # No unit gets past the last edge, so later moments count as that one, where nothing overflows.
+    far = start.z + offsets[-1]
+    horizon = jnp.exp(
+        jnp.minimum(life.log_time_at(*lax.stop_gradient((structure, laws, path, far[None]))), 300)
+    )
+    optional = [jnp.inf if moment is None else moment for moment in (arm.threshold, arm.stop)]
+    moments = jnp.concatenate([path.start[:, 0], jnp.array(optional)])
+    reached = life.total_hazard(
+        structure, laws, path, jnp.where(moments < horizon, moments, horizon)
+    )
+    stop = jnp.maximum(reached[-1], start.z)
+    begins, threshold = jnp.clip(reached[:-2], start.z, stop), reached[-2]
+
+    near = jnp.minimum(offsets[0], stop - start.z) * (
+        _TOWARD_ZERO if span[0] == 0 else _TOWARD_ZERO[-3:]
+    )
+    edges = [start.z + jnp.concatenate([jnp.zeros(1), near, offsets]), begins[1:]]
+    if arm.threshold is not None:
+        edges.append(threshold[None])
+    z, weights = _nodes(jnp.sort(jnp.clip(jnp.concatenate(edges), start.z, stop)))
+    z = jnp.maximum(z, 1e-200)
+    time = jnp.exp(jnp.clip(life.log_time_at(structure, laws, path, z), -300, 300))
+
+    def log_hazards(logs: Array) -> tuple[Array, Array]:
+        values = life.cause_hazards(structure, structure.to_laws(logs), path, time)[0]
+        return values, values
+
+    gradients, values = jax.jacfwd(log_hazards, has_aux=True)(logs)
+    each = jnp.einsum("cn,cni,cnj->nij", jax.nn.softmax(values, axis=0), gradients, gradients)
+    risk = Risk(arm, *span, chain, start.z, threshold, start.mass)
+    at_risk, ending = risk.at(z)
+    segment = jnp.sum(begins[1:, None] < z, axis=0)
+    failures = (jnp.arange(path.segments)[:, None] == segment) * (at_risk * weights)
+    chances = jax.vmap(risk.chance_of_a_failure)(begins, jnp.append(begins[1:], stop))
+    mass = ending * weights[:, None]
+    duration = jnp.sum(mass.sum(axis=1) * (time - (0 if arm.stop is None else arm.stop)))
+    changes = {
+        name: jnp.where(arm.stress[name].after_failures == span[1], time[:, None], times)
+        for name, times in start.changes.items()
+    }
+    gained = Yield(
+        jnp.einsum("sn,nij->sij", failures, each), failures.sum(axis=1), chances, duration[None]
+    )
+    return gained, _Start(z, mass, changes)

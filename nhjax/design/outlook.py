@@ -1,0 +1,95 @@
+"""What a plan is expected to give, and whether that is enough to fit the model."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax._text import Summary
+from nhjax.data.stress import UNNAMED, Ramp
+from nhjax.design.information import Yield
+from nhjax.plan.plan import AnyPlan, as_plans, outline
+
+_NEXT_TO_NONE = 0.05  # expected failures
+_TOO_LIKELY_EMPTY = 0.05
+
+
+class Stage(NamedTuple):
+    """One group at one stress level. `group` and `step` count from 1."""
+
+    group: int
+    step: int
+    stress: Any
+    expected_failures: float
+    chance_of_none: float
+
+
+HEADER = [name.replace("_", " ") for name in Stage._fields]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A plan's expected duration, its failures at each level, and any warnings."""
+
+    duration: float  # of the longest group
+    stages: tuple[Stage, ...]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """The stages as a table."""
+        return Summary.build(
+            [f"Expected duration {self.duration:.5g}"], HEADER, self.stages, self.notes
+        )
+
+
+def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
+    places = []
+    for group, one in enumerate(as_plans(plan), 1):
+        for step, levels in enumerate(outline(one._stress).level[..., 0].T, 1):
+            stress = {
+                name: own if isinstance(own, Ramp) else float(f"{level:.6g}")
+                for (name, own), level in zip(one._stress.items(), levels, strict=True)
+            }
+            places.append((group, step, stress.get(UNNAMED, stress or None)))
+    figures = zip(
+        expected.failures.tolist(),
+        np.clip(1 - expected.chance_of_failure, 0, 1).tolist(),
+        strict=True,
+    )
+    stages = tuple(Stage(*place, *own) for place, own in zip(places, figures, strict=True))
+    notes = tuple(
+        f"{_name(stage)} expects {stage.expected_failures:.2g} failures, and has a "
+        f"{stage.chance_of_none:.0%} chance of none. Set min_failures to guard against that."
+        for stage in stages
+        if stage.chance_of_none > _TOO_LIKELY_EMPTY
+    )
+    return Outlook(float(expected.duration.max()), stages, notes)
+
+
+def _name(stage: Stage) -> str:
+    where = "" if stage.stress is None else f" (stress {stage.stress})"
+    return f"Group {stage.group}, step {stage.step}{where}"
+
+
+def _is_singular(information: Array) -> bool:
+    size = np.sqrt(np.diag(information))
+    if not np.all(size > 0) or not np.isfinite(information).all():
+        return True
+    return bool(np.linalg.eigvalsh(information / size / size[:, None])[0] < 1e-12)
+
+
+def why_unidentified(outlook: Outlook, expected: Yield) -> str | None:
+    reached = expected.failures >= _NEXT_TO_NONE
+    if not _is_singular(expected.information[reached].sum(axis=0)):
+        return None
+    lead, stresses = "The plan cannot identify the model", {repr(s.stress) for s in outlook.stages}
+    if len(stresses) == 1 and outlook.stages[0].stress is not None and reached.any():
+        return f"{lead}: it has one stress level or ramp, {stresses.pop()}. Add another."
+    if not reached.all():
+        stage = outlook.stages[int(np.argmin(reached))]
+        return (
+            f"{lead}. {_name(stage)} expects {stage.expected_failures:.2g} failures: next to no unit "
+            "reaches it, or fails in it. Move the change time, or test for longer or at a higher stress."
+        )
+    return f"{lead}: its information is singular. Add stress levels, or use fewer parameters."

@@ -1,0 +1,118 @@
+"""optimize_removals: the best progressive censoring scheme for given n and m."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._errors import PlanError
+from nhjax._jax import Array, Kernel
+from nhjax.design.arms import Arm, arms_of, at_risk, check_chain_size
+from nhjax.design.assess import evaluate
+from nhjax.design.criteria import Criterion, PlanningValues, assess, make_criterion, planning_logs
+from nhjax.design.optimise import Limits
+from nhjax.design.result import OptimalPlan
+from nhjax.model.model import LifeModel
+from nhjax.model.quantities import AnyQuantity
+from nhjax.model.structure import Structure
+from nhjax.plan.plan import Plan, structure_for
+from nhjax.plan.schemes import AdaptiveProgressive, Progressive, TypeII
+
+MOST_EXHAUSTIVE = 20_000
+_INFEASIBLE = 1e6  # above any criterion on its log scale
+
+
+def optimize_removals(
+    model: LifeModel,
+    params: PlanningValues,
+    n: int,
+    m: int,
+    stress: Any = None,
+    criterion: AnyQuantity = "D",
+    *,
+    threshold: float | None = None,
+    min_failures: float | None = None,
+    max_duration: float | None = None,
+) -> OptimalPlan:
+    """Where to make the n - m removals. With a `threshold` the scheme is adaptive.
+
+    It tries every scheme where there are at most 20,000. Otherwise it starts from the best scheme
+    that removes all at once, and moves units between failures while that helps. The other
+    arguments are those of `optimize_plan`.
+    """
+
+    def plan_of(removed: Array) -> Plan:
+        adaptive = threshold is not None
+        return Plan(
+            AdaptiveProgressive(removed, threshold) if adaptive else Progressive(removed), stress
+        )  # type: ignore[arg-type]
+
+    scheme = TypeII(n, m)
+    check_chain_size(scheme.n)
+    m, spare, plain = scheme.m, scheme.n - scheme.m, plan_of(scheme._rule().removed)
+    structure, limits = structure_for(model, plain), Limits.checked(min_failures, max_duration)
+    kind = "planned" if threshold is None else "adaptive"
+    arm = replace(arms_of(plain)[0], kind=kind, threshold=plain.scheme._rule().threshold)
+    arguments = (
+        structure,
+        planning_logs(structure, params),
+        arm,
+        make_criterion(criterion, structure),
+        limits,
+    )
+    batch = int(np.clip(2_000_000 // (n * m), 1, 128))
+
+    def score(schemes: Array) -> Array:
+        padded = at_risk(schemes[np.arange(-(-len(schemes) // batch) * batch) % len(schemes)])
+        return np.concatenate([_scores(*arguments, own) for own in padded.reshape(-1, batch, m)])[
+            : len(schemes)
+        ]
+
+    if math.comb(spare + m - 1, m - 1) <= MOST_EXHAUSTIVE:
+        schemes = _all_schemes(spare, m)
+        best = schemes[np.argmin(score(schemes))]
+    else:
+        best = _exchange(score, spare, m)
+    least = score(best[None])[0]
+    if not np.isfinite(least):
+        evaluate(model, params, plain, criterion)
+        raise PlanError("No removal scheme has a finite criterion. Check stress and params.")
+    if least >= _INFEASIBLE:
+        raise limits.unmet()
+    return OptimalPlan(model, params, criterion, plan_of(best), {"removed": best.tolist()})
+
+
+def _all_schemes(spare: int, m: int) -> Array:
+    dividers = np.array(list(itertools.combinations(range(spare + m - 1), m - 1)), int)
+    return np.diff(dividers, axis=1, prepend=-1, append=spare + m - 1) - 1
+
+
+def _exchange(score: Callable[[Array], Array], spare: int, m: int) -> Array:
+    single = np.eye(m, dtype=int)
+    scores = score(spare * single)
+    best, least = spare * single[np.argmin(scores)], scores.min()
+    while True:
+        sizes = {(i, -(-best[i] // 4**k)) for i in np.flatnonzero(best) for k in range(8)}
+        moves = np.concatenate([best + size * (single - single[i]) for i, size in sorted(sizes)])
+        scores = score(moves)
+        if not scores.min() < least - 1e-10:
+            return best
+        best, least = moves[np.argmin(scores)], scores.min()
+
+
+@Kernel
+def _scores(
+    structure: Structure, logs: Array, arm: Arm, criterion: Criterion, limits: Limits, rates: Array
+) -> Array:
+    def one(own: Array) -> Array:
+        value, expected = assess(structure, logs, (replace(arm, at_risk=own),), criterion)
+        excess = jnp.sum(jnp.maximum(limits.violations(expected), 0.0))
+        score = jnp.where(excess > 0, _INFEASIBLE + excess, criterion.on_log_scale(value))
+        return jnp.where(jnp.isfinite(value), score, jnp.inf)
+
+    return jax.vmap(one)(rates)

@@ -1,0 +1,155 @@
+"""Comparing models on one data set: information criteria and likelihood-ratio tests."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import chdtrc
+
+from nhjax import _checks as check
+from nhjax._errors import DataError, FitError
+from nhjax._jax import Array
+from nhjax.data.data import Data
+from nhjax.mle.fit import Fit
+from nhjax.model.family import Family
+from nhjax.model.model import LifeModel, Model, check_model
+from nhjax.model.relations import PerLevel, Relation
+from nhjax.plan.repeat import stress_groups
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CRITERIA = ("aic", "aicc", "bic", "hqic")
+_MOST_CELLS = 50
+
+
+def compare(
+    data: Data,
+    models: Sequence[LifeModel | Family] | Mapping[str, LifeModel | Family],
+    relation: Relation | Mapping[str, Relation] | None = None,
+) -> "pd.DataFrame":
+    """Fit several models, and rank them by AIC. A bare family takes `relation`.
+
+    A model that the data cannot fit keeps its row, with the status "failed" and the reason.
+    """
+    import pandas as pd
+
+    if not isinstance(models, Mapping | list | tuple) or not models:
+        raise DataError("models must be a list or dict of models or families, with at least one.")
+    rows = []
+    for name, given in (
+        models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
+    ):
+        model = Model(given, relation) if isinstance(given, Family) else check_model(given)
+        row: dict[str, Any] = {"model": repr(model) if name is None else name}
+        try:
+            fit = Fit(model, data)
+        except FitError as error:
+            rows.append(row | {"status": "failed", "note": str(error)})
+            continue
+        row |= {"status": fit.status, "parameters": fit.n_parameters, "loglik": fit.loglik}
+        rows.append(
+            row | {key: getattr(fit, key) for key in _CRITERIA} | {"note": " ".join(fit.notes)}
+        )
+    table = pd.DataFrame(
+        rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
+    )
+    table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
+    return table.sort_values("aic", kind="stable").reset_index(drop=True)
+
+
+class LikelihoodRatio(NamedTuple):
+    """Twice the gain in log-likelihood, its degrees of freedom, and the chi-squared p-value."""
+
+    statistic: float
+    df: int
+    p_value: float
+    notes: tuple[str, ...] = ()
+
+
+def _test(simple: Sequence[Fit], general: Sequence[Fit], *notes: str) -> LikelihoodRatio:
+    df = sum(fit.n_parameters for fit in general) - sum(fit.n_parameters for fit in simple)
+    gain = sum(fit.loglik for fit in general) - sum(fit.loglik for fit in simple)
+    if df < 1:
+        raise FitError(
+            "The general model has no more parameters than the simple one, so there is nothing to "
+            "test. A test of a relation needs more stress levels than the relation has parameters."
+        )
+    if gain < -1e-6:
+        raise FitError(
+            "The simple model fits better, so it is not nested in the general one. Use AIC."
+        )
+    if any(fit.status == "boundary" for fit in (*simple, *general)):
+        notes += ("A fit is on the boundary, so the chi-squared p-value is rough.",)
+    statistic = max(2 * gain, 0.0)
+    return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), notes)
+
+
+def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
+    """Test a fit against a more general one of the same data, in which it must be nested."""
+    first, second = (
+        check.instance(fit, Fit, "each argument", "a Fit").data for fit in (simple, general)
+    )
+    if not all(
+        np.array_equal(getattr(first, x), getattr(second, x)) for x in ("time", "upper", "count")
+    ):
+        raise DataError("simple and general are fits of different data. Fit both to the same Data.")
+    return _test([simple], [general])
+
+
+def _cells(fit: Fit) -> tuple[Family, Array, Array, tuple[str, ...]]:
+    """The family, each row's stress cell, the cells that have failures, and a note on the rest."""
+    data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.model
+    if not isinstance(model, Model) or fit.fixed or fit.bounds:
+        raise DataError(
+            "fit must be of one cause, with nothing fixed or bounded. Use likelihood_ratio."
+        )
+    if not data._path.is_constant:
+        raise DataError(
+            "fit: this test needs constant stresses. For steps, use likelihood_ratio against a "
+            "PerLevel fit."
+        )
+    cell = stress_groups(data._path, len(data))
+    if cell.max() >= _MOST_CELLS:
+        raise DataError(
+            f"fit: this test needs at most {_MOST_CELLS} stress levels. Use likelihood_ratio."
+        )
+    failing = np.unique(cell[data.failed & (data.count > 0)])
+    empty = cell.max() + 1 - len(failing)
+    return (
+        model.family,
+        cell,
+        failing,
+        (f"Levels with no failures are left out: {empty}.",) * bool(empty),
+    )
+
+
+def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
+    entry = None if data._columns.entry is None else data.entry[kept]
+    stress = jax.tree.map(lambda values: values[kept], stress)
+    return Data.intervals(data.time[kept], data.upper[kept], data.count[kept], stress, entry=entry)
+
+
+def common_shape_test(fit: Fit) -> LikelihoodRatio:
+    """Whether the stress levels share one shape. Each level has a rate of its own either way."""
+    family, cell, failing, notes = _cells(fit)
+    separate = []
+    for one in failing:
+        try:
+            separate.append(Fit(Model(family), _rows(fit.data, cell == one)))
+        except FitError as error:
+            level = {
+                name: float(values[cell == one][0]) for name, values in fit.data.stress.items()
+            }
+            raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
+    shared = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
+    return _test([shared], separate, *notes)
+
+
+def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
+    """Whether the relation fits as well as a free rate for each stress level does."""
+    family, cell, failing, notes = _cells(fit)
+    kept = np.isin(cell, failing)
+    related = Fit(fit.model, _rows(fit.data, kept, fit.data.stress))
+    return _test([related], [Fit(Model(family, PerLevel()), _rows(fit.data, kept, cell))], *notes)

@@ -1,0 +1,126 @@
+"""Residuals, and tests of fit on them."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._jax import Array, Kernel
+from nhjax.mle import bootstrap
+from nhjax.mle.fit import Fit
+from nhjax.mle.intervals import account_for
+from nhjax.mle.maximise import Solution, maximise
+from nhjax.mle.nonparametric import at_risk, need_exact_times
+from nhjax.mle.starts import Bounds
+from nhjax.mle.status import has_estimate
+from nhjax.model import life
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Structure
+from nhjax.plan.draw import make_key
+from nhjax.plan.plan import AnyPlan
+from nhjax.plan.repeat import Repeat, repeat_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
+
+
+def _residuals(structure: Structure, solution: Solution, rows: Rows) -> tuple[Array, Array, Array]:
+    laws = solution.laws(structure)
+    moments = (rows.time, rows.upper, rows.entry)
+    return jax.tree.map(lambda time: life.total_hazard(structure, laws, rows.path, time), moments)
+
+
+residuals = Kernel(_residuals)
+
+
+def cox_snell_residuals(fit: Fit) -> Array:
+    """Each row's fitted cumulative hazard at its time, or at the lower end of its interval.
+
+    Under the right model they are a sample of unit exponentials, censored as the data are.
+    """
+    check.instance(fit, Fit, "fit", "a Fit")
+    return np.array(residuals(fit._structure, fit._solution, fit._rows)[0][: len(fit.data)])
+
+
+def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
+    """Distances from the residuals' product-limit estimate to the unit exponential."""
+    z, _, entry = _residuals(structure, solution, rows)
+    order = jnp.argsort(jnp.where(rows.units > 0, z, 0.0))
+    z, units, failures = (
+        jnp.where(rows.units > 0, z, 0.0)[order],
+        rows.units[order],
+        rows.failures.sum(0)[order],
+    )
+    risk = at_risk(z, units, None if entry is None else entry[order], z)
+    dead = jnp.cumsum(failures) - failures
+    risk -= dead - dead[jnp.searchsorted(z, z)]  # tied failures leave one after another
+    after = 1 - jnp.cumprod(1 - failures / jnp.maximum(risk, 1.0))
+    before, fitted = jnp.append(0.0, after[:-1]), -jnp.expm1(-z)
+    distance = jnp.maximum(jnp.abs(after - fitted), jnp.abs(before - fitted)).max()
+
+    # The estimate is flat on each piece, so the integrals have closed forms.
+    edges = jnp.append(1e-300, jnp.maximum(z, 1e-300))
+    edges = jnp.append(edges, jnp.where(after[-1] > 1 - 1e-12, edges[-1] + 50, edges[-1]))
+    level, u = jnp.append(0.0, after), -jnp.expm1(-edges)
+    darling = level**2 * jnp.diff(jnp.log(u)) + (1 - level) ** 2 * jnp.diff(edges) - jnp.diff(u)
+    mises = ((u[1:] - level) ** 3 - (u[:-1] - level) ** 3) / 3
+    return jnp.stack([distance, units.sum() * darling.sum(), units.sum() * mises.sum()])
+
+
+@Kernel
+def _observed_and_resampled(
+    structure: Structure,
+    solution: Solution,
+    rows: Rows,
+    repeat: Repeat,
+    bounds: Bounds,
+    seed: Array,
+    indices: Array,
+) -> tuple[Array, Array, Array]:
+    def one(index: Array) -> tuple[Array, Array]:
+        own = repeat.draw(
+            structure, solution.laws(structure), jax.random.fold_in(make_key(seed), index)
+        )
+        refit = maximise(structure, own, bounds)
+        return refit.status, _statistics(structure, refit, own)
+
+    return _statistics(structure, solution, rows), *bootstrap.in_batches(
+        one, indices, bootstrap.LANES
+    )
+
+
+def goodness_of_fit(
+    fit: Fit, resamples: int = 1000, seed: int = 0, plan: AnyPlan | None = None
+) -> "pd.DataFrame":
+    """Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises tests on the residuals.
+
+    `p_value` comes from a parametric bootstrap, which allows for the estimated parameters and the
+    censoring. `naive_p_value` is the Kolmogorov-Smirnov figure that papers print: it allows for
+    neither, so it is far too high for complete data. `plan` is as for `Fit.estimate`.
+    """
+    import pandas as pd
+    from scipy.stats import kstwo
+
+    need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
+    repeat, description = repeat_of(fit._structure, fit.data, plan)
+    indices, seed = np.arange(check.whole(resamples, "resamples", 19)), check.random_seed(seed)
+    arguments = fit._structure, fit._solution, fit._rows, repeat, fit._bounds, seed, indices
+    observed, status, resampled = _observed_and_resampled(*arguments)
+    note, kept = account_for(status, description), resampled[has_estimate(status)]
+    p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
+    columns = {
+        "statistic": observed,
+        "p_value": p_value,
+        "mcse": np.sqrt(p_value * (1 - p_value) / len(kept)),
+    }
+    columns |= {
+        "resamples": len(kept),
+        "naive_p_value": [kstwo.sf(observed[0], fit.data.units), np.nan, np.nan],
+    }
+    table = pd.DataFrame(columns, pd.Index(TESTS, name="test"))
+    table.attrs["note"] = note
+    return table

@@ -1,0 +1,110 @@
+"""Saving and loading a fit.
+
+Format 1 is JSON with `format`, `version`, `model`, `groups` (the data), `fixed`, `bounds` and
+`results`. A number that is not finite is the text "inf", "-inf" or "nan".
+"""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError, FitError, NhjaxWarning
+from nhjax._files import FilePath, write_text
+from nhjax._text import to_json
+from nhjax.data.data import Data
+from nhjax.data.records import stress_from_record, stress_to_record
+from nhjax.mle.fit import Fit
+from nhjax.model.model import LifeModel, check_model
+from nhjax.model.records import model_from_record, model_to_record
+from nhjax.plan.records import scheme_from_record, scheme_to_record
+
+FORMAT, VERSION = "nhjax fit", 1
+
+
+def save_fit(fit: Fit, path: FilePath) -> None:
+    """Write a fit, with its model and data, as JSON."""
+    data, groups, first = check.instance(fit, Fit, "fit", "a Fit").data, [], 0
+    columns = {
+        "lower": data.time,
+        "upper": data.upper,
+        "count": data.count,
+        "entry": data.entry,
+        "cause": data.cause,
+    }
+    for part in data._parts:
+        group = {
+            name: None if x is None else x[first : first + part.size] for name, x in columns.items()
+        }
+        scheme = None if part.scheme is None else scheme_to_record(part.scheme)
+        groups.append(group | {"stress": stress_to_record(part.stress), "scheme": scheme})
+        first += part.size
+    results = {
+        name: getattr(fit, name)
+        for name in ("status", "loglik", "params", "se", "covariance", "notes")
+    }
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": model_to_record(fit.model),
+        "groups": groups,
+    }
+    write_text(
+        path,
+        to_json(record | {"fixed": fit.fixed, "bounds": fit.bounds, "results": results}) + "\n",
+    )
+
+
+def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
+    """Read a saved fit. It is made again from the stored data, and checked against the stored results.
+
+    No code comes from the file, so a fit with your own family or relation needs its `model`.
+    """
+    try:
+        record = json.loads(Path(path).read_bytes())
+        if record["format"] != FORMAT:
+            raise ValueError("it is some other JSON")
+        if record["version"] != VERSION:
+            raise DataError(
+                f"{path} has format version {record['version']!r}. Upgrade nhjax to read it."
+            )
+        fit = Fit(
+            _model(record["model"], model),
+            Data.concat(map(_group, record["groups"])),
+            record["fixed"],
+            record["bounds"],
+        )
+        stored = record["results"]
+        before = [float(stored["loglik"]), *(float(stored["params"][name]) for name in fit.params)]
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from error
+    except (DataError, FitError):
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise DataError(f"{path} is not a saved nhjax fit, or is damaged ({error!r}).") from error
+    if not np.allclose(before, [fit.loglik, *fit.params.values()], rtol=1e-5, atol=1e-12):
+        fit.notes += (
+            f"The stored results (log-likelihood {before[0]:.6f}, {stored['params']}) are not those "
+            "that the stored data give. These are the data's.",
+        )
+        warnings.warn(fit.notes[-1], NhjaxWarning, stacklevel=2)
+    return fit
+
+
+def _model(record: Any, given: LifeModel | None) -> LifeModel:
+    if given is None and '"type": "user:' in json.dumps(record):
+        raise DataError("This fit has a user's own family or relation. Pass that model as model=.")
+    if given is not None and model_to_record(check_model(given)) != record:
+        raise DataError(f"model is not the one that was saved, which is {json.dumps(record)}.")
+    return given or model_from_record(record)
+
+
+def _group(record: dict[str, Any]) -> Data:
+    columns = {name: record[name] for name in ("lower", "upper", "count", "entry", "cause")}
+    data = Data.intervals(**columns, stress=stress_from_record(record["stress"]))
+    if record["scheme"] is not None:
+        data._parts = (data._parts[0]._replace(scheme=scheme_from_record(record["scheme"])),)
+    return data

@@ -1,0 +1,46 @@
+"""check_plan: a plan's large-sample precision beside what simulation gives."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nhjax.design.assess import plan_criterion
+from nhjax.model.model import LifeModel, Params
+from nhjax.model.quantities import AnyQuantity
+from nhjax.plan.plan import AnyPlan
+from nhjax.study.mle import MLE
+from nhjax.study.run import named_quantities, run_study
+from nhjax.study.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEDIAN_ABS_NORMAL = 0.6744897501960817
+
+
+def check_plan(
+    model: LifeModel,
+    params: Params,
+    plan: AnyPlan,
+    quantities: Mapping[str, AnyQuantity] | Sequence[AnyQuantity] | None = None,
+    replicates: int = 2000,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Simulate a plan, and set each quantity's actual precision beside its `asymptotic_se`.
+
+    `rmse` is over the finite estimates. `robust_se` comes from the median absolute error, so it
+    counts the infinite ones too. `coverage` is that of the 95% log-Wald interval.
+    """
+    scenarios = {"plan": Scenario(model, params, plan)}
+    named = named_quantities(quantities, scenarios)
+    asymptotic = [plan_criterion(model, params, plan, quantity) for quantity in named.values()]
+    metrics = ["truth", "rmse", "median_abs_error", "coverage", "boundary_share", "failed_share"]
+    table = run_study(scenarios, MLE("log-wald"), named, replicates, seed).wide(metrics)
+    table["median_abs_error"] /= _MEDIAN_ABS_NORMAL
+    table = table.drop(columns=["scenario", "estimator"]).rename(
+        columns={"median_abs_error": "robust_se"}
+    )
+    table["conditional"] = table["conditional"].str.replace("median_abs_error", "robust_se")
+    table.insert(2, "asymptotic_se", np.sqrt(asymptotic))
+    return table
