@@ -13,6 +13,7 @@ from nhjax.bayes.posterior import Posterior, Prediction
 from nhjax.bayes.sample import sample_posterior
 from nhjax.data import datasets
 from nhjax.data.data import Data
+from nhjax.data.read import read
 from nhjax.data.stress import Ramp, Step
 from nhjax.design.assess import (
     criterion_curve,
@@ -72,6 +73,8 @@ from nhjax.plan.schemes import (
     TypeII,
 )
 from nhjax.plan.simulate import simulate
+from nhjax.report import plots
+from nhjax.report.pages import write_report
 from nhjax.study.bayes import Bayes
 from nhjax.study.check import check_plan
 from nhjax.study.custom import Estimator
@@ -155,11 +158,14 @@ __all__ = [
     "plan_criterion",
     "plan_efficiency",
     "plan_outlook",
+    "plots",
     "priors",
+    "read",
     "run_study",
     "sample_posterior",
     "sample_size",
     "save_fit",
     "scenario_grid",
     "simulate",
+    "write_report",
 ]

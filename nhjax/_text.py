@@ -20,7 +20,8 @@ def figure(value: Any) -> str:
 class Summary(str):
     """Text that a notebook shows as a table."""
 
-    _html: str
+    _table: str
+    _notes: Sequence[str]
 
     @classmethod
     def build(
@@ -38,17 +39,20 @@ class Summary(str):
         ]
         blocks = ["\n".join(lines), "\n".join(table), *(textwrap.fill(note, 88) for note in notes)]
         summary = cls("\n\n".join(blocks))
-        summary._html = (
-            f"<p>{'<br>'.join(map(html.escape, lines))}</p>{html_table(header, rows)}"
-            + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-        )
+        summary._table = f"<p>{'<br>'.join(map(html.escape, lines))}</p>{html_table(header, rows)}"
+        summary._notes = notes
         return summary
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return self._html
+        return self.html_without(())
+
+    def html_without(self, shown: Sequence[str]) -> str:
+        return self._table + "".join(
+            f"<p>{html.escape(x)}</p>" for x in self._notes if x not in shown
+        )
 
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

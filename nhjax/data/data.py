@@ -44,6 +44,7 @@ class Data:
         stress: A number, one number a row, a `Step`, a `Ramp`, or a dict of those by name.
         entry: The age at which each unit came under watch (late entry).
 
+    `time_name` labels the time in plots and reports. `read` sets it to the column's heading.
     Data is a JAX pytree, so it can be an argument of a function under `jit` or `vmap`.
 
     >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
@@ -56,6 +57,9 @@ class Data:
     _labels: tuple[Any, ...]
     _levels: Levels
     _parts: tuple[Part, ...]
+    _unused: tuple[str, ...] = ()  # the columns of its file that were not read
+    _notes: tuple[str, ...] = ()  # the reader's warnings
+    time_name = "time"
 
     def __init__(
         self,
@@ -158,6 +162,7 @@ class Data:
         path = join([group._path for group in groups], [len(group) for group in groups])
         data = object.__new__(cls)
         data._set(columns, labels, path, tuple(part for group in groups for part in group._parts))
+        data.time_name = groups[0].time_name
         return data
 
     def _build(

@@ -39,7 +39,9 @@ def describe(name: str) -> str:
 
 def load(name: str) -> Data:
     """A bundled data set."""
-    return Data.concat(
+    data = Data.concat(
         Data(**{**group, "stress": stress_from_record(group.get("stress"))})
         for group in _entry(name)["groups"]
     )
+    data.time_name = _entry(name).get("time_name", "time")
+    return data

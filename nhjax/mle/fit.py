@@ -85,7 +85,7 @@ class Fit:
             if at_limit:
                 shape, scale, _ = cause.split(logs[block])
                 shape[0], scale[:] = np.inf, -np.inf
-        values = structure.to_natural(logs)
+        self._logs, values = logs, structure.to_natural(logs)
         on_bound = ~self._solution.free & ~held & np.isfinite(logs)
         out_of_range = structure.positive & np.isfinite(logs) & (np.abs(logs) > 708)
         lacking = ~np.isfinite(logs) | on_bound | out_of_range

@@ -71,7 +71,7 @@ def estimate(
     if method == "wald":
         ends = wald(point, scores[:, None])
     elif method == "log-wald":
-        ends = _log_wald(target, point, scores[:, None])
+        ends = log_wald(target, point, scores[:, None])
     elif method == "profile":
         ends = target.unscale(profile_ends(fit, target, scores))
     else:
@@ -100,6 +100,12 @@ def estimate(
 def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Target, Delta]:
     """The target and its estimates, in the quantity's own shape."""
     target = resolve(quantity, fit._structure)
+    if isinstance(quantity, str):  # the fit has these already, so nothing need compile
+        scaled, index = fit._logs[target.at], int(target.at)
+        scaled_se = np.sqrt(fit._log_covariance[index, index]) if np.isfinite(scaled) else np.nan
+        value = target.unscale(scaled)
+        se = scaled_se * (value if target.link == "log" else 1)
+        return target, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
     flat = _deltas(fit._structure, fit._solution, replace(target, at=np.ravel(target.at)))
     return target, Delta(*(x.reshape(np.shape(target.at)) for x in flat))
 
@@ -151,9 +157,6 @@ def profile_ends(fit: "Fit", target: Target, scores: Array) -> Array:
 @Kernel
 def _deltas(structure: Structure, solution: Solution, target: Target) -> Delta:
     return target.each(lambda one: delta(structure, solution, one))
-
-
-_log_wald = Kernel(log_wald)
 
 
 @Kernel

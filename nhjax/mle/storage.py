@@ -1,6 +1,7 @@
 """Saving and loading a fit.
 
-Format 1 is JSON with `format`, `version`, `model`, `groups` (the data), `fixed`, `bounds` and
+Format 1 is JSON with `format`, `version`, `model`, `groups` and `time_name` (the data),
+ `fixed`, `bounds` and
 `results`. A number that is not finite is the text "inf", "-inf" or "nan".
 """
 
@@ -51,6 +52,7 @@ def save_fit(fit: Fit, path: FilePath) -> None:
         "version": VERSION,
         "model": model_to_record(fit.model),
         "groups": groups,
+        "time_name": data.time_name,
     }
     write_text(
         path,
@@ -77,7 +79,7 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
             record["fixed"],
             record["bounds"],
         )
-        stored = record["results"]
+        stored, fit.data.time_name = record["results"], str(record["time_name"])
         before = [float(stored["loglik"]), *(float(stored["params"][name]) for name in fit.params)]
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error

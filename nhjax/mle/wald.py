@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from nhjax._jax import Array
+from nhjax._jax import Array, array_module
 from nhjax.mle.linalg import times
 from nhjax.mle.maximise import Solution
 from nhjax.model.chart import laws_at
@@ -50,5 +50,5 @@ def wald(estimate: Delta, scores: Array) -> Array:
 def log_wald(target: Target, estimate: Delta, scores: Array) -> Array:
     """The Wald interval on the scale that keeps the quantity in its range."""
     if target.link == "unknown":
-        return estimate.value * jnp.exp(scores * estimate.se / estimate.value)
+        return estimate.value * array_module(estimate).exp(scores * estimate.se / estimate.value)
     return target.unscale(estimate.scaled + scores * estimate.scaled_se)

@@ -1,0 +1,87 @@
+"""nhjax demo: a tour on published data."""
+
+import argparse
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+import nhjax as nh
+from nhjax._files import write_text
+from nhjax.report.answer import life_at_use
+from nhjax.report.page import Section, page
+from nhjax.report.pages import life_section, plan_section
+
+ARRHENIUS = nh.Arrhenius(unit="C")
+WEIBULL = nh.Model(nh.Weibull(), ARRHENIUS)
+
+
+def _motorettes() -> tuple[str, Section]:
+    fit = nh.fit(WEIBULL, nh.datasets.load("motorettes"))
+    section = life_section(fit, 130)._replace(title="Motor insulation (Nelson and Hahn 1972)")
+    return f"{section.answer}\n\n{fit.summary(method='log-wald')}", section
+
+
+def _bulbs() -> str:
+    return life_at_use(
+        nh.fit(nh.Model(nh.Weibull(), nh.InversePower()), nh.datasets.load("bulbs")), 2
+    ).sentence
+
+
+def _boundary() -> str:
+    fit = nh.fit(nh.Model(nh.NH(), ARRHENIUS), nh.datasets.load("motorettes"))
+    b10 = fit.estimate(nh.Quantile(0.1, stress=130), "wald").value
+    return f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} hours.\n\n{textwrap.fill(fit.notes[0], 88)}"
+
+
+def _posterior() -> str:
+    priors = {"shape": nh.priors.Gamma(2.5, 2), "rate": nh.priors.Gamma(2.5, 5)}
+    return nh.sample_posterior(nh.Model(nh.NH()), nh.datasets.load("repairable"), priors).summary()
+
+
+def _study() -> str:
+    plan = nh.Plan(nh.AdaptiveProgressive([0] * 19 + [30], threshold=0.5))
+    scenario = nh.Scenario(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, plan)
+    quantities = {"shape": "shape", "R(0.1)": nh.Reliability(0.1)}
+    return nh.run_study(
+        scenario, nh.MLE("wald"), quantities, block_size=100, workers=1, progress=True
+    ).summary()  # type: ignore[arg-type]
+
+
+def _follow_up() -> tuple[str, Section]:
+    def plan(cool: float, temperature: float) -> list[nh.Plan]:
+        return [nh.Plan(nh.TypeI(cool, 8000), temperature), nh.Plan(nh.TypeI(60 - cool, 8000), 220)]  # type: ignore[arg-type]
+
+    pilot, b10 = (
+        nh.fit(WEIBULL, nh.datasets.load("motorettes")),
+        nh.Log(nh.Quantile(0.1, stress=130)),
+    )
+    best = nh.optimize_plan(WEIBULL, pilot, plan, {"cool": (5, 55), "temperature": (135, 200)}, b10)
+    return best.summary(), plan_section(best)._replace(
+        title="A follow-up test of 60 motors for 8,000 hours"
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    def show(title: str, text: str = "") -> None:
+        print(f"\n{title}\n{'-' * len(title)}\n{text}".rstrip("\n"), flush=True)
+
+    print("A first run compiles each step, and keeps the compiled code for the next.", flush=True)
+    # Compiling is most of the time, so later steps compile while earlier ones print.
+    with ThreadPoolExecutor(2) as pool:
+        motorettes, posterior = pool.submit(_motorettes), pool.submit(_posterior)
+        bulbs, boundary, follow_up = (
+            pool.submit(_bulbs),
+            pool.submit(_boundary),
+            pool.submit(_follow_up),
+        )
+        show("1. Motor insulation, tested at 150 to 220 C", motorettes.result()[0])
+        show("2. Light bulbs, under a voltage step", bulbs.result())
+        show("3. The same motors under NH, whose estimate does not exist", boundary.result())
+        show("4. An NH posterior for the repairable-system data", posterior.result())
+        show("5. A study of the NH estimator: 50 units, 20 failures")
+        print(_study())
+        show(
+            "6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C",
+            follow_up.result()[0],
+        )
+    write_text(options.report, page([motorettes.result()[1], follow_up.result()[1]]))
+    print(f"\nWrote {options.report}")

@@ -1,0 +1,138 @@
+"""nhjax fit."""
+
+import argparse
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import nhjax as nh
+from nhjax._errors import DataError
+from nhjax._files import write_text
+from nhjax._text import Summary, to_json
+from nhjax.cli.parser import COLUMNS
+from nhjax.model.model import LifeModel
+from nhjax.model.records import FAMILIES, RELATIONS, look_up
+from nhjax.report.answer import life_at_use
+from nhjax.report.page import page
+from nhjax.report.pages import frame_html, life_section
+
+
+def run(options: argparse.Namespace) -> None:
+    if not 0 < options.b_life < 100:
+        raise DataError(
+            f"--b-life must be a percentage above 0 and below 100, not {options.b_life:g}."
+        )
+    if options.bayes and options.save:
+        raise DataError("--save stores a maximum-likelihood fit. Leave out --bayes.")
+    keys = [*COLUMNS, "stress", "steps", "failed_as", "sheet", "decimal", "encoding", "delimiter"]
+    data = nh.read(
+        options.file, ignore=options.ignore or (), **{key: getattr(options, key) for key in keys}
+    )
+    stresses = list(dict.fromkeys([*(options.stress or ()), *data._names]))
+    models, use = _models(options, data, stresses), _one_each(options.use, stresses, "--use")
+    comparison = None
+    if len(models) > 1:
+        comparison = nh.compare(data, models).drop(columns="note")
+        if comparison["status"][0] == "failed":
+            nh.fit(next(iter(models.values())), data)
+    model = models[next(iter(models)) if comparison is None else comparison["model"][0]]
+    result = (
+        nh.sample_posterior(model, data, seed=options.seed)
+        if options.bayes
+        else nh.fit(model, data)
+    )
+    asked = options.b_life / 100, options.level, options.method, options.seed
+    life = life_at_use(result, use, *asked) if use or not stresses else None
+    notes = [*(life.notes if life else ["Give --use for the life at use stress."]), *data._notes]
+    if data._unused:
+        notes.append(f"These columns were not used: {', '.join(data._unused)}.")
+
+    if options.save and isinstance(result, nh.Fit):
+        nh.save_fit(result, options.save)
+    if options.report:
+        section = life_section(result, use, *asked)
+        tables = [
+            *section.tables,
+            *([] if comparison is None else [("Families", frame_html(comparison))]),
+        ]
+        section = section._replace(
+            title=f"Life test: {Path(options.file).name}",
+            warnings=[*section.warnings, *notes],
+            tables=tables,
+        )
+        write_text(options.report, page([section]))
+    if options.json:
+        record = _record(result) | {"notes": [*result.notes, *notes], "life": None}
+        if life:
+            record["life"] = {"p": asked[0], "use": use, "level": options.level} | life._asdict()
+        record["comparison"] = None if comparison is None else comparison.to_dict("records")
+        print(to_json(record, indent=2))
+        return
+    blocks = [textwrap.fill(life.sentence, 100)] if life else []
+    blocks.append(
+        result.summary(options.level, "log-wald")
+        if isinstance(result, nh.Fit)
+        else result.summary(options.level)
+    )
+    if comparison is not None:
+        rows = list(comparison.itertuples(index=False))
+        blocks.append(
+            Summary.build(
+                ["Families by AIC; the first is fitted above."], list(comparison), rows, []
+            )
+        )
+    blocks += [textwrap.fill(note, 88) for note in notes]
+    print(*blocks, *([f"Wrote {options.report}"] if options.report else []), sep="\n\n")
+
+
+def _one_each(values: list[Any] | None, stresses: list[str], flag: str) -> dict[str, Any] | None:
+    if values and len(values) != len(stresses):
+        found = (
+            f"the stresses are {stresses}"
+            if stresses
+            else "there is no stress; name its column with --stress"
+        )
+        raise DataError(f"{flag} takes one value for each stress, and {found}.")
+    return dict(zip(stresses, values, strict=True)) if values else None
+
+
+def _models(
+    options: argparse.Namespace, data: nh.Data, stresses: list[str]
+) -> dict[str, LifeModel]:
+    if stresses and not options.relation:
+        raise DataError(
+            "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or load, or see --help."
+        )
+    relations = {}
+    for stress, name in (_one_each(options.relation, stresses, "--relation") or {}).items():
+        kind = look_up(name, RELATIONS, "--relation")
+        relations[stress] = kind(options.unit) if issubclass(kind, nh.Arrhenius) else kind()
+    names = list(FAMILIES) if options.family == ["all"] else options.family or ["weibull"]
+    models: dict[str, LifeModel] = {}
+    for family in (look_up(name, FAMILIES, "--family") for name in ",".join(names).split(",")):
+        model = nh.Model(family(), relations or None)
+        models[family.__name__] = (
+            nh.CompetingRisks(dict.fromkeys(data._labels, model)) if data._labels else model
+        )
+    return models
+
+
+def _record(result: nh.Fit | nh.Posterior) -> dict[str, Any]:
+    record = {
+        "model": repr(result.model),
+        "units": result.data.units,
+        "failures": result.data.failures,
+    }
+    if isinstance(result, nh.Fit):
+        return record | {
+            key: getattr(result, key) for key in ("status", "loglik", "aic", "bic", "params", "se")
+        }
+    medians = {name: float(np.median(result.draws(name))) for name in result.diagnostics}
+    return record | {
+        "status": "posterior",
+        "params": medians,
+        "diagnostics": result.diagnostics,
+        "acceptance": result.acceptance,
+    }

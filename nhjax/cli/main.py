@@ -1,0 +1,86 @@
+"""The entry point: exit codes, error messages and the compilation cache."""
+
+import argparse
+import contextlib
+import importlib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from nhjax._errors import DataError, FitError, NhjaxWarning
+from nhjax.cli.parser import COLUMNS, make_parser
+
+BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
+_OPTIONS = "|".join(
+    [*COLUMNS, "failed_as", "stress", "ignore", "sheet", "decimal", "encoding", "unit", "method"]
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = make_parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # an old console cannot show every user's text
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        _check_outputs(options)
+        _keep_compiled_code()
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", NhjaxWarning
+            )  # each is among the notes that get printed
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            importlib.import_module(f"nhjax.cli.{options.command}").run(options)
+    except (DataError, FitError) as error:
+        message = _as_flags(str(error)) if options.command == "fit" else str(error)
+        print(f"nhjax: {message}", file=sys.stderr)
+        if getattr(options, "json", False):
+            from nhjax._text import to_json
+
+            print(to_json({"error": message}))
+        return NO_ANSWER if isinstance(error, FitError) else BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _as_flags(message: str) -> str:
+    """The library's remedies name Python arguments."""
+    message = re.sub(
+        rf"(?<![\w'\"])({_OPTIONS})=(?=(\S?))",
+        lambda m: f"--{m[1].replace('_', '-')}{'' if m[2] in ',.' else ' '}",
+        message,
+    )
+    return message.replace(
+        "sample_posterior with an informative prior",
+        "nhjax.sample_posterior with an informative prior",
+    )
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Before the work, so that none is lost, and no input is written over."""
+    seen = [
+        Path(name).resolve() for key in ("file", "steps") if (name := getattr(options, key, None))
+    ]
+    for key in ("report", "save", "csv", "checkpoint"):
+        if name := getattr(options, key, None):
+            path = Path(name).resolve()
+            if path in seen or path.is_dir() or not path.parent.is_dir():
+                raise DataError(f"--{key} {name}: give a file of its own, in a folder that exists.")
+            seen.append(path)
+
+
+def _keep_compiled_code() -> None:
+    import jax
+    import platformdirs
+
+    with contextlib.suppress(OSError):
+        if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+            folder = platformdirs.user_cache_path("nhjax", ensure_exists=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -1,0 +1,122 @@
+"""The command's arguments. This module does not import JAX, so help is immediate."""
+
+import argparse
+from typing import Any
+
+from nhjax import __version__
+
+_EXIT_CODES = "exit codes: 0 done, 2 bad input, 3 the data or plan cannot give an answer"
+COLUMNS = {
+    "time": 'time on test; a trailing "+" marks a censored time',
+    "failed": "status: 1/0, F/S, failed/suspended/censored or true/false",
+    "censored": "status in which 1 or true means censored",
+    "count": "number of units in the row",
+    "removed": "survivors withdrawn at the row's time",
+    "cause": "cause of failure; each cause gets its own fit",
+    "lower": "lower end of an interval, in place of --time",
+    "upper": "upper end of an interval; empty if the unit had not failed",
+    "entry": "age at which the unit came under watch",
+}
+
+
+def _command(commands: Any, name: str, about: str, example: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=about,
+        description=about[0].upper() + about[1:] + ".",
+        epilog=f"example:\n  {example}\n\n{_EXIT_CODES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    if name != "demo":
+        parser.add_argument(
+            "file", metavar="FILE", help="CSV, TSV or .xlsx" if name == "fit" else "a TOML file"
+        )
+        parser.add_argument(
+            "--json", action="store_true", help='print JSON, with "inf" and "nan" as text'
+        )
+        parser.add_argument("--report", metavar="FILE.html", help="write a self-contained report")
+    return parser  # type: ignore[no-any-return]
+
+
+def _add_fit(commands: Any) -> None:
+    example = (
+        "nhjax fit motors.csv --time hours --failed status --stress temp_c \\\n"
+        "      --relation arrhenius --unit C --use 130 --report motors.html"
+    )
+    parser = _command(commands, "fit", "fit a test, and give the life at use stress", example)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    group = parser.add_argument_group("columns (those with a usual heading are found unaided)")
+    for name, about in COLUMNS.items():
+        group.add_argument(f"--{name}", metavar="COLUMN", help=about)
+    group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **several)
+    group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **several)
+    group.add_argument(
+        "--steps", metavar="FILE", help="a step profile: start or end times, and stresses"
+    )
+    group = parser.add_argument_group("model")
+    families = "weibull (the default), lognormal, loglogistic, exponential, nh or ognhe"
+    group.add_argument(
+        "--family",
+        metavar="NAME",
+        help=f'{families}; several, or "all", to choose by AIC',
+        **several,
+    )
+    relations = "arrhenius, eyring, inverse-power, log-linear, acceleration-factor or per-level"
+    group.add_argument(
+        "--relation", metavar="NAME", help=f"one for each stress: {relations}", **several
+    )
+    group.add_argument("--unit", type=str.upper, choices=["C", "K", "F"], help="of temperatures")
+    group = parser.add_argument_group("answer")
+    group.add_argument(
+        "--use", metavar="STRESS", type=float, help="one value for each stress", **several
+    )
+    group.add_argument(
+        "--b-life", metavar="PERCENT", type=float, default=10, help="10 for B10 (the default)"
+    )
+    group.add_argument("--level", type=float, default=0.95, help="of the interval (default 0.95)")
+    methods = "profile (the default), wald, log-wald, bootstrap or bootstrap-t"
+    group.add_argument("--method", help=f"{methods}; with --bayes, equal-tail (the default) or hpd")
+    group.add_argument(
+        "--bayes", action="store_true", help="sample the posterior under the default prior"
+    )
+    group.add_argument("--seed", type=int, default=0, help="for the bootstrap and the sampler")
+    group.add_argument("--save", metavar="FILE.json", help="save the fit, for nhjax.load_fit")
+    group = parser.add_argument_group("for a file that could be read two ways")
+    group.add_argument(
+        "--failed-as", metavar="VALUE", help="the statuses that mean a failure", **several
+    )
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+    for name in ("sheet", "encoding", "delimiter"):
+        group.add_argument(f"--{name}")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nhjax",
+        description="Accelerated life tests: fit, study and plan.",
+        epilog="example: nhjax demo",
+    )
+    parser.add_argument("--version", action="version", version=f"nhjax {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    _add_fit(commands)
+    study = _command(
+        commands,
+        "study",
+        "run a simulation study",
+        "nhjax study examples/study.toml --csv table.csv",
+    )
+    study.add_argument("--csv", metavar="FILE.csv", help="write the long table")
+    study.add_argument(
+        "--checkpoint", metavar="FILE", help="keep results here, and resume from them"
+    )
+    _command(
+        commands,
+        "plan",
+        "find the best test plan",
+        "nhjax plan examples/plan.toml --report plan.html",
+    )
+    demo = _command(commands, "demo", "see it work on published data", "nhjax demo")
+    demo.add_argument(
+        "--report", metavar="FILE.html", default="nhjax-demo.html", help="default: %(default)s"
+    )
+    return parser

@@ -1,0 +1,45 @@
+"""nhjax plan."""
+
+import argparse
+from typing import Any
+
+import nhjax as nh
+from nhjax._text import to_json
+from nhjax.cli.settings import filled, flat, run_file
+from nhjax.model.records import model_from_record, quantity_from_record
+from nhjax.plan.records import plans_from_records
+
+
+def _best(
+    model: Any,
+    params: Any,
+    plan: Any,
+    over: Any,
+    criterion: Any = "D",
+    min_failures: float | None = None,
+    max_duration: float | None = None,
+) -> nh.OptimalPlan:
+    return nh.optimize_plan(
+        model_from_record(model),
+        [flat(one, "params") for one in (params if isinstance(params, list) else [params])],
+        lambda **variables: plans_from_records(filled(plan, variables)),
+        over,
+        quantity_from_record(criterion),
+        min_failures=min_failures,
+        max_duration=max_duration,
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    best = run_file(options.file, _best)
+    if options.report:
+        nh.write_report(best, options.report)
+    record = {
+        key: getattr(best, key)
+        for key in ("variables", "criterion", "value", "plan", "on_bound", "notes")
+    }
+    record |= {
+        "duration": best.outlook.duration,
+        "stages": [stage._asdict() for stage in best.outlook.stages],
+    }
+    print(to_json(record, 2) if options.json else best.summary())

@@ -1,0 +1,79 @@
+"""The TOML files of `nhjax study` and `nhjax plan`."""
+
+import ast
+import operator
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax.model.records import call, table
+
+VERSION = 1
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+}
+
+
+def run_file(path: str, function: Callable[..., Any]) -> Any:
+    """Call `function` with the file's top-level keys as its arguments."""
+    try:
+        record = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path} is not valid TOML in UTF-8: {error}.") from error
+    if record.pop("version", VERSION) != VERSION:
+        raise DataError(
+            f"{path}: this nhjax reads version = {VERSION}. Upgrade it for a later one."
+        )
+    return call(function, record, path)
+
+
+def flat(record: Any, argument: str, leaf: str | None = None) -> dict[str, Any]:
+    """TOML reads the key 1.shape as a table in a table. Tables with the key `leaf` stay whole."""
+    found = {}
+    for key, value in table(record, argument).items():
+        if isinstance(value, dict) and leaf not in value:
+            found |= {f"{key}.{inner}": item for inner, item in flat(value, argument, leaf).items()}
+        else:
+            found[key] = value
+    return found
+
+
+def filled(record: Any, variables: Mapping[str, Any]) -> Any:
+    """`record`, with each text in a number's place worked out: variables and + - * / only."""
+    if isinstance(record, dict):
+        return {
+            key: value if key == "type" else filled(value, variables)
+            for key, value in record.items()
+        }
+    if isinstance(record, list):
+        return [filled(value, variables) for value in record]
+    if not isinstance(record, str):
+        return record
+
+    def value(node: ast.AST) -> Any:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return number
+            case ast.Name(name) if name in variables:
+                return variables[name]
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](value(left), value(right))
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](value(operand))
+        raise SyntaxError
+
+    try:
+        return value(ast.parse(record.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError) as error:
+        raise DataError(
+            f"{record!r} must be arithmetic (+ - * /) on the variables {check.listed(variables)}."
+        ) from error

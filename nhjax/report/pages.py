@@ -1,0 +1,147 @@
+"""write_report: what a report says about a fit, a posterior, a study or a plan."""
+
+from functools import partial
+from typing import Any
+
+from nhjax._errors import DataError
+from nhjax._files import FilePath, write_text
+from nhjax._text import html_table
+from nhjax.bayes.posterior import Posterior
+from nhjax.design.criteria import criterion_name
+from nhjax.design.result import OptimalPlan
+from nhjax.mle.fit import Fit
+from nhjax.model.quantities import Quantile
+from nhjax.report import plots
+from nhjax.report.answer import life_at_use, rounded
+from nhjax.report.empirical import MOST_GROUPS, group_count
+from nhjax.report.page import Plot, Section, page
+from nhjax.study.study import Study
+
+
+def write_report(
+    result: Fit | Posterior | Study | OptimalPlan,
+    path: FilePath,
+    use: Any = None,
+    p: float = 0.1,
+    level: float = 0.95,
+    method: str | None = None,
+    title: str | None = None,
+) -> None:
+    """Write one self-contained HTML file: the answer, then warnings, plots and tables.
+
+    For a fit or a posterior the answer is the `p` quantile at the stress `use`, with an interval
+    at `level` by `method`.
+    """
+    if isinstance(result, Fit | Posterior):
+        section = life_section(result, use, p, level, method)
+    elif isinstance(result, Study):
+        section = study_section(result)
+    elif isinstance(result, OptimalPlan):
+        section = plan_section(result)
+    else:
+        raise DataError(
+            f"result must be a Fit, Posterior, Study or OptimalPlan, not {type(result).__name__}."
+        )
+    write_text(path, page([section._replace(title=title or section.title)]))
+
+
+def frame_html(frame: Any) -> str:
+    return html_table(list(frame.columns), list(frame.itertuples(index=False)))
+
+
+def life_section(
+    result: Fit | Posterior,
+    use: Any,
+    p: float = 0.1,
+    level: float = 0.95,
+    method: str | None = None,
+    seed: int = 0,
+) -> Section:
+    structure, notes, shown, tables = result._structure, list(result.notes), [], []
+    answer = f"{result.model!r} was fitted. Give a use stress to get the life there."
+    if use is not None or not structure.stresses:
+        life = life_at_use(result, use, p, level, method, seed)
+        answer, notes = life.sentence, notes + list(life.notes)
+        band = "profile" if life.method.startswith("bootstrap") else life.method
+        for name in structure.stresses:
+            shown.append(
+                Plot(
+                    "life-stress plot",
+                    partial(plots.life_stress, result, use, p, level, band, name),
+                )
+            )
+        shown.append(Plot("reliability plot", partial(plots.reliability, result, use, level, band)))
+        lives = [(q, life_at_use(result, use, q, level, band)) for q in sorted({0.01, 0.1, 0.5, p})]
+        rows = [
+            [f"B{100 * q:g}", *map(rounded, (one.value, one.lower, one.upper))] for q, one in lives
+        ]
+        tables.append(
+            (
+                "Lives",
+                html_table(
+                    ["life", result.data.time_name, f"{100 * level:g}% {band} lower", "upper"], rows
+                ),
+            )
+        )
+        if isinstance(result, Posterior):
+            shown.append(
+                Plot("posterior", partial(plots.posterior_density, result, Quantile(p, use), level))
+            )
+    if isinstance(result, Fit):
+        if group_count(result) <= MOST_GROUPS:
+            shown.append(Plot("probability plot", partial(plots.probability, result, use)))
+        shown.append(Plot("P-P plot", partial(plots.pp, result)))
+        summary = result.summary(level, "log-wald")
+    else:
+        shown += [
+            Plot(f"trace of {name}", partial(plots.trace, result, name)) for name in structure.names
+        ]
+        summary = result.summary(level)
+    if not result.data._path.is_constant:
+        shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
+    return Section(
+        "Life test", answer, notes, shown, [*tables, ("Parameters", summary.html_without(notes))]
+    )
+
+
+def study_section(study: Study) -> Section:
+    wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
+    own = wide[wide["quantity"] == first]
+    replicates = study._results.shape[1]
+    answer = f"Over {replicates:,} replicates of each scenario, no estimator gave a finite estimate of {first}."
+    if own["rmse"].notna().any():
+        best = own.groupby("estimator")["rmse"].mean().idxmin()
+        chosen = own[own["estimator"] == best]
+        claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
+        answer = f"Over {replicates:,} replicates of each scenario, {best} {claim} for {first} of {chosen['rmse'].mean():.4g}"
+        if chosen["conditional"].str.contains("rmse").any():
+            answer += " (among its finite estimates)"
+        covered = chosen["coverage"].mean()
+        answer += f"; its intervals cover {covered:.1%} of the time." if covered == covered else "."
+    size = (max(6.2, 4 + 0.7 * len(study.estimators)), max(3.0, 1.8 + 0.25 * len(study.scenarios)))
+    shown = [
+        Plot(f"{metric} of {quantity}", partial(plots.heat_map, study, metric, quantity), size)
+        for quantity in study.quantities[:8]
+        for metric in ("rmse", "coverage")
+    ]
+    return Section(
+        "Simulation study",
+        answer,
+        study.notes,
+        shown,
+        [("Results", study.summary().html_without(study.notes))],
+    )
+
+
+def plan_section(best: OptimalPlan) -> Section:
+    answer = f"The best plan has {best._settings()}; the {criterion_name(best.criterion)} is then {best.value:.4g}."
+    shown = [
+        Plot(f"criterion over {name}", partial(plots.criterion, best, name)) for name in best._over
+    ]
+    return Section(
+        "Test plan",
+        answer,
+        best.notes,
+        shown,
+        [("The plan", best.summary().html_without(best.notes))],
+    )

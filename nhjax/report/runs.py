@@ -1,0 +1,135 @@
+"""Plots of chains, studies and design searches."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._jax import Array
+from nhjax.bayes.posterior import Posterior
+from nhjax.design.criteria import criterion_name
+from nhjax.design.result import OptimalPlan, spans_decades
+from nhjax.model.quantities import AnyQuantity, describe, resolve_scalar
+from nhjax.report.axes import finish, start, text
+from nhjax.study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
+    """The draws, and whether they need a log scale."""
+    resolve_scalar(
+        quantity,
+        check.instance(posterior, Posterior, "posterior", "a Posterior")._structure,
+        "quantity",
+    )
+    draws = posterior.draws(quantity)
+    return draws, bool(draws.min() > 0 and spans_decades(*np.quantile(draws, [0.001, 0.999])))
+
+
+def _titled(posterior: Posterior, title: str) -> str:
+    return f"{title} (improper posterior)" if posterior.improper else title
+
+
+def trace(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
+    """Each chain's draws in order."""
+    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
+    for index, chain in enumerate(draws, 1):
+        ax.plot(chain, lw=0.4, alpha=0.7, label=f"chain {index}")
+    ax.set_yscale("log" if wide else "linear")
+    return finish(ax, "draw", describe(quantity), _titled(posterior, "Trace"), legend=False)
+
+
+def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
+    """Each chain's mean so far."""
+    ax, (draws, _) = start(ax), _draws(posterior, quantity)
+    counts = np.arange(1, draws.shape[1] + 1)
+    shown = counts > len(counts) / 100
+    for index, chain in enumerate(draws, 1):
+        ax.plot(counts[shown], (np.cumsum(chain) / counts)[shown], lw=1, label=f"chain {index}")
+    return finish(ax, "draw", f"mean of {describe(quantity)}", _titled(posterior, "Running mean"))
+
+
+def posterior_density(
+    posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """A histogram of the draws, with the median and the equal-tail interval."""
+    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
+    low, high = np.quantile(draws[np.isfinite(draws)], [0.0005, 0.9995])
+    edges = (np.geomspace if wide else np.linspace)(low, high, 61)
+    widths = np.diff(np.log10(edges) if wide else edges)
+    ax.stairs(
+        np.histogram(draws, edges)[0] / draws.size / np.maximum(widths, 1e-300),
+        edges,
+        fill=True,
+        alpha=0.5,
+    )
+    ax.axvline(np.median(draws), color="black", label="median")
+    for end, label in zip(
+        posterior.interval(quantity, "equal-tail", level),
+        (f"{100 * level:g}% interval", None),
+        strict=True,
+    ):
+        ax.axvline(end, color="C3", ls="--", label=label)
+    ax.set_xscale("log" if wide else "linear")
+    return finish(
+        ax,
+        describe(quantity),
+        "density per decade" if wide else "density",
+        _titled(posterior, "Posterior"),
+    )
+
+
+def heat_map(
+    study: Study, metric: str = "rmse", quantity: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """One metric of one quantity, by scenario and estimator. A star marks a conditional figure."""
+    ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
+    quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
+    table, shape = (
+        table[table["quantity"] == quantity],
+        (len(study.scenarios), len(study.estimators)),
+    )
+    values, stars = (table[name].to_numpy().reshape(shape) for name in (metric, "conditional"))
+    image = ax.imshow(np.ma.masked_invalid(values), aspect="auto", cmap="viridis")
+    for (row, column), value in np.ndenumerate(values):
+        light = np.isfinite(value) and image.norm(value) < 0.55
+        label = "none" if np.isnan(value) else f"{value:.3g}{'*' if stars[row, column] else ''}"
+        ax.text(
+            column,
+            row,
+            label,
+            ha="center",
+            va="center",
+            size="small",
+            color="white" if light else "black",
+        )
+    ax.set_xticks(
+        range(shape[1]),
+        [text(x, 30) for x in study.estimators],
+        rotation=30,
+        ha="right",
+        size="small",
+    )
+    ax.set_yticks(range(shape[0]), [text(x, 45) for x in study.scenarios], size="small")
+    ax.figure.colorbar(image, ax=ax, label=metric)
+    finish(ax, "estimator", "scenario", f"{metric} of {quantity}").grid(False)
+    return ax
+
+
+def criterion(best: OptimalPlan, variable: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    """A design criterion over one variable's range, with the others at their best."""
+    ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan")._over
+    variable = variable or next(iter(over), "")
+    values, curve = best.curve(variable)
+    ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")
+    ax.plot(best.variables[variable], best.value, "o", color="C3", label="best")
+    ax.set_xscale("log" if spans_decades(*over[variable]) else "linear")
+    if best.criterion != "D" and spans_decades(
+        best.value, np.max(curve[np.isfinite(curve)], initial=0)
+    ):
+        ax.set_yscale("log")
+    return finish(
+        ax, variable, criterion_name(best.criterion), "Design criterion (lower is better)"
+    )
