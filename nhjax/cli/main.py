@@ -75,6 +75,8 @@ def _check_outputs(options: argparse.Namespace) -> None:
 
 
 def _keep_compiled_code() -> None:
+    # XLA logs a false alarm about CPU features each time that it loads from the cache.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     import jax
     import platformdirs
 

@@ -21,7 +21,7 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     table, pivots = jnp.concatenate([matrix, jnp.eye(size)], axis=1), []
     for j in range(size):
         pivots.append(table[j, j])
-        below = jnp.max(jnp.abs(table[j + 1 :, j]), initial=0.0)
+        below = jnp.max(jnp.abs(table[j + 1 :, j])) if j + 1 < size else 0.0
         pivot = jnp.maximum(jnp.maximum(jnp.abs(table[j, j]), below**2 / bound), 1e-100)
         row = table[j] / pivot
         table = jnp.where((jnp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import nhjax as nh
+from nhjax._jax import Kernel
 from tests.cases import NH, PAPERS, TRUTH, reference
 
 STEPPED = nh.Model(nh.NH(), nh.AccelerationFactor())
@@ -48,7 +49,7 @@ def test_reference_plans(case):
 
 
 @pytest.mark.parametrize("name", [*PAPERS, *OTHERS])
-def test_information_is_the_variance_of_the_score(name, x64):
+def test_information_is_the_variance_of_the_score(name):
     scenario = (PAPERS | OTHERS)[name]
     model, params, plan = scenario.model, scenario.params, scenario.plan
 
@@ -56,7 +57,7 @@ def test_information_is_the_variance_of_the_score(name, x64):
         data = nh.simulate(model, params, plan, seed)
         return jax.grad(model.loglik)(params, data), (data.time * (data.count > 0)).max()
 
-    by_name, ends = jax.jit(jax.vmap(one))(np.arange(40_000))
+    by_name, ends = Kernel(jax.vmap(one))(np.arange(40_000))
     scores = np.column_stack([by_name[key] for key in params])
     products = scores[:, :, None] * scores[:, None]
     gap = nh.expected_information(model, params, plan) - products.mean(axis=0)
@@ -68,7 +69,7 @@ def test_information_is_the_variance_of_the_score(name, x64):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_the_criterions_gradient_matches_finite_differences(paper, x64):
+def test_the_criterions_gradient_matches_finite_differences(paper):
     scenario = PAPERS[paper]
 
     def stretched(plan, x):
@@ -87,7 +88,7 @@ def test_the_criterions_gradient_matches_finite_differences(paper, x64):
             scenario.model, {name: value**x for name, value in scenario.params.items()}, plans
         )
 
-    both = jax.jit(lambda x: jax.jvp(criterion, (x,), (1.0,)))
+    both = Kernel(lambda x: jax.jvp(criterion, (x,), (1.0,)))
     assert both(1.0)[1] == pytest.approx((both(1 + 1e-5)[0] - both(1 - 1e-5)[0]) / 2e-5, rel=1e-5)
 
 

@@ -1,0 +1,51 @@
+"""The benchmark design, and ways to time things."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import nhjax as nh
+
+PLAN = nh.Plan(nh.AdaptiveProgressive([10] + [0] * 39, threshold=0.5))
+SCENARIO = nh.Scenario(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, PLAN)
+PRIORS = {"shape": nh.priors.Gamma(2.5, 5), "rate": nh.priors.Gamma(7.5, 5)}
+
+
+def cell(replicates: int = 1000, draws: int = 10_000, **options: Any) -> nh.Study:
+    """The MLE and 12,000 Metropolis steps, with Wald and HPD intervals for both parameters."""
+    estimators = {"mle": nh.MLE("wald"), "bayes": nh.Bayes(PRIORS, draws, warmup=2000)}
+    return nh.run_study(SCENARIO, estimators, replicates=replicates, progress=False, **options)
+
+
+def timed(function: Callable[[], Any], repeats: int = 3) -> tuple[float, float, Any]:
+    """The seconds of the first call, the least seconds of those after it, and the result."""
+    seconds = []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        result = function()
+        seconds.append(time.perf_counter() - start)
+    return seconds[0], min(seconds[1:] or seconds), result
+
+
+def python(*arguments: str, cores: Sequence[int] = (), **environment: str) -> str:
+    """Run Python in a new process, on some cores where the system allows that."""
+    pinned = cores and hasattr(os, "sched_setaffinity")
+    return subprocess.check_output(
+        [sys.executable, *arguments],
+        text=True,
+        env=os.environ | environment,
+        preexec_fn=(lambda: os.sched_setaffinity(0, cores)) if pinned else None,
+    )
+
+
+def first_cores(count: int) -> list[int]:
+    return sorted(os.sched_getaffinity(0))[:count] if hasattr(os, "sched_getaffinity") else []
+
+
+def peak_gigabytes() -> float:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
