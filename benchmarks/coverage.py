@@ -1,6 +1,6 @@
 """The coverage of each 95% interval of B10, on one design from each paper.
 
-    python -m benchmarks.coverage [REPLICATES]
+python -m benchmarks.coverage [REPLICATES]
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Optimising one change time, beside SciPy with adaptive quadrature; and a large plan's memory.
 
-    python -m benchmarks.design
+python -m benchmarks.design
 """
 
 import warnings
@@ -27,20 +27,28 @@ def scipy_criterion(change: float) -> float:
         gradient = np.array([1 / SHAPE + np.log(base), by_rate / RATE, by_factor / FACTOR])
         return np.outer(gradient, gradient) * N * np.exp(-z) * special.betainc(N - M, M, np.exp(-z))
 
-    pieces = (integrate.quad_vec(integrand, *ends, epsrel=1e-7)[0] for ends in ((0, edge), (edge, 10)))
+    pieces = (
+        integrate.quad_vec(integrand, *ends, epsrel=1e-7)[0] for ends in ((0, edge), (edge, 10))
+    )
     return -np.linalg.slogdet(sum(pieces))[1]
 
 
 def best(scheme: object) -> nh.OptimalPlan:
     params = {"shape": SHAPE, "rate": RATE, "factor": FACTOR}
-    return nh.optimize_plan(MODEL, params, lambda at: nh.Plan(scheme, nh.Step([1, 2], at=[at])), {"at": RANGE})
+    return nh.optimize_plan(
+        MODEL, params, lambda at: nh.Plan(scheme, nh.Step([1, 2], at=[at])), {"at": RANGE}
+    )
 
 
 def main() -> None:
     warnings.simplefilter("ignore", nh.NhjaxWarning)
     first, ours, found = timed(lambda: best(nh.TypeII(N, M)), 10)
-    _, theirs, peer = timed(lambda: optimize.minimize_scalar(scipy_criterion, bounds=RANGE, options={"xatol": 1e-8}), 10)
-    print(f"nhjax: change {found.variables['at']:.6f} in {1e3 * ours:.1f} ms, after {first:.0f} s of compiling")
+    _, theirs, peer = timed(
+        lambda: optimize.minimize_scalar(scipy_criterion, bounds=RANGE, options={"xatol": 1e-8}), 10
+    )
+    print(
+        f"nhjax: change {found.variables['at']:.6f} in {1e3 * ours:.1f} ms, after {first:.0f} s of compiling"
+    )
     print(f"SciPy: change {peer.x:.6f} in {1e3 * theirs:.1f} ms, {theirs / ours:.1f}x as long")
     _, seconds, _ = timed(lambda: best(nh.AdaptiveProgressive([1] * 500, threshold=0.1)), 1)
     print(f"n = 1,000, m = 500, adaptive: {seconds:.1f} s, peak {peak_gigabytes():.2f} GB")

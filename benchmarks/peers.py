@@ -1,6 +1,6 @@
 """The motorette fit beside surpyval, lifelines and reliability, warm and in a new process.
 
-    python -m benchmarks.peers [--peer-python PATH]
+python -m benchmarks.peers [--peer-python PATH]
 """
 
 import argparse
@@ -60,18 +60,29 @@ def main() -> None:
             return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
 
         try:
-            loglik, warm = map(float, run("print(fit(), min(timeit.repeat(fit, number=1, repeat=20)))").split()[-2:])
+            loglik, warm = map(
+                float,
+                run("print(fit(), min(timeit.repeat(fit, number=1, repeat=20)))").split()[-2:],
+            )
         except subprocess.CalledProcessError:
             print(f"{name} is missing or failed: skipped.")
             continue
         seconds[name] = (warm, timed(lambda: run("fit()"), 2)[1])
         ratios = f"{warm / seconds['nhjax'][0]:.0f}x nhjax warm; a new nhjax process takes {seconds['nhjax'][1] / seconds[name][1]:.1f}x"
-        print(f"{name}: log-likelihood {loglik:.3f}; {1e3 * warm:.1f} ms warm, {seconds[name][1]:.2f} s new; {ratios}")
+        print(
+            f"{name}: log-likelihood {loglik:.3f}; {1e3 * warm:.1f} ms warm, {seconds[name][1]:.2f} s new; {ratios}"
+        )
 
     with tempfile.TemporaryDirectory() as cache:
         options = ["--stress", "temp_c", "--relation", "arrhenius", "--unit", "C", "--use", "130"]
-        cold, warm, _ = timed(lambda: python("-m", "nhjax", "fit", MOTORS, *options, JAX_COMPILATION_CACHE_DIR=cache))
-    ratio = f", {warm / seconds['surpyval'][1]:.1f}x a new surpyval process" if "surpyval" in seconds else ""
+        cold, warm, _ = timed(
+            lambda: python("-m", "nhjax", "fit", MOTORS, *options, JAX_COMPILATION_CACHE_DIR=cache)
+        )
+    ratio = (
+        f", {warm / seconds['surpyval'][1]:.1f}x a new surpyval process"
+        if "surpyval" in seconds
+        else ""
+    )
     print(f"nhjax fit: {cold:.1f} s at first, {warm:.2f} s with a warm cache{ratio}")
     for rows in (100_000, 1_000_000):
         warm, peak = map(float, python("-c", ROWS.format(rows)).split())

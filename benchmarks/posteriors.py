@@ -1,6 +1,6 @@
 """Simulation-based calibration in full, and mixing on every reference data set.
 
-    python -m benchmarks.posteriors [calibration] [mixing]
+python -m benchmarks.posteriors [calibration] [mixing]
 """
 
 import sys
@@ -23,7 +23,10 @@ def mixing() -> None:
         posterior = nh.sample_posterior(model_of(case), data_of(case))
         r_hat = max(own["r_hat"] for own in posterior.diagnostics.values())
         ess = min(own["ess_bulk"] for own in posterior.diagnostics.values())
-        print(f"{name}: R-hat {r_hat:.4f}, least bulk ESS {ess:.0f}, thinned by {posterior.thin}", flush=True)
+        print(
+            f"{name}: R-hat {r_hat:.4f}, least bulk ESS {ess:.0f}, thinned by {posterior.thin}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

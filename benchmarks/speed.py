@@ -1,6 +1,6 @@
 """nhjax beside R, NumPyro and C on one core, in one run. A peer that is missing is skipped.
 
-    python -m benchmarks.speed
+python -m benchmarks.speed
 """
 
 import importlib.util
@@ -23,7 +23,9 @@ HERE = Path(__file__).parent
 def in_r() -> list[float] | None:
     """Seconds a fit, seconds a Bayesian replicate, and the median least ESS."""
     command = ["Rscript", str(HERE / "papers_chain.R"), "1000", "100"]
-    done = subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
+    done = (
+        subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
+    )
     if done is None or done.returncode:
         print("R with maxLik and coda is missing: skipped.")
         return None
@@ -53,7 +55,9 @@ def in_numpyro(replicates: int = 50) -> float | None:
         def at(logs: jax.Array) -> jax.Array:
             shape, rate = jnp.exp(logs)
             growth = jnp.log1p(rate * time)
-            loglik = 40 * logs.sum() + jnp.sum((shape - 1) * growth - units * jnp.exp(shape * growth))
+            loglik = 40 * logs.sum() + jnp.sum(
+                (shape - 1) * growth - units * jnp.exp(shape * growth)
+            )
             return -(loglik + 2.5 * logs[0] + 7.5 * logs[1] - 5 * (shape + rate))
 
         return at
@@ -61,32 +65,52 @@ def in_numpyro(replicates: int = 50) -> float | None:
     def chain(seed: jax.Array) -> jax.Array:
         data = nh.simulate(SCENARIO.model, SCENARIO.params, SCENARIO.plan, seed)
         init, step = hmc(potential(data.time[::2], data.count.reshape(-1, 2).sum(axis=1)))
-        state = init(jnp.log(jnp.array([0.5, 1.5])), 500, dense_mass=True, rng_key=jax.random.PRNGKey(seed))
+        state = init(
+            jnp.log(jnp.array([0.5, 1.5])), 500, dense_mass=True, rng_key=jax.random.PRNGKey(seed)
+        )
         return jnp.exp(jax.lax.scan(lambda s, _: (step(s), s.z), state, length=2500)[1][500:])
 
     with jax.enable_x64():
         run = jax.jit(jax.vmap(chain))
         _, seconds, draws = timed(lambda: np.asarray(run(np.arange(replicates))), 1)
-    return np.median([effective_sample_size(own[None]).min() for own in draws]) * replicates / seconds
+    return (
+        np.median([effective_sample_size(own[None]).min() for own in draws]) * replicates / seconds
+    )
 
 
 def main() -> None:
     if len(first_cores(2)) > 1:
         print(python("-m", "benchmarks.speed", cores=first_cores(1)), end="")
         return
-    print(f"jax {jax.__version__}, Python {sys.version.split()[0]}, {len(first_cores(os.cpu_count() or 1))} core")
-    first, fits, _ = timed(lambda: nh.run_study(SCENARIO, nh.MLE("wald"), replicates=20_000, progress=False))
+    print(
+        f"jax {jax.__version__}, Python {sys.version.split()[0]}, {len(first_cores(os.cpu_count() or 1))} core"
+    )
+    first, fits, _ = timed(
+        lambda: nh.run_study(SCENARIO, nh.MLE("wald"), replicates=20_000, progress=False)
+    )
     print(f"nhjax fits: {fits / 20_000 * 1e6:.0f} us each, after {first - fits:.0f} s of compiling")
     first, seconds, study = timed(cell, 5)
-    ess = study.replicates().query("estimator == 'bayes'").groupby("replicate")["ess"].min().median()
-    print(f"nhjax cell: {seconds:.2f} s, after {first - seconds:.0f} s of compiling; median least ESS {ess:.0f}")
+    ess = (
+        study.replicates().query("estimator == 'bayes'").groupby("replicate")["ess"].min().median()
+    )
+    print(
+        f"nhjax cell: {seconds:.2f} s, after {first - seconds:.0f} s of compiling; median least ESS {ess:.0f}"
+    )
     if r := in_r():
-        print(f"R: {r[0] * 1e3:.1f} ms a fit, {1000 * r[1]:.0f} s a cell (from 100 replicates), median least ESS {r[2]:.0f}")
-        print(f"  fits {r[0] / fits * 20_000:.0f}x; cell {1000 * r[1] / seconds:.0f}x; effective draws a second {ess / r[2] * 1000 * r[1] / seconds:.0f}x")
+        print(
+            f"R: {r[0] * 1e3:.1f} ms a fit, {1000 * r[1]:.0f} s a cell (from 100 replicates), median least ESS {r[2]:.0f}"
+        )
+        print(
+            f"  fits {r[0] / fits * 20_000:.0f}x; cell {1000 * r[1] / seconds:.0f}x; effective draws a second {ess / r[2] * 1000 * r[1] / seconds:.0f}x"
+        )
     if rate := in_numpyro():
-        print(f"NumPyro NUTS: {rate:,.0f} effective draws a second; nhjax gives {1000 * ess / seconds / rate:.0f}x")
+        print(
+            f"NumPyro NUTS: {rate:,.0f} effective draws a second; nhjax gives {1000 * ess / seconds / rate:.0f}x"
+        )
     if loop := in_c():
-        print(f"C, the likelihood terms alone: {loop:.2f} s; the whole cell takes {seconds / loop:.1f}x as long")
+        print(
+            f"C, the likelihood terms alone: {loop:.2f} s; the whole cell takes {seconds / loop:.1f}x as long"
+        )
 
 
 if __name__ == "__main__":

@@ -77,10 +77,15 @@ def profile_end(
         def height_of(point: Array) -> Array:
             return jnp.arcsinh(scaled(point) / unit)
 
-    def climb(start: Array, skip: Array) -> Array:
-        origin, first_width = height_of(start), width_of(height_of, start)
+    def climb(start: Array, skip: Array, probing: Array, best: Array) -> Array:
+        """A probe asks if `start` leads to a point that is within the cut-off at height `best`."""
+        home = jnp.where(probing, nudge(solution.point, True), start)
+        best = best if unit is None else jnp.arcsinh(best / unit)
+        origin, first_width = jnp.where(probing, best, height_of(start)), width_of(height_of, home)
         flat = ~(first_width > 0) | ~jnp.isfinite(origin)
         far = 1e3 * first_width if target.link == "identity" else 100.0
+        widest = jnp.inf if target.link == "identity" else 1.0
+        first_width = jnp.minimum(first_width, widest)
 
         def step(state: _Search) -> _Search:
             def penalty(height: Array) -> Array:
@@ -107,7 +112,9 @@ def profile_end(
             )
             point = jnp.where(inside & (height >= state.low), found.point, state.inside)
             width = jnp.fmin(width_of(height_of, point), 2 / slope)
-            width = jnp.where(width > 0, width, state.width)
+            # Where the profile flattens, a slack penalty would let the point jump past the end.
+            width = jnp.minimum(jnp.where(width > 0, width, state.width), widest)
+            width = jnp.minimum(width, jnp.maximum(high - low, first_width / 100))
             reach = jnp.where(low > -jnp.inf, low, height) + 2 * jnp.fmax(width, low - origin)
             fallback = jnp.where(high < jnp.inf, (low + high) / 2, reach)
             fallback = jnp.where(low > -jnp.inf, fallback, height - jnp.maximum(width, 1.0))
@@ -121,12 +128,17 @@ def profile_end(
             stuck = inside & (height < state.low + 1e-9 * width) & (high == jnp.inf) & sound
             closed = high - low < 1e-9 * width
             is_open = (low - origin > far) | (closed & (low - origin > far / 5))
-            end = jnp.select([converged, is_open, stuck], [newton, jnp.inf, low], jnp.nan)
-            done = converged | is_open | stuck | closed
+            is_open |= inside & _runs_to_threshold(structure, found.point, height)
+            futile = probing & (state.aims == 0) & ~(inside & (height > best + 1e-6 * width))
+            end = jnp.select(
+                [futile, converged, is_open, stuck], [-jnp.inf, newton, jnp.inf, low], jnp.nan
+            )
+            done = futile | converged | is_open | stuck | closed
             start = jnp.where(sound & (reached < wanted + 1), found.point, point)
             return _Search(point, low, high, start, aim, width, end, state.aims + 1, done)
 
         aim = origin + jnp.abs(score) * jnp.minimum(first_width, far / 20)
+        aim = jnp.where(probing, best + 2 * jnp.abs(score) * first_width / _STIFFNESS, aim)
         infinite, count = jnp.array(jnp.inf), jnp.zeros((), int)
         state = _Search(
             start, -infinite, infinite, start, aim, first_width, origin, count, skip | flat
@@ -139,14 +151,47 @@ def profile_end(
     same = jnp.max(jnp.abs(starts[:, None] - starts), axis=2) < 1e-3
     repeated = jnp.any(jnp.tril(same, -1), axis=1)
 
-    def visit(best: Array, item: tuple[Array, Array]) -> tuple[Array, None]:
-        start, skip = item
-        skip |= ~(root(-problem.loglik(start)) <= jnp.abs(score)) | ~(best < jnp.inf)
-        end = climb(nudge(start, target.may_run_away), skip)
+    # Where maxima are many, a stretch can also end beside another that has no maximum of its own.
+    probes = _probes(problem, box, solution.point)
+    probing = jnp.arange(len(starts) + len(probes)) >= len(starts)
+    starts, repeated = jnp.vstack([starts, *probes]), jnp.pad(repeated, (0, len(probes)))
+
+    def visit(best: Array, item: tuple[Array, ...]) -> tuple[Array, None]:
+        start, skip, probing = item
+        skip |= ~(probing | (root(-problem.loglik(start)) <= jnp.abs(score))) | ~(best < jnp.inf)
+        end = climb(nudge(start, target.may_run_away), skip, probing if probes else False, best)
         return jnp.where(skip, best, jnp.maximum(best, end)), None
 
-    best = lax.scan(visit, best, (starts, repeated | (solution.status > 1)))[0]
+    best = lax.scan(visit, best, (starts, repeated | (solution.status > 1), probing))[0]
     return side * jnp.where(solution.status > 1, jnp.nan, best)
+
+
+def _probes(problem: Problem, box: Box, point: Array) -> list[Array]:
+    """The point with one cause at each of its family's starts, for families with two shapes or more."""
+    probes: list[Array] = []
+    for j, (cause, block) in enumerate(
+        zip(problem.structure.causes, problem.structure.blocks, strict=True)
+    ):
+        if len(cause.family.parameters) > 1:
+
+            def moved(row: Array, j: int = j, block: slice = block) -> Array:
+                shape = problem.structure.causes[j].family._start(row, point[block])
+                own_box = Box(box.lower[block], box.upper[block])
+                return point.at[block].set(
+                    start_point(problem.only(j), shape, point[block], own_box)
+                )
+
+            probes += list(jax.vmap(moved)(cause.family._starts()))
+    return probes
+
+
+def _runs_to_threshold(structure: Structure, point: Array, height: Array) -> Array:
+    """Whether the height is that of a shape on its way to a degenerate limit."""
+    runs = jnp.array(False)
+    for j, _, shape in _limits(structure):
+        is_own = jnp.any(jnp.abs(jnp.abs(point[shape]) - height) < 1e-9)
+        runs |= structure.causes[j].family._is_near_threshold(point[shape]) & is_own
+    return runs
 
 
 def _limits(structure: Structure) -> list[tuple[int, int, slice]]:

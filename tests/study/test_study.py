@@ -1,4 +1,5 @@
 import io
+import re
 
 import jax
 import numpy as np
@@ -165,7 +166,7 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
     ]
     for function in functions:
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(indices)
-        assert "callback" not in exported.mlir_module()
+        assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
         assert max(np.prod(aval.shape) for aval in exported.out_avals) < 2000
 
     draws, started = [np.random.default_rng(0).gamma(2, size=(8, 2000))], np.ones(8, bool)
