@@ -47,7 +47,8 @@ def main() -> None:
         lambda: optimize.minimize_scalar(scipy_criterion, bounds=RANGE, options={"xatol": 1e-8}), 10
     )
     print(
-        f"nhjax: change {found.variables['at']:.6f} in {1e3 * ours:.1f} ms, after {first:.0f} s of compiling"
+        f"nhjax: change {found.variables['at']:.6f} in {1e3 * ours:.1f} ms, after {first:.0f} s of "
+        "compiling"
     )
     print(f"SciPy: change {peer.x:.6f} in {1e3 * theirs:.1f} ms, {theirs / ours:.1f}x as long")
     _, seconds, _ = timed(lambda: best(nh.AdaptiveProgressive([1] * 500, threshold=0.1)), 1)

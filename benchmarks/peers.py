@@ -21,11 +21,13 @@ failed, kelvin = np.array([row["status"] == "failed" for row in rows]), celsius 
 FITS = {
     "nhjax": """
 import nhjax as nh
-fit = lambda: nh.fit(nh.Model(nh.Weibull(), nh.Arrhenius(unit="C")), nh.Data(time, failed, stress=celsius)).loglik
+model = nh.Model(nh.Weibull(), nh.Arrhenius(unit="C"))
+fit = lambda: nh.fit(model, nh.Data(time, failed, stress=celsius)).loglik
 """,
     "surpyval": """
 import surpyval
-fit = lambda: -surpyval.AFT(surpyval.Weibull).fit(x=time, Z=(1000 / kelvin)[:, None], c=1 - failed).neg_ll()
+model = surpyval.AFT(surpyval.Weibull)
+fit = lambda: -model.fit(x=time, Z=(1000 / kelvin)[:, None], c=1 - failed).neg_ll()
 """,
     "lifelines": """
 import lifelines, pandas as pd
@@ -45,7 +47,8 @@ rng, n = np.random.default_rng(0), {}
 stress = rng.choice([150.0, 170, 190], n)
 life = rng.weibull(2, n) * np.exp(9000 / (stress + 273.15) - 20)
 data = nh.Data(np.minimum(life, 2), life < 2, stress=stress)
-print(timed(lambda: nh.fit(nh.Model(nh.Weibull(), nh.Arrhenius(unit="C")), data), 2)[1], peak_gigabytes())
+model = nh.Model(nh.Weibull(), nh.Arrhenius(unit="C"))
+print(timed(lambda: nh.fit(model, data), 2)[1], peak_gigabytes())
 """
 
 
@@ -68,9 +71,13 @@ def main() -> None:
             print(f"{name} is missing or failed: skipped.")
             continue
         seconds[name] = (warm, timed(lambda: run("fit()"), 2)[1])
-        ratios = f"{warm / seconds['nhjax'][0]:.0f}x nhjax warm; a new nhjax process takes {seconds['nhjax'][1] / seconds[name][1]:.1f}x"
+        ratios = (
+            f"{warm / seconds['nhjax'][0]:.0f}x nhjax warm; a new nhjax process takes "
+            f"{seconds['nhjax'][1] / seconds[name][1]:.1f}x"
+        )
         print(
-            f"{name}: log-likelihood {loglik:.3f}; {1e3 * warm:.1f} ms warm, {seconds[name][1]:.2f} s new; {ratios}"
+            f"{name}: log-likelihood {loglik:.3f}; {1e3 * warm:.1f} ms warm, "
+            f"{seconds[name][1]:.2f} s new; {ratios}"
         )
 
     with tempfile.TemporaryDirectory() as cache:

@@ -24,7 +24,8 @@ def main() -> None:
     base = timed(lambda: cell(10_000), 1)[1]
     many = timed(lambda: cell(100_000), 0)[0]
     print(
-        f"10,000 replicates: {base:.1f} s. 100,000: {many:.0f} s, {many / base:.1f}x, peak {peak_gigabytes():.2f} GB"
+        f"10,000 replicates: {base:.1f} s. 100,000: {many:.0f} s, {many / base:.1f}x, peak "
+        f"{peak_gigabytes():.2f} GB"
     )
     short, long = (timed(lambda d=draws: cell(1000, d), 1)[1] for draws in (10_000, 22_000))
     print(f"24,000 steps take {long / short:.2f}x as long as 12,000")

@@ -83,7 +83,8 @@ def main() -> None:
         print(python("-m", "benchmarks.speed", cores=first_cores(1)), end="")
         return
     print(
-        f"jax {jax.__version__}, Python {sys.version.split()[0]}, {len(first_cores(os.cpu_count() or 1))} core"
+        f"jax {jax.__version__}, Python {sys.version.split()[0]}, "
+        f"{len(first_cores(os.cpu_count() or 1))} core"
     )
     first, fits, _ = timed(
         lambda: nh.run_study(SCENARIO, nh.MLE("wald"), replicates=20_000, progress=False)
@@ -94,22 +95,27 @@ def main() -> None:
         study.replicates().query("estimator == 'bayes'").groupby("replicate")["ess"].min().median()
     )
     print(
-        f"nhjax cell: {seconds:.2f} s, after {first - seconds:.0f} s of compiling; median least ESS {ess:.0f}"
+        f"nhjax cell: {seconds:.2f} s, after {first - seconds:.0f} s of compiling; median least "
+        f"ESS {ess:.0f}"
     )
     if r := in_r():
         print(
-            f"R: {r[0] * 1e3:.1f} ms a fit, {1000 * r[1]:.0f} s a cell (from 100 replicates), median least ESS {r[2]:.0f}"
+            f"R: {r[0] * 1e3:.1f} ms a fit, {1000 * r[1]:.0f} s a cell (from 100 replicates), "
+            f"median least ESS {r[2]:.0f}"
         )
         print(
-            f"  fits {r[0] / fits * 20_000:.0f}x; cell {1000 * r[1] / seconds:.0f}x; effective draws a second {ess / r[2] * 1000 * r[1] / seconds:.0f}x"
+            f"  fits {r[0] / fits * 20_000:.0f}x; cell {1000 * r[1] / seconds:.0f}x; effective "
+            f"draws a second {ess / r[2] * 1000 * r[1] / seconds:.0f}x"
         )
     if rate := in_numpyro():
         print(
-            f"NumPyro NUTS: {rate:,.0f} effective draws a second; nhjax gives {1000 * ess / seconds / rate:.0f}x"
+            f"NumPyro NUTS: {rate:,.0f} effective draws a second; nhjax gives "
+            f"{1000 * ess / seconds / rate:.0f}x"
         )
     if loop := in_c():
         print(
-            f"C, the likelihood terms alone: {loop:.2f} s; the whole cell takes {seconds / loop:.1f}x as long"
+            f"C, the likelihood terms alone: {loop:.2f} s; the whole cell takes "
+            f"{seconds / loop:.1f}x as long"
         )
 
 

@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018): a truth drawn from the prior has a uniform rank."""
+"""Simulation-based calibration (Talts et al. 2018): a truth from the prior has a uniform rank."""
 
 import jax
 import jax.numpy as jnp

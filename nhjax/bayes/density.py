@@ -27,7 +27,8 @@ Priors: TypeAlias = Mapping[str, Prior] | None
 # Standard deviations of the default prior. Each is of a figure that has no unit.
 _SHAPE_SD, _REAL_SHAPE_SD, _SCALE_SD, _SLOPE_SD = 1.5, 10.0, 10.0, 5.0
 DEFAULT_PRIOR = (
-    f"Default prior: each shape is LogNormal(0, {_SHAPE_SD:g}); log(rate * typical failure time) at "
+    f"Default prior: each shape is LogNormal(0, {_SHAPE_SD:g}); log(rate * typical failure time) "
+    "at "
     f"the mean test stress is Normal(0, {_SCALE_SD:g}), with the limit's c for the rate of NH and "
     f"OGNH-E; the change in log rate over one standard deviation of a stress is "
     f"Normal(0, {_SLOPE_SD:g})."
@@ -106,7 +107,8 @@ class Density(NamedTuple):
     def _place(self, point: Array) -> tuple[Laws, list[Array], Array]:
         """Each log depends only on its own coordinate and earlier ones: a triangular Jacobian."""
         structure, frames, prepared = self.problem
-        laws, logs, log_slopes = [], [], []
+        laws, logs = [], []
+        log_slopes: list[Array] = []
 
         def squashed(indices: Array, values: Array, spread: Array) -> Array:
             spread = spread * jnp.ones(len(indices))

@@ -5,6 +5,7 @@ match a posterior's in log parameters. The rest are random-walk steps, which rea
 approximation is poor. A chain advances by chunks, and adapts between them during warm-up only.
 """
 
+import math
 from dataclasses import dataclass
 from operator import mul
 from typing import Any, NamedTuple
@@ -86,10 +87,7 @@ def _uniforms(key: Array, size: int) -> Array:
 
 def _log_logistic(z: Array) -> Array:
     sizes = [jnp.abs(x) for x in z]
-    product = 1.0
-    for size in sizes:
-        product *= 1 + jnp.exp(-size)
-    return -sum(sizes) - 2 * log(product)
+    return -sum(sizes) - 2 * log(math.prod(1 + jnp.exp(-size) for size in sizes))
 
 
 def _mixed_steps(

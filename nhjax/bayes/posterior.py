@@ -91,7 +91,8 @@ class Posterior:
         if poor:
             self.notes += (
                 f"The chains have not mixed well in {check.listed(poor)}: R-hat is above "
-                f"{_MOST_R_HAT} or an effective sample size is below {_LEAST_ESS}. Take more draws, "
+                f"{_MOST_R_HAT} or an effective sample size is below {_LEAST_ESS}. Take more "
+                "draws, "
                 "or use more informative priors.",
             )
 
@@ -218,7 +219,8 @@ class Posterior:
         lines = [
             f"{self.model!r}: {'IMPROPER posterior' if self.improper else 'posterior'}",
             f"{self.data.units} units, {self.data.failures} failures",
-            f"{chains} chains of {draws} draws, thinned by {self.thin}; acceptance rate {self.acceptance:.2f}",
+            f"{chains} chains of {draws} draws, thinned by {self.thin}; acceptance rate "
+            f"{self.acceptance:.2f}",
         ]
         header = ["parameter", "mean", "sd", "median", f"{100 * level:g}% {method} lower", "upper"]
         header += ["mcse", "ess_bulk", "ess_tail", "r_hat"]
@@ -243,7 +245,8 @@ class Posterior:
         draws = self.draws(quantity)
         if not np.isfinite(draws).all():
             raise FitError(
-                f"{describe(quantity)} is infinite or undefined in {np.mean(~np.isfinite(draws)):.2%} "
+                f"{describe(quantity)} is infinite or undefined in "
+                f"{np.mean(~np.isfinite(draws)):.2%} "
                 "of the draws, so it has no estimate. Use interval(), or another quantity."
             )
         return draws
@@ -259,7 +262,8 @@ class Posterior:
         target, point = point_estimates(self._fit, quantity)
         if not np.isfinite(point.scaled).all() and target.may_run_away:
             raise FitError(
-                f"A balanced loss needs the MLE of {describe(quantity)}, which is infinite or zero: "
+                f"A balanced loss needs the MLE of {describe(quantity)}, which is infinite or "
+                "zero: "
                 "the fit is on the boundary. Use weight=0, or a quantity such as a reliability."
             )
         return point.value

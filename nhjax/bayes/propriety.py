@@ -53,14 +53,16 @@ def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
         shapes, scales, _ = cause.split(cause.names)
         if cause.family._limit and _ridge_power(cause, priors) >= 0:
             return (
-                f"The priors on {shapes[0]} and {', '.join(scales)} have infinite mass on the ridge "
+                f"The priors on {shapes[0]} and {', '.join(scales)} have infinite mass on the "
+                "ridge "
                 f"where {shapes[0]} grows, and the likelihood tends to a positive constant there."
             )
         if cause.family._has_threshold_limit and (
             _power_at_infinity(priors[shapes[1]]) - _power_at_zero(priors[shapes[0]]) >= 0
         ):
             return (
-                f"The priors on {shapes[0]} and {shapes[1]} have infinite mass toward the threshold "
+                f"The priors on {shapes[0]} and {shapes[1]} have infinite mass toward the "
+                "threshold "
                 "limit, where the likelihood is positive."
             )
     return None
@@ -129,7 +131,8 @@ def why_no_estimate(
             infinite = power + (-loss.rho if isinstance(loss, Entropy) else 1) >= 0
         if infinite:
             return (
-                f"The {loss!r} estimate of {quantity} does not exist: its posterior's upper tail is "
+                f"The {loss!r} estimate of {quantity} does not exist: its posterior's upper tail "
+                "is "
                 "too heavy. Use another loss or the median, or a prior with a lighter tail."
             )
     return None

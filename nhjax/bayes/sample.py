@@ -129,7 +129,7 @@ class _Runner:
         return np.concatenate(kept, axis=1)[:, :draws], np.mean(rates, axis=0)
 
     def choose_thinning(self) -> int:
-        """Trial runs, whose draws are thrown away. Each is on the time scale that the last found."""
+        """From trial runs, each on the time scale that the last one found."""
         thin = 1
         while True:
             logs = np.moveaxis(self.keep(4000, thin)[0], -1, 0)

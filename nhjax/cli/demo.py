@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import nhjax as nh
 from nhjax._files import write_text
@@ -29,7 +30,10 @@ def _bulbs() -> str:
 def _boundary() -> str:
     fit = nh.fit(nh.Model(nh.NH(), ARRHENIUS), nh.datasets.load("motorettes"))
     b10 = fit.estimate(nh.Quantile(0.1, stress=130), "wald").value
-    return f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} hours.\n\n{textwrap.fill(fit.notes[0], 88)}"
+    return (
+        f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} "
+        f"hours.\n\n{textwrap.fill(fit.notes[0], 88)}"
+    )
 
 
 def _posterior() -> str:
@@ -40,7 +44,7 @@ def _posterior() -> str:
 def _study() -> str:
     plan = nh.Plan(nh.AdaptiveProgressive([0] * 19 + [30], threshold=0.5))
     scenario = nh.Scenario(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, plan)
-    quantities = {"shape": "shape", "R(0.1)": nh.Reliability(0.1)}
+    quantities: dict[str, Any] = {"shape": "shape", "R(0.1)": nh.Reliability(0.1)}
     return nh.run_study(
         scenario, nh.MLE("wald"), quantities, block_size=100, workers=1, progress=True
     ).summary()  # type: ignore[arg-type]

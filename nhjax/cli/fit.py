@@ -103,7 +103,8 @@ def _models(
 ) -> dict[str, LifeModel]:
     if stresses and not options.relation:
         raise DataError(
-            "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or load, or see --help."
+            "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or "
+            "load, or see --help."
         )
     relations = {}
     for stress, name in (_one_each(options.relation, stresses, "--relation") or {}).items():

@@ -38,7 +38,7 @@ def run_file(path: str, function: Callable[..., Any]) -> Any:
 
 def flat(record: Any, argument: str, leaf: str | None = None) -> dict[str, Any]:
     """TOML reads the key 1.shape as a table in a table. Tables with the key `leaf` stay whole."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in table(record, argument).items():
         if isinstance(value, dict) and leaf not in value:
             found |= {f"{key}.{inner}": item for inner, item in flat(value, argument, leaf).items()}

@@ -70,7 +70,7 @@ class Numbers:
     def column(self, column: int, blank: float | None = None) -> Array:
         values, mark = np.empty(len(self.columns[column])), self._mark(column)
         for row, cell in enumerate(self.columns[column]):
-            value = blank if cell is None else cell
+            value: Any = blank if cell is None else cell
             if isinstance(cell, str):
                 value = self.readings[column][cell][mark == ","]
                 if mark is None and len(set(self.readings[column][cell])) > 1:
@@ -81,7 +81,7 @@ class Numbers:
                 isinstance(value, Real) or type(value).__name__ == "Decimal"
             ):
                 raise self.table.error(column, row, self._problem(column, cell, mark))
-            values[row] = min(value, math.inf) if value < 1e308 or value != value else math.inf
+            values[row] = math.inf if value > 1e308 else value
         return values
 
     def _mark(self, column: int) -> str | None:
@@ -109,7 +109,10 @@ class Numbers:
 
 
 def _ambiguous(cell: str, readings: tuple[Any, Any]) -> str:
-    return f'{cell!r} could be {readings[0]:g} or {readings[1]:g}. Set decimal="." for the first or decimal="," for the second.'
+    return (
+        f'{cell!r} could be {readings[0]:g} or {readings[1]:g}. Set decimal="." for the first or '
+        'decimal="," for the second.'
+    )
 
 
 def _word(cell: Any) -> str:
@@ -147,12 +150,16 @@ def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) 
         row = next(row for row, word in enumerate(words) if word in flags)
         problem = (
             f"under this heading {cells[row]!r} could mean failed or censored. If 1 or true means "
-            f"censored, pass censored={name!r}; if it means failed, pass failed={name!r} and failed_as=1."
+            f"censored, pass censored={name!r}; if it means failed, pass failed={name!r} and "
+            "failed_as=1."
         )
         raise table.error(column, row, problem)
     for row, word in enumerate(words):
         if word not in meaning:
             found = repr(str(cells[row])[:60]) if word else "an empty cell"
-            problem = f"{found} is not a status. Use 1/0, F/S, failed/censored or true/false, or name the failures' value with failed_as=."
+            problem = (
+                f"{found} is not a status. Use 1/0, F/S, failed/censored or true/false, or name "
+                "the failures' value with failed_as=."
+            )
             raise table.error(column, row, problem)
     return np.array([meaning[word] for word in words])

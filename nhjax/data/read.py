@@ -18,13 +18,16 @@ from nhjax.data.steps import read_steps
 from nhjax.data.stress import UNNAMED
 from nhjax.data.table import Table, find_table, plain_name
 
+_UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
 # The headings that are taken for each role when none is named. Leaving one out would mislead.
 _USUAL = {
-    "time": r"(failure |test )?(time|hours?|hrs|cycles|life|lifetime|days|minutes|age|lower)( to failure| \w{1,7}| ?[(\[].*[)\]])?",
-    "failed": r"(status|state|failed|failure|event|censored|censor|censoring|suspended)\??( ?[(\[].*[)\]])?",
+    "time": r"(failure |test )?(time|hours?|hrs|cycles|life|lifetime|days|minutes|age|lower)"
+    rf"( to failure|{_UNIT})?",
+    "failed": r"(status|state|failed|failure|event|censored|censor|censoring|suspended)\??"
+    r"( ?[(\[].*[)\]])?",
     "count": r"count|quantity|qty|frequency|freq|number in state",
     "removed": r"removed|removals|withdrawn",
-    "upper": r"upper( \w{1,7}| ?[(\[].*[)\]])?",
+    "upper": f"upper({_UNIT})?",
     "entry": r"entry",
     "cause": r"cause|failure mode",
 }
@@ -149,7 +152,8 @@ def _roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str, in
             continue
         if len(found) > 1 or (role == "time" and not found):
             raise DataError(
-                f"Name the column for {role}=, among {check.listed(table.names[i] for i in found or free)}."
+                f"Name the column for {role}=, among "
+                f"{check.listed(table.names[i] for i in found or free)}."
             )
         roles |= {role: found[0]} if found else {}
     if given["failed"] is None and not {"failed", "upper", "cause"} & set(roles):
@@ -157,7 +161,8 @@ def _roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str, in
             if looks_like_status(table.cells(index)):
                 name = table.names[index]
                 raise DataError(
-                    f"The column {name!r} looks like a status. Pass failed={name!r}, or ignore={name!r} if it is not."
+                    f"The column {name!r} looks like a status. Pass failed={name!r}, or "
+                    f"ignore={name!r} if it is not."
                 )
     return roles
 
@@ -234,7 +239,7 @@ def _build(
             np.where(own, upper[rows], np.inf),
             np.where(own, count[rows], removed[rows]),
             {name: x[rows] if name in stress_columns else x for name, x in stress.items()},
-            None if causes is None else np.where(own, causes[rows], None),
+            None if causes is None else np.where(own, causes[rows], ""),
             values["entry"][rows] if "entry" in values else None,
         )
     except RowError as error:

@@ -78,7 +78,8 @@ def _not_blank(rows: Iterable[Row]) -> Iterator[Row]:
 def _content(source: Any) -> bytes:
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise DataError(
-            f"source must be a file's path, an open file or a DataFrame, not {type(source).__name__}."
+            "source must be a file's path, an open file or a DataFrame, not "
+            f"{type(source).__name__}."
         )
     try:
         if hasattr(source, "read"):
@@ -92,7 +93,8 @@ def _content(source: Any) -> bytes:
         ) from error
     if len(content) > MOST_BYTES:
         raise DataError(
-            f"The file is above the limit of {MOST_BYTES // 10**6} MB. Group equal rows with a count "
+            f"The file is above the limit of {MOST_BYTES // 10**6} MB. Group equal rows with a "
+            "count "
             "column, or load it yourself and pass the arrays to nh.Data."
         )
     return content.encode(errors="replace") if isinstance(content, str) else content
@@ -148,7 +150,8 @@ def _workbook(content: bytes, sheet: Any) -> list[Sheet]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
                 raise DataError(
-                    f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} MB. Save the sheet as CSV."
+                    f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} "
+                    "MB. Save the sheet as CSV."
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
@@ -164,7 +167,8 @@ def _workbook(content: bytes, sheet: Any) -> list[Sheet]:
                     for row in enumerate(book[name].iter_rows(values_only=True), 1):
                         if (cells := cells + 1 + len(row[1])) > _MOST_CELLS:
                             raise DataError(
-                                f"The workbook is above the limit of {_MOST_CELLS:,} cells. Save the sheet as CSV."
+                                f"The workbook is above the limit of {_MOST_CELLS:,} cells. Save "
+                                "the sheet as CSV."
                             )
                         sheets[name] += _not_blank([(row[0], list(row[1]))])
     except DataError:

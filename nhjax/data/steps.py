@@ -29,7 +29,7 @@ def _kind(name: str) -> str | None:
 def read_steps(
     source: Any, stresses: dict[str, Any], decimal: str | None, encoding: str | None
 ) -> dict[str, Any]:
-    """`stresses`, with a `Step` for each that the table holds; or all of its stresses, if none is named."""
+    """`stresses`, with a `Step` for each that the table holds. If it holds none, add all it has."""
     try:
         wanted = 'a "start", "end" or "duration" column beside a stress'
         table = find_table(
@@ -49,7 +49,10 @@ def read_steps(
         numbers = Numbers(table, {i: table.cells(i) for i in (clock, *columns.values())}, decimal)
         times = numbers.column(clock, None if kinds[clock] == "start" else np.inf)
         if kinds[clock] == "start" and times[0] != 0:
-            problem = 'the first step must start at 0. If these are the steps\' ends, head the column "end".'
+            problem = (
+                "the first step must start at 0. If these are the steps' ends, head the column "
+                '"end".'
+            )
             raise table.error(clock, 0, problem)
         at = {"start": times[1:], "end": times[:-1], "duration": np.cumsum(times)[:-1]}[
             kinds[clock] or ""

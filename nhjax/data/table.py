@@ -30,7 +30,8 @@ class Table:
         for number, cells in rows if sheet.delimiter else ():
             if not all(map(is_blank, cells[len(self.names) :])):
                 raise DataError(
-                    f"Row {number} has more cells than the header's {len(self.names)}. Name the extra "
+                    f"Row {number} has more cells than the header's {len(self.names)}. Name the "
+                    "extra "
                     f"column, or quote any value that holds {sheet.delimiter!r}."
                 )
 
@@ -45,7 +46,8 @@ class Table:
         found = self.find(name)
         if found is None:
             raise DataError(
-                f"{argument}: there is no column {name!r}. The columns are {check.listed(self.names)}."
+                f"{argument}: there is no column {name!r}. The columns are "
+                f"{check.listed(self.names)}."
             )
         return found
 
@@ -82,7 +84,8 @@ def find_table(
             names = [sheet.name for rank, sheet, *_ in found if rank[0] == best]
             if len(names) > 1:
                 raise DataError(
-                    f"The sheets {check.listed(names)} all have such columns. Choose one with sheet=."
+                    f"The sheets {check.listed(names)} all have such columns. Choose one with "
+                    "sheet=."
                 )
         if found:
             rank, sheet, header, rows = max(found, key=lambda one: one[0])

@@ -75,7 +75,8 @@ def plan_criterion(
     Args:
         params: Planning values; or a list of them, or a `Posterior`, to average over; or a `Fit`.
         criterion: "A", the trace of the inverse information; "relative-A", the same with each
-            parameter relative to its value; "D", its log determinant; or a quantity, for its variance.
+            parameter relative to its value; "D", its log determinant; or a quantity, for its
+            variance.
 
     Raises:
         PlanError: If the plan cannot identify the model.
@@ -169,7 +170,7 @@ def criterion_curve(
     values: Any,
     criterion: AnyQuantity = "D",
 ) -> Array:
-    """The criterion of `make_plan(value)` for each value; inf where it cannot identify the model."""
+    """The criterion of `make_plan(value)` for each value; inf where the model is unidentified."""
     curve = []
     for value in check.finite(check.vector(values, "values"), "values"):
         try:

@@ -79,7 +79,7 @@ def _one_arm(structure: Structure, logs: Array, arm: Arm) -> Yield:
 def _thinned(starts: _Start) -> _Start:
     """Nested nodes multiply. From the third run on, keep an evenly spaced sample by weight."""
     if len(starts.z) <= _MOST_STARTS:
-        index = np.minimum(np.arange(-(-len(starts.z) // 8) * 8), len(starts.z) - 1)
+        index: Array = np.minimum(np.arange(-(-len(starts.z) // 8) * 8), len(starts.z) - 1)
         share = 1.0 * (np.arange(len(index)) < len(starts.z))
     else:
         weights = lax.stop_gradient(starts.mass.sum(axis=1))

@@ -47,10 +47,9 @@ def optimize_removals(
     """
 
     def plan_of(removed: Array) -> Plan:
-        adaptive = threshold is not None
-        return Plan(
-            AdaptiveProgressive(removed, threshold) if adaptive else Progressive(removed), stress
-        )  # type: ignore[arg-type]
+        if threshold is None:
+            return Plan(Progressive(removed), stress)
+        return Plan(AdaptiveProgressive(removed, threshold), stress)
 
     scheme = TypeII(n, m)
     check_chain_size(scheme.n)

@@ -58,7 +58,7 @@ class OptimalPlan:
             warnings.warn(note, NhjaxWarning, stacklevel=3)
 
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
-        """Values over one variable's range, and the criterion there with the others at their best."""
+        """Values of one variable, and the criterion at each, with the others at their best."""
         low, high = self._over[check.one_of(variable, self._over, "variable")]
         values = (np.geomspace if spans_decades(low, high) else np.linspace)(low, high, points)
 
@@ -87,7 +87,8 @@ class OptimalPlan:
 
     def _settings(self) -> str:
         return ", ".join(
-            f"{k} = {v:.6g}" if np.isscalar(v) else f"{k} = {v}" for k, v in self.variables.items()
+            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}"
+            for k, v in self.variables.items()
         )
 
     def __repr__(self) -> str:

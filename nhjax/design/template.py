@@ -40,7 +40,7 @@ class Template(NamedTuple):
         chosen = [
             new if old is None else old for old, new in zip(self.constants, leaves, strict=True)
         ]
-        return tuple(tree.unflatten(chosen))
+        return tuple(jax.tree.unflatten(tree, chosen))
 
 
 def _stages(plan: Plan) -> int:
@@ -72,9 +72,11 @@ def make_template(
             "make_plan must be a JAX function of its variables: use jax.numpy in place of NumPy, "
             "math, round and `if`. Shares of units are rounded for you at the end."
         ) from error
-    structure, tree, constants, *sizes = found
+    structure, tree, constants, groups, stages = found
     closed_over = tuple(np.asarray(constant).tobytes() for constant in trace.consts)
     varies = tuple(constant is None for constant in constants)
     return Template(
-        structure, _Traced((str(trace), closed_over, tree, varies), *sizes, build), constants
+        structure,
+        _Traced((str(trace), closed_over, tree, varies), groups, stages, build),
+        constants,
     )

@@ -61,16 +61,21 @@ def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Arr
         levels = getattr(relation, "levels", None) or ()
         if len(tested) == 1 and (relation.parameters or len(levels) > 1):
             return (
-                f"all units ran at one {name} level ({tested[0]:.15g}), so the effect of {name} cannot "
+                f"all units ran at one {name} level ({tested[0]:.15g}), so the effect of {name} "
+                "cannot "
                 "be estimated. Test at a second level, or drop the relation."
             )
         empty = np.setdiff1d(levels or tested, failing)
         if len(empty) and (levels or rows.path.segments > 1) and (levels or len(failing) == 1):
             kind = "step" if rows.path.segments > 1 else "level"
-            return f"the {kind} at {name} {empty[0]:.15g} has no failures, so its rate has no estimate."
+            return (
+                f"the {kind} at {name} {empty[0]:.15g} has no failures, so its rate has no "
+                "estimate."
+            )
         if len(failing) == 1 and len(tested) > 1:
             return (
-                f"there are failures at only one {name} level ({failing[0]:.15g}), so the effect of "
+                f"there are failures at only one {name} level ({failing[0]:.15g}), so the effect "
+                "of "
                 f"{name} has no finite estimate."
             )
     return ""

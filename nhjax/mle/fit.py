@@ -3,6 +3,7 @@
 import functools
 import math
 import warnings
+from typing import Any
 
 import jax
 import numpy as np
@@ -190,7 +191,8 @@ class Fit:
     def summary(self, level: float = 0.95, method: str = "profile") -> Summary:
         """The estimates with their intervals, the fit's measures, and its notes."""
         intervals.tail_chances(level, "both")
-        rows, remarks = [], list(self.notes)
+        rows: list[list[Any]] = []
+        remarks = list(self.notes)
         for name, value in self.params.items():
             ends: tuple[object, object] = ("fixed", "")
             if name not in self.fixed:

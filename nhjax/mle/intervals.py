@@ -118,7 +118,8 @@ def _check_point(name: str, method: str, target: Target, point: Delta) -> None:
             raise FitError(f'{name} is not positive, so it has no log. Use method="profile".')
     elif not target.may_run_away:
         raise FitError(
-            f"{name} is zero or infinite at the estimate, so it has no interval. A hazard can be so "
+            f"{name} is zero or infinite at the estimate, so it has no interval. A hazard can be "
+            "so "
             "at time 0, and a mean life under a heavy tail: use a later time, or a quantile."
         )
     elif method not in ("profile", "bootstrap"):
@@ -133,7 +134,8 @@ def account_for(status: Array, description: str) -> str:
     size, lost = len(status), int(np.sum(status > Status.BOUNDARY))
     if lost > bootstrap.MOST_LOST * size:
         raise FitError(
-            f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. The "
+            f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. "
+            "The "
             'test has too few failures for the bootstrap. Use method="profile" for intervals.'
         )
     return (

@@ -41,7 +41,8 @@ def product_limit(time: Array, units: Array, failures: Array, entry: Array) -> t
 def need_exact_times(data: Data, what: str) -> None:
     if data._columns.upper is not None:
         raise DataError(
-            f"data: {what} needs exact failure times, and these have intervals. Use AIC or a likelihood-ratio test."
+            f"data: {what} needs exact failure times, and these have intervals. Use AIC or a "
+            "likelihood-ratio test."
         )
 
 

@@ -18,7 +18,8 @@ def boundary_note(structure: Structure, solution: Solution) -> str:
         if at_limit and cause.family._limit:
             shape, scale, _ = cause.split(cause.names)
             parts.append(
-                f"The likelihood keeps rising as {shape[0]} grows and {', '.join(scale)} shrinks, so "
+                f"The likelihood keeps rising as {shape[0]} grows and {', '.join(scale)} shrinks, "
+                "so "
                 f"these have no finite estimate. The fit is the limit of the "
                 f"{type(cause.family).__name__} family, {cause.family._limit.formula}."
             )
@@ -41,7 +42,8 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
         gain = threshold_gain(structure, rows, solution)
         if gain > 1e-6:
             notes.append(
-                "This is the best regular maximum. A degenerate threshold limit, whose hazard is zero "
+                "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
+                "zero "
                 f"until the first failure, reaches log-likelihood {solution.loglik + gain:.3f}."
             )
     lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]

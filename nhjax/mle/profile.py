@@ -167,7 +167,7 @@ def profile_end(
 
 
 def _probes(problem: Problem, box: Box, point: Array) -> list[Array]:
-    """The point with one cause at each of its family's starts, for families with two shapes or more."""
+    """The point with one cause at each of its family's starts, if it has several shapes."""
     probes: list[Array] = []
     for j, (cause, block) in enumerate(
         zip(problem.structure.causes, problem.structure.blocks, strict=True)

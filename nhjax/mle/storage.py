@@ -61,7 +61,7 @@ def save_fit(fit: Fit, path: FilePath) -> None:
 
 
 def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
-    """Read a saved fit. It is made again from the stored data, and checked against the stored results.
+    """Read a saved fit. The stored data are fitted again, and checked against the stored results.
 
     No code comes from the file, so a fit with your own family or relation needs its `model`.
     """
@@ -89,7 +89,8 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
         raise DataError(f"{path} is not a saved nhjax fit, or is damaged ({error!r}).") from error
     if not np.allclose(before, [fit.loglik, *fit.params.values()], rtol=1e-5, atol=1e-12):
         fit.notes += (
-            f"The stored results (log-likelihood {before[0]:.6f}, {stored['params']}) are not those "
+            f"The stored results (log-likelihood {before[0]:.6f}, {stored['params']}) are not "
+            "those "
             "that the stored data give. These are the data's.",
         )
         warnings.warn(fit.notes[-1], NhjaxWarning, stacklevel=2)

@@ -25,7 +25,7 @@ class _Threshold(Family):
 @Kernel
 def threshold_gain(structure: Structure, rows: Rows, solution: Solution) -> Array:
     """How much higher the log-likelihood gets in the limit, over the causes that have one."""
-    whole, gain = make_problem(structure, rows), 0.0
+    whole, gain = make_problem(structure, rows), jnp.zeros(())
     for index, law in enumerate(solution.laws(structure)):
         if structure.causes[index].family._has_threshold_limit:
             problem = whole.only(index)

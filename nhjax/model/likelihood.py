@@ -89,7 +89,8 @@ def _interval_nodes(rows: Rows) -> tuple[Array, Array]:
 
 def log_likelihood(structure: Structure, laws: Laws, prepared: Prepared) -> Array:
     """Without the censoring scheme's combinatorial constant."""
-    terms = growth = 0.0
+    terms: Array = 0.0
+    growth: Array = 0.0
     for cause, law, rows in zip(structure.causes, laws, prepared.causes, strict=True):
         log_hazard, cumulative = hazards(cause, law, rows.clock)
         terms += rows.failures * log_hazard - rows.units * cumulative

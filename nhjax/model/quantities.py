@@ -15,7 +15,7 @@ from nhjax.data.stress import shown
 from nhjax.model import readers
 from nhjax.model.binding import check_names, path_at
 from nhjax.model.structure import Structure
-from nhjax.model.target import Reader, Target
+from nhjax.model.target import Target
 
 
 class Quantity:
@@ -25,7 +25,7 @@ class Quantity:
     that cause acted alone.
     """
 
-    _read: ClassVar[Reader]
+    _read: ClassVar[Any]  # a Reader
     _link: ClassVar[str] = "log"
 
     def __init__(self, at: Array, stress: Any, cause: Any) -> None:

@@ -126,7 +126,7 @@ def model_to_record(model: LifeModel) -> dict[str, Any]:
 
 
 def quantity_from_record(record: Any) -> quantities.AnyQuantity:
-    """A parameter's name, or a table such as {type = "Quantile", p = 0.1, stress = 50, log = true}."""
+    """A parameter's name, or a table such as {type = "Quantile", p = 0.1, log = true}."""
     if isinstance(record, str):
         return record
     record = table(record, "quantity")

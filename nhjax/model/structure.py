@@ -152,7 +152,7 @@ class Structure:
     def params(self, laws: Laws) -> dict[str, Array]:
         return dict(zip(self.names, self.to_natural(self.to_logs(laws)), strict=True))
 
-    def near_limit(self, laws: Laws, digits: float) -> Laws:
+    def near_limit(self, laws: Laws, digits: Array) -> Laws:
         return tuple(
             law._replace(shape=cause.family._near_limit(law.shape, digits))
             for cause, law in zip(self.causes, laws, strict=True)

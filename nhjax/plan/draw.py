@@ -43,7 +43,8 @@ def to_rows(
 ) -> Rows:
     """The outcomes of a test under one model, as rows for another."""
     time, units, failures = (
-        jnp.concatenate([outcome[field] for outcome in outcomes], axis=-1) for field in range(3)
+        jnp.concatenate([getattr(one, field) for one in outcomes], axis=-1)
+        for field in Outcome._fields[:3]
     )
     labels = [cause.label for cause in true.causes]
     if fitted.causes[0].label is None:

@@ -191,6 +191,7 @@ def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Arr
     if np.all(lower[failed] == 0):
         return None
     raise DataError(
-        "The bootstrap cannot tell when these units were inspected, because their intervals overlap "
+        "The bootstrap cannot tell when these units were inspected, because their intervals "
+        "overlap "
         'or mix with exact times. Use method="profile".'
     )

@@ -39,7 +39,7 @@ def at_stress(result: Fit | Posterior, use: Any) -> str:
         relations = [
             r for c in structure.causes for i, r in c.terms if structure.stresses[i] == name
         ]
-        shown = f"{value:g}" if np.isscalar(value) else repr(value)
+        shown = f"{value:g}" if isinstance(value, int | float) else repr(value)
         if relations and isinstance(relations[0], Arrhenius):
             unit = "K" if relations[0].unit == "K" else f"\u00b0{relations[0].unit}"
             parts.append(f"{shown} {unit}")
@@ -75,7 +75,8 @@ def life_at_use(
         value, notes = float(np.median(result.draws(quantity))), ()
     unit = "" if result.data.time_name == "time" else f" {result.data.time_name}"
     sentence = (
-        f"B{100 * p:g} life{at_stress(result, use)} is {rounded(value)}{unit}, with a {100 * level:g}% "
+        f"B{100 * p:g} life{at_stress(result, use)} is {rounded(value)}{unit}, with a "
+        f"{100 * level:g}% "
         f"{kind} interval from {rounded(lower)} to {rounded(upper)} ({method})."
     )
     if lower <= 0 or math.isinf(upper):

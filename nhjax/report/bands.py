@@ -50,7 +50,7 @@ def life_stress(
     stress: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A B-life against one `stress`, from the test's levels to `use`. Other stresses stay at use."""
+    """A B-life against one `stress`, from the test's levels to `use`. Others stay at use."""
     ax, structure, data = start(ax), result._structure, result.data
     if not structure.stresses:
         raise DataError("The model has no life-stress relation to draw. Give it one.")
@@ -133,7 +133,7 @@ def hazard(
 
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
-    """The quantity's values where the signed root deviance has these scores; and if it is positive."""
+    """The quantity where the signed root deviance has these scores, and whether it is positive."""
     target = resolve_scalar(
         quantity, check.instance(fit, Fit, "fit", "a Fit")._structure, "quantity"
     )

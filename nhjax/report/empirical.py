@@ -100,7 +100,9 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     seen = np.concatenate([[g.last for g in groups], *(g.times[g.times > 0] for g in groups)])
     least = min(0.01, np.concatenate([g.midway for g in groups]).min() / 1.5)
     low, high = seen[seen > 0].min() / 2, seen.max() * 2
-    lines = [(group.path, f"C{index}", "-", None) for index, group in enumerate(groups)]
+    lines: list[tuple[Any, ...]] = [
+        (group.path, f"C{index}", "-", None) for index, group in enumerate(groups)
+    ]
     if use is not None and fit._structure.stresses:
         median = fit.estimate(Quantile(0.5, stress=use), "wald").value
         low, high = min(low, median / 2), max(high, 2 * median)

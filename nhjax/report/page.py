@@ -14,7 +14,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; m
   padding: 0 1rem; overflow-wrap: break-word; }
 .answer { font-size: 1.3rem; background: #eef5ff; border-left: 5px solid #1f77b4; padding: 1rem; }
 .warning { background: #fff6e5; border-left: 5px solid #e69500; padding: .6rem 1rem; }
-.plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); gap: 1rem; }
+.plots { display: grid; gap: 1rem;
+  grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); }
 .plots img { width: 100%; max-width: 44rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
@@ -47,7 +48,10 @@ def _image(plot: Plot) -> str:
     except (DataError, FitError) as error:
         return f"<p>The {escape(plot.name)} could not be drawn. {escape(str(error))}</p>"
     figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
-    return f'<img alt="{escape(plot.name)}" src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+    return (
+        f'<img alt="{escape(plot.name)}" '
+        f'src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+    )
 
 
 def _section(section: Section) -> str:

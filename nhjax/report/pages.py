@@ -108,12 +108,18 @@ def study_section(study: Study) -> Section:
     wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
     own = wide[wide["quantity"] == first]
     replicates = study._results.shape[1]
-    answer = f"Over {replicates:,} replicates of each scenario, no estimator gave a finite estimate of {first}."
+    answer = (
+        f"Over {replicates:,} replicates of each scenario, no estimator gave a finite estimate of "
+        f"{first}."
+    )
     if own["rmse"].notna().any():
         best = own.groupby("estimator")["rmse"].mean().idxmin()
         chosen = own[own["estimator"] == best]
         claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
-        answer = f"Over {replicates:,} replicates of each scenario, {best} {claim} for {first} of {chosen['rmse'].mean():.4g}"
+        answer = (
+            f"Over {replicates:,} replicates of each scenario, {best} {claim} for {first} of "
+            f"{chosen['rmse'].mean():.4g}"
+        )
         if chosen["conditional"].str.contains("rmse").any():
             answer += " (among its finite estimates)"
         covered = chosen["coverage"].mean()
@@ -134,7 +140,10 @@ def study_section(study: Study) -> Section:
 
 
 def plan_section(best: OptimalPlan) -> Section:
-    answer = f"The best plan has {best._settings()}; the {criterion_name(best.criterion)} is then {best.value:.4g}."
+    answer = (
+        f"The best plan has {best._settings()}; the {criterion_name(best.criterion)} is then "
+        f"{best.value:.4g}."
+    )
     shown = [
         Plot(f"criterion over {name}", partial(plots.criterion, best, name)) for name in best._over
     ]

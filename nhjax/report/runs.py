@@ -93,8 +93,9 @@ def heat_map(
     )
     values, stars = (table[name].to_numpy().reshape(shape) for name in (metric, "conditional"))
     image = ax.imshow(np.ma.masked_invalid(values), aspect="auto", cmap="viridis")
-    for (row, column), value in np.ndenumerate(values):
-        light = np.isfinite(value) and image.norm(value) < 0.55
+    for row, column in np.ndindex(shape):
+        value = values[row, column]
+        light = np.isfinite(value) and value < np.mean(image.get_clim())
         label = "none" if np.isnan(value) else f"{value:.3g}{'*' if stars[row, column] else ''}"
         ax.text(
             column,

@@ -29,7 +29,7 @@ _MOST_RESULTS = 500_000_000  # floats, which is 4 GB
 
 def run_study(
     scenarios: Scenario | Mapping[str, Scenario],
-    estimators: Mapping[str, StudyEstimator | Callable[..., Any]] | None = None,
+    estimators: Mapping[str, StudyEstimator | Callable[..., Any]] | StudyEstimator | None = None,
     quantities: Mapping[str, AnyQuantity] | Sequence[AnyQuantity] | None = None,
     replicates: int = 1000,
     seed: int = 0,

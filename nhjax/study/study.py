@@ -59,7 +59,9 @@ class Study:
     def _table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        cells = itertools.product(*map(enumerate, (self._jobs, self.estimators, self.quantities)))
+        cells = itertools.product(
+            enumerate(self._jobs), enumerate(self.estimators), enumerate(self.quantities)
+        )
         rows = [
             (job.name, estimator, quantity, *measure)
             for (i, job), (j, estimator), (k, quantity) in cells

@@ -75,7 +75,10 @@ def test_study_and_plan_files_of_format_1(capsys, tmp_path):
 
 
 def test_help_and_version_do_not_load_jax():
-    script = "import sys\nfrom nhjax.cli.main import main\ntry: main(sys.argv[1:])\nfinally: print('jax' in sys.modules)"
+    script = (
+        "import sys\nfrom nhjax.cli.main import main\ntry: main(sys.argv[1:])\nfinally: "
+        "print('jax' in sys.modules)"
+    )
     for arguments, text in ((["fit", "--help"], "example:"), (["--version"], nh.__version__)):
         output = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
         assert text in output and output.endswith("False\n")

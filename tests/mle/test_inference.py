@@ -32,7 +32,7 @@ def test_exponential_intervals_match_their_closed_forms():
     assert ends("profile", side="lower") == pytest.approx(
         [root(stats.norm.ppf(0.95), 0.1, 1), np.inf]
     )
-    # Under Type-II censoring, rate * total time is exactly Gamma(10). 3% is four Monte Carlo errors.
+    # Under Type-II censoring, rate * total time is Gamma(10). 3% is four Monte Carlo errors.
     pivots = stats.gamma(10).ppf([0.025, 0.975]) / 10
     assert ends("bootstrap", resamples=20_000) == pytest.approx(1 / pivots[::-1], rel=0.03)
     assert ends("bootstrap-t", resamples=20_000) == pytest.approx(pivots, rel=0.03)

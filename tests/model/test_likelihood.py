@@ -135,5 +135,8 @@ def test_finite_params_reproduce_a_boundary_fit():
 
 
 def test_importing_changes_no_setting_and_makes_no_array():
-    script = "import jax; before = dict(jax.config.values); import nhjax; nhjax.fit; print(before == jax.config.values, jax.live_arrays())"
+    script = (
+        "import jax; before = dict(jax.config.values); import nhjax; nhjax.fit; print(before == "
+        "jax.config.values, jax.live_arrays())"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "True []"

@@ -67,7 +67,10 @@ def test_a_killed_study_resumes(plain, tmp_path):
 
 
 def test_two_devices_and_another_block_size(plain, tmp_path):
-    call = f"assert len(jax.devices()) == 2; run(block_size=70).to_csv({str(tmp_path / 'table.csv')!r})"
+    call = (
+        "assert len(jax.devices()) == 2; "
+        f"run(block_size=70).to_csv({str(tmp_path / 'table.csv')!r})"
+    )
     assert start(call, JAX_NUM_CPU_DEVICES="2").wait() == 0
     assert_same(pd.read_csv(tmp_path / "table.csv"), plain)
 
