@@ -152,7 +152,7 @@ class Posterior:
             warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
         lower, upper = readings.interval(draws, level, method)
         figures = map(plain, (value, diagnostics.spread(draws), lower, upper))
-        return Estimate(*figures, level, method, notes, plain(mcse))  # type: ignore[call-arg, arg-type]
+        return Estimate(*figures, level, method, notes, plain(mcse))  # type: ignore[call-arg]
 
     def interval(self, quantity: AnyQuantity, method: str = "hpd", level: float = 0.95) -> Array:
         """The two ends of a credible interval, which exists even where an estimate does not."""

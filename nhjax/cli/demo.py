@@ -47,7 +47,7 @@ def _study() -> str:
     quantities: dict[str, Any] = {"shape": "shape", "R(0.1)": nh.Reliability(0.1)}
     return nh.run_study(
         scenario, nh.MLE("wald"), quantities, block_size=100, workers=1, progress=True
-    ).summary()  # type: ignore[arg-type]
+    ).summary()
 
 
 def _follow_up() -> tuple[str, Section]:

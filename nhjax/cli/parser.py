@@ -35,7 +35,7 @@ def _command(commands: Any, name: str, about: str, example: str) -> argparse.Arg
             "--json", action="store_true", help='print JSON, with "inf" and "nan" as text'
         )
         parser.add_argument("--report", metavar="FILE.html", help="write a self-contained report")
-    return parser  # type: ignore[no-any-return]
+    return parser
 
 
 def _add_fit(commands: Any) -> None:
