@@ -1,5 +1,6 @@
 """The degenerate limit of OGNH-E, whose hazard is zero until the first failure."""
 
+import math
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -15,11 +16,17 @@ from nhjax.model.structure import Law, Structure
 
 
 class _Threshold(Family):
-    """H(e) = exp(e - threshold) - 1 beyond the threshold, and 0 before it."""
+    """H(e) = (exp(e) - 1)**(shape * power) - 1 beyond e = log 2, and 0 before it.
+
+    `shape` holds log(shape * power), and the exposure that is to count as log 2.
+    """
 
     def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        excess = jnp.where(exposure.value >= shape[0], exposure.value - shape[0], 0.0)
-        return excess, jnp.expm1(excess)
+        stretch = math.log(2) / shape[1]
+        e = stretch * jnp.where(exposure.value > shape[1], exposure.value, shape[1])
+        bend = jnp.log(-jnp.expm1(-e))
+        growth = jnp.exp(shape[0]) * (e + bend)
+        return shape[0] + growth - bend + jnp.log(stretch), jnp.expm1(growth)
 
 
 @Kernel
@@ -39,13 +46,17 @@ def _limit_loglik(problem: Problem, law: Law) -> Array:
     structure = replace(problem.structure, causes=(cause,))
     (rows,), (frame,), scales = problem.prepared.causes, problem.frames, len(law.scale)
 
-    def minus_loglik(point: Array) -> Array:
-        trial = law._replace(scale=point[:scales], slope=point[scales:] / frame.spread)
+    # The threshold fixes the first rate, so that coordinate holds log(shape * power) instead.
+    def law_at(point: Array) -> Law:
+        trial = law._replace(scale=point[:scales].at[0].set(0), slope=point[scales:] / frame.spread)
         exposure = expose(cause, trial, rows.clock)[0].value
         first = jnp.min(jnp.where(rows.failures > 0, exposure, jnp.inf))
-        return -log_likelihood(structure, (trial._replace(shape=first[None]),), problem.prepared)
+        return trial._replace(shape=jnp.stack([point[0] + jnp.log(first / exposure.max()), first]))
 
-    longest = jnp.max(expose(cause, law, rows.clock)[0].log)
-    start = jnp.concatenate([law.scale - longest, law.slope * frame.spread])
-    unbounded = jnp.full(len(start), jnp.inf)
-    return -minimise(minus_loglik, start, Box(-unbounded, unbounded)).value
+    start = jnp.concatenate([law.scale - law.scale[0], law.slope * frame.spread])
+    unbounded = Box(jnp.full(len(start), -jnp.inf), jnp.full(len(start), jnp.inf))
+    return -minimise(
+        lambda point: -log_likelihood(structure, (law_at(point),), problem.prepared),
+        start,
+        unbounded,
+    ).value
