@@ -139,10 +139,11 @@ def profile_end(
 
         aim = origin + jnp.abs(score) * jnp.minimum(first_width, far / 20)
         aim = jnp.where(probing, best + 2 * jnp.abs(score) * first_width / _STIFFNESS, aim)
-        infinite, count = jnp.array(jnp.inf), jnp.zeros((), int)
-        state = _Search(
-            start, -infinite, infinite, start, aim, first_width, origin, count, skip | flat
-        )
+        # With the start as a floor, a step back from an overshoot cannot jump the whole interval.
+        is_inside = ~probing & (root(-problem.loglik(start)) <= jnp.abs(score))
+        low, high = jnp.where(is_inside, origin, -jnp.inf), jnp.array(jnp.inf)
+        count = jnp.zeros((), int)
+        state = _Search(start, low, high, start, aim, first_width, origin, count, skip | flat)
         end = lax.while_loop(lambda s: ~s.done & (s.aims < _MOST_AIMS), step, state).end
         return end if unit is None else unit * jnp.sinh(end)
 
@@ -159,7 +160,7 @@ def profile_end(
     def visit(best: Array, item: tuple[Array, ...]) -> tuple[Array, None]:
         start, skip, probing = item
         skip |= ~(probing | (root(-problem.loglik(start)) <= jnp.abs(score))) | ~(best < jnp.inf)
-        end = climb(nudge(start, target.may_run_away), skip, probing if probes else False, best)
+        end = climb(nudge(start, target.may_run_away), skip, probing & bool(probes), best)
         return jnp.where(skip, best, jnp.maximum(best, end)), None
 
     best = lax.scan(visit, best, (starts, repeated | (solution.status > 1), probing))[0]
