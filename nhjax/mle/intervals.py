@@ -92,7 +92,14 @@ def estimate(
         ends[int(side == "lower")] = target.unscale(np.float64(open_end))
     if np.isnan(ends).any():
         other = "bootstrap" if method == "profile" else "profile"
-        raise FitError(f'The {method} interval of {name} could not be found. Try method="{other}".')
+        why = ""
+        if method == "profile" and any(
+            c.family._has_threshold_limit for c in fit._structure.causes
+        ):
+            why = " In a small sample it can reach a degenerate limit, with no early hazard."
+        raise FitError(
+            f'The {method} interval of {name} could not be found.{why} Try method="{other}".'
+        )
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(notes))
 

@@ -128,7 +128,8 @@ def profile_end(
             stuck = inside & (height < state.low + 1e-9 * width) & (high == jnp.inf) & sound
             closed = high - low < 1e-9 * width
             is_open = (low - origin > far) | (closed & (low - origin > far / 5))
-            is_open |= inside & _runs_to_threshold(structure, found.point, height)
+            is_distant = (low - origin > far / 5) & (target.link == "log")
+            is_open |= inside & _runs_away(structure, found.point, height, is_distant)
             futile = probing & (state.aims == 0) & ~(inside & (height > best + 1e-6 * width))
             end = jnp.select(
                 [futile, converged, is_open, stuck], [-jnp.inf, newton, jnp.inf, low], jnp.nan
@@ -186,12 +187,14 @@ def _probes(problem: Problem, box: Box, point: Array) -> list[Array]:
     return probes
 
 
-def _runs_to_threshold(structure: Structure, point: Array, height: Array) -> Array:
-    """Whether the height is that of a shape on its way to a degenerate limit."""
+def _runs_away(structure: Structure, point: Array, height: Array, is_distant: Array) -> Array:
+    """Whether the height follows a shape to a degenerate limit, where digits soon run out."""
     runs = jnp.array(False)
     for j, _, shape in _limits(structure):
         is_own = jnp.any(jnp.abs(jnp.abs(point[shape]) - height) < 1e-9)
-        runs |= structure.causes[j].family._is_near_threshold(point[shape]) & is_own
+        family = structure.causes[j].family
+        runs |= family._is_near_threshold(point[shape]) & is_own
+        runs |= family._has_run_away(point[shape]) & (is_own | is_distant)
     return runs
 
 

@@ -104,6 +104,20 @@ def test_units_order_and_grouping_change_no_conclusion(family, exponent, seed):
     )
 
 
+def test_profile_bounds_of_small_nh_samples_are_where_the_deviance_says():
+    rng, shapes = np.random.default_rng(0), np.geomspace(0.02, 1e6, 4000)[:, None]
+    for _ in range(150):
+        time = rng.weibull(rng.uniform(0.5, 2), 20)
+        fit = quiet_fit(NH, nh.Data(time))
+        life = fit.estimate(nh.Quantile(0.1))
+        for end in (life.lower, life.upper):
+            rate = np.expm1(np.log1p(-np.log(0.9)) / shapes) / end
+            growth = np.log1p(rate * time)
+            with np.errstate(over="ignore"):
+                terms = np.log(shapes * rate) + (shapes - 1) * growth - np.expm1(shapes * growth)
+            assert 2 * (fit.loglik - terms.sum(axis=1).max()) == pytest.approx(3.8415, abs=2e-3)
+
+
 @pytest.mark.parametrize("family", ["NH", "OGNHE"])
 def test_random_fits_are_never_below_a_slow_search(family):
     for index in range(5):
