@@ -9,25 +9,38 @@ term is then positive, and the result is exact.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.scipy.special import betainc, gammaln
+from scipy.special import gammaln
 
 from nhjax._jax import Array
 from nhjax.design.arms import Arm
 
 
-def _binomial(dead: Array, units: Array, z: Array) -> Array:
+def _log_choose(total: Array, chosen: Array, most: int) -> Array:
+    """From a table, for whole numbers up to `most`. It is -inf where there is no such choice."""
+    table = jnp.asarray(gammaln(np.arange(most + 1) + 1.0))
+    whole, part, rest = (
+        table[jnp.clip(jnp.asarray(x).astype(int), 0, most)]
+        for x in (total, chosen, total - chosen)
+    )
+    return jnp.where((chosen >= 0) & (chosen <= total), whole - part - rest, -jnp.inf)
+
+
+def _binomial(dead: Array, units: Array, z: Array, most: int) -> Array:
     """The chance that exactly `dead` of the units have failed by z."""
     z = jnp.maximum(z, 1e-30)
-    ways = gammaln(units + 1.0) - gammaln(dead + 1.0) - gammaln(units - dead + 1.0)
+    ways = _log_choose(units, dead, most)
     return jnp.exp(ways + dead * jnp.log(-jnp.expm1(-z)) - (units - dead) * z)
 
 
-def _fewer_than(dead: Array, units: Array, z: Array) -> Array:
-    """The chance that fewer than `dead` of the units have failed by z."""
-    spare = units - dead + 1
-    alive = jnp.exp(-jnp.maximum(z, 1e-15))
-    return jnp.where(spare > 0, betainc(jnp.maximum(spare, 1.0), dead, alive), 1.0)
+def _fewer_than(to_go: Array, units: Array, size: int) -> Array:
+    """(virtual deaths, states): the chance that under `to_go` of `units` among `size` are dead."""
+    dead = jnp.arange(size + 1.0)[:, None]
+    # The chance that the next virtual death is the last of those to go.
+    ways = _log_choose(dead, to_go - 1, size) + _log_choose(size - dead - 1, units - to_go, size)
+    next_is_last = jnp.exp(ways - _log_choose(size, units, size))
+    return jnp.where(to_go > units, 1.0, lax.cumsum(next_is_last, reverse=True))
 
 
 def thinning(arm: Arm, first: int, last: int) -> Array:
@@ -59,7 +72,8 @@ class Risk(NamedTuple):
 
     def _planned(self, z: Array) -> Array:
         size = self.arm.units
-        return self.mass[-1] * _binomial(jnp.arange(size + 1.0), size, z[..., None] - self.start)
+        since = z[..., None] - self.start
+        return self.mass[-1] * _binomial(jnp.arange(size + 1.0), size, since, size)
 
     def _unplanned(self) -> tuple[Array, Array, Array, Array]:
         """Once removals end: where that is, and each state's chance, units and failures to go."""
@@ -96,10 +110,15 @@ class Risk(NamedTuple):
         switch, chances, units, to_go = self._unplanned()
         since = jnp.maximum(z - switch, 0.0)[:, None]
         each_alive = chances * units * jnp.exp(-since)
-        late_expected = jnp.sum(each_alive * _fewer_than(to_go, units - 1, since), axis=1)
-        late_ending = each_alive * _binomial(to_go - 1, units - 1, since)
+        others = self.arm.units - 1
+        late_ending = each_alive * _binomial(to_go - 1, units - 1, since, others)
+        # A unit is at risk if it is alive and too few of the others are dead to end the run.
         if self.arm.kind == "fixed":
-            return late_expected, late_ending
+            dead = _binomial(np.arange(self.last - self.first), units - 1, since, others)
+            return jnp.sum(each_alive * dead, axis=1), late_ending
+        running = _fewer_than(to_go, units - 1, others) @ (chances * units)
+        dead = _binomial(np.arange(others + 1), others, since, others)
+        late_expected = jnp.sum(jnp.exp(-since) * dead * running, axis=1)
         late = (z > switch)[:, None]
         return jnp.where(late[:, 0], late_expected, expected), jnp.hstack(
             [late * late_ending, ~late * ending]
@@ -121,6 +140,7 @@ class Risk(NamedTuple):
                 return early
         switch, chances, units, to_go = self._unplanned()
         dead = jnp.minimum(jnp.arange(self.last - self.first)[:, None], to_go - 1)
-        terms = chances * _binomial(dead, units, begin - switch) * fails(units - dead)
+        terms = chances * _binomial(dead, units, begin - switch, self.arm.units)
+        terms *= fails(units - dead)
         late = jnp.sum(terms * (jnp.arange(len(dead))[:, None] < to_go))
         return late if self.arm.kind == "fixed" else jnp.where(begin >= switch, late, early)

@@ -73,8 +73,13 @@ def pending_changes(stress: Stress) -> dict[str, Array]:
 
 
 def outline(stress: Stress) -> Path:
-    """A path with all the levels of `stress`; triggered changes get arbitrary times."""
-    return to_path(stress, {k: 1.0 + np.arange(len(v)) for k, v in pending_changes(stress).items()})
+    """A path with all the levels of `stress`; changes whose times are not known get any."""
+    unknown = {
+        name: Step.tree_unflatten(None, (one.levels, np.arange(1.0, len(one.levels)), None))
+        for name, one in stress.items()
+        if isinstance(one, Step) and (one.at is None or is_traced(one.at))
+    }
+    return to_path(stress | unknown)
 
 
 def _levels(stress: Any) -> list[float] | None:
