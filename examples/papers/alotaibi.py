@@ -53,7 +53,7 @@ def grids() -> Iterator[Grid]:
         "mle": nh.MLE(["wald", "bootstrap", "bootstrap-t"], resamples=500),
         "bayes": nh.Bayes(PRIORS, loss=losses),
     }
-    yield Grid("alotaibi", scenarios, estimators, 1000)
+    yield Grid("alotaibi", scenarios.items(), estimators, 1000)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def scenario(n: int, before: float, after: float, truth: tuple[float, ...]) -> n
 def grids() -> Iterator[Grid]:
     truths = [(0.7, 0.7, 0.6, 1.1), (0.7, 0.7, 0.6, 2.1)]
     scenarios = nh.scenario_grid(scenario, n=[30, 60, 100], before=[0.3], after=[0.6], truth=truths)
-    yield Grid("behairy_mle", scenarios, {"mle": nh.MLE("wald")}, 1000)
+    yield Grid("behairy_mle", scenarios.items(), {"mle": nh.MLE("wald")}, 1000)
 
     scenarios = {}
     for after in (0.2, 0.4, 0.7):
@@ -50,7 +50,7 @@ def grids() -> Iterator[Grid]:
     }
     yield Grid(
         "behairy_bayes",
-        scenarios,
+        scenarios.items(),
         {"bayes": nh.Bayes(PRIORS, loss=losses, method="equal-tail")},
         5000,
     )

@@ -4,7 +4,7 @@ import argparse
 import itertools
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ class Grid(NamedTuple):
     """The arguments of one `run_study` call, at the paper's size."""
 
     name: str
-    scenarios: dict[str, nh.Scenario]
+    scenarios: Iterable[tuple[str, nh.Scenario]]  # may be lazy, as planning one takes time
     estimators: dict[str, Any]
     replicates: int
     quantities: dict[str, Any] | None = None
@@ -38,7 +38,7 @@ def main(
     about: str, real_data: Callable[[bool], None], grids: Callable[[], Iterator[Grid]]
 ) -> None:
     parser = argparse.ArgumentParser(description=about)
-    parser.add_argument("--quick", action="store_true", help="two scenarios of 25 replicates")
+    parser.add_argument("--quick", action="store_true", help="one scenario of 25 replicates")
     parser.add_argument("--only", choices=["data", "study"], help="run one part")
     parser.add_argument("--output", type=Path, help="a folder for the tables and checkpoints")
     options = parser.parse_args()
@@ -47,12 +47,12 @@ def main(
         real_data(options.quick)
     if options.output:
         options.output.mkdir(parents=True, exist_ok=True)
-    for name, scenarios, estimators, replicates, quantities in (
+    for name, named, estimators, replicates, quantities in (
         grids() if options.only != "data" else ()
     ):
         if options.quick:
             name, replicates = f"{name}-quick", 25
-            scenarios = dict(itertools.islice(scenarios.items(), 2))
+        scenarios = dict(itertools.islice(named, 1 if options.quick else None))
         checkpoint = options.output and options.output / f"{name}.npz"
         start = time.perf_counter()
         study = nh.run_study(scenarios, estimators, quantities, replicates, checkpoint=checkpoint)

@@ -42,7 +42,7 @@ def grids() -> Iterator[Grid]:
         f"linex {c}": nh.losses.Linex(c) for c in (-0.5, 0.5)
     }
     estimators = {"mle": nh.MLE("wald"), "bayes": nh.Bayes(PRIORS, draws=8000, loss=losses)}
-    yield Grid("el_shahat", scenarios, estimators, 1000)
+    yield Grid("el_shahat", scenarios.items(), estimators, 1000)
 
 
 if __name__ == "__main__":

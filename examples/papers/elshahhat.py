@@ -44,7 +44,7 @@ def grids() -> Iterator[Grid]:
         }
         estimators[name] = nh.Bayes(priors, loss=losses)
     quantities = {"shape": "shape", "rate": "rate", "R": nh.Reliability(0.1), "h": nh.Hazard(0.1)}
-    yield Grid("elshahhat", scenarios, estimators, 1000, quantities)
+    yield Grid("elshahhat", scenarios.items(), estimators, 1000, quantities)
 
 
 if __name__ == "__main__":

@@ -38,18 +38,19 @@ def grids() -> Iterator[Grid]:
     printed = {
         f"change={at}": scenario(TRUTHS[0], removals(40, 25, "last"), at) for at in (1.75, 2.5)
     }
-    yield Grid("kamal_printed", printed, {"mle": nh.MLE("wald")}, 10_000)
+    yield Grid("kamal_printed", printed.items(), {"mle": nh.MLE("wald")}, 10_000)
 
-    scenarios = {
-        f"m={m}, n={n}, shape={params['shape']}, removed={where}": scenario(
-            params, removals(n, m, where)
+    scenarios = (
+        (
+            f"m={m}, n={n}, shape={params['shape']}, removed={where}",
+            scenario(params, removals(n, m, where)),
         )
         for m in (25, 30)
         for n in (40, 50, 60)
         for params in TRUTHS
         for where in ("last", "first", "one at a time")
         if where != "one at a time" or n - 2 * m + 1 >= 0  # else there are too few units to remove
-    }
+    )
     yield Grid("kamal", scenarios, {"mle": nh.MLE("wald")}, 10_000)
 
 
