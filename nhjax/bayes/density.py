@@ -28,10 +28,9 @@ Priors: TypeAlias = Mapping[str, Prior] | None
 _SHAPE_SD, _REAL_SHAPE_SD, _SCALE_SD, _SLOPE_SD = 1.5, 10.0, 10.0, 5.0
 DEFAULT_PRIOR = (
     f"Default prior: each shape is LogNormal(0, {_SHAPE_SD:g}); log(rate * typical failure time) "
-    "at "
-    f"the mean test stress is Normal(0, {_SCALE_SD:g}), with the limit's c for the rate of NH and "
-    f"OGNH-E; the change in log rate over one standard deviation of a stress is "
-    f"Normal(0, {_SLOPE_SD:g})."
+    f"at the mean test stress is Normal(0, {_SCALE_SD:g}), with the limit's c for the rate of NH "
+    "and OGNH-E; the change in log rate over one standard deviation of a stress is Normal(0, "
+    f"{_SLOPE_SD:g})."
 )
 _SOFTNESS = 0.25
 

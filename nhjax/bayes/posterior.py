@@ -92,8 +92,7 @@ class Posterior:
             self.notes += (
                 f"The chains have not mixed well in {check.listed(poor)}: R-hat is above "
                 f"{_MOST_R_HAT} or an effective sample size is below {_LEAST_ESS}. Take more "
-                "draws, "
-                "or use more informative priors.",
+                "draws, or use more informative priors.",
             )
 
     def draws(self, quantity: AnyQuantity) -> Array:
@@ -246,8 +245,8 @@ class Posterior:
         if not np.isfinite(draws).all():
             raise FitError(
                 f"{describe(quantity)} is infinite or undefined in "
-                f"{np.mean(~np.isfinite(draws)):.2%} "
-                "of the draws, so it has no estimate. Use interval(), or another quantity."
+                f"{np.mean(~np.isfinite(draws)):.2%} of the draws, so it has no estimate. Use "
+                "interval(), or another quantity."
             )
         return draws
 
@@ -263,8 +262,8 @@ class Posterior:
         if not np.isfinite(point.scaled).all() and target.may_run_away:
             raise FitError(
                 f"A balanced loss needs the MLE of {describe(quantity)}, which is infinite or "
-                "zero: "
-                "the fit is on the boundary. Use weight=0, or a quantity such as a reliability."
+                "zero: the fit is on the boundary. Use weight=0, or a quantity such as a "
+                "reliability."
             )
         return point.value
 

@@ -54,16 +54,15 @@ def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
         if cause.family._limit and _ridge_power(cause, priors) >= 0:
             return (
                 f"The priors on {shapes[0]} and {', '.join(scales)} have infinite mass on the "
-                "ridge "
-                f"where {shapes[0]} grows, and the likelihood tends to a positive constant there."
+                f"ridge where {shapes[0]} grows, and the likelihood tends to a positive constant "
+                "there."
             )
         if cause.family._has_threshold_limit and (
             _power_at_infinity(priors[shapes[1]]) - _power_at_zero(priors[shapes[0]]) >= 0
         ):
             return (
                 f"The priors on {shapes[0]} and {shapes[1]} have infinite mass toward the "
-                "threshold "
-                "limit, where the likelihood is positive."
+                "threshold limit, where the likelihood is positive."
             )
     return None
 
@@ -132,7 +131,6 @@ def why_no_estimate(
         if infinite:
             return (
                 f"The {loss!r} estimate of {quantity} does not exist: its posterior's upper tail "
-                "is "
-                "too heavy. Use another loss or the median, or a prior with a lighter tail."
+                "is too heavy. Use another loss or the median, or a prior with a lighter tail."
             )
     return None

@@ -30,10 +30,8 @@ def _bulbs() -> str:
 def _boundary() -> str:
     fit = nh.fit(nh.Model(nh.NH(), ARRHENIUS), nh.datasets.load("motorettes"))
     b10 = fit.estimate(nh.Quantile(0.1, stress=130), "wald").value
-    return (
-        f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} "
-        f"hours.\n\n{textwrap.fill(fit.notes[0], 88)}"
-    )
+    note = textwrap.fill(fit.notes[0], 88)
+    return f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} hours.\n\n{note}"
 
 
 def _posterior() -> str:

@@ -28,9 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _check_outputs(options)
         _keep_compiled_code()
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", NhjaxWarning
-            )  # each is among the notes that get printed
+            warnings.simplefilter("ignore", NhjaxWarning)  # the printed notes have each one
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             importlib.import_module(f"nhjax.cli.{options.command}").run(options)
     except (DataError, FitError) as error:

@@ -94,8 +94,7 @@ def _content(source: Any) -> bytes:
     if len(content) > MOST_BYTES:
         raise DataError(
             f"The file is above the limit of {MOST_BYTES // 10**6} MB. Group equal rows with a "
-            "count "
-            "column, or load it yourself and pass the arrays to nh.Data."
+            "count column, or load it yourself and pass the arrays to nh.Data."
         )
     return content.encode(errors="replace") if isinstance(content, str) else content
 

@@ -31,8 +31,7 @@ class Table:
             if not all(map(is_blank, cells[len(self.names) :])):
                 raise DataError(
                     f"Row {number} has more cells than the header's {len(self.names)}. Name the "
-                    "extra "
-                    f"column, or quote any value that holds {sheet.delimiter!r}."
+                    f"extra column, or quote any value that holds {sheet.delimiter!r}."
                 )
 
     def find(self, name: Any) -> int | None:

@@ -31,9 +31,7 @@ class Arm:
     stress: Stress
     kind: str = field(metadata={"static": True})
     units: int = field(metadata={"static": True})  # 1 if "free", where it may be traced
-    triggers: tuple[int, ...] = field(
-        metadata={"static": True}
-    )  # the failures that change a stress
+    triggers: tuple[int, ...] = field(metadata={"static": True})  # failures that change a stress
 
 
 def at_risk(removed: Array) -> Array:

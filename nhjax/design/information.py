@@ -25,9 +25,8 @@ from nhjax.model.structure import Structure
 from nhjax.plan.plan import pending_changes
 
 _ORDER = 8
-_TOWARD_ZERO = np.append(
-    4.0 ** np.array([-16, -12, -9, -7]), 4.0 ** np.arange(-5, 0)
-)  # a hazard's gradient can be singular at 0
+# A hazard's gradient can be singular at 0.
+_TOWARD_ZERO = 4.0 ** np.array([-16, -12, -9, -7, -5, -4, -3, -2, -1])
 _TAIL = np.array([1, 2.5, 5, 8, 12, 18, 30])
 _MOST_STARTS = 1024
 

@@ -90,8 +90,7 @@ def why_unidentified(outlook: Outlook, expected: Yield) -> str | None:
         stage = outlook.stages[int(np.argmin(reached))]
         return (
             f"{lead}. {_name(stage)} expects {stage.expected_failures:.2g} failures: next to no "
-            "unit "
-            "reaches it, or fails in it. Move the change time, or test for longer or at a higher "
-            "stress."
+            "unit reaches it, or fails in it. Move the change time, or test for longer or at a "
+            "higher stress."
         )
     return f"{lead}: its information is singular. Add stress levels, or use fewer parameters."

@@ -62,8 +62,7 @@ def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Arr
         if len(tested) == 1 and (relation.parameters or len(levels) > 1):
             return (
                 f"all units ran at one {name} level ({tested[0]:.15g}), so the effect of {name} "
-                "cannot "
-                "be estimated. Test at a second level, or drop the relation."
+                "cannot be estimated. Test at a second level, or drop the relation."
             )
         empty = np.setdiff1d(levels or tested, failing)
         if len(empty) and (levels or rows.path.segments > 1) and (levels or len(failing) == 1):
@@ -75,8 +74,7 @@ def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Arr
         if len(failing) == 1 and len(tested) > 1:
             return (
                 f"there are failures at only one {name} level ({failing[0]:.15g}), so the effect "
-                "of "
-                f"{name} has no finite estimate."
+                f"of {name} has no finite estimate."
             )
     return ""
 

@@ -126,8 +126,7 @@ def _check_point(name: str, method: str, target: Target, point: Delta) -> None:
     elif not target.may_run_away:
         raise FitError(
             f"{name} is zero or infinite at the estimate, so it has no interval. A hazard can be "
-            "so "
-            "at time 0, and a mean life under a heavy tail: use a later time, or a quantile."
+            "so at time 0, and a mean life under a heavy tail: use a later time, or a quantile."
         )
     elif method not in ("profile", "bootstrap"):
         raise FitError(

@@ -19,8 +19,7 @@ def boundary_note(structure: Structure, solution: Solution) -> str:
             shape, scale, _ = cause.split(cause.names)
             parts.append(
                 f"The likelihood keeps rising as {shape[0]} grows and {', '.join(scale)} shrinks, "
-                "so "
-                f"these have no finite estimate. The fit is the limit of the "
+                "so these have no finite estimate. The fit is the limit of the "
                 f"{type(cause.family).__name__} family, {cause.family._limit.formula}."
             )
     parts.append(
@@ -43,8 +42,8 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
         if gain > 1e-6:
             notes.append(
                 "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
-                "zero "
-                f"until the first failure, reaches log-likelihood {solution.loglik + gain:.3f}."
+                "zero until the first failure, reaches log-likelihood "
+                f"{solution.loglik + gain:.3f}."
             )
     lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]
     if len(lower):

@@ -90,8 +90,7 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
     if not np.allclose(before, [fit.loglik, *fit.params.values()], rtol=1e-5, atol=1e-12):
         fit.notes += (
             f"The stored results (log-likelihood {before[0]:.6f}, {stored['params']}) are not "
-            "those "
-            "that the stored data give. These are the data's.",
+            "those that the stored data give. These are the data's.",
         )
         warnings.warn(fit.notes[-1], NhjaxWarning, stacklevel=2)
     return fit

@@ -76,8 +76,7 @@ def life_at_use(
     unit = "" if result.data.time_name == "time" else f" {result.data.time_name}"
     sentence = (
         f"B{100 * p:g} life{at_stress(result, use)} is {rounded(value)}{unit}, with a "
-        f"{100 * level:g}% "
-        f"{kind} interval from {rounded(lower)} to {rounded(upper)} ({method})."
+        f"{100 * level:g}% {kind} interval from {rounded(lower)} to {rounded(upper)} ({method})."
     )
     if lower <= 0 or math.isinf(upper):
         notes += ("The interval is open on one side: the data do not bound this life there.",)

@@ -33,9 +33,8 @@ def test_reference_posteriors(case):
         quantity, sd = quantities.get(name, name), expect["sd"]
         for key, loss in LOSSES.items():
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore", nh.ConvergenceWarning
-                )  # LINEX(-0.5) has a heavy tail
+                # LINEX(-0.5) has a heavy tail.
+                warnings.simplefilter("ignore", nh.ConvergenceWarning)
                 found = posterior.estimate(quantity, loss)
             assert found.value == pytest.approx(
                 expect[key], abs=4 * found.mcse + 5e-5 * expect[key]
