@@ -1,5 +1,6 @@
 """The benchmark design, and ways to time things."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -32,13 +33,12 @@ def timed(function: Callable[[], Any], repeats: int = 3) -> tuple[float, float, 
 
 def python(*arguments: str, cores: Sequence[int] = (), **environment: str) -> str:
     """Run Python in a new process, on some cores where the system allows that."""
-    pinned = cores and hasattr(os, "sched_setaffinity")
-    return subprocess.check_output(
-        [sys.executable, *arguments],
-        text=True,
-        env=os.environ | environment,
-        preexec_fn=(lambda: os.sched_setaffinity(0, cores)) if pinned else None,
-    )
+    with contextlib.ExitStack() as stack:
+        if cores:  # a child inherits this thread's cores
+            stack.callback(os.sched_setaffinity, 0, os.sched_getaffinity(0))
+            os.sched_setaffinity(0, cores)
+        command = [sys.executable, *arguments]
+        return subprocess.check_output(command, text=True, env=os.environ | environment)
 
 
 def first_cores(count: int) -> list[int]:
