@@ -124,8 +124,15 @@ def read(
         message = (
             f"The causes were read as {table.sheet.guessed_encoding}: {check.listed(data._labels)}."
         )
-        data._notes = (f"{message} If they look wrong, set the encoding.",)
-        warnings.warn(data._notes[0], NhjaxWarning, stacklevel=2)
+        data._notes += (f"{message} If they look wrong, set the encoding.",)
+    has_status = given["failed"] or {"failed", "upper", "cause", "removed"} & set(roles)
+    if data._unused and not has_status and data.failures == data.units:
+        data._notes += (
+            "No status column was found, so every row counts as a failure. If the status is among "
+            f"{check.listed(data._unused)}, name that column.",
+        )
+    for note in data._notes:
+        warnings.warn(note, NhjaxWarning, stacklevel=2)
     return data
 
 

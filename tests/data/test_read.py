@@ -215,3 +215,12 @@ def test_damaged_input_raises_only_data_errors(content, edits):
         except nh.DataError:
             return
     assert np.isfinite(data.time).all() and data.time.min() >= 0
+
+
+def test_a_status_in_unknown_words_is_not_passed_over_in_silence(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("hours,verdict\n10,broke\n20,intact\n")
+    with pytest.warns(nh.NhjaxWarning, match="every row counts as a failure.*'verdict'"):
+        assert nh.read(path).failures == 2
+    assert nh.read(path, failed="verdict", failed_as="broke").failures == 1
+    assert nh.read(path, failed=True).failures == 2
