@@ -24,16 +24,14 @@ _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 _TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"}
 _FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso"}
 _FAILED = {"f", "fail", "failed", "failure", "event"}
-CENSORED = {
-    "s",
-    "c",
-    "suspended",
-    "suspension",
-    "censored",
-    "right censored",
-    "survived",
-    "running",
-}
+_UNFAILED = {"suspended", "suspension", "censored", "right censored", "survived", "running"}
+_UNFAILED |= {"pass", "passed", "ok", "runout", "run out", "run-out", "unfailed", "not failed"}
+_UNFAILED |= {"no failure", "no fail", "did not fail", "dnf"}
+_CENSORED = _UNFAILED | {"s", "c"}
+_NO_CAUSE = _UNFAILED | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
+# Under such a heading, 1 or true may well mean that the unit did not fail.
+_ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
+_ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail"
 
 
 def _parse(text: str, decimal: str) -> float | None:
@@ -103,6 +101,8 @@ class Numbers:
     def _problem(self, column: int, cell: Any, mark: str | None) -> str:
         if cell is None:
             return "the cell is empty. Fill it, or delete the row."
+        if str(cell).startswith("="):
+            return "the formula has no stored value. Open and save the file in a spreadsheet."
         if isinstance(cell, str) and set(self.readings[column][cell]) != {None}:
             return f"{cell!r} does not use the decimal mark {mark!r}. Correct it, or set decimal=."
         return f"{str(cell)[:60]!r} is not a number. Write a plain number, with no unit or date."
@@ -122,7 +122,7 @@ def _word(cell: Any) -> str:
 
 def looks_like_status(cells: list[Any]) -> bool:
     words = {_word(cell) for cell in set(map(str, cells))}
-    return words <= _TRUE | _FALSE | _FAILED | CENSORED and bool(words & (_FALSE | CENSORED))
+    return words <= _TRUE | _FALSE | _FAILED | _CENSORED and bool(words & (_FALSE | _CENSORED))
 
 
 def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) -> Array:
@@ -130,7 +130,7 @@ def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) 
     cells = table.cells(column)
     spelling = {text: _word(text) for text in set(map(str, cells))}
     words = ["" if cell is None else spelling[str(cell)] for cell in cells]
-    meaning = dict.fromkeys(_FAILED, True) | dict.fromkeys(CENSORED, False)
+    meaning = dict.fromkeys(_FAILED, True) | dict.fromkeys(_CENSORED, False)
     flags = dict.fromkeys(_TRUE, True) | dict.fromkeys(
         _FALSE | ({"f"} if "t" in words else set()), False
     )
@@ -142,7 +142,7 @@ def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) 
         meaning = {word: word in failing for word in set(words) - {""}}
     elif (
         true_is_censored
-        or not re.search("cens|susp|surviv", name.lower())
+        or not re.search(_ABOUT_SURVIVAL, plain_name(name))
         or not set(words) & set(flags)
     ):
         meaning |= {word: flag != true_is_censored for word, flag in flags.items()}
@@ -163,3 +163,21 @@ def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) 
             )
             raise table.error(column, row, problem)
     return np.array([meaning[word] for word in words])
+
+
+def cause_names(table: Table, column: int) -> Array:
+    """Each row's cause; None where the cell says that there was no failure."""
+    cells, spellings = table.cells(column), dict[str, Any]()
+    for row, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            continue
+        word = plain_name(cell)
+        if word in _NO_CAUSE:
+            cells[row] = None
+        elif re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell):
+            problem = f"{cell!r} is a spreadsheet error. Give the cause, or empty the cell."
+            raise table.error(column, row, problem)
+        elif spellings.setdefault(word, cell) != cell:
+            problem = f"{cell!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
+            raise table.error(column, row, problem)
+    return np.array(cells, object)

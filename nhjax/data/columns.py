@@ -39,7 +39,10 @@ def entry_column(entry: Any, time: Array) -> Array:
     if entry is None:
         return None
     column = check.times(check.vector(entry, "entry", len(time)), "entry")
-    problem = "is after the row's time. A unit must enter before it fails or leaves."
+    problem = (
+        "is after the row's time. A unit must enter before it fails or leaves, and an interval "
+        "starts no earlier than the entry."
+    )
     check.reject(column > time, column, "entry", problem)
     return column if column.any() else None
 

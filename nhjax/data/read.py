@@ -10,28 +10,14 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning, RowError
-from nhjax.data.cells import CENSORED, Numbers, looks_like_status, statuses
+from nhjax.data.cells import Numbers, cause_names, statuses
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
+from nhjax.data.headings import USUAL, doubts, find_roles, refuse_summary_rows
 from nhjax.data.sheets import readings
 from nhjax.data.steps import read_steps
 from nhjax.data.stress import UNNAMED
 from nhjax.data.table import Table, find_table, plain_name
-
-_UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
-# The headings that are taken for each role when none is named. Leaving one out would mislead.
-_USUAL = {
-    "time": r"(failure |test )?(time|hours?|hrs|cycles|life|lifetime|days|minutes|age|lower)"
-    rf"( to failure|{_UNIT})?",
-    "failed": r"(status|state|failed|failure|event|censored|censor|censoring|suspended)\??"
-    r"( ?[(\[].*[)\]])?",
-    "count": r"count|quantity|qty|frequency|freq|number in state",
-    "removed": r"removed|removals|withdrawn",
-    "upper": f"upper({_UNIT})?",
-    "entry": r"entry",
-    "cause": r"cause|failure mode",
-}
-_NO_CAUSE = CENSORED - {"s", "c"} | {"none", "-", "n/a", "na"}
 
 
 def read(
@@ -85,16 +71,16 @@ def read(
         "failed": failed if censored is None else censored,
     }
     given |= {"count": count, "removed": removed, "upper": upper, "entry": entry, "cause": cause}
-    stresses = _stress_columns(stress)
+    stresses, last_end = _stress_columns(stress), np.inf
     if steps is not None:
-        stresses = read_steps(steps, stresses, decimal, encoding)
+        stresses, last_end = read_steps(steps, stresses, decimal, encoding)
     named = [x for x in (*given.values(), *stresses.values()) if isinstance(x, str)]
 
     def score(names: list[str]) -> int:
         has_time = (
             plain_name(given["time"]) in names
             if given["time"]
-            else any(re.fullmatch(_USUAL["time"], x) for x in names)
+            else any(re.fullmatch(USUAL["time"], x) for x in names)
         )
         return has_time * (1 + sum(plain_name(name) in names for name in named))
 
@@ -110,27 +96,23 @@ def read(
             table.index(name, "ignore")
             for name in ([ignore] if isinstance(ignore, str) else ignore)
         }
-        roles = _roles(table, given, {*columns.values(), *skipped})
+        roles = find_roles(table, given, {*columns.values(), *skipped})
+        used = {*roles.values(), *columns.values(), *skipped}
+        unused = [index for index in range(len(table.names)) if index not in used]
+        refuse_summary_rows(table, unused)
         data = _build(table, roles, stresses, columns, censored is not None, failed_as, decimal)
+        latest = np.max(np.where(data.failed, data.upper, data.time))
+        if latest > last_end * (1 + 1e-9):
+            raise DataError(
+                f"The time {latest:g} is after the last step's end, {last_end:g}. Add the missing "
+                "step, or leave the last end empty."
+            )
     except DataError as error:
         label = os.fspath(source) if isinstance(source, str | os.PathLike) else "The table"
         raise DataError(f"{label}: {error}") from error
-    used = {*roles.values(), *columns.values(), *skipped}
-    data._unused = tuple(
-        name for index, name in enumerate(table.names) if name and index not in used
-    )
+    data._unused = tuple(table.names[index] for index in unused if table.names[index])
     data.time_name = table.names[roles["time"]] if "upper" not in roles else "time"
-    if table.sheet.guessed_encoding and not all(str(label).isascii() for label in data._labels):
-        message = (
-            f"The causes were read as {table.sheet.guessed_encoding}: {check.listed(data._labels)}."
-        )
-        data._notes += (f"{message} If they look wrong, set the encoding.",)
-    has_status = given["failed"] or {"failed", "upper", "cause", "removed"} & set(roles)
-    if data._unused and not has_status and data.failures == data.units:
-        data._notes += (
-            "No status column was found, so every row counts as a failure. If the status is among "
-            f"{check.listed(data._unused)}, name that column.",
-        )
+    data._notes = doubts(table, roles, data, all_failed=failed is True)
     for note in data._notes:
         warnings.warn(note, NhjaxWarning, stacklevel=2)
     return data
@@ -143,35 +125,6 @@ def _stress_columns(stress: Any) -> dict[str, Any]:
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
         return {name: name for name in names}
     return {UNNAMED: stress}
-
-
-def _roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str, int]:
-    """The column for each role: the one named, or the one with its usual heading."""
-    roles = {
-        role: table.index(x, role) for role, x in given.items() if x is not None and x is not True
-    }
-    if len(set(roles.values())) < len(roles):
-        raise DataError("One column is named for two purposes. Name each once.")
-    for role, pattern in _USUAL.items():
-        free = [i for i in range(len(table.names)) if i not in {*taken, *roles.values()}]
-        found = [i for i in free if re.fullmatch(pattern, plain_name(table.names[i]))]
-        if given[role] is not None or (role == "cause" and ("failed" in roles or given["failed"])):
-            continue
-        if len(found) > 1 or (role == "time" and not found):
-            raise DataError(
-                f"Name the column for {role}=, among "
-                f"{check.listed(table.names[i] for i in found or free)}."
-            )
-        roles |= {role: found[0]} if found else {}
-    if given["failed"] is None and not {"failed", "upper", "cause"} & set(roles):
-        for index in sorted(set(range(len(table.names))) - {*taken, *roles.values()}):
-            if looks_like_status(table.cells(index)):
-                name = table.names[index]
-                raise DataError(
-                    f"The column {name!r} looks like a status. Pass failed={name!r}, or "
-                    f"ignore={name!r} if it is not."
-                )
-    return roles
 
 
 def _build(
@@ -204,9 +157,7 @@ def _build(
 
     time, causes, failed = values["time"], None, ~plus
     if "cause" in roles:
-        causes = np.array(
-            [None if plain_name(c) in _NO_CAUSE else c for c in table.cells(roles["cause"])], object
-        )
+        causes = cause_names(table, roles["cause"])
     if "failed" in roles:
         failed = statuses(table, roles["failed"], true_is_censored, failed_as)
     elif "upper" in roles:
@@ -226,6 +177,11 @@ def _build(
         (
             np.array([cell is None for cell in times]) & np.isinf(upper),
             "both ends are empty. Fill one, or delete the row.",
+        ),
+        (
+            ~failed & (values.get("removed", 0) > 0) & ("count" not in roles),
+            "the row is censored and has removals, which may or may not include its own unit. Add "
+            "a count column, with 0 for a row of removals alone.",
         ),
     ):
         if clash.any():

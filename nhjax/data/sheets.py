@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "latin-1")
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Row = tuple[Any, list[Any]]
 
@@ -152,9 +153,12 @@ def _workbook(content: bytes, sheet: Any) -> list[Sheet]:
                     f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} "
                     "MB. Save the sheet as CSV."
                 )
+            # A formula that was never calculated would read as an empty cell: show its text.
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            calculated = not any(map(_UNCALCULATED.search, parts))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=calculated)
             for name in (
                 book.sheetnames
                 if sheet is None
@@ -172,9 +176,7 @@ def _workbook(content: bytes, sheet: Any) -> list[Sheet]:
                         sheets[name] += _not_blank([(row[0], list(row[1]))])
     except DataError:
         raise
-    except (
-        Exception
-    ) as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
+    except Exception as error:  # damage shows in zipfile, zlib, the XML parser or openpyxl
         raise DataError(
             f"This is not a readable .xlsx workbook ({error}). Save it again, or as CSV."
         ) from error

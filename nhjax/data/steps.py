@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from nhjax._errors import DataError, RowError
+from nhjax._jax import Array
 from nhjax.data.cells import Numbers
 from nhjax.data.sheets import readings
 from nhjax.data.stress import Step
-from nhjax.data.table import find_table, plain_name
+from nhjax.data.table import Table, find_table, plain_name
 
 _TIMES = {
     "start": "start",
@@ -28,8 +29,11 @@ def _kind(name: str) -> str | None:
 
 def read_steps(
     source: Any, stresses: dict[str, Any], decimal: str | None, encoding: str | None
-) -> dict[str, Any]:
-    """`stresses`, with a `Step` for each that the table holds. If it holds none, add all it has."""
+) -> tuple[dict[str, Any], float]:
+    """`stresses` with a `Step` for each that the table holds, and the last step's end.
+
+    If the table holds none of them, all of its own are added.
+    """
     try:
         wanted = 'a "start", "end" or "duration" column beside a stress'
         table = find_table(
@@ -38,7 +42,6 @@ def read_steps(
             wanted,
         )
         kinds = {i: _kind(plain_name(name)) for i, name in enumerate(table.names) if name}
-        clock = min((i for i in kinds if kinds[i]), key=lambda i: kinds[i] != "start")
         offered = [i for i in kinds if not kinds[i] and plain_name(table.names[i]) != "step"]
         chosen = {key: table.find(name) for key, name in stresses.items() if isinstance(name, str)}
         columns = {key: i for key, i in chosen.items() if i is not None} or {
@@ -46,23 +49,41 @@ def read_steps(
         }
         if not columns:
             raise DataError("There is no stress column beside the times.")
-        numbers = Numbers(table, {i: table.cells(i) for i in (clock, *columns.values())}, decimal)
-        times = numbers.column(clock, None if kinds[clock] == "start" else np.inf)
-        if kinds[clock] == "start" and times[0] != 0:
-            problem = (
-                "the first step must start at 0. If these are the steps' ends, head the column "
-                '"end".'
-            )
-            raise table.error(clock, 0, problem)
-        at = {"start": times[1:], "end": times[:-1], "duration": np.cumsum(times)[:-1]}[
-            kinds[clock] or ""
-        ]
+        clocks = {kind: i for i, kind in reversed(kinds.items()) if kind}
+        cells = {i: table.cells(i) for i in (*clocks.values(), *columns.values())}
+        numbers = Numbers(table, cells, decimal)
+        ends = _ends(table, numbers, clocks)
         try:
-            return stresses | {key: Step(numbers.column(i), at=at) for key, i in columns.items()}
+            steps = {key: Step(numbers.column(i), at=ends[:-1]) for key, i in columns.items()}
+            return stresses | steps, ends[-1]
         except RowError as error:
-            row = error.row + (error.argument == "at" and kinds[clock] == "start")
+            row = error.row + (error.argument == "at" and "start" in clocks)
             raise DataError(f"Row {table.rows[row][0]}: {error.problem}") from error
     except DataError as error:
         raise DataError(
             f"{os.fspath(source) if isinstance(source, str | os.PathLike) else 'steps'}: {error}"
         ) from error
+
+
+def _ends(table: Table, numbers: Numbers, clocks: dict[str, int]) -> Array:
+    """When each step ends. Where several columns tell, they must agree."""
+    ends = np.full(len(table.rows), np.inf)
+    if "start" in clocks:
+        starts = numbers.column(clocks["start"])
+        if starts[0] != 0:
+            problem = 'the first step must start at 0. If these are the ends, head them "end".'
+            raise table.error(clocks["start"], 0, problem)
+        ends[:-1] = starts[1:]
+    for kind in sorted(set(clocks) - {"start"}):
+        own = numbers.column(clocks[kind], np.inf)
+        own = np.cumsum(own) if kind == "duration" else own
+        clash = np.isfinite(ends) & np.isfinite(own) & ~np.isclose(own, ends, rtol=1e-9, atol=0)
+        if clash.any():
+            row = int(np.argmax(clash))
+            problem = (
+                f"this step ends at {own[row]:g}, but another column says {ends[row]:g}. Each step "
+                "must start where the one before it ends."
+            )
+            raise table.error(clocks[kind], row, problem)
+        ends = np.where(np.isfinite(ends), ends, own)
+    return ends

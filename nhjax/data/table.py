@@ -77,6 +77,8 @@ def find_table(
                 widest = max([widest, *(row for _, row in top[:10])], key=_width)
             if ranks and max(ranks)[0] > 0:
                 place = ranks.index(max(ranks))
+                if sheet.delimiter == " " and re.search("[,;]", "".join(top[place][1])):
+                    continue  # split at spaces by mistake
                 found.append((ranks[place], sheet, top[place][1], top[place + 1 :]))
         if len(found) > 1 and found[0][1].name is not None:
             best = max(rank[0] for rank, *_ in found)

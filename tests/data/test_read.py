@@ -217,10 +217,56 @@ def test_damaged_input_raises_only_data_errors(content, edits):
     assert np.isfinite(data.time).all() and data.time.min() >= 0
 
 
-def test_a_status_in_unknown_words_is_not_passed_over_in_silence(tmp_path):
-    path = tmp_path / "units.csv"
-    path.write_text("hours,verdict\n10,broke\n20,intact\n")
-    with pytest.warns(nh.NhjaxWarning, match="every row counts as a failure.*'verdict'"):
-        assert nh.read(path).failures == 2
-    assert nh.read(path, failed="verdict", failed_as="broke").failures == 1
-    assert nh.read(path, failed=True).failures == 2
+@pytest.mark.parametrize(
+    ("content", "doubt", "remedy", "units_and_failures"),
+    [
+        (
+            "time,verdict\n1,broke\n2,whole\n",
+            "'verdict' is the status",
+            {"failed": "verdict", "failed_as": "broke"},
+            (2, 1),
+        ),
+        ("time,cause\n1,wear\n2,S\n", "means no failure", {"failed": True}, (2, 2)),
+        ("time,status,n\n1,F,1\n2,S,9\n", "'n' is the number", {"count": "n"}, (10, 1)),
+    ],
+)
+def test_a_doubtful_reading_warns(content, doubt, remedy, units_and_failures):
+    with pytest.warns(nh.NhjaxWarning, match=doubt):
+        read(content)
+    data = read(content, **remedy)
+    assert (data.units, data.failures) == units_and_failures
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,failure mode,Qty (pcs)\n1,wear,2\n2,No failure,3\n",
+        "time,status,Number of units\n1,Fail,2\n2,Pass,3\n",
+        "time,failed,removed,count\n1,1,0,2\n2,0,3,0\n",
+    ],
+)
+def test_everyday_words_for_survivors_and_counts(content):
+    assert (read(content).units, read(content).failures) == (5, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("time,Passed\n1,no\n2,yes\n", {"failed": "Passed"}, "failed or censored"),
+        ("time,Result\n1,Fail\n2,Pass\n", {}, "looks like a status"),
+        ("time,cause\n1,wear\n2,#N/A\n", {}, "Row 3.*spreadsheet error"),
+        ("time,cause\n1,wear\n2,Wear\n", {}, "Row 3.*almost 'wear'"),
+        ("unit,time\n1,10\n2,30+\nTotal,40\n", {}, "Row 4.*summary"),
+        ("time,failed,removed\n1,1,0\n2,0,5\n", {}, "Row 3.*count column"),
+        (workbook(a=[["lower", "upper"], [1, 2], [2, "=A3+1"]]), {}, "Row 3.*no stored value"),
+        ("Hours 85C,Status\n100,F\n", {}, "name it with time=.*'Hours 85C'"),
+        ("time\n5\n", {"steps": "start,end,v\n0,10,1\n15,20,2\n"}, "Row 2.*ends at 10"),
+        ("time\n25\n", {"steps": "duration,v\n10,1\n10,2\n"}, "after the last step's end, 20"),
+    ],
+    ids=range(10),
+)
+def test_a_file_that_would_be_misread_is_refused(content, options, message):
+    if "steps" in options:
+        options = {"steps": io.StringIO(options["steps"])}
+    with pytest.raises(nh.DataError, match=message):
+        read(content, **options)
