@@ -28,7 +28,7 @@ from nhjax.model.quantities import AnyQuantity, describe, resolve, resolve_scala
 from nhjax.model.roots import solve_increasing
 from nhjax.model.structure import Structure
 
-_MOST_R_HAT, _LEAST_ESS, _HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 1.01, 400, 0.7, 50
+_MOST_R_HAT, _LEAST_ESS, _HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 1.01, 400, 0.7, 200
 
 
 class Prediction(NamedTuple):

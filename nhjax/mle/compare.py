@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy.special import chdtrc
 
@@ -12,6 +11,7 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.data.data import Data
 from nhjax.mle.fit import Fit
+from nhjax.model.families import NH, Exponential, Weibull
 from nhjax.model.family import Family
 from nhjax.model.model import LifeModel, Model, check_model
 from nhjax.model.relations import PerLevel, Relation
@@ -68,8 +68,11 @@ class LikelihoodRatio(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _test(simple: Sequence[Fit], general: Sequence[Fit], *notes: str) -> LikelihoodRatio:
+def _test(
+    simple: Sequence[Fit], general: Sequence[Fit], *notes: str, zero_rates: int = 0
+) -> LikelihoodRatio:
     df = sum(fit.n_parameters for fit in general) - sum(fit.n_parameters for fit in simple)
+    df += zero_rates
     gain = sum(fit.loglik for fit in general) - sum(fit.loglik for fit in simple)
     if df < 1:
         raise FitError(
@@ -95,11 +98,22 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
         np.array_equal(getattr(first, x), getattr(second, x)) for x in ("time", "upper", "count")
     ):
         raise DataError("simple and general are fits of different data. Fit both to the same Data.")
-    return _test([simple], [general])
+    for name, value in general.fixed.items():
+        if name in simple.params and simple.fixed.get(name) != value:
+            raise DataError(
+                f"general holds {name} at {value:g} and simple does not, so they are not nested. "
+                "Hold it in both, or compare them by AIC."
+            )
+    own, wider = ([type(c.family) for c in fit._structure.causes] for fit in (simple, general))
+    nested = len(own) == len(wider) and all(
+        a is b or (a is Exponential and b in (Weibull, NH)) for a, b in zip(own, wider, strict=True)
+    )
+    note = "The families differ. The p-value holds only if one is a special case of the other."
+    return _test([simple], [general], *[note] * (not nested))
 
 
-def _cells(fit: Fit) -> tuple[Family, Array, Array, tuple[str, ...]]:
-    """The family, each row's stress cell, the cells that have failures, and a note on the rest."""
+def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
+    """The family, each row's stress cell, the cells that have failures, and how many have none."""
     data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.model
     if not isinstance(model, Model) or fit.fixed or fit.bounds:
         raise DataError(
@@ -116,24 +130,18 @@ def _cells(fit: Fit) -> tuple[Family, Array, Array, tuple[str, ...]]:
             f"fit: this test needs at most {_MOST_CELLS} stress levels. Use likelihood_ratio."
         )
     failing = np.unique(cell[data.failed & (data.count > 0)])
-    empty = cell.max() + 1 - len(failing)
-    return (
-        model.family,
-        cell,
-        failing,
-        (f"Levels with no failures are left out: {empty}.",) * bool(empty),
-    )
+    return model.family, cell, failing, len(np.unique(cell[data.count > 0])) - len(failing)
 
 
 def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
     entry = None if data._columns.entry is None else data.entry[kept]
-    stress = jax.tree.map(lambda values: values[kept], stress)
+    stress = None if stress is None else stress[kept]
     return Data.intervals(data.time[kept], data.upper[kept], data.count[kept], stress, entry=entry)
 
 
 def common_shape_test(fit: Fit) -> LikelihoodRatio:
     """Whether the stress levels share one shape. Each level has a rate of its own either way."""
-    family, cell, failing, notes = _cells(fit)
+    family, cell, failing, empty = _cells(fit)
     separate = []
     for one in failing:
         try:
@@ -144,12 +152,14 @@ def common_shape_test(fit: Fit) -> LikelihoodRatio:
             }
             raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
     shared = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
-    return _test([shared], separate, *notes)
+    note = f"Levels with no failures say nothing of the shape, and are left out: {empty}."
+    return _test([shared], separate, *[note] * bool(empty))
 
 
 def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
     """Whether the relation fits as well as a free rate for each stress level does."""
-    family, cell, failing, notes = _cells(fit)
-    kept = np.isin(cell, failing)
-    related = Fit(fit.model, _rows(fit.data, kept, fit.data.stress))
-    return _test([related], [Fit(Model(family, PerLevel()), _rows(fit.data, kept, cell))], *notes)
+    family, cell, failing, empty = _cells(fit)
+    free = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
+    # A level with no failures is best fitted by a rate of 0, where its likelihood is 1.
+    note = f"Levels with no failures make the p-value err on the high side: {empty}."
+    return _test([fit], [free], *[note] * bool(empty), zero_rates=empty)

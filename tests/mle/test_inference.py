@@ -106,10 +106,42 @@ def test_comparisons_and_likelihood_ratios_match_survreg():
     table = nh.compare(MOTORS, [nh.Lognormal(), nh.Weibull()], nh.Arrhenius(unit="C"))
     assert table["loglik"].tolist() == pytest.approx([-146.254296, -148.537306], abs=1e-5)
     fit = nh.fit(ARRHENIUS, MOTORS)
-    assert nh.lack_of_fit_test(fit)[:2] == pytest.approx((0.35719, 1), abs=1e-4)
     assert nh.common_shape_test(fit)[:2] == pytest.approx((7.14222, 2), abs=1e-4)
     failed = nh.compare(nh.Data([0, 1, 2, 4]), [nh.Weibull(), nh.Exponential()]).iloc[1]
     assert failed["status"] == "failed" and "time 0" in failed["note"]
+
+
+def free_rate_loglik(time, failed, level):
+    """Weibull with one shape. Each level's rate has a closed form, which is 0 without failures."""
+
+    def minus_loglik(shape):
+        total = np.sum(np.log(shape * time[failed] ** (shape - 1)))
+        for own in (level == x for x in np.unique(level[failed])):
+            total += failed[own].sum() * (
+                np.log(failed[own].sum() / np.sum(time[own] ** shape)) - 1
+            )
+        return -total
+
+    return -optimize.minimize_scalar(minus_loglik, bounds=(0.5, 9), options={"xatol": 1e-9}).fun
+
+
+@pytest.mark.parametrize("quiet_level", [75, 175])
+def test_lack_of_fit_counts_a_level_with_no_failures(quiet_level):
+    lives = (-np.log1p(-(np.arange(10) + 0.5) / 10)) ** (1 / 3)
+    time = np.r_[3000 * lives, 1000 * lives, 380 * lives, [500] * 10]
+    failed, level = np.arange(40) < 30, np.repeat([100, 125, 150, quiet_level], 10)
+    fit = nh.fit(ARRHENIUS, nh.Data(time, failed, stress=level))
+    found, wanted = nh.lack_of_fit_test(fit), free_rate_loglik(time, failed, level) - fit.loglik
+    assert found[:2] == pytest.approx((2 * wanted, 2), abs=1e-6)
+    assert (found.p_value < 1e-6) == (quiet_level == 175)
+
+
+def test_fits_that_are_not_nested_get_no_unqualified_p_value():
+    simple = nh.fit(ARRHENIUS, MOTORS, fixed={"shape": 2, "ea": 0.7})
+    with pytest.raises(nh.DataError, match="not nested"):
+        nh.likelihood_ratio(simple, nh.fit(ARRHENIUS, MOTORS, fixed={"shape": 3}))
+    lognormal = nh.fit(nh.Model(nh.Lognormal(), nh.Arrhenius(unit="C")), MOTORS)
+    assert "families differ" in nh.likelihood_ratio(simple, lognormal).notes[0]
 
 
 def test_kaplan_meier_matches_scipy():
