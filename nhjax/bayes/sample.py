@@ -80,13 +80,24 @@ def sample_posterior(
 
     runner = _Runner((structure, rows, prior, settings), chains, seed)
     runner.adapt(warmup)
-    if thin is None:
-        thin = runner.choose_thinning() if warmup and proposal == "mixture" and not improper else 1
+    automatic = thin is None and warmup and proposal == "mixture" and not improper
+    thin = runner.choose_thinning() if automatic else thin or 1
     logs, acceptance = runner.keep(draws, thin)
+    # A trial can miss a rare, slow excursion. Run on: a fresh start would discard the evidence.
+    while automatic and 2 * thin <= _MOST_THINNING and _efficiency(logs) < _WANTED_EFFICIENCY / 2:
+        more, later = runner.keep(draws, thin)
+        logs, acceptance = np.concatenate([logs, more], axis=1)[:, ::2], (acceptance + later) / 2
+        thin *= 2
     posterior = Posterior(model, data, priors, logs, acceptance, thin, improper)
     for note in posterior.notes:
         warnings.warn(note, NhjaxWarning if improper else ConvergenceWarning, stacklevel=2)
     return posterior
+
+
+def _efficiency(logs: Array) -> float:
+    """The least number of effective draws for each draw."""
+    each = np.moveaxis(logs, -1, 0)
+    return min(min(diagnostics.ess_bulk(x), diagnostics.ess_tail(x)) for x in each) / each[0].size
 
 
 Inputs = tuple[Structure, Rows, PriorSet, Settings]
@@ -132,9 +143,7 @@ class _Runner:
         """From trial runs, each on the time scale that the last one found."""
         thin = 1
         while True:
-            logs = np.moveaxis(self.keep(4000, thin)[0], -1, 0)
-            ess = min(min(diagnostics.ess_bulk(x), diagnostics.ess_tail(x)) for x in logs)
-            shortfall = _WANTED_EFFICIENCY * logs[0].size / ess
+            shortfall = _WANTED_EFFICIENCY / _efficiency(self.keep(4000, thin)[0])
             if shortfall <= 1 or thin == _MOST_THINNING:
                 return thin
             thin = min(math.ceil(thin * np.clip(shortfall, 1.5, 6)), _MOST_THINNING)
