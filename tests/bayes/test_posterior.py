@@ -201,3 +201,9 @@ def test_estimates_that_do_not_exist_or_rest_on_few_draws_say_so():
 def test_bad_input(build, message):
     with pytest.raises(nh.DataError, match=message):
         build()
+
+
+def test_chains_run_on_past_a_slow_excursion_that_the_trial_missed():
+    posterior = nh.sample_posterior(nh.Model(nh.OGNHE()), nh.datasets.load("alumina"))
+    for own in posterior.diagnostics.values():
+        assert own["r_hat"] < 1.01 and own["ess_bulk"] > 1000
