@@ -49,14 +49,17 @@ def _study() -> str:
 
 
 def _follow_up() -> tuple[str, Section]:
-    def plan(cool: float, temperature: float) -> list[nh.Plan]:
-        return [nh.Plan(nh.TypeI(cool, 8000), temperature), nh.Plan(nh.TypeI(60 - cool, 8000), 220)]  # type: ignore[arg-type]
+    def plan(cool_units: float, temperature: float) -> list[nh.Plan]:
+        groups: list[Any] = [(cool_units, temperature), (60 - cool_units, 220)]
+        return [nh.Plan(nh.TypeI(units, 8000), stress) for units, stress in groups]
 
     pilot, b10 = (
         nh.fit(WEIBULL, nh.datasets.load("motorettes")),
         nh.Log(nh.Quantile(0.1, stress=130)),
     )
-    best = nh.optimize_plan(WEIBULL, pilot, plan, {"cool": (5, 55), "temperature": (135, 200)}, b10)
+    best = nh.optimize_plan(
+        WEIBULL, pilot, plan, {"cool_units": (5, 55), "temperature": (135, 200)}, b10
+    )
     return best.summary(), plan_section(best)._replace(
         title="A follow-up test of 60 motors for 8,000 hours"
     )

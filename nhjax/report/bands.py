@@ -129,7 +129,7 @@ def hazard(
     ax.fill_between(time, _within(lower, value), _within(upper, value), alpha=0.2, label=label)
     ax.set_yscale("log")
     name = result.data.time_name
-    return finish(ax, name, f"failures per {name}", f"Hazard{at_stress(result, stress)}")
+    return finish(ax, name, f"hazard (1 / {name})", f"Hazard{at_stress(result, stress)}")
 
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:

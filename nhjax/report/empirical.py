@@ -162,7 +162,7 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     return finish(
         ax,
         fit.data.time_name,
-        f"density (per {fit.data.time_name})",
+        f"density (1 / {fit.data.time_name})",
         "Fitted and empirical density",
     )
 
