@@ -24,7 +24,7 @@ from nhjax.model.quantities import AnyQuantity
 from nhjax.plan.plan import AnyPlan, Plan, as_plans
 from nhjax.plan.schemes import shares_of_units
 
-_PENALTY, _MOST_ROUNDS, _MARGIN = 100.0, 25, 1e-5
+_FIRST_PENALTY, _MOST_PENALTY, _MOST_ROUNDS, _MARGIN = 100.0, 1e8, 25, 1e-5
 
 
 class Limits(NamedTuple):
@@ -101,13 +101,17 @@ def optimize_plan(
     size = template.traced.groups * (max_duration is not None)
     size += template.traced.stages * (min_failures is not None)
     multipliers = np.zeros((len(points), size))
+    penalty, last_gap = np.full((len(points), 1), _FIRST_PENALTY), np.inf
     for _ in range(_MOST_ROUNDS):
-        points, gradients, moving, values, violations = _search(problem, points, multipliers)
-        updated = np.maximum(multipliers + _PENALTY * (violations + _MARGIN), 0.0)
-        settled = np.all(np.abs(updated - multipliers) < _PENALTY * _MARGIN / 2, axis=1)
-        multipliers = updated
-        if np.all(settled | ~np.isfinite(values)):
+        found = _search(problem, points, multipliers, penalty)
+        points, gradients, moving, values, violations = found
+        updated = np.maximum(multipliers + penalty * (violations + _MARGIN), 0.0)
+        gap = np.max(np.abs(updated - multipliers) / penalty, axis=1, initial=0, keepdims=True)
+        if np.all((gap[:, 0] < _MARGIN / 2) | ~np.isfinite(values)):
             break
+        is_slow = gap > np.maximum(last_gap / 4, _MARGIN / 2)
+        penalty = np.where(is_slow, np.minimum(5 * penalty, _MOST_PENALTY), penalty)
+        multipliers, last_gap = updated, gap
     if not np.isfinite(values).any():
         evaluate(model, params, plan_at(np.full(len(names), 0.5))[1], criterion)
         raise PlanError("No plan in the range has a finite criterion. Check over= and params.")
@@ -183,10 +187,12 @@ class _Problem(NamedTuple):
 
 
 @Kernel
-def _search(problem: _Problem, starts: Array, multipliers: Array) -> tuple[Array, ...]:
+def _search(
+    problem: _Problem, starts: Array, multipliers: Array, penalties: Array
+) -> tuple[Array, ...]:
     template, logs, criterion, limits, box = problem
 
-    def one(start: Array, multipliers: Array) -> tuple[Array, ...]:
+    def one(start: Array, multipliers: Array, penalty: Array) -> tuple[Array, ...]:
         def objective(point: Array) -> tuple[Array, tuple[Array, Array]]:
             arms = template.arms(_values(point, box))
             value, expected = assess(template.structure, logs, arms, criterion)
@@ -197,10 +203,10 @@ def _search(problem: _Problem, starts: Array, multipliers: Array) -> tuple[Array
                 ]
                 valid = [arm.at_risk[0] >= 0, *(jnp.all(jnp.diff(x, prepend=0) > 0) for x in times)]
                 value = jnp.where(jnp.all(jnp.array(valid)), value, jnp.inf)
-            pressure = jnp.maximum(violations + _MARGIN + multipliers / _PENALTY, 0.0)
-            return value + _PENALTY / 2 * jnp.sum(pressure**2), (value, violations)
+            pressure = jnp.maximum(violations + _MARGIN + multipliers / penalty, 0.0)
+            return value + jnp.sum(penalty * pressure**2) / 2, (value, violations)
 
         found = descend(objective, start, (jnp.array(jnp.inf), 0 * multipliers))
         return jnp.clip(found.point, 0, 1), found.gradient, found.is_moving, *found.extra
 
-    return jax.vmap(one)(starts, multipliers)
+    return jax.vmap(one)(starts, multipliers, penalties)

@@ -106,3 +106,16 @@ def test_sample_size_and_the_check_by_simulation():
     assert (row.rmse, row.robust_se) == pytest.approx(
         (row.asymptotic_se, row.asymptotic_se), rel=0.12
     )
+
+
+@pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
+def test_a_constraint_that_costs_much_is_still_met():
+    model = nh.Model(nh.NH(), nh.AccelerationFactor())
+    best = nh.optimize_plan(
+        model,
+        {"shape": 1.5, "rate": 2.5, "factor": 1.8},
+        lambda change: nh.Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[change])),
+        {"change": (0.001, 1.0)},
+        max_duration=0.128,
+    )
+    assert 0.128 * (1 - 1e-4) < best.outlook.duration <= 0.128
