@@ -74,6 +74,7 @@ class Fit:
         self._rows = rows = pad(make_rows(structure, data))
         self._bounds = make_bounds(structure, fixed, bounds)
         self.fixed, self.bounds = dict(fixed or {}), dict(bounds or {})
+        self._unheeded: tuple[str, ...] = ()  # bounds that the intervals cannot allow for
         refuse_failures_at_zero(structure, rows)
         self._solution, logs, jacobian, covariance = self._solve()
         self.status = Status(int(self._solution.status)).label
@@ -105,22 +106,28 @@ class Fit:
                 else []
             ),
             *notes.data_notes(structure, data, rows, self._solution),
+            *notes.unheeded_notes(self._unheeded),
             *notes.parameter_notes(names, logs, on_bound, out_of_range),
         )
 
     def _solve(self) -> tuple[Solution, Array, Array, Array]:
         structure, rows, bounds = self._structure, self._rows, self._bounds
         solution, logs, *rest = _maximise(structure, rows, bounds)
-        if not has_estimate(solution.status) and bounds.natural_scale is not None:
-            # A bounded rate is its own coordinate, in which a family's limit is out of reach.
-            scale = is_scale(structure)
-            loose = Bounds(
-                np.where(scale, -np.inf, bounds.lower), np.where(scale, np.inf, bounds.upper)
-            )
+        self._profiled = bounds, solution
+        # A bounded rate is its own coordinate, in which a family's limit is out of reach.
+        ranged = is_scale(structure) & (bounds.lower < bounds.upper)
+        ranged &= np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
+        found = has_estimate(solution.status)
+        if ranged.any() and (not found or _may_near_a_limit(structure, bounds, logs)):
+            kept = {k: v for k, v in self.bounds.items() if not ranged[structure.names.index(k)]}
+            loose = make_bounds(structure, self.fixed, kept)
             second = _maximise(structure, rows, loose)
             within = (bounds.lower <= second[1]) & (second[1] <= bounds.upper)
-            if has_estimate(second[0].status) and within[scale].all():
+            if has_estimate(second[0].status) and not found and within[ranged].all():
                 (solution, logs, *rest), self._bounds = second, loose
+            if has_estimate(second[0].status):
+                self._profiled = loose, second[0]._replace(loglik=solution.loglik)
+                self._unheeded = tuple(np.array(structure.names)[ranged].tolist())
         if not has_estimate(solution.status):
             raise FitError(explain(structure, rows, solution))
         return solution, np.array(logs), rest[0], rest[1]
@@ -226,6 +233,15 @@ class Fit:
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())
         return f"<Fit {self.status}: {values}; log-likelihood {self.loglik:.4f}>"
+
+
+def _may_near_a_limit(structure: Structure, bounds: Bounds, logs: Array) -> bool:
+    """A profile can, unless a floor under the rate holds the estimate well short of it."""
+    on_floor = is_scale(structure) & (logs <= bounds.lower + 1e-9)
+    return any(
+        cause.family._limit and (logs[block.start] > math.log(50) or not on_floor[block].any())
+        for cause, block in zip(structure.causes, structure.blocks, strict=True)
+    )
 
 
 @Kernel

@@ -11,6 +11,7 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array, Kernel, plain
 from nhjax.mle import bootstrap
 from nhjax.mle.maximise import Solution
+from nhjax.mle.notes import unheeded_notes
 from nhjax.mle.profile import profile_end
 from nhjax.mle.starts import Bounds, make_box
 from nhjax.mle.status import Status
@@ -86,22 +87,28 @@ def estimate(
             ends = target.unscale(bootstrap.studentised(status, resampled, point, chances))
     if fit.status == "boundary" and method != "profile":
         notes.append('This interval takes the limit model as true; method="profile" does not.')
+    if not method.endswith("wald"):
+        notes += unheeded_notes(fit._unheeded)
+        if isinstance(quantity, str) and quantity in fit._unheeded:
+            low, high = fit.bounds[quantity]
+            ends = np.clip(ends, low or 0.0, high)
     if side != "both":
         open_end = np.inf if side == "lower" else -np.inf
         ends = np.array(ends)
         ends[int(side == "lower")] = target.unscale(np.float64(open_end))
     if np.isnan(ends).any():
-        other = "bootstrap" if method == "profile" else "profile"
-        why = ""
-        if method == "profile" and any(
-            c.family._has_threshold_limit for c in fit._structure.causes
-        ):
-            why = " In a small sample it can reach a degenerate limit, with no early hazard."
-        raise FitError(
-            f'The {method} interval of {name} could not be found.{why} Try method="{other}".'
-        )
+        raise _not_found(fit, name, method, np.isnan(ends).any(axis=1))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(notes))
+
+
+def _not_found(fit: "Fit", name: str, method: str, missing: Array) -> FitError:
+    why, remedy = "", f'method="{"bootstrap" if method == "profile" else "profile"}"'
+    if method == "profile" and any(c.family._has_threshold_limit for c in fit._structure.causes):
+        why = " In a small sample it can reach a degenerate limit, with no early hazard."
+    if not missing.all():
+        remedy = f'side="{"upper" if missing[0] else "lower"}" for the other end alone, or {remedy}'
+    return FitError(f"The {method} interval of {name} could not be found.{why} Try {remedy}.")
 
 
 def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Target, Delta]:
@@ -154,7 +161,7 @@ def profile_ends(fit: "Fit", target: Target, scores: Array) -> Array:
     """Scaled ends, (scores, values), of a target that holds a vector."""
     at = np.tile(target.at, len(scores))
     each_score = np.repeat(scores, len(target.at))
-    arguments = fit._structure, fit._rows, fit._bounds, fit._solution
+    arguments = fit._structure, fit._rows, *fit._profiled
     ends = [
         _profile_end(*arguments, replace(target, at=one), score)
         for one, score in zip(at, each_score, strict=True)

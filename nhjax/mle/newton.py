@@ -138,7 +138,7 @@ def _conclude(state: _State, box: Box, ran_away: Array) -> Minimum:
     decrement = -jnp.sum(move * slope)
     curved = jnp.all((pivots > 1e-9) & (pivots > 1e-11 * jnp.diag(hessian)))
     regular = curved & (jnp.max(jnp.abs(move)) < 1e-4) & (decrement < 1e3 * _noise(state.value))
-    regular &= jnp.isfinite(state.value) & ~ran_away
+    regular &= jnp.isfinite(state.value) & ~jnp.asarray(ran_away)
     point = jnp.where(regular, jnp.clip(state.point + move, *box), state.point)
     value = jnp.where(regular, state.value - decrement / 2, state.value)
     return Minimum(point, value, state.hessian, free, regular, ~state.done)

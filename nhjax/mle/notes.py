@@ -57,6 +57,14 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
     return notes
 
 
+def unheeded_notes(names: tuple[str, ...]) -> list[str]:
+    return [
+        f"Other quantities' intervals may not use the bounds on {name}, so they may be too "
+        "wide. In this family, bound the shape instead."
+        for name in names
+    ]
+
+
 def parameter_notes(names: Array, logs: Array, on_bound: Array, out_of_range: Array) -> list[str]:
     notes = [
         f"{name} is on its bound. It has no standard error, and the others take it as known."

@@ -60,8 +60,9 @@ def profile_end(
         return jnp.sqrt(jnp.maximum(2 * (solution.loglik + minus_loglik), 0.0))
 
     inner_box, best = box, jnp.array(-jnp.inf)
+    may_run_away = target.may_run_away & ~_is_shut_out(structure, box)
     if getattr(target.read, "uses_natural_parameters", False):
-        inner_box = _short_of_limits(structure, box, solution.point, target.may_run_away)
+        inner_box = _short_of_limits(structure, box, solution.point, may_run_away)
         for laws, value in _limit_fits(problem, box, solution.point):
             height = side * target.limit(structure, laws, True)
             best = jnp.where(root(value) <= jnp.abs(score), jnp.fmax(best, height), best)
@@ -161,7 +162,7 @@ def profile_end(
     def visit(best: Array, item: tuple[Array, ...]) -> tuple[Array, None]:
         start, skip, probing = item
         skip |= ~(probing | (root(-problem.loglik(start)) <= jnp.abs(score))) | ~(best < jnp.inf)
-        end = climb(nudge(start, target.may_run_away), skip, probing & bool(probes), best)
+        end = climb(nudge(start, may_run_away), skip, probing & bool(probes), best)
         return jnp.where(skip, best, jnp.maximum(best, end)), None
 
     best = lax.scan(visit, best, (starts, repeated | (solution.status > 1), probing))[0]
@@ -205,6 +206,15 @@ def _limits(structure: Structure) -> list[tuple[int, int, slice]]:
         for j, (cause, block) in enumerate(zip(structure.causes, structure.blocks, strict=True))
         if cause.family._limit
     ]
+
+
+def _is_shut_out(structure: Structure, box: Box) -> Array:
+    """Whether floors under the rates keep every cause from its limit."""
+    floors = [
+        structure.causes[j].split(box.lower[structure.blocks[j]])[1].max() > -jnp.inf
+        for j, _, _ in _limits(structure)
+    ]
+    return jnp.all(jnp.array(floors))
 
 
 def _off_limits(structure: Structure, point: Array, always: Array) -> Array:

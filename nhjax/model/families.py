@@ -124,7 +124,7 @@ class NH(Family):
     def _has_run_away(self, shape: Array) -> Array:
         return shape[0] > 1e3
 
-    def _near_limit(self, shape: Array, digits: float) -> Array:
+    def _near_limit(self, shape: Array, digits: Array) -> Array:
         return jnp.where(shape < 10**-digits, 10**-digits, shape)
 
     def _starts(self) -> Array:
@@ -181,7 +181,7 @@ class OGNHE(Family):
     def _is_near_threshold(self, shapes: Array) -> Array:
         return (shapes[0] < -3) & (shapes[1] > 3)
 
-    def _near_limit(self, shape: Array, digits: float) -> Array:
+    def _near_limit(self, shape: Array, digits: Array) -> Array:
         most = jnp.minimum(digits * math.log(10) * jnp.maximum(1.0, jnp.exp(shape[1])), 28 * digits)
         return jnp.stack([jnp.where(shape[0] > most, most, shape[0]), shape[1]])
 

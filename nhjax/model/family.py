@@ -102,7 +102,7 @@ class Family(Component):
         """Whether each column of `shapes` is on its way to the threshold limit."""
         return jnp.zeros(shapes.shape[1:], bool)
 
-    def _near_limit(self, shape: Array, digits: float) -> Array:
+    def _near_limit(self, shape: Array, digits: Array) -> Array:
         """`shape`, kept about 10**-digits short of the limit so that parameters are finite."""
         return shape
 

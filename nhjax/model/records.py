@@ -130,7 +130,7 @@ def quantity_from_record(record: Any) -> quantities.AnyQuantity:
     if isinstance(record, str):
         return record
     record = table(record, "quantity")
-    logged = record.pop("log", False)
+    logged = check.instance(record.pop("log", False), bool, "log", "true or false, unquoted")
     record |= {key: stress_from_record(record[key]) for key in ("stress", "use") if key in record}
     quantity = build(record, _QUANTITIES, "quantity")
     return quantities.Log(quantity) if logged else quantity

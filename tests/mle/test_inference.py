@@ -102,6 +102,29 @@ def test_fixed_parameters_and_bounds():
     )
 
 
+@pytest.mark.parametrize("rate", [0.1, 1e-3, 1e-9])
+def test_a_rate_held_or_bounded_beside_the_boundary(rate):
+    time = np.array([0.2, 0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7, 0.75, 0.8, 0.9, 1, 1.1, 1.2, 1.7])
+    model, data, growth = nh.Model(nh.NH()), nh.Data(time), np.log1p(rate * time)
+
+    def loglik(shape):
+        return np.sum(np.log(shape * rate) + (shape - 1) * growth - np.expm1(shape * growth))
+
+    best = -optimize.minimize_scalar(lambda c: -loglik(c / rate), bounds=(0.1, 5)).fun
+    held = nh.fit(model, data, fixed={"rate": rate})
+    floored = nh.fit(model, data, bounds={"rate": (rate, None)})
+    assert (held.loglik, floored.loglik) == pytest.approx((best, best), abs=1e-7)
+    shape = held.estimate("shape")
+    assert shape.lower < shape.value < shape.upper
+    for end in (shape.lower, shape.upper):
+        assert 2 * (best - loglik(end)) == pytest.approx(3.841459, abs=1e-4)
+    narrow, wide = (fit.estimate(nh.Quantile(0.1)) for fit in (held, floored))
+    assert wide.lower < narrow.lower < narrow.upper <= wide.upper * (1 + 1e-6)
+    assert bool(wide.notes) == (floored.params["shape"] > 50)
+    with pytest.warns(nh.BoundaryWarning):
+        assert nh.fit(model, data, bounds={"rate": (None, rate)}).estimate("rate").upper == rate
+
+
 def test_comparisons_and_likelihood_ratios_match_survreg():
     table = nh.compare(MOTORS, [nh.Lognormal(), nh.Weibull()], nh.Arrhenius(unit="C"))
     assert table["loglik"].tolist() == pytest.approx([-146.254296, -148.537306], abs=1e-5)
