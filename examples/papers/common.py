@@ -38,7 +38,7 @@ def main(
     about: str, real_data: Callable[[bool], None], grids: Callable[[], Iterator[Grid]]
 ) -> None:
     parser = argparse.ArgumentParser(description=about)
-    parser.add_argument("--quick", action="store_true", help="one scenario of 25 replicates")
+    parser.add_argument("--quick", action="store_true", help="one scenario of 4 replicates")
     parser.add_argument("--only", choices=["data", "study"], help="run one part")
     parser.add_argument("--output", type=Path, help="a folder for the tables and checkpoints")
     options = parser.parse_args()
@@ -51,7 +51,7 @@ def main(
         grids() if options.only != "data" else ()
     ):
         if options.quick:
-            name, replicates = f"{name}-quick", 25
+            name, replicates = f"{name}-quick", 4
         scenarios = dict(itertools.islice(named, 1 if options.quick else None))
         checkpoint = options.output and options.output / f"{name}.npz"
         start = time.perf_counter()
