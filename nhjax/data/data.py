@@ -205,6 +205,11 @@ class Data:
         return np.where(self.failed, upper, np.inf)
 
     @property
+    def _latest(self) -> Array:
+        """Each row's last finite time: an interval counts at its upper end."""
+        return np.where(self.failed, self.upper, self.time)
+
+    @property
     def entry(self) -> Array:
         """The age at which each row came under watch."""
         return np.zeros(len(self)) if self._columns.entry is None else self._columns.entry

@@ -76,7 +76,8 @@ def doubts(table: Table, roles: dict[str, int], data: Data, all_failed: bool) ->
             f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
             "wrong, set the encoding."
         )
-    if not (all_failed or {"failed", "upper", "removed"} & set(roles) or not data.failed.all()):
+    has_status = all_failed or {"failed", "upper", "removed"} & set(roles)
+    if data.failed.all() and not has_status:
         lead = "No status column was found, so every row counts as a failure."
         if "cause" in roles:
             notes.append(f"{lead} If any of {labels} means no failure, empty its cells.")

@@ -101,7 +101,7 @@ def read(
         unused = [index for index in range(len(table.names)) if index not in used]
         refuse_summary_rows(table, unused)
         data = _build(table, roles, stresses, columns, censored is not None, failed_as, decimal)
-        latest = np.max(np.where(data.failed, data.upper, data.time))
+        latest = data._latest.max()
         if latest > last_end * (1 + 1e-9):
             raise DataError(
                 f"The time {latest:g} is after the last step's end, {last_end:g}. Add the missing "

@@ -56,7 +56,6 @@ def start_point(problem: Problem, shape: Array, previous: Array, box: Box) -> Ar
     if frame.natural_scale is None:
         return point_of(structure, centred, (law,))
 
-    # Where `a` is held, the slopes must bring the rate at the test's stresses to the same place.
     limit, floor = cause.family._limit, box.lower[scales]
     if limit:  # a floor under the rate shuts out the limit: start where the ridge meets the floor
         near = law._replace(shape=cause.family._near_limit(law.shape, 1))
@@ -64,6 +63,8 @@ def start_point(problem: Problem, shape: Array, previous: Array, box: Box) -> Ar
         there = cause.family._near_limit(law.shape, jnp.maximum(1 + room / np.log(10), 0.0))
         moves = (law.shape[0] == limit.coordinate) & jnp.isfinite(room)
         law = law._replace(shape=jnp.where(moves, there, law.shape))
+
+    # Where `a` is held, the slopes must bring the rate at the test's stresses to the same place.
     point = point_of(structure, (frame,), (law,))
     clipped = jnp.clip(point, *box)
     lever = jax.grad(lambda x: laws_at(structure, (frame,), x)[0].scale[0])(clipped)[slopes]

@@ -149,7 +149,7 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
     if group.max() >= len(row) / 2:  # a continuous stress: pool the censoring
         group = 0 * group
     failed, entry = data.failed[row], data.entry[row]
-    last_seen = np.where(data.failed, data.upper, data.time)[row]
+    last_seen = data._latest[row]
     passed, hazards, stop_times = np.zeros(len(row)), [np.zeros(1)], [np.zeros(1)]
     for index in np.unique(group):
         own = group == index

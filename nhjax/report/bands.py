@@ -72,7 +72,7 @@ def life_stress(
         stresses, _within(lower, value), _within(upper, value), alpha=0.2, label=bands[0][1]
     )
     if data._path.is_constant and len(structure.stresses) == 1:
-        time = np.where(data.failed, data.upper, data.time)
+        time = data._latest
         for kept, marker, label in (
             (data.failed, "x", "failed"),
             (~data.failed, "^", "still working"),

@@ -70,7 +70,7 @@ def _groups(fit: Fit) -> Iterator[_Group]:
         raise DataError(
             f"This plot shows at most {MOST_GROUPS} stress levels. Use pp, which pools them."
         )
-    group, time = stress_groups(data._path, len(data)), np.where(data.failed, data.upper, data.time)
+    group, time = stress_groups(data._path, len(data)), data._latest
     for index in range(group.max() + 1):
         own = group == index
         entry = None if data._columns.entry is None else data.entry[own]
@@ -188,7 +188,7 @@ def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = No
         raise DataError("data has no stress to draw. Give Data a stress=.")
     ax, name = start(ax), check.one_of(stress or data._names[0], data._names, "stress")
     which, group = data._names.index(name), stress_groups(data._path, len(data))
-    time = np.where(data.failed, data.upper, data.time)
+    time = data._latest
     for index in range(min(group.max() + 1, 100)):
         path, last = (
             _row_paths(data._path, int(np.argmax(group == index))),

@@ -129,6 +129,8 @@ def test_comparisons_and_likelihood_ratios_match_survreg():
     table = nh.compare(MOTORS, [nh.Lognormal(), nh.Weibull()], nh.Arrhenius(unit="C"))
     assert table["loglik"].tolist() == pytest.approx([-146.254296, -148.537306], abs=1e-5)
     fit = nh.fit(ARRHENIUS, MOTORS)
+    gain = free_rate_loglik(MOTORS.time, MOTORS.failed, MOTORS.stress["stress"]) - fit.loglik
+    assert nh.lack_of_fit_test(fit)[:2] == pytest.approx((2 * gain, 2), abs=1e-4)
     assert nh.common_shape_test(fit)[:2] == pytest.approx((7.14222, 2), abs=1e-4)
     failed = nh.compare(nh.Data([0, 1, 2, 4]), [nh.Weibull(), nh.Exponential()]).iloc[1]
     assert failed["status"] == "failed" and "time 0" in failed["note"]
