@@ -1,0 +1,57 @@
+"""What was public at the release still is. Names, optional arguments and flags may be added."""
+
+import builtins
+
+import pytest
+
+from tests.release import surface
+from tests.release.stored import stored
+
+API, FLAGS = stored("api"), stored("flags")
+
+
+def assert_takes_the_same_calls(path, released):
+    now = surface.parameters(path)
+    assert [one for one in now if one in released] == released, path
+    positional = [one for one in released if one.split()[1].startswith("positional")]
+    assert now[: len(positional)] == positional, path
+    for added in set(now) - set(released):
+        name, kind, *default = added.split()
+        assert default or kind.startswith("var"), f"{path} now requires {name}"
+
+
+@pytest.mark.parametrize("prefix", surface.MODULES)
+def test_names_and_signatures(prefix):
+    for path, released in API.items():
+        module, _, name = path.rpartition(".")
+        if module != prefix:
+            continue
+        assert name in surface.MODULES[prefix].__all__, path
+        found = surface.look_up(path)
+        if "parameters" in released:
+            assert_takes_the_same_calls(path, released["parameters"])
+        for method, parameters in released.get("methods", {}).items():
+            assert_takes_the_same_calls(f"{path}.{method}", parameters)
+        for base in released.get("bases", ()):
+            assert issubclass(found, surface.look_up(base)), path
+        for base in released.get("builtin_bases", ()):
+            assert issubclass(found, getattr(builtins, base)), path
+
+
+def test_attributes():
+    for path, released in API.items():
+        assert not set(released.get("attributes", ())) - set(dir(surface.example(path))), path
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags(command):
+    now = surface.commands()[command]
+    for flag, released in FLAGS[command].items():
+        found = now[flag]
+        assert (found["nargs"], found["default"]) == (released["nargs"], released["default"]) or (
+            # An argument that was required may become optional.
+            released["required"] and not found["required"]
+        ), flag
+        assert released["required"] or not found["required"], flag
+        assert not found["choices"] or set(released["choices"]) <= set(found["choices"]), flag
+    assert not [flag for flag in now.keys() - FLAGS[command].keys() if now[flag]["required"]]
