@@ -13,7 +13,7 @@ from nhjax.bayes.posterior import Posterior, Prediction
 from nhjax.bayes.sample import sample_posterior
 from nhjax.data import datasets
 from nhjax.data.data import Data
-from nhjax.data.read import read
+from nhjax.data.files.read import read
 from nhjax.data.stress import Ramp, Step
 from nhjax.design.assess import (
     criterion_curve,
@@ -28,22 +28,19 @@ from nhjax.design.optimise import optimize_plan
 from nhjax.design.outlook import Outlook, Stage
 from nhjax.design.removals import optimize_removals
 from nhjax.design.result import OptimalPlan
-from nhjax.mle.compare import (
+from nhjax.mle.checks.compare import (
     LikelihoodRatio,
     common_shape_test,
     compare,
     lack_of_fit_test,
     likelihood_ratio,
 )
+from nhjax.mle.checks.goodness import cox_snell_residuals, goodness_of_fit
+from nhjax.mle.checks.nonparametric import kaplan_meier
 from nhjax.mle.fit import Fit, fit
-from nhjax.mle.goodness import cox_snell_residuals, goodness_of_fit
-from nhjax.mle.nonparametric import kaplan_meier
 from nhjax.mle.storage import load_fit, save_fit
-from nhjax.model.estimate import Estimate
-from nhjax.model.families import NH, OGNHE, Exponential, Loglogistic, Lognormal, Weibull
-from nhjax.model.family import Family
-from nhjax.model.model import CompetingRisks, Model
-from nhjax.model.quantities import (
+from nhjax.model.estimands.estimate import Estimate
+from nhjax.model.estimands.quantities import (
     Acceleration,
     CumulativeIncidence,
     Hazard,
@@ -54,6 +51,9 @@ from nhjax.model.quantities import (
     Scale,
     SubSurvival,
 )
+from nhjax.model.families import NH, OGNHE, Exponential, Loglogistic, Lognormal, Weibull
+from nhjax.model.family import Family
+from nhjax.model.model import CompetingRisks, Model
 from nhjax.model.relations import (
     AccelerationFactor,
     Arrhenius,

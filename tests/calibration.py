@@ -6,10 +6,10 @@ import numpy as np
 from scipy import stats
 
 import nhjax as nh
-from nhjax._jax import Kernel
 from nhjax.bayes import metropolis
 from nhjax.bayes.density import Density, make_prior_set
-from nhjax.model.chart import make_problem
+from nhjax.compiled.kernel import Kernel
+from nhjax.model.coordinates import make_problem
 from nhjax.plan.draw import draw_rows, make_key
 from nhjax.plan.plan import groups_of, structure_for
 
@@ -31,7 +31,7 @@ def _prior(name, truth):
 def _ranks(structure, groups, prior, truths, indices, chunks):
     def one(truth, index):
         data_key, chain_key = jax.random.split(make_key(index))
-        rows = draw_rows(structure, structure.to_laws(truth), groups, data_key)
+        rows = draw_rows(structure, structure.to_coefs(truth), groups, data_key)
         density, settings = Density(make_problem(structure, rows), prior), metropolis.Settings()
 
         def advance(chain, number):

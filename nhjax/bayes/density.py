@@ -17,10 +17,10 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.bayes.priors import Form, Prior
 from nhjax.model.binding import check_names
-from nhjax.model.chart import Problem, scale_origin
+from nhjax.model.coordinates import Problem, scale_origin
 from nhjax.model.likelihood import log_likelihood
-from nhjax.model.special import log, softplus
-from nhjax.model.structure import Law, Laws, Structure
+from nhjax.model.structure import Coefficients, Coefs, Structure
+from nhjax.numerics.special import log, softplus
 
 Priors: TypeAlias = Mapping[str, Prior] | None
 
@@ -56,8 +56,8 @@ def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
         for index, name in enumerate(structure.names):
             example = "one of nh.priors, such as Gamma(2, 1) or LogNormal(0, 1)"
             prior = check.instance(priors[name], Prior, f"priors[{name!r}]", example)
-            forms.append(prior._form)
-            numbers[index], bounds[index] = prior._numbers, (prior.lower, prior.upper)
+            forms.append(prior.form)
+            numbers[index], bounds[index] = prior.hyperparameters, (prior.lower, prior.upper)
             if structure.positive[index]:
                 if prior.upper <= 0:
                     raise DataError(f"priors[{name!r}] must allow values above 0, as {name} is.")
@@ -73,20 +73,20 @@ class Density(NamedTuple):
 
     def at_point(self, point: Array) -> tuple[Array, Array]:
         """The log density at a point, and the parameters' logs there."""
-        laws, logs, log_jacobian = self._place(point)
-        return _or_reject(self._of_logs(laws, logs) + log_jacobian), jnp.stack(logs)
+        coefs, logs, log_jacobian = self._place(point)
+        return _or_reject(self._of_logs(coefs, logs) + log_jacobian), jnp.stack(logs)
 
     def at_logs(self, logs: Array) -> Array:
         """The log density of the natural parameters."""
-        structure, frames, _ = self.problem
-        laws = structure.to_laws(logs, [frame.reference for frame in frames])
-        value = self._of_logs(laws, list(logs)) - jnp.sum(logs * structure.positive)
+        structure, scalings, _ = self.problem
+        coefs = structure.to_coefs(logs, [scaling.reference for scaling in scalings])
+        value = self._of_logs(coefs, list(logs)) - jnp.sum(logs * structure.positive)
         inside = jnp.all((logs >= self.prior.bounds[:, 0]) & (logs <= self.prior.bounds[:, 1]))
         return _or_reject(jnp.where(inside, value, jnp.nan))
 
-    def _of_logs(self, laws: Laws, logs: list[Array]) -> Array:
-        structure, frames, prepared = self.problem
-        total = log_likelihood(structure, laws, prepared)
+    def _of_logs(self, coefs: Coefs, logs: list[Array]) -> Array:
+        structure, scalings, prepared = self.problem
+        total = log_likelihood(structure, coefs, prepared)
         if self.prior.forms is not None:
             for i, (form, x) in enumerate(zip(self.prior.forms, logs, strict=True)):
                 if structure.positive[i]:
@@ -94,19 +94,19 @@ class Density(NamedTuple):
                 else:
                     total += form(self.prior.numbers[i], x, jnp.log(x))
             return total
-        for cause, block, frame, law in zip(
-            structure.causes, structure.blocks, frames, laws, strict=True
+        for cause, block, scaling, coef in zip(
+            structure.causes, structure.blocks, scalings, coefs, strict=True
         ):
             for name, x in zip(cause.family.parameters, logs[block], strict=False):
                 total -= (x / (_REAL_SHAPE_SD if name in cause.family.real else _SHAPE_SD)) ** 2 / 2
-            total -= jnp.sum(((law.scale + frame.log_time) / _SCALE_SD) ** 2) / 2
-            total -= jnp.sum((law.slope * frame.spread / _SLOPE_SD) ** 2) / 2
+            total -= jnp.sum(((coef.scale + scaling.log_time) / _SCALE_SD) ** 2) / 2
+            total -= jnp.sum((coef.slope * scaling.spread / _SLOPE_SD) ** 2) / 2
         return total
 
-    def _place(self, point: Array) -> tuple[Laws, list[Array], Array]:
+    def _place(self, point: Array) -> tuple[Coefs, list[Array], Array]:
         """Each log depends only on its own coordinate and earlier ones: a triangular Jacobian."""
-        structure, frames, prepared = self.problem
-        laws, logs = [], []
+        structure, scalings, prepared = self.problem
+        coefs, logs = [], []
         log_slopes: list[Array] = []
 
         def squashed(indices: Array, values: Array, spread: Array) -> Array:
@@ -115,27 +115,27 @@ class Density(NamedTuple):
             log_slopes.extend(pair[1] for pair in pairs)
             return jnp.array([pair[0] for pair in pairs])
 
-        causes = zip(structure.causes, structure.blocks, frames, prepared.causes, strict=True)
-        for cause, block, frame, rows in causes:
+        causes = zip(structure.causes, structure.blocks, scalings, prepared.causes, strict=True)
+        for cause, block, scaling, rows in causes:
             shapes, scales, slopes = cause.split(range(block.start, block.stop))
             shape_logs, scale, slope = cause.split(point[block])
             shape_logs = squashed(shapes, shape_logs, 1.0)
-            shape, slope = cause.family._from_log(shape_logs), slope / frame.spread
-            if rows.clock.from_zero and rows.clock.ramp is not None:
+            shape, slope = cause.family._from_log(shape_logs), slope / scaling.spread
+            if rows.history.from_zero and rows.history.ramp is not None:
                 # On a ramp from zero the data fix (b + 1) over the spread of log exposure.
-                late, early = (cause.family._anchor(shape, k * frame.anchor) for k in (4, 0.25))
+                late, early = (cause.family._anchor(shape, k * scaling.anchor) for k in (4, 0.25))
                 stretch = (late - early) / np.log(16)
                 slope = (slope + 1) * stretch - 1
                 log_slopes.append(len(slope) * log(stretch))
-            slope = squashed(slopes, slope, frame.spread)
-            scale += scale_origin(cause, frame, shape, slope)
-            gap = cause.scale_gap(shape, slope, frame.reference)
+            slope = squashed(slopes, slope, scaling.spread)
+            scale += scale_origin(cause, scaling, shape, slope)
+            gap = cause.scale_gap(shape, slope, scaling.reference)
             scale_logs = squashed(scales, scale - gap, 1.0)
             if any(any(self.prior.bounded[i]) for i in scales):
                 scale = scale_logs + gap
-            laws.append(Law(shape, scale, slope, frame.reference))
+            coefs.append(Coefficients(shape, scale, slope, scaling.reference))
             logs += [*shape_logs, *scale_logs, *slope]
-        return tuple(laws), logs, sum(log_slopes)
+        return tuple(coefs), logs, sum(log_slopes)
 
     def _squash(self, index: int, x: Array, spread: Array) -> tuple[Array, Array]:
         """A value within one parameter's bounds, and the log of its derivative."""

@@ -27,11 +27,11 @@ class Loss:
         """What the estimate averages, up to a factor and a constant."""
         return draws
 
-    def _estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+    def estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
         mean = draws.mean(axis=-1)
         return self.weight * mle + (1 - self.weight) * mean if self.weight else mean
 
-    def _sensitivity(self, draws: Array, estimate: Array) -> Array:
+    def sensitivity(self, draws: Array, estimate: Array) -> Array:
         """The size of the estimate's derivative in the mean of `_terms`."""
         return 1 - self.weight
 
@@ -64,7 +64,7 @@ class _Tilted(Loss):
         exponent = self._exponent(draws, xp)
         return xp.expm1(exponent - exponent.max(axis=-1, keepdims=True))
 
-    def _estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+    def estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
         top = self._exponent(draws, xp).max(axis=-1)
         log_mean = top + xp.log1p(self._terms(draws, xp).mean(axis=-1))
         if self.weight:
@@ -76,7 +76,7 @@ class _Tilted(Loss):
             )
         return self._undo(log_mean, xp)
 
-    def _sensitivity(self, draws: Array, estimate: Array) -> Array:
+    def sensitivity(self, draws: Array, estimate: Array) -> Array:
         own = self._exponent(estimate, np)
         slope = np.abs(self._undo(own + 1e-6, np) - self._undo(own - 1e-6, np)) / 2e-6
         gap = np.minimum(self._exponent(draws, np).max(axis=-1) - own, 700)

@@ -18,8 +18,8 @@ from jax.scipy.special import ndtri
 from nhjax._jax import Array
 from nhjax.bayes.density import Density
 from nhjax.bayes.mode import find_mode
-from nhjax.mle.linalg import cholesky, invert, times
-from nhjax.model.special import log
+from nhjax.numerics.linalg import cholesky, invert, times
+from nhjax.numerics.special import log
 
 CHUNK = 100
 PROPOSALS = ("mixture", "componentwise")

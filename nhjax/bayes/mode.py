@@ -6,9 +6,9 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.bayes.density import Density
-from nhjax.mle.linalg import invert
-from nhjax.mle.newton import Box, Minimum, minimise
-from nhjax.mle.starts import start_point
+from nhjax.mle.solver.newton import Box, Minimum, minimise
+from nhjax.mle.solver.starts import start_point
+from nhjax.numerics.linalg import invert
 
 _LEAST_CURVATURE = 0.02  # so that a flat direction gets a wide proposal, not an endless one
 

@@ -11,22 +11,23 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, DataError, FitError
-from nhjax._jax import Array, Kernel, plain
+from nhjax._jax import Array, plain
 from nhjax._text import Summary
 from nhjax.bayes import diagnostics, propriety, readings
 from nhjax.bayes.density import DEFAULT_PRIOR, Priors
 from nhjax.bayes.losses import Entropy, Loss, Squared, check_loss
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.data.path import Path
 from nhjax.mle.fit import Fit
-from nhjax.mle.intervals import point_estimates
+from nhjax.mle.intervals.estimate import point_estimates
 from nhjax.model import life
 from nhjax.model.binding import path_at
-from nhjax.model.estimate import Estimate
+from nhjax.model.estimands.estimate import Estimate
+from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
 from nhjax.model.model import LifeModel
-from nhjax.model.quantities import AnyQuantity, describe, resolve, resolve_scalar
-from nhjax.model.roots import solve_increasing
 from nhjax.model.structure import Structure
+from nhjax.numerics.roots import solve_increasing
 
 _MOST_R_HAT, _LEAST_ESS, _HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 1.01, 400, 0.7, 200
 
@@ -62,10 +63,10 @@ class Posterior:
         improper: str | None,
     ) -> None:
         self.model, self.data, self.priors = model, data, None if priors is None else dict(priors)
-        self._structure, self._logs = model._for_data(data), logs
+        self.structure, self.logs = model.structure_for_data(data), logs
         self.acceptance, self.thin, self.improper = float(acceptance.mean()), thin, bool(improper)
-        natural = np.moveaxis(self._structure.to_natural(logs), -1, 0)
-        self._natural = dict(zip(self._structure.names, natural, strict=True))
+        natural = np.moveaxis(self.structure.to_natural(logs), -1, 0)
+        self._natural = dict(zip(self.structure.names, natural, strict=True))
         self.diagnostics: dict[str, dict[str, float]] = {}
         for (name, values), own_logs in zip(
             self._natural.items(), np.moveaxis(logs, -1, 0), strict=True
@@ -97,14 +98,14 @@ class Posterior:
 
     def draws(self, quantity: AnyQuantity) -> Array:
         """A quantity's draws: (chains, draws), and then the axes of a band's times."""
-        target = resolve(quantity, self._structure)
+        estimand = resolve(quantity, self.structure)
         if isinstance(quantity, str):
             return self._natural[quantity].copy()
-        flat = self._logs.reshape(-1, self._logs.shape[-1])
+        flat = self.logs.reshape(-1, self.logs.shape[-1])
         values = [
-            _read(self._structure, flat.T, replace(target, at=at)) for at in np.ravel(target.at)
+            _read(self.structure, flat.T, replace(estimand, at=at)) for at in np.ravel(estimand.at)
         ]
-        return np.stack(values, axis=-1).reshape(*self._logs.shape[:2], *np.shape(target.at))
+        return np.stack(values, axis=-1).reshape(*self.logs.shape[:2], *np.shape(estimand.at))
 
     def estimate(
         self,
@@ -129,15 +130,15 @@ class Posterior:
         check.one_of(method, readings.INTERVALS, "method")
         level = check.probability(level, "level")
         by_chain = np.moveaxis(self._finite_draws(quantity), (0, 1), (-2, -1))
-        reason = propriety.why_no_estimate(self._structure, self.priors, quantity, loss)
+        reason = propriety.why_no_estimate(self.structure, self.priors, quantity, loss)
         if reason and not self.improper:
             raise FitError(reason)
         draws = by_chain.reshape(*by_chain.shape[:-2], -1)
         if isinstance(loss, Entropy) and np.any(draws < 0):
             raise DataError(f"loss: Entropy needs a positive quantity, and {name} can be negative.")
-        value = loss._estimate(draws, self._mle(quantity) if loss.weight else None)
+        value = loss.estimate(draws, self._mle(quantity) if loss.weight else None)
         terms = loss._terms(draws)
-        mcse = diagnostics.mcse_of_mean(terms.reshape(by_chain.shape)) * loss._sensitivity(
+        mcse = diagnostics.mcse_of_mean(terms.reshape(by_chain.shape)) * loss.sensitivity(
             draws, value
         )
         notes = self.notes
@@ -165,7 +166,7 @@ class Posterior:
 
     def describe(self, quantity: AnyQuantity) -> dict[str, float]:
         """A quantity's posterior mean, mode, quartiles, standard deviation and skewness."""
-        resolve_scalar(quantity, self._structure, "quantity")
+        resolve_scalar(quantity, self.structure, "quantity")
         draws = self._finite_draws(quantity).ravel()
         mean, sd = draws.mean(), diagnostics.spread(draws)
         q1, median, q3 = np.quantile(draws, [0.25, 0.5, 0.75])
@@ -182,9 +183,9 @@ class Posterior:
     def predict(self, stress: Any = None, level: float = 0.95) -> Prediction:
         """The life of one new unit at `stress`, allowing for the parameters' uncertainty."""
         tail = (1 - check.probability(level, "level")) / 2
-        flat = self._logs.reshape(-1, self._logs.shape[-1])
+        flat = self.logs.reshape(-1, self.logs.shape[-1])
         chances = np.array([0.5, tail, 1 - tail])
-        times = _predict(self._structure, flat, path_at(self._structure, stress), chances)
+        times = _predict(self.structure, flat, path_at(self.structure, stress), chances)
         return Prediction(*times.tolist(), level)  # type: ignore[call-arg]
 
     def summary(self, level: float = 0.95, method: str = "hpd") -> Summary:
@@ -192,7 +193,7 @@ class Posterior:
         rows, remarks = [], list(self.notes)
         for name, values in self._natural.items():
             own, mean, sd = self.diagnostics[name], np.nan, np.nan
-            reason = propriety.why_no_estimate(self._structure, self.priors, name, Squared())
+            reason = propriety.why_no_estimate(self.structure, self.priors, name, Squared())
             if not reason and np.isfinite(own["mcse"]):
                 mean, sd = values.mean(), float(diagnostics.spread(values.ravel()))
             if np.isnan(mean) or _rests_on_few(values.ravel(), Squared()):
@@ -214,7 +215,7 @@ class Posterior:
                 ]
             )
         stated = "; ".join(f"{name} ~ {prior!r}" for name, prior in (self.priors or {}).items())
-        chains, draws, _ = self._logs.shape
+        chains, draws, _ = self.logs.shape
         lines = [
             f"{self.model!r}: {'IMPROPER posterior' if self.improper else 'posterior'}",
             f"{self.data.units} units, {self.data.failures} failures",
@@ -258,8 +259,8 @@ class Posterior:
             raise FitError(f"A balanced loss needs the MLE; use weight=0. {error}") from error
 
     def _mle(self, quantity: AnyQuantity) -> Array:
-        target, point = point_estimates(self._fit, quantity)
-        if not np.isfinite(point.scaled).all() and target.may_run_away:
+        estimand, point = point_estimates(self._fit, quantity)
+        if not np.isfinite(point.scaled).all() and estimand.may_run_away:
             raise FitError(
                 f"A balanced loss needs the MLE of {describe(quantity)}, which is infinite or "
                 "zero: the fit is on the boundary. Use weight=0, or a quantity such as a "
@@ -268,7 +269,7 @@ class Posterior:
         return point.value
 
     def __repr__(self) -> str:
-        chains, draws, _ = self._logs.shape
+        chains, draws, _ = self.logs.shape
         kind = "Improper posterior" if self.improper else "Posterior"
         return f"<{kind} of {', '.join(self._natural)}: {chains} chains of {draws} draws>"
 
@@ -304,11 +305,11 @@ _read = Kernel(readings.read_draws)
 def _predict(structure: Structure, logs: Array, path: Path, chances: Array) -> Array:
     def gap(log_time: Array) -> Array:
         def hazard(row: Array) -> Array:
-            return life.total_hazard(structure, structure.to_laws(row), path, jnp.exp(log_time))
+            return life.total_hazard(structure, structure.to_coefs(row), path, jnp.exp(log_time))
 
         z = jax.vmap(hazard)(logs)
         return jnp.log(jnp.mean(-jnp.expm1(-jnp.where(z < 50, z, 50.0)), axis=0) / chances)
 
-    typical = structure.to_laws(jnp.mean(logs, axis=0))
+    typical = structure.to_coefs(jnp.mean(logs, axis=0))
     guess = life.log_time_at(structure, typical, path, -jnp.log1p(-chances))
     return jnp.exp(solve_increasing(gap, guess))

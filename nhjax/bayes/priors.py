@@ -64,17 +64,17 @@ class Prior:
     """The base of the priors. `lower` and `upper` bound the support."""
 
     lower, upper = 0.0, math.inf
-    _form: Form
-    _numbers = (0.0, 0.0)
-    _arguments: tuple[Any, ...] = ()
+    form: Form
+    hyperparameters = (0.0, 0.0)
+    arguments: tuple[Any, ...] = ()
 
     # x times the density goes as x**power near 0 and near infinity, if the support reaches there.
-    _powers = (math.inf, -math.inf)
+    tail_powers = (math.inf, -math.inf)
     # The density falls as exp(-decay * x) for large x.
-    _decay = 0.0
+    tail_decay = 0.0
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(map(repr, self._arguments))})"
+        return f"{type(self).__name__}({', '.join(map(repr, self.arguments))})"
 
     def _set_support(self, lower: Any, upper: Any) -> None:
         self.lower, self.upper = check.vector([lower, upper], "lower and upper", 2).tolist()
@@ -87,9 +87,9 @@ class Gamma(Prior):
 
     def __init__(self, shape: float, rate: float) -> None:
         self.shape, self.rate = _positive(shape, "shape"), _positive(rate, "rate")
-        self._form, self._numbers = _gamma, (self.shape, self.rate)
-        self._arguments, self._powers = self._numbers, (self.shape, -math.inf)
-        self._decay = self.rate
+        self.form, self.hyperparameters = _gamma, (self.shape, self.rate)
+        self.arguments, self.tail_powers = self.hyperparameters, (self.shape, -math.inf)
+        self.tail_decay = self.rate
 
 
 class LogNormal(Prior):
@@ -97,30 +97,30 @@ class LogNormal(Prior):
 
     def __init__(self, mu: float, sigma: float) -> None:
         self.mu, self.sigma = float(check.scalar(mu, "mu")), _positive(sigma, "sigma")
-        self._form, self._numbers = _lognormal, (self.mu, self.sigma)
-        self._arguments = self._numbers
+        self.form, self.hyperparameters = _lognormal, (self.mu, self.sigma)
+        self.arguments = self.hyperparameters
 
 
 class Normal(Prior):
     """A normal density. On a positive parameter it is cut off at 0."""
 
     lower = -math.inf
-    _powers, _decay = (1.0, -math.inf), math.inf
+    tail_powers, _decay = (1.0, -math.inf), math.inf
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean, self.sd = float(check.scalar(mean, "mean")), _positive(sd, "sd")
-        self._form, self._numbers = _normal, (self.mean, self.sd)
-        self._arguments = self._numbers
+        self.form, self.hyperparameters = _normal, (self.mean, self.sd)
+        self.arguments = self.hyperparameters
 
 
 class Uniform(Prior):
     """A flat density between two finite bounds."""
 
-    _powers = (1.0, -math.inf)
+    tail_powers = (1.0, -math.inf)
 
     def __init__(self, lower: float, upper: float) -> None:
         self._set_support(float(check.scalar(lower, "lower")), float(check.scalar(upper, "upper")))
-        self._form, self._arguments = _flat, (self.lower, self.upper)
+        self.form, self.arguments = _flat, (self.lower, self.upper)
 
 
 class LogUniform(Prior):
@@ -128,16 +128,16 @@ class LogUniform(Prior):
 
     def __init__(self, lower: float, upper: float) -> None:
         self._set_support(_positive(lower, "lower"), _positive(upper, "upper"))
-        self._form, self._arguments = _reciprocal, (self.lower, self.upper)
+        self.form, self.arguments = _reciprocal, (self.lower, self.upper)
 
 
 class Reciprocal(Prior):
     """The improper density 1 / x. It is refused where the posterior would be improper too."""
 
-    _powers = (0.0, 0.0)
+    tail_powers = (0.0, 0.0)
 
     def __init__(self) -> None:
-        self._form = _reciprocal
+        self.form = _reciprocal
 
 
 class Truncated(Prior):
@@ -149,9 +149,9 @@ class Truncated(Prior):
         check.instance(prior, Prior, "prior", "a prior, such as nh.priors.Gamma(2, 1)")
         self._set_support(*_open_ends(lower, upper))
         self._set_support(max(self.lower, prior.lower), min(self.upper, prior.upper))
-        self._form, self._numbers = prior._form, prior._numbers
-        self._powers, self._decay = prior._powers, prior._decay
-        self._arguments = (prior, self.lower, self.upper)
+        self.form, self.hyperparameters = prior.form, prior.hyperparameters
+        self.tail_powers, self.tail_decay = prior.tail_powers, prior.tail_decay
+        self.arguments = (prior, self.lower, self.upper)
 
 
 class Custom(Prior):
@@ -170,8 +170,8 @@ class Custom(Prior):
         upper: float | None = None,
     ) -> None:
         self._set_support(*_open_ends(lower, upper))
-        self._form = _UsersForm(log_density)
-        self._arguments = (getattr(log_density, "__name__", "function"), self.lower, self.upper)
+        self.form = _UsersForm(log_density)
+        self.arguments = (getattr(log_density, "__name__", "function"), self.lower, self.upper)
         probes = np.array([1e-60, 1e-30, 1e30, 1e60])
         with jax.enable_x64():
             try:
@@ -183,8 +183,8 @@ class Custom(Prior):
                 ) from error
         with np.errstate(invalid="ignore"):
             low, _, high = np.round(np.diff(logs) / np.diff(np.log(probes)) + 1, 9)
-        self._powers = (np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf))
-        self._decay = -float(np.nan_to_num(logs[3], nan=-math.inf)) / 1e60
+        self.tail_powers = (np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf))
+        self.tail_decay = -float(np.nan_to_num(logs[3], nan=-math.inf)) / 1e60
 
 
 def _positive(value: Any, argument: str) -> float:

@@ -19,11 +19,11 @@ REMEDY = (
 
 
 def _power_at_zero(prior: Prior) -> float:
-    return prior._powers[0] if prior.lower <= 0 else math.inf
+    return prior.tail_powers[0] if prior.lower <= 0 else math.inf
 
 
 def _power_at_infinity(prior: Prior) -> float:
-    return prior._powers[1] if prior.upper == math.inf else -math.inf
+    return prior.tail_powers[1] if prior.upper == math.inf else -math.inf
 
 
 def _is_improper(prior: Prior) -> bool:
@@ -123,7 +123,7 @@ def why_no_estimate(
             prior, scales = priors[cause.names[0]], cause.split(cause.names)[1]
             if prior.upper < math.inf or any(priors[name].lower > 0 for name in scales):
                 return None
-            power, decay = _ridge_power(cause, priors), prior._decay
+            power, decay = _ridge_power(cause, priors), prior.tail_decay
         if isinstance(loss, Linex):
             infinite = decay < -loss.c
         else:

@@ -7,18 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.model import readers
+from nhjax.model.estimands import readers
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 
 INTERVALS = ("hpd", "equal-tail")
 
 
-def read_draws(structure: Structure, logs: Array, target: Target) -> Array:
+def read_draws(structure: Structure, logs: Array, estimand: Estimand) -> Array:
     """A scalar target's value at each column of `logs`."""
-    if isinstance(target.read, readers.Parameter):
-        return target.unscale(sum(jnp.where(target.at == i, x, 0.0) for i, x in enumerate(logs)))
-    return jax.vmap(lambda one: target.value(structure, structure.to_laws(one)), 1)(logs)
+    if isinstance(estimand.read, readers.Parameter):
+        return estimand.unscale(
+            sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs))
+        )
+    return jax.vmap(lambda one: estimand.value(structure, structure.to_coefs(one)), 1)(logs)
 
 
 def interval(draws: Array, level: float, method: str, xp: Any = np) -> Array:

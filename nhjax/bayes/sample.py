@@ -9,15 +9,16 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, DataError, FitError, NhjaxWarning
-from nhjax._jax import Array, Kernel
+from nhjax._jax import Array
 from nhjax.bayes import diagnostics, metropolis, propriety
 from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
 from nhjax.bayes.metropolis import CHUNK, Chain, Chunk, Settings
 from nhjax.bayes.posterior import Posterior
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.mle.diagnose import refuse_failures_at_zero
 from nhjax.model.binding import make_rows, pad
-from nhjax.model.chart import make_problem
+from nhjax.model.coordinates import make_problem
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
@@ -59,7 +60,7 @@ def sample_posterior(
     Warns:
         ConvergenceWarning: If R-hat or the effective sample sizes are poor.
     """
-    structure = check_model(model)._for_data(data)
+    structure = check_model(model).structure_for_data(data)
     prior, rows = make_prior_set(structure, priors), pad(make_rows(structure, data))
     draws, chains = (
         check.whole(draws, "draws", diagnostics.LEAST_DRAWS),

@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     data = nh.read(
         options.file, ignore=options.ignore or (), **{key: getattr(options, key) for key in keys}
     )
-    stresses = list(dict.fromkeys([*(options.stress or ()), *data._names]))
+    stresses = list(dict.fromkeys([*(options.stress or ()), *data.stress_names]))
     models, use = _models(options, data, stresses), _one_each(options.use, stresses, "--use")
     comparison = None
     if len(models) > 1:
@@ -45,9 +45,9 @@ def run(options: argparse.Namespace) -> None:
     )
     asked = options.b_life / 100, options.level, options.method, options.seed
     life = life_at_use(result, use, *asked) if use or not stresses else None
-    notes = [*(life.notes if life else ["Give --use for the life at use stress."]), *data._notes]
-    if data._unused:
-        notes.append(f"These columns were not used: {', '.join(data._unused)}.")
+    notes = [*(life.notes if life else ["Give --use for the life at use stress."]), *data.notes]
+    if data.unused_columns:
+        notes.append(f"These columns were not used: {', '.join(data.unused_columns)}.")
 
     if options.save and isinstance(result, nh.Fit):
         nh.save_fit(result, options.save)
@@ -115,7 +115,7 @@ def _models(
     for family in (look_up(name, FAMILIES, "--family") for name in ",".join(names).split(",")):
         model = nh.Model(family(), relations or None)
         models[family.__name__] = (
-            nh.CompetingRisks(dict.fromkeys(data._labels, model)) if data._labels else model
+            nh.CompetingRisks(dict.fromkeys(data.labels, model)) if data.labels else model
         )
     return models
 

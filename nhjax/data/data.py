@@ -51,14 +51,14 @@ class Data:
     <Data: 10 units in 3 rows, 2 failures; stress>
     """
 
-    _columns: Columns
-    _path: Path
-    _names: tuple[str, ...]
-    _labels: tuple[Any, ...]
-    _levels: Levels
-    _parts: tuple[Part, ...]
-    _unused: tuple[str, ...] = ()  # the columns of its file that were not read
-    _notes: tuple[str, ...] = ()  # the reader's warnings
+    columns: Columns
+    path: Path
+    stress_names: tuple[str, ...]
+    labels: tuple[Any, ...]
+    levels: Levels
+    parts: tuple[Part, ...]
+    unused_columns: tuple[str, ...] = ()  # the columns of its file that were not read
+    notes: tuple[str, ...] = ()  # the reader's warnings
     time_name = "time"
 
     def __init__(
@@ -138,19 +138,19 @@ class Data:
         groups = [check.instance(group, Data, "each group", "a Data") for group in groups]
         if not groups:
             raise DataError("groups is empty. Give at least one Data.")
-        labelled = any(group._labels for group in groups)
+        labelled = any(group.labels for group in groups)
         for index, group in enumerate(groups):
-            if group._names != groups[0]._names:
+            if group.stress_names != groups[0].stress_names:
                 raise DataError(
-                    f"groups[{index}] has the stresses {list(group._names)}, but groups[0] has "
-                    f"{list(groups[0]._names)}. Give every group the same stresses."
+                    f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] has "
+                    f"{list(groups[0].stress_names)}. Give every group the same stresses."
                 )
-            if labelled and not group._labels and group.failures:
+            if labelled and not group.labels and group.failures:
                 raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
-        cause: Array = np.concatenate([group._columns.cause for group in groups])
+        cause: Array = np.concatenate([group.columns.cause for group in groups])
         labels: tuple[Any, ...] = ()
         if labelled:
-            named = [np.array((None, *g._labels, None), object)[g._columns.cause] for g in groups]
+            named = [np.array((None, *g.labels, None), object)[g.columns.cause] for g in groups]
             cause, labels = make.encode(np.concatenate(named).tolist())
         time = np.concatenate([group.time for group in groups])
         upper = np.concatenate([np.where(g.failed, g.upper, g.time) for g in groups])
@@ -159,9 +159,9 @@ class Data:
         columns = Columns(
             time, cause, count, upper if any(upper > time) else None, entry if entry.any() else None
         )
-        path = join([group._path for group in groups], [len(group) for group in groups])
+        path = join([group.path for group in groups], [len(group) for group in groups])
         data = object.__new__(cls)
-        data._set(columns, labels, path, tuple(part for group in groups for part in group._parts))
+        data._set(columns, labels, path, tuple(part for group in groups for part in group.parts))
         data.time_name = groups[0].time_name
         return data
 
@@ -189,51 +189,51 @@ class Data:
         for column in jax.tree.leaves(columns):
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
-        self._columns, self._labels, self._path, self._parts = columns, labels, path, parts
-        self._names = tuple(parts[0].stress)
-        self._levels = distinct_levels(path)
+        self.columns, self.labels, self.path, self.parts = columns, labels, path, parts
+        self.stress_names = tuple(parts[0].stress)
+        self.levels = distinct_levels(path)
 
     @property
     def time(self) -> Array:
         """The time of each row; the lower end of an interval."""
-        return self._columns.time
+        return self.columns.time
 
     @property
     def upper(self) -> Array:
         """The latest time at which each row can have failed: inf for a censored row."""
-        upper = self.time if self._columns.upper is None else self._columns.upper
+        upper = self.time if self.columns.upper is None else self.columns.upper
         return np.where(self.failed, upper, np.inf)
 
     @property
-    def _latest(self) -> Array:
+    def latest(self) -> Array:
         """Each row's last finite time: an interval counts at its upper end."""
         return np.where(self.failed, self.upper, self.time)
 
     @property
     def entry(self) -> Array:
         """The age at which each row came under watch."""
-        return np.zeros(len(self)) if self._columns.entry is None else self._columns.entry
+        return np.zeros(len(self)) if self.columns.entry is None else self.columns.entry
 
     @property
     def failed(self) -> Array:
         """Whether each row is a failure."""
-        return self._columns.cause > 0
+        return self.columns.cause > 0
 
     @property
     def count(self) -> Array:
         """The number of units in each row."""
-        return self._columns.count
+        return self.columns.count
 
     @property
     def cause(self) -> Array:
         """The cause of each row, 0 where censored; None if the data have no causes."""
-        return np.array((0, *self._labels), object)[self._columns.cause] if self._labels else None
+        return np.array((0, *self.labels), object)[self.columns.cause] if self.labels else None
 
     @property
     def stress(self) -> dict[str, Array]:
         """Each stress at each row's time, by name. An unnamed stress is called "stress"."""
-        values = self._path.stress_at(self.time) * np.ones(len(self))
-        return dict(zip(self._names, values, strict=True))
+        values = self.path.stress_at(self.time) * np.ones(len(self))
+        return dict(zip(self.stress_names, values, strict=True))
 
     @property
     def units(self) -> int:
@@ -250,11 +250,11 @@ class Data:
         import pandas as pd
 
         table = {"time": self.time, "failed": self.failed, "count": self.count.astype(int)}
-        if self._columns.upper is not None:
+        if self.columns.upper is not None:
             table["upper"] = self.upper
-        if self._columns.entry is not None:
+        if self.columns.entry is not None:
             table["entry"] = self.entry
-        if self._labels:
+        if self.labels:
             table["cause"] = self.cause
         return pd.concat([pd.DataFrame(table), pd.DataFrame(self.stress)], axis=1)
 
@@ -262,20 +262,20 @@ class Data:
         return int(self.time.shape[-1])
 
     def __repr__(self) -> str:
-        if not self._parts:
+        if not self.parts:
             return "<Data: inside a JAX transformation>"
-        stresses = f"; {', '.join(self._names)}" if self._names else ""
+        stresses = f"; {', '.join(self.stress_names)}" if self.stress_names else ""
         return f"<Data: {self.units} units in {len(self)} rows, {self.failures} failures{stresses}>"
 
     def tree_flatten(self) -> tuple[tuple[Columns, Path], tuple[Any, ...]]:
-        return (self._columns, self._path), (self._names, self._labels, self._levels)
+        return (self.columns, self.path), (self.stress_names, self.labels, self.levels)
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, Path]) -> "Data":
         data = object.__new__(cls)
-        data._columns, data._path = leaves
-        data._names, data._labels, data._levels = static
-        data._parts = ()
+        data.columns, data.path = leaves
+        data.stress_names, data.labels, data.levels = static
+        data.parts = ()
         return data
 
 

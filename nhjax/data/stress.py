@@ -68,18 +68,18 @@ class Ramp:
     def __init__(self, slope: Any, start: Any = 0) -> None:
         self.slope = check.positive(slope, "slope")
         self.start = check.scalar(start, "start")
-        self._from_zero = not is_traced(start) and bool(self.start == 0)
+        self.from_zero = not is_traced(start) and bool(self.start == 0)
 
     def __repr__(self) -> str:
         return f"Ramp({shown(self.slope)}, start={shown(self.start)})"
 
     def tree_flatten(self) -> tuple[tuple[Array, ...], bool]:
-        return (self.slope, self.start), self._from_zero
+        return (self.slope, self.start), self.from_zero
 
     @classmethod
     def tree_unflatten(cls, from_zero: bool, leaves: tuple[Array, ...]) -> "Ramp":
         ramp = object.__new__(cls)
-        (ramp.slope, ramp.start), ramp._from_zero = leaves, from_zero
+        (ramp.slope, ramp.start), ramp.from_zero = leaves, from_zero
         return ramp
 
 
@@ -152,5 +152,5 @@ def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> Path:
         xp.stack(levels) if levels else xp.zeros((0, *shape)),
         xp.stack(slopes) if slopes else xp.zeros((0, 1, shape[1])),
         ramped=tuple(isinstance(one, Ramp) for one in stress.values()),
-        from_zero=len(ramps) == len(stress) == 1 and ramps[0]._from_zero,
+        from_zero=len(ramps) == len(stress) == 1 and ramps[0].from_zero,
     )

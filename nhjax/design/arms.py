@@ -39,14 +39,14 @@ def at_risk(removed: Array) -> Array:
 
 
 def _arm(plan: Plan) -> Arm:
-    scheme, stress = plan.scheme, plan._stress
+    scheme, stress = plan.scheme, plan.stresses
     triggers = tuple(
         sorted({int(c) for name in triggered(stress) for c in stress[name].after_failures})
     )
     if isinstance(scheme, Complete | TypeI) and not triggers:
         units = array_module(scheme.n).asarray([scheme.n], dtype=float)
         return Arm(units, None, getattr(scheme, "stop", None), stress, "free", 1, ())
-    removed, threshold, stop = scheme._rule()
+    removed, threshold, stop = scheme.rule()
     kind = "fixed" if not removed[:-1].any() else "planned" if threshold is None else "adaptive"
     if kind != "fixed":
         check_chain_size(scheme.n)

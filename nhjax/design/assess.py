@@ -9,16 +9,17 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
-from nhjax._jax import Array, Kernel, array_module, is_traced, plain, require_x64
+from nhjax._jax import Array, array_module, is_traced, plain, require_x64
+from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import arms_of
 from nhjax.design.criteria import PlanningValues, assessed, make_criterion, planning_logs
 from nhjax.design.information import expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.mle.fit import Fit
-from nhjax.mle.intervals import normal_scores, point_estimates, tail_chances
+from nhjax.mle.intervals.estimate import normal_scores, point_estimates, tail_chances
 from nhjax.model.binding import parameter_logs
+from nhjax.model.estimands.quantities import AnyQuantity, Log
 from nhjax.model.model import LifeModel, Params
-from nhjax.model.quantities import AnyQuantity, Log
 from nhjax.plan.plan import AnyPlan, as_plans, structure_for
 from nhjax.plan.schemes import shares_of_units
 
@@ -95,7 +96,7 @@ def plan_outlook(model: LifeModel, params: PlanningValues, plan: AnyPlan) -> Out
 
 def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
     """The same criteria, from a fit's observed information. Fixed parameters are left out."""
-    kind = make_criterion(criterion, check.instance(fit, Fit, "fit", "a Fit")._structure).kind
+    kind = make_criterion(criterion, check.instance(fit, Fit, "fit", "a Fit").structure).kind
     if kind == "variance":
         value = float(point_estimates(fit, criterion)[1].se) ** 2
     else:
@@ -103,7 +104,7 @@ def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
         values, se = (np.array(list(own.values()))[free] for own in (fit.params, fit.se))
         value = float(np.sum((se / values if kind == "relative-A" else se) ** 2))
         if kind == "D" and np.isfinite(se).all():
-            logs = fit._log_covariance[np.ix_(free, free)]
+            logs = fit.log_covariance[np.ix_(free, free)]
             value = float(
                 np.linalg.slogdet(logs)[1] + 2 * np.sum(np.log(se) - np.log(np.diag(logs)) / 2)
             )

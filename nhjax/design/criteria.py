@@ -9,17 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._errors import DataError
-from nhjax._jax import Array, Kernel, array_module
+from nhjax._jax import Array, array_module
 from nhjax.bayes.posterior import Posterior
+from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import Arm
 from nhjax.design.information import Yield, expected_yield
 from nhjax.mle.fit import Fit
-from nhjax.mle.linalg import invert
 from nhjax.model.binding import parameter_logs
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.model.model import Params
-from nhjax.model.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
+from nhjax.numerics.linalg import invert
 
 NAMED = {
     "A": "trace of the inverse information",
@@ -36,7 +37,7 @@ PlanningValues: TypeAlias = Params | Sequence[Params] | Fit | Posterior
 @dataclass(frozen=True)
 class Criterion:
     kind: str = field(metadata={"static": True})  # one of NAMED, or "variance"
-    target: Target | None = None
+    estimand: Estimand | None = None
 
     def of(self, structure: Structure, logs: Array, information: Array) -> Array:
         """From information in the parameters' logs. Infinite where that is singular."""
@@ -45,13 +46,15 @@ class Criterion:
         covariance, positive = inverse / size / size[:, None], structure.positive
         if self.kind == "D":
             value = 2 * jnp.sum(logs * positive - jnp.log(size)) - jnp.sum(jnp.log(pivots))
-        elif self.target is None:
+        elif self.estimand is None:
             unit = (
                 jnp.exp(logs * positive) if self.kind == "A" else 1 / jnp.where(positive, 1.0, logs)
             )
             value = jnp.sum(jnp.diag(covariance) * unit**2)
         else:
-            slope = jax.jacfwd(lambda x: self.target.value(structure, structure.to_laws(x)))(logs)  # type: ignore[union-attr]
+            slope = jax.jacfwd(lambda x: self.estimand.value(structure, structure.to_coefs(x)))(
+                logs
+            )  # type: ignore[union-attr]
             value = jnp.sum(covariance * slope * slope[:, None])
         return jnp.where(jnp.all(pivots > 1e-13), value, jnp.inf)
 
@@ -79,9 +82,9 @@ def planning_logs(structure: Structure, params: PlanningValues) -> Array:
     """(sets, parameters)."""
     sets: Any = params
     if isinstance(params, Posterior):
-        if params.improper or params._structure.names != structure.names:
+        if params.improper or params.structure.names != structure.names:
             raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
-        logs = params._logs.reshape(-1, len(structure.names))
+        logs = params.logs.reshape(-1, len(structure.names))
         return logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
     if isinstance(params, Fit):
         if params.status == "boundary":

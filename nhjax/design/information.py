@@ -20,8 +20,8 @@ from nhjax.design.arms import Arm
 from nhjax.design.risk import Risk, thinning
 from nhjax.model import life
 from nhjax.model.binding import align
-from nhjax.model.quadrature import gauss_legendre
 from nhjax.model.structure import Structure
+from nhjax.numerics.quadrature import gauss_legendre
 from nhjax.plan.plan import pending_changes
 
 _ORDER = 8
@@ -105,19 +105,19 @@ def _nodes(edges: Array) -> tuple[Array, Array]:
 def _run(
     structure: Structure, logs: Array, arm: Arm, span: tuple[int, int], chain: Array, start: _Start
 ) -> tuple[Yield, _Start]:
-    laws = structure.to_laws(logs)
+    coefs = structure.to_coefs(logs)
     path = align(structure, list(arm.stress), to_path(arm.stress, start.changes))
     offsets = _panel_edges(arm.units)
 
     # No unit gets past the last edge, so later moments count as that one, where nothing overflows.
     far = start.z + offsets[-1]
     horizon = jnp.exp(
-        jnp.minimum(life.log_time_at(*lax.stop_gradient((structure, laws, path, far[None]))), 300)
+        jnp.minimum(life.log_time_at(*lax.stop_gradient((structure, coefs, path, far[None]))), 300)
     )
     optional = [jnp.inf if moment is None else moment for moment in (arm.threshold, arm.stop)]
     moments = jnp.concatenate([path.start[:, 0], jnp.array(optional)])
     reached = life.total_hazard(
-        structure, laws, path, jnp.where(moments < horizon, moments, horizon)
+        structure, coefs, path, jnp.where(moments < horizon, moments, horizon)
     )
     stop = jnp.maximum(reached[-1], start.z)
     begins, threshold = jnp.clip(reached[:-2], start.z, stop), reached[-2]
@@ -130,10 +130,10 @@ def _run(
         edges.append(threshold[None])
     z, weights = _nodes(jnp.sort(jnp.clip(jnp.concatenate(edges), start.z, stop)))
     z = jnp.maximum(z, 1e-200)
-    time = jnp.exp(jnp.clip(life.log_time_at(structure, laws, path, z), -300, 300))
+    time = jnp.exp(jnp.clip(life.log_time_at(structure, coefs, path, z), -300, 300))
 
     def log_hazards(logs: Array) -> tuple[Array, Array]:
-        values = life.cause_hazards(structure, structure.to_laws(logs), path, time)[0]
+        values = life.cause_hazards(structure, structure.to_coefs(logs), path, time)[0]
         return values, values
 
     gradients, values = jax.jacfwd(log_hazards, has_aux=True)(logs)

@@ -11,7 +11,8 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, PlanError
-from nhjax._jax import Array, Kernel, array_module
+from nhjax._jax import Array, array_module
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.stress import Step
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Criterion, PlanningValues, assess, make_criterion, planning_logs
@@ -19,8 +20,8 @@ from nhjax.design.descent import descend
 from nhjax.design.information import Yield
 from nhjax.design.result import OptimalPlan, spans_decades
 from nhjax.design.template import Template, make_template
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
-from nhjax.model.quantities import AnyQuantity
 from nhjax.plan.plan import AnyPlan, Plan, as_plans
 from nhjax.plan.schemes import shares_of_units
 

@@ -46,10 +46,10 @@ class Outlook:
 def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
     places = []
     for group, one in enumerate(as_plans(plan), 1):
-        for step, levels in enumerate(outline(one._stress).level[..., 0].T, 1):
+        for step, levels in enumerate(outline(one.stresses).level[..., 0].T, 1):
             stress = {
                 name: own if isinstance(own, Ramp) else float(f"{level:.6g}")
-                for (name, own), level in zip(one._stress.items(), levels, strict=True)
+                for (name, own), level in zip(one.stresses.items(), levels, strict=True)
             }
             places.append((group, step, stress.get(UNNAMED, stress or None)))
     figures = zip(

@@ -11,14 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._errors import PlanError
-from nhjax._jax import Array, Kernel
+from nhjax._jax import Array
+from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import Arm, arms_of, at_risk, check_chain_size
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Criterion, PlanningValues, assess, make_criterion, planning_logs
 from nhjax.design.optimise import Limits
 from nhjax.design.result import OptimalPlan
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
-from nhjax.model.quantities import AnyQuantity
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan, structure_for
 from nhjax.plan.schemes import AdaptiveProgressive, Progressive, TypeII
@@ -53,10 +54,10 @@ def optimize_removals(
 
     scheme = TypeII(n, m)
     check_chain_size(scheme.n)
-    m, spare, plain = scheme.m, scheme.n - scheme.m, plan_of(scheme._rule().removed)
+    m, spare, plain = scheme.m, scheme.n - scheme.m, plan_of(scheme.rule().removed)
     structure, limits = structure_for(model, plain), Limits.checked(min_failures, max_duration)
     kind = "planned" if threshold is None else "adaptive"
-    arm = replace(arms_of(plain)[0], kind=kind, threshold=plain.scheme._rule().threshold)
+    arm = replace(arms_of(plain)[0], kind=kind, threshold=plain.scheme.rule().threshold)
     arguments = (
         structure,
         planning_logs(structure, params),

@@ -13,8 +13,8 @@ from nhjax._text import Summary
 from nhjax.design.assess import criterion_curve, evaluate
 from nhjax.design.criteria import PlanningValues, criterion_name
 from nhjax.design.outlook import HEADER
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
-from nhjax.model.quantities import AnyQuantity
 from nhjax.plan.plan import AnyPlan, as_plans
 
 
@@ -43,9 +43,9 @@ class OptimalPlan:
     ) -> None:
         self.model, self.params, self.criterion = model, params, criterion
         self.plan, self.variables = plan, variables
-        self._make_plan, self._over = make_plan, dict(over or {})
+        self._make_plan, self.over = make_plan, dict(over or {})
         self.value, self.outlook = evaluate(model, params, plan, criterion)
-        self.on_bound = tuple(name for name, ends in self._over.items() if variables[name] in ends)
+        self.on_bound = tuple(name for name, ends in self.over.items() if variables[name] in ends)
         self.notes = (
             *(
                 f"{name} is on its bound, {variables[name]:g}. A wider range may do better."
@@ -59,7 +59,7 @@ class OptimalPlan:
 
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
         """Values of one variable, and the criterion at each, with the others at their best."""
-        low, high = self._over[check.one_of(variable, self._over, "variable")]
+        low, high = self.over[check.one_of(variable, self.over, "variable")]
         values = (np.geomspace if spans_decades(low, high) else np.linspace)(low, high, points)
 
         def at(value: float) -> float:
@@ -78,14 +78,14 @@ class OptimalPlan:
     def summary(self) -> Summary:
         """The plan, its criterion, its outlook and its notes."""
         lines = [
-            f"Best plan: {self._settings()}",
+            f"Best plan: {self.settings()}",
             *(f"  {plan!r}" for plan in as_plans(self.plan)),
             f"{criterion_name(self.criterion)}: {self.value:.6g}",
             f"expected duration {self.outlook.duration:.5g}",
         ]
         return Summary.build(lines, HEADER, self.outlook.stages, self.notes)
 
-    def _settings(self) -> str:
+    def settings(self) -> str:
         return ", ".join(
             f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}"
             for k, v in self.variables.items()
@@ -93,7 +93,7 @@ class OptimalPlan:
 
     def __repr__(self) -> str:
         return (
-            f"<OptimalPlan: {self._settings()}; {criterion_name(self.criterion)} {self.value:.6g}>"
+            f"<OptimalPlan: {self.settings()}; {criterion_name(self.criterion)} {self.value:.6g}>"
         )
 
 

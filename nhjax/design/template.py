@@ -44,7 +44,7 @@ class Template(NamedTuple):
 
 
 def _stages(plan: Plan) -> int:
-    return 1 + sum(len(one.levels) - 1 for one in plan._stress.values() if isinstance(one, Step))
+    return 1 + sum(len(one.levels) - 1 for one in plan.stresses.values() if isinstance(one, Step))
 
 
 @in_x64

@@ -5,8 +5,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
-from nhjax.mle.maximise import Solution
-from nhjax.mle.status import ADVICE, Status
+from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.status import ADVICE, Status
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Cause, Structure
 

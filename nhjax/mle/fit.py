@@ -9,22 +9,24 @@ import jax
 import numpy as np
 
 from nhjax._errors import BoundaryWarning, FitError
-from nhjax._jax import Array, Kernel
+from nhjax._jax import Array
 from nhjax._text import Summary
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
-from nhjax.mle import intervals, notes
-from nhjax.mle.constraints import Fixed, Ranges, is_scale, make_bounds
+from nhjax.mle import notes
 from nhjax.mle.diagnose import explain, refuse_failures_at_zero
-from nhjax.mle.maximise import Solution, maximise
-from nhjax.mle.starts import Bounds
-from nhjax.mle.status import Status, has_estimate
+from nhjax.mle.intervals import estimate as intervals
+from nhjax.mle.solver.constraints import Fixed, Ranges, is_scale, make_bounds
+from nhjax.mle.solver.maximise import Solution, maximise
+from nhjax.mle.solver.starts import Bounds
+from nhjax.mle.solver.status import Status, has_estimate
 from nhjax.model.binding import make_rows, pad
-from nhjax.model.chart import laws_at
-from nhjax.model.estimate import Estimate
+from nhjax.model.coordinates import coefs_at
+from nhjax.model.estimands.estimate import Estimate
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.families import Weibull
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, check_model
-from nhjax.model.quantities import AnyQuantity
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import AnyPlan
 
@@ -70,48 +72,44 @@ class Fit:
         self, model: LifeModel, data: Data, fixed: Fixed = None, bounds: Ranges = None
     ) -> None:
         self.model, self.data = check_model(model), data
-        self._structure = structure = model._for_data(data)
-        self._rows = rows = pad(make_rows(structure, data))
+        self.structure = structure = model.structure_for_data(data)
+        self.rows = rows = pad(make_rows(structure, data))
         self._bounds = make_bounds(structure, fixed, bounds)
         self.fixed, self.bounds = dict(fixed or {}), dict(bounds or {})
         self._unheeded: tuple[str, ...] = ()  # bounds that the intervals cannot allow for
         refuse_failures_at_zero(structure, rows)
-        self._solution, logs, jacobian, covariance = self._solve()
-        self.status = Status(int(self._solution.status)).label
-        self.loglik = float(self._solution.loglik)
+        self.solution, logs, jacobian, covariance = self._solve()
+        self.status = Status(int(self.solution.status)).label
+        self.loglik = float(self.solution.loglik)
 
         names, held = structure.names, self._bounds.lower == self._bounds.upper
         for cause, block, at_limit in zip(
-            structure.causes, structure.blocks, self._solution.at_limit, strict=True
+            structure.causes, structure.blocks, self.solution.at_limit, strict=True
         ):
             if at_limit:
                 shape, scale, _ = cause.split(logs[block])
                 shape[0], scale[:] = np.inf, -np.inf
-        self._logs, values = logs, structure.to_natural(logs)
-        on_bound = ~self._solution.free & ~held & np.isfinite(logs)
+        self.logs, values = logs, structure.to_natural(logs)
+        on_bound = ~self.solution.free & ~held & np.isfinite(logs)
         out_of_range = structure.positive & np.isfinite(logs) & (np.abs(logs) > 708)
         lacking = ~np.isfinite(logs) | on_bound | out_of_range
         unit = np.where(lacking, np.nan, np.where(structure.positive, values, 1.0))
-        self._log_covariance = jacobian @ covariance @ jacobian.T * np.outer(~held, ~held)
+        self.log_covariance = jacobian @ covariance @ jacobian.T * np.outer(~held, ~held)
         with np.errstate(over="ignore", invalid="ignore"):
-            self.covariance: Array = self._log_covariance * np.outer(unit, unit)
+            self.covariance: Array = self.log_covariance * np.outer(unit, unit)
         self.params: dict[str, float] = dict(zip(names, values.tolist(), strict=True))
         self.params |= {name: float(value) for name, value in self.fixed.items()}
-        errors = np.sqrt(np.diag(self._log_covariance)) * unit
+        errors = np.sqrt(np.diag(self.log_covariance)) * unit
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
         self.notes: tuple[str, ...] = (
-            *(
-                [notes.boundary_note(structure, self._solution)]
-                if self.status == "boundary"
-                else []
-            ),
-            *notes.data_notes(structure, data, rows, self._solution),
+            *([notes.boundary_note(structure, self.solution)] if self.status == "boundary" else []),
+            *notes.data_notes(structure, data, rows, self.solution),
             *notes.unheeded_notes(self._unheeded),
             *notes.parameter_notes(names, logs, on_bound, out_of_range),
         )
 
     def _solve(self) -> tuple[Solution, Array, Array, Array]:
-        structure, rows, bounds = self._structure, self._rows, self._bounds
+        structure, rows, bounds = self.structure, self.rows, self._bounds
         solution, logs, *rest = _maximise(structure, rows, bounds)
         self._profiled = bounds, solution
         # A bounded rate is its own coordinate, in which a family's limit is out of reach.
@@ -164,8 +162,8 @@ class Fit:
         """
         if self.status != "boundary":
             return dict(self.params)
-        values = self._structure.to_natural(_near_limit(self._structure, self._solution))
-        return dict(zip(self._structure.names, values.tolist(), strict=True))
+        values = self.structure.to_natural(_near_limit(self.structure, self.solution))
+        return dict(zip(self.structure.names, values.tolist(), strict=True))
 
     @property
     def n_parameters(self) -> int:
@@ -211,9 +209,9 @@ class Fit:
                     remarks.append(str(error))
             label = f"{name} (eV)" if name.split(".")[-1] == "ea" else name
             rows.append([label, value, self.se[name], *ends])
-        for cause in self._structure.causes:
+        for cause in self.structure.causes:
             if isinstance(cause.family, Weibull) and not cause.terms:
-                _, rate, se, lower, upper = rows[self._structure.names.index(cause.names[1])]
+                _, rate, se, lower, upper = rows[self.structure.names.index(cause.names[1])]
                 ends = (
                     (lower, upper)
                     if isinstance(lower, str)
@@ -252,7 +250,7 @@ def _maximise(
 
     def logs_at(point: Array) -> Array:
         return structure.to_logs(
-            structure.near_limit(laws_at(structure, solution.frames, point), 25)
+            structure.near_limit(coefs_at(structure, solution.scalings, point), 25)
         )
 
     point = solution.point
@@ -261,4 +259,4 @@ def _maximise(
 
 @Kernel
 def _near_limit(structure: Structure, solution: Solution) -> Array:
-    return structure.to_logs(structure.near_limit(solution.laws(structure), 9))
+    return structure.to_logs(structure.near_limit(solution.coefs(structure), 9))

@@ -4,8 +4,8 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.data import Data
-from nhjax.mle.maximise import Solution
-from nhjax.mle.threshold import threshold_gain
+from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.threshold import threshold_gain
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 
@@ -51,7 +51,7 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
             "The likelihood has another local maximum, with log-likelihood "
             f"{solution.loglik - lower.min():.3f}. Profile intervals allow for it; Wald's do not."
         )
-    for name, levels in zip(data._names, data._levels, strict=True):
+    for name, levels in zip(data.stress_names, data.levels, strict=True):
         if name not in structure.stresses and (levels is None or len(levels) > 1):
             notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
     return notes

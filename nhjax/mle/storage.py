@@ -36,7 +36,7 @@ def save_fit(fit: Fit, path: FilePath) -> None:
         "entry": data.entry,
         "cause": data.cause,
     }
-    for part in data._parts:
+    for part in data.parts:
         group = {
             name: None if x is None else x[first : first + part.size] for name, x in columns.items()
         }
@@ -108,5 +108,5 @@ def _group(record: dict[str, Any]) -> Data:
     columns = {name: record[name] for name in ("lower", "upper", "count", "entry", "cause")}
     data = Data.intervals(**columns, stress=stress_from_record(record["stress"]))
     if record["scheme"] is not None:
-        data._parts = (data._parts[0]._replace(scheme=scheme_from_record(record["scheme"])),)
+        data.parts = (data.parts[0]._replace(scheme=scheme_from_record(record["scheme"])),)
     return data

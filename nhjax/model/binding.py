@@ -28,7 +28,7 @@ def make_structure(stated: Sequence[Stated], names: Sequence[str], levels: Level
     causes = []
     for (label, family, relations), own in zip(stated, wanted, strict=True):
         terms = tuple(
-            (used.index(name), relation._bound(levels[names.index(name)]))
+            (used.index(name), relation.with_levels(levels[names.index(name)]))
             for name, (_, relation) in zip(own, relations, strict=True)
         )
         causes.append(Cause(label, family, terms, _scale_names(terms), _slope_names(relations)))
@@ -61,7 +61,7 @@ def _scale_names(terms: Sequence[tuple[int, Relation]]) -> tuple[str, ...]:
     for _, relation in terms:
         if isinstance(relation, PerLevel):
             return tuple(f"rate_{i + 1}" for i in range(len(relation.levels or ())))
-    return ("a" if any(relation._scale_name == "a" for _, relation in terms) else "rate",)
+    return ("a" if any(relation.scale_name == "a" for _, relation in terms) else "rate",)
 
 
 def _slope_names(relations: Sequence[tuple[str, Relation]]) -> tuple[str, ...]:
@@ -84,7 +84,7 @@ def align(structure: Structure, names: Sequence[str], path: Path) -> Path:
             name = structure.stresses[index]
             argument = name if name == UNNAMED else f"stress[{name!r}]"
             for values in level[index]:
-                relation._check(values.squeeze(), ramped[index, 0].squeeze(), argument)
+                relation.check_stress(values.squeeze(), ramped[index, 0].squeeze(), argument)
     return path
 
 
@@ -97,16 +97,16 @@ def path_at(structure: Structure, stress: Any) -> Path:
 
 
 def make_rows(structure: Structure, data: Data) -> Rows:
-    time, code, count, upper, entry = data._columns
+    time, code, count, upper, entry = data.columns
     xp = array_module(data)
     labels = [cause.label for cause in structure.causes]
     if labels == [None]:
         failures = (count * (code > 0))[None]
     else:
         _check_causes(labels, data)
-        codes = [data._labels.index(x) + 1 if x in data._labels else -1 for x in labels]
+        codes = [data.labels.index(x) + 1 if x in data.labels else -1 for x in labels]
         failures = count * (code == np.array(codes)[:, None])
-    path = align(structure, data._names, data._path)
+    path = align(structure, data.stress_names, data.path)
     if upper is None:
         return Rows(time, count, failures, path, entry=entry)
     bracketed = xp.where(upper > time, failures, 0.0)
@@ -114,11 +114,11 @@ def make_rows(structure: Structure, data: Data) -> Rows:
 
 
 def _check_causes(labels: list[Any], data: Data) -> None:
-    if not data._labels and (is_traced(data) or data.failures):
+    if not data.labels and (is_traced(data) or data.failures):
         raise DataError("cause is missing, and the model has competing causes. Give Data a cause=.")
-    for code, label in enumerate(data._labels, 1):
+    for code, label in enumerate(data.labels, 1):
         if label not in labels:
-            row = 0 if is_traced(data) else int(np.argmax(data._columns.cause == code))
+            row = 0 if is_traced(data) else int(np.argmax(data.columns.cause == code))
             problem = (
                 f"{label!r} is not among the model's causes ({check.listed(labels)}). Add it to "
                 "the model, or mark those rows as censored."

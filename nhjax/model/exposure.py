@@ -8,22 +8,22 @@ import jax.numpy as jnp
 from nhjax._jax import Array
 from nhjax.data.path import Path
 from nhjax.model.family import Exposure
-from nhjax.model.quadrature import gauss_legendre
-from nhjax.model.structure import Cause, Design, Law
+from nhjax.model.structure import Cause, Coefficients, Covariates
+from nhjax.numerics.quadrature import gauss_legendre
 
 _RAMP_NODES = 48
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Clock:
+class History:
     """All that exposure needs to know of some times and their stress history.
 
     It is free of the parameters, so it is computed once, outside the solver's and sampler's loops.
     """
 
-    now: Design  # at each time
-    past: Design | None  # in each piece of the history; None if `now` describes the only piece
+    now: Covariates  # at each time
+    past: Covariates | None  # in each piece of the history; None if `now` describes the only piece
     duration: Array  # (pieces, rows)
     log_duration: Array
     ramp: Array  # for a closed form, what the relation needs to know of each piece's ramp
@@ -31,12 +31,12 @@ class Clock:
     from_zero: bool = field(metadata={"static": True})
 
 
-def make_clock(cause: Cause, path: Path, time: Array, reference: Array) -> Clock:
+def make_history(cause: Cause, path: Path, time: Array, reference: Array) -> History:
     """`time` is a vector that broadcasts against the path's rows."""
-    now = cause.design(path.stress_at(time), reference)
+    now = cause.covariates(path.stress_at(time), reference)
     ramps = [(index, relation) for index, relation in cause.terms if path.ramped[index]]
     if not cause.terms or (path.segments == 1 and not ramps):
-        return Clock(now, None, time[None], jnp.log(time)[None], None, path.ramped, False)
+        return History(now, None, time[None], jnp.log(time)[None], None, path.ramped, False)
     begin, end = path.spans(time)
     duration, stress, ramp = end - begin, path.level, None
     if ramps:
@@ -44,7 +44,7 @@ def make_clock(cause: Cause, path: Path, time: Array, reference: Array) -> Clock
     if len(ramps) == 1:
         index, relation = ramps[0]
         first = path.level[index] + path.slope[index] * begin
-        ramp = relation._ramp(first, stress[index], path.from_zero)
+        ramp = relation.ramp_summary(first, stress[index], path.from_zero)
     if ramps and ramp is None:
         # Cubed nodes crowd toward the start, where a power of a stress from zero is not smooth.
         nodes, weights = (x[:, None, None] for x in gauss_legendre(_RAMP_NODES))
@@ -52,31 +52,33 @@ def make_clock(cause: Cause, path: Path, time: Array, reference: Array) -> Clock
         stress = path.level[:, None] + path.slope[:, None] * moments
         stress = stress.reshape(len(stress), -1, stress.shape[-1])
         duration = (duration * 3 * nodes**2 * weights).reshape(-1, duration.shape[-1])
-    past = cause.design(stress, reference) if len(duration) > 1 else None
+    past = cause.covariates(stress, reference) if len(duration) > 1 else None
     log_duration = jnp.log(jnp.where(duration > 0, duration, 1.0))
     log_duration = jnp.where(duration > 0, log_duration, -jnp.inf)
-    return Clock(now, past, duration, log_duration, ramp, path.ramped, path.from_zero)
+    return History(now, past, duration, log_duration, ramp, path.ramped, path.from_zero)
 
 
-def expose(cause: Cause, law: Law, clock: Clock) -> tuple[Exposure, Array]:
+def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure, Array]:
     """The exposure at each of the clock's times, and the log rate then."""
-    now = cause.log_rate(law, clock.now)
-    log_rate = now if clock.past is None else cause.log_rate(law, clock.past)
-    if clock.ramp is not None:
+    now = cause.log_rate(coef, history.now)
+    log_rate = now if history.past is None else cause.log_rate(coef, history.past)
+    if history.ramp is not None:
         first = 0
         for index, relation in cause.terms:
-            if clock.ramped[index]:
-                log_rate += relation._log_ramp_mean(law.slope[first:], clock.ramp, clock.from_zero)
+            if history.ramped[index]:
+                log_rate += relation.log_ramp_mean(
+                    coef.slope[first:], history.ramp, history.from_zero
+                )
             first += len(relation.parameters)
-    if clock.past is None:
-        value = (jnp.exp(log_rate) * clock.duration)[0]
-        return Exposure(value, (log_rate + clock.log_duration)[0]), now
-    value = jnp.sum(jnp.exp(log_rate) * clock.duration, axis=0)
+    if history.past is None:
+        value = (jnp.exp(log_rate) * history.duration)[0]
+        return Exposure(value, (log_rate + history.log_duration)[0]), now
+    value = jnp.sum(jnp.exp(log_rate) * history.duration, axis=0)
     return Exposure(value, jnp.log(value)), now
 
 
-def hazards(cause: Cause, law: Law, clock: Clock) -> tuple[Array, Array]:
+def hazards(cause: Cause, coef: Coefficients, history: History) -> tuple[Array, Array]:
     """One cause's log hazard and cumulative hazard, in time."""
-    exposure, log_rate = expose(cause, law, clock)
-    log_hazard, cumulative = cause.family._terms(law.shape, exposure)
+    exposure, log_rate = expose(cause, coef, history)
+    log_hazard, cumulative = cause.family._terms(coef.shape, exposure)
     return log_hazard + log_rate, cumulative

@@ -8,7 +8,7 @@ from jax.scipy.special import erfc, gammaln, ndtri
 
 from nhjax._jax import Array
 from nhjax.model.family import Exposure, Family, Limit
-from nhjax.model.special import expm1, log1p, log_exprel, scaled_log1p, softplus
+from nhjax.numerics.special import expm1, log1p, log_exprel, scaled_log1p, softplus
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.model.component import Component
-from nhjax.model.roots import solve_increasing
-from nhjax.model.special import TINY
+from nhjax.numerics.roots import solve_increasing
+from nhjax.numerics.special import TINY
 
 
 class Exposure(NamedTuple):

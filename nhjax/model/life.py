@@ -6,67 +6,69 @@ from jax.scipy.special import logsumexp
 
 from nhjax._jax import Array
 from nhjax.data.path import Path
-from nhjax.model.exposure import expose, hazards, make_clock
-from nhjax.model.quadrature import half_line, tanh_sinh
+from nhjax.model.exposure import expose, hazards, make_history
 from nhjax.model.relations import InversePower
-from nhjax.model.roots import REACH, solve_increasing
-from nhjax.model.structure import Cause, Law, Laws, Structure
+from nhjax.model.structure import Cause, Coefficients, Coefs, Structure
+from nhjax.numerics.quadrature import half_line, tanh_sinh
+from nhjax.numerics.roots import REACH, solve_increasing
 
 _NODES = 128
 
 
-def cause_hazards(structure: Structure, laws: Laws, path: Path, time: Array) -> tuple[Array, Array]:
+def cause_hazards(
+    structure: Structure, coefs: Coefs, path: Path, time: Array
+) -> tuple[Array, Array]:
     """Log hazards and cumulative hazards, each (causes, times), at positive finite times."""
     pairs = [
-        hazards(cause, law, make_clock(cause, path, time, law.reference))
-        for cause, law in zip(structure.causes, laws, strict=True)
+        hazards(cause, coef, make_history(cause, path, time, coef.reference))
+        for cause, coef in zip(structure.causes, coefs, strict=True)
     ]
     return jnp.stack([pair[0] for pair in pairs]), jnp.stack([pair[1] for pair in pairs])
 
 
-def total_hazard(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
+def total_hazard(structure: Structure, coefs: Coefs, path: Path, time: Array) -> Array:
     """The cumulative hazard summed over causes, at any times from 0 to infinity."""
     inside = (time > 0) & (time < jnp.inf)
-    total = cause_hazards(structure, laws, path, jnp.where(inside, time, 1.0))[1].sum(axis=0)
+    total = cause_hazards(structure, coefs, path, jnp.where(inside, time, 1.0))[1].sum(axis=0)
     return jnp.where(inside, total, lax.stop_gradient(time))
 
 
-def log_hazard(structure: Structure, laws: Laws, path: Path, time: Array) -> Array:
+def log_hazard(structure: Structure, coefs: Coefs, path: Path, time: Array) -> Array:
     """The log of the total hazard. At time 0 it is the limit from above, which may be infinite."""
     times = jnp.concatenate([jnp.where(time > 0, time, 1e-150), jnp.array([1e-150, 1e-100])])
-    values = logsumexp(cause_hazards(structure, laws, path, times)[0], axis=0)
+    values = logsumexp(cause_hazards(structure, coefs, path, times)[0], axis=0)
     trend = lax.stop_gradient(values[-2] - values[-1])
     unbounded = (time == 0) & (jnp.abs(trend) > 1e-9)
     return jnp.where(unbounded, jnp.where(trend > 0, jnp.inf, -jnp.inf), values[:-2])
 
 
-def log_time_at(structure: Structure, laws: Laws, path: Path, z: Array) -> Array:
+def log_time_at(structure: Structure, coefs: Coefs, path: Path, z: Array) -> Array:
     """The log time at which the total cumulative hazard reaches each positive z."""
     alone = [
-        _log_time_alone(cause, law, path, cause.family._log_inverse(law.shape, z))
-        for cause, law in zip(structure.causes, laws, strict=True)
+        _log_time_alone(cause, coef, path, cause.family._log_inverse(coef.shape, z))
+        for cause, coef in zip(structure.causes, coefs, strict=True)
     ]
     if len(alone) == 1:
         return alone[0]
 
     def gap(log_time: Array) -> Array:
-        return jnp.log(total_hazard(structure, laws, path, jnp.exp(log_time)) / z)
+        return jnp.log(total_hazard(structure, coefs, path, jnp.exp(log_time)) / z)
 
     return _unless_out_of_reach(solve_increasing(gap, jnp.stack(alone).min(axis=0)))
 
 
-def _log_time_alone(cause: Cause, law: Law, path: Path, log_exposure: Array) -> Array:
+def _log_time_alone(cause: Cause, coef: Coefficients, path: Path, log_exposure: Array) -> Array:
     if path.from_zero and [type(relation) for _, relation in cause.terms] == [InversePower]:
-        clock = make_clock(cause, path, jnp.ones(1), law.reference)
-        return (log_exposure - expose(cause, law, clock)[0].log) / (law.slope[0] + 1)
+        history = make_history(cause, path, jnp.ones(1), coef.reference)
+        return (log_exposure - expose(cause, coef, history)[0].log) / (coef.slope[0] + 1)
     if any(path.ramped[index] for index, _ in cause.terms):
 
         def gap(log_time: Array) -> Array:
-            clock = make_clock(cause, path, jnp.exp(log_time), law.reference)
-            return expose(cause, law, clock)[0].log - log_exposure
+            history = make_history(cause, path, jnp.exp(log_time), coef.reference)
+            return expose(cause, coef, history)[0].log - log_exposure
 
-        return _unless_out_of_reach(solve_increasing(gap, log_exposure - law.scale[0]))
-    log_rate = cause.log_rate(law, cause.design(path.level, law.reference))
+        return _unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
+    log_rate = cause.log_rate(coef, cause.covariates(path.level, coef.reference))
     log_rate = jnp.broadcast_to(log_rate, path.start.shape)
     if path.segments == 1:
         return log_exposure - log_rate[0]
@@ -87,7 +89,7 @@ def _unless_out_of_reach(log_time: Array) -> Array:
 
 
 def hazard_nodes(
-    structure: Structure, laws: Laws, path: Path, start: Array = 0.0, stop: Array = None
+    structure: Structure, coefs: Coefs, path: Path, start: Array = 0.0, stop: Array = None
 ) -> tuple[Array, Array]:
     """Nodes z and log weights for the integral of f(z) exp(-z) between two times.
 
@@ -96,7 +98,7 @@ def hazard_nodes(
     edges = jnp.maximum(path.start[:, 0], start)
     if stop is not None:
         edges = jnp.append(jnp.minimum(edges, stop), stop)
-    edges = jnp.minimum(total_hazard(structure, laws, path, edges), 300.0)[:, None]
+    edges = jnp.minimum(total_hazard(structure, coefs, path, edges), 300.0)[:, None]
     width = jnp.maximum(edges[1:] - edges[:-1], 1e-200)
     # Uniform in probability, so that a long segment's nodes lie where its failures do.
     nodes, weights = tanh_sinh(_NODES)
@@ -110,22 +112,24 @@ def hazard_nodes(
     return z, log_weights
 
 
-def log_mean(structure: Structure, laws: Laws, path: Path) -> Array:
+def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
     """The log mean life: infinite where the tail is too heavy, NaN where that is in doubt."""
-    if len(laws) == 1 and path.is_constant:
-        closed = structure.causes[0].family._log_mean(laws[0].shape)
+    if len(coefs) == 1 and path.is_constant:
+        closed = structure.causes[0].family._log_mean(coefs[0].shape)
         if closed is not None:
-            return _log_time_alone(structure.causes[0], laws[0], path, closed)[0]
-    z, log_weights = hazard_nodes(structure, laws, path)
-    terms = log_time_at(structure, laws, path, z) + log_weights
+            return _log_time_alone(structure.causes[0], coefs[0], path, closed)[0]
+    z, log_weights = hazard_nodes(structure, coefs, path)
+    terms = log_time_at(structure, coefs, path, z) + log_weights
     total = logsumexp(terms)
     diverges = (terms[-1] >= terms[-2]) | (total == jnp.inf)
     return jnp.where(diverges, jnp.inf, jnp.where(terms[-1] < total - 16, total, jnp.nan))
 
 
-def log_incidence(structure: Structure, laws: Laws, path: Path, start: Array, stop: Array) -> Array:
+def log_incidence(
+    structure: Structure, coefs: Coefs, path: Path, start: Array, stop: Array
+) -> Array:
     """The log chance of failing from each cause between two times."""
-    z, log_weights = hazard_nodes(structure, laws, path, start, stop)
-    times = jnp.exp(jnp.clip(log_time_at(structure, laws, path, z), -300, 300))
-    log_hazards = cause_hazards(structure, laws, path, times)[0]
+    z, log_weights = hazard_nodes(structure, coefs, path, start, stop)
+    times = jnp.exp(jnp.clip(log_time_at(structure, coefs, path, z), -300, 300))
+    log_hazards = cause_hazards(structure, coefs, path, times)[0]
     return logsumexp(log_hazards - logsumexp(log_hazards, axis=0) + log_weights, axis=1)

@@ -7,9 +7,9 @@ from jax.scipy.special import logsumexp
 
 from nhjax._jax import Array
 from nhjax.data.path import Path
-from nhjax.model.exposure import Clock, hazards, make_clock
-from nhjax.model.quadrature import tanh_sinh
-from nhjax.model.structure import Cause, Laws, Structure
+from nhjax.model.exposure import History, hazards, make_history
+from nhjax.model.structure import Cause, Coefs, Structure
+from nhjax.numerics.quadrature import tanh_sinh
 
 _INTERVAL_NODES = 64
 
@@ -33,13 +33,13 @@ class Rows(NamedTuple):
 class CauseRows(NamedTuple):
     """Rows made ready for one cause. Times of zero are masked, in the input too."""
 
-    clock: Clock
+    history: History
     failures: Array
     units: Array
-    entry: Clock | None
+    entry: History | None
     entering: Array
-    upper: Clock | None
-    nodes: Clock | None  # inside each interval, where there are several causes
+    upper: History | None
+    nodes: History | None  # inside each interval, where there are several causes
 
 
 class Prepared(NamedTuple):
@@ -59,18 +59,18 @@ def prepare(structure: Structure, rows: Rows, references: tuple[Array, ...]) -> 
         node_path = rows.path.take(jnp.arange(nodes.size) % len(rows.time))
 
     def for_cause(cause: Cause, failures: Array, reference: Array) -> CauseRows:
-        def clock(time: Array, path: Path | None = None, keep: Array = False) -> Clock:
+        def history(time: Array, path: Path | None = None, keep: Array = False) -> History:
             time = jnp.where((time > 0) | keep, time, stand_in)
-            return make_clock(cause, path or rows.path, time, reference)
+            return make_history(cause, path or rows.path, time, reference)
 
         return CauseRows(
-            clock(rows.time, keep=failures > 0),
+            history(rows.time, keep=failures > 0),
             failures,
             jnp.where(rows.time > 0, rows.units, 0.0),
-            None if rows.entry is None else clock(rows.entry),
+            None if rows.entry is None else history(rows.entry),
             None if rows.entry is None else jnp.where(rows.entry > 0, rows.units, 0.0),
-            None if rows.upper is None else clock(rows.upper),
-            None if nodes is None else clock(nodes.ravel(), node_path),
+            None if rows.upper is None else history(rows.upper),
+            None if nodes is None else history(nodes.ravel(), node_path),
         )
 
     causes = map(for_cause, structure.causes, rows.failures, references)
@@ -87,32 +87,32 @@ def _interval_nodes(rows: Rows) -> tuple[Array, Array]:
     return (begin + (end - begin) * nodes).reshape(-1, size), (widths * weights).reshape(-1, size)
 
 
-def log_likelihood(structure: Structure, laws: Laws, prepared: Prepared) -> Array:
+def log_likelihood(structure: Structure, coefs: Coefs, prepared: Prepared) -> Array:
     """Without the censoring scheme's combinatorial constant."""
     terms: Array = 0.0
     growth: Array = 0.0
-    for cause, law, rows in zip(structure.causes, laws, prepared.causes, strict=True):
-        log_hazard, cumulative = hazards(cause, law, rows.clock)
+    for cause, coef, rows in zip(structure.causes, coefs, prepared.causes, strict=True):
+        log_hazard, cumulative = hazards(cause, coef, rows.history)
         terms += rows.failures * log_hazard - rows.units * cumulative
         if rows.entry is not None:
-            terms += rows.entering * hazards(cause, law, rows.entry)[1]
+            terms += rows.entering * hazards(cause, coef, rows.entry)[1]
         if rows.upper is not None:
             at_lower = jnp.where(rows.units > 0, cumulative, 0.0)
-            growth += hazards(cause, law, rows.upper)[1] - at_lower
+            growth += hazards(cause, coef, rows.upper)[1] - at_lower
     if prepared.bracketed is not None:
         weight = prepared.bracketed.sum(axis=0)
         terms += weight * jnp.log(-jnp.expm1(-jnp.where(weight > 0, growth, 1.0)))
     if prepared.node_weights is not None:
-        terms += jnp.sum(prepared.bracketed * _log_cause_shares(structure, laws, prepared), axis=0)
+        terms += jnp.sum(prepared.bracketed * _log_cause_shares(structure, coefs, prepared), axis=0)
     return jnp.sum(terms)
 
 
-def _log_cause_shares(structure: Structure, laws: Laws, prepared: Prepared) -> Array:
+def _log_cause_shares(structure: Structure, coefs: Coefs, prepared: Prepared) -> Array:
     """The log chance of each cause, given a failure in each row's interval."""
     weights = prepared.node_weights
     pairs = [
-        hazards(cause, law, rows.nodes)
-        for cause, law, rows in zip(structure.causes, laws, prepared.causes, strict=True)
+        hazards(cause, coef, rows.nodes)
+        for cause, coef, rows in zip(structure.causes, coefs, prepared.causes, strict=True)
         if rows.nodes is not None
     ]
     log_hazard, cumulative = (

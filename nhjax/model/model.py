@@ -11,14 +11,15 @@ import jax.numpy as jnp
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, Kernel, is_traced, plain, require_x64
+from nhjax._jax import Array, is_traced, plain, require_x64
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data, Levels, distinct_levels
 from nhjax.data.path import Path
 from nhjax.data.stress import UNNAMED, normalise, to_path, triggered
 from nhjax.model import life
 from nhjax.model.binding import Stated, make_rows, make_structure, pad, parameter_logs, path_at
-from nhjax.model.chart import reference_stress
+from nhjax.model.coordinates import reference_stress
 from nhjax.model.family import Family
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
 from nhjax.model.relations import ByLevel, PerLevel, Relation
@@ -35,7 +36,7 @@ class LifeModel:
     `stress` is a number, a `Step`, a `Ramp` or a dict of those. Times may be arrays.
     """
 
-    _stated: tuple[Stated, ...]
+    stated: tuple[Stated, ...]
 
     def loglik(self, params: Params, data: Data) -> Array:
         """The log-likelihood, without the censoring scheme's combinatorial constant.
@@ -47,14 +48,14 @@ class LifeModel:
         -3.0
         """
         require_x64(params, data)
-        structure = self._for_data(data)
+        structure = self.structure_for_data(data)
         rows = make_rows(structure, data)
         rows = rows if is_traced(rows, params) else pad(rows)
         return plain(_loglik(structure, parameter_logs(structure, params), rows))
 
     def parameter_names(self, data: Data) -> tuple[str, ...]:
         """The parameters, in the order of every matrix. `PerLevel` takes its levels from data."""
-        return self._for_data(data).names
+        return self.structure_for_data(data).names
 
     def survival(self, params: Params, time: Any, stress: Any = None) -> Array:
         """The chance of surviving past `time`."""
@@ -90,8 +91,8 @@ class LifeModel:
         require_x64(params, at, stress)
         given = normalise(stress)
         levels = (None,) * len(given) if triggered(given) else distinct_levels(to_path(given))
-        structure = self._structure(tuple(given), levels)
-        for relation in [r for _, _, terms in self._stated for _, r in terms]:
+        structure = self.structure_at(tuple(given), levels)
+        for relation in [r for _, _, terms in self.stated for _, r in terms]:
             if (
                 isinstance(relation, ByLevel)
                 and not relation.levels
@@ -102,18 +103,18 @@ class LifeModel:
         logs, path = parameter_logs(structure, params), path_at(structure, stress)
         return plain(_evaluate_curve(_Curve(name), structure, logs, path, at))
 
-    def _structure(self, names: Sequence[str], levels: Levels) -> Structure:
-        return _cached_structure(self._stated, tuple(names), levels)
+    def structure_at(self, names: Sequence[str], levels: Levels) -> Structure:
+        return _cached_structure(self.stated, tuple(names), levels)
 
-    def _for_data(self, data: Data) -> Structure:
+    def structure_for_data(self, data: Data) -> Structure:
         check.instance(data, Data, "data", "a Data, such as nh.Data(time, failed=failed)")
-        return self._structure(data._names, data._levels)
+        return self.structure_at(data.stress_names, data.levels)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LifeModel) and self._stated == other._stated
+        return isinstance(other, LifeModel) and self.stated == other.stated
 
     def __hash__(self) -> int:
-        return hash(self._stated)
+        return hash(self.stated)
 
 
 class Model(LifeModel):
@@ -145,7 +146,7 @@ class Model(LifeModel):
         if isinstance(relation, Mapping) and set(relation) <= {UNNAMED}:
             relation = relation.get(UNNAMED)
         self.family, self.relation = family, relation
-        self._stated = ((None, copy.copy(family), tuple(terms)),)
+        self.stated = ((None, copy.copy(family), tuple(terms)),)
 
     def __repr__(self) -> str:
         return f"Model({self.family!r}{'' if self.relation is None else f', {self.relation!r}'})"
@@ -164,8 +165,8 @@ class CompetingRisks(LifeModel):
         labels = [cause_label(label) for label in causes]
         if None in labels or len(set(labels)) < len(labels):
             raise DataError('causes: labels must differ, and 0, None and "" mark censored rows.')
-        self._stated = tuple(
-            (label, *check.instance(model, Model, f"causes[{label!r}]", "a Model")._stated[0][1:])
+        self.stated = tuple(
+            (label, *check.instance(model, Model, f"causes[{label!r}]", "a Model").stated[0][1:])
             for label, model in zip(labels, causes.values(), strict=True)
         )
 
@@ -185,7 +186,7 @@ def _times(time: Any) -> Array:
 def _loglik(structure: Structure, logs: Array, rows: Rows) -> Array:
     references = (reference_stress(rows, rows.units),) * len(structure.causes)
     prepared = prepare(structure, rows, references)
-    return log_likelihood(structure, structure.to_laws(jnp.asarray(logs), references), prepared)
+    return log_likelihood(structure, structure.to_coefs(jnp.asarray(logs), references), prepared)
 
 
 @jax.tree_util.register_static
@@ -198,7 +199,7 @@ class _Curve:
 def _evaluate_curve(
     curve: _Curve, structure: Structure, logs: Array, path: Path, at: Array
 ) -> Array:
-    unit, flat = (structure, structure.to_laws(jnp.asarray(logs)), path), jnp.ravel(at)
+    unit, flat = (structure, structure.to_coefs(jnp.asarray(logs)), path), jnp.ravel(at)
     if curve.name == "mean":
         return jnp.exp(life.log_mean(*unit))
     if curve.name == "quantile":

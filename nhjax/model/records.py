@@ -11,8 +11,9 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.data.columns import cause_label
 from nhjax.data.records import stress_from_record
-from nhjax.model import families, quantities, relations
+from nhjax.model import families, relations
 from nhjax.model.component import Component
+from nhjax.model.estimands import quantities
 from nhjax.model.model import CompetingRisks, LifeModel, Model
 
 
@@ -116,7 +117,7 @@ def model_to_record(model: LifeModel) -> dict[str, Any]:
             "family": part(family),
             "relations": {name: part(one) for name, one in terms},
         }
-        for label, family, terms in model._stated
+        for label, family, terms in model.stated
     ]
     return (
         {"causes": causes}

@@ -11,7 +11,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.model.component import Component
-from nhjax.model.special import log_exprel
+from nhjax.numerics.special import log_exprel
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 
@@ -34,26 +34,28 @@ class Relation(Component):
     parameters: ClassVar[tuple[str, ...]] = ()
     features: Callable[[Array], Sequence[Array]]
 
-    _scale_name: ClassVar[str] = "a"
-    _logged: ClassVar[bool] = False  # whether the coefficients are logs of the parameters
+    scale_name: ClassVar[str] = "a"
+    has_logged_parameters: ClassVar[bool] = (
+        False  # whether the coefficients are logs of the parameters
+    )
 
     def offset(self, s: Array) -> Array:
         """A term of the log rate that has no parameter."""
         return 0.0
 
-    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+    def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
         """features(s) - features(reference). Overridden where that would lose digits."""
         return [x - y for x, y in zip(self.features(s), self.features(reference), strict=True)]
 
-    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array | None:
+    def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array | None:
         """What `_log_ramp_mean` needs to know of a ramp; None where there is no closed form."""
         return None
 
-    def _log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
+    def log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
         """log(mean rate along a ramp / rate at its end)."""
         return log_exprel(coefficients[0] * ramp)
 
-    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+    def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
         """Refuse stresses at which the relation has no meaning."""
         with np.errstate(all="ignore"):
             values = [np.asarray(x) for x in (*self.features(s), self.offset(s))]
@@ -62,7 +64,7 @@ class Relation(Component):
         bad = ~np.isfinite(sum(values)) & ~ramped
         check.reject(bad, s, argument, f"gives {self!r} no finite rate. Correct the stress.")
 
-    def _bound(self, levels: tuple[float, ...] | None) -> "Relation":
+    def with_levels(self, levels: tuple[float, ...] | None) -> "Relation":
         return self
 
 
@@ -74,7 +76,7 @@ class LogLinear(Relation):
     def features(self, s: Array) -> Sequence[Array]:
         return (s,)
 
-    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array:
+    def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array:
         return first - last
 
 
@@ -86,16 +88,16 @@ class InversePower(Relation):
     def features(self, s: Array) -> Sequence[Array]:
         return (jnp.log(s),)
 
-    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+    def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
         close = s > reference / 2
         near = jnp.log1p(jnp.where(close, s - reference, 0.0) / reference)
         return (jnp.where(close, near, jnp.log(s / reference)),)
 
-    def _ramp(self, first: Array, last: Array, from_zero: bool) -> Array:
+    def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array:
         rises = first > 0
         return jnp.where(rises, jnp.log(jnp.where(rises, first / last, 1.0)), -jnp.inf)
 
-    def _log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
+    def log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
         power = coefficients[0] + 1
         whole = jnp.where(power > 0, -jnp.log(jnp.where(power > 0, power, 1.0)), jnp.inf)
         if from_zero:
@@ -103,7 +105,7 @@ class InversePower(Relation):
         ratio = jnp.where(ramp > -jnp.inf, ramp, 0.0)
         return jnp.where(ramp > -jnp.inf, log_exprel(power * ratio) - log_exprel(ratio), whole)
 
-    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+    def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
         problem = "is not positive, as InversePower needs. Correct it, or use LogLinear."
         check.reject((s < 0) | ((s == 0) & ~ramped), s, argument, problem)
 
@@ -130,11 +132,11 @@ class Arrhenius(Relation):
     def features(self, s: Array) -> Sequence[Array]:
         return (-1 / (BOLTZMANN * self._kelvin(s)),)
 
-    def _changes(self, s: Array, reference: Array) -> Sequence[Array]:
+    def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
         rise = (s - reference) * _TEMPERATURE_UNITS[self.unit][1]
         return (rise / (BOLTZMANN * self._kelvin(s) * self._kelvin(reference)),)
 
-    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+    def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
         problem = f"{self.unit} is not above absolute zero. Correct the temperature or its unit."
         check.reject(self._kelvin(s) <= 0, s, argument, problem)
 
@@ -155,7 +157,7 @@ class ByLevel(Relation):
             values = check.finite(check.vector(levels, "levels"), "levels")
             self.levels = tuple(np.unique(values).tolist())
 
-    def _bound(self, levels: tuple[float, ...] | None) -> "ByLevel":
+    def with_levels(self, levels: tuple[float, ...] | None) -> "ByLevel":
         bound = copy.copy(self)
         bound.levels = self.levels or levels
         if bound.levels is None:
@@ -165,13 +167,13 @@ class ByLevel(Relation):
             )
         return bound
 
-    def _indicators(self, s: Array) -> Array:
+    def indicators(self, s: Array) -> Array:
         levels = np.array(self.levels)
         edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
         edges = edges.reshape(-1, *[1] * jnp.ndim(s))
         return jnp.asarray((s > edges[:-1]) & (s <= edges[1:]), dtype=float)
 
-    def _check(self, s: Array, ramped: Array, argument: str) -> None:
+    def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
         problem = (
             f"is not one of the levels {list(self.levels or ())} of {type(self).__name__}, or "
             "ramps from it. To reach other stresses, use a relation such as Arrhenius."
@@ -187,14 +189,14 @@ class AccelerationFactor(ByLevel):
     """
 
     parameters = ("factor",)
-    _scale_name = "rate"
-    _logged = True
+    scale_name = "rate"
+    has_logged_parameters = True
 
     def features(self, s: Array) -> Sequence[Array]:
-        return (self._indicators(s)[-1],)
+        return (self.indicators(s)[-1],)
 
-    def _bound(self, levels: tuple[float, ...] | None) -> ByLevel:
-        bound = super()._bound(levels)
+    def with_levels(self, levels: tuple[float, ...] | None) -> ByLevel:
+        bound = super().with_levels(levels)
         if len(bound.levels or ()) > 2:
             raise DataError(
                 f"AccelerationFactor takes two stress levels, not {list(bound.levels or ())}. "

@@ -22,17 +22,17 @@ from nhjax.model.family import Family
 from nhjax.model.relations import PerLevel, Relation
 
 
-class Law(NamedTuple):
+class Coefficients(NamedTuple):
     shape: Array  # the family's working coordinates
     scale: Array  # log working rate at the reference stress; one a level under PerLevel
     slope: Array  # the relations' coefficients
     reference: Array  # one value a stress, or None for no centring
 
 
-Laws = tuple[Law, ...]
+Coefs = tuple[Coefficients, ...]
 
 
-class Design(NamedTuple):
+class Covariates(NamedTuple):
     """What the log rate needs to know of some stresses. It does not depend on the parameters."""
 
     features: tuple[Array, ...]
@@ -61,7 +61,11 @@ class Cause:
         return [
             *(name not in self.family.real for name in self.family.parameters),
             *(True for _ in self.scale_names),
-            *(relation._logged for _, relation in self.terms for _ in relation.parameters),
+            *(
+                relation.has_logged_parameters
+                for _, relation in self.terms
+                for _ in relation.parameters
+            ),
         ]
 
     def split(self, vector: Array) -> tuple[Array, Array, Array]:
@@ -70,43 +74,49 @@ class Cause:
         second = first + len(self.scale_names)
         return vector[:first], vector[first:second], vector[second:]
 
-    def design(self, stress: Array, reference: Array) -> Design:
+    def covariates(self, stress: Array, reference: Array) -> Covariates:
         features: list[Array] = []
         offset, indicators = 0.0, None
         for index, relation in self.terms:
             s = stress[index]
             if isinstance(relation, PerLevel):
-                indicators = relation._indicators(s)
+                indicators = relation.indicators(s)
             elif reference is None:
                 features += relation.features(s)
                 offset += relation.offset(s)
             else:
-                features += relation._changes(s, reference[index])
+                features += relation.feature_changes(s, reference[index])
                 offset += relation.offset(s) - relation.offset(reference[index])
-        return Design(tuple(features), offset, indicators)
+        return Covariates(tuple(features), offset, indicators)
 
-    def log_rate(self, law: Law, design: Design) -> Array:
-        total = law.scale[0]
-        if design.indicators is not None:
-            total = sum(law.scale[i] * level for i, level in enumerate(design.indicators))
-        return total + design.offset + sum(law.slope[i] * x for i, x in enumerate(design.features))
+    def log_rate(self, coef: Coefficients, covariates: Covariates) -> Array:
+        total = coef.scale[0]
+        if covariates.indicators is not None:
+            total = sum(coef.scale[i] * level for i, level in enumerate(covariates.indicators))
+        return (
+            total
+            + covariates.offset
+            + sum(coef.slope[i] * x for i, x in enumerate(covariates.features))
+        )
 
     def scale_gap(self, shape: Array, slope: Array, reference: Array) -> Array:
         """A law's scale minus the log of the natural scale parameter."""
         gap = self.family._shift(shape)
         if reference is None:
             return gap
-        centre = self.design(reference, None)
+        centre = self.covariates(reference, None)
         return gap + centre.offset + sum(slope[i] * x for i, x in enumerate(centre.features))
 
-    def to_law(self, logs: Array, reference: Array = None) -> Law:
+    def to_coefs(self, logs: Array, reference: Array = None) -> Coefficients:
         shape, scale, slope = self.split(logs)
         shape = self.family._from_log(shape)
-        return Law(shape, scale + self.scale_gap(shape, slope, reference), slope, reference)
+        return Coefficients(
+            shape, scale + self.scale_gap(shape, slope, reference), slope, reference
+        )
 
-    def to_logs(self, law: Law) -> Array:
-        scale = law.scale - self.scale_gap(law.shape, law.slope, law.reference)
-        return jnp.concatenate([self.family._to_log(law.shape), scale, law.slope])
+    def to_logs(self, coef: Coefficients) -> Array:
+        scale = coef.scale - self.scale_gap(coef.shape, coef.slope, coef.reference)
+        return jnp.concatenate([self.family._to_log(coef.shape), scale, coef.slope])
 
 
 @jax.tree_util.register_static
@@ -132,13 +142,15 @@ class Structure:
     def only(self, index: int) -> "Structure":
         return Structure((self.causes[index],), self.stresses)
 
-    def to_laws(self, logs: Array, references: Sequence[Array] | None = None) -> Laws:
+    def to_coefs(self, logs: Array, references: Sequence[Array] | None = None) -> Coefs:
         references = references or [None] * len(self.causes)
         parts = zip(self.causes, self.blocks, references, strict=True)
-        return tuple(cause.to_law(logs[block], reference) for cause, block, reference in parts)
+        return tuple(cause.to_coefs(logs[block], reference) for cause, block, reference in parts)
 
-    def to_logs(self, laws: Laws) -> Array:
-        return jnp.concatenate([c.to_logs(law) for c, law in zip(self.causes, laws, strict=True)])
+    def to_logs(self, coefs: Coefs) -> Array:
+        return jnp.concatenate(
+            [c.to_logs(coef) for c, coef in zip(self.causes, coefs, strict=True)]
+        )
 
     def from_natural(self, values: Array) -> Array:
         xp = array_module(values)
@@ -149,11 +161,11 @@ class Structure:
         with np.errstate(over="ignore"):
             return xp.where(self.positive, xp.exp(xp.where(self.positive, logs, 0.0)), logs)
 
-    def params(self, laws: Laws) -> dict[str, Array]:
-        return dict(zip(self.names, self.to_natural(self.to_logs(laws)), strict=True))
+    def params(self, coefs: Coefs) -> dict[str, Array]:
+        return dict(zip(self.names, self.to_natural(self.to_logs(coefs)), strict=True))
 
-    def near_limit(self, laws: Laws, digits: Array) -> Laws:
+    def near_limit(self, coefs: Coefs, digits: Array) -> Coefs:
         return tuple(
-            law._replace(shape=cause.family._near_limit(law.shape, digits))
-            for cause, law in zip(self.causes, laws, strict=True)
+            coef._replace(shape=cause.family._near_limit(coef.shape, digits))
+            for cause, coef in zip(self.causes, coefs, strict=True)
         )

@@ -15,7 +15,7 @@ from nhjax.data.stress import to_path
 from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Laws, Structure
+from nhjax.model.structure import Coefs, Structure
 from nhjax.plan.plan import Group, pending_changes
 from nhjax.plan.schemes import Rule
 
@@ -34,8 +34,8 @@ def make_key(seed: Array) -> Array:
     return jax.random.key(seed, impl="threefry2x32")
 
 
-def draw_rows(structure: Structure, laws: Laws, groups: tuple[Group, ...], key: Array) -> Rows:
-    return to_rows(structure, structure, groups, draw_groups(structure, laws, groups, key))
+def draw_rows(structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array) -> Rows:
+    return to_rows(structure, structure, groups, draw_groups(structure, coefs, groups, key))
 
 
 def to_rows(
@@ -59,18 +59,18 @@ def to_rows(
 
 
 def draw_groups(
-    structure: Structure, laws: Laws, groups: tuple[Group, ...], key: Array
+    structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array
 ) -> list[Outcome]:
     return [
-        _draw_group(structure, laws, group, jax.random.fold_in(key, index))
+        _draw_group(structure, coefs, group, jax.random.fold_in(key, index))
         for index, group in enumerate(groups)
     ]
 
 
-def _draw_group(structure: Structure, laws: Laws, group: Group, key: Array) -> Outcome:
+def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) -> Outcome:
     rule, stress = group
     size = len(rule.removed)
-    uniform = jax.random.uniform(key, (min(len(laws), 2), size), minval=2.0**-54)
+    uniform = jax.random.uniform(key, (min(len(coefs), 2), size), minval=2.0**-54)
     gaps = -jnp.log(uniform[0])
     changes = {name: jnp.asarray(times) for name, times in pending_changes(stress).items()}
 
@@ -78,10 +78,10 @@ def _draw_group(structure: Structure, laws: Laws, group: Group, key: Array) -> O
         path = align(structure, list(stress), to_path(stress, changes))
         removed = rule.removed
         if rule.threshold is not None:
-            limit = life.total_hazard(structure, laws, path, jnp.reshape(rule.threshold, 1))
+            limit = life.total_hazard(structure, coefs, path, jnp.reshape(rule.threshold, 1))
             removed = _adapt(rule, _failure_points(gaps, removed) < limit)
         z = _failure_points(gaps, removed)
-        return path, removed, jnp.exp(life.log_time_at(structure, laws, path, z))
+        return path, removed, jnp.exp(life.log_time_at(structure, coefs, path, z))
 
     # A change cannot affect the failures before it, so each pass settles one more change.
     if changes:
@@ -95,8 +95,8 @@ def _draw_group(structure: Structure, laws: Laws, group: Group, key: Array) -> O
         time = time.at[stress[name].after_failures - 1].set(times)  # not one rounding error after
 
     failures = jnp.ones((1, size))
-    if len(laws) > 1:
-        failures = draw_causes(structure, laws, path, time, uniform[1])
+    if len(coefs) > 1:
+        failures = draw_causes(structure, coefs, path, time, uniform[1])
     if rule.stop is None:
         return Outcome(time, removed + 1, failures, changes)
     seen = time <= rule.stop
@@ -116,8 +116,10 @@ def _adapt(rule: Rule, early: Array) -> Array:
     return made.at[-1].add(jnp.sum(rule.removed - made))
 
 
-def draw_causes(structure: Structure, laws: Laws, path: Path, time: Array, uniform: Array) -> Array:
+def draw_causes(
+    structure: Structure, coefs: Coefs, path: Path, time: Array, uniform: Array
+) -> Array:
     """Indicators, (causes, rows), drawn in proportion to the hazards at each failure."""
-    log_hazards = life.cause_hazards(structure, laws, path, jnp.minimum(time, 1e300))[0]
+    log_hazards = life.cause_hazards(structure, coefs, path, jnp.minimum(time, 1e300))[0]
     edges = jnp.cumsum(jax.nn.softmax(log_hazards, axis=0), axis=0)[:-1]
-    return jax.nn.one_hot(jnp.sum(edges < uniform, axis=0), len(laws), axis=0, dtype=float)
+    return jax.nn.one_hot(jnp.sum(edges < uniform, axis=0), len(coefs), axis=0, dtype=float)

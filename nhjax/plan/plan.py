@@ -27,16 +27,16 @@ class Plan:
 
     def __init__(self, scheme: Scheme, stress: Any = None) -> None:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
-        self._stress = normalise(stress)
-        for name in triggered(self._stress):
-            counts, most = self._stress[name].after_failures, len(scheme._rule().removed)
+        self.stresses = normalise(stress)
+        for name in triggered(self.stresses):
+            counts, most = self.stresses[name].after_failures, len(scheme.rule().removed)
             problem = f"leaves no failure for the next step: the test has {most}. Lower it."
             check.reject(counts >= most, counts, "after_failures", problem)
 
     @property
     def stress(self) -> Any:
         """The stress: a number, a profile, a dict of those, or None."""
-        return as_given(self._stress)
+        return as_given(self.stresses)
 
     def __repr__(self) -> str:
         return f"Plan({self.scheme!r}, stress={self.stress!r})"
@@ -58,13 +58,13 @@ def as_plans(plan: AnyPlan) -> list[Plan]:
     if not plans:
         raise DataError(f"plan is empty. It must be {example}.")
     checked = [check.instance(one, Plan, "plan", example) for one in plans]
-    if len({tuple(one._stress) for one in checked}) > 1:
+    if len({tuple(one.stresses) for one in checked}) > 1:
         raise DataError("plan: the groups name different stresses. Give each the same ones.")
     return checked
 
 
 def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
-    return tuple(Group(one.scheme._rule(), one._stress) for one in as_plans(plan))
+    return tuple(Group(one.scheme.rule(), one.stresses) for one in as_plans(plan))
 
 
 def pending_changes(stress: Stress) -> dict[str, Array]:
@@ -88,7 +88,7 @@ def _levels(stress: Any) -> list[float] | None:
 
 
 def levels_of(plan: AnyPlan) -> Levels:
-    own = [[_levels(one) for one in group._stress.values()] for group in as_plans(plan)]
+    own = [[_levels(one) for one in group.stresses.values()] for group in as_plans(plan)]
     return tuple(
         None if None in sets else tuple(sorted({x for one in sets for x in one or ()}))
         for sets in zip(*own, strict=True)
@@ -97,8 +97,8 @@ def levels_of(plan: AnyPlan) -> Levels:
 
 def structure_for(model: LifeModel, plan: AnyPlan) -> Structure:
     """Bind a model to a plan's stresses, and check them."""
-    stresses = [one._stress for one in as_plans(plan)]
-    structure = check_model(model)._structure(list(stresses[0]), levels_of(plan))
+    stresses = [one.stresses for one in as_plans(plan)]
+    structure = check_model(model).structure_at(list(stresses[0]), levels_of(plan))
     for stress in stresses:
         align(structure, list(stress), outline(stress))
     return structure

@@ -24,7 +24,7 @@ def scheme_from_record(record: Any) -> schemes.Scheme:
 
 def scheme_to_record(scheme: schemes.Scheme) -> dict[str, Any]:
     return {"type": type(scheme).__name__} | {
-        k: shown(getattr(scheme, k)) for k in scheme._arguments
+        k: shown(getattr(scheme, k)) for k in scheme.arguments
     }
 
 

@@ -14,7 +14,7 @@ from nhjax.data.stress import Stress, triggered
 from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Laws, Structure
+from nhjax.model.structure import Coefs, Structure
 from nhjax.plan.draw import draw_causes, draw_rows
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, groups_of, outline
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
@@ -27,8 +27,8 @@ _CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
 class Planned(NamedTuple):
     groups: tuple[Group, ...]
 
-    def draw(self, structure: Structure, laws: Laws, key: Array) -> Rows:
-        return draw_rows(structure, laws, self.groups, key)
+    def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
+        return draw_rows(structure, coefs, self.groups, key)
 
 
 class UnitByUnit(NamedTuple):
@@ -46,15 +46,15 @@ class UnitByUnit(NamedTuple):
     stop_times: Array
     inspections: Array  # (inspections, units), padded with infinity; None if failures are exact
 
-    def draw(self, structure: Structure, laws: Laws, key: Array) -> Rows:
+    def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
         uniform = jax.random.uniform(key, (3, len(self.passed)), minval=2.0**-54)
         z = -jnp.log(uniform[0])
         if self.entry is not None:
-            z += life.total_hazard(structure, laws, self.path, self.entry)
-        time = jnp.exp(life.log_time_at(structure, laws, self.path, z))
+            z += life.total_hazard(structure, coefs, self.path, self.entry)
+        time = jnp.exp(life.log_time_at(structure, coefs, self.path, z))
         place = jnp.searchsorted(self.stop_hazards, self.passed - jnp.log(uniform[1]))
         stop = jnp.where(jnp.isnan(self.known_stop), self.stop_times[place], self.known_stop)
-        failures = draw_causes(structure, laws, self.path, time, uniform[2]) * (time <= stop)
+        failures = draw_causes(structure, coefs, self.path, time, uniform[2]) * (time <= stop)
         units = jnp.ones_like(time)
         if self.inspections is None:
             return Rows(jnp.minimum(time, stop), units, failures, self.path, entry=self.entry)
@@ -79,17 +79,17 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
     if plans is None:
         return _unit_by_unit(structure, data), "each unit's own stress and censoring"
     for one in plans:
-        align(structure, list(one._stress), outline(one._stress))
+        align(structure, list(one.stresses), outline(one.stresses))
     names = dict.fromkeys(type(one.scheme).__name__ for one in plans)
     return Planned(groups_of(plans)), f"the {' and '.join(names)} scheme"
 
 
 def _inferred_plans(data: Data) -> list[Plan] | None:
     """Plans, where failures drove the censoring or the stress. None where the clock did."""
-    if data._columns.upper is not None or data._columns.entry is not None:
+    if data.columns.upper is not None or data.columns.entry is not None:
         return None
     found: list[tuple[Scheme | None, Stress]] = []
-    for part, end in zip(data._parts, np.cumsum([part.size for part in data._parts]), strict=True):
+    for part, end in zip(data.parts, np.cumsum([part.size for part in data.parts]), strict=True):
         if part.scheme is not None:
             found.append((part.scheme, part.stress))
             continue
@@ -144,12 +144,12 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
             "accurate at this size."
         )
     row = np.repeat(np.arange(len(data)), data.count.astype(int))
-    path = align(structure, data._names, data._path)
+    path = align(structure, data.stress_names, data.path)
     group = stress_groups(path, len(data))[row]
     if group.max() >= len(row) / 2:  # a continuous stress: pool the censoring
         group = 0 * group
     failed, entry = data.failed[row], data.entry[row]
-    last_seen = data._latest[row]
+    last_seen = data.latest[row]
     passed, hazards, stop_times = np.zeros(len(row)), [np.zeros(1)], [np.zeros(1)]
     for index in np.unique(group):
         own = group == index
@@ -161,16 +161,16 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
         passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
         hazards.append(cumulative[1:])
         stop_times.append(
-            np.append(stops, np.inf if data._columns.upper is None else last_seen[own].max())
+            np.append(stops, np.inf if data.columns.upper is None else last_seen[own].max())
         )
     known_stop, inspections = np.where(failed, np.nan, last_seen), None
-    if data._columns.upper is not None:
+    if data.columns.upper is not None:
         inspections = _inspections(data.time[row], last_seen, failed, group)
         if inspections is None:  # each unit was looked at once
             known_stop, inspections = last_seen, last_seen[None]
     return UnitByUnit(
         path.take(row),
-        None if data._columns.entry is None else entry,
+        None if data.columns.entry is None else entry,
         known_stop,
         passed,
         np.concatenate(hazards),

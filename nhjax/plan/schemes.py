@@ -44,51 +44,51 @@ class Scheme:
     """The base of the censoring schemes. `n` is the number of units put on test."""
 
     n: Any
-    _arguments: tuple[str, ...]
+    arguments: tuple[str, ...]
 
-    def _rule(self) -> Rule:
+    def rule(self) -> Rule:
         raise TypeError("Use one of the schemes, such as nh.TypeII(n, m).")
 
     def __repr__(self) -> str:
-        values = [repr(shown(getattr(self, name))) for name in self._arguments]
+        values = [repr(shown(getattr(self, name))) for name in self.arguments]
         return f"{type(self).__name__}({', '.join(values)})"
 
 
 class Complete(Scheme):
     """All `n` units run to failure."""
 
-    _arguments = ("n",)
+    arguments = ("n",)
 
     def __init__(self, n: int) -> None:
         self.n = _units(n)
 
-    def _rule(self) -> Rule:
+    def rule(self) -> Rule:
         return Rule(np.zeros(check.whole(self.n, "n")))
 
 
 class TypeI(Scheme):
     """`n` units run until the time `stop`."""
 
-    _arguments = ("n", "stop")
+    arguments = ("n", "stop")
 
     def __init__(self, n: int, stop: float) -> None:
         self.n, self.stop = _units(n), check.positive(stop, "stop")
 
-    def _rule(self) -> Rule:
+    def rule(self) -> Rule:
         return Rule(np.zeros(check.whole(self.n, "n")), stop=self.stop)
 
 
 class TypeII(Scheme):
     """`n` units run until `m` have failed."""
 
-    _arguments = ("n", "m")
+    arguments = ("n", "m")
 
     def __init__(self, n: int, m: int) -> None:
         self.n, self.m = check.whole(n, "n"), check.whole(m, "m")
         if self.m > self.n:
             raise DataError(f"m = {m} failures need more than n = {n} units. Lower m or raise n.")
 
-    def _rule(self) -> Rule:
+    def rule(self) -> Rule:
         return Rule(np.append(np.zeros(self.m - 1), self.n - self.m))
 
 
@@ -98,7 +98,7 @@ class Progressive(Scheme):
     There are `m = len(removed)` failures among `n = m + sum(removed)` units.
     """
 
-    _arguments: tuple[str, ...] = ("removed",)
+    arguments: tuple[str, ...] = ("removed",)
 
     def __init__(self, removed: Any) -> None:
         self.removed = check.counts(check.vector(removed, "removed"), "removed").astype(int)
@@ -109,21 +109,21 @@ class Progressive(Scheme):
         self.m = len(self.removed)
         self.n = shown(self.m + self.removed.sum())
 
-    def _rule(self) -> Rule:
+    def rule(self) -> Rule:
         return Rule(self.removed.astype(float))
 
 
 class ProgressiveHybrid(Progressive):
     """Progressive censoring that ends at the m-th failure or at `stop`, whichever is first."""
 
-    _arguments = ("removed", "stop")
+    arguments = ("removed", "stop")
 
     def __init__(self, removed: Any, stop: float) -> None:
         super().__init__(removed)
         self.stop = check.positive(stop, "stop")
 
-    def _rule(self) -> Rule:
-        return super()._rule()._replace(stop=self.stop)
+    def rule(self) -> Rule:
+        return super().rule()._replace(stop=self.stop)
 
 
 class AdaptiveProgressive(Progressive):
@@ -132,11 +132,11 @@ class AdaptiveProgressive(Progressive):
     All survivors leave at the m-th failure (Ng, Kundu and Chan 2009).
     """
 
-    _arguments = ("removed", "threshold")
+    arguments = ("removed", "threshold")
 
     def __init__(self, removed: Any, threshold: float) -> None:
         super().__init__(removed)
         self.threshold = check.times(check.scalar(threshold, "threshold"), "threshold")
 
-    def _rule(self) -> Rule:
-        return super()._rule()._replace(threshold=self.threshold)
+    def rule(self) -> Rule:
+        return super().rule()._replace(threshold=self.threshold)

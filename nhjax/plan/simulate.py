@@ -7,7 +7,8 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, Kernel, is_traced
+from nhjax._jax import Array, is_traced
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.columns import Columns
 from nhjax.data.data import Data, Levels, Part
 from nhjax.data.path import join
@@ -40,7 +41,7 @@ def simulate(model: LifeModel, params: Params, plan: AnyPlan, seed: int = 0) -> 
 def _draw(
     structure: Structure, logs: Array, groups: tuple[Group, ...], seed: Array
 ) -> list[Outcome]:
-    return draw_groups(structure, structure.to_laws(jnp.asarray(logs)), groups, make_key(seed))
+    return draw_groups(structure, structure.to_coefs(jnp.asarray(logs)), groups, make_key(seed))
 
 
 def to_data(
@@ -74,5 +75,5 @@ def to_data(
     data = Data.tree_unflatten((tuple(groups[0].stress), labels, levels), (columns, path))
     if not traced:
         parts = zip(sizes, plans, strict=True)
-        data._parts = tuple(Part(size, plan._stress, plan.scheme) for size, plan in parts)
+        data.parts = tuple(Part(size, plan.stresses, plan.scheme) for size, plan in parts)
     return data

@@ -10,7 +10,7 @@ from nhjax._errors import DataError
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.stress import UNNAMED
 from nhjax.mle.fit import Fit
-from nhjax.model.quantities import Quantile
+from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.relations import Arrhenius
 
 
@@ -31,7 +31,7 @@ def rounded(value: float) -> str:
 
 
 def at_stress(result: Fit | Posterior, use: Any) -> str:
-    structure = result._structure
+    structure = result.structure
     if use is None or not structure.stresses:
         return ""
     parts = []
@@ -56,7 +56,7 @@ def life_at_use(
     method: str | None = None,
     seed: int = 0,
 ) -> Life:
-    if use is None and result._structure.stresses:
+    if use is None and result.structure.stresses:
         raise DataError("use is missing. Give the stress at which the product will run.")
     quantity = Quantile(p, stress=use)
     if isinstance(result, Fit):

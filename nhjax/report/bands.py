@@ -11,8 +11,8 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.bayes.posterior import Posterior
 from nhjax.mle.fit import Fit
-from nhjax.mle.intervals import normal_scores, profile_ends, tail_chances
-from nhjax.model.quantities import AnyQuantity, Hazard, Quantile, describe, resolve_scalar
+from nhjax.mle.intervals.estimate import normal_scores, profile_ends, tail_chances
+from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile, describe, resolve_scalar
 from nhjax.model.relations import ByLevel
 from nhjax.report.answer import at_stress
 from nhjax.report.axes import finish, start, stress_name
@@ -51,7 +51,7 @@ def life_stress(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """A B-life against one `stress`, from the test's levels to `use`. Others stay at use."""
-    ax, structure, data = start(ax), result._structure, result.data
+    ax, structure, data = start(ax), result.structure, result.data
     if not structure.stresses:
         raise DataError("The model has no life-stress relation to draw. Give it one.")
     name = check.one_of(stress or structure.stresses[0], structure.stresses, "stress")
@@ -59,7 +59,7 @@ def life_stress(
     own = float(check.scalar(at_use.get(name), f"use[{name!r}]"))
     tested = np.append(data.stress[name], own)
     stresses = np.linspace(
-        tested[tested > 0].min() if data._path.from_zero else tested.min(), tested.max(), 12
+        tested[tested > 0].min() if data.path.from_zero else tested.min(), tested.max(), 12
     )
     for index, relation in (term for cause in structure.causes for term in cause.terms):
         if structure.stresses[index] == name and isinstance(relation, ByLevel):
@@ -71,8 +71,8 @@ def life_stress(
     ax.fill_between(
         stresses, _within(lower, value), _within(upper, value), alpha=0.2, label=bands[0][1]
     )
-    if data._path.is_constant and len(structure.stresses) == 1:
-        time = data._latest
+    if data.path.is_constant and len(structure.stresses) == 1:
+        time = data.latest
         for kept, marker, label in (
             (data.failed, "x", "failed"),
             (~data.failed, "^", "still working"),
@@ -134,11 +134,11 @@ def hazard(
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
     """The quantity where the signed root deviance has these scores, and whether it is positive."""
-    target = resolve_scalar(
-        quantity, check.instance(fit, Fit, "fit", "a Fit")._structure, "quantity"
+    estimand = resolve_scalar(
+        quantity, check.instance(fit, Fit, "fit", "a Fit").structure, "quantity"
     )
-    ends = profile_ends(fit, replace(target, at=np.ravel(target.at)), scores)[:, 0]
-    return np.where(np.isfinite(ends), target.unscale(ends), np.nan), target.link == "log"
+    ends = profile_ends(fit, replace(estimand, at=np.ravel(estimand.at)), scores)[:, 0]
+    return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
 
 
 def profile(

@@ -9,17 +9,18 @@ from scipy.special import logit, ndtri
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, Kernel
+from nhjax._jax import Array
+from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.data.path import Path
+from nhjax.mle.checks.goodness import residuals
+from nhjax.mle.checks.nonparametric import product_limit
 from nhjax.mle.fit import Fit
-from nhjax.mle.goodness import residuals
-from nhjax.mle.maximise import Solution
-from nhjax.mle.nonparametric import product_limit
+from nhjax.mle.solver.maximise import Solution
 from nhjax.model import life
 from nhjax.model.binding import path_at
+from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.families import Loglogistic, Lognormal
-from nhjax.model.quantities import Quantile
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import stress_groups
 from nhjax.report.answer import at_stress
@@ -49,7 +50,7 @@ class _Group(NamedTuple):
 def _label(data: Data, path: Path) -> str:
     parts = []
     for name, levels, slope in zip(
-        data._names, path.level[..., 0], path.slope[:, 0, 0], strict=True
+        data.stress_names, path.level[..., 0], path.slope[:, 0, 0], strict=True
     ):
         steps = " \u2192 ".join(dict.fromkeys(f"{x:g}" for x in levels))
         parts.append(f"{name} {f'ramp {slope:g}' if slope else steps}")
@@ -61,7 +62,7 @@ def _row_paths(path: Path, row: int) -> Path:
 
 
 def group_count(fit: Fit) -> int:
-    return int(stress_groups(fit.data._path, len(fit.data)).max()) + 1
+    return int(stress_groups(fit.data.path, len(fit.data)).max()) + 1
 
 
 def _groups(fit: Fit) -> Iterator[_Group]:
@@ -70,30 +71,30 @@ def _groups(fit: Fit) -> Iterator[_Group]:
         raise DataError(
             f"This plot shows at most {MOST_GROUPS} stress levels. Use pp, which pools them."
         )
-    group, time = stress_groups(data._path, len(data)), data._latest
+    group, time = stress_groups(data.path, len(data)), data.latest
     for index in range(group.max() + 1):
         own = group == index
-        entry = None if data._columns.entry is None else data.entry[own]
+        entry = None if data.columns.entry is None else data.entry[own]
         times, _, _, survival = product_limit(
             time[own], data.count[own], (data.count * data.failed)[own], entry
         )
         row = int(np.argmax(own))
-        label = _label(data, _row_paths(data._path, row)) + ("" if len(times) else " (no failures)")
-        yield _Group(text(label), _row_paths(fit._rows.path, row), time[own].max(), times, survival)
+        label = _label(data, _row_paths(data.path, row)) + ("" if len(times) else " (no failures)")
+        yield _Group(text(label), _row_paths(fit.rows.path, row), time[own].max(), times, survival)
 
 
 @Kernel
 def _curves(
     structure: Structure, solution: Solution, path: Path, time: Array
 ) -> tuple[Array, Array]:
-    unit = structure, solution.laws(structure), path
+    unit = structure, solution.coefs(structure), path
     return life.total_hazard(*unit, time), jnp.exp(life.log_hazard(*unit, time))
 
 
 def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     """A probability plot for each stress level, with the fitted lines and the line at `use`."""
     ax, groups = start(ax), list(_groups(fit))
-    family = fit._structure.causes[0].family
+    family = fit.structure.causes[0].family
     paper, scale = {Lognormal: ("Lognormal", ndtri), Loglogistic: ("Loglogistic", logit)}.get(
         type(family), ("Weibull", lambda p: np.log(-np.log1p(-p)))
     )
@@ -103,17 +104,17 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     lines: list[tuple[Any, ...]] = [
         (group.path, f"C{index}", "-", None) for index, group in enumerate(groups)
     ]
-    if use is not None and fit._structure.stresses:
+    if use is not None and fit.structure.stresses:
         median = fit.estimate(Quantile(0.5, stress=use), "wald").value
         low, high = min(low, median / 2), max(high, 2 * median)
         lines.append(
-            (path_at(fit._structure, use), "black", "--", text(f"use{at_stress(fit, use)}"))
+            (path_at(fit.structure, use), "black", "--", text(f"use{at_stress(fit, use)}"))
         )
     for index, group in enumerate(groups):
         ax.plot(group.times, scale(group.midway), "o", ms=4, color=f"C{index}", label=group.label)
     time = np.geomspace(low, high, _POINTS)
     for path, colour, style, label in lines:
-        failed = -np.expm1(-_curves(fit._structure, fit._solution, path, time)[0])
+        failed = -np.expm1(-_curves(fit.structure, fit.solution, path, time)[0])
         ax.plot(time, scale(np.clip(failed, 1e-15, 1 - 1e-15)), style, color=colour, label=label)
     ax.set_xscale("log")
     ax.set_yticks(scale(_PERCENTS / 100), [f"{x:g}" for x in _PERCENTS])
@@ -128,7 +129,7 @@ def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         time, steps = np.linspace(0, group.last, _POINTS), np.append(1.0, group.survival)
         ax.plot(
             time,
-            np.exp(-_curves(fit._structure, fit._solution, group.path, time)[0]),
+            np.exp(-_curves(fit.structure, fit.solution, group.path, time)[0]),
             color=f"C{index}",
             label=group.label,
         )
@@ -150,7 +151,7 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax, tallest = start(ax), 0.0
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS + 1)[1:]
-        z, hazard = _curves(fit._structure, fit._solution, group.path, time)
+        z, hazard = _curves(fit.structure, fit.solution, group.path, time)
         ax.plot(time, hazard * np.exp(-z), color=f"C{index}", label=group.label)
         edges = np.linspace(0, group.last, 3 + int(np.sqrt(len(group.times))))
         mass = np.histogram(group.times, edges, weights=-np.diff(group.survival, prepend=1.0))[0]
@@ -169,8 +170,8 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Empirical against fitted failure probability, pooling all stresses through the residuals."""
-    ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit")._rows
-    lower, upper, entry = residuals(fit._structure, fit._solution, rows)
+    ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit").rows
+    lower, upper, entry = residuals(fit.structure, fit.solution, rows)
     z = lower if upper is None else -np.log((np.exp(-lower) + np.exp(-upper)) / 2)
     points, _, _, left = product_limit(z, rows.units, rows.all_failures.sum(axis=0), entry)
     fitted, empirical = -np.expm1(-points), _Group("", rows.path, 0, points, left).midway
@@ -184,27 +185,27 @@ def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = None) -> "Axes":
     """One stress over time, with the failures and withdrawals on it."""
-    if not check.instance(data, Data, "data", "a Data")._names:
+    if not check.instance(data, Data, "data", "a Data").stress_names:
         raise DataError("data has no stress to draw. Give Data a stress=.")
-    ax, name = start(ax), check.one_of(stress or data._names[0], data._names, "stress")
-    which, group = data._names.index(name), stress_groups(data._path, len(data))
-    time = data._latest
+    ax, name = start(ax), check.one_of(stress or data.stress_names[0], data.stress_names, "stress")
+    which, group = data.stress_names.index(name), stress_groups(data.path, len(data))
+    time = data.latest
     for index in range(min(group.max() + 1, 100)):
         path, last = (
-            _row_paths(data._path, int(np.argmax(group == index))),
+            _row_paths(data.path, int(np.argmax(group == index))),
             time[group == index].max(),
         )
         changes = path.start[1:, 0][path.start[1:, 0] < last]
         moments = np.sort(np.r_[0, changes, np.nextafter(changes, np.inf), last])
         ax.plot(moments, path.stress_at(moments)[which] * np.ones(len(moments)), color="grey", lw=1)
-    level = data._path.stress_at(time)[which] * np.ones(len(time))
-    for code in np.unique(data._columns.cause):
-        own = data._columns.cause == code
+    level = data.path.stress_at(time)[which] * np.ones(len(time))
+    for code in np.unique(data.columns.cause):
+        own = data.columns.cause == code
         label = (
             "withdrawn"
             if code == 0
-            else f"cause {data._labels[code - 1]}"
-            if data._labels
+            else f"cause {data.labels[code - 1]}"
+            if data.labels
             else "failed"
         )
         ax.plot(

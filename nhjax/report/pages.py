@@ -10,7 +10,7 @@ from nhjax.bayes.posterior import Posterior
 from nhjax.design.criteria import criterion_name
 from nhjax.design.result import OptimalPlan
 from nhjax.mle.fit import Fit
-from nhjax.model.quantities import Quantile
+from nhjax.model.estimands.quantities import Quantile
 from nhjax.report import plots
 from nhjax.report.answer import life_at_use, rounded
 from nhjax.report.empirical import MOST_GROUPS, group_count
@@ -57,7 +57,7 @@ def life_section(
     method: str | None = None,
     seed: int = 0,
 ) -> Section:
-    structure, notes, shown, tables = result._structure, list(result.notes), [], []
+    structure, notes, shown, tables = result.structure, list(result.notes), [], []
     answer = f"{result.model!r} was fitted. Give a use stress to get the life there."
     if use is not None or not structure.stresses:
         life = life_at_use(result, use, p, level, method, seed)
@@ -97,7 +97,7 @@ def life_section(
             Plot(f"trace of {name}", partial(plots.trace, result, name)) for name in structure.names
         ]
         summary = result.summary(level)
-    if not result.data._path.is_constant:
+    if not result.data.path.is_constant:
         shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
     return Section(
         "Life test", answer, notes, shown, [*tables, ("Parameters", summary.html_without(notes))]
@@ -107,7 +107,7 @@ def life_section(
 def study_section(study: Study) -> Section:
     wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
     own = wide[wide["quantity"] == first]
-    replicates = study._results.shape[1]
+    replicates = study.results.shape[1]
     answer = (
         f"Over {replicates:,} replicates of each scenario, no estimator gave a finite estimate of "
         f"{first}."
@@ -141,11 +141,11 @@ def study_section(study: Study) -> Section:
 
 def plan_section(best: OptimalPlan) -> Section:
     answer = (
-        f"The best plan has {best._settings()}; the {criterion_name(best.criterion)} is then "
+        f"The best plan has {best.settings()}; the {criterion_name(best.criterion)} is then "
         f"{best.value:.4g}."
     )
     shown = [
-        Plot(f"criterion over {name}", partial(plots.criterion, best, name)) for name in best._over
+        Plot(f"criterion over {name}", partial(plots.criterion, best, name)) for name in best.over
     ]
     return Section(
         "Test plan",

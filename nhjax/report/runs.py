@@ -9,7 +9,7 @@ from nhjax._jax import Array
 from nhjax.bayes.posterior import Posterior
 from nhjax.design.criteria import criterion_name
 from nhjax.design.result import OptimalPlan, spans_decades
-from nhjax.model.quantities import AnyQuantity, describe, resolve_scalar
+from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start, text
 from nhjax.study.study import Study
 
@@ -21,7 +21,7 @@ def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
     resolve_scalar(
         quantity,
-        check.instance(posterior, Posterior, "posterior", "a Posterior")._structure,
+        check.instance(posterior, Posterior, "posterior", "a Posterior").structure,
         "quantity",
     )
     draws = posterior.draws(quantity)
@@ -121,7 +121,7 @@ def heat_map(
 
 def criterion(best: OptimalPlan, variable: str | None = None, ax: "Axes | None" = None) -> "Axes":
     """A design criterion over one variable's range, with the others at their best."""
-    ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan")._over
+    ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
     variable = variable or next(iter(over), "")
     values, curve = best.curve(variable)
     ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")

@@ -18,14 +18,14 @@ from nhjax.bayes import diagnostics, metropolis, propriety, readings
 from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
 from nhjax.bayes.losses import Loss, check_loss
 from nhjax.bayes.metropolis import CHUNK, Chain, Settings
-from nhjax.mle.maximise import maximise
-from nhjax.mle.starts import Bounds
-from nhjax.mle.status import Status, has_estimate
-from nhjax.model.chart import make_problem
+from nhjax.mle.solver.maximise import maximise
+from nhjax.mle.solver.starts import Bounds
+from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.model.coordinates import make_problem
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
 
 
@@ -64,7 +64,7 @@ class Bayes(StudyEstimator):
         self.proposal = check.one_of(proposal, metropolis.PROPOSALS, "proposal")
         self.allow_improper, self.model = allow_improper, model
 
-    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+    def bind(self, setting: Setting) -> tuple[Task, list[str]]:
         structure, priors = setting.structure, self.priors
         prior = make_prior_set(structure, priors)
         improper = propriety.improper_for_any_data(structure, priors)
@@ -88,10 +88,10 @@ class Bayes(StudyEstimator):
             self.level,
             None if unchecked else tuple((priors or {}).items()),
         )
-        targets, settings = tuple(setting.targets()), Settings(self.proposal)
+        estimands, settings = tuple(setting.estimands()), Settings(self.proposal)
         warm = math.ceil(self.warmup / CHUNK)
         return _Chain(
-            structure, prior, targets, settings, self.draws, warm, reading, setting.on_cpu
+            structure, prior, estimands, settings, self.draws, warm, reading, setting.on_cpu
         ), notes
 
 
@@ -108,7 +108,7 @@ class _Reading(NamedTuple):
 class _Chain(Task):
     structure: Structure
     prior: PriorSet
-    targets: tuple[Target, ...]
+    estimands: tuple[Estimand, ...]
     settings: Settings
     draws: int = static()
     warm: int = static()
@@ -123,7 +123,7 @@ class _Chain(Task):
 
     def floats(self, rows: int) -> int:
         size = len(self.structure.names)
-        return (2 * self.draws + 4 * CHUNK) * len(self.targets) + (60 * rows + 8 * CHUNK) * size
+        return (2 * self.draws + 4 * CHUNK) * len(self.estimands) + (60 * rows + 8 * CHUNK) * size
 
     def compute(self, replicate: Replicate) -> Any:
         structure, rows = self.structure, replicate.rows(self.structure)
@@ -136,12 +136,12 @@ class _Chain(Task):
             chain, chunk = metropolis.advance(density, self.settings, *arguments)
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
             place = (CHUNK * jnp.maximum(number - self.warm, 0),)
-            values = [readings.read_draws(structure, chunk.logs, one) for one in self.targets]
+            values = [readings.read_draws(structure, chunk.logs, one) for one in self.estimands]
             return chain, jax.tree.map(
                 lambda a, b: lax.dynamic_update_slice(a, b, place), state[1], values
             )
 
-        empty = [jnp.zeros(chunks * CHUNK) for _ in self.targets]
+        empty = [jnp.zeros(chunks * CHUNK) for _ in self.estimands]
         draws = lax.fori_loop(0, self.warm + chunks, advance, (chain, empty))[1]
         draws = [own[: self.draws] for own in draws]
         found = (draws, self._maximum(rows), jnp.isfinite(chain.log_density))
@@ -154,11 +154,11 @@ class _Chain(Task):
         if not any(loss.weight for loss in self.reading.losses):
             return None
         solution = maximise(self.structure, rows, Bounds.none(self.structure))
-        laws, values = solution.laws(self.structure), []
-        for target in self.targets:
-            scaled = target.limit(self.structure, laws, solution.at_limit.any())
-            usable = has_estimate(solution.status) & (jnp.isfinite(scaled) | ~target.may_run_away)
-            values.append(jnp.where(usable, target.unscale(scaled), jnp.nan))
+        coefs, values = solution.coefs(self.structure), []
+        for estimand in self.estimands:
+            scaled = estimand.limit(self.structure, coefs, solution.at_limit.any())
+            usable = has_estimate(solution.status) & (jnp.isfinite(scaled) | ~estimand.may_run_away)
+            values.append(jnp.where(usable, estimand.unscale(scaled), jnp.nan))
         return jnp.stack(values), solution.status
 
     def _summarise(self, draws: list[Array], maximum: Any, started: Array, xp: Any) -> Array:
@@ -169,7 +169,7 @@ class _Chain(Task):
             ess, column = diagnostics.quick_ess(own, xp), []
             for loss, has_one in zip(losses, exists, strict=True):
                 mle, status = (maximum[0][..., index], maximum[1]) if loss.weight else (None, 0)
-                value = loss._estimate(own, mle, xp) if has_one[index] else np.nan
+                value = loss.estimate(own, mle, xp) if has_one[index] else np.nan
                 status = xp.where(started, status, int(Status.NOT_CONVERGED))
                 column.append(results(value, ends, status, ess, xp))
             columns.append(xp.stack(column, axis=-2))

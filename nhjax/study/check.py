@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nhjax.design.assess import plan_criterion
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel, Params
-from nhjax.model.quantities import AnyQuantity
 from nhjax.plan.plan import AnyPlan
 from nhjax.study.mle import MLE
 from nhjax.study.run import named_quantities, run_study

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.data import Levels
-from nhjax.mle.status import Status
+from nhjax.mle.solver.status import Status
 from nhjax.plan.simulate import to_data
 from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
 
@@ -39,7 +39,7 @@ class Estimator(StudyEstimator):
             )
         self.function = function
 
-    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+    def bind(self, setting: Setting) -> tuple[Task, list[str]]:
         return _Function(self.function, tuple(setting.quantities), setting.levels), []
 
 

@@ -13,13 +13,14 @@ from jax.sharding import Mesh, PartitionSpec
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, BatchKernel, Kernel
+from nhjax._jax import Array
+from nhjax.compiled.kernel import BatchKernel, Kernel
 from nhjax.data.data import Data
-from nhjax.mle.bootstrap import in_batches
+from nhjax.mle.intervals.bootstrap import in_batches
 from nhjax.model.binding import parameter_logs
-from nhjax.model.quantities import AnyQuantity
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 from nhjax.plan.draw import Outcome, draw_groups, make_key
 from nhjax.plan.plan import Group, as_plans, groups_of, levels_of, structure_for
 from nhjax.plan.simulate import to_data
@@ -73,8 +74,8 @@ class Job:
         truth = structure_for(scenario.model, self.plans)
         logs, label = parameter_logs(truth, scenario.params), np.uint32(zlib.crc32(name.encode()))
         self.source = Source(truth, logs, groups_of(self.plans), np.int64(seed), label)
-        targets = Setting(truth, self.levels, quantities, True).targets()
-        self.truths = _true_values(truth, logs, targets)
+        estimands = Setting(truth, self.levels, quantities, True).estimands()
+        self.truths = _true_values(truth, logs, estimands)
         for quantity, value in zip(quantities, self.truths, strict=True):
             if not np.isfinite(value):
                 raise DataError(
@@ -88,9 +89,7 @@ class Job:
                 raise DataError(
                     f"the fitted model needs the true causes, {check.listed(labels[1])}."
                 )
-            task, notes = estimator._bind(
-                Setting(fitted, self.levels, quantities, placement.on_cpu)
-            )
+            task, notes = estimator.bind(Setting(fitted, self.levels, quantities, placement.on_cpu))
             self.tasks.append(task)
             self.notes += [f"{own_name}: {note}" for note in notes]
 
@@ -152,8 +151,8 @@ def _spread(
 def draw_block(placement: Placement, source: Source, indices: Array) -> list[Outcome]:
     def block(source: Source, indices: Array) -> list[Outcome]:
         structure, groups = source.structure, source.groups
-        laws = structure.to_laws(source.logs)
-        return jax.vmap(lambda i: draw_groups(structure, laws, groups, source.key(i, 0)))(indices)
+        coefs = structure.to_coefs(source.logs)
+        return jax.vmap(lambda i: draw_groups(structure, coefs, groups, source.key(i, 0)))(indices)
 
     return _spread(placement, block, source, indices)
 
@@ -178,5 +177,7 @@ estimate_block, _estimate_small_block = BatchKernel(_estimate_block), Kernel(_es
 
 
 @Kernel
-def _true_values(structure: Structure, logs: Array, targets: list[Target]) -> Array:
-    return jnp.stack([target.value(structure, structure.to_laws(logs)) for target in targets])
+def _true_values(structure: Structure, logs: Array, estimands: list[Estimand]) -> Array:
+    return jnp.stack(
+        [estimand.value(structure, structure.to_coefs(logs)) for estimand in estimands]
+    )

@@ -10,17 +10,18 @@ from jax import lax
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
-from nhjax.mle import bootstrap, intervals
-from nhjax.mle.constraints import Fixed, Ranges, make_bounds
-from nhjax.mle.maximise import maximise
-from nhjax.mle.profile import profile_end
-from nhjax.mle.starts import Bounds, make_box
-from nhjax.mle.status import has_estimate
-from nhjax.mle.wald import Delta, delta, log_wald, wald
-from nhjax.model.chart import make_problem
+from nhjax.mle.intervals import bootstrap
+from nhjax.mle.intervals import estimate as intervals
+from nhjax.mle.intervals.profile import profile_end
+from nhjax.mle.intervals.wald import Delta, delta, log_wald, wald
+from nhjax.mle.solver.constraints import Fixed, Ranges, make_bounds
+from nhjax.mle.solver.maximise import maximise
+from nhjax.mle.solver.starts import Bounds, make_box
+from nhjax.mle.solver.status import has_estimate
+from nhjax.model.coordinates import make_problem
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 from nhjax.plan.repeat import Planned
 from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, merged, results, static
 
@@ -53,7 +54,7 @@ class MLE(StudyEstimator):
             self.resamples = intervals.check_resamples(resamples, self._chances)
         self.fixed, self.bounds, self.model = fixed, bounds, model
 
-    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+    def bind(self, setting: Setting) -> tuple[Task, list[str]]:
         structure = setting.structure
         known = [levels for levels in setting.levels if levels is not None]
         one_level = len(known) == len(setting.levels) and all(len(own) == 1 for own in known)
@@ -65,7 +66,7 @@ class MLE(StudyEstimator):
         task = _Maximum(
             structure,
             make_bounds(structure, self.fixed, self.bounds),
-            merged(setting.targets()),
+            merged(setting.estimands()),
             self._chances,
             intervals.normal_scores(self._chances),
             self._methods,
@@ -80,7 +81,7 @@ class MLE(StudyEstimator):
 class _Maximum(Task):
     structure: Structure
     bounds: Bounds
-    targets: tuple[Target, ...]
+    estimands: tuple[Estimand, ...]
     chances: Array
     scores: Array
     methods: tuple[str, ...] = static()
@@ -108,37 +109,39 @@ class _Maximum(Task):
         solution = maximise(structure, rows, self.bounds)
         if self.resamples:
             repeat, indices = Planned(replicate.groups), jnp.arange(self.resamples)
-            arguments = repeat, self.bounds, self.targets, replicate.key, indices
+            arguments = repeat, self.bounds, self.estimands, replicate.key, indices
             lanes = bootstrap.LANES if self.on_cpu else None
             status, resampled = bootstrap.resample(
-                structure, solution.laws(structure), *arguments, lanes
+                structure, solution.coefs(structure), *arguments, lanes
             )
 
-        def profile(target: Target) -> Array:
+        def profile(estimand: Estimand) -> Array:
             problem = make_problem(structure, rows, self.bounds.natural_scale)
             box = make_box(problem, self.bounds)
             return lax.map(
-                lambda score: profile_end(problem, box, solution, target, score), self.scores
+                lambda score: profile_end(problem, box, solution, estimand, score), self.scores
             )
 
         def ends(method: str, index: int, point: Delta) -> Array:
-            target = self.targets[index]
+            estimand = self.estimands[index]
             if method == "wald":
                 return wald(point, self.scores[:, None])
             if method == "log-wald":
-                return log_wald(target, point, self.scores[:, None])
+                return log_wald(estimand, point, self.scores[:, None])
             if method == "profile":
-                return target.unscale(target.each(profile, in_turn=True).T)
+                return estimand.unscale(estimand.each(profile, in_turn=True).T)
             if method == "bootstrap":
-                return target.unscale(bootstrap.percentile(status, resampled[index], self.chances))
-            return target.unscale(
+                return estimand.unscale(
+                    bootstrap.percentile(status, resampled[index], self.chances)
+                )
+            return estimand.unscale(
                 bootstrap.studentised(status, resampled[index], point, self.chances)
             )
 
         def if_found(values: list[Array]) -> Array:
             return jnp.where(has_estimate(solution.status), jnp.concatenate(values, -1), jnp.nan)
 
-        points = [t.each(lambda one: delta(structure, solution, one)) for t in self.targets]
+        points = [t.each(lambda one: delta(structure, solution, one)) for t in self.estimands]
         value = if_found([point.value for point in points])
         intervals = [if_found([ends(m, *pair) for pair in enumerate(points)]) for m in self.methods]
         return jnp.stack([results(value, interval, solution.status) for interval in intervals])

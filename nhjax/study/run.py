@@ -14,7 +14,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, NhjaxWarning
 from nhjax._files import FilePath
 from nhjax._jax import Array
-from nhjax.model.quantities import AnyQuantity, describe
+from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
 from nhjax.study.checkpoint import Checkpoint
 from nhjax.study.custom import Estimator
@@ -67,15 +67,15 @@ def run_study(
     replicates, seed = check.whole(replicates, "replicates"), check.random_seed(seed)
     wanted = None if block_size is None else check.whole(block_size, "block_size")
     placement = _place(devices, executor)
-    targets, jobs, sizes = named_quantities(quantities, named), [], []
+    estimands, jobs, sizes = named_quantities(quantities, named), [], []
     for name, scenario in named.items():
         with _naming(name):
-            jobs.append(Job(name, scenario, methods, targets, replicates, seed, placement))
+            jobs.append(Job(name, scenario, methods, estimands, replicates, seed, placement))
             sizes.append(jobs[-1].block_size(wanted))
     variants = [
         f"{name}/{v}" if v else name for name, one in methods.items() for v in one._variants
     ]
-    shape = (len(jobs), replicates, len(variants), len(targets), len(FIELDS))
+    shape = (len(jobs), replicates, len(variants), len(estimands), len(FIELDS))
     if np.prod(shape, dtype=float) > _MOST_RESULTS:
         most = int(_MOST_RESULTS * replicates / np.prod(shape, dtype=float))
         raise DataError(
@@ -85,9 +85,9 @@ def run_study(
 
     keeper = None
     if checkpoint is not None:
-        keeper = Checkpoint(checkpoint, _description(named, methods, targets, replicates, seed))
+        keeper = Checkpoint(checkpoint, _description(named, methods, estimands, replicates, seed))
         keeper.restore(results, done)
-        if any(map(callable, targets.values())) or any(
+        if any(map(callable, estimands.values())) or any(
             m._runs_users_code for m in methods.values()
         ):
             _recheck(
@@ -120,7 +120,7 @@ def run_study(
                 future.cancel()
             if keeper:
                 keeper.save(results, done, force=True)
-    study = Study(jobs, variants, list(targets), results)
+    study = Study(jobs, variants, list(estimands), results)
     for note in dict.fromkeys(note for job in jobs for note in job.notes):
         warnings.warn(note, NhjaxWarning, stacklevel=2)
     return study

@@ -13,7 +13,7 @@ from nhjax._files import FilePath, write_text
 from nhjax._jax import Array
 from nhjax._text import Summary
 from nhjax.data.data import Data
-from nhjax.mle.status import Status, has_estimate
+from nhjax.mle.solver.status import Status, has_estimate
 from nhjax.study import tables
 from nhjax.study.job import Job
 from nhjax.study.metrics import Measure, measures
@@ -40,7 +40,7 @@ class Study:
     def __init__(
         self, jobs: list[Job], estimators: list[str], quantities: list[str], results: Array
     ) -> None:
-        self._jobs, self._results = jobs, results
+        self._jobs, self.results = jobs, results
         self.scenarios = [job.name for job in jobs]
         self.estimators, self.quantities = estimators, quantities
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
@@ -65,7 +65,7 @@ class Study:
         rows = [
             (job.name, estimator, quantity, *measure)
             for (i, job), (j, estimator), (k, quantity) in cells
-            for measure in measures(self._results[i, :, j, k], job.truths[k])
+            for measure in measures(self.results[i, :, j, k], job.truths[k])
         ]
         return pd.DataFrame(rows, columns=[*KEYS, *Measure._fields])
 
@@ -94,22 +94,22 @@ class Study:
         """Every replicate's estimate, interval, status and effective sample size."""
         import pandas as pd
 
-        axes = [self.scenarios, range(self._results.shape[1]), self.estimators, self.quantities]
+        axes = [self.scenarios, range(self.results.shape[1]), self.estimators, self.quantities]
         index = pd.MultiIndex.from_product(axes, names=["scenario", "replicate", *KEYS[1:]])
-        table = pd.DataFrame(self._results.reshape(-1, len(FIELDS)), index, list(FIELDS), copy=True)
+        table = pd.DataFrame(self.results.reshape(-1, len(FIELDS)), index, list(FIELDS), copy=True)
         table["status"] = np.array([status.label for status in Status])[table["status"].astype(int)]
         return table.reset_index()
 
     def data(self, replicate: int, scenario: str | None = None) -> Data:
         """One replicate's data, made again. `scenario` may be left out where there is only one."""
-        if check.whole(replicate, "replicate", 0) >= self._results.shape[1]:
-            raise DataError(f"replicate must be below {self._results.shape[1]}, not {replicate}.")
+        if check.whole(replicate, "replicate", 0) >= self.results.shape[1]:
+            raise DataError(f"replicate must be below {self.results.shape[1]}, not {replicate}.")
         if scenario is None and len(self.scenarios) == 1:
             scenario = self.scenarios[0]
         job = self._jobs[self.scenarios.index(check.one_of(scenario, self.scenarios, "scenario"))]
         return job.data(int(replicate))
 
-    def _form(self, wide: bool, metrics: Metrics) -> "pd.DataFrame":
+    def form(self, wide: bool, metrics: Metrics) -> "pd.DataFrame":
         if wide:
             return self.wide(metrics)
         chosen = self.wide(metrics).columns if metrics else self._table["metric"]
@@ -119,19 +119,19 @@ class Study:
         self, path: FilePath | None = None, wide: bool = False, metrics: Metrics = None
     ) -> str:
         """The table as CSV text, also written to `path` if that is given."""
-        return write_text(path, tables.to_csv(self._form(wide, metrics)))
+        return write_text(path, tables.to_csv(self.form(wide, metrics)))
 
     def to_markdown(
         self, path: FilePath | None = None, wide: bool = False, metrics: Metrics = None
     ) -> str:
         """The table as Markdown, also written to `path` if that is given."""
-        return write_text(path, tables.to_markdown(self._form(wide, metrics)))
+        return write_text(path, tables.to_markdown(self.form(wide, metrics)))
 
     def to_latex(
         self, path: FilePath | None = None, wide: bool = False, metrics: Metrics = None
     ) -> str:
         """The table as a LaTeX tabular, also written to `path` if that is given."""
-        return write_text(path, tables.to_latex(self._form(wide, metrics)))
+        return write_text(path, tables.to_latex(self.form(wide, metrics)))
 
     def summary(self, metrics: Metrics = None) -> Summary:
         """The wide table and the notes. A star marks a figure that leaves some replicates out."""
@@ -151,11 +151,11 @@ class Study:
         if any(wide["conditional"]):
             notes.insert(0, "* Over the replicates that have a finite estimate or interval only.")
         return Summary.build(
-            [f"{self._results.shape[1]} replicates of each scenario"], header, rows, notes
+            [f"{self.results.shape[1]} replicates of each scenario"], header, rows, notes
         )
 
     def __repr__(self) -> str:
-        scenarios, replicates = self._results.shape[:2]
+        scenarios, replicates = self.results.shape[:2]
         return (
             f"<Study: {scenarios} scenarios, {replicates} replicates; {', '.join(self.estimators)}>"
         )

@@ -9,12 +9,12 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.data import Levels
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.quantities import AnyQuantity, resolve_scalar
+from nhjax.model.estimands.readers import Parameter
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
-from nhjax.model.quantities import AnyQuantity, resolve_scalar
-from nhjax.model.readers import Parameter
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 from nhjax.plan.draw import Outcome, to_rows
 from nhjax.plan.plan import Group
 
@@ -45,7 +45,7 @@ class Setting(NamedTuple):
     quantities: Mapping[str, AnyQuantity]
     on_cpu: bool
 
-    def targets(self) -> list[Target]:
+    def estimands(self) -> list[Estimand]:
         return [
             resolve_scalar(quantity, self.structure, f"quantities[{name!r}]")
             for name, quantity in self.quantities.items()
@@ -80,7 +80,7 @@ class StudyEstimator:
     _variants: tuple[str, ...] = ("",)  # one set of results for each
     _runs_users_code = False
 
-    def _bind(self, setting: Setting) -> tuple[Task, list[str]]:
+    def bind(self, setting: Setting) -> tuple[Task, list[str]]:
         """The task, and any notes for the study."""
         raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
 
@@ -97,15 +97,15 @@ def results(value: Array, ends: Array, status: Array, ess: Array = np.nan, xp: A
     return xp.stack(xp.broadcast_arrays(value, *ends, status * 1.0, xp.asarray(ess)), axis=-1)
 
 
-def merged(targets: list[Target]) -> tuple[Target, ...]:
+def merged(estimands: list[Estimand]) -> tuple[Estimand, ...]:
     """Targets that hold vectors. Neighbouring parameters share one, and so their compiled code."""
-    runs: list[list[Target]] = []
-    for target in targets:
+    runs: list[list[Estimand]] = []
+    for estimand in estimands:
         last = runs[-1][0] if runs else None
-        if last and last.read == target.read == Parameter() and last.link == target.link:
-            runs[-1].append(target)
+        if last and last.read == estimand.read == Parameter() and last.link == estimand.link:
+            runs[-1].append(estimand)
         else:
-            runs.append([target])
+            runs.append([estimand])
     return tuple(
         replace(
             run[0],

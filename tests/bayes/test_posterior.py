@@ -97,11 +97,11 @@ def test_losses_follow_their_formulas_without_overflow():
                     weight * mp.exp(-c * mp.mpf(6000))
                     + (1 - mp.mpf(weight)) * sum(mp.exp(-c * mp.mpf(x)) for x in draws) / 3
                 )
-                assert Linex(c, weight)._estimate(draws, 6000.0) == pytest.approx(
+                assert Linex(c, weight).estimate(draws, 6000.0) == pytest.approx(
                     float(-mp.log(mean) / c), rel=1e-9
                 )
         expected = (weight * 6000.0**-2 + (1 - weight) * np.mean(draws**-2)) ** -0.5
-        assert Entropy(2, weight)._estimate(draws, 6000.0) == pytest.approx(expected)
+        assert Entropy(2, weight).estimate(draws, 6000.0) == pytest.approx(expected)
 
 
 def test_hpd_is_the_shortest_window():

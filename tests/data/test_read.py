@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhjax as nh
-from nhjax.data import sheets
+from nhjax.data.files import sheets
 
 CLEAN = "hours,status,temp_c\n1764.5,1,170\n408,1,220\n5448,0,170\n"
 EXPECTED = [[1764.5, True, 1, 170], [408, True, 1, 220], [5448, False, 1, 170]]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import nhjax as nh
-from nhjax._jax import Kernel
+from nhjax.compiled.kernel import Kernel
 from tests.cases import NH, PAPERS, TRUTH, reference
 
 STEPPED = nh.Model(nh.NH(), nh.AccelerationFactor())

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate
 
 import nhjax as nh
-from nhjax.model import special
+from nhjax.numerics import special
 
 CUMULATIVE = {
     "Exponential": lambda e: e,

@@ -50,8 +50,8 @@ def test_one_batch_of_40000_equals_small_batches():
     )
     small = nh.run_study(SCENARIO, nh.MLE("wald"), QUANTITIES, 40_000)
     whole = own.run(np.arange(40_000))
-    np.testing.assert_array_equal(whole[..., 3], small._results[0, ..., 3])
-    np.testing.assert_allclose(whole[:, 0, 1], small._results[0, :, 0, 1], rtol=1e-6)
+    np.testing.assert_array_equal(whole[..., 3], small.results[0, ..., 3])
+    np.testing.assert_allclose(whole[:, 0, 1], small.results[0, :, 0, 1], rtol=1e-6)
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array, array_module
-from nhjax.model.structure import Laws, Structure
+from nhjax.model.structure import Coefs, Structure
 
-Reader = Callable[[Structure, Laws, Array, Any], Array]
+Reader = Callable[[Structure, Coefs, Array, Any], Array]
 
 # Each maps the whole real line, rising, onto a quantity's range.
 _FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
@@ -25,7 +25,7 @@ _FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Target:
+class Estimand:
     """`read` gives the quantity on its `link` scale, where it is unbounded and nearly normal."""
 
     read: Reader = field(metadata={"static": True})
@@ -34,17 +34,17 @@ class Target:
     paths: Any = None
     may_run_away: Array = False  # whether it can lack a finite limit at a family's boundary
 
-    def scaled(self, structure: Structure, laws: Laws) -> Array:
-        return self.read(structure, laws, self.at, self.paths)
+    def scaled(self, structure: Structure, coefs: Coefs) -> Array:
+        return self.read(structure, coefs, self.at, self.paths)
 
     def unscale(self, scaled: Array) -> Array:
         with np.errstate(over="ignore"):
             return _FROM_SCALE[self.link](array_module(scaled), scaled)
 
-    def value(self, structure: Structure, laws: Laws) -> Array:
-        return self.unscale(self.scaled(structure, laws))
+    def value(self, structure: Structure, coefs: Coefs) -> Array:
+        return self.unscale(self.scaled(structure, coefs))
 
-    def each(self, function: Callable[["Target"], Any], in_turn: bool = False) -> Any:
+    def each(self, function: Callable[["Estimand"], Any], in_turn: bool = False) -> Any:
         """Apply a function of a scalar target over a vector of `at`, at once or in turn."""
 
         def one(pair: tuple[Array, Array]) -> Any:
@@ -53,15 +53,15 @@ class Target:
         pairs = self.at, jnp.broadcast_to(self.may_run_away, self.at.shape)
         return jax.lax.map(one, pairs) if in_turn else jax.vmap(one)(pairs)
 
-    def limit(self, structure: Structure, laws: Laws, on_boundary: Array) -> Array:
+    def limit(self, structure: Structure, coefs: Coefs, on_boundary: Array) -> Array:
         """The scaled value, or its limit (perhaps infinite) where `laws` are on the boundary."""
         if not getattr(self.read, "uses_natural_parameters", False) or not any(
             cause.family._limit for cause in structure.causes
         ):
-            return self.scaled(structure, laws)
+            return self.scaled(structure, coefs)
         # Not too near: a user's formula, such as (1 + rate * t)**shape, would lose its digits.
         exact, far, mid, near = jax.vmap(
-            lambda digits: self.scaled(structure, structure.near_limit(laws, digits))
+            lambda digits: self.scaled(structure, structure.near_limit(coefs, digits))
         )(jnp.array([50.0, 5.0, 6.0, 7.0]))
         first, second = mid - far, near - mid
         settled = jnp.abs(second) <= 1e-8 * jnp.abs(near)

@@ -8,20 +8,21 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
-from nhjax._jax import Array, Kernel, plain
-from nhjax.mle import bootstrap
-from nhjax.mle.maximise import Solution
+from nhjax._jax import Array, plain
+from nhjax.compiled.kernel import Kernel
+from nhjax.mle.intervals import bootstrap
+from nhjax.mle.intervals.profile import profile_end
+from nhjax.mle.intervals.wald import Delta, delta, log_wald, wald
 from nhjax.mle.notes import unheeded_notes
-from nhjax.mle.profile import profile_end
-from nhjax.mle.starts import Bounds, make_box
-from nhjax.mle.status import Status
-from nhjax.mle.wald import Delta, delta, log_wald, wald
-from nhjax.model.chart import make_problem
-from nhjax.model.estimate import Estimate
+from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.starts import Bounds, make_box
+from nhjax.mle.solver.status import Status
+from nhjax.model.coordinates import make_problem
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.estimate import Estimate
+from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve
 from nhjax.model.likelihood import Rows
-from nhjax.model.quantities import AnyQuantity, describe, resolve
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 from nhjax.plan.draw import make_key
 from nhjax.plan.plan import AnyPlan
 from nhjax.plan.repeat import Repeat, repeat_of
@@ -63,28 +64,28 @@ def estimate(
     check.one_of(method, METHODS, "method")
     chances = tail_chances(level, side)
     scores = normal_scores(chances)
-    target, point = point_estimates(fit, quantity)
-    shape, name = np.shape(target.at), describe(quantity)
-    target, point = replace(target, at=np.ravel(target.at)), Delta(*map(np.ravel, point))
-    _check_point(name, method, target, point)
+    estimand, point = point_estimates(fit, quantity)
+    shape, name = np.shape(estimand.at), describe(quantity)
+    estimand, point = replace(estimand, at=np.ravel(estimand.at)), Delta(*map(np.ravel, point))
+    _check_point(name, method, estimand, point)
 
     notes = []
     if method == "wald":
         ends = wald(point, scores[:, None])
     elif method == "log-wald":
-        ends = log_wald(target, point, scores[:, None])
+        ends = log_wald(estimand, point, scores[:, None])
     elif method == "profile":
-        ends = target.unscale(profile_ends(fit, target, scores))
+        ends = estimand.unscale(profile_ends(fit, estimand, scores))
     else:
-        repeat, description = repeat_of(fit._structure, fit.data, plan)
+        repeat, description = repeat_of(fit.structure, fit.data, plan)
         indices = np.arange(check_resamples(resamples, chances))
-        arguments = fit._structure, fit._solution, repeat, fit._bounds, target
+        arguments = fit.structure, fit.solution, repeat, fit._bounds, estimand
         status, (resampled,) = _resample(*arguments, check.random_seed(seed), indices)
         notes.append(account_for(status, description))
         if method == "bootstrap":
-            ends = target.unscale(bootstrap.percentile(status, resampled, chances))
+            ends = estimand.unscale(bootstrap.percentile(status, resampled, chances))
         else:
-            ends = target.unscale(bootstrap.studentised(status, resampled, point, chances))
+            ends = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
     if fit.status == "boundary" and method != "profile":
         notes.append('This interval takes the limit model as true; method="profile" does not.')
     if not method.endswith("wald"):
@@ -95,7 +96,7 @@ def estimate(
     if side != "both":
         open_end = np.inf if side == "lower" else -np.inf
         ends = np.array(ends)
-        ends[int(side == "lower")] = target.unscale(np.float64(open_end))
+        ends[int(side == "lower")] = estimand.unscale(np.float64(open_end))
     if np.isnan(ends).any():
         raise _not_found(fit, name, method, np.isnan(ends).any(axis=1))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
@@ -104,33 +105,33 @@ def estimate(
 
 def _not_found(fit: "Fit", name: str, method: str, missing: Array) -> FitError:
     why, remedy = "", f'method="{"bootstrap" if method == "profile" else "profile"}"'
-    if method == "profile" and any(c.family._has_threshold_limit for c in fit._structure.causes):
+    if method == "profile" and any(c.family._has_threshold_limit for c in fit.structure.causes):
         why = " In a small sample it can reach a degenerate limit, with no early hazard."
     if not missing.all():
         remedy = f'side="{"upper" if missing[0] else "lower"}" for the other end alone, or {remedy}'
     return FitError(f"The {method} interval of {name} could not be found.{why} Try {remedy}.")
 
 
-def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Target, Delta]:
+def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Estimand, Delta]:
     """The target and its estimates, in the quantity's own shape."""
-    target = resolve(quantity, fit._structure)
+    estimand = resolve(quantity, fit.structure)
     if isinstance(quantity, str):  # the fit has these already, so nothing need compile
-        scaled, index = fit._logs[target.at], int(target.at)
-        scaled_se = np.sqrt(fit._log_covariance[index, index]) if np.isfinite(scaled) else np.nan
-        value = target.unscale(scaled)
-        se = scaled_se * (value if target.link == "log" else 1)
-        return target, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
-    flat = _deltas(fit._structure, fit._solution, replace(target, at=np.ravel(target.at)))
-    return target, Delta(*(x.reshape(np.shape(target.at)) for x in flat))
+        scaled, index = fit.logs[estimand.at], int(estimand.at)
+        scaled_se = np.sqrt(fit.log_covariance[index, index]) if np.isfinite(scaled) else np.nan
+        value = estimand.unscale(scaled)
+        se = scaled_se * (value if estimand.link == "log" else 1)
+        return estimand, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
+    flat = _deltas(fit.structure, fit.solution, replace(estimand, at=np.ravel(estimand.at)))
+    return estimand, Delta(*(x.reshape(np.shape(estimand.at)) for x in flat))
 
 
-def _check_point(name: str, method: str, target: Target, point: Delta) -> None:
+def _check_point(name: str, method: str, estimand: Estimand, point: Delta) -> None:
     if np.isnan(point.value).any():
         raise FitError(f"{name} has no value that can be computed at the estimate. Check it.")
     if np.isfinite(point.se).all():
-        if method == "log-wald" and target.link == "unknown" and np.any(point.value <= 0):
+        if method == "log-wald" and estimand.link == "unknown" and np.any(point.value <= 0):
             raise FitError(f'{name} is not positive, so it has no log. Use method="profile".')
-    elif not target.may_run_away:
+    elif not estimand.may_run_away:
         raise FitError(
             f"{name} is zero or infinite at the estimate, so it has no interval. A hazard can be "
             "so at time 0, and a mean life under a heavy tail: use a later time, or a quantile."
@@ -157,21 +158,21 @@ def account_for(status: Array, description: str) -> str:
     )
 
 
-def profile_ends(fit: "Fit", target: Target, scores: Array) -> Array:
+def profile_ends(fit: "Fit", estimand: Estimand, scores: Array) -> Array:
     """Scaled ends, (scores, values), of a target that holds a vector."""
-    at = np.tile(target.at, len(scores))
-    each_score = np.repeat(scores, len(target.at))
-    arguments = fit._structure, fit._rows, *fit._profiled
+    at = np.tile(estimand.at, len(scores))
+    each_score = np.repeat(scores, len(estimand.at))
+    arguments = fit.structure, fit.rows, *fit._profiled
     ends = [
-        _profile_end(*arguments, replace(target, at=one), score)
+        _profile_end(*arguments, replace(estimand, at=one), score)
         for one, score in zip(at, each_score, strict=True)
     ]
     return np.reshape(ends, (len(scores), -1))
 
 
 @Kernel
-def _deltas(structure: Structure, solution: Solution, target: Target) -> Delta:
-    return target.each(lambda one: delta(structure, solution, one))
+def _deltas(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
+    return estimand.each(lambda one: delta(structure, solution, one))
 
 
 @Kernel
@@ -180,11 +181,11 @@ def _profile_end(
     rows: Rows,
     bounds: Bounds,
     solution: Solution,
-    target: Target,
+    estimand: Estimand,
     score: Array,
 ) -> Array:
     problem = make_problem(structure, rows, bounds.natural_scale)
-    return profile_end(problem, make_box(problem, bounds), solution, target, score)
+    return profile_end(problem, make_box(problem, bounds), solution, estimand, score)
 
 
 @Kernel
@@ -193,9 +194,11 @@ def _resample(
     solution: Solution,
     repeat: Repeat,
     bounds: Bounds,
-    target: Target,
+    estimand: Estimand,
     seed: Array,
     indices: Array,
 ) -> bootstrap.Resamples:
-    laws = solution.laws(structure)
-    return bootstrap.resample(structure, laws, repeat, bounds, (target,), make_key(seed), indices)
+    coefs = solution.coefs(structure)
+    return bootstrap.resample(
+        structure, coefs, repeat, bounds, (estimand,), make_key(seed), indices
+    )

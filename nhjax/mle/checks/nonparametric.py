@@ -8,7 +8,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
 from nhjax.data.data import Data
-from nhjax.mle.intervals import normal_scores, tail_chances
+from nhjax.mle.intervals.estimate import normal_scores, tail_chances
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def product_limit(time: Array, units: Array, failures: Array, entry: Array) -> t
 
 
 def need_exact_times(data: Data, what: str) -> None:
-    if data._columns.upper is not None:
+    if data.columns.upper is not None:
         raise DataError(
             f"data: {what} needs exact failure times, and these have intervals. Use AIC or a "
             "likelihood-ratio test."
@@ -58,7 +58,7 @@ def kaplan_meier(data: Data, level: float = 0.95) -> "pd.DataFrame":
 
     need_exact_times(check.instance(data, Data, "data", "a Data"), "Kaplan-Meier")
     time, risk, deaths, survival = product_limit(
-        data.time, data.count, data.count * data.failed, data._columns.entry
+        data.time, data.count, data.count * data.failed, data.columns.entry
     )
     alive = survival > 0
     spread = np.sqrt(np.cumsum(deaths / (risk * np.where(alive, risk - deaths, np.inf))))

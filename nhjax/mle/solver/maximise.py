@@ -8,13 +8,13 @@ from jax import lax
 from jax.scipy.linalg import block_diag
 
 from nhjax._jax import Array
-from nhjax.mle.linalg import invert, restrict
-from nhjax.mle.newton import Box, Minimum, minimise
-from nhjax.mle.starts import Bounds, make_box, start_point
-from nhjax.mle.status import Status
-from nhjax.model.chart import Frames, Problem, laws_at, make_problem, point_of
+from nhjax.mle.solver.newton import Box, Minimum, minimise
+from nhjax.mle.solver.starts import Bounds, make_box, start_point
+from nhjax.mle.solver.status import Status
+from nhjax.model.coordinates import Problem, Scalings, coefs_at, make_problem, point_of
 from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Laws, Structure
+from nhjax.model.structure import Coefs, Structure
+from nhjax.numerics.linalg import invert, restrict
 
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
 _FAR = 30.0
@@ -29,10 +29,10 @@ class Solution(NamedTuple):
     at_limit: Array  # one flag a cause
     rivals: Array  # (starts, parameters): other regular maxima; `point` where a start found none
     shortfalls: Array  # of each rival's log-likelihood
-    frames: Frames
+    scalings: Scalings
 
-    def laws(self, structure: Structure) -> Laws:
-        return laws_at(structure, self.frames, self.point)
+    def coefs(self, structure: Structure) -> Coefs:
+        return coefs_at(structure, self.scalings, self.point)
 
     @property
     def covariance(self) -> Array:
@@ -65,20 +65,20 @@ def maximise(structure: Structure, rows: Rows, bounds: Bounds) -> Solution:
         jnp.concatenate([part.at_limit for part in parts]),
         jnp.concatenate(rivals),
         jnp.concatenate([part.shortfalls for part in parts]),
-        problem.frames,
+        problem.scalings,
     )
 
 
 def _search(problem: Problem, box: Box, failures: Array) -> Solution:
     """One cause's best regular maximum over its family's starts."""
-    (cause,), (frame,) = problem.structure.causes, problem.frames
+    (cause,), (scaling,) = problem.structure.causes, problem.scalings
     family, size = cause.family, len(cause.family.parameters)
     (rows,), empty = problem.prepared.causes, jnp.sum(failures) == 0
 
     def has_run_away(point: Array) -> Array:
         # Under a ramp, a slope can trade against the shape without end.
-        steep = jnp.any(jnp.abs(cause.split(point)[2]) > _FAR) & any(rows.clock.ramped)
-        return family._has_run_away(point[:size]) | (steep & (frame.natural_scale is None))
+        steep = jnp.any(jnp.abs(cause.split(point)[2]) > _FAR) & any(rows.history.ramped)
+        return family._has_run_away(point[:size]) | (steep & (scaling.natural_scale is None))
 
     def run(carry: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], Minimum]:
         first, previous, best, started = carry
@@ -90,7 +90,7 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
             has_run_away,
             skip=empty,
         )
-        better = found.regular & (found.value < best) & (frame.natural_scale is None)
+        better = found.regular & (found.value < best) & (scaling.natural_scale is None)
         first = jnp.where(started | ~found.regular, first, found.point[:size])
         previous = jnp.where(better, found.point, previous)
         return (first, previous, jnp.where(better, found.value, best), started | True), found
@@ -118,16 +118,24 @@ def _search(problem: Problem, box: Box, failures: Array) -> Solution:
         [Status.NO_FAILURES, limit[0] * Status.BOUNDARY, Status.DEGENERATE],
         _failure(chosen),
     )
-    return _solution(chosen, runs._replace(regular=regular), status, limit, (frame,))
+    return _solution(chosen, runs._replace(regular=regular), status, limit, (scaling,))
 
 
 def _solution(
-    best: Minimum, runs: Minimum, status: Array, limit: Array, frames: Frames
+    best: Minimum, runs: Minimum, status: Array, limit: Array, scalings: Scalings
 ) -> Solution:
     rivals = jnp.where(runs.regular[:, None], runs.point, best.point)
     shortfalls = jnp.where(runs.regular, runs.value - best.value, 0.0)
     return Solution(
-        best.point, -best.value, best.hessian, best.free, status, limit, rivals, shortfalls, frames
+        best.point,
+        -best.value,
+        best.hessian,
+        best.free,
+        status,
+        limit,
+        rivals,
+        shortfalls,
+        scalings,
     )
 
 
@@ -169,7 +177,7 @@ def _maximise_jointly(structure: Structure, rows: Rows, bounds: Bounds) -> Solut
     starts = jnp.concatenate([rough.rivals, centre[None]])
 
     def run(start: Array) -> Minimum:
-        start = point_of(structure, problem.frames, laws_at(structure, rough.frames, start))
+        start = point_of(structure, problem.scalings, coefs_at(structure, rough.scalings, start))
         box_here = hold_rough_limits(structure, start, box)
         return minimise(lambda point: -problem.loglik(point), start, box_here)
 
@@ -178,4 +186,4 @@ def _maximise_jointly(structure: Structure, rows: Rows, bounds: Bounds) -> Solut
     limit = at_limit(structure, best.point)
     status = jnp.where(best.regular, limit.any() * Status.BOUNDARY, _failure(best))
     status = jnp.where(rough.status == Status.NO_FAILURES, Status.NO_FAILURES, status)
-    return _solution(best, runs, status, limit, problem.frames)
+    return _solution(best, runs, status, limit, problem.scalings)

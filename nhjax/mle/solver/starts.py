@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.mle.newton import Box
-from nhjax.model.chart import Problem, laws_at, point_of
+from nhjax.mle.solver.newton import Box
+from nhjax.model.coordinates import Problem, coefs_at, point_of
 from nhjax.model.exposure import expose
 from nhjax.model.structure import Structure
 
@@ -28,12 +28,14 @@ class Bounds(NamedTuple):
 
 def make_box(problem: Problem, bounds: Bounds) -> Box:
     structure, lower, upper = problem.structure, [], []
-    for cause, block, frame in zip(structure.causes, structure.blocks, problem.frames, strict=True):
+    for cause, block, scaling in zip(
+        structure.causes, structure.blocks, problem.scalings, strict=True
+    ):
         low, high = cause.split(bounds.lower[block]), cause.split(bounds.upper[block])
         ends = jnp.stack([cause.family._from_log(low[0]), cause.family._from_log(high[0])])
         ends = jnp.clip(ends, *cause.family._box())
-        lower += [ends.min(axis=0), low[1], low[2] * frame.spread]
-        upper += [ends.max(axis=0), high[1], high[2] * frame.spread]
+        lower += [ends.min(axis=0), low[1], low[2] * scaling.spread]
+        upper += [ends.max(axis=0), high[1], high[2] * scaling.spread]
     return Box(jnp.concatenate(lower), jnp.concatenate(upper))
 
 
@@ -43,31 +45,31 @@ def start_point(problem: Problem, shape: Array, previous: Array, box: Box) -> Ar
     The rate is lowered until no unit's cumulative hazard is implausibly large, because Newton's
     method comes down a double exponential slowly.
     """
-    structure, (frame,), (rows,) = problem.structure, problem.frames, problem.prepared.causes
-    cause, centred = structure.causes[0], (frame._replace(natural_scale=None),)
+    structure, (scaling,), (rows,) = problem.structure, problem.scalings, problem.prepared.causes
+    cause, centred = structure.causes[0], (scaling._replace(natural_scale=None),)
     shapes, scales, slopes = cause.split(np.arange(len(previous)))
     point = previous.at[shapes].set(shape)
     point = jnp.clip(point, *box).at[scales].set(point[scales])
-    (law,) = laws_at(structure, centred, point)
-    log_exposure = expose(cause, law, rows.clock if rows.upper is None else rows.upper)[0].log
+    (coef,) = coefs_at(structure, centred, point)
+    log_exposure = expose(cause, coef, rows.history if rows.upper is None else rows.upper)[0].log
     most = 2 + jnp.log1p(jnp.sum(rows.units))
-    excess = jnp.max(log_exposure) - cause.family._log_inverse(law.shape, most)
-    law = law._replace(scale=law.scale - jnp.maximum(jnp.nan_to_num(excess), 0.0))
-    if frame.natural_scale is None:
-        return point_of(structure, centred, (law,))
+    excess = jnp.max(log_exposure) - cause.family._log_inverse(coef.shape, most)
+    coef = coef._replace(scale=coef.scale - jnp.maximum(jnp.nan_to_num(excess), 0.0))
+    if scaling.natural_scale is None:
+        return point_of(structure, centred, (coef,))
 
     limit, floor = cause.family._limit, box.lower[scales]
     if limit:  # a floor under the rate shuts out the limit: start where the ridge meets the floor
-        near = law._replace(shape=cause.family._near_limit(law.shape, 1))
-        room = jnp.min(point_of(structure, (frame,), (near,))[scales] - floor)
-        there = cause.family._near_limit(law.shape, jnp.maximum(1 + room / np.log(10), 0.0))
-        moves = (law.shape[0] == limit.coordinate) & jnp.isfinite(room)
-        law = law._replace(shape=jnp.where(moves, there, law.shape))
+        near = coef._replace(shape=cause.family._near_limit(coef.shape, 1))
+        room = jnp.min(point_of(structure, (scaling,), (near,))[scales] - floor)
+        there = cause.family._near_limit(coef.shape, jnp.maximum(1 + room / np.log(10), 0.0))
+        moves = (coef.shape[0] == limit.coordinate) & jnp.isfinite(room)
+        coef = coef._replace(shape=jnp.where(moves, there, coef.shape))
 
     # Where `a` is held, the slopes must bring the rate at the test's stresses to the same place.
-    point = point_of(structure, (frame,), (law,))
+    point = point_of(structure, (scaling,), (coef,))
     clipped = jnp.clip(point, *box)
-    lever = jax.grad(lambda x: laws_at(structure, (frame,), x)[0].scale[0])(clipped)[slopes]
+    lever = jax.grad(lambda x: coefs_at(structure, (scaling,), x)[0].scale[0])(clipped)[slopes]
     lever = jnp.where(box.lower[slopes] < box.upper[slopes], lever, 0.0)
     shortfall = (point - clipped)[scales[0]]
     return clipped.at[slopes].add(shortfall * lever / (jnp.sum(lever**2) + 1e-2))

@@ -7,7 +7,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.mle.starts import Bounds
+from nhjax.mle.solver.starts import Bounds
 from nhjax.model.binding import check_names
 from nhjax.model.structure import Structure
 

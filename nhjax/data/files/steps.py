@@ -7,10 +7,10 @@ import numpy as np
 
 from nhjax._errors import DataError, RowError
 from nhjax._jax import Array
-from nhjax.data.cells import Numbers
-from nhjax.data.sheets import readings
+from nhjax.data.files.cells import Numbers
+from nhjax.data.files.sheets import readings
+from nhjax.data.files.table import Table, find_table, plain_name
 from nhjax.data.stress import Step
-from nhjax.data.table import Table, find_table, plain_name
 
 _TIMES = {
     "start": "start",

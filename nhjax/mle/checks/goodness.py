@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._jax import Array, Kernel
-from nhjax.mle import bootstrap
+from nhjax._jax import Array
+from nhjax.compiled.kernel import Kernel
+from nhjax.mle.checks.nonparametric import at_risk, need_exact_times
 from nhjax.mle.fit import Fit
-from nhjax.mle.intervals import account_for
-from nhjax.mle.maximise import Solution, maximise
-from nhjax.mle.nonparametric import at_risk, need_exact_times
-from nhjax.mle.starts import Bounds
-from nhjax.mle.status import has_estimate
+from nhjax.mle.intervals import bootstrap
+from nhjax.mle.intervals.estimate import account_for
+from nhjax.mle.solver.maximise import Solution, maximise
+from nhjax.mle.solver.starts import Bounds
+from nhjax.mle.solver.status import has_estimate
 from nhjax.model import life
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
@@ -29,9 +30,9 @@ TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
 
 
 def _residuals(structure: Structure, solution: Solution, rows: Rows) -> tuple[Array, Array, Array]:
-    laws = solution.laws(structure)
+    coefs = solution.coefs(structure)
     moments = (rows.time, rows.upper, rows.entry)
-    return jax.tree.map(lambda time: life.total_hazard(structure, laws, rows.path, time), moments)
+    return jax.tree.map(lambda time: life.total_hazard(structure, coefs, rows.path, time), moments)
 
 
 residuals = Kernel(_residuals)
@@ -43,7 +44,7 @@ def cox_snell_residuals(fit: Fit) -> Array:
     Under the right model they are a sample of unit exponentials, censored as the data are.
     """
     check.instance(fit, Fit, "fit", "a Fit")
-    return np.array(residuals(fit._structure, fit._solution, fit._rows)[0][: len(fit.data)])
+    return np.array(residuals(fit.structure, fit.solution, fit.rows)[0][: len(fit.data)])
 
 
 def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
@@ -83,7 +84,7 @@ def _observed_and_resampled(
 ) -> tuple[Array, Array, Array]:
     def one(index: Array) -> tuple[Array, Array]:
         own = repeat.draw(
-            structure, solution.laws(structure), jax.random.fold_in(make_key(seed), index)
+            structure, solution.coefs(structure), jax.random.fold_in(make_key(seed), index)
         )
         refit = maximise(structure, own, bounds)
         return refit.status, _statistics(structure, refit, own)
@@ -106,9 +107,9 @@ def goodness_of_fit(
     from scipy.stats import kstwo
 
     need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
-    repeat, description = repeat_of(fit._structure, fit.data, plan)
+    repeat, description = repeat_of(fit.structure, fit.data, plan)
     indices, seed = np.arange(check.whole(resamples, "resamples", 19)), check.random_seed(seed)
-    arguments = fit._structure, fit._solution, fit._rows, repeat, fit._bounds, seed, indices
+    arguments = fit.structure, fit.solution, fit.rows, repeat, fit._bounds, seed, indices
     observed, status, resampled = _observed_and_resampled(*arguments)
     note, kept = account_for(status, description), resampled[has_estimate(status)]
     p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))

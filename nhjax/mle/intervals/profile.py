@@ -14,13 +14,13 @@ import jax.numpy as jnp
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.mle.linalg import invert, restrict, times
-from nhjax.mle.maximise import Solution, hold_rough_limits
-from nhjax.mle.newton import Box, minimise
-from nhjax.mle.starts import start_point
-from nhjax.model.chart import Problem, laws_at
+from nhjax.mle.solver.maximise import Solution, hold_rough_limits
+from nhjax.mle.solver.newton import Box, minimise
+from nhjax.mle.solver.starts import start_point
+from nhjax.model.coordinates import Problem, coefs_at
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
+from nhjax.numerics.linalg import invert, restrict, times
 
 _STIFFNESS = 30.0  # of the penalty, as a multiple of the profile's own curvature
 _MOST_AIMS = 60
@@ -41,7 +41,7 @@ class _Search(NamedTuple):
 
 
 def profile_end(
-    problem: Problem, box: Box, solution: Solution, target: Target, score: Array
+    problem: Problem, box: Box, solution: Solution, estimand: Estimand, score: Array
 ) -> Array:
     """The scaled value at which the signed root deviance is `score`; NaN if it was not found."""
     structure, side = problem.structure, jnp.sign(score)
@@ -50,7 +50,7 @@ def profile_end(
     )[0]
 
     def scaled(point: Array) -> Array:
-        return side * target.scaled(structure, laws_at(structure, problem.frames, point))
+        return side * estimand.scaled(structure, coefs_at(structure, problem.scalings, point))
 
     def width_of(function: Callable[[Array], Array], point: Array) -> Array:
         gradient = jnp.where(box.lower < box.upper, jax.jacfwd(function)(point), 0.0)
@@ -60,18 +60,18 @@ def profile_end(
         return jnp.sqrt(jnp.maximum(2 * (solution.loglik + minus_loglik), 0.0))
 
     inner_box, best = box, jnp.array(-jnp.inf)
-    may_run_away = target.may_run_away & ~_is_shut_out(structure, box)
-    if getattr(target.read, "uses_natural_parameters", False):
+    may_run_away = estimand.may_run_away & ~_is_shut_out(structure, box)
+    if getattr(estimand.read, "uses_natural_parameters", False):
         inner_box = _short_of_limits(structure, box, solution.point, may_run_away)
-        for laws, value in _limit_fits(problem, box, solution.point):
-            height = side * target.limit(structure, laws, True)
+        for coefs, value in _limit_fits(problem, box, solution.point):
+            height = side * estimand.limit(structure, coefs, True)
             best = jnp.where(root(value) <= jnp.abs(score), jnp.fmax(best, height), best)
 
     def nudge(point: Array, always: Array) -> Array:
         return jnp.clip(_off_limits(structure, point, always), *inner_box)
 
     height_of, unit = scaled, None
-    if target.link == "unknown":  # asinh tames a function that grows exponentially
+    if estimand.link == "unknown":  # asinh tames a function that grows exponentially
         centre = nudge(solution.point, True)
         unit = jnp.maximum(jnp.maximum(jnp.abs(scaled(centre)), width_of(scaled, centre)), 1e-300)
 
@@ -84,8 +84,8 @@ def profile_end(
         best = best if unit is None else jnp.arcsinh(best / unit)
         origin, first_width = jnp.where(probing, best, height_of(start)), width_of(height_of, home)
         flat = ~(first_width > 0) | ~jnp.isfinite(origin)
-        far = 1e3 * first_width if target.link == "identity" else 100.0
-        widest = jnp.inf if target.link == "identity" else 1.0
+        far = 1e3 * first_width if estimand.link == "identity" else 100.0
+        widest = jnp.inf if estimand.link == "identity" else 1.0
         first_width = jnp.minimum(first_width, widest)
 
         def step(state: _Search) -> _Search:
@@ -129,7 +129,7 @@ def profile_end(
             stuck = inside & (height < state.low + 1e-9 * width) & (high == jnp.inf) & sound
             closed = high - low < 1e-9 * width
             is_open = (low - origin > far) | (closed & (low - origin > far / 5))
-            is_distant = (low - origin > far / 5) & (target.link == "log")
+            is_distant = (low - origin > far / 5) & (estimand.link == "log")
             is_open |= inside & _runs_away(structure, found.point, height, is_distant)
             futile = probing & (state.aims == 0) & ~(inside & (height > best + 1e-6 * width))
             end = jnp.select(
@@ -258,5 +258,5 @@ def _limit_fits(problem: Problem, box: Box, point: Array) -> list[tuple[Array, A
         )
         allowed = (box.lower[index] <= there[0]) & (there[0] <= box.upper[index])
         found = minimise(lambda x: -problem.loglik(x), start, held, skip=~allowed)
-        fits.append((laws_at(structure, problem.frames, found.point), found.value))
+        fits.append((coefs_at(structure, problem.scalings, found.point), found.value))
     return fits

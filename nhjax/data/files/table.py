@@ -8,7 +8,7 @@ from typing import Any
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.data.sheets import Row, Sheet, is_blank
+from nhjax.data.files.sheets import Row, Sheet, is_blank
 
 _TITLE_ROWS = 100
 

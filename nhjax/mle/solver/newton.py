@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.mle.linalg import invert, restrict, times
+from nhjax.numerics.linalg import invert, restrict, times
 
 MOST_STEPS = 200
 _LONGEST_STEP = 3.0

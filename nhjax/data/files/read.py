@@ -10,14 +10,14 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning, RowError
-from nhjax.data.cells import Numbers, cause_names, statuses
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
-from nhjax.data.headings import USUAL, doubts, find_roles, refuse_summary_rows
-from nhjax.data.sheets import readings
-from nhjax.data.steps import read_steps
+from nhjax.data.files.cells import Numbers, cause_names, statuses
+from nhjax.data.files.headings import USUAL, doubts, find_roles, refuse_summary_rows
+from nhjax.data.files.sheets import readings
+from nhjax.data.files.steps import read_steps
+from nhjax.data.files.table import Table, find_table, plain_name
 from nhjax.data.stress import UNNAMED
-from nhjax.data.table import Table, find_table, plain_name
 
 
 def read(
@@ -101,7 +101,7 @@ def read(
         unused = [index for index in range(len(table.names)) if index not in used]
         refuse_summary_rows(table, unused)
         data = _build(table, roles, stresses, columns, censored is not None, failed_as, decimal)
-        latest = data._latest.max()
+        latest = data.latest.max()
         if latest > last_end * (1 + 1e-9):
             raise DataError(
                 f"The time {latest:g} is after the last step's end, {last_end:g}. Add the missing "
@@ -110,10 +110,10 @@ def read(
     except DataError as error:
         label = os.fspath(source) if isinstance(source, str | os.PathLike) else "The table"
         raise DataError(f"{label}: {error}") from error
-    data._unused = tuple(table.names[index] for index in unused if table.names[index])
+    data.unused_columns = tuple(table.names[index] for index in unused if table.names[index])
     data.time_name = table.names[roles["time"]] if "upper" not in roles else "time"
-    data._notes = doubts(table, roles, data, all_failed=failed is True)
-    for note in data._notes:
+    data.notes = doubts(table, roles, data, all_failed=failed is True)
+    for note in data.notes:
         warnings.warn(note, NhjaxWarning, stacklevel=2)
     return data
 

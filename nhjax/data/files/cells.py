@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.data.table import Table, plain_name
+from nhjax.data.files.table import Table, plain_name
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 
 from nhjax._jax import Array, array_module
-from nhjax.mle.linalg import times
-from nhjax.mle.maximise import Solution
-from nhjax.model.chart import laws_at
+from nhjax.mle.solver.maximise import Solution
+from nhjax.model.coordinates import coefs_at
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
+from nhjax.numerics.linalg import times
 
 
 class Delta(NamedTuple):
@@ -20,24 +20,24 @@ class Delta(NamedTuple):
     scaled_se: Array
 
 
-def delta(structure: Structure, solution: Solution, target: Target) -> Delta:
+def delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
     """On the boundary this is the limit model's standard error; NaN if the quantity runs away."""
     on_boundary = solution.at_limit.any()
 
     def scaled_at(point: Array) -> Array:
-        laws = laws_at(structure, solution.frames, point)
-        if target.link == "unknown":
-            laws = structure.near_limit(laws, jnp.where(on_boundary, 7.0, 25.0))
-        return target.scaled(structure, laws)
+        coefs = coefs_at(structure, solution.scalings, point)
+        if estimand.link == "unknown":
+            coefs = structure.near_limit(coefs, jnp.where(on_boundary, 7.0, 25.0))
+        return estimand.scaled(structure, coefs)
 
-    scaled = target.limit(structure, solution.laws(structure), on_boundary)
+    scaled = estimand.limit(structure, solution.coefs(structure), on_boundary)
     gradient = jnp.where(solution.free, jax.jacfwd(scaled_at)(solution.point), 0.0)
     size = jnp.maximum(jnp.max(jnp.abs(gradient)), 1e-300)  # squares of `a` can overflow
     unit = gradient / size
     scaled_se = size * jnp.sqrt(jnp.sum(unit * times(solution.covariance, unit)))
-    value, se = jax.jvp(target.unscale, (scaled,), (scaled_se,))
+    value, se = jax.jvp(estimand.unscale, (scaled,), (scaled_se,))
     se = jnp.where(jnp.isfinite(scaled), se, jnp.nan)
-    if target.link in ("survival", "logit"):  # a probability of exactly 0 or 1, as at time 0
+    if estimand.link in ("survival", "logit"):  # a probability of exactly 0 or 1, as at time 0
         se, scaled_se = (jnp.where(jnp.isinf(scaled), 0.0, x) for x in (se, scaled_se))
     return Delta(value, jnp.abs(se), scaled, jnp.where(jnp.isnan(se), jnp.nan, scaled_se))
 
@@ -47,8 +47,8 @@ def wald(estimate: Delta, scores: Array) -> Array:
     return estimate.value + scores * estimate.se
 
 
-def log_wald(target: Target, estimate: Delta, scores: Array) -> Array:
+def log_wald(estimand: Estimand, estimate: Delta, scores: Array) -> Array:
     """The Wald interval on the scale that keeps the quantity in its range."""
-    if target.link == "unknown":
+    if estimand.link == "unknown":
         return estimate.value * array_module(estimate).exp(scores * estimate.se / estimate.value)
-    return target.unscale(estimate.scaled + scores * estimate.scaled_se)
+    return estimand.unscale(estimate.scaled + scores * estimate.scaled_se)

@@ -8,12 +8,12 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Array, array_module
-from nhjax.mle.maximise import maximise
-from nhjax.mle.starts import Bounds
-from nhjax.mle.status import has_estimate
-from nhjax.mle.wald import Delta, delta
-from nhjax.model.structure import Laws, Structure
-from nhjax.model.target import Target
+from nhjax.mle.intervals.wald import Delta, delta
+from nhjax.mle.solver.maximise import maximise
+from nhjax.mle.solver.starts import Bounds
+from nhjax.mle.solver.status import has_estimate
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.structure import Coefs, Structure
 from nhjax.plan.repeat import Repeat
 
 # With more resamples lost than this, those that remain do not represent the test.
@@ -28,10 +28,10 @@ class Resamples(NamedTuple):
 
 def resample(
     structure: Structure,
-    laws: Laws,
+    coefs: Coefs,
     repeat: Repeat,
     bounds: Bounds,
-    targets: tuple[Target, ...],
+    estimands: tuple[Estimand, ...],
     key: Array,
     indices: Array,
     lanes: int | None = LANES,
@@ -39,9 +39,9 @@ def resample(
     """Repeat the test under `laws` once for each index, and refit. Targets hold vectors."""
 
     def one(index: Array) -> Resamples:
-        rows = repeat.draw(structure, laws, jax.random.fold_in(key, index))
+        rows = repeat.draw(structure, coefs, jax.random.fold_in(key, index))
         solution = maximise(structure, rows, bounds)
-        deltas = [t.each(lambda target: delta(structure, solution, target)) for t in targets]
+        deltas = [t.each(lambda estimand: delta(structure, solution, estimand)) for t in estimands]
         return Resamples(solution.status, tuple(deltas))
 
     return in_batches(one, indices, lanes)

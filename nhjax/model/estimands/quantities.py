@@ -12,10 +12,10 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown
-from nhjax.model import readers
 from nhjax.model.binding import check_names, path_at
+from nhjax.model.estimands import readers
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
-from nhjax.model.target import Target
 
 
 class Quantity:
@@ -31,12 +31,12 @@ class Quantity:
     def __init__(self, at: Array, stress: Any, cause: Any) -> None:
         self._at, self.stress, self.cause = at, stress, cause
 
-    def _target(self, structure: Structure) -> Target:
+    def estimand_for(self, structure: Structure) -> Estimand:
         read = type(self)._read
         if self.cause is not None:
             read = readers.OneCause(read, cause_index(structure, self.cause))
         at = np.array(0.0) if self._at is None else self._at
-        return Target(read, self._link, at, self._paths(structure))
+        return Estimand(read, self._link, at, self._paths(structure))
 
     def _paths(self, structure: Structure) -> Any:
         return path_at(structure, self.stress)
@@ -114,13 +114,13 @@ class Scale(Quantity):
     def __init__(self, stress: Any = None, cause: Any = None) -> None:
         super().__init__(None, stress, cause)
 
-    def _target(self, structure: Structure) -> Target:
-        target = super()._target(structure)
-        if not target.paths.is_constant:
+    def estimand_for(self, structure: Structure) -> Estimand:
+        estimand = super().estimand_for(structure)
+        if not estimand.paths.is_constant:
             raise DataError("stress: a scale needs a constant stress. Use Quantile for a profile.")
         if self.cause is None and len(structure.causes) > 1:
             raise DataError("cause is missing: each competing cause has its own scale. Name one.")
-        return replace(target, may_run_away=any(c.family._limit for c in structure.causes))
+        return replace(estimand, may_run_away=any(c.family._limit for c in structure.causes))
 
 
 class CumulativeIncidence(Quantity):
@@ -131,9 +131,9 @@ class CumulativeIncidence(Quantity):
     def __init__(self, time: Any, cause: Any, stress: Any = None) -> None:
         super().__init__(_times(time), stress, cause)
 
-    def _target(self, structure: Structure) -> Target:
+    def estimand_for(self, structure: Structure) -> Estimand:
         read = readers.Incidence(cause_index(structure, self.cause), self._after)
-        return Target(read, "logit", self._at, self._paths(structure))
+        return Estimand(read, "logit", self._at, self._paths(structure))
 
 
 class SubSurvival(CumulativeIncidence):
@@ -151,7 +151,7 @@ class Log(Quantity):
     def __init__(self, quantity: AnyQuantity) -> None:
         self.quantity = quantity
 
-    def _target(self, structure: Structure) -> Target:
+    def estimand_for(self, structure: Structure) -> Estimand:
         inner = resolve(self.quantity, structure)
         return replace(inner, read=readers.Logged(inner.read, inner.link), link="identity")
 
@@ -193,15 +193,15 @@ def runaway_parameters(structure: Structure) -> list[str]:
     return names
 
 
-def resolve(quantity: AnyQuantity, structure: Structure) -> Target:
+def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
     if isinstance(quantity, Quantity):
-        return quantity._target(structure)
+        return quantity.estimand_for(structure)
     if isinstance(quantity, str):
         check_names(structure, {quantity: None}, "quantity")
         index = structure.names.index(quantity)
         link = "log" if structure.positive[index] else "identity"
         runs = quantity in runaway_parameters(structure)
-        return Target(readers.Parameter(), link, np.array(index), None, runs)
+        return Estimand(readers.Parameter(), link, np.array(index), None, runs)
     if not callable(quantity) or isinstance(quantity, type):
         raise DataError(
             "quantity must be a parameter's name, a quantity such as nh.Quantile(0.1), or a "
@@ -219,14 +219,14 @@ def resolve(quantity: AnyQuantity, structure: Structure) -> Target:
                 "quantity must be a JAX function: use jax.numpy in place of NumPy, math and `if`."
             ) from error
     index_of_each = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-    return Target(readers.Function(quantity), "unknown", index_of_each, None, True)
+    return Estimand(readers.Function(quantity), "unknown", index_of_each, None, True)
 
 
-def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -> Target:
-    target = resolve(quantity, structure)
-    if np.ndim(target.at):
+def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -> Estimand:
+    estimand = resolve(quantity, structure)
+    if np.ndim(estimand.at):
         raise DataError(f"{argument} has several values. Give one quantity for each.")
-    return target
+    return estimand
 
 
 def describe(quantity: AnyQuantity) -> str:

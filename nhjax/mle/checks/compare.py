@@ -104,7 +104,7 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
                 f"general holds {name} at {value:g} and simple does not, so they are not nested. "
                 "Hold it in both, or compare them by AIC."
             )
-    own, wider = ([type(c.family) for c in fit._structure.causes] for fit in (simple, general))
+    own, wider = ([type(c.family) for c in fit.structure.causes] for fit in (simple, general))
     nested = len(own) == len(wider) and all(
         a is b or (a is Exponential and b in (Weibull, NH)) for a, b in zip(own, wider, strict=True)
     )
@@ -119,12 +119,12 @@ def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
         raise DataError(
             "fit must be of one cause, with nothing fixed or bounded. Use likelihood_ratio."
         )
-    if not data._path.is_constant:
+    if not data.path.is_constant:
         raise DataError(
             "fit: this test needs constant stresses. For steps, use likelihood_ratio against a "
             "PerLevel fit."
         )
-    cell = stress_groups(data._path, len(data))
+    cell = stress_groups(data.path, len(data))
     if cell.max() >= _MOST_CELLS:
         raise DataError(
             f"fit: this test needs at most {_MOST_CELLS} stress levels. Use likelihood_ratio."
@@ -134,7 +134,7 @@ def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
 
 
 def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
-    entry = None if data._columns.entry is None else data.entry[kept]
+    entry = None if data.columns.entry is None else data.entry[kept]
     stress = None if stress is None else stress[kept]
     return Data.intervals(data.time[kept], data.upper[kept], data.count[kept], stress, entry=entry)
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 
-from nhjax._jax import Array, Kernel
-from nhjax.mle.maximise import Solution
-from nhjax.mle.newton import Box, minimise
-from nhjax.model.chart import Problem, make_problem
+from nhjax._jax import Array
+from nhjax.compiled.kernel import Kernel
+from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.newton import Box, minimise
+from nhjax.model.coordinates import Problem, make_problem
 from nhjax.model.exposure import expose
 from nhjax.model.family import Exposure, Family
 from nhjax.model.likelihood import Rows, log_likelihood
-from nhjax.model.structure import Law, Structure
+from nhjax.model.structure import Coefficients, Structure
 
 
 class _Threshold(Family):
@@ -33,30 +34,32 @@ class _Threshold(Family):
 def threshold_gain(structure: Structure, rows: Rows, solution: Solution) -> Array:
     """How much higher the log-likelihood gets in the limit, over the causes that have one."""
     whole, gain = make_problem(structure, rows), jnp.zeros(())
-    for index, law in enumerate(solution.laws(structure)):
+    for index, coef in enumerate(solution.coefs(structure)):
         if structure.causes[index].family._has_threshold_limit:
             problem = whole.only(index)
-            regular = log_likelihood(problem.structure, (law,), problem.prepared)
-            gain += jnp.maximum(_limit_loglik(problem, law) - regular, 0.0)
+            regular = log_likelihood(problem.structure, (coef,), problem.prepared)
+            gain += jnp.maximum(_limit_loglik(problem, coef) - regular, 0.0)
     return gain
 
 
-def _limit_loglik(problem: Problem, law: Law) -> Array:
+def _limit_loglik(problem: Problem, coef: Coefficients) -> Array:
     cause = replace(problem.structure.causes[0], family=_Threshold())
     structure = replace(problem.structure, causes=(cause,))
-    (rows,), (frame,), scales = problem.prepared.causes, problem.frames, len(law.scale)
+    (rows,), (scaling,), scales = problem.prepared.causes, problem.scalings, len(coef.scale)
 
     # The threshold fixes the first rate, so that coordinate holds log(shape * power) instead.
-    def law_at(point: Array) -> Law:
-        trial = law._replace(scale=point[:scales].at[0].set(0), slope=point[scales:] / frame.spread)
-        exposure = expose(cause, trial, rows.clock)[0].value
+    def coefs_at(point: Array) -> Coefficients:
+        trial = coef._replace(
+            scale=point[:scales].at[0].set(0), slope=point[scales:] / scaling.spread
+        )
+        exposure = expose(cause, trial, rows.history)[0].value
         first = jnp.min(jnp.where(rows.failures > 0, exposure, jnp.inf))
         return trial._replace(shape=jnp.stack([point[0] + jnp.log(first / exposure.max()), first]))
 
-    start = jnp.concatenate([law.scale - law.scale[0], law.slope * frame.spread])
+    start = jnp.concatenate([coef.scale - coef.scale[0], coef.slope * scaling.spread])
     unbounded = Box(jnp.full(len(start), -jnp.inf), jnp.full(len(start), jnp.inf))
     return -minimise(
-        lambda point: -log_likelihood(structure, (law_at(point),), problem.prepared),
+        lambda point: -log_likelihood(structure, (coefs_at(point),), problem.prepared),
         start,
         unbounded,
     ).value

@@ -5,9 +5,9 @@ from typing import Any
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.data.cells import looks_like_status
 from nhjax.data.data import Data
-from nhjax.data.table import Table, plain_name
+from nhjax.data.files.cells import looks_like_status
+from nhjax.data.files.table import Table, plain_name
 
 _UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
 # The headings that are taken for each role when none is named. Leaving one out would mislead.
@@ -70,7 +70,7 @@ def refuse_summary_rows(table: Table, unused: list[int]) -> None:
 
 def doubts(table: Table, roles: dict[str, int], data: Data, all_failed: bool) -> tuple[str, ...]:
     """Readings that are likely right, and would mislead if they were not."""
-    notes, labels = [], check.listed(data._labels)
+    notes, labels = [], check.listed(data.labels)
     if table.sheet.guessed_encoding and not labels.isascii():
         notes.append(
             f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
@@ -81,11 +81,13 @@ def doubts(table: Table, roles: dict[str, int], data: Data, all_failed: bool) ->
         lead = "No status column was found, so every row counts as a failure."
         if "cause" in roles:
             notes.append(f"{lead} If any of {labels} means no failure, empty its cells.")
-        elif data._unused:
-            notes.append(f"{lead} If one of {check.listed(data._unused)} is the status, name it.")
+        elif data.unused_columns:
+            notes.append(
+                f"{lead} If one of {check.listed(data.unused_columns)} is the status, name it."
+            )
     notes += [
         f"Each row counts as one unit. If {name!r} is the number of units, name it as the count."
-        for name in data._unused
+        for name in data.unused_columns
         if "count" not in roles and re.fullmatch(_PERHAPS_A_COUNT, plain_name(name))
     ]
     return tuple(notes)

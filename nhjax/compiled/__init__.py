@@ -1,0 +1,1 @@
+"""Compiling pure functions, and keeping the compiled code."""

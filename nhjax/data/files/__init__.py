@@ -1,0 +1,1 @@
+"""The reader: from a spreadsheet to Data."""

@@ -1,0 +1,1 @@
+"""The one solver, and the search for the maximum of a likelihood."""

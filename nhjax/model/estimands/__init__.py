@@ -1,0 +1,1 @@
+"""What users want to know, and how each figure is read from the parameters."""

@@ -1,0 +1,110 @@
+"""How each quantity is read from the laws, on the scale of its link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+
+from nhjax._jax import Array
+from nhjax.data.path import Path
+from nhjax.model import life
+from nhjax.model.estimands.estimand import Estimand, Reader
+from nhjax.model.structure import Coefs, Structure
+
+
+def quantile(structure: Structure, coefs: Coefs, p: Array, path: Path) -> Array:
+    return life.log_time_at(structure, coefs, path, -jnp.log1p(-p)[None])[0]
+
+
+def reliability(structure: Structure, coefs: Coefs, time: Array, path: Path) -> Array:
+    return -jnp.log(life.total_hazard(structure, coefs, path, jnp.reshape(time, 1))[0])
+
+
+def hazard(structure: Structure, coefs: Coefs, time: Array, path: Path) -> Array:
+    return life.log_hazard(structure, coefs, path, jnp.reshape(time, 1))[0]
+
+
+def mean(structure: Structure, coefs: Coefs, _: Array, path: Path) -> Array:
+    return life.log_mean(structure, coefs, path)
+
+
+def acceleration(structure: Structure, coefs: Coefs, p: Array, paths: tuple[Path, Path]) -> Array:
+    return quantile(structure, coefs, p, paths[1]) - quantile(structure, coefs, p, paths[0])
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """The log odds of failing from one cause before a time, or after it."""
+
+    index: int
+    after: bool
+
+    def __call__(self, structure: Structure, coefs: Coefs, time: Array, path: Path) -> Array:
+        span = (time, None) if self.after else (0.0, jnp.where(time > 0, time, 1.0))
+        log_chance = jnp.minimum(
+            life.log_incidence(structure, coefs, path, *span)[self.index], -1e-16
+        )
+        log_odds = log_chance - jnp.log(-jnp.expm1(log_chance))
+        return jnp.where(self.after | (time > 0), log_odds, -jnp.inf)
+
+
+@dataclass(frozen=True)
+class InverseRate:
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(self, structure: Structure, coefs: Coefs, _: Array, path: Path) -> Array:
+        (cause,), (coef,) = structure.causes, structure.near_limit(coefs, 25)
+        log_rate = cause.log_rate(coef, cause.covariates(path.level[:, 0, 0], coef.reference))
+        return cause.family._shift(coef.shape) - log_rate
+
+
+@dataclass(frozen=True)
+class OneCause:
+    """A quantity as it would be if only one cause acted."""
+
+    read: Reader
+    index: int
+
+    def __call__(self, structure: Structure, coefs: Coefs, at: Array, paths: Any) -> Array:
+        return self.read(structure.only(self.index), (coefs[self.index],), at, paths)
+
+    @property
+    def uses_natural_parameters(self) -> bool:
+        return getattr(self.read, "uses_natural_parameters", False)
+
+
+@dataclass(frozen=True)
+class Logged:
+    read: Reader
+    link: str
+
+    def __call__(self, structure: Structure, coefs: Coefs, at: Array, paths: Any) -> Array:
+        inner = Estimand(self.read, self.link, at, paths)
+        return (
+            inner.scaled(structure, coefs)
+            if self.link == "log"
+            else jnp.log(inner.value(structure, coefs))
+        )
+
+    @property
+    def uses_natural_parameters(self) -> bool:
+        return getattr(self.read, "uses_natural_parameters", False)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(self, structure: Structure, coefs: Coefs, index: Array, _: None) -> Array:
+        # Just short of a limit, so that the other parameters' derivatives stay finite there.
+        return structure.to_logs(structure.near_limit(coefs, 25))[index]
+
+
+@dataclass(frozen=True)
+class Function:
+    function: Callable[[dict[str, Array]], Array]
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(self, structure: Structure, coefs: Coefs, index: Array, _: None) -> Array:
+        return jnp.ravel(jnp.asarray(self.function(structure.params(coefs)), float))[index]
