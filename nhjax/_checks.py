@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array, is_traced
+from nhjax._jax import Array, Flag, Number, is_traced
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ def same_length(found: int, rows: int, argument: str) -> None:
         )
 
 
-def reject(bad: Array, values: Array, argument: str, problem: str) -> None:
+def reject(bad: Flag, values: Number, argument: str, problem: str) -> None:
     """Raise for the first bad value, with `problem` as the rest of the sentence."""
     if is_traced(bad, values) or not np.any(bad):
         return

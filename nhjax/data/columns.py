@@ -14,9 +14,9 @@ from nhjax.data.stress import Stress, triggered
 class Columns(NamedTuple):
     time: Array  # of the failure or withdrawal; the lower end of an interval
     cause: Array  # 0 if censored, else 1 + the index of the label (1 where there are no labels)
-    count: Array
-    upper: Array  # above `time` in interval rows, equal to it elsewhere; None if there are none
-    entry: Array  # None if all units were watched from time 0
+    units: Array
+    upper: Array | None  # above `time` in interval rows, equal to it elsewhere; None without any
+    entry: Array | None  # None if all units were watched from time 0
 
 
 def time_column(values: Any, argument: str) -> Array:
@@ -35,7 +35,7 @@ def count_column(count: Any, rows: int) -> Array:
     return column
 
 
-def entry_column(entry: Any, time: Array) -> Array:
+def entry_column(entry: Any, time: Array) -> Array | None:
     if entry is None:
         return None
     column = check.times(check.vector(entry, "entry", len(time)), "entry")
@@ -70,7 +70,7 @@ def cause_column(failed: Any, cause: Any, rows: int) -> tuple[Array, tuple[Any, 
     return codes, labels
 
 
-def encode(given: list[Any]) -> tuple[Array, tuple[Any, ...]]:
+def encode(given: list[Any]) -> tuple[np.ndarray, tuple[Any, ...]]:
     labels = tuple(sorted(set(given) - {None}, key=lambda label: (isinstance(label, str), label)))
     code = {label: index for index, label in enumerate((None, *labels))}
     return np.array([code[label] for label in given]), labels
@@ -92,7 +92,7 @@ def cause_label(value: Any) -> Any:
     return int(value) if float(value).is_integer() else float(value)
 
 
-def change_times(stress: Stress, columns: Columns) -> dict[str, Array]:
+def change_times(stress: Stress, columns: Columns) -> dict[str, np.ndarray]:
     """When each failure-triggered step came; infinity for one that never did."""
     names = triggered(stress)
     if not names:
@@ -103,6 +103,6 @@ def change_times(stress: Stress, columns: Columns) -> dict[str, Array]:
         )
     failed = columns.cause > 0
     order = np.argsort(columns.time[failed])
-    totals = np.cumsum(columns.count[failed][order])
+    totals = np.cumsum(columns.units[failed][order])
     times = np.append(columns.time[failed][order], np.inf)
     return {name: times[np.searchsorted(totals, stress[name].after_failures)] for name in names}

@@ -142,12 +142,12 @@ class Data:
         for index, group in enumerate(groups):
             if group.stress_names != groups[0].stress_names:
                 raise DataError(
-                    f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] has "
-                    f"{list(groups[0].stress_names)}. Give every group the same stresses."
+                    f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] "
+                    f"has {list(groups[0].stress_names)}. Give every group the same stresses."
                 )
             if labelled and not group.labels and group.failures:
                 raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
-        cause: Array = np.concatenate([group.columns.cause for group in groups])
+        cause = np.concatenate([group.columns.cause for group in groups])
         labels: tuple[Any, ...] = ()
         if labelled:
             named = [np.array((None, *g.labels, None), object)[g.columns.cause] for g in groups]
@@ -168,7 +168,7 @@ class Data:
     def _build(
         self,
         time: Array,
-        upper: Array,
+        upper: Array | None,
         failed: Any,
         count: Any,
         cause: Any,
@@ -199,13 +199,13 @@ class Data:
         return self.columns.time
 
     @property
-    def upper(self) -> Array:
+    def upper(self) -> np.ndarray:
         """The latest time at which each row can have failed: inf for a censored row."""
         upper = self.time if self.columns.upper is None else self.columns.upper
         return np.where(self.failed, upper, np.inf)
 
     @property
-    def latest(self) -> Array:
+    def latest(self) -> np.ndarray:
         """Each row's last finite time: an interval counts at its upper end."""
         return np.where(self.failed, self.upper, self.time)
 
@@ -222,10 +222,10 @@ class Data:
     @property
     def count(self) -> Array:
         """The number of units in each row."""
-        return self.columns.count
+        return self.columns.units
 
     @property
-    def cause(self) -> Array:
+    def cause(self) -> np.ndarray | None:
         """The cause of each row, 0 where censored; None if the data have no causes."""
         return np.array((0, *self.labels), object)[self.columns.cause] if self.labels else None
 
@@ -254,7 +254,7 @@ class Data:
             table["upper"] = self.upper
         if self.columns.entry is not None:
             table["entry"] = self.entry
-        if self.labels:
+        if self.cause is not None:
             table["cause"] = self.cause
         return pd.concat([pd.DataFrame(table), pd.DataFrame(self.stress)], axis=1)
 

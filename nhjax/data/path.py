@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Annotated
 
 import jax
 import numpy as np
@@ -18,9 +19,9 @@ class Path:
     A segment that never begins starts at infinity.
     """
 
-    start: Array  # (segments, rows)
-    level: Array  # (stresses, segments, rows)
-    slope: Array  # (stresses, 1, rows)
+    start: Annotated[Array, "segments rows"]
+    level: Annotated[Array, "stresses segments rows"]
+    slope: Annotated[Array, "stresses 1 rows"]
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     from_zero: bool = field(metadata={"static": True})  # every row ramps up from zero stress
 
@@ -37,7 +38,7 @@ class Path:
         return self.segments == 1 and not any(self.ramped)
 
     @property
-    def end(self) -> Array:
+    def end(self) -> Annotated[Array, "segments rows"]:
         xp = array_module(self)
         return xp.concatenate([self.start[1:], xp.full_like(self.start[:1], np.inf)])
 
@@ -51,8 +52,8 @@ class Path:
         end = self.end
         return xp.where(time <= self.start, time, self.start), xp.where(time <= end, time, end)
 
-    def stress_at(self, time: Array) -> Array:
-        """(stresses, rows). A change time belongs to the earlier step."""
+    def stress_at(self, time: Array) -> Annotated[Array, "stresses rows"]:
+        """A change time belongs to the earlier step."""
         xp = array_module(self, time)
         level = self.level[:, 0]
         if self.segments > 1:

@@ -38,8 +38,8 @@ class Step:
                 f"{argument} has length {len(changes)} for {len(self.levels)} levels. Give one "
                 "change between each two levels."
             )
-        self.at: Array = None if at is None else changes
-        self.after_failures: Array = None
+        self.at: Array | None = None if at is None else changes
+        self.after_failures: Array | None = None
         if at is None:
             self.after_failures = check.counts(changes, argument).astype(int)
 
@@ -47,11 +47,11 @@ class Step:
         name = "after_failures" if self.at is None else "at"
         return f"Step({shown(self.levels)}, {name}={shown(getattr(self, name))})"
 
-    def tree_flatten(self) -> tuple[tuple[Array, ...], None]:
+    def tree_flatten(self) -> tuple[tuple[Array, Array | None, Array | None], None]:
         return (self.levels, self.at, self.after_failures), None
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: tuple[Array, ...]) -> "Step":
+    def tree_unflatten(cls, _: None, leaves: tuple[Array, Array | None, Array | None]) -> "Step":
         step = object.__new__(cls)
         step.levels, step.at, step.after_failures = leaves
         return step

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nhjax._jax import Array
 from nhjax.data.files.table import Table, plain_name
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
@@ -65,7 +64,7 @@ class Numbers:
             for column, own in self.readings.items()
         }
 
-    def column(self, column: int, blank: float | None = None) -> Array:
+    def column(self, column: int, blank: float | None = None) -> np.ndarray:
         values, mark = np.empty(len(self.columns[column])), self._mark(column)
         for row, cell in enumerate(self.columns[column]):
             value: Any = blank if cell is None else cell
@@ -125,7 +124,7 @@ def looks_like_status(cells: list[Any]) -> bool:
     return words <= _TRUE | _FALSE | _FAILED | _CENSORED and bool(words & (_FALSE | _CENSORED))
 
 
-def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) -> Array:
+def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) -> np.ndarray:
     """Whether each row failed."""
     cells = table.cells(column)
     spelling = {text: _word(text) for text in set(map(str, cells))}
@@ -165,7 +164,7 @@ def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) 
     return np.array([meaning[word] for word in words])
 
 
-def cause_names(table: Table, column: int) -> Array:
+def cause_names(table: Table, column: int) -> np.ndarray:
     """Each row's cause; None where the cell says that there was no failure."""
     cells, spellings = table.cells(column), dict[str, Any]()
     for row, cell in enumerate(cells):

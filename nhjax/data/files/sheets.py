@@ -68,7 +68,8 @@ def readings(
         raise DataError(f"delimiter must be one character, not {delimiter!r}.")
     for text, guess in _decodings(content, encoding):
         declared = re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE)
-        for marks in [delimiter or declared[1]] if delimiter or declared else [";,\t|", " "]:  # type: ignore[index]
+        known = delimiter or (declared[1] if declared else None)
+        for marks in [known] if known else [";,\t|", " "]:
             yield [Sheet(_not_blank(_delimited(text, mark)), None, mark, guess) for mark in marks]
 
 

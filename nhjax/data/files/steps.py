@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array
 from nhjax.data.files.cells import Numbers
 from nhjax.data.files.sheets import readings
 from nhjax.data.files.table import Table, find_table, plain_name
@@ -65,7 +64,7 @@ def read_steps(
         ) from error
 
 
-def _ends(table: Table, numbers: Numbers, clocks: dict[str, int]) -> Array:
+def _ends(table: Table, numbers: Numbers, clocks: dict[str, int]) -> np.ndarray:
     """When each step ends. Where several columns tell, they must agree."""
     ends = np.full(len(table.rows), np.inf)
     if "start" in clocks:
