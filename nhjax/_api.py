@@ -52,7 +52,7 @@ from nhjax.model.estimands.quantities import (
     SubSurvival,
 )
 from nhjax.model.families import NH, OGNHE, Exponential, Loglogistic, Lognormal, Weibull
-from nhjax.model.family import Family
+from nhjax.model.family import Family, Limit
 from nhjax.model.model import CompetingRisks, Model
 from nhjax.model.relations import (
     AccelerationFactor,
@@ -109,6 +109,7 @@ __all__ = [
     "Hazard",
     "InversePower",
     "LikelihoodRatio",
+    "Limit",
     "Log",
     "LogLinear",
     "Loglogistic",

@@ -13,7 +13,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
-def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
+def write_atomically(path: FilePath, durable: bool = True) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise DataError(f"Cannot write {path}: it is not a regular file. Give a file's name.")
@@ -22,7 +22,8 @@ def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
         with partial.open("wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror}. Give another path.") from error

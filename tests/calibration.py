@@ -9,7 +9,7 @@ import nhjax as nh
 from nhjax.bayes import metropolis
 from nhjax.bayes.density import Density, make_prior_set
 from nhjax.compiled.kernel import Kernel
-from nhjax.model.coordinates import make_problem
+from nhjax.model.coordinates import make_likelihood
 from nhjax.plan.draw import draw_rows, make_key
 from nhjax.plan.plan import groups_of, structure_for
 
@@ -32,7 +32,7 @@ def _ranks(structure, groups, prior, truths, indices, chunks):
     def one(truth, index):
         data_key, chain_key = jax.random.split(make_key(index))
         rows = draw_rows(structure, structure.to_coefs(truth), groups, data_key)
-        density, settings = Density(make_problem(structure, rows), prior), metropolis.Settings()
+        density, settings = Density(make_likelihood(structure, rows), prior), metropolis.Settings()
 
         def advance(chain, number):
             chain = metropolis.advance(density, settings, chain, chain_key, number, 10)[0]

@@ -22,11 +22,10 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     # Compiling is most of the time, so workers and subprocesses share what each has compiled.
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    if "NHJAX_CACHE" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="nhjax-tests-")
         config.add_cleanup(folder.cleanup)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+        os.environ["NHJAX_CACHE"] = folder.name
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ Draws have the shape (..., chains, draws).
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from nhjax._jax import Array
 
@@ -20,6 +19,8 @@ def _split(draws: Array) -> Array:
 
 
 def _normal_scores(draws: Array) -> Array:
+    from scipy.special import ndtri
+
     _, index, ties = np.unique(draws, return_inverse=True, return_counts=True)
     ranks = np.cumsum(ties) - (ties - 1) / 2
     return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[index].reshape(draws.shape)

@@ -23,7 +23,7 @@ class Loss:
         if not 0 <= self.weight <= 1:
             raise DataError(f"weight must be from 0 (the plain loss) to 1 (the MLE), not {weight}.")
 
-    def _terms(self, draws: Array, xp: Any = np) -> Array:
+    def terms(self, draws: Array, xp: Any = np) -> Array:
         """What the estimate averages, up to a factor and a constant."""
         return draws
 
@@ -32,7 +32,7 @@ class Loss:
         return self.weight * mle + (1 - self.weight) * mean if self.weight else mean
 
     def sensitivity(self, draws: Array, estimate: Array) -> Array:
-        """The size of the estimate's derivative in the mean of `_terms`."""
+        """The size of the estimate's derivative in the mean of `terms`."""
         return 1 - self.weight
 
     def __eq__(self, other: object) -> bool:
@@ -60,13 +60,13 @@ class _Tilted(Loss):
     def _undo(self, exponent: Array, xp: Any) -> Array:
         raise TypeError("Use Linex or Entropy.")
 
-    def _terms(self, draws: Array, xp: Any = np) -> Array:
+    def terms(self, draws: Array, xp: Any = np) -> Array:
         exponent = self._exponent(draws, xp)
         return xp.expm1(exponent - exponent.max(axis=-1, keepdims=True))
 
     def estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
         top = self._exponent(draws, xp).max(axis=-1)
-        log_mean = top + xp.log1p(self._terms(draws, xp).mean(axis=-1))
+        log_mean = top + xp.log1p(self.terms(draws, xp).mean(axis=-1))
         if self.weight:
             own = self._exponent(mle, xp)
             top = xp.maximum(own, log_mean) if self.weight < 1 else own

@@ -6,6 +6,7 @@ approximation is poor. A chain advances by chunks, and adapts between them durin
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import mul
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from jax.scipy.special import ndtri
 from nhjax._jax import Array
 from nhjax.bayes.density import Density
 from nhjax.bayes.mode import find_mode
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.numerics.linalg import cholesky, invert, times
 from nhjax.numerics.special import log
 
@@ -58,20 +60,26 @@ class Chunk(NamedTuple):
 
 
 def init(density: Density, settings: Settings) -> Chain:
-    point, centre, covariance = find_mode(density)
+    return _begin(density, settings, *find_mode(density))
+
+
+@SmallKernel
+def _begin(
+    density: Density, settings: Settings, point: Array, centre: Array, covariance: Array
+) -> Chain:
     log_density, logs = density.at_point(point)
     log_step = jnp.log(2.2 / jnp.sqrt(len(point)))
     if settings.proposal == "componentwise":
         jacobian = jax.jacfwd(lambda x: density.at_point(x)[1])(point)
         variances = jnp.sum(jacobian[:, :, None] * covariance * jacobian[:, None], axis=(1, 2))
-        log_step = jnp.log(variances) / 2 + logs * density.problem.structure.positive
+        log_step = jnp.log(variances) / 2 + logs * density.likelihood.structure.positive
         log_density = density.at_logs(logs)
     tuning = Tuning(centre, covariance, jnp.array(_FIRST_WEIGHT), log_step, jnp.array(0.5))
     return Chain(point, logs, log_density, jax.tree.map(lambda x: x.astype(float), tuning))
 
 
 def advance(
-    density: Density, settings: Settings, chain: Chain, key: Array, number: Array, warm: Array
+    density: Density, settings: Settings, chain: Chain, key: Array, number: Array, warm: Array | int
 ) -> tuple[Chain, Chunk]:
     """Run the chunk with this `number`, and adapt after it if that is below `warm`."""
     steps = _sweeps if settings.proposal == "componentwise" else _mixed_steps
@@ -85,7 +93,7 @@ def _uniforms(key: Array, size: int) -> Array:
     return (halves.astype(float) + 0.5) * 2.0**-32
 
 
-def _log_logistic(z: Array) -> Array:
+def _log_logistic(z: Iterable[Array]) -> Array:
     sizes = [jnp.abs(x) for x in z]
     return -sum(sizes) - 2 * log(math.prod(1 + jnp.exp(-size) for size in sizes))
 
@@ -151,7 +159,7 @@ def _sweeps(
 ) -> tuple[Chain, Chunk]:
     """The papers' sampler: a normal random walk on each natural parameter in turn."""
     size, log_step = len(chain.logs), chain.tuning.log_step
-    positive = jnp.asarray(density.problem.structure.positive)
+    positive = jnp.asarray(density.likelihood.structure.positive)
     uniforms = _uniforms(key, 2 * size).reshape(2, -1)
 
     def one(

@@ -137,7 +137,7 @@ class Posterior:
         if isinstance(loss, Entropy) and np.any(draws < 0):
             raise DataError(f"loss: Entropy needs a positive quantity, and {name} can be negative.")
         value = loss.estimate(draws, self._mle(quantity) if loss.weight else None)
-        terms = loss._terms(draws)
+        terms = loss.terms(draws)
         mcse = diagnostics.mcse_of_mean(terms.reshape(by_chain.shape)) * loss.sensitivity(
             draws, value
         )

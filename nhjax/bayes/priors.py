@@ -4,17 +4,18 @@
 Truncated(Gamma(0.5, 15.0), 1.0, inf)
 """
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
+from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.snapshot import SCALAR, Snapshot, as_scalar
 
 __all__ = [
     "Custom",
@@ -29,7 +30,7 @@ __all__ = [
 ]
 
 # The log density, up to a constant, from two hyperparameters, a value and its log.
-Form = Callable[[Array, Array, Array], Array]
+Form = Callable[[Any, Array, Array], Number]
 
 
 def _gamma(numbers: Array, x: Array, log_x: Array) -> Array:
@@ -44,7 +45,7 @@ def _normal(numbers: Array, x: Array, log_x: Array) -> Array:
     return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
 
 
-def _flat(numbers: Array, x: Array, log_x: Array) -> Array:
+def _flat(numbers: Array, x: Array, log_x: Array) -> Number:
     return 0.0
 
 
@@ -52,12 +53,8 @@ def _reciprocal(numbers: Array, x: Array, log_x: Array) -> Array:
     return -log_x
 
 
-@dataclass(frozen=True)
-class _UsersForm:
-    log_density: Callable[[Array], Array]
-
-    def __call__(self, numbers: Array, x: Array, log_x: Array) -> Array:
-        return self.log_density(x)
+def _users(log_density: Snapshot, x: Array, log_x: Array) -> Array:
+    return log_density(x)
 
 
 class Prior:
@@ -65,7 +62,7 @@ class Prior:
 
     lower, upper = 0.0, math.inf
     form: Form
-    hyperparameters = (0.0, 0.0)
+    hyperparameters: Any = (0.0, 0.0)
     arguments: tuple[Any, ...] = ()
 
     # x times the density goes as x**power near 0 and near infinity, if the support reaches there.
@@ -105,7 +102,7 @@ class Normal(Prior):
     """A normal density. On a positive parameter it is cut off at 0."""
 
     lower = -math.inf
-    tail_powers, _decay = (1.0, -math.inf), math.inf
+    tail_powers, tail_decay = (1.0, -math.inf), math.inf
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean, self.sd = float(check.scalar(mean, "mean")), _positive(sd, "sd")
@@ -149,9 +146,13 @@ class Truncated(Prior):
         check.instance(prior, Prior, "prior", "a prior, such as nh.priors.Gamma(2, 1)")
         self._set_support(*_open_ends(lower, upper))
         self._set_support(max(self.lower, prior.lower), min(self.upper, prior.upper))
-        self.form, self.hyperparameters = prior.form, prior.hyperparameters
-        self.tail_powers, self.tail_decay = prior.tail_powers, prior.tail_decay
         self.arguments = (prior, self.lower, self.upper)
+
+    def __getattribute__(self, name: str) -> Any:
+        # Asked anew each time, because a Custom prior's function may have changed.
+        if name in ("form", "hyperparameters", "tail_powers", "tail_decay"):
+            return getattr(self.arguments[0], name)
+        return super().__getattribute__(name)
 
 
 class Custom(Prior):
@@ -170,21 +171,36 @@ class Custom(Prior):
         upper: float | None = None,
     ) -> None:
         self._set_support(*_open_ends(lower, upper))
-        self.form = _UsersForm(log_density)
+        self.form, self.log_density = _users, log_density
         self.arguments = (getattr(log_density, "__name__", "function"), self.lower, self.upper)
-        probes = np.array([1e-60, 1e-30, 1e30, 1e60])
-        with jax.enable_x64():
-            try:
-                logs = np.asarray(jax.jit(jax.vmap(log_density))(probes)).reshape(4)
-            except (TypeError, ValueError) as error:
-                raise DataError(
-                    "log_density must be a JAX function from one number to one number: use "
-                    "jax.numpy in place of NumPy, math and `if`."
-                ) from error
+        self._far_out()
+
+    @property
+    def hyperparameters(self) -> Snapshot:  # type: ignore[override]
+        try:
+            return Snapshot(functools.partial(as_scalar, self.log_density), SCALAR)
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                "log_density must be a JAX function from one number to one number: use "
+                "jax.numpy in place of NumPy, math and `if`."
+            ) from error
+
+    def _far_out(self) -> Array:
+        return _at_each(self.hyperparameters, _FAR_OUT)
+
+    @property
+    def tail_powers(self) -> tuple[float, float]:  # type: ignore[override]
         with np.errstate(invalid="ignore"):
-            low, _, high = np.round(np.diff(logs) / np.diff(np.log(probes)) + 1, 9)
-        self.tail_powers = (np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf))
-        self.tail_decay = -float(np.nan_to_num(logs[3], nan=-math.inf)) / 1e60
+            low, _, high = np.round(np.diff(self._far_out()) / np.diff(np.log(_FAR_OUT)) + 1, 9)
+        return np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf)
+
+    @property
+    def tail_decay(self) -> float:  # type: ignore[override]
+        return -float(np.nan_to_num(self._far_out()[3], nan=-math.inf)) / _FAR_OUT[3]
+
+
+_FAR_OUT = np.array([1e-60, 1e-30, 1e30, 1e60])
+_at_each = SmallKernel(Snapshot.elementwise)
 
 
 def _positive(value: Any, argument: str) -> float:

@@ -51,13 +51,13 @@ def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
             )
     for cause in structure.causes:
         shapes, scales, _ = cause.split(cause.names)
-        if cause.family._limit and _ridge_power(cause, priors) >= 0:
+        if cause.baseline.limit and _ridge_power(cause, priors) >= 0:
             return (
                 f"The priors on {shapes[0]} and {', '.join(scales)} have infinite mass on the "
                 f"ridge where {shapes[0]} grows, and the likelihood tends to a positive constant "
                 "there."
             )
-        if cause.family._has_threshold_limit and (
+        if cause.baseline.has_threshold and (
             _power_at_infinity(priors[shapes[1]]) - _power_at_zero(priors[shapes[0]]) >= 0
         ):
             return (
@@ -102,7 +102,7 @@ def _lacks_scales(
 ) -> str:
     if not failed.any() or not np.any((rows.time > 0) & (rows.units > 0)):
         return "a failure, and a unit that is known to have worked"
-    if np.any((exact > 0) & (rows.time == 0)) and cause.family._limit:
+    if np.any((exact > 0) & (rows.time == 0)) and cause.baseline.limit:
         return "data without a failure at time 0"
     if len(cause.scale_names) > 1 and max(len(np.unique(x)) for x in at_failure) < len(
         cause.scale_names
@@ -116,7 +116,7 @@ def why_no_estimate(
 ) -> str | None:
     """A shape that can run along the ridge has a heavy tail, which some losses cannot average."""
     for cause in structure.causes:
-        if not cause.family._limit or quantity != cause.names[0] or loss.weight == 1:
+        if not cause.baseline.limit or quantity != cause.names[0] or loss.weight == 1:
             continue
         power, decay = -math.inf, 0.0
         if priors is not None:

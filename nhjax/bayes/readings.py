@@ -15,7 +15,7 @@ INTERVALS = ("hpd", "equal-tail")
 
 
 def read_draws(structure: Structure, logs: Array, estimand: Estimand) -> Array:
-    """A scalar target's value at each column of `logs`."""
+    """A scalar estimand's value at each column of `logs`."""
     if isinstance(estimand.read, readers.Parameter):
         return estimand.unscale(
             sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs))

@@ -11,17 +11,15 @@ from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, DataError, FitError, NhjaxWarning
 from nhjax._jax import Array
 from nhjax.bayes import diagnostics, metropolis, propriety
-from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
+from nhjax.bayes.density import Density, Priors, make_prior_set
 from nhjax.bayes.metropolis import CHUNK, Chain, Chunk, Settings
 from nhjax.bayes.posterior import Posterior
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.mle.diagnose import refuse_failures_at_zero
 from nhjax.model.binding import make_rows, pad
-from nhjax.model.coordinates import make_problem
-from nhjax.model.likelihood import Rows
+from nhjax.model.coordinates import make_likelihood
 from nhjax.model.model import LifeModel, check_model
-from nhjax.model.structure import Structure
 from nhjax.plan.draw import make_key
 
 _CHUNKS_A_CALL = 10
@@ -79,7 +77,7 @@ def sample_posterior(
     if improper and not allow_improper:
         raise FitError(f"The posterior is improper. {improper} {propriety.REMEDY}")
 
-    runner = _Runner((structure, rows, prior, settings), chains, seed)
+    runner = _Runner(Density(make_likelihood(structure, rows), prior), settings, chains, seed)
     runner.adapt(warmup)
     automatic = thin is None and warmup and proposal == "mixture" and not improper
     thin = runner.choose_thinning() if automatic else thin or 1
@@ -101,25 +99,22 @@ def _efficiency(logs: Array) -> float:
     return min(min(diagnostics.ess_bulk(x), diagnostics.ess_tail(x)) for x in each) / each[0].size
 
 
-Inputs = tuple[Structure, Rows, PriorSet, Settings]
-
-
 class _Runner:
     """Calls one compiled kernel again and again, so that no length of run recompiles."""
 
-    def __init__(self, inputs: Inputs, chains: int, seed: int) -> None:
-        first = _start(inputs)
+    def __init__(self, density: Density, settings: Settings, chains: int, seed: int) -> None:
+        first = metropolis.init(density, settings)
         if not np.isfinite(first.log_density):
             raise FitError(
                 "The posterior density is zero wherever the search for its mode went. Check that "
                 "the priors suit the time unit, and that a Custom prior states its bounds."
             )
         self.chains = jax.tree.map(lambda x: np.repeat(x[None], chains, axis=0), first)
-        self.inputs, self.seed, self.done = inputs, seed, 0
+        self.inputs, self.seed, self.done = (density, settings), seed, 0
 
     def _advance(self, warm: int) -> Chunk:
         numbers = self.done + np.arange(_CHUNKS_A_CALL)
-        self.chains, chunks = _run(self.inputs, self.chains, self.seed, numbers, warm)
+        self.chains, chunks = _run(*self.inputs, self.chains, self.seed, numbers, warm)
         self.done += _CHUNKS_A_CALL
         return chunks
 
@@ -152,18 +147,9 @@ class _Runner:
 
 
 @Kernel
-def _start(inputs: Inputs) -> Chain:
-    structure, rows, prior, settings = inputs
-    return metropolis.init(Density(make_problem(structure, rows), prior), settings)
-
-
-@Kernel
 def _run(
-    inputs: Inputs, chains: Chain, seed: Array, numbers: Array, warm: Array
+    density: Density, settings: Settings, chains: Chain, seed: int, numbers: Array, warm: int
 ) -> tuple[Chain, Chunk]:
-    structure, rows, prior, settings = inputs
-    density = Density(make_problem(structure, rows), prior)
-
     def one(chain: Chain, index: Array) -> tuple[Chain, Chunk]:
         key = jax.random.fold_in(make_key(seed), index)
         return jax.lax.scan(

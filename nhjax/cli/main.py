@@ -1,7 +1,6 @@
-"""The entry point: exit codes, error messages and the compilation cache."""
+"""The entry point: exit codes and error messages."""
 
 import argparse
-import contextlib
 import importlib
 import os
 import re
@@ -26,7 +25,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         _check_outputs(options)
-        _keep_compiled_code()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NhjaxWarning)  # the printed notes have each one
             warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -70,17 +68,3 @@ def _check_outputs(options: argparse.Namespace) -> None:
             if path in seen or path.is_dir() or not path.parent.is_dir():
                 raise DataError(f"--{key} {name}: give a file of its own, in a folder that exists.")
             seen.append(path)
-
-
-def _keep_compiled_code() -> None:
-    # XLA logs a false alarm about CPU features each time that it loads from the cache.
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    import jax
-    import platformdirs
-
-    with contextlib.suppress(OSError):
-        if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-            folder = platformdirs.user_cache_path("nhjax", ensure_exists=True)
-            if os.access(folder, os.W_OK):
-                jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

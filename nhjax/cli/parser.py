@@ -74,7 +74,7 @@ def _add_fit(commands: Any) -> None:
         "--b-life", metavar="PERCENT", type=float, default=10, help="10 for B10 (the default)"
     )
     group.add_argument("--level", type=float, default=0.95, help="of the interval (default 0.95)")
-    methods = "profile (the default), wald, log-wald, bootstrap or bootstrap-t"
+    methods = "profile (the default), calibrated, wald, log-wald, bootstrap or bootstrap-t"
     group.add_argument("--method", help=f"{methods}; with --bayes, equal-tail (the default) or hpd")
     group.add_argument(
         "--bayes", action="store_true", help="sample the posterior under the default prior"

@@ -1,62 +1,141 @@
-"""Kernel: a pure function that is compiled once."""
+"""Kernel: a pure function that is compiled once for each shape of its arguments."""
 
+import contextlib
 import functools
-from collections.abc import Callable
-from typing import Any
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
 from nhjax._jax import is_traced, require_x64
+from nhjax.compiled import store
+from nhjax.numerics.drivers import in_kernel, kernel_mode
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Options = tuple[tuple[str, Any], ...]
+
+# Each program holds hundreds of memory maps, and Linux allows a process 65,530.
+MOST_IN_MEMORY = 128
+_SMALL = 5_000  # numbers in the arguments
 
 # A kernel is many small loops, and XLA's library fusions cost more to enter than they save there.
-_FAST_TO_RUN = (("xla_cpu_prefer_vector_width", 512), ("xla_cpu_experimental_ynn_fusion_type", ""))
+FAST_TO_RUN: Options = (
+    ("xla_cpu_prefer_vector_width", 512),
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+)
 # The older emitters, where a release has them, compile in half the time but vectorise less.
-_FAST_TO_COMPILE = (*_FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
+BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
+FAST_TO_COMPILE: Options = (*BALANCED, ("xla_backend_optimization_level", 0))
+
+_programs: OrderedDict[Any, Future[Any]] = OrderedDict()
+_lock = threading.Lock()
+
+
+@contextlib.contextmanager
+def standard_settings() -> Iterator[None]:
+    """Trace under these, so that a user's JAX settings cannot change a result."""
+    with (
+        jax.enable_x64(),
+        jax.threefry_partitionable(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
+class Kernel(Generic[P, T]):
+    """Every argument is a pytree. Its static parts hold users' code only as a `Snapshot`."""
+
+    def __init__(self, function: Callable[P, T], options: Options = BALANCED) -> None:
+        self.function, self.options = function, options
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
+        """NumPy results for concrete arguments; traced results inside a transformation."""
+        if in_kernel() or is_traced(args):
+            require_x64(args)
+            with kernel_mode(), standard_settings():
+                return self.function(*args, **kwargs)
+        results, tree = self._run(args)
+        return jax.tree.unflatten(tree, map(np.asarray, results))
+
+    def on_device(self, *args: P.args, **_: P.kwargs) -> T:
+        """Results that stay where they were computed, for another kernel to read."""
+        results, tree = self._run(args)
+        return jax.tree.unflatten(tree, results)
+
+    def _options_for(self, leaves: list[Any]) -> Options:
+        return self.options
+
+    def _run(self, args: tuple[Any, ...]) -> tuple[list[Any], Any]:
+        leaves, tree = jax.tree.flatten(args)
+        leaves = [x if isinstance(x, np.ndarray | jax.Array) else np.asarray(x) for x in leaves]
+        shapes = tuple([(x.shape, x.dtype) for x in leaves])
+        key = self, tree, shapes, jax.config.jax_default_device  # type: ignore[attr-defined]
+        mine: Future[Any] | None = None
+        with _lock:
+            if key not in _programs:
+                _programs[key] = mine = Future()
+                while len(_programs) > MOST_IN_MEMORY:
+                    _programs.popitem(last=False)
+            _programs.move_to_end(key)
+            promised = _programs[key]
+        # An enclosing jit may be tracing even though these arguments are constants.
+        with jax.enable_x64(), jax.core.eval_context():
+            if mine:  # any other thread that wants this program waits for it
+                try:
+                    mine.set_result(self._load_or_compile(tree, leaves, key[1:]))
+                except BaseException as error:
+                    with _lock:
+                        _programs.pop(key, None)
+                    mine.set_exception(error)
+            program, results_tree = promised.result()
+            return program(*leaves), results_tree
+
+    def _load_or_compile(self, tree: Any, leaves: list[Any], key: Any) -> store.Program:
+        options, trees = self._options_for(leaves), []
+        entry = store.entry_for((self.function, options, key))
+        if entry and (stored := store.load(entry)):
+            return stored
+
+        def flat(*leaves: Any) -> list[Any]:
+            with kernel_mode():
+                results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
+            trees.append(own)
+            return results
+
+        # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
+        flat.__name__ = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
+        with standard_settings():
+            lowered = jax.jit(flat).lower(*leaves)
+        program = store.compile_quietly(lowered, _known(options)), trees[0]
+        if entry:
+            store.save(entry, program)
+        return program
+
+
+class SmallKernel(Kernel[P, T]):
+    """A kernel whose work is in proportion to its arguments. For few, calling it is the cost."""
+
+    def _options_for(self, leaves: list[Any]) -> Options:
+        return FAST_TO_COMPILE if sum(x.size for x in leaves) < _SMALL else self.options
 
 
 @functools.cache
-def _known(wanted: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+def _known(wanted: Options) -> dict[str, Any]:
     """Those of the wanted compiler options that this release of XLA knows."""
     options, probe = dict(wanted), jax.jit(lambda: ()).lower()
     while True:
         try:
-            probe.compile(options)
+            store.compile_quietly(probe, options)
             return options
         except jax.errors.JaxRuntimeError as error:
             unknown = [name for name in options if name in str(error)]
             if not unknown:
                 return {}
             del options[unknown[0]]
-
-
-class Kernel:
-    """A pure function compiled in 64 bits. Every argument is a pytree."""
-
-    _options: tuple[tuple[str, Any], ...] = _FAST_TO_COMPILE
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-    @functools.cached_property
-    def compiled(self) -> Any:
-        return jax.jit(self.function, compiler_options=_known(self._options))
-
-    def __call__(self, *args: Any) -> Any:
-        """NumPy results for concrete arguments; traced results for traced ones."""
-        if is_traced(args):
-            require_x64(args)
-            return self.function(*args)
-        return jax.tree.map(np.asarray, self.on_device(*args))
-
-    def on_device(self, *args: Any) -> Any:
-        """Results that stay where they were computed, for another kernel to read."""
-        # An enclosing jit may be tracing even though these arguments are constants.
-        with jax.enable_x64(), jax.core.eval_context():
-            return self.compiled(*args)
-
-
-class BatchKernel(Kernel):
-    """A kernel that runs for longer than it compiles."""
-
-    _options = _FAST_TO_RUN

@@ -1,12 +1,15 @@
 """Why a data set has no estimate, in the user's terms."""
 
+import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import ADVICE, Status
+from nhjax.model.baseline import Baseline, Exposure
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Cause, Structure
 
@@ -14,8 +17,10 @@ from nhjax.model.structure import Cause, Structure
 def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
     for cause, failures in zip(structure.causes, rows.failures, strict=True):
         at_zero = (failures > 0) & (rows.time == 0)
-        if at_zero.any() and not (cause.family._finite_hazard_at_zero and not rows.path.from_zero):
-            where = " under a ramp from zero" if cause.family._finite_hazard_at_zero else ""
+        if at_zero.any() and (
+            not (finite := _is_finite_at_zero(cause.baseline)) or rows.path.from_zero
+        ):
+            where = " under a ramp from zero" if finite else ""
             raise FitError(
                 f"Row {np.argmax(at_zero)} (counting from 0) is a failure at time 0. The "
                 f"{type(cause.family).__name__} density there{where} is zero or infinite, so the "
@@ -24,6 +29,14 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
             )
         if at_zero.any() and not rows.time.any():
             raise FitError("All times are 0, so the rate is infinite. Check the time column.")
+
+
+@SmallKernel
+def _is_finite_at_zero(baseline: Baseline) -> Array:
+    """Whether the hazard at time 0 is positive and finite, at shapes on both sides of 1."""
+    shapes = [baseline.from_log(jnp.full(len(baseline.parameters), x)) for x in (-0.4, 0.3)]
+    zero = Exposure(jnp.zeros(()), jnp.array(-jnp.inf))
+    return (abs(jnp.array([baseline.terms(shape, zero)[0] for shape in shapes])) < 100).all()
 
 
 def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
@@ -81,7 +94,7 @@ def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Arr
 
 def _time_reason(cause: Cause, rows: Rows, failures: Array) -> str:
     times = np.unique(rows.time[failures > 0])
-    if not cause.family.parameters or len(times) > 1 or rows.upper is not None:
+    if not cause.baseline.parameters or len(times) > 1 or rows.upper is not None:
         return ""
     if times[0] < rows.time[rows.units > 0].max():
         return ""

@@ -3,32 +3,27 @@
 import functools
 import math
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from nhjax._errors import BoundaryWarning, FitError
 from nhjax._jax import Array
 from nhjax._text import Summary
-from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.mle import notes
-from nhjax.mle.diagnose import explain, refuse_failures_at_zero
 from nhjax.mle.intervals import estimate as intervals
-from nhjax.mle.solver.constraints import Fixed, Ranges, is_scale, make_bounds
-from nhjax.mle.solver.maximise import Solution, maximise
-from nhjax.mle.solver.starts import Bounds
-from nhjax.mle.solver.status import Status, has_estimate
-from nhjax.model.binding import make_rows, pad
-from nhjax.model.coordinates import coefs_at
+from nhjax.mle.maximum import Maximum
+from nhjax.mle.solver.constraints import Fixed, Ranges
+from nhjax.mle.solver.status import Status
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.families import Weibull
-from nhjax.model.likelihood import Rows
-from nhjax.model.model import LifeModel, check_model
-from nhjax.model.structure import Structure
+from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def fit(model: LifeModel, data: Data, *, fixed: Fixed = None, bounds: Ranges = None) -> "Fit":
@@ -55,7 +50,7 @@ def fit(model: LifeModel, data: Data, *, fixed: Fixed = None, bounds: Ranges = N
     return result
 
 
-class Fit:
+class Fit(Maximum):
     """A maximum-likelihood fit. `nh.fit` makes one.
 
     Attributes:
@@ -71,30 +66,15 @@ class Fit:
     def __init__(
         self, model: LifeModel, data: Data, fixed: Fixed = None, bounds: Ranges = None
     ) -> None:
-        self.model, self.data = check_model(model), data
-        self.structure = structure = model.structure_for_data(data)
-        self.rows = rows = pad(make_rows(structure, data))
-        self._bounds = make_bounds(structure, fixed, bounds)
-        self.fixed, self.bounds = dict(fixed or {}), dict(bounds or {})
-        self._unheeded: tuple[str, ...] = ()  # bounds that the intervals cannot allow for
-        refuse_failures_at_zero(structure, rows)
-        self.solution, logs, jacobian, covariance = self._solve()
+        super().__init__(model, data, fixed, bounds)
+        structure, logs, names = self.structure, self.logs, self.structure.names
         self.status = Status(int(self.solution.status)).label
         self.loglik = float(self.solution.loglik)
-
-        names, held = structure.names, self._bounds.lower == self._bounds.upper
-        for cause, block, at_limit in zip(
-            structure.causes, structure.blocks, self.solution.at_limit, strict=True
-        ):
-            if at_limit:
-                shape, scale, _ = cause.split(logs[block])
-                shape[0], scale[:] = np.inf, -np.inf
-        self.logs, values = logs, structure.to_natural(logs)
-        on_bound = ~self.solution.free & ~held & np.isfinite(logs)
+        values = structure.to_natural(logs)
+        on_bound = ~self.solution.free & ~np.isin(names, list(self.fixed)) & np.isfinite(logs)
         out_of_range = structure.positive & np.isfinite(logs) & (np.abs(logs) > 708)
         lacking = ~np.isfinite(logs) | on_bound | out_of_range
         unit = np.where(lacking, np.nan, np.where(structure.positive, values, 1.0))
-        self.log_covariance = jacobian @ covariance @ jacobian.T * np.outer(~held, ~held)
         with np.errstate(over="ignore", invalid="ignore"):
             self.covariance: Array = self.log_covariance * np.outer(unit, unit)
         self.params: dict[str, float] = dict(zip(names, values.tolist(), strict=True))
@@ -103,32 +83,9 @@ class Fit:
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
         self.notes: tuple[str, ...] = (
             *([notes.boundary_note(structure, self.solution)] if self.status == "boundary" else []),
-            *notes.data_notes(structure, data, rows, self.solution),
-            *notes.unheeded_notes(self._unheeded),
+            *notes.data_notes(self),
             *notes.parameter_notes(names, logs, on_bound, out_of_range),
         )
-
-    def _solve(self) -> tuple[Solution, Array, Array, Array]:
-        structure, rows, bounds = self.structure, self.rows, self._bounds
-        solution, logs, *rest = _maximise(structure, rows, bounds)
-        self._profiled = bounds, solution
-        # A bounded rate is its own coordinate, in which a family's limit is out of reach.
-        ranged = is_scale(structure) & (bounds.lower < bounds.upper)
-        ranged &= np.isfinite(bounds.lower) | np.isfinite(bounds.upper)
-        found = has_estimate(solution.status)
-        if ranged.any() and (not found or _may_near_a_limit(structure, bounds, logs)):
-            kept = {k: v for k, v in self.bounds.items() if not ranged[structure.names.index(k)]}
-            loose = make_bounds(structure, self.fixed, kept)
-            second = _maximise(structure, rows, loose)
-            within = (bounds.lower <= second[1]) & (second[1] <= bounds.upper)
-            if has_estimate(second[0].status) and not found and within[ranged].all():
-                (solution, logs, *rest), self._bounds = second, loose
-            if has_estimate(second[0].status):
-                self._profiled = loose, second[0]._replace(loglik=solution.loglik)
-                self._unheeded = tuple(np.array(structure.names)[ranged].tolist())
-        if not has_estimate(solution.status):
-            raise FitError(explain(structure, rows, solution))
-        return solution, np.array(logs), rest[0], rest[1]
 
     def estimate(
         self,
@@ -147,10 +104,11 @@ class Fit:
             quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the
                 params dict.
             method: "profile"; "wald"; "log-wald", on a scale that keeps the quantity in its range;
-                or the parametric "bootstrap" (percentile) and "bootstrap-t".
+                the parametric "bootstrap" (percentile) and "bootstrap-t"; or "calibrated", the
+                profile with simulated cut-offs, which holds its level with few failures.
             side: "both", or "lower" or "upper" for a one-sided bound.
-            resamples, seed: For the bootstrap.
-            plan: The test that the bootstrap repeats. By default it is read from the data.
+            resamples, seed: For the methods that resample.
+            plan: The test that they repeat. By default it is read from the data.
         """
         return intervals.estimate(self, quantity, method, level, side, resamples, seed, plan)
 
@@ -162,7 +120,7 @@ class Fit:
         """
         if self.status != "boundary":
             return dict(self.params)
-        values = self.structure.to_natural(_near_limit(self.structure, self.solution))
+        values = self.structure.to_natural(self.logs_short_of_limit(9)[0])
         return dict(zip(self.structure.names, values.tolist(), strict=True))
 
     @property
@@ -193,22 +151,37 @@ class Fit:
             return math.inf
         return 2 * self.n_parameters * math.log(math.log(self.data.units)) - 2 * self.loglik
 
+    def _table(self, level: float, method: str) -> tuple[list[list[Any]], list[str]]:
+        intervals.tail_chances(level, "both")
+        rows, remarks = [], list(self.notes)
+        for name, value in self.params.items():
+            ends: list[Any] = [value, value]
+            try:
+                if name not in self.fixed:
+                    found = self.estimate(name, method, level)
+                    ends = [found.lower, found.upper]
+                    remarks += found.notes
+            except FitError as error:
+                ends = [math.nan, math.nan]
+                remarks.append(str(error))
+            rows.append([name, value, self.se[name], *ends])
+        return rows, list(dict.fromkeys(remarks))
+
+    def to_frame(self, level: float = 0.95, method: str = "profile") -> "pd.DataFrame":
+        """A row for each parameter: estimate, se, lower and upper. `attrs["notes"]` has the notes."""
+        import pandas as pd
+
+        rows, remarks = self._table(level, method)
+        table = pd.DataFrame(rows, columns=["parameter", "estimate", "se", "lower", "upper"])
+        table.attrs["notes"] = remarks
+        return table.set_index("parameter")
+
     def summary(self, level: float = 0.95, method: str = "profile") -> Summary:
         """The estimates with their intervals, the fit's measures, and its notes."""
-        intervals.tail_chances(level, "both")
-        rows: list[list[Any]] = []
-        remarks = list(self.notes)
-        for name, value in self.params.items():
-            ends: tuple[object, object] = ("fixed", "")
-            if name not in self.fixed:
-                try:
-                    found = self.estimate(name, method, level)
-                    ends = (found.lower, found.upper)
-                except FitError as error:
-                    ends = (math.nan, math.nan)
-                    remarks.append(str(error))
-            label = f"{name} (eV)" if name.split(".")[-1] == "ea" else name
-            rows.append([label, value, self.se[name], *ends])
+        rows, remarks = self._table(level, method)
+        for row in rows:
+            row[3:] = ["fixed", ""] if row[0] in self.fixed else row[3:]
+            row[0] += " (eV)" * (row[0].split(".")[-1] == "ea")
         for cause in self.structure.causes:
             if isinstance(cause.family, Weibull) and not cause.terms:
                 _, rate, se, lower, upper = rows[self.structure.names.index(cause.names[1])]
@@ -231,32 +204,3 @@ class Fit:
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())
         return f"<Fit {self.status}: {values}; log-likelihood {self.loglik:.4f}>"
-
-
-def _may_near_a_limit(structure: Structure, bounds: Bounds, logs: Array) -> bool:
-    """A profile can, unless a floor under the rate holds the estimate well short of it."""
-    on_floor = is_scale(structure) & (logs <= bounds.lower + 1e-9)
-    return any(
-        cause.family._limit and (logs[block.start] > math.log(50) or not on_floor[block].any())
-        for cause, block in zip(structure.causes, structure.blocks, strict=True)
-    )
-
-
-@Kernel
-def _maximise(
-    structure: Structure, rows: Rows, bounds: Bounds
-) -> tuple[Solution, Array, Array, Array]:
-    solution = maximise(structure, rows, bounds)
-
-    def logs_at(point: Array) -> Array:
-        return structure.to_logs(
-            structure.near_limit(coefs_at(structure, solution.scalings, point), 25)
-        )
-
-    point = solution.point
-    return solution, logs_at(point), jax.jacfwd(logs_at)(point), solution.covariance
-
-
-@Kernel
-def _near_limit(structure: Structure, solution: Solution) -> Array:
-    return structure.to_logs(structure.near_limit(solution.coefs(structure), 9))

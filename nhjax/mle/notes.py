@@ -3,24 +3,23 @@
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.data.data import Data
+from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.maximise import Solution
-from nhjax.mle.solver.threshold import threshold_gain
-from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 
 _RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
+_FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
 
 
 def boundary_note(structure: Structure, solution: Solution) -> str:
     parts = []
     for cause, at_limit in zip(structure.causes, solution.at_limit, strict=True):
-        if at_limit and cause.family._limit:
+        if at_limit and cause.baseline.limit:
             shape, scale, _ = cause.split(cause.names)
             parts.append(
                 f"The likelihood keeps rising as {shape[0]} grows and {', '.join(scale)} shrinks, "
                 "so these have no finite estimate. The fit is the limit of the "
-                f"{type(cause.family).__name__} family, {cause.family._limit.formula}."
+                f"{type(cause.family).__name__} family, {cause.baseline.limit.formula}."
             )
     parts.append(
         "Lives, reliabilities and their profile intervals remain valid. Standard errors take the "
@@ -29,16 +28,16 @@ def boundary_note(structure: Structure, solution: Solution) -> str:
     return " ".join(parts)
 
 
-def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution) -> list[str]:
-    notes = []
+def data_notes(fit: Maximum) -> list[str]:
+    structure, data, rows, solution, notes = fit.structure, fit.data, fit.rows, fit.solution, []
     zero_failures = np.any((rows.failures > 0) & (rows.time == 0), axis=1)
-    if any(z and c.family._limit for z, c in zip(zero_failures, structure.causes, strict=True)):
+    if any(z and c.baseline.limit for z, c in zip(zero_failures, structure.causes, strict=True)):
         notes.append(
             "A failure at time 0 makes the likelihood unbounded as the rate grows. This is the "
             "local maximum."
         )
-    if rows.upper is None and any(c.family._has_threshold_limit for c in structure.causes):
-        gain = threshold_gain(structure, rows, solution)
+    if rows.upper is None and any(cause.baseline.has_threshold for cause in structure.causes):
+        gain = -sum(min(summit.shortfall, 0.0) for summit in fit.terrain.thresholds)
         if gain > 1e-6:
             notes.append(
                 "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
@@ -57,15 +56,32 @@ def data_notes(structure: Structure, data: Data, rows: Rows, solution: Solution)
     return notes
 
 
-def unheeded_notes(names: tuple[str, ...]) -> list[str]:
+def few_failures(fit: Maximum) -> list[str]:
+    causes = zip(fit.structure.causes, fit.rows.all_failures.sum(axis=1), strict=True)
+    few = [
+        n
+        for cause, n in causes
+        if n < _FAILURES_A_PARAMETER * len(set(cause.names) - set(fit.fixed))
+    ]
+    if not few:
+        return []
+    count = f"{min(few):.0f} failure{'s' * int(min(few) != 1)}{' from one cause' * (len(fit.structure.causes) > 1)}"
     return [
-        f"Other quantities' intervals may not use the bounds on {name}, so they may be too "
-        "wide. In this family, bound the shape instead."
-        for name in names
+        f"With only {count}, a profile bound can miss more often than its level says, and for a "
+        'life on the unsafe side. method="calibrated" corrects that.'
     ]
 
 
-def parameter_notes(names: Array, logs: Array, on_bound: Array, out_of_range: Array) -> list[str]:
+def degenerate_ends(structure: Structure, points: Array) -> list[str]:
+    columns = points.reshape(-1, points.shape[-1]).T
+    if not any(c.baseline.is_near_threshold(columns[b]).any() for c, b in structure.limited):
+        return []
+    return ["An end lies near the degenerate limit, whose hazard is zero until the first failure."]
+
+
+def parameter_notes(
+    names: tuple[str, ...], logs: Array, on_bound: Array, out_of_range: Array
+) -> list[str]:
     notes = [
         f"{name} is on its bound. It has no standard error, and the others take it as known."
         for name, flag in zip(names, on_bound, strict=True)

@@ -14,6 +14,7 @@ from nhjax.data.path import Path, select
 from nhjax.data.stress import UNNAMED, normalise, to_path, triggered
 from nhjax.model.family import Family
 from nhjax.model.likelihood import Rows
+from nhjax.model.recording import baseline_of, recorded
 from nhjax.model.relations import PerLevel, Relation
 from nhjax.model.structure import Cause, Structure
 
@@ -28,10 +29,12 @@ def make_structure(stated: Sequence[Stated], names: Sequence[str], levels: Level
     causes = []
     for (label, family, relations), own in zip(stated, wanted, strict=True):
         terms = tuple(
-            (used.index(name), relation.with_levels(levels[names.index(name)]))
+            (used.index(name), recorded(relation.with_levels(levels[names.index(name)])))
             for name, (_, relation) in zip(own, relations, strict=True)
         )
-        causes.append(Cause(label, family, terms, _scale_names(terms), _slope_names(relations)))
+        causes.append(
+            Cause(label, baseline_of(family), terms, _scale_names(terms), _slope_names(relations))
+        )
     structure = Structure(tuple(causes), tuple(used))
     if len(set(structure.names)) < len(structure.names):
         raise DataError(
@@ -136,7 +139,7 @@ def pad(rows: Rows) -> Rows:
     real = np.arange(padded) < size
     path = rows.path.take(index)
     rows = jax.tree.map(lambda column: column[..., index], rows._replace(path=None))  # type: ignore[arg-type]
-    bracketed = None if rows.upper is None else rows.bracketed * real
+    bracketed = None if rows.bracketed is None else rows.bracketed * real
     return rows._replace(
         units=rows.units * real, failures=rows.failures * real, bracketed=bracketed, path=path
     )

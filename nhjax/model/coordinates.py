@@ -8,11 +8,19 @@ spread. A change of the time unit or of a stress's origin leaves them as they ar
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.model.likelihood import Prepared, Rows, log_likelihood, prepare
+from nhjax.compiled.kernel import SmallKernel
+from nhjax.model.baseline import FAR_FACE
+from nhjax.model.families import Exponential
+from nhjax.model.likelihood import PreparedRows, Rows, log_likelihood, prepare
+from nhjax.model.recording import baseline_of
 from nhjax.model.structure import Cause, Coefficients, Coefs, Structure
+from nhjax.numerics.derivatives import Derivatives, derivatives
+from nhjax.numerics.drivers import xp
+from nhjax.numerics.linalg import block_diagonal
 
 
 class Scaling(NamedTuple):
@@ -20,42 +28,56 @@ class Scaling(NamedTuple):
     spread: Array  # of each feature over the test
     log_time: Array  # the mean log failure time
     anchor: Array  # the typical life is the one with this cumulative hazard
-    natural_scale: Array = None  # flags the scales whose coordinate is their own log, to hold one
 
 
 Scalings = tuple[Scaling, ...]
 
 
-class Problem(NamedTuple):
-    """A data set made ready for a model."""
+class Likelihood(NamedTuple):
+    """A model's likelihood of one data set, as a function of a point in these coordinates."""
 
     structure: Structure
     scalings: Scalings
-    prepared: Prepared
+    prepared: PreparedRows
 
-    def loglik(self, point: Array) -> Array:
+    def log_at(self, point: Array) -> Array:
         coefs = coefs_at(self.structure, self.scalings, point)
         return log_likelihood(self.structure, coefs, self.prepared)
 
-    def only(self, index: int) -> "Problem":
+    def derivatives(self, point: Array) -> Derivatives:
+        """Of minus the log-likelihood."""
+        if self.prepared.node_weights is not None:
+            return _derivatives(self, point)
+        parts = [_derivatives(self.only(j), point[b]) for j, b in enumerate(self.structure.blocks)]
+        if len(parts) == 1:
+            return parts[0]
+        values, gradients, hessians, _ = zip(*parts, strict=True)
+        return Derivatives(sum(values), xp.concatenate(gradients), block_diagonal(hessians))
+
+    def only(self, index: int) -> "Likelihood":
         """One cause's own factor of the likelihood, if no failure is interval-censored."""
         prepared = self.prepared._replace(causes=(self.prepared.causes[index],))
-        return Problem(self.structure.only(index), (self.scalings[index],), prepared)
+        return Likelihood(self.structure.alone[index], (self.scalings[index],), prepared)
 
 
-def make_problem(structure: Structure, rows: Rows, natural_scale: Array = None) -> Problem:
-    scalings = []
-    for cause, block, failures in zip(
-        structure.causes, structure.blocks, rows.all_failures, strict=True
-    ):
-        flags = None if natural_scale is None else cause.split(natural_scale[block])[1]
-        scalings.append(_scaling(cause, rows, failures)._replace(natural_scale=flags))
-    references = tuple(scaling.reference for scaling in scalings)
-    return Problem(structure, tuple(scalings), prepare(structure, rows, references))
+@SmallKernel
+def _derivatives(likelihood: Likelihood, point: Array) -> Derivatives:
+    return derivatives(lambda x: -likelihood.log_at(x), point, likelihood.structure.least)
 
 
-def _typical_time(rows: Rows) -> Array:
-    return rows.time if rows.upper is None else (rows.time + rows.upper) / 2
+def make_likelihood(structure: Structure, rows: Rows, scalings: Scalings = ()) -> Likelihood:
+    """In the coordinates that suit these rows, unless `scalings` are given."""
+    # Only the relations matter here, so all families share the compiled code.
+    plain = baseline_of(Exponential())
+    causes = tuple(Cause(None, plain, cause.terms, (), ()) for cause in structure.causes)
+    return Likelihood(structure, *_prepare(Structure(causes, ()), rows, scalings))
+
+
+@SmallKernel
+def _prepare(structure: Structure, rows: Rows, given: Scalings) -> tuple[Scalings, PreparedRows]:
+    pairs = zip(structure.causes, rows.all_failures, strict=True)
+    scalings = given or tuple(_scaling(cause, rows, failures) for cause, failures in pairs)
+    return scalings, prepare(structure, rows, tuple(scaling.reference for scaling in scalings))
 
 
 def _mean(values: Array, weights: Array) -> Array:
@@ -63,12 +85,12 @@ def _mean(values: Array, weights: Array) -> Array:
 
 
 def reference_stress(rows: Rows, weights: Array) -> Array:
-    return lax.stop_gradient(_mean(rows.path.stress_at(_typical_time(rows)), weights))
+    return lax.stop_gradient(_mean(rows.path.stress_at(rows.typical_time), weights))
 
 
 def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
-    time = _typical_time(rows)
-    # The small share for all units gives a frame to a cause that has no failures.
+    time = rows.typical_time
+    # The small share for all units gives a scaling to a cause that has no failures.
     weights = jnp.where(time > 0, failures + 1e-9 * rows.units / jnp.sum(rows.units), 0.0)
     reference = reference_stress(rows, weights)
     begin, end = rows.path.spans(time)
@@ -84,15 +106,13 @@ def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
 
 
 def scale_origin(cause: Cause, scaling: Scaling, shape: Array, slope: Array) -> Array:
-    """A law's scale where its coordinate is zero."""
-    origin = cause.family._anchor(shape, scaling.anchor) - scaling.log_time
-    if scaling.natural_scale is None:
+    """The working scale where its coordinate is zero."""
+    origin = cause.baseline.anchor(shape, scaling.anchor) - scaling.log_time
+    if not cause.bounded:
         return origin
-    # Masked, because the gap is infinite at a family's limit.
-    inside = jnp.where(scaling.natural_scale.any(), shape, jnp.ones_like(shape))
-    return jnp.where(
-        scaling.natural_scale, cause.scale_gap(inside, slope, scaling.reference), origin
-    )
+    # A bounded scale is its own coordinate, except at the limit, where it is 0.
+    own = np.array(cause.bounded) & (shape[0] < FAR_FACE if cause.baseline.limit else True)
+    return jnp.where(own, cause.scale_gap(shape, slope, scaling.reference), origin)
 
 
 def coefs_at(structure: Structure, scalings: Scalings, point: Array) -> Coefs:
@@ -106,7 +126,7 @@ def coefs_at(structure: Structure, scalings: Scalings, point: Array) -> Coefs:
 
 
 def point_of(structure: Structure, scalings: Scalings, coefs: Coefs) -> Array:
-    """The inverse of `laws_at`, for laws that are centred at the frames' references."""
+    """The inverse of `coefs_at`, for coefficients that are centred at the same references."""
     parts = []
     for cause, scaling, coef in zip(structure.causes, scalings, coefs, strict=True):
         origin = scale_origin(cause, scaling, coef.shape, coef.slope)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from nhjax._jax import Array
 from nhjax.data.path import Path
-from nhjax.model.family import Exposure
+from nhjax.model.baseline import Exposure
 from nhjax.model.structure import Cause, Coefficients, Covariates
 from nhjax.numerics.quadrature import gauss_legendre
 
@@ -26,12 +26,12 @@ class History:
     past: Covariates | None  # in each piece of the history; None if `now` describes the only piece
     duration: Array  # (pieces, rows)
     log_duration: Array
-    ramp: Array  # for a closed form, what the relation needs to know of each piece's ramp
+    ramp: Array | None  # for a closed form, what the relation needs to know of each piece's ramp
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     from_zero: bool = field(metadata={"static": True})
 
 
-def make_history(cause: Cause, path: Path, time: Array, reference: Array) -> History:
+def make_history(cause: Cause, path: Path, time: Array, reference: Array | None) -> History:
     """`time` is a vector that broadcasts against the path's rows."""
     now = cause.covariates(path.stress_at(time), reference)
     ramps = [(index, relation) for index, relation in cause.terms if path.ramped[index]]
@@ -59,7 +59,7 @@ def make_history(cause: Cause, path: Path, time: Array, reference: Array) -> His
 
 
 def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure, Array]:
-    """The exposure at each of the clock's times, and the log rate then."""
+    """The exposure at each of the history's times, and the log rate then."""
     now = cause.log_rate(coef, history.now)
     log_rate = now if history.past is None else cause.log_rate(coef, history.past)
     if history.ramp is not None:
@@ -80,5 +80,5 @@ def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure
 def hazards(cause: Cause, coef: Coefficients, history: History) -> tuple[Array, Array]:
     """One cause's log hazard and cumulative hazard, in time."""
     exposure, log_rate = expose(cause, coef, history)
-    log_hazard, cumulative = cause.family._terms(coef.shape, exposure)
+    log_hazard, cumulative = cause.baseline.terms(coef.shape, exposure)
     return log_hazard + log_rate, cumulative

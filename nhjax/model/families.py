@@ -1,198 +1,173 @@
-"""The built-in lifetime families."""
+"""The built-in lifetime families. `log_mean` is the log of the mean exposure at failure."""
 
 import math
 
 import jax.numpy as jnp
-import numpy as np
-from jax.scipy.special import erfc, gammaln, ndtri
+from jax import lax
+from jax.scipy.special import ndtri
 
-from nhjax._jax import Array
-from nhjax.model.family import Exposure, Family, Limit
-from nhjax.numerics.special import expm1, log1p, log_exprel, scaled_log1p, softplus
-
-_LOG_SQRT_2PI = math.log(2 * math.pi) / 2
+from nhjax._jax import Array, Number
+from nhjax.model.family import Family, Limit, in_logs
+from nhjax.numerics.special import expm1, log1p, log_exprel, softplus
 
 
 class Exponential(Family):
     """H(e) = e: a constant hazard."""
 
-    _finite_hazard_at_zero = True
+    def cumulative_hazard(self, e: Array) -> Array:
+        return e
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        return jnp.zeros_like(exposure.value), exposure.value
+    def log_hazard(self, e: Array) -> Array:
+        return jnp.zeros_like(e)
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        return jnp.log(z)
+    def inverse(self, z: Array) -> Array:
+        return z
 
-    def _log_mean(self, shape: Array) -> Array:
+    def log_mean(self) -> Number:
         return 0.0
 
 
 class Weibull(Family):
     """H(e) = e**shape. The engineers' scale, eta, is 1 / rate."""
 
-    parameters = ("shape",)
+    parameters, starts = ("shape",), ((1,),)
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        log_cumulative = jnp.exp(shape[0]) * exposure.log
-        return shape[0] + log_cumulative - exposure.log, jnp.exp(log_cumulative)
+    @in_logs
+    def cumulative_hazard(self, log_e: Array, log_shape: Array) -> Array:
+        return jnp.exp(jnp.exp(log_shape) * log_e)
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        return jnp.log(z) * jnp.exp(-shape[0])
+    @in_logs
+    def log_hazard(self, log_e: Array, log_shape: Array) -> Array:
+        return log_shape + jnp.exp(log_shape) * log_e - log_e
 
-    def _log_mean(self, shape: Array) -> Array:
-        return gammaln(1 + jnp.exp(-shape[0]))
+    @in_logs
+    def inverse(self, z: Array, log_shape: Array) -> Array:
+        return jnp.log(z) * jnp.exp(-log_shape)
+
+    def log_mean(self, shape: Array) -> Array:
+        return lax.lgamma(1 + 1 / shape)
 
 
 class Loglogistic(Family):
     """H(e) = log(1 + e**shape). The mean is infinite unless shape > 1."""
 
-    parameters = ("shape",)
+    parameters, starts = ("shape",), ((1,),)
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        log_odds = jnp.exp(shape[0]) * exposure.log
-        return shape[0] - softplus(-log_odds) - exposure.log, softplus(log_odds)
+    @in_logs
+    def cumulative_hazard(self, log_e: Array, log_shape: Array) -> Array:
+        return softplus(jnp.exp(log_shape) * log_e)
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        return (jnp.log(z) + log_exprel(z)) * jnp.exp(-shape[0])
+    @in_logs
+    def log_hazard(self, log_e: Array, log_shape: Array) -> Array:
+        return log_shape - softplus(-jnp.exp(log_shape) * log_e) - log_e
 
-    def _log_mean(self, shape: Array) -> Array:
-        angle = jnp.pi * jnp.exp(-jnp.where(shape[0] > 0, shape[0], 1.0))
-        return jnp.where(shape[0] > 0, jnp.log(angle / jnp.sin(angle)), jnp.inf)
+    @in_logs
+    def inverse(self, z: Array, log_shape: Array) -> Array:
+        return (jnp.log(z) + log_exprel(z)) * jnp.exp(-log_shape)
+
+    def log_mean(self, shape: Array) -> Array:
+        angle = jnp.pi / jnp.where(shape > 1, shape, 2.0)
+        return jnp.where(shape > 1, jnp.log(angle / jnp.sin(angle)), jnp.inf)
 
 
 class Lognormal(Family):
     """H(e) = -log Phi(-log(e) / sigma). The median life is 1 / rate."""
 
-    parameters = ("sigma",)
+    parameters, starts = ("sigma",), ((1,),)
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        score = exposure.log * jnp.exp(-shape[0])
-        log_density = -(score**2) / 2 - _LOG_SQRT_2PI
-        far = score > 30
-        # erfc of the smaller tail keeps its digits on both sides, until it underflows.
-        near = jnp.where(far, 0.0, score)
-        tail = erfc(jnp.where(near < 0, -near, near) / math.sqrt(2)) / 2
-        cumulative = jnp.where(near < 0, -log1p(-tail), -jnp.log(jnp.where(near < 0, 1.0, tail)))
-        inverse_mills = large = jnp.where(far, score, 30.0)
-        for depth in range(6, 0, -1):
-            inverse_mills = large + depth / inverse_mills
-        log_hazard = jnp.where(far, jnp.log(inverse_mills), log_density + cumulative)
-        cumulative = jnp.where(far, log_hazard - log_density, cumulative)
-        return log_hazard - shape[0] - exposure.log, cumulative
+    @in_logs
+    def cumulative_hazard(self, log_e: Array, log_sigma: Array) -> Array:
+        return _normal_hazards(log_e * jnp.exp(-log_sigma))[1]
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
+    @in_logs
+    def log_hazard(self, log_e: Array, log_sigma: Array) -> Array:
+        return _normal_hazards(log_e * jnp.exp(-log_sigma))[0] - log_sigma - log_e
+
+    @in_logs
+    def inverse(self, z: Array, log_sigma: Array) -> Array:
         early = z < math.log(2)
         score = ndtri(jnp.where(early, -jnp.expm1(-z), jnp.exp(-z)))
-        return jnp.where(early, score, -score) * jnp.exp(shape[0])
+        return jnp.where(early, score, -score) * jnp.exp(log_sigma)
 
-    def _log_mean(self, shape: Array) -> Array:
-        return jnp.exp(2 * shape[0]) / 2
+    def log_mean(self, sigma: Array) -> Array:
+        return sigma**2 / 2
+
+
+def _normal_hazards(score: Array) -> tuple[Array, Array]:
+    """The standard normal's log hazard and cumulative hazard."""
+    log_density, far = -(score**2) / 2 - math.log(2 * math.pi) / 2, score > 30
+    # erfc of the smaller tail keeps its digits on both sides, until it underflows.
+    near = jnp.where(far, 0.0, score)
+    tail = lax.erfc(jnp.where(near < 0, -near, near) / math.sqrt(2)) / 2
+    cumulative = jnp.where(near < 0, -log1p(-tail), -jnp.log(jnp.where(near < 0, 1.0, tail)))
+    large = jnp.where(far, score, 30.0)
+    square = large**-2  # the asymptotic series of the log of the inverse Mills ratio
+    series = square * (
+        1 + square * (-5 / 2 + square * (37 / 3 + square * (-353 / 4 + square * 4081 / 5)))
+    )
+    log_hazard = jnp.where(far, jnp.log(large) + series, log_density + cumulative)
+    return log_hazard, jnp.where(far, log_hazard - log_density, cumulative)
 
 
 class NH(Family):
     """H(e) = (1 + e)**shape - 1 (Nadarajah and Haghighi 2011).
 
     As shape tends to infinity with c = shape * rate fixed, H tends to exp(c t) - 1, and the
-    likelihood is often highest there. In k = 1 / shape and c that limit is an ordinary point.
+    likelihood is often highest there.
     """
 
     parameters = ("shape",)
-    _limit = Limit(0.0, "H(t) = exp(c t) - 1", smooth=True)
-    _finite_hazard_at_zero = True
+    limit = Limit("H(t) = exp(c t) - 1", smooth=True)
+    # Small samples can have one maximum at the limit and another at a small shape.
+    starts = ((1,), (1 / 8,))
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        growth = scaled_log1p(shape[0], exposure.value)
-        return (1 - shape[0]) * growth, expm1(growth)
+    def cumulative_hazard(self, e: Array, shape: Array) -> Array:
+        return expm1(shape * log1p(e))
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        growth = log1p(z)
-        return jnp.log(growth) + log_exprel(shape[0] * growth)
+    def log_hazard(self, e: Array, shape: Array) -> Array:
+        return jnp.log(shape) + (shape - 1) * log1p(e)
 
-    def _shift(self, shape: Array) -> Array:
-        return -jnp.log(shape[0])
-
-    def _from_log(self, logs: Array) -> Array:
-        return jnp.exp(-logs)
-
-    def _to_log(self, shape: Array) -> Array:
-        return -jnp.log(shape)
-
-    def _box(self) -> tuple[Array, Array]:
-        return np.zeros(1), np.full(1, np.inf)
-
-    def _has_run_away(self, shape: Array) -> Array:
-        return shape[0] > 1e3
-
-    def _near_limit(self, shape: Array, digits: Array) -> Array:
-        return jnp.where(shape < 10**-digits, 10**-digits, shape)
-
-    def _starts(self) -> Array:
-        # Small samples can have one maximum at the limit and another at a small shape.
-        return np.array([[1.0], [0.0], [8.0]])
+    def inverse(self, z: Array, shape: Array) -> Array:
+        return jnp.expm1(jnp.log1p(z) / shape)
 
 
 class OGNHE(Family):
     """H(e) = (1 + (exp(e) - 1)**power)**shape - 1 (Behairy and Al-Sayed 2023).
 
     As shape tends to infinity with c = shape**(1 / power) * rate fixed, H tends to
-    exp((c t)**power) - 1. The working exposure is in units of c, so that the limit is finite.
+    exp((c t)**power) - 1.
     """
 
     parameters = ("shape", "power")
-    _limit = Limit(1e4, "H(t) = exp((c t)**power) - 1", smooth=False)
-    _has_threshold_limit = True
+    limit = Limit("H(t) = exp((c t)**power) - 1", lambda power: 1 / power, threshold=True)
+    # Small shapes pair with powers further from the limit's, on either side.
+    starts = ((2.7, 1), (1, 1), (0.37, 1.35), (0.135, 2.5), (0.37, 0.6), (0.05, 1), (0.05, 6))
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        log_shape, power = shape[0], jnp.exp(shape[1])
-        natural = jnp.exp(exposure.log - log_shape / power)
-        bend = log_exprel(-natural)
-        # log(shape * odds), with odds = (exp(e) - 1)**power. No large terms cancel in it.
-        scaled = power * (exposure.log + natural + bend)
-        log_odds = scaled - log_shape
-        low = log_odds < 0
-        lesser = jnp.exp(jnp.where(low, log_odds, -log_odds))
-        ratio = scaled_log1p(lesser, jnp.ones_like(lesser))
-        lead = jnp.where(low, scaled, log_shape)
-        growth = jnp.exp(lead) * jnp.where(low, ratio, log_odds + lesser * ratio)
-        log_hazard = growth + lead - lesser * ratio + shape[1] - bend - exposure.log
-        return log_hazard, expm1(growth)
+    @in_logs
+    def cumulative_hazard(self, log_e: Array, log_shape: Array, log_power: Array) -> Array:
+        return expm1(_odds_terms(log_e, log_shape, log_power)[0])
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        log_shape, power = shape[0], jnp.exp(shape[1])
-        growth = log1p(z)
-        scaled = (jnp.log(growth) + log_exprel(growth * jnp.exp(-log_shape))) / power
-        log_odds = scaled - log_shape / power
-        low = log_odds < 0
-        lesser = jnp.exp(jnp.where(low, log_odds, -log_odds))
-        ratio = scaled_log1p(lesser, jnp.ones_like(lesser))
-        rest = jnp.log(jnp.where(low, ratio, log_odds + lesser * ratio))
-        return jnp.where(low, scaled, log_shape / power) + rest
+    @in_logs
+    def log_hazard(self, log_e: Array, log_shape: Array, log_power: Array) -> Array:
+        growth, log_slope = _odds_terms(log_e, log_shape, log_power)
+        return growth + log_slope
 
-    def _shift(self, shape: Array) -> Array:
-        return shape[0] * jnp.exp(-shape[1])
+    @in_logs
+    def inverse(self, z: Array, log_shape: Array, log_power: Array) -> Array:
+        growth = jnp.log1p(z)
+        log_odds = jnp.log(growth) - log_shape + log_exprel(growth * jnp.exp(-log_shape))
+        root = log_odds * jnp.exp(-log_power)
+        kept = jnp.where(root < -35, -35.0, root)  # below this, log(1 + x) is x
+        return jnp.log(softplus(kept)) + (root - kept)
 
-    def _box(self) -> tuple[Array, Array]:
-        return np.full(2, -np.inf), np.array([1e4, np.inf])
 
-    def _has_run_away(self, shape: Array) -> Array:
-        return (shape[0] < -12) | (jnp.abs(shape[1]) > 7)
-
-    def _is_near_threshold(self, shapes: Array) -> Array:
-        return (shapes[0] < -3) & (shapes[1] > 3)
-
-    def _near_limit(self, shape: Array, digits: Array) -> Array:
-        most = jnp.minimum(digits * math.log(10) * jnp.maximum(1.0, jnp.exp(shape[1])), 28 * digits)
-        return jnp.stack([jnp.where(shape[0] > most, most, shape[0]), shape[1]])
-
-    def _starts(self) -> Array:
-        # The limit; a point beside it; then log shape against the log of power's ratio to the
-        # limit's. Small shapes pair with powers further from 1, on either side.
-        return np.array(
-            [[1e4, 0], [5, 0], [1, 0], [0, 0], [-1, 0.3], [-2, 0.9], [-1, -0.5], [-3, 0], [-3, 1.8]]
-        )
-
-    def _start(self, row: Array, first: Array) -> Array:
-        log_power = row[1] + jnp.clip(first[1], -3.0, 4.0)
-        stretch = jnp.where(row[0] > 1, jnp.maximum(1.0, jnp.exp(log_power)), 1.0)
-        return jnp.stack([row[0] * stretch, log_power])
+def _odds_terms(log_e: Array, log_shape: Array, log_power: Array) -> tuple[Array, Array]:
+    """shape * log(1 + odds) and the log of its slope in e, with odds = (exp(e) - 1)**power."""
+    e = jnp.exp(log_e)
+    log_chance = log_e + log_exprel(-e)
+    log_odds = jnp.exp(log_power) * (e + log_chance)
+    kept = jnp.where(log_odds < -35, -35.0, log_odds)  # below this, log(1 + odds) is odds
+    tail = log1p(jnp.exp(jnp.where(kept < 0, kept, -kept)))
+    growth = jnp.exp(log_shape + (log_odds - kept)) * (jnp.where(kept < 0, 0.0, kept) + tail)
+    log_share = jnp.where(kept < 0, log_odds, 0.0) - tail
+    return growth, log_shape + log_share + log_power - log_chance

@@ -1,31 +1,33 @@
-"""The base of all lifetime families."""
+"""The protocol that every lifetime family follows, built-in or a user's."""
 
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax.model.component import Component
-from nhjax.numerics.roots import solve_increasing
-from nhjax.numerics.special import TINY
 
 
-class Exposure(NamedTuple):
-    """Both forms are offered, and XLA drops the one that a family does not use."""
+@dataclass(frozen=True)
+class Limit:
+    """The model that a family tends to as its first parameter, the shape, tends to infinity.
 
-    value: Array
-    log: Array
+    Attributes:
+        formula: That model, in words for a boundary fit's note.
+        exponent: rate * shape**exponent stays finite on the way. It is a number, or a function of
+            the family's other parameters.
+        smooth: Whether H has a power series in 1 / shape there, which makes the search shorter.
+        threshold: Whether the family also degenerates, as its second parameter grows and its
+            first shrinks in proportion, to one with no hazard before some time.
+    """
 
-
-class Limit(NamedTuple):
-    """A regular model that a family tends to as its first parameter tends to infinity."""
-
-    coordinate: float  # the first working coordinate there
     formula: str
-    smooth: bool  # whether Newton's method can walk into the limit
+    exponent: float | Callable[..., Number] = 1
+    smooth: bool = False
+    threshold: bool = False
 
 
 class Family(Component):
@@ -40,79 +42,36 @@ class Family(Component):
     ...     def cumulative_hazard(self, e, shape, tail):
     ...         return tail * jnp.log1p(e**shape)
 
-    The private methods take `shape`, a vector of working coordinates, and an exposure that is
-    exp(_shift(shape)) times the natural one. Built-in families override them for accuracy.
+    The rest is optional:
+
+    - `log_hazard(e, ...)` and `inverse(z, ...)`, the e at which H is z, save nhjax finding them.
+    - `support` is the exposure by which all units have failed: a number, or a method.
+    - `starts` lists values of the parameters to search from. With a limit, those after the first
+      parameter are multiples of what the first search finds.
+    - `limit` is a `Limit`, at which a fit is reported as on the boundary.
     """
 
-    parameters: ClassVar[tuple[str, ...]] = ()
-    real: ClassVar[tuple[str, ...]] = ()
+    parameters: tuple[str, ...] = ()
+    real: tuple[str, ...] = ()
+    starts: Sequence[Sequence[float]] | None = None
+    limit: Limit | None = None
     cumulative_hazard: Callable[..., Array]
 
-    _limit: ClassVar[Limit | None] = None
-    _finite_hazard_at_zero: ClassVar[bool] = False
-    _has_threshold_limit: ClassVar[bool] = False
 
-    def _terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
-        """The log hazard and the cumulative hazard."""
-        values = [x if n in self.real else jnp.exp(x) for n, x in zip(self.parameters, shape)]  # noqa: B905
-        cumulative, hazard = jax.jvp(
-            lambda e: self.cumulative_hazard(e, *values),
-            (exposure.value,),
-            (jnp.ones_like(exposure.value),),
-        )
-        return jnp.log(jnp.maximum(hazard, TINY)), cumulative
+def in_logs(method: Callable[..., Array]) -> Callable[..., Array]:
+    """Mark a family's method that takes, and `inverse` that returns, the log of the exposure.
 
-    def _log_inverse(self, shape: Array, z: Array) -> Array:
-        """The log exposure at which the cumulative hazard is z."""
+    Positive parameters come as logs too. That avoids overflow; callers still see plain values.
+    """
 
-        def gap(log_e: Array) -> Array:
-            return jnp.log(self._terms(shape, Exposure(jnp.exp(log_e), log_e))[1] / z)
+    @functools.wraps(method)
+    def plain(self: Family, x: Array, *given: Array, **named: Array) -> Array:
+        values = dict(zip(self.parameters, given, strict=False)) | named
+        logs = [values[n] if n in self.real else jnp.log(values[n]) for n in self.parameters]
+        if method.__name__ == "inverse":
+            return jnp.exp(method(self, x, *logs))
+        return method(self, jnp.log(x), *logs)
 
-        return solve_increasing(gap, jnp.zeros_like(z))
-
-    def _anchor(self, shape: Array, z: Array) -> Array:
-        """Like `_log_inverse`, but it only shapes coordinates, so cheap beats exact."""
-        if type(self)._log_inverse is Family._log_inverse:
-            return jnp.log(z)
-        return self._log_inverse(shape, z)
-
-    def _log_mean(self, shape: Array) -> Array | None:
-        """The log of the mean exposure at failure, where it has a closed form."""
-        return None
-
-    def _shift(self, shape: Array) -> Array:
-        return 0.0
-
-    def _from_log(self, logs: Array) -> Array:
-        """Working coordinates from log parameters (real ones as they are)."""
-        return logs
-
-    def _to_log(self, shape: Array) -> Array:
-        return shape
-
-    def _box(self) -> tuple[Array, Array]:
-        """The range of the working coordinates."""
-        return np.full(len(self.parameters), -np.inf), np.full(len(self.parameters), np.inf)
-
-    def _has_run_away(self, shape: Array) -> Array:
-        is_real = np.array([name in self.real for name in self.parameters], bool)
-        return jnp.any(jnp.abs(shape) > np.where(is_real, 1e8, 20.0))
-
-    def _is_near_threshold(self, shapes: Array) -> Array:
-        """Whether each column of `shapes` is on its way to the threshold limit."""
-        return jnp.zeros(shapes.shape[1:], bool)
-
-    def _near_limit(self, shape: Array, digits: Array) -> Array:
-        """`shape`, kept about 10**-digits short of the limit so that parameters are finite."""
-        return shape
-
-    def _starts(self) -> Array:
-        """One row for each start of the search. Nothing is known of a user's family: try more."""
-        size = len(self.parameters)
-        if type(self)._terms is not Family._terms:
-            return np.zeros((1, size))
-        return np.concatenate([np.zeros((1, size)), 1.5 * np.eye(size), -1.5 * np.eye(size)])
-
-    def _start(self, row: Array, first: Array) -> Array:
-        """The start for a row of `_starts`, given where the first search ended."""
-        return row
+    marked: Any = plain
+    marked.in_logs = method
+    return plain

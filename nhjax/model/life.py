@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.special import logsumexp
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax.data.path import Path
 from nhjax.model.exposure import expose, hazards, make_history
 from nhjax.model.relations import InversePower
@@ -45,7 +45,7 @@ def log_hazard(structure: Structure, coefs: Coefs, path: Path, time: Array) -> A
 def log_time_at(structure: Structure, coefs: Coefs, path: Path, z: Array) -> Array:
     """The log time at which the total cumulative hazard reaches each positive z."""
     alone = [
-        _log_time_alone(cause, coef, path, cause.family._log_inverse(coef.shape, z))
+        _log_time_alone(cause, coef, path, cause.baseline.log_inverse(coef.shape, z))
         for cause, coef in zip(structure.causes, coefs, strict=True)
     ]
     if len(alone) == 1:
@@ -89,7 +89,7 @@ def _unless_out_of_reach(log_time: Array) -> Array:
 
 
 def hazard_nodes(
-    structure: Structure, coefs: Coefs, path: Path, start: Array = 0.0, stop: Array = None
+    structure: Structure, coefs: Coefs, path: Path, start: Number = 0.0, stop: Array | None = None
 ) -> tuple[Array, Array]:
     """Nodes z and log weights for the integral of f(z) exp(-z) between two times.
 
@@ -115,7 +115,7 @@ def hazard_nodes(
 def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
     """The log mean life: infinite where the tail is too heavy, NaN where that is in doubt."""
     if len(coefs) == 1 and path.is_constant:
-        closed = structure.causes[0].family._log_mean(coefs[0].shape)
+        closed = structure.causes[0].baseline.log_mean(coefs[0].shape)
         if closed is not None:
             return _log_time_alone(structure.causes[0], coefs[0], path, closed)[0]
     z, log_weights = hazard_nodes(structure, coefs, path)
@@ -126,7 +126,7 @@ def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
 
 
 def log_incidence(
-    structure: Structure, coefs: Coefs, path: Path, start: Array, stop: Array
+    structure: Structure, coefs: Coefs, path: Path, start: Number, stop: Array | None
 ) -> Array:
     """The log chance of failing from each cause between two times."""
     z, log_weights = hazard_nodes(structure, coefs, path, start, stop)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag, Number
 from nhjax.data.path import Path
 from nhjax.model.exposure import History, hazards, make_history
 from nhjax.model.structure import Cause, Coefs, Structure
@@ -21,13 +21,17 @@ class Rows(NamedTuple):
     units: Array  # all that were last known to work at `time`
     failures: Array  # (causes, rows): of those, the ones that failed at `time`
     path: Path
-    upper: Array = None
-    bracketed: Array = None  # (causes, rows): the ones that failed in (time, upper]
-    entry: Array = None
+    upper: Array | None = None
+    bracketed: Array | None = None  # (causes, rows): the ones that failed in (time, upper]
+    entry: Array | None = None
+
+    @property
+    def typical_time(self) -> Array:
+        return self.time if self.upper is None else (self.time + self.upper) / 2
 
     @property
     def all_failures(self) -> Array:
-        return self.failures if self.upper is None else self.failures + self.bracketed
+        return self.failures if self.bracketed is None else self.failures + self.bracketed
 
 
 class CauseRows(NamedTuple):
@@ -37,29 +41,29 @@ class CauseRows(NamedTuple):
     failures: Array
     units: Array
     entry: History | None
-    entering: Array
+    entering: Array | None
     upper: History | None
     nodes: History | None  # inside each interval, where there are several causes
 
 
-class Prepared(NamedTuple):
+class PreparedRows(NamedTuple):
     causes: tuple[CauseRows, ...]
-    bracketed: Array
-    node_weights: Array
+    bracketed: Array | None
+    node_weights: Array | None
 
 
-def prepare(structure: Structure, rows: Rows, references: tuple[Array, ...]) -> Prepared:
+def prepare(structure: Structure, rows: Rows, references: tuple[Array, ...]) -> PreparedRows:
     """Do all the work that does not depend on the parameters."""
     latest = rows.time if rows.upper is None else rows.upper
     stand_in = jnp.min(jnp.where(latest > 0, latest, jnp.inf))
     stand_in = jnp.where(stand_in < jnp.inf, stand_in, 1.0)
     nodes = node_path = node_weights = None
     if rows.upper is not None and len(structure.causes) > 1:
-        nodes, node_weights = _interval_nodes(rows)
+        nodes, node_weights = _interval_nodes(rows, rows.upper)
         node_path = rows.path.take(jnp.arange(nodes.size) % len(rows.time))
 
     def for_cause(cause: Cause, failures: Array, reference: Array) -> CauseRows:
-        def history(time: Array, path: Path | None = None, keep: Array = False) -> History:
+        def history(time: Array, path: Path | None = None, keep: Flag = False) -> History:
             time = jnp.where((time > 0) | keep, time, stand_in)
             return make_history(cause, path or rows.path, time, reference)
 
@@ -74,27 +78,27 @@ def prepare(structure: Structure, rows: Rows, references: tuple[Array, ...]) -> 
         )
 
     causes = map(for_cause, structure.causes, rows.failures, references)
-    return Prepared(tuple(causes), rows.bracketed, node_weights)
+    return PreparedRows(tuple(causes), rows.bracketed, node_weights)
 
 
-def _interval_nodes(rows: Rows) -> tuple[Array, Array]:
+def _interval_nodes(rows: Rows, upper: Array) -> tuple[Array, Array]:
     """Times and weights, (nodes, rows), for an integral over each interval, split at changes."""
-    begin, end = rows.path.spans(rows.upper)
+    begin, end = rows.path.spans(upper)
     begin, end = jnp.maximum(begin, rows.time), jnp.maximum(end, rows.time)
     nodes, weights = (x[:, None, None] for x in tanh_sinh(_INTERVAL_NODES))
-    widths = jnp.where(rows.upper > rows.time, end - begin, 1.0)
+    widths = jnp.where(upper > rows.time, end - begin, 1.0)
     size = len(rows.time)
     return (begin + (end - begin) * nodes).reshape(-1, size), (widths * weights).reshape(-1, size)
 
 
-def log_likelihood(structure: Structure, coefs: Coefs, prepared: Prepared) -> Array:
+def log_likelihood(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Array:
     """Without the censoring scheme's combinatorial constant."""
-    terms: Array = 0.0
-    growth: Array = 0.0
+    terms: Number = 0.0
+    growth: Number = 0.0
     for cause, coef, rows in zip(structure.causes, coefs, prepared.causes, strict=True):
         log_hazard, cumulative = hazards(cause, coef, rows.history)
         terms += rows.failures * log_hazard - rows.units * cumulative
-        if rows.entry is not None:
+        if rows.entry is not None and rows.entering is not None:
             terms += rows.entering * hazards(cause, coef, rows.entry)[1]
         if rows.upper is not None:
             at_lower = jnp.where(rows.units > 0, cumulative, 0.0)
@@ -102,17 +106,19 @@ def log_likelihood(structure: Structure, coefs: Coefs, prepared: Prepared) -> Ar
     if prepared.bracketed is not None:
         weight = prepared.bracketed.sum(axis=0)
         terms += weight * jnp.log(-jnp.expm1(-jnp.where(weight > 0, growth, 1.0)))
-    if prepared.node_weights is not None:
-        terms += jnp.sum(prepared.bracketed * _log_cause_shares(structure, coefs, prepared), axis=0)
+        if prepared.node_weights is not None:
+            shares = _log_cause_shares(structure, coefs, prepared.causes, prepared.node_weights)
+            terms += jnp.sum(prepared.bracketed * shares, axis=0)
     return jnp.sum(terms)
 
 
-def _log_cause_shares(structure: Structure, coefs: Coefs, prepared: Prepared) -> Array:
+def _log_cause_shares(
+    structure: Structure, coefs: Coefs, causes: tuple[CauseRows, ...], weights: Array
+) -> Array:
     """The log chance of each cause, given a failure in each row's interval."""
-    weights = prepared.node_weights
     pairs = [
         hazards(cause, coef, rows.nodes)
-        for cause, coef, rows in zip(structure.causes, coefs, prepared.causes, strict=True)
+        for cause, coef, rows in zip(structure.causes, coefs, causes, strict=True)
         if rows.nodes is not None
     ]
     log_hazard, cumulative = (

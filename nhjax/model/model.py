@@ -1,7 +1,5 @@
 """Model and CompetingRisks: the public face of the likelihood and the life distribution."""
 
-import copy
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +9,8 @@ import jax.numpy as jnp
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, is_traced, plain, require_x64
-from nhjax.compiled.kernel import Kernel
+from nhjax._jax import Array, Number, is_traced, plain, require_x64
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data, Levels, distinct_levels
 from nhjax.data.path import Path
@@ -26,8 +24,6 @@ from nhjax.model.relations import ByLevel, PerLevel, Relation
 from nhjax.model.structure import Structure
 
 Params = Mapping[str, Any]
-
-_cached_structure = functools.lru_cache(maxsize=256)(make_structure)
 
 
 class LifeModel:
@@ -87,7 +83,7 @@ class LifeModel:
         """The mean life."""
         return self._curve("mean", params, 0.0, stress)
 
-    def _curve(self, name: str, params: Params, at: Array, stress: Any) -> Array:
+    def _curve(self, name: str, params: Params, at: Number, stress: Any) -> Array:
         require_x64(params, at, stress)
         given = normalise(stress)
         levels = (None,) * len(given) if triggered(given) else distinct_levels(to_path(given))
@@ -104,7 +100,7 @@ class LifeModel:
         return plain(_evaluate_curve(_Curve(name), structure, logs, path, at))
 
     def structure_at(self, names: Sequence[str], levels: Levels) -> Structure:
-        return _cached_structure(self.stated, tuple(names), levels)
+        return make_structure(self.stated, tuple(names), levels)
 
     def structure_for_data(self, data: Data) -> Structure:
         check.instance(data, Data, "data", "a Data, such as nh.Data(time, failed=failed)")
@@ -132,7 +128,7 @@ class Model(LifeModel):
         self, family: Family, relation: Relation | Mapping[str, Relation] | None = None
     ) -> None:
         check.instance(family, Family, "family", "a family, such as nh.Weibull()")
-        if type(family)._terms is Family._terms and not hasattr(family, "cumulative_hazard"):
+        if not hasattr(family, "cumulative_hazard"):
             raise DataError(f"family: {family!r} needs a cumulative_hazard method.")
         named = relation if isinstance(relation, Mapping) else {UNNAMED: relation}
         terms = []
@@ -140,13 +136,13 @@ class Model(LifeModel):
             one = check.instance(one, Relation, "relation", "a relation, such as nh.InversePower()")
             if not hasattr(one, "features"):
                 raise DataError(f"relation: {one!r} needs a features method.")
-            terms.append((name, copy.copy(one)))
+            terms.append((name, one))
         if sum(isinstance(one, PerLevel) for _, one in terms) > 1:
             raise DataError("relation: only one stress can be PerLevel. Code the cells as one.")
         if isinstance(relation, Mapping) and set(relation) <= {UNNAMED}:
             relation = relation.get(UNNAMED)
         self.family, self.relation = family, relation
-        self.stated = ((None, copy.copy(family), tuple(terms)),)
+        self.stated = ((None, family, tuple(terms)),)
 
     def __repr__(self) -> str:
         return f"Model({self.family!r}{'' if self.relation is None else f', {self.relation!r}'})"
@@ -182,7 +178,7 @@ def _times(time: Any) -> Array:
     return check.times(check.numbers(time, "time"), "time")
 
 
-@Kernel
+@SmallKernel
 def _loglik(structure: Structure, logs: Array, rows: Rows) -> Array:
     references = (reference_stress(rows, rows.units),) * len(structure.causes)
     prepared = prepare(structure, rows, references)
@@ -195,9 +191,9 @@ class _Curve:
     name: str
 
 
-@Kernel
+@SmallKernel
 def _evaluate_curve(
-    curve: _Curve, structure: Structure, logs: Array, path: Path, at: Array
+    curve: _Curve, structure: Structure, logs: Array, path: Path, at: Number
 ) -> Array:
     unit, flat = (structure, structure.to_coefs(jnp.asarray(logs)), path), jnp.ravel(at)
     if curve.name == "mean":

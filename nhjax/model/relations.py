@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax.model.component import Component
 from nhjax.numerics.special import log_exprel
 
@@ -31,15 +31,13 @@ class Relation(Component):
     ...         return s, s**2
     """
 
-    parameters: ClassVar[tuple[str, ...]] = ()
+    parameters: tuple[str, ...] = ()
     features: Callable[[Array], Sequence[Array]]
 
-    scale_name: ClassVar[str] = "a"
-    has_logged_parameters: ClassVar[bool] = (
-        False  # whether the coefficients are logs of the parameters
-    )
+    scale_name: str = "a"
+    has_logged_parameters: bool = False  # whether the coefficients are the parameters' logs
 
-    def offset(self, s: Array) -> Array:
+    def offset(self, s: Array) -> Number:
         """A term of the log rate that has no parameter."""
         return 0.0
 
@@ -48,7 +46,7 @@ class Relation(Component):
         return [x - y for x, y in zip(self.features(s), self.features(reference), strict=True)]
 
     def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array | None:
-        """What `_log_ramp_mean` needs to know of a ramp; None where there is no closed form."""
+        """What `log_ramp_mean` needs to know of a ramp; None where there is no closed form."""
         return None
 
     def log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
@@ -59,8 +57,6 @@ class Relation(Component):
         """Refuse stresses at which the relation has no meaning."""
         with np.errstate(all="ignore"):
             values = [np.asarray(x) for x in (*self.features(s), self.offset(s))]
-        if len(values) != len(self.parameters) + 1:
-            raise DataError(f"{self!r}.features must return one feature for each parameter.")
         bad = ~np.isfinite(sum(values)) & ~ramped
         check.reject(bad, s, argument, f"gives {self!r} no finite rate. Correct the stress.")
 

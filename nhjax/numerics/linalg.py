@@ -4,9 +4,10 @@ It is written out because LAPACK is called once for each lane of a batch, and co
 than the likelihood does.
 """
 
-import jax.numpy as jnp
+from collections.abc import Sequence
 
 from nhjax._jax import Array
+from nhjax.numerics.drivers import in_kernel, xp
 
 
 def invert(matrix: Array) -> tuple[Array, Array]:
@@ -16,33 +17,44 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     is that of a nearby one that is (Gill and Murray's modified Cholesky).
     """
     size = len(matrix)
-    diagonal = jnp.max(jnp.abs(jnp.diag(matrix)))
-    bound = jnp.maximum(jnp.maximum(diagonal, jnp.max(jnp.abs(matrix)) / size), 1e-300)
-    table, pivots = jnp.concatenate([matrix, jnp.eye(size)], axis=1), []
+    bound = (abs(matrix) * xp.maximum(xp.eye(size), 1 / size)).max() + 1e-300
+    table, pivots = xp.concatenate([matrix, xp.eye(size)], axis=1), []
     for j in range(size):
         pivots.append(table[j, j])
-        below = jnp.max(jnp.abs(table[j + 1 :, j])) if j + 1 < size else 0.0
-        pivot = jnp.maximum(jnp.maximum(jnp.abs(table[j, j]), below**2 / bound), 1e-100)
+        below = abs(table[j + 1 :, j]).max() if j + 1 < size else 0.0
+        pivot = xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100
         row = table[j] / pivot
-        table = jnp.where((jnp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)
-    return table[:, size:], jnp.stack(pivots)
+        table = xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)
+    return table[:, size:], xp.array(pivots)
 
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor of a positive definite matrix."""
     columns = []
     for j in range(len(matrix)):
-        column = matrix[:, j] / jnp.sqrt(jnp.maximum(matrix[j, j], 1e-300))
-        columns.append(jnp.where(jnp.arange(len(matrix)) >= j, column, 0.0))
+        column = matrix[:, j] / xp.sqrt(xp.maximum(matrix[j, j], 1e-300))
+        columns.append(xp.where(xp.arange(len(matrix)) >= j, column, 0.0))
         matrix = matrix - column[:, None] * column
-    return jnp.stack(columns, axis=1)
+    return xp.stack(columns, axis=1)
 
 
 def times(matrix: Array, vector: Array) -> Array:
     """matrix @ vector, in a form that fuses with its neighbours."""
-    return sum(matrix[:, j] * vector[j] for j in range(len(vector)))
+    if not in_kernel():
+        return matrix @ vector
+    return sum((matrix[:, j] * vector[j] for j in range(1, len(vector))), matrix[:, 0] * vector[0])
 
 
 def restrict(matrix: Array, free: Array) -> Array:
     """The identity in the rows and columns that are not free."""
-    return jnp.where(free[:, None] & free, matrix, jnp.eye(len(free)))
+    return xp.where(free[:, None] & free, matrix, xp.eye(len(free)))
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    if len(blocks) == 1:
+        return blocks[0]
+    rows = [
+        [a if i == j else xp.zeros((len(a), len(b))) for j, b in enumerate(blocks)]
+        for i, a in enumerate(blocks)
+    ]
+    return xp.block(rows)

@@ -7,6 +7,7 @@ every supported JAX release, and they are the inner loop of every study.
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,6 @@ from jax import lax
 from nhjax._jax import Array
 
 TINY = 1e-300
-_SERIES_BELOW = 0.02
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG2_HIGH = 2977044471 / 2**32  # few bits, so that its product with an exponent is exact
 _LOG2_LOW = 1.9082149292705877e-10
@@ -24,7 +24,7 @@ _LOG2_LOW = 1.9082149292705877e-10
 
 def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:
     """By Estrin's scheme, whose short chain of dependent steps keeps a CPU's units busy."""
-    terms: list[Array] = list(coefficients)
+    terms: list[Any] = list(coefficients)
     while len(terms) > 1:
         pairs = [low + x * high for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, x = pairs + terms[2 * len(pairs) :], x * x
@@ -85,36 +85,9 @@ log1p.defjvp(functools.partial(jax.jvp, jnp.log1p))
 expm1.defjvp(functools.partial(jax.jvp, jnp.expm1))
 
 
-@jax.custom_jvp
-def scaled_log1p(k: Array, x: Array) -> Array:
-    """log(1 + k x) / k for k >= 0, which is x at k = 0."""
-    k = jnp.maximum(k, 1e-100)
-    return log1p(k * x) * (1.0 / k)
-
-
-@jax.custom_jvp
-def _scaled_log1p_for_derivatives(k: Array, x: Array) -> Array:
-    k = jnp.maximum(k, 1e-100)
-    return log1p(k * x) / k  # XLA does not copy a division either
-
-
-def _scaled_log1p_jvp(primals: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
-    k, x = primals
-    value, small = _scaled_log1p_for_derivatives(k, x), k * x < _SERIES_BELOW
-    by_x = 1.0 / (1.0 + k * x)
-    near = jnp.where(small, x, 0.0)
-    series = near * near * _polynomial(-k * near, [-(i + 1) / (i + 2) for i in range(9)])
-    by_k = jnp.where(small, series, (x * by_x - value) / jnp.where(small, 1.0, k))
-    return value, by_k * tangents[0] + by_x * tangents[1]
-
-
-scaled_log1p.defjvp(_scaled_log1p_jvp)
-_scaled_log1p_for_derivatives.defjvp(_scaled_log1p_jvp)
-
-
 def log_exprel(x: Array) -> Array:
     """log((exp(x) - 1) / x), which is 0 at x = 0."""
-    small = jnp.abs(x) < 5 * _SERIES_BELOW
+    small = jnp.abs(x) < 0.1
     near = jnp.where(small, x, 0.0)
     series = near / 2 + near**2 * _polynomial(
         near**2, [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,10 +18,10 @@ from nhjax.bayes import diagnostics, metropolis, propriety, readings
 from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
 from nhjax.bayes.losses import Loss, check_loss
 from nhjax.bayes.metropolis import CHUNK, Chain, Settings
+from nhjax.mle.solver.constraints import constrain
 from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.starts import Bounds
 from nhjax.mle.solver.status import Status, has_estimate
-from nhjax.model.coordinates import make_problem
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
@@ -51,11 +51,10 @@ class Bayes(StudyEstimator):
         model: LifeModel | None = None,
     ) -> None:
         named = loss if isinstance(loss, Mapping) and loss else {"": loss}
-        self._variants, self._losses = (
+        self.variants, self._losses = (
             tuple(map(str, named)),
             tuple(map(check_loss, named.values())),
         )
-        self._runs_users_code = "Custom(" in repr(priors)
         self.priors, self.loss = priors, loss
         self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
         self.warmup = check.whole(warmup, "warmup", 0)
@@ -86,7 +85,8 @@ class Bayes(StudyEstimator):
             tuple(tuple(reason is None for reason in own) for own in reasons),
             self.method,
             self.level,
-            None if unchecked else tuple((priors or {}).items()),
+            not unchecked,
+            priors,
         )
         estimands, settings = tuple(setting.estimands()), Settings(self.proposal)
         warm = math.ceil(self.warmup / CHUNK)
@@ -95,12 +95,14 @@ class Bayes(StudyEstimator):
         ), notes
 
 
-class _Reading(NamedTuple):
+@dataclass(frozen=True)
+class _Reading:
     losses: tuple[Loss, ...]
     exists: tuple[tuple[bool, ...], ...]  # for each loss and quantity
     method: str
     level: float
-    improper_priors: Any  # where some data sets would give an improper posterior
+    may_be_improper: bool  # for some data sets
+    priors: Priors = field(compare=False)
 
 
 @jax.tree_util.register_dataclass
@@ -127,7 +129,7 @@ class _Chain(Task):
 
     def compute(self, replicate: Replicate) -> Any:
         structure, rows = self.structure, replicate.rows(self.structure)
-        density = Density(make_problem(structure, rows), self.prior)
+        density = Density(make_likelihood(structure, rows), self.prior)
         chain = metropolis.init(density, self.settings)
         chunks = math.ceil(self.draws / CHUNK)
 
@@ -144,16 +146,16 @@ class _Chain(Task):
         empty = [jnp.zeros(chunks * CHUNK) for _ in self.estimands]
         draws = lax.fori_loop(0, self.warm + chunks, advance, (chain, empty))[1]
         draws = [own[: self.draws] for own in draws]
-        found = (draws, self._maximum(rows), jnp.isfinite(chain.log_density))
+        found = (draws, self._maximum(density.likelihood, rows), jnp.isfinite(chain.log_density))
         # NumPy sorts several times faster than XLA does on a CPU.
         summary = found if self.on_cpu else self._summarise(*found, jnp)
-        return summary, rows if self.reading.improper_priors else None
+        return summary, rows if self.reading.may_be_improper else None
 
-    def _maximum(self, rows: Rows) -> tuple[Array, Array] | None:
+    def _maximum(self, likelihood: Likelihood, rows: Rows) -> tuple[Array, Array] | None:
         """What a balanced loss needs: each quantity's MLE, and the fit's status."""
         if not any(loss.weight for loss in self.reading.losses):
             return None
-        solution = maximise(self.structure, rows, Bounds.none(self.structure))
+        solution = maximise(likelihood, rows, constrain(self.structure)[1])
         coefs, values = solution.coefs(self.structure), []
         for estimand in self.estimands:
             scaled = estimand.limit(self.structure, coefs, solution.at_limit.any())
@@ -162,12 +164,11 @@ class _Chain(Task):
         return jnp.stack(values), solution.status
 
     def _summarise(self, draws: list[Array], maximum: Any, started: Array, xp: Any) -> Array:
-        losses, exists, method, level, _ = self.reading
-        columns = []
+        reading, columns = self.reading, []
         for index, own in enumerate(draws):
-            ends = readings.interval(own, level, method, xp)
+            ends = readings.interval(own, reading.level, reading.method, xp)
             ess, column = diagnostics.quick_ess(own, xp), []
-            for loss, has_one in zip(losses, exists, strict=True):
+            for loss, has_one in zip(reading.losses, reading.exists, strict=True):
                 mle, status = (maximum[0][..., index], maximum[1]) if loss.weight else (None, 0)
                 value = loss.estimate(own, mle, xp) if has_one[index] else np.nan
                 status = xp.where(started, status, int(Status.NOT_CONVERGED))
@@ -183,15 +184,25 @@ class _Chain(Task):
         ]
         return np.concatenate(parts)
 
+    def agrees(self, stored: Array, fresh: Array) -> bool:
+        """Draws may differ between releases, so estimates need only agree within their error."""
+        with np.errstate(all="ignore"):
+            error = (fresh[..., 2] - fresh[..., 1]) / 4 * np.sqrt(2 / fresh[..., 4])
+            gaps = (stored[..., 0] - fresh[..., 0]) / error
+        for own in gaps.reshape(len(gaps), -1).T:
+            own = own[np.isfinite(own)]
+            one_sided = abs(np.sign(own).sum()) > 5 * np.sqrt(len(own))
+            if len(own) and np.median(abs(own)) > (1 if one_sided else 5):
+                return False
+        return True
+
     def finish(self, block: Any) -> Array:
         summary, rows = block
         with np.errstate(all="ignore"):  # what is not finite is counted by the metrics
             summary = self._summarise_on_host(summary) if self.on_cpu else np.array(summary)
         for index in range(len(summary)) if rows else ():
             own = jax.tree.map(itemgetter(index), rows)
-            if propriety.improper_for_these_data(
-                self.structure, dict(self.reading.improper_priors), own
-            ):
+            if propriety.improper_for_these_data(self.structure, self.reading.priors, own):
                 summary[index] = results(
                     np.nan, (np.nan, np.nan), np.array(Status.NO_MAXIMUM), xp=np
                 )

@@ -1,54 +1,63 @@
 """Checkpoints: a study's results so far, in one file that is replaced whole.
 
-Format 1 is a NumPy .npz archive without pickles. `header` is JSON with `format`, `version` and
+A checkpoint is a NumPy .npz archive without pickles. `header` is JSON with `format`, `version` and
 `study`, which describes what was run. `done` flags each (scenario, replicate), and `results` is
-(scenario, replicate, estimator, quantity, field).
+(scenario, replicate, estimator, quantity, field). Format 2 adds `code` to the header: a digest of
+each of the user's functions, which holds only for the `software` named beside it.
 """
 
 import json
-import os
+import re
 import time
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nhjax._errors import DataError
-from nhjax._files import write_atomically
+from nhjax._files import FilePath, write_atomically
 from nhjax._jax import Array
+from nhjax.compiled.store import software
 
-FORMAT, VERSION = "nhjax checkpoint", 1
+FORMAT, VERSION = "nhjax checkpoint", 2
 _LEAST_SECONDS = 1.0
 
 
 class Checkpoint:
-    def __init__(self, path: str | os.PathLike[str], description: dict[str, Any]) -> None:
-        self.path, self.description = Path(path), json.loads(json.dumps(description))
+    def __init__(self, path: FilePath, description: dict[str, Any], code: list[str | None]) -> None:
+        self.path, self.description, self.code = Path(path), _comparable(description), code
         self._due = 0.0
 
-    def restore(self, results: Array, done: Array) -> None:
-        """Fill the arrays from the file, if there is one."""
+    def restore(self, results: Array, done: Array) -> bool:
+        """Fill the arrays from the file, if any. Return whether the user's code is surely the same."""
         if not self.path.exists():
-            return
+            return True
         try:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                header = json.loads(str(archive["header"]))
-                self._check(header)
-                results[...], done[...] = archive["results"], archive["done"]
+                is_known = self._check(json.loads(str(archive["header"])))
+                for own, stored in ((results, archive["results"]), (done, archive["done"])):
+                    if (own.shape, own.dtype) != (stored.shape, stored.dtype):
+                        raise ValueError("an array has the wrong shape")
+                    np.copyto(np.asarray(own), stored)
         except DataError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except Exception as error:  # zip, zlib and NumPy each have their own errors for damage
             raise DataError(
                 f"checkpoint: {self.path} is not a readable nhjax checkpoint. Give another path."
             ) from error
+        return is_known
 
-    def _check(self, header: dict[str, Any]) -> None:
-        if header["format"] != FORMAT or header["version"] != VERSION:
+    def _check(self, header: dict[str, Any]) -> bool:
+        if header["format"] != FORMAT or header["version"] not in (1, VERSION):
             raise DataError(f"checkpoint: {self.path} needs a newer nhjax. Upgrade to resume it.")
         for part, wanted in self.description.items():
-            if header["study"][part] != wanted:
+            if _comparable(header["study"][part]) != wanted:
                 raise self.refusal(part)
+        if header.get("software") != software() or None in self.code:
+            return not self.code and not header.get("code")
+        if header["code"] != self.code:
+            raise self.refusal("functions")
+        return True
 
     def refusal(self, part: str) -> DataError:
         return DataError(
@@ -60,8 +69,14 @@ class Checkpoint:
         start = time.monotonic()
         if start < self._due and not force:
             return
-        header = json.dumps({"format": FORMAT, "version": VERSION, "study": self.description})
+        header = {"format": FORMAT, "version": VERSION, "study": self.description}
+        text = json.dumps(header | {"software": software(), "code": self.code})
         with write_atomically(self.path) as file:
-            np.savez(file, header=header, results=results, done=done)
+            np.savez(file, header=text, results=results, done=done)
         # Writing never takes more than a twentieth of the time.
         self._due = start + max(_LEAST_SECONDS, 20 * (time.monotonic() - start))
+
+
+def _comparable(description: Any) -> Any:
+    """As JSON holds it, and without addresses, which change from one process to the next."""
+    return json.loads(re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(description)))

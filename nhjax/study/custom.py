@@ -1,5 +1,6 @@
 """A user's own estimator in a study."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,10 +11,11 @@ import jax.numpy as jnp
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax.compiled.snapshot import Snapshot, take
 from nhjax.data.data import Levels
 from nhjax.mle.solver.status import Status
 from nhjax.plan.simulate import to_data
-from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, mostly_equal, results
 
 
 class Estimator(StudyEstimator):
@@ -29,8 +31,6 @@ class Estimator(StudyEstimator):
     Estimator(function=failures_over_time)
     """
 
-    _runs_users_code = True
-
     def __init__(self, function: Callable[..., Mapping[str, Any]]) -> None:
         if not callable(function) or isinstance(function, type):
             raise DataError(
@@ -40,32 +40,38 @@ class Estimator(StudyEstimator):
         self.function = function
 
     def bind(self, setting: Setting) -> tuple[Task, list[str]]:
-        return _Function(self.function, tuple(setting.quantities), setting.levels), []
+        own = functools.partial(_apply, self.function, tuple(setting.quantities), setting.levels)
+        return _Function(take("an estimator", own, setting.example())), []
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Function(Task):
-    function: Callable[..., Mapping[str, Any]] = static()
-    names: tuple[str, ...] = static()
-    levels: Levels = static()
+    snapshot: Snapshot
 
     def compute(self, replicate: Replicate) -> Array:
-        data = to_data(replicate.truth, replicate.groups, replicate.outcomes, self.levels)
-        arguments = inspect.signature(self.function).parameters.values()
-        wants_key = sum(argument.default is argument.empty for argument in arguments) > 1
-        found = self.function(data, replicate.key) if wants_key else self.function(data)
-        if not isinstance(found, Mapping) or not set(self.names) <= set(found):
-            raise DataError(f"the estimator must return a dict with the keys {list(self.names)}.")
-        rows = []
-        for name in self.names:
-            figures = jnp.ravel(jnp.asarray(found[name], float))
-            if len(figures) not in (1, 3):
-                raise DataError(
-                    f"the estimator's {name!r} must be a value or (value, lower, upper)."
-                )
-            status = jnp.isnan(figures[0]) * int(Status.NOT_CONVERGED)
-            rows.append(
-                results(figures[0], figures[1:] if len(figures) == 3 else [jnp.nan] * 2, status)
-            )
-        return jnp.stack(rows)[None]
+        return self.snapshot(replicate)
+
+    def agrees(self, stored: Array, fresh: Array) -> bool:
+        return mostly_equal(stored, fresh)
+
+
+def _apply(
+    function: Callable[..., Any], names: tuple[str, ...], levels: Levels, replicate: Replicate
+) -> Array:
+    data = to_data(replicate.truth, replicate.groups, replicate.outcomes, levels)
+    arguments = inspect.signature(function).parameters.values()
+    wants_key = sum(argument.default is argument.empty for argument in arguments) > 1
+    found = function(data, replicate.key) if wants_key else function(data)
+    if not isinstance(found, Mapping) or not set(names) <= set(found):
+        raise DataError(f"the estimator must return a dict with the keys {list(names)}.")
+    rows = []
+    for name in names:
+        figures = jnp.ravel(jnp.asarray(found[name], float))
+        if len(figures) not in (1, 3):
+            raise DataError(f"the estimator's {name!r} must be a value or (value, lower, upper).")
+        status = jnp.isnan(figures[0]) * int(Status.NOT_CONVERGED)
+        rows.append(
+            results(figures[0], figures[1:] if len(figures) == 3 else [jnp.nan] * 2, status)
+        )
+    return jnp.stack(rows)[None]

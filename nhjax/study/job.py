@@ -1,6 +1,6 @@
 """Job: one scenario made ready, and the kernels that run a block of its replicates."""
 
-import uuid
+import hashlib
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,19 +13,21 @@ from jax.sharding import Mesh, PartitionSpec
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
-from nhjax.compiled.kernel import BatchKernel, Kernel
+from nhjax._jax import Array, in_x64
+from nhjax.compiled.kernel import FAST_TO_RUN, Kernel, SmallKernel
+from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.data import Data
-from nhjax.mle.intervals.bootstrap import in_batches
 from nhjax.model.binding import parameter_logs
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.model.recording import users_identities
 from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import in_batches
 from nhjax.plan.draw import Outcome, draw_groups, make_key
 from nhjax.plan.plan import Group, as_plans, groups_of, levels_of, structure_for
 from nhjax.plan.simulate import to_data
 from nhjax.study.scenario import Scenario
-from nhjax.study.task import Replicate, Setting, StudyEstimator, Task
+from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, estimands_of
 
 _AXIS = "replicates"
 _CPU_BYTES, _ACCELERATOR_BYTES = 250_000_000, 4_000_000_000  # for one block on one device
@@ -45,8 +47,8 @@ class Source(NamedTuple):
     structure: Structure
     logs: Array
     groups: tuple[Group, ...]
-    seed: Array
-    label: Array  # a checksum of the scenario's name
+    seed: np.int64
+    label: np.uint32  # a checksum of the scenario's name
 
     def key(self, index: Array, use: int) -> Array:
         key = make_key(self.seed)
@@ -68,13 +70,12 @@ class Job:
         seed: int,
         placement: Placement,
     ) -> None:
-        self.name, self.placement, self.token = name, placement, uuid.uuid4().hex
-        self.replicates = replicates
+        self.name, self.placement, self.replicates = name, placement, replicates
         self.plans, self.levels = as_plans(scenario.plan), levels_of(scenario.plan)
         truth = structure_for(scenario.model, self.plans)
         logs, label = parameter_logs(truth, scenario.params), np.uint32(zlib.crc32(name.encode()))
         self.source = Source(truth, logs, groups_of(self.plans), np.int64(seed), label)
-        estimands = Setting(truth, self.levels, quantities, True).estimands()
+        estimands = estimands_of(quantities, truth)
         self.truths = _true_values(truth, logs, estimands)
         for quantity, value in zip(quantities, self.truths, strict=True):
             if not np.isfinite(value):
@@ -89,9 +90,45 @@ class Job:
                 raise DataError(
                     f"the fitted model needs the true causes, {check.listed(labels[1])}."
                 )
-            task, notes = estimator.bind(Setting(fitted, self.levels, quantities, placement.on_cpu))
+            setting = Setting(fitted, self.levels, quantities, placement.on_cpu, self._example)
+            task, notes = estimator.bind(setting)
             self.tasks.append(task)
             self.notes += [f"{own_name}: {note}" for note in notes]
+
+    @in_x64
+    def _example(self) -> Replicate:
+        def first(source: Source) -> Replicate:
+            outcomes = jax.tree.map(
+                lambda x: x[0], draw_block(Placement(), source, np.zeros(1, int))
+            )
+            return Replicate(
+                source.structure, source.groups, outcomes, source.key(np.zeros((), int), 1)
+            )
+
+        return jax.eval_shape(first, self.source)
+
+    def users_code(self) -> list[str | None]:
+        """A digest of each function of the user's that this job runs; None for one not all seen."""
+        found = []
+        for part in jax.tree.leaves(
+            (self.source, self.tasks), lambda x: isinstance(x, Snapshot | Structure)
+        ):
+            if isinstance(part, Snapshot | Structure):
+                found += [part.identity] if isinstance(part, Snapshot) else users_identities(part)
+        return [
+            None if "UUID" in repr(x) else hashlib.sha256(repr(x).encode()).hexdigest()
+            for x in found
+        ]
+
+    def agrees(self, stored: Array, indices: Array) -> bool:
+        """Whether a checkpoint's results for these replicates are what this job gives now."""
+        own = np.unique(indices, return_index=True)[1]
+        parts, first = self._parts(indices), 0
+        for task, part in zip(self.tasks, parts, strict=True):
+            if not task.agrees(stored[indices[own], first : first + part.shape[1]], part[own]):
+                return False
+            first += part.shape[1]
+        return True
 
     def block_size(self, wanted: int | None) -> int:
         """As many replicates for each device as suit it, and fit in its memory."""
@@ -109,6 +146,9 @@ class Job:
 
     def run(self, indices: Array) -> Array:
         """(replicates, variants, quantities, fields)."""
+        return np.concatenate(self._parts(indices), axis=1)
+
+    def _parts(self, indices: Array) -> list[Array]:
         outcomes = draw_block.on_device(self.placement, self.source, indices)
         parts = []
         for task in self.tasks:
@@ -117,23 +157,12 @@ class Job:
                 _estimate_small_block if task.effort * self.replicates < 3e6 else estimate_block
             )
             parts.append(task.finish(kernel(self.placement, task, self.source, outcomes, indices)))
-        return np.concatenate(parts, axis=1)
+        return parts
 
     def data(self, index: int) -> Data:
         outcomes = draw_block(Placement(), self.source, np.array([index]))
         own = jax.tree.map(lambda x: x[0], outcomes)
         return to_data(self.source.structure, self.source.groups, own, self.levels, self.plans)
-
-
-_received: dict[str, Job] = {}
-
-
-def run_remotely(job: Job, indices: Array) -> Array:
-    """A worker keeps its first copy of a job: each copy of a user's function would recompile."""
-    kept = _received.setdefault(job.token, job)
-    for token in list(_received)[:-64]:
-        _received.pop(token, None)
-    return kept.run(indices)
 
 
 def _spread(
@@ -173,10 +202,13 @@ def _estimate_block(
     return _spread(placement, block, (task, source), (outcomes, indices))
 
 
-estimate_block, _estimate_small_block = BatchKernel(_estimate_block), Kernel(_estimate_block)
+estimate_block, _estimate_small_block = (
+    Kernel(_estimate_block, FAST_TO_RUN),
+    Kernel(_estimate_block),
+)
 
 
-@Kernel
+@SmallKernel
 def _true_values(structure: Structure, logs: Array, estimands: list[Estimand]) -> Array:
     return jnp.stack(
         [estimand.value(structure, structure.to_coefs(logs)) for estimand in estimands]

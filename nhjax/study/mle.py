@@ -5,23 +5,24 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.mle.intervals import bootstrap
 from nhjax.mle.intervals import estimate as intervals
+from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
 from nhjax.mle.intervals.profile import profile_end
-from nhjax.mle.intervals.wald import Delta, delta, log_wald, wald
-from nhjax.mle.solver.constraints import Fixed, Ranges, make_bounds
+from nhjax.mle.intervals.terrain import survey
+from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald
+from nhjax.mle.solver.constraints import Bounds, Fixed, Ranges, constrain
 from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.starts import Bounds, make_box
 from nhjax.mle.solver.status import has_estimate
-from nhjax.model.coordinates import make_problem
+from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import each
 from nhjax.plan.repeat import Planned
 from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, merged, results, static
 
@@ -47,10 +48,10 @@ class MLE(StudyEstimator):
         self._methods = tuple(
             dict.fromkeys(check.one_of(m, intervals.METHODS, "method") for m in given)
         )
-        self._variants = ("",) if isinstance(method, str) else self._methods
+        self.variants = ("",) if isinstance(method, str) else self._methods
         self._chances = intervals.tail_chances(level, "both")
         self.method, self.level, self.resamples = method, level, None
-        if any(name.startswith("bootstrap") for name in self._methods):
+        if set(intervals.RESAMPLED) & set(self._methods):
             self.resamples = intervals.check_resamples(resamples, self._chances)
         self.fixed, self.bounds, self.model = fixed, bounds, model
 
@@ -64,8 +65,7 @@ class MLE(StudyEstimator):
                 "level, or hold the relation's parameter with fixed=."
             )
         task = _Maximum(
-            structure,
-            make_bounds(structure, self.fixed, self.bounds),
+            *constrain(structure, self.fixed, self.bounds),
             merged(setting.estimands()),
             self._chances,
             intervals.normal_scores(self._chances),
@@ -106,21 +106,25 @@ class _Maximum(Task):
 
     def compute(self, replicate: Replicate) -> Array:
         structure, rows = self.structure, replicate.rows(self.structure)
-        solution = maximise(structure, rows, self.bounds)
-        if self.resamples:
-            repeat, indices = Planned(replicate.groups), jnp.arange(self.resamples)
-            arguments = repeat, self.bounds, self.estimands, replicate.key, indices
-            lanes = bootstrap.LANES if self.on_cpu else None
-            status, resampled = bootstrap.resample(
-                structure, solution.coefs(structure), *arguments, lanes
-            )
+        likelihood = make_likelihood(structure, rows)
+        solution = maximise(likelihood, rows, self.bounds)
+        numbers = (
+            replicate.key,
+            jnp.arange(self.resamples),
+            bootstrap.LANES if self.on_cpu else None,
+        )
+        resampling = bootstrap.Resampling(Planned(replicate.groups), self.bounds, *numbers)
+        if any(name.startswith("bootstrap") for name in self.methods):
+            status, resampled = bootstrap.resample(structure, solution, resampling, self.estimands)
+        if {"profile", "calibrated"} & set(self.methods):
+            terrain = survey(likelihood, self.bounds, solution)
 
         def profile(estimand: Estimand) -> Array:
-            problem = make_problem(structure, rows, self.bounds.natural_scale)
-            box = make_box(problem, self.bounds)
-            return lax.map(
-                lambda score: profile_end(problem, box, solution, estimand, score), self.scores
-            )
+            return each(lambda score: profile_end(terrain, estimand, score).scaled, self.scores)
+
+        def calibrated(estimand: Estimand) -> Array:
+            settings = resampling, self.chances, self.scores, rounds_for(structure, estimand)
+            return calibrated_ends(terrain, estimand, *settings).end.scaled
 
         def ends(method: str, index: int, point: Delta) -> Array:
             estimand = self.estimands[index]
@@ -128,20 +132,20 @@ class _Maximum(Task):
                 return wald(point, self.scores[:, None])
             if method == "log-wald":
                 return log_wald(estimand, point, self.scores[:, None])
-            if method == "profile":
-                return estimand.unscale(estimand.each(profile, in_turn=True).T)
             if method == "bootstrap":
-                return estimand.unscale(
-                    bootstrap.percentile(status, resampled[index], self.chances)
-                )
-            return estimand.unscale(
-                bootstrap.studentised(status, resampled[index], point, self.chances)
-            )
+                scaled = bootstrap.percentile(status, resampled[index], self.chances)
+            elif method == "bootstrap-t":
+                scaled = bootstrap.studentised(status, resampled[index], point, self.chances)
+            else:
+                scaled = estimand.each(
+                    profile if method == "profile" else calibrated, in_turn=True
+                ).T
+            return estimand.unscale(scaled)
 
         def if_found(values: list[Array]) -> Array:
             return jnp.where(has_estimate(solution.status), jnp.concatenate(values, -1), jnp.nan)
 
-        points = [t.each(lambda one: delta(structure, solution, one)) for t in self.estimands]
+        points = [deltas(structure, solution, estimand) for estimand in self.estimands]
         value = if_found([point.value for point in points])
         intervals = [if_found([ends(m, *pair) for pair in enumerate(points)]) for m in self.methods]
         return jnp.stack([results(value, interval, solution.status) for interval in intervals])

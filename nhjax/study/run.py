@@ -18,7 +18,7 @@ from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
 from nhjax.study.checkpoint import Checkpoint
 from nhjax.study.custom import Estimator
-from nhjax.study.job import Job, Placement, run_remotely
+from nhjax.study.job import Job, Placement
 from nhjax.study.mle import MLE
 from nhjax.study.scenario import Scenario
 from nhjax.study.study import Study
@@ -72,9 +72,7 @@ def run_study(
         with _naming(name):
             jobs.append(Job(name, scenario, methods, estimands, replicates, seed, placement))
             sizes.append(jobs[-1].block_size(wanted))
-    variants = [
-        f"{name}/{v}" if v else name for name, one in methods.items() for v in one._variants
-    ]
+    variants = [f"{name}/{v}" if v else name for name, one in methods.items() for v in one.variants]
     shape = (len(jobs), replicates, len(variants), len(estimands), len(FIELDS))
     if np.prod(shape, dtype=float) > _MOST_RESULTS:
         most = int(_MOST_RESULTS * replicates / np.prod(shape, dtype=float))
@@ -85,14 +83,14 @@ def run_study(
 
     keeper = None
     if checkpoint is not None:
-        keeper = Checkpoint(checkpoint, _description(named, methods, estimands, replicates, seed))
-        keeper.restore(results, done)
-        if any(map(callable, estimands.values())) or any(
-            m._runs_users_code for m in methods.values()
-        ):
-            _recheck(
-                keeper, jobs[0], next(_blocks(~done[0], sizes[0], placement), None), results[0]
-            )
+        description = _description(named, methods, estimands, replicates, seed)
+        keeper = Checkpoint(checkpoint, description, [x for job in jobs for x in job.users_code()])
+        if not keeper.restore(results, done):
+            # Digests cannot tell whether the user's functions have changed. Their results can.
+            for job, size, own, flags in zip(jobs, sizes, results, done, strict=True):
+                indices = next(_blocks(~flags, size, placement), None)
+                if indices is not None and not job.agrees(own, indices):
+                    raise keeper.refusal("functions")
         keeper.save(results, done)
 
     from tqdm.auto import tqdm
@@ -104,9 +102,7 @@ def run_study(
         try:
             for place, (job, size) in enumerate(zip(jobs, sizes, strict=True)):
                 for indices in _blocks(done[place], size, placement):
-                    future = pool.submit(
-                        Job.run if executor is None else run_remotely, job, indices
-                    )
+                    future = pool.submit(Job.run, job, indices)
                     pending[future] = place, indices
             for future in as_completed(list(pending)):
                 place, indices = pending.pop(future)
@@ -205,11 +201,3 @@ def _description(
         "estimators": [[name, repr(one)] for name, one in estimators.items()],
         "quantities": [[name, describe(one)] for name, one in quantities.items()],
     }
-
-
-def _recheck(keeper: Checkpoint, job: Job, indices: Array, results: Array) -> None:
-    """A name does not tell whether a user's function has changed. Its results do."""
-    if indices is not None:
-        same = np.isclose(job.run(indices), results[indices], rtol=1e-6, atol=0, equal_nan=True)
-        if same.reshape(len(indices), -1).all(axis=1).mean() < 0.9:
-            raise keeper.refusal("functions")

@@ -1,13 +1,13 @@
 """What the runner asks of an estimator."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax.data.data import Levels
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, resolve_scalar
@@ -44,12 +44,14 @@ class Setting(NamedTuple):
     levels: Levels
     quantities: Mapping[str, AnyQuantity]
     on_cpu: bool
+    example: Callable[[], Replicate]  # one with the shapes of a replicate's arrays, and no values
 
     def estimands(self) -> list[Estimand]:
-        return [
-            resolve_scalar(quantity, self.structure, f"quantities[{name!r}]")
-            for name, quantity in self.quantities.items()
-        ]
+        return estimands_of(self.quantities, self.structure)
+
+
+def estimands_of(quantities: Mapping[str, AnyQuantity], structure: Structure) -> list[Estimand]:
+    return [resolve_scalar(x, structure, f"quantities[{name!r}]") for name, x in quantities.items()]
 
 
 class Task:
@@ -68,6 +70,10 @@ class Task:
         """A block's results on the host: (replicates, variants, quantities, FIELDS)."""
         return block
 
+    def agrees(self, stored: Array, fresh: Array) -> bool:
+        """Whether a checkpoint's results for a block are what this task gives now."""
+        return mostly_equal(stored[..., 0], fresh[..., 0])
+
     def floats(self, rows: int) -> int:
         """About how many floats a replicate in progress holds."""
         return 200 * rows
@@ -77,8 +83,7 @@ class StudyEstimator:
     """The base of the estimators. `model`, if given, is fitted in place of the scenario's."""
 
     model: LifeModel | None = None
-    _variants: tuple[str, ...] = ("",)  # one set of results for each
-    _runs_users_code = False
+    variants: tuple[str, ...] = ("",)  # one set of results for each
 
     def bind(self, setting: Setting) -> tuple[Task, list[str]]:
         """The task, and any notes for the study."""
@@ -88,17 +93,23 @@ class StudyEstimator:
         given = [
             f"{name}={getattr(value, '__name__', None) or repr(value)}"
             for name, value in vars(self).items()
-            if not name.startswith("_") and value is not None
+            if not name.startswith("_") and name != "variants" and value is not None
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
 
-def results(value: Array, ends: Array, status: Array, ess: Array = np.nan, xp: Any = jnp) -> Array:
+def results(value: Number, ends: Any, status: Array, ess: Number = np.nan, xp: Any = jnp) -> Array:
     return xp.stack(xp.broadcast_arrays(value, *ends, status * 1.0, xp.asarray(ess)), axis=-1)
 
 
+def mostly_equal(stored: Array, fresh: Array) -> bool:
+    """A few replicates may differ, where a release has since corrected a result."""
+    same = np.isclose(stored, fresh, rtol=1e-5, atol=0, equal_nan=True)
+    return same.reshape(len(same), -1).all(axis=1).mean() >= 0.9
+
+
 def merged(estimands: list[Estimand]) -> tuple[Estimand, ...]:
-    """Targets that hold vectors. Neighbouring parameters share one, and so their compiled code."""
+    """Estimands that hold vectors. Neighbouring parameters share one, and so their compiled code."""
     runs: list[list[Estimand]] = []
     for estimand in estimands:
         last = runs[-1][0] if runs else None

@@ -8,7 +8,7 @@ from scipy import integrate
 
 import nhjax as nh
 from nhjax.model.binding import make_rows, pad
-from nhjax.model.coordinates import make_problem
+from nhjax.model.coordinates import make_likelihood
 from tests import oracle
 from tests.cases import NH, TRUTH, WEIBULL, quiet_fit
 
@@ -120,13 +120,12 @@ def test_a_32_bit_transformation_is_refused():
 
 def test_derivatives_are_finite_and_continuous_at_the_boundary_on_padded_rows(x64):
     data = nh.Data([0, 0, 1, 2, 3], failed=[1, 0, 1, 1, 0])
-    problem = make_problem(
+    problem = make_likelihood(
         NH.structure_for_data(data), pad(make_rows(NH.structure_for_data(data), data))
     )
     points = np.column_stack([[0, 1e-300, 1e-14, 1e-9], np.zeros(4)])
-    for values in jax.jit(
-        jax.vmap(lambda x: (jax.grad(problem.loglik)(x), jax.hessian(problem.loglik)(x)))
-    )(points):
+    for values in zip(*(problem.derivatives(x)[:3] for x in points), strict=True):
+        values = np.array(values)
         assert np.isfinite(values).all()
         np.testing.assert_allclose(values, np.broadcast_to(values[0], values.shape), rtol=1e-6)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import nhjax as nh
+from nhjax.compiled import kernel
 from nhjax.study import job
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 
@@ -126,9 +127,9 @@ def test_a_nested_bootstrap_has_the_exact_coverage_of_a_pivot():
 def test_scenarios_of_one_shape_share_a_compilation():
     nh.run_study(SCENARIO, nh.MLE("wald"), QUANTITIES, 4000)
     other = nh.Scenario(NH, {"shape": 2, "rate": 1}, nh.Plan(nh.AdaptiveProgressive([1] * 20, 0.1)))
-    before = job._estimate_small_block.compiled._cache_size()
+    before = set(kernel._programs)
     nh.run_study({"other": other}, nh.MLE("wald", 0.9), QUANTITIES, 4000, seed=5)
-    assert job._estimate_small_block.compiled._cache_size() == before
+    assert set(kernel._programs) <= before
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
@@ -35,6 +34,10 @@ def compare(
     """
     import pandas as pd
 
+    if isinstance(models, Data):
+        raise DataError(
+            "compare takes the data first, and then the models: its arguments are reversed."
+        )
     if not isinstance(models, Mapping | list | tuple) or not models:
         raise DataError("models must be a list or dict of models or families, with at least one.")
     rows = []
@@ -71,6 +74,8 @@ class LikelihoodRatio(NamedTuple):
 def _test(
     simple: Sequence[Fit], general: Sequence[Fit], *notes: str, zero_rates: int = 0
 ) -> LikelihoodRatio:
+    from scipy.special import chdtrc
+
     df = sum(fit.n_parameters for fit in general) - sum(fit.n_parameters for fit in simple)
     df += zero_rates
     gain = sum(fit.loglik for fit in general) - sum(fit.loglik for fit in simple)

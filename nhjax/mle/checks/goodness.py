@@ -8,20 +8,18 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._jax import Array
-from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.mle.checks.nonparametric import at_risk, need_exact_times
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals import bootstrap
-from nhjax.mle.intervals.estimate import account_for
-from nhjax.mle.solver.maximise import Solution, maximise
-from nhjax.mle.solver.starts import Bounds
+from nhjax.mle.intervals.estimate import account_for, resampling_of
+from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import has_estimate
 from nhjax.model import life
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
-from nhjax.plan.draw import make_key
 from nhjax.plan.plan import AnyPlan
-from nhjax.plan.repeat import Repeat, repeat_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,13 +27,13 @@ if TYPE_CHECKING:
 TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
 
 
-def _residuals(structure: Structure, solution: Solution, rows: Rows) -> tuple[Array, Array, Array]:
+@SmallKernel
+def residuals(
+    structure: Structure, solution: Solution, rows: Rows
+) -> tuple[Array, Array | None, Array | None]:
     coefs = solution.coefs(structure)
     moments = (rows.time, rows.upper, rows.entry)
     return jax.tree.map(lambda time: life.total_hazard(structure, coefs, rows.path, time), moments)
-
-
-residuals = Kernel(_residuals)
 
 
 def cox_snell_residuals(fit: Fit) -> Array:
@@ -47,9 +45,10 @@ def cox_snell_residuals(fit: Fit) -> Array:
     return np.array(residuals(fit.structure, fit.solution, fit.rows)[0][: len(fit.data)])
 
 
+@SmallKernel
 def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
     """Distances from the residuals' product-limit estimate to the unit exponential."""
-    z, _, entry = _residuals(structure, solution, rows)
+    z, _, entry = residuals(structure, solution, rows)
     order = jnp.argsort(jnp.where(rows.units > 0, z, 0.0))
     z, units, failures = (
         jnp.where(rows.units > 0, z, 0.0)[order],
@@ -73,25 +72,13 @@ def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
 
 
 @Kernel
-def _observed_and_resampled(
-    structure: Structure,
-    solution: Solution,
-    rows: Rows,
-    repeat: Repeat,
-    bounds: Bounds,
-    seed: Array,
-    indices: Array,
-) -> tuple[Array, Array, Array]:
-    def one(index: Array) -> tuple[Array, Array]:
-        own = repeat.draw(
-            structure, solution.coefs(structure), jax.random.fold_in(make_key(seed), index)
-        )
-        refit = maximise(structure, own, bounds)
-        return refit.status, _statistics(structure, refit, own)
+def _resampled(
+    structure: Structure, parent: Solution, resampling: bootstrap.Resampling
+) -> tuple[Array, Array]:
+    def read(_: Likelihood, rows: Rows, solution: Solution) -> tuple[Array, Array]:
+        return solution.status, _statistics(structure, solution, rows)
 
-    return _statistics(structure, solution, rows), *bootstrap.in_batches(
-        one, indices, bootstrap.LANES
-    )
+    return bootstrap.refit(structure, parent.coefs(structure), resampling, read)
 
 
 def goodness_of_fit(
@@ -107,10 +94,11 @@ def goodness_of_fit(
     from scipy.stats import kstwo
 
     need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
-    repeat, description = repeat_of(fit.structure, fit.data, plan)
-    indices, seed = np.arange(check.whole(resamples, "resamples", 19)), check.random_seed(seed)
-    arguments = fit.structure, fit.solution, fit.rows, repeat, fit._bounds, seed, indices
-    observed, status, resampled = _observed_and_resampled(*arguments)
+    resampling, description = resampling_of(
+        fit, plan, check.whole(resamples, "resamples", 19), seed
+    )
+    observed = _statistics(fit.structure, fit.solution, fit.rows)
+    status, resampled = _resampled(fit.structure, fit.solution, resampling)
     note, kept = account_for(status, description), resampled[has_estimate(status)]
     p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
     columns = {

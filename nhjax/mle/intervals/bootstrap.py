@@ -1,65 +1,81 @@
 """The parametric bootstrap, as pure functions."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import jax
-import numpy as np
-from jax import lax
 
 from nhjax._jax import Array, array_module
-from nhjax.mle.intervals.wald import Delta, delta
-from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.starts import Bounds
+from nhjax.compiled.kernel import Kernel
+from nhjax.mle.intervals.wald import Delta, deltas
+from nhjax.mle.solver.constraints import Bounds
+from nhjax.mle.solver.maximise import Solution, maximise
 from nhjax.mle.solver.status import has_estimate
+from nhjax.model.coordinates import Likelihood, Scalings, make_likelihood
 from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Coefs, Structure
+from nhjax.numerics.drivers import in_batches
+from nhjax.plan.draw import make_key
 from nhjax.plan.repeat import Repeat
 
 # With more resamples lost than this, those that remain do not represent the test.
 MOST_LOST = 0.1
 LANES = 25  # a batch waits for its slowest fit, so several small batches beat one large one
 
+T = TypeVar("T")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Resampling:
+    """How to repeat a test and its fit, once for each index."""
+
+    repeat: Repeat
+    bounds: Bounds
+    seed: Array  # a number, or a key
+    indices: Array
+    lanes: int | None = field(default=LANES, metadata={"static": True})
+
 
 class Resamples(NamedTuple):
     status: Array
-    deltas: tuple[Delta, ...]  # for each target, (resamples, values)
+    deltas: tuple[Delta, ...]  # for each estimand, (resamples, values)
 
 
-def resample(
+def refit(
     structure: Structure,
     coefs: Coefs,
-    repeat: Repeat,
-    bounds: Bounds,
-    estimands: tuple[Estimand, ...],
-    key: Array,
-    indices: Array,
-    lanes: int | None = LANES,
+    resampling: Resampling,
+    read: Callable[[Likelihood, Rows, Solution], T],
+    scalings: Scalings = (),
+) -> T:
+    """What `read` makes of each test that is repeated under `coefs` and fitted again."""
+    seed = resampling.seed
+    key = seed if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) else make_key(seed)
+
+    def one(index: Array) -> T:
+        rows = resampling.repeat.draw(structure, coefs, jax.random.fold_in(key, index))
+        likelihood = make_likelihood(structure, rows, scalings)
+        return read(likelihood, rows, maximise(likelihood, rows, resampling.bounds))
+
+    return in_batches(one, resampling.indices, resampling.lanes)
+
+
+@Kernel
+def resample(
+    structure: Structure, parent: Solution, resampling: Resampling, estimands: tuple[Estimand, ...]
 ) -> Resamples:
-    """Repeat the test under `laws` once for each index, and refit. Targets hold vectors."""
+    def read(_: Likelihood, __: Rows, solution: Solution) -> Resamples:
+        return Resamples(solution.status, tuple(deltas(structure, solution, x) for x in estimands))
 
-    def one(index: Array) -> Resamples:
-        rows = repeat.draw(structure, coefs, jax.random.fold_in(key, index))
-        solution = maximise(structure, rows, bounds)
-        deltas = [t.each(lambda estimand: delta(structure, solution, estimand)) for t in estimands]
-        return Resamples(solution.status, tuple(deltas))
-
-    return in_batches(one, indices, lanes)
-
-
-def in_batches(function: Callable[[Any], Any], inputs: Any, lanes: int | None) -> Any:
-    """`vmap`, some lanes at a time. The padding keeps it to one compiled copy."""
-    size = len(jax.tree.leaves(inputs)[0])
-    if lanes is None or lanes >= size:
-        return jax.vmap(function)(inputs)
-    index = np.minimum(np.arange(-(-size // lanes) * lanes), size - 1).reshape(-1, lanes)
-    results = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
-    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], results)
+    return refit(structure, parent.coefs(structure), resampling, read)
 
 
 def percentile(status: Array, resampled: Delta, chances: Array) -> Array:
     """Scaled ends, (chances, values). Boundary resamples count at their limits."""
-    return _order_statistics(resampled.scaled, status, chances)
+    return order_statistics(resampled.scaled, status, chances)
 
 
 def studentised(status: Array, resampled: Delta, estimate: Delta, chances: Array) -> Array:
@@ -71,10 +87,10 @@ def studentised(status: Array, resampled: Delta, estimate: Delta, chances: Array
     usable = xp.isfinite(resampled.scaled) & (resampled.scaled_se > 0)
     gap = xp.where(usable, resampled.scaled, 0.0) - xp.where(usable, estimate.scaled, 0.0)
     t = gap / xp.where(usable, resampled.scaled_se, 1.0)
-    return estimate.scaled - _order_statistics(t, status, 1 - chances) * estimate.scaled_se
+    return estimate.scaled - order_statistics(t, status, 1 - chances) * estimate.scaled_se
 
 
-def _order_statistics(values: Array, status: Array, chances: Array) -> Array:
+def order_statistics(values: Array, status: Array, chances: Array) -> Array:
     """No interpolation, so that an infinite value stays meaningful."""
     xp = array_module(values, status)
     kept = has_estimate(status)[:, None] & ~xp.isnan(values)

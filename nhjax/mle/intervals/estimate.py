@@ -1,36 +1,28 @@
 """A fit's estimate of a quantity, with an interval by any method."""
 
-from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array, plain
-from nhjax.compiled.kernel import Kernel
+from nhjax.mle import notes
 from nhjax.mle.intervals import bootstrap
-from nhjax.mle.intervals.profile import profile_end
-from nhjax.mle.intervals.wald import Delta, delta, log_wald, wald
-from nhjax.mle.notes import unheeded_notes
-from nhjax.mle.solver.maximise import Solution
-from nhjax.mle.solver.starts import Bounds, make_box
+from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
+from nhjax.mle.intervals.profile import End, profile_end
+from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald
+from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.status import Status
-from nhjax.model.coordinates import make_problem
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.estimate import Estimate
-from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
-from nhjax.plan.draw import make_key
+from nhjax.model.estimands.quantities import AnyQuantity, describe, is_hazard, resolve
+from nhjax.numerics.drivers import each
 from nhjax.plan.plan import AnyPlan
-from nhjax.plan.repeat import Repeat, repeat_of
+from nhjax.plan.repeat import repeat_of
 
-if TYPE_CHECKING:
-    from nhjax.mle.fit import Fit
-
-METHODS = ("profile", "wald", "log-wald", "bootstrap", "bootstrap-t")
+METHODS = ("profile", "wald", "log-wald", "bootstrap", "bootstrap-t", "calibrated")
+RESAMPLED = METHODS[3:]
 SIDES = ("both", "lower", "upper")
 
 
@@ -51,8 +43,18 @@ def check_resamples(resamples: int, chances: Array) -> int:
     return check.whole(resamples, "resamples", least=int(np.ceil(1 / chances[0] - 1 - 1e-9)))
 
 
+def resampling_of(
+    fit: Maximum, plan: AnyPlan | None, resamples: int, seed: int
+) -> tuple[bootstrap.Resampling, str]:
+    """How to repeat the fit's test, and the same in words."""
+    repeat, description = repeat_of(fit.structure, fit.data, plan)
+    numbers = np.asarray(check.random_seed(seed)), np.arange(resamples)
+    return bootstrap.Resampling(repeat, fit.log_bounds, *numbers), description
+
+
+@np.errstate(all="ignore")
 def estimate(
-    fit: "Fit",
+    fit: Maximum,
     quantity: AnyQuantity,
     method: str,
     level: float,
@@ -62,58 +64,69 @@ def estimate(
     plan: AnyPlan | None,
 ) -> Estimate:
     check.one_of(method, METHODS, "method")
+    wanted = np.array([side != "upper", side != "lower"])
     chances = tail_chances(level, side)
-    scores = normal_scores(chances)
+    if method in RESAMPLED:
+        resampling, description = resampling_of(
+            fit, plan, check_resamples(resamples, chances), seed
+        )
+    chances, scores = chances[wanted], normal_scores(chances)[wanted]
     estimand, point = point_estimates(fit, quantity)
     shape, name = np.shape(estimand.at), describe(quantity)
-    estimand, point = replace(estimand, at=np.ravel(estimand.at)), Delta(*map(np.ravel, point))
+    estimand, point = estimand.flat(), Delta(*map(np.ravel, point))
     _check_point(name, method, estimand, point)
 
-    notes = []
+    remarks = []
     if method == "wald":
-        ends = wald(point, scores[:, None])
+        found = wald(point, scores[:, None])
     elif method == "log-wald":
-        ends = log_wald(estimand, point, scores[:, None])
+        found = log_wald(estimand, point, scores[:, None])
     elif method == "profile":
-        ends = estimand.unscale(profile_ends(fit, estimand, scores))
+        scaled, points = _profile(fit, estimand, scores)
+        found = estimand.unscale(scaled.T)
+        remarks += [*notes.few_failures(fit), *notes.degenerate_ends(fit.structure, points)]
+    elif method == "calibrated":
+        rounds = rounds_for(fit.structure, estimand) or 2 * int(np.isinf(point.scaled).any())
+        (scaled, points), status = estimand.each(
+            lambda one: calibrated_ends(fit.terrain, one, resampling, chances, scores, rounds),
+            in_turn=True,
+        )
+        found = estimand.unscale(scaled.T)
+        worst = max(status.reshape(-1, resamples), key=lambda x: np.sum(x > Status.BOUNDARY))
+        remarks += [account_for(worst, description), *notes.degenerate_ends(fit.structure, points)]
     else:
-        repeat, description = repeat_of(fit.structure, fit.data, plan)
-        indices = np.arange(check_resamples(resamples, chances))
-        arguments = fit.structure, fit.solution, repeat, fit._bounds, estimand
-        status, (resampled,) = _resample(*arguments, check.random_seed(seed), indices)
-        notes.append(account_for(status, description))
+        status, (resampled,) = bootstrap.resample(
+            fit.structure, fit.solution, resampling, (estimand,)
+        )
+        remarks.append(account_for(status, description))
         if method == "bootstrap":
-            ends = estimand.unscale(bootstrap.percentile(status, resampled, chances))
+            found = estimand.unscale(bootstrap.percentile(status, resampled, chances))
         else:
-            ends = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
-    if fit.status == "boundary" and method != "profile":
-        notes.append('This interval takes the limit model as true; method="profile" does not.')
-    if not method.endswith("wald"):
-        notes += unheeded_notes(fit._unheeded)
-        if isinstance(quantity, str) and quantity in fit._unheeded:
-            low, high = fit.bounds[quantity]
-            ends = np.clip(ends, low or 0.0, high)
-    if side != "both":
-        open_end = np.inf if side == "lower" else -np.inf
-        ends = np.array(ends)
-        ends[int(side == "lower")] = estimand.unscale(np.float64(open_end))
+            found = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
+    if fit.solution.at_limit.any() and method not in ("profile", "calibrated"):
+        remarks.append('This interval takes the limit model as true; method="profile" does not.')
+    ends = estimand.unscale(np.outer([-np.inf, np.inf], np.ones(len(estimand.at))))
+    ends[wanted] = found
+    if isinstance(quantity, str) and method != "wald":  # exp(log(bound)) need not be the bound
+        for bound in fit.bounds.get(quantity, ()):
+            ends = (
+                ends if bound is None else np.where(np.isclose(ends, bound, 1e-12, 0), bound, ends)
+            )
     if np.isnan(ends).any():
-        raise _not_found(fit, name, method, np.isnan(ends).any(axis=1))
+        raise _not_found(name, method, np.isnan(ends).any(axis=1))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
-    return Estimate(value, se, lower, upper, level, method, tuple(notes))
+    return Estimate(value, se, lower, upper, level, method, tuple(remarks))
 
 
-def _not_found(fit: "Fit", name: str, method: str, missing: Array) -> FitError:
-    why, remedy = "", f'method="{"bootstrap" if method == "profile" else "profile"}"'
-    if method == "profile" and any(c.family._has_threshold_limit for c in fit.structure.causes):
-        why = " In a small sample it can reach a degenerate limit, with no early hazard."
+def _not_found(name: str, method: str, missing: Array) -> FitError:
+    remedy = f'method="{"bootstrap" if method == "profile" else "profile"}"'
     if not missing.all():
         remedy = f'side="{"upper" if missing[0] else "lower"}" for the other end alone, or {remedy}'
-    return FitError(f"The {method} interval of {name} could not be found.{why} Try {remedy}.")
+    return FitError(f"The {method} interval of {name} could not be found. Try {remedy}.")
 
 
-def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Estimand, Delta]:
-    """The target and its estimates, in the quantity's own shape."""
+def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delta]:
+    """The estimand and its estimates, in the quantity's own shape."""
     estimand = resolve(quantity, fit.structure)
     if isinstance(quantity, str):  # the fit has these already, so nothing need compile
         scaled, index = fit.logs[estimand.at], int(estimand.at)
@@ -121,7 +134,7 @@ def point_estimates(fit: "Fit", quantity: AnyQuantity) -> tuple[Estimand, Delta]
         value = estimand.unscale(scaled)
         se = scaled_se * (value if estimand.link == "log" else 1)
         return estimand, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
-    flat = _deltas(fit.structure, fit.solution, replace(estimand, at=np.ravel(estimand.at)))
+    flat = deltas(fit.structure, fit.solution, estimand.flat())
     return estimand, Delta(*(x.reshape(np.shape(estimand.at)) for x in flat))
 
 
@@ -131,14 +144,13 @@ def _check_point(name: str, method: str, estimand: Estimand, point: Delta) -> No
     if np.isfinite(point.se).all():
         if method == "log-wald" and estimand.link == "unknown" and np.any(point.value <= 0):
             raise FitError(f'{name} is not positive, so it has no log. Use method="profile".')
-    elif not estimand.may_run_away:
+    elif is_hazard(estimand) and np.any(estimand.at == 0):
         raise FitError(
-            f"{name} is zero or infinite at the estimate, so it has no interval. A hazard can be "
-            "so at time 0, and a mean life under a heavy tail: use a later time, or a quantile."
+            f"{name} is zero or infinite at time 0, so it has no interval. Use a later time."
         )
-    elif method not in ("profile", "bootstrap"):
+    elif method not in ("profile", "calibrated", "bootstrap"):
         raise FitError(
-            f"{name} has no finite estimate on the boundary, so it has no {method} interval. "
+            f"{name} is zero or infinite at the estimate, so it has no {method} interval. "
             'Use method="profile".'
         )
 
@@ -149,8 +161,7 @@ def account_for(status: Array, description: str) -> str:
     if lost > bootstrap.MOST_LOST * size:
         raise FitError(
             f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. "
-            "The "
-            'test has too few failures for the bootstrap. Use method="profile" for intervals.'
+            'The test has too few failures to be resampled. Use method="profile" for intervals.'
         )
     return (
         f"{size} resamples repeat {description}: {np.sum(status == Status.BOUNDARY)} are on the "
@@ -158,47 +169,12 @@ def account_for(status: Array, description: str) -> str:
     )
 
 
-def profile_ends(fit: "Fit", estimand: Estimand, scores: Array) -> Array:
-    """Scaled ends, (scores, values), of a target that holds a vector."""
-    at = np.tile(estimand.at, len(scores))
-    each_score = np.repeat(scores, len(estimand.at))
-    arguments = fit.structure, fit.rows, *fit._profiled
-    ends = [
-        _profile_end(*arguments, replace(estimand, at=one), score)
-        for one, score in zip(at, each_score, strict=True)
-    ]
-    return np.reshape(ends, (len(scores), -1))
+def profile_ends(fit: Maximum, estimand: Estimand, scores: Array) -> Array:
+    """Scaled ends, (scores, values), of an estimand that holds a vector."""
+    return _profile(fit, estimand, scores).scaled.T
 
 
-@Kernel
-def _deltas(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
-    return estimand.each(lambda one: delta(structure, solution, one))
-
-
-@Kernel
-def _profile_end(
-    structure: Structure,
-    rows: Rows,
-    bounds: Bounds,
-    solution: Solution,
-    estimand: Estimand,
-    score: Array,
-) -> Array:
-    problem = make_problem(structure, rows, bounds.natural_scale)
-    return profile_end(problem, make_box(problem, bounds), solution, estimand, score)
-
-
-@Kernel
-def _resample(
-    structure: Structure,
-    solution: Solution,
-    repeat: Repeat,
-    bounds: Bounds,
-    estimand: Estimand,
-    seed: Array,
-    indices: Array,
-) -> bootstrap.Resamples:
-    coefs = solution.coefs(structure)
-    return bootstrap.resample(
-        structure, coefs, repeat, bounds, (estimand,), make_key(seed), indices
+def _profile(fit: Maximum, estimand: Estimand, scores: Array) -> End:
+    return estimand.each(
+        lambda one: each(lambda x: profile_end(fit.terrain, one, x), scores), in_turn=True
     )

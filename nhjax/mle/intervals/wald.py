@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from nhjax._jax import Array, array_module
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.maximise import Solution
 from nhjax.model.coordinates import coefs_at
 from nhjax.model.estimands.estimand import Estimand
@@ -16,22 +17,30 @@ from nhjax.numerics.linalg import times
 class Delta(NamedTuple):
     value: Array
     se: Array
-    scaled: Array  # on the target's link scale
+    scaled: Array  # on the estimand's link scale
     scaled_se: Array
 
 
-def delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
+@SmallKernel
+def deltas(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
+    """For each value of an estimand that holds a vector."""
+    return estimand.each(lambda one: _delta(structure, solution, one))
+
+
+def _delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
     """On the boundary this is the limit model's standard error; NaN if the quantity runs away."""
     on_boundary = solution.at_limit.any()
 
-    def scaled_at(point: Array) -> Array:
+    def scaled_at(point: Array) -> tuple[Array, Array]:
         coefs = coefs_at(structure, solution.scalings, point)
-        if estimand.link == "unknown":
+        if estimand.is_of_parameters:
             coefs = structure.near_limit(coefs, jnp.where(on_boundary, 7.0, 25.0))
-        return estimand.scaled(structure, coefs)
+        return (estimand.scaled(structure, coefs),) * 2
 
-    scaled = estimand.limit(structure, solution.coefs(structure), on_boundary)
-    gradient = jnp.where(solution.free, jax.jacfwd(scaled_at)(solution.point), 0.0)
+    gradient, scaled = jax.jacfwd(scaled_at, has_aux=True)(solution.point)
+    if estimand.is_of_parameters and structure.limited:
+        scaled = estimand.limit(structure, solution.coefs(structure), on_boundary)
+    gradient = jnp.where(solution.free, gradient, 0.0)
     size = jnp.maximum(jnp.max(jnp.abs(gradient)), 1e-300)  # squares of `a` can overflow
     unit = gradient / size
     scaled_se = size * jnp.sqrt(jnp.sum(unit * times(solution.covariance, unit)))

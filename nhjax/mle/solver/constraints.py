@@ -1,24 +1,41 @@
-"""Users' fixed values and bounds, checked and put in the solver's form."""
+"""Users' fixed values and bounds, checked and put in the solver's coordinates."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.mle.solver.starts import Bounds
+from nhjax._jax import Array
+from nhjax.mle.solver.newton import Box
+from nhjax.model.baseline import FAR_FACE
 from nhjax.model.binding import check_names
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import xp
 
 Fixed: TypeAlias = Mapping[str, float] | None
 Ranges: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
 
+_FLAT = 8.0  # beyond this log shape, the ridge to a limit is too flat to walk along
 
-def make_bounds(structure: Structure, fixed: Fixed, ranges: Ranges) -> Bounds:
-    lower, upper, _ = Bounds.none(structure)
+
+class Bounds(NamedTuple):
+    """On the parameters' logs (real parameters as they are). Equal bounds fix a parameter."""
+
+    lower: Array
+    upper: Array
+
+
+def constrain(
+    structure: Structure, fixed: Fixed = None, ranges: Ranges = None
+) -> tuple[Structure, Bounds]:
+    """The bounds, and the structure in coordinates in which they form a box."""
+    lower, upper = np.full(len(structure.names), -np.inf), np.full(len(structure.names), np.inf)
     if not fixed and not ranges:
-        return Bounds(lower, upper)
+        return structure, Bounds(lower, upper)
     for argument, given in (("fixed", fixed), ("bounds", ranges)):
         if not isinstance(given or {}, Mapping):
             raise DataError(f"{argument} must be a dict by parameter name, not {given!r}.")
@@ -32,22 +49,20 @@ def make_bounds(structure: Structure, fixed: Fixed, ranges: Ranges) -> Bounds:
             low = high = float(value)
         with np.errstate(divide="ignore"):
             lower[index], upper[index] = np.log([low, high]) if positive else (low, high)
-    held = is_scale(structure) & (np.isfinite(lower) | np.isfinite(upper))
-    return Bounds(lower, upper, held if held.any() else None)
-
-
-def is_scale(structure: Structure) -> Any:
-    scales = {name for cause in structure.causes for name in cause.split(cause.names)[1]}
-    return np.array([name in scales for name in structure.names])
+    causes = []
+    for cause, block in zip(structure.causes, structure.blocks, strict=True):
+        bounded = cause.split(np.isfinite(lower[block]) | np.isfinite(upper[block]))[1]
+        if bounded.any() or _FLAT < upper[block.start] < np.inf:
+            flags = tuple(bounded.tolist()) if bounded.any() else ()
+            cause = replace(cause, baseline=cause.baseline.in_log_shape(), bounded=flags)
+        causes.append(cause)
+    return replace(structure, causes=tuple(causes)), Bounds(lower, upper)
 
 
 def _range(pair: Any, argument: str, positive: bool) -> tuple[float, float]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise DataError(f"{argument} must be a pair (lower, upper), with None for an open end.")
-    ends = [
-        default if end is None else end
-        for end, default in zip(pair, (-np.inf, np.inf), strict=True)
-    ]
+    ends = [-np.inf if pair[0] is None else pair[0], np.inf if pair[1] is None else pair[1]]
     low, high = check.vector(ends, argument, 2)
     low = max(low, 0.0) if positive else low
     if not low < high:
@@ -55,3 +70,40 @@ def _range(pair: Any, argument: str, positive: bool) -> tuple[float, float]:
             f"{argument} = {tuple(pair)} leaves no room. Put the lower end first, or use fixed=."
         )
     return low, high
+
+
+def make_box(likelihood: Likelihood, bounds: Bounds) -> Box:
+    structure, lower, upper = likelihood.structure, [], []
+    for cause, block, scaling in zip(
+        structure.causes, structure.blocks, likelihood.scalings, strict=True
+    ):
+        low, high = cause.split(bounds.lower[block]), cause.split(bounds.upper[block])
+        ends = xp.stack([cause.baseline.from_log(low[0]), cause.baseline.from_log(high[0])])
+        ends = xp.clip(ends, *cause.baseline.box)
+        if cause.bounded and cause.baseline.limit:  # a floor under the rate shuts out the limit
+            ends -= (ends == FAR_FACE) & (low[1].max() > -np.inf)
+        lower += [ends.min(axis=0), low[1], low[2] * scaling.spread]
+        upper += [ends.max(axis=0), high[1], high[2] * scaling.spread]
+    return Box(xp.concatenate(lower), xp.concatenate(upper))
+
+
+def box_at(structure: Structure, box: Box, point: Array) -> Box:
+    """Hold a point that lies where the ridge to a limit ends: at the limit, or on a bound."""
+    for cause, block in structure.limited:
+        if not cause.baseline.smooth:
+            index, on_bound = np.arange(len(point)), (point <= box.lower) | (point >= box.upper)
+            scales = np.isin(index, cause.split(index[block])[1])
+            # At the limit the rate is 0, which meets any bound that lets a search get there.
+            opened = scales & (point[block.start] == FAR_FACE)
+            box = Box(xp.where(opened, -np.inf, box.lower), xp.where(opened, np.inf, box.upper))
+            ridge = (scales & ~opened) | (index == block.start)
+            box = box.hold(ridge & on_bound & (point[block.start] > _FLAT), point)
+    return box
+
+
+def at_limit(structure: Structure, point: Array) -> Array:
+    """One flag for each cause."""
+    pairs = zip(structure.causes, structure.blocks, strict=True)
+    return xp.array(
+        [bool(c.baseline.limit) and point[b.start] == c.baseline.face for c, b in pairs]
+    )

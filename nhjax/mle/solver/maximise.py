@@ -1,20 +1,22 @@
 """The maximum of the likelihood, as a pure function. Fits, bootstraps and studies all run this."""
 
-from typing import NamedTuple
+import functools
+from operator import itemgetter
+from typing import Annotated, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import lax
-from jax.scipy.linalg import block_diag
+import numpy as np
 
-from nhjax._jax import Array
-from nhjax.mle.solver.newton import Box, Minimum, minimise
-from nhjax.mle.solver.starts import Bounds, make_box, start_point
+from nhjax._jax import Array, Flag
+from nhjax.mle.solver.constraints import Bounds, at_limit, box_at, make_box
+from nhjax.mle.solver.newton import Box, Minimum, Problem, minimise
+from nhjax.mle.solver.starts import start_point
 from nhjax.mle.solver.status import Status
-from nhjax.model.coordinates import Problem, Scalings, coefs_at, make_problem, point_of
+from nhjax.model.coordinates import Likelihood, Scalings, coefs_at, make_likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Coefs, Structure
-from nhjax.numerics.linalg import invert, restrict
+from nhjax.numerics.drivers import choose, each, scan, xp
+from nhjax.numerics.linalg import block_diagonal, invert, restrict
 
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
 _FAR = 30.0
@@ -26,9 +28,9 @@ class Solution(NamedTuple):
     hessian: Array  # of minus the log-likelihood, in the coordinates of `point`
     free: Array
     status: Array
-    at_limit: Array  # one flag a cause
-    rivals: Array  # (starts, parameters): other regular maxima; `point` where a start found none
-    shortfalls: Array  # of each rival's log-likelihood
+    at_limit: Annotated[Array, "causes"]
+    rivals: Annotated[Array, "starts parameters"]  # other regular maxima, or else `point` again
+    shortfalls: Annotated[Array, "starts"]  # of each rival's log-likelihood
     scalings: Scalings
 
     def coefs(self, structure: Structure) -> Coefs:
@@ -38,152 +40,117 @@ class Solution(NamedTuple):
     def covariance(self) -> Array:
         """The inverse observed information, with coordinates on a bound taken as known."""
         inverse = invert(restrict(self.hessian, self.free))[0]
-        return jnp.where(self.free[:, None] & self.free, inverse, 0.0)
+        return xp.where(self.free[:, None] & self.free, inverse, 0.0)
 
 
-def maximise(structure: Structure, rows: Rows, bounds: Bounds) -> Solution:
-    if len(structure.causes) > 1 and rows.upper is not None:
-        return _maximise_jointly(structure, rows, bounds)
-    problem = make_problem(structure, rows, bounds.natural_scale)
-    box = make_box(problem, bounds)
+@np.errstate(all="ignore")
+def maximise(likelihood: Likelihood, rows: Rows, bounds: Bounds) -> Solution:
+    structure, box = likelihood.structure, make_box(likelihood, bounds)
+    if likelihood.prepared.node_weights is not None:
+        return _maximise_jointly(likelihood, rows, bounds, box)
     # The likelihood is a product over causes, so each has its own search.
     parts = [
-        _search(problem.only(j), Box(box.lower[block], box.upper[block]), rows.all_failures[j])
+        _search(likelihood.only(j), box.part(block), rows.all_failures[j].sum() == 0)
         for j, block in enumerate(structure.blocks)
     ]
-    point = jnp.concatenate([part.point for part in parts])
+    if len(parts) == 1:
+        return parts[0]
+    points, logliks, hessians, free, statuses, limits, _, shortfalls, _ = zip(*parts, strict=True)
+    point = xp.concatenate(points)
     rivals = [
-        jnp.tile(point, (len(part.rivals), 1)).at[:, block].set(part.rivals)
+        with_block(point, block, rival)
         for part, block in zip(parts, structure.blocks, strict=True)
+        for rival in part.rivals
     ]
-    return Solution(
-        point,
-        sum(part.loglik for part in parts),
-        block_diag(*(part.hessian for part in parts)),
-        jnp.concatenate([part.free for part in parts]),
-        jnp.stack([part.status for part in parts]).max(),
-        jnp.concatenate([part.at_limit for part in parts]),
-        jnp.concatenate(rivals),
-        jnp.concatenate([part.shortfalls for part in parts]),
-        problem.scalings,
+    free, limits, shortfalls = map(xp.concatenate, (free, limits, shortfalls))
+    joined = sum(logliks), block_diagonal(hessians), free, xp.array(statuses).max(), limits
+    return Solution(point, *joined, xp.stack(rivals), shortfalls, likelihood.scalings)
+
+
+def with_block(point: Array, block: slice, own: Array) -> Array:
+    return xp.concatenate([point[: block.start], own, point[block.stop :]])
+
+
+def has_run_away(structure: Structure, point: Array) -> Flag:
+    pairs = zip(structure.causes, structure.blocks, strict=True)
+    flags = [cause.baseline.has_run_away(cause.split(point[block])[0]) for cause, block in pairs]
+    return functools.reduce(xp.logical_or, flags)
+
+
+def _climb(likelihood: Likelihood, box: Box, start: Array, skip: Flag = False) -> Minimum:
+    structure = likelihood.structure
+    away = functools.partial(has_run_away, structure)
+    return minimise(
+        Problem(likelihood.derivatives, box_at(structure, box, start), away), start, skip
     )
 
 
-def _search(problem: Problem, box: Box, failures: Array) -> Solution:
+class _Progress(NamedTuple):
+    first: Array  # the shape at which the first search ended
+    best: Array
+    value: Array
+
+
+def _search(likelihood: Likelihood, box: Box, empty: Flag) -> Solution:
     """One cause's best regular maximum over its family's starts."""
-    (cause,), (scaling,) = problem.structure.causes, problem.scalings
-    family, size = cause.family, len(cause.family.parameters)
-    (rows,), empty = problem.prepared.causes, jnp.sum(failures) == 0
+    (cause,), (rows,) = likelihood.structure.causes, likelihood.prepared.causes
+    baseline, size = cause.baseline, len(cause.baseline.parameters)
 
-    def has_run_away(point: Array) -> Array:
-        # Under a ramp, a slope can trade against the shape without end.
-        steep = jnp.any(jnp.abs(cause.split(point)[2]) > _FAR) & any(rows.history.ramped)
-        return family._has_run_away(point[:size]) | (steep & (scaling.natural_scale is None))
+    def run(so_far: _Progress, item: tuple[Array, Array]) -> tuple[_Progress, Minimum]:
+        row, is_first = item
+        start = start_point(likelihood, row, so_far.first, so_far.best, box)
+        found = _climb(likelihood, box, start, empty)
+        first = choose(is_first & found.regular, found.point[:size], so_far.first)
+        better = found.regular & (found.value < so_far.value)
+        return _Progress(first, *choose(better, found[:2], so_far[1:])), found
 
-    def run(carry: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], Minimum]:
-        first, previous, best, started = carry
-        start = start_point(problem, family._start(row, first), previous, box)
-        found = minimise(
-            lambda point: -problem.loglik(point),
-            start,
-            hold_rough_limits(problem.structure, start, box),
-            has_run_away,
-            skip=empty,
-        )
-        better = found.regular & (found.value < best) & (scaling.natural_scale is None)
-        first = jnp.where(started | ~found.regular, first, found.point[:size])
-        previous = jnp.where(better, found.point, previous)
-        return (first, previous, jnp.where(better, found.value, best), started | True), found
-
-    carry = (jnp.zeros(size), jnp.zeros(len(cause.names)), jnp.array(jnp.inf), jnp.array(False))
-    runs = lax.scan(run, carry, family._starts())[1]
+    nothing = _Progress(xp.zeros(size), xp.full(len(cause.names), np.nan), xp.zeros(()) + np.inf)
+    is_first = np.arange(len(baseline.starts)) == 0
+    runs = scan(run, nothing, (baseline.starts, is_first))[1]
     regular, values = runs.regular, runs.value
-    if family._limit and not family._limit.smooth:
-        # The limit is a maximum only if the search that starts beside it does no better.
-        beaten = at_limit(problem.structure, runs.point[0])[0] & (values[1] < values[0] - _HIGHER)
-        regular = regular.at[0].set(regular[0] & ~beaten)
-    best = jnp.argmin(jnp.where(regular, values, jnp.inf))
-    highest = jnp.argmin(values)
+    if baseline.limit and not baseline.smooth:
+        # The search that was held at the limit counts only if the one beside it does no better.
+        regular &= ~(is_first & (values[1] < values[0] - _HIGHER))
+    best = xp.argmin(xp.where(regular, values, np.inf))
 
     # Two unbounded limits are known and degenerate; a regular maximum stands in spite of them.
-    degenerate = family._is_near_threshold(runs.point[:, :size].T)
-    zero_failure = jnp.any((rows.failures > 0) & (rows.units == 0))
+    degenerate = xp.asarray(baseline.is_near_threshold(runs.point[:, :size].T))
+    zero_failure = ((rows.failures > 0) & (rows.units == 0)).any()
     higher = (values < values[best] - _HIGHER) & ~degenerate & ~zero_failure
-    found = regular[best] & ~jnp.any(higher)
-    highest = jnp.where(regular[best], jnp.argmin(jnp.where(higher, values, jnp.inf)), highest)
-    chosen = jax.tree.map(lambda x: x[jnp.where(found, best, highest)], runs)
-    limit = at_limit(problem.structure, chosen.point)
-    status = jnp.select(
-        [empty, found, degenerate[highest]],
-        [Status.NO_FAILURES, limit[0] * Status.BOUNDARY, Status.DEGENERATE],
-        _failure(chosen),
-    )
-    return _solution(chosen, runs._replace(regular=regular), status, limit, (scaling,))
+    found = regular[best] & ~higher.any()
+    highest = xp.argmin(xp.where(higher | ~regular[best], values, np.inf))
+    chosen = jax.tree.map(itemgetter(xp.where(found, best, highest)), runs)
+    failure = xp.where(degenerate[highest], int(Status.DEGENERATE), _failure(chosen))
+    failure = xp.where(empty, int(Status.NO_FAILURES), failure)
+    return _solution(likelihood, chosen, runs._replace(regular=regular), found, failure)
 
 
 def _solution(
-    best: Minimum, runs: Minimum, status: Array, limit: Array, scalings: Scalings
+    likelihood: Likelihood, best: Minimum, runs: Minimum, found: Flag, failure: Array
 ) -> Solution:
-    rivals = jnp.where(runs.regular[:, None], runs.point, best.point)
-    shortfalls = jnp.where(runs.regular, runs.value - best.value, 0.0)
-    return Solution(
-        best.point,
-        -best.value,
-        best.hessian,
-        best.free,
-        status,
-        limit,
-        rivals,
-        shortfalls,
-        scalings,
-    )
+    limits = at_limit(likelihood.structure, best.point)
+    status = xp.where(found, limits.any() * int(Status.BOUNDARY), failure)
+    rivals = xp.where(runs.regular[:, None], runs.point, best.point)
+    shortfalls = xp.where(runs.regular, runs.value - best.value, 0.0)
+    own = best.point, -best.value, best.hessian, best.free
+    return Solution(*own, status, limits, rivals, shortfalls, likelihood.scalings)
 
 
 def _failure(run: Minimum) -> Array:
-    far_along_a_ridge = jnp.max(jnp.abs(run.point * run.free)) > _FAR
-    stuck = (run.exhausted & ~far_along_a_ridge) | ~jnp.isfinite(run.value)
-    return jnp.where(stuck, Status.NOT_CONVERGED, Status.NO_MAXIMUM)
+    far_along_a_ridge = abs(run.point * run.free).max() > _FAR
+    stuck = (run.exhausted & ~far_along_a_ridge) | ~xp.isfinite(run.value)
+    return xp.where(stuck, int(Status.NOT_CONVERGED), int(Status.NO_MAXIMUM))
 
 
-def at_limit(structure: Structure, point: Array) -> Array:
-    return jnp.array(
-        [
-            point[block.start] == cause.family._limit.coordinate if cause.family._limit else False
-            for cause, block in zip(structure.causes, structure.blocks, strict=True)
-        ]
-    )
-
-
-def hold_rough_limits(structure: Structure, point: Array, box: Box) -> Box:
-    """Pin a point that is at a limit where the likelihood is flat in its coordinate."""
-    lower = box.lower
-    for cause, block in zip(structure.causes, structure.blocks, strict=True):
-        limit, index = cause.family._limit, block.start
-        if limit and not limit.smooth:
-            there = point[index] == limit.coordinate
-            lower = lower.at[index].set(jnp.where(there, limit.coordinate, lower[index]))
-    return Box(lower, box.upper)
-
-
-def _maximise_jointly(structure: Structure, rows: Rows, bounds: Bounds) -> Solution:
+def _maximise_jointly(likelihood: Likelihood, rows: Rows, bounds: Bounds, box: Box) -> Solution:
     """Interval-censored causes do not separate. Start from a fit to the intervals' midpoints."""
-    midpoints = Rows(
-        (rows.time + rows.upper) / 2, rows.units, rows.all_failures, rows.path, entry=rows.entry
+    midpoints = Rows(rows.typical_time, rows.units, rows.all_failures, rows.path, entry=rows.entry)
+    simpler = make_likelihood(likelihood.structure, midpoints, likelihood.scalings)
+    rough = maximise(simpler, midpoints, bounds)
+    centre = xp.where(xp.isfinite(box.lower + box.upper), rough.point, 0.0)
+    runs = each(functools.partial(_climb, likelihood, box), xp.vstack([rough.rivals, centre]))
+    best = jax.tree.map(itemgetter(xp.argmin(runs.value - _HIGHER * runs.regular)), runs)
+    empty = rough.status == int(Status.NO_FAILURES)
+    return _solution(
+        likelihood, best, runs, best.regular & ~empty, xp.where(empty, rough.status, _failure(best))
     )
-    rough = maximise(structure, midpoints, bounds)
-    problem = make_problem(structure, rows, bounds.natural_scale)
-    box = make_box(problem, bounds)
-    centre = jnp.where(jnp.isfinite(box.lower + box.upper), rough.point, 0.0)
-    starts = jnp.concatenate([rough.rivals, centre[None]])
-
-    def run(start: Array) -> Minimum:
-        start = point_of(structure, problem.scalings, coefs_at(structure, rough.scalings, start))
-        box_here = hold_rough_limits(structure, start, box)
-        return minimise(lambda point: -problem.loglik(point), start, box_here)
-
-    runs = lax.map(run, starts)
-    best = jax.tree.map(lambda x: x[jnp.argmin(runs.value - _HIGHER * runs.regular)], runs)
-    limit = at_limit(structure, best.point)
-    status = jnp.where(best.regular, limit.any() * Status.BOUNDARY, _failure(best))
-    status = jnp.where(rough.status == Status.NO_FAILURES, Status.NO_FAILURES, status)
-    return _solution(best, runs, status, limit, problem.scalings)

@@ -1,18 +1,20 @@
-"""The one solver: damped, projected Newton-Raphson that runs under `jit` and `vmap`."""
+"""The one solver: damped, projected Newton-Raphson, as a state and a step."""
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
+from nhjax.numerics.derivatives import Derivatives
+from nhjax.numerics.drivers import choose, while_loop, xp
 from nhjax.numerics.linalg import invert, restrict, times
 
 MOST_STEPS = 200
 _LONGEST_STEP = 3.0
 _FARTHEST = 1e3
+_STEEPEST = 1e24  # a curvature at which a float no longer resolves the minimum
 
 
 class Box(NamedTuple):
@@ -21,21 +23,23 @@ class Box(NamedTuple):
     lower: Array
     upper: Array
 
+    def part(self, block: slice) -> "Box":
+        return Box(self.lower[block], self.upper[block])
 
-class Minimum(NamedTuple):
+    def hold(self, held: Array, point: Array) -> "Box":
+        return Box(xp.where(held, point, self.lower), xp.where(held, point, self.upper))
+
+
+class Problem(NamedTuple):
+    objective: Callable[[Array], Derivatives]
+    box: Box
+    has_run_away: Callable[[Array], Flag] = lambda _: np.False_
+    enough: float = 0.0  # a gain not worth a step, where the value matters and the point does not
+
+
+class State(NamedTuple):
     point: Array
-    value: Array
-    hessian: Array
-    free: Array  # the coordinates that no bound holds
-    regular: Array  # a strict local minimum at a finite point
-    exhausted: Array  # the search was still making progress when it ran out of steps
-
-
-class _State(NamedTuple):
-    point: Array
-    value: Array
-    gradient: Array
-    hessian: Array
+    here: Derivatives
     trial: Array
     gain: Array  # that the quadratic model predicts for the trial
     radius: Array
@@ -44,72 +48,90 @@ class _State(NamedTuple):
     done: Array
 
 
-def derivatives(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array, Array]:
-    """Value, gradient and Hessian from one pass: `jax.hessian` that keeps its by-products."""
-
-    def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, slope = jax.value_and_grad(function)(x)
-        return slope, (value, slope)
-
-    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
-    return value, slope, hessian
-
-
-def minimise(
-    function: Callable[[Array], Array],
-    start: Array,
-    box: Box,
-    has_run_away: Callable[[Array], Array] = lambda _: False,
-    skip: Array = False,
-) -> Minimum:
-    """Search from `start`. A trial with a value or derivative that is not finite is refused."""
-
-    def step(state: _State) -> _State:
-        value, gradient, hessian = derivatives(function, state.trial)
-        noise = _noise(value)
-        finite = jnp.isfinite(value + jnp.sum(gradient) + jnp.sum(hessian))
-        gained = state.value - value
-        accepted = finite & (gained > 1e-4 * state.gain - noise)
-        length = jnp.max(jnp.abs(state.trial - state.point))
-        radius = jnp.where(gained > 0.5 * state.gain - noise, 4 * state.radius, state.radius)
-        radius = jnp.where(accepted, jnp.minimum(radius, 1e3), length / 3)
-        point, value, gradient, hessian = (
-            jnp.where(accepted, new, old)
-            for new, old in zip((state.trial, value, gradient, hessian), state, strict=False)
-        )
-
-        free = _free(point, gradient, box)
-        slope = jnp.where(free, gradient, 0.0)
-        # Damping in proportion to the gradient fades at a minimum, so convergence stays quadratic.
-        damping = jnp.sqrt(jnp.sum(slope**2)) / jnp.maximum(radius, 1e-300)
-        move = -times(invert(restrict(hessian, free) + damping * jnp.eye(len(point)))[0], slope)
-        size, decrement = jnp.max(jnp.abs(move)), -jnp.sum(move * slope)
-        longest = jnp.minimum(
-            radius, jnp.maximum(_LONGEST_STEP, jnp.max(jnp.abs(point * free)) / 2)
-        )
-        trial = _advance(point, move * jnp.minimum(1.0, longest / size), box)
-        taken = trial - point
-        gain = -jnp.sum(taken * (slope + times(hessian, taken) / 2))
-
-        idle = jnp.where(decrement < _noise(value), state.idle + 1, 0)
-        converged = (idle > 0) & (size < 1e-6) & (size < radius / 100)
-        lost = has_run_away(point) | ~jnp.isfinite(value) | (radius < 1e-12)
-        done = converged | lost | (idle > 3) | (jnp.max(jnp.abs(point * free)) > _FARTHEST)
-        gain, steps = jnp.maximum(gain, 0.0), state.steps + 1
-        return _State(point, value, gradient, hessian, trial, gain, radius, idle, steps, done)
-
-    start = jnp.clip(start, *box)
-    zero, count = jnp.zeros(()), jnp.zeros((), int)
-    first = _State(
-        start, zero + jnp.inf, 0 * start, jnp.eye(len(start)), start, zero, zero + 1, count, count,
-        jnp.asarray(skip),
-    )  # fmt: skip
-    last = lax.while_loop(lambda state: ~state.done & (state.steps < MOST_STEPS), step, first)
-    return _conclude(last, box, has_run_away(last.point))
+class Minimum(NamedTuple):
+    point: Array
+    value: Array
+    hessian: Array
+    extra: Any  # the objective's by-products
+    free: Array  # the coordinates that no bound holds
+    settled: Array  # no step can lower the value, though the point may lie on a flat ridge
+    regular: Array  # a strict local minimum at a finite point
+    exhausted: Array  # the search was still making progress when it ran out of steps
 
 
-def _noise(value: Array) -> Array:
-    return 1e-11 + 1e-13 * jnp.abs(value)
+@np.errstate(all="ignore")
+def minimise(problem: Problem, start: Array, skip: Flag = False, extra: Any = None) -> Minimum:
+    """Search from `start`. `extra` has the form of the objective's by-products."""
+    first = init(xp.clip(start, *problem.box), skip, extra)
+    last = while_loop(
+        lambda s: ~s.done & (s.steps < MOST_STEPS), functools.partial(step, problem), first
+    )
+    return conclude(problem, last)
+
+
+def init(start: Array, skip: Flag = False, extra: Any = None) -> State:
+    zero, count = xp.zeros(()), xp.zeros((), int)
+    nowhere = Derivatives(zero + np.inf, xp.zeros(len(start)), xp.eye(len(start)), extra)
+    return State(start, nowhere, start, zero, zero + 1, count, count, xp.asarray(skip))
+
+
+def step(problem: Problem, state: State) -> State:
+    """Judge the trial, and propose the next. One with a value or slope not finite is refused."""
+    there, box = problem.objective(state.trial), problem.box
+    gained, noise = state.here.value - there.value, _noise(there)
+    finite = xp.isfinite(there.value + there.gradient.sum() + there.hessian.sum())
+    accepted = finite & (gained > 1e-4 * state.gain - noise)
+    grown = choose(gained > 0.5 * state.gain - noise, 4 * state.radius, state.radius)
+    shrunk = abs(state.trial - state.point).max() / 3
+    radius, point, here = choose(
+        accepted, (xp.minimum(grown, 1e3), state.trial, there), (shrunk, state.point, state.here)
+    )
+
+    free = _free(point, here.gradient, box)
+    slope, curvature = xp.where(free, here.gradient, 0.0), abs(here.hessian.diagonal())
+    # Damping in proportion to the gradient fades at a minimum, so convergence stays quadratic.
+    damping = xp.sqrt(((slope / (1 + 1e-6 * curvature)) ** 2).sum()) / xp.maximum(radius, 1e-300)
+    move = -times(invert(restrict(here.hessian, free) + damping * xp.eye(len(point)))[0], slope)
+    size, decrement, farthest = abs(move).max(), -(move * slope).sum(), abs(point * free).max()
+    longest = xp.minimum(radius, xp.maximum(_LONGEST_STEP, farthest / 2))
+    trial = _advance(point, move * xp.minimum(1.0, longest / size), box)
+    taken = trial - point
+    gain = xp.maximum(-(taken * (slope + times(here.hessian, taken) / 2)).sum(), 0.0)
+
+    idle = (state.idle + 1) * (decrement < _noise(here))
+    converged = (((idle > 0) & (size < 1e-6)) | (decrement < problem.enough)) & (
+        size < radius / 100
+    )
+    lost = problem.has_run_away(point) | ~xp.isfinite(here.value) | (radius < 1e-14)
+    lost |= (farthest > _FARTHEST) | ((curvature * free).max() > _STEEPEST)
+    return State(
+        point, here, trial, gain, radius, idle, state.steps + 1, converged | lost | (idle > 3)
+    )
+
+
+def conclude(problem: Problem, state: State) -> Minimum:
+    """Judge the end point by the undamped step.
+
+    A small gradient is not enough. Along a ridge to infinity the gradient and the curvature
+    vanish together, and the Newton step stays long.
+    """
+    here, free = state.here, _free(state.point, state.here.gradient, problem.box)
+    slope, hessian = xp.where(free, here.gradient, 0.0), restrict(here.hessian, free)
+    inverse, pivots = invert(hessian + 1e-12 * xp.eye(len(free)))
+    move = -times(inverse, slope)
+    decrement, curvature = -(move * slope).sum(), hessian.diagonal()
+    settled = xp.isfinite(here.value) & (decrement < xp.clip(1e3 * _noise(here), 1e-6, 1e-3))
+    curved = ((pivots > 1e-9) & (pivots > 1e-11 * curvature) & (curvature < _STEEPEST)).all()
+    regular = settled & curved & (abs(move).max() < 1e-4) & (decrement < 1e3 * _noise(here))
+    regular &= ~problem.has_run_away(state.point)
+    polished = xp.clip(state.point + move, *problem.box), here.value - decrement / 2
+    point, value = choose(regular, polished, (state.point, here.value))
+    return Minimum(point, value, here.hessian, here.extra, free, settled, regular, ~state.done)
+
+
+def _noise(here: Derivatives) -> Array:
+    """The rounding error of the value. A steep function magnifies that of its coordinates."""
+    return 1e-11 + 1e-13 * abs(here.value) + 2e-15 * xp.sqrt(abs(here.hessian.diagonal()).max())
 
 
 def _free(point: Array, gradient: Array, box: Box) -> Array:
@@ -119,26 +141,7 @@ def _free(point: Array, gradient: Array, box: Box) -> Array:
 
 def _advance(point: Array, move: Array, box: Box) -> Array:
     """Go along `move` until it ends or meets a bound, and land on that bound exactly."""
-    wall = jnp.where(move < 0, box.lower, box.upper)
-    room = jnp.where((move != 0) & (wall != point), (wall - point) / move, jnp.inf)
-    fraction = jnp.minimum(jnp.min(room), 1.0)
-    return jnp.clip(jnp.where(room <= fraction, wall, point + fraction * move), *box)
-
-
-def _conclude(state: _State, box: Box, ran_away: Array) -> Minimum:
-    """Judge the end point by the undamped step.
-
-    A small gradient is not enough. Along a ridge to infinity the gradient and the curvature
-    vanish together, and the Newton step stays long.
-    """
-    free = _free(state.point, state.gradient, box)
-    slope, hessian = jnp.where(free, state.gradient, 0.0), restrict(state.hessian, free)
-    inverse, pivots = invert(hessian)
-    move = -times(inverse, slope)
-    decrement = -jnp.sum(move * slope)
-    curved = jnp.all((pivots > 1e-9) & (pivots > 1e-11 * jnp.diag(hessian)))
-    regular = curved & (jnp.max(jnp.abs(move)) < 1e-4) & (decrement < 1e3 * _noise(state.value))
-    regular &= jnp.isfinite(state.value) & ~jnp.asarray(ran_away)
-    point = jnp.where(regular, jnp.clip(state.point + move, *box), state.point)
-    value = jnp.where(regular, state.value - decrement / 2, state.value)
-    return Minimum(point, value, state.hessian, free, regular, ~state.done)
+    wall = xp.where(move < 0, box.lower, box.upper)
+    room = xp.where((move != 0) & (wall != point), (wall - point) / move, np.inf)
+    fraction = xp.minimum(room.min(), 1.0)
+    return xp.where(room <= fraction, wall, point + fraction * move).clip(*box)

@@ -1,75 +1,72 @@
-"""Starting points, and users' bounds, in the solver's coordinates."""
+"""Starting points."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.newton import Box
-from nhjax.model.coordinates import Problem, coefs_at, point_of
+from nhjax.model.baseline import FAR_FACE
+from nhjax.model.coordinates import Likelihood, coefs_at, point_of
 from nhjax.model.exposure import expose
 from nhjax.model.structure import Structure
 
 
-class Bounds(NamedTuple):
-    """On the parameters' logs (real parameters as they are). Equal bounds fix a parameter."""
+@SmallKernel
+def start_point(
+    likelihood: Likelihood, row: Array, first: Array, previous: Array, box: Box
+) -> Array:
+    """One cause's start from a row of its family's starts, given the first search's shape.
 
-    lower: Array
-    upper: Array
-    natural_scale: Array = None  # flags bounded scale parameters; None if there are none
-
-    @staticmethod
-    def none(structure: Structure) -> "Bounds":
-        size = len(structure.names)
-        return Bounds(np.full(size, -np.inf), np.full(size, np.inf))
-
-
-def make_box(problem: Problem, bounds: Bounds) -> Box:
-    structure, lower, upper = problem.structure, [], []
-    for cause, block, scaling in zip(
-        structure.causes, structure.blocks, problem.scalings, strict=True
-    ):
-        low, high = cause.split(bounds.lower[block]), cause.split(bounds.upper[block])
-        ends = jnp.stack([cause.family._from_log(low[0]), cause.family._from_log(high[0])])
-        ends = jnp.clip(ends, *cause.family._box())
-        lower += [ends.min(axis=0), low[1], low[2] * scaling.spread]
-        upper += [ends.max(axis=0), high[1], high[2] * scaling.spread]
-    return Box(jnp.concatenate(lower), jnp.concatenate(upper))
-
-
-def start_point(problem: Problem, shape: Array, previous: Array, box: Box) -> Array:
-    """A start with the given shape, for one cause. `previous` is a point in centred coordinates.
-
-    The rate is lowered until no unit's cumulative hazard is implausibly large, because Newton's
-    method comes down a double exponential slowly.
+    Its typical life and slopes are those of the point `previous`, unless that is NaN. The rate is
+    then lowered until no unit's cumulative hazard is implausibly large, because Newton's method
+    comes down a double exponential slowly.
     """
-    structure, (scaling,), (rows,) = problem.structure, problem.scalings, problem.prepared.causes
-    cause, centred = structure.causes[0], (scaling._replace(natural_scale=None),)
-    shapes, scales, slopes = cause.split(np.arange(len(previous)))
-    point = previous.at[shapes].set(shape)
-    point = jnp.clip(point, *box).at[scales].set(point[scales])
-    (coef,) = coefs_at(structure, centred, point)
+    structure, scalings, prepared = likelihood
+    (cause,), (rows,) = structure.causes, prepared.causes
+    centred = Structure((replace(cause, bounded=()),), structure.stresses)
+    if cause.bounded:
+        previous = point_of(centred, scalings, coefs_at(structure, scalings, previous))
+    (low, _, least), (high, _, most) = map(cause.split, box)
+    _, scale, slope = cause.split(jnp.where(jnp.isfinite(previous), previous, 0.0))
+    point = jnp.concatenate(
+        [cause.baseline.start(row, first).clip(low, high), scale, slope.clip(least, most)]
+    )
+    (coef,) = coefs_at(centred, scalings, point)
     log_exposure = expose(cause, coef, rows.history if rows.upper is None else rows.upper)[0].log
-    most = 2 + jnp.log1p(jnp.sum(rows.units))
-    excess = jnp.max(log_exposure) - cause.family._log_inverse(coef.shape, most)
-    coef = coef._replace(scale=coef.scale - jnp.maximum(jnp.nan_to_num(excess), 0.0))
-    if scaling.natural_scale is None:
-        return point_of(structure, centred, (coef,))
+    excess = log_exposure.max() - cause.baseline.log_inverse(
+        coef.shape, 2 + jnp.log1p(rows.units.sum())
+    )
+    excess = jnp.where(excess > 0, excess, 0.0)
+    if not cause.bounded:
+        return point - excess * np.isin(
+            np.arange(len(point)), cause.split(np.arange(len(point)))[1]
+        )
+    point = point_of(structure, scalings, (coef._replace(scale=coef.scale - excess),))
+    return _within_bounds(likelihood, point, box)
 
-    limit, floor = cause.family._limit, box.lower[scales]
-    if limit:  # a floor under the rate shuts out the limit: start where the ridge meets the floor
-        near = coef._replace(shape=cause.family._near_limit(coef.shape, 1))
-        room = jnp.min(point_of(structure, (scaling,), (near,))[scales] - floor)
-        there = cause.family._near_limit(coef.shape, jnp.maximum(1 + room / np.log(10), 0.0))
-        moves = (coef.shape[0] == limit.coordinate) & jnp.isfinite(room)
-        coef = coef._replace(shape=jnp.where(moves, there, coef.shape))
 
-    # Where `a` is held, the slopes must bring the rate at the test's stresses to the same place.
-    point = point_of(structure, (scaling,), (coef,))
-    clipped = jnp.clip(point, *box)
-    lever = jax.grad(lambda x: coefs_at(structure, (scaling,), x)[0].scale[0])(clipped)[slopes]
+def _within_bounds(likelihood: Likelihood, point: Array, box: Box) -> Array:
+    """Meet the bounds on the rate, and keep the rate at the test's stresses where it is."""
+    structure, scalings, _ = likelihood
+    cause, wanted = structure.causes[0], jnp.asarray(point)
+    shapes, scales, slopes = cause.split(np.arange(len(point)))
+    if cause.baseline.limit:  # near the limit, slide along the ridge
+        exponent, gaps = (
+            cause.baseline.exponent(point[shapes]),
+            (point - jnp.clip(point, *box))[scales],
+        )
+        slid = jnp.clip(point[0] + gaps[jnp.argmax(abs(gaps))] / exponent, 0.0, None)
+        slid = jnp.where(point[0] > 3, slid.clip(box.lower[0], box.upper[0]), point[0])
+        moved = wanted.at[0].set(slid).at[scales].add((point[0] - slid) * exponent)
+        on_bound = abs(moved - jnp.clip(point, *box)) < 1e-9
+        wanted = jnp.where(on_bound, jnp.clip(point, *box), moved)
+    clipped = jnp.clip(wanted, *box)
+    lever = jax.grad(lambda x: coefs_at(structure, scalings, x)[0].scale[0])(clipped)[slopes]
     lever = jnp.where(box.lower[slopes] < box.upper[slopes], lever, 0.0)
-    shortfall = (point - clipped)[scales[0]]
-    return clipped.at[slopes].add(shortfall * lever / (jnp.sum(lever**2) + 1e-2))
+    shortfall = (wanted - clipped)[scales[0]]
+    moved = clipped.at[slopes].add(shortfall * lever / (jnp.sum(lever**2) + 1e-2))
+    return jnp.where(point[0] == FAR_FACE, point, jnp.clip(moved, *box))

@@ -39,4 +39,4 @@ ADVICE = {
 
 
 def has_estimate(status: Array) -> Array:
-    return status <= Status.BOUNDARY
+    return status <= int(Status.BOUNDARY)

@@ -8,14 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._jax import Array, array_module
+from nhjax._jax import Array, Flag, array_module
 from nhjax.model.structure import Coefs, Structure
+from nhjax.numerics.drivers import each
 
 Reader = Callable[[Structure, Coefs, Array, Any], Array]
 
 # Each maps the whole real line, rising, onto a quantity's range.
 _FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
     "identity": lambda xp, u: u,
+    "logged": lambda xp, u: u,  # the log of a positive quantity
     "unknown": lambda xp, u: u,  # a user's function, whose range is not known
     "log": lambda xp, u: xp.exp(u),
     "survival": lambda xp, u: xp.exp(-xp.exp(-u)),
@@ -31,8 +33,15 @@ class Estimand:
     read: Reader = field(metadata={"static": True})
     link: str = field(metadata={"static": True})
     at: Array  # a time, a probability or an index; an array of them in a band
-    paths: Any = None
-    may_run_away: Array = False  # whether it can lack a finite limit at a family's boundary
+    paths: Any = None  # of stress; or a Snapshot of the user's function
+    may_run_away: Flag = False  # whether it can lack a finite limit at a family's boundary
+    # For a reliability: how to read it, and the quantile that is its inverse.
+    inverse: tuple[Reader, Reader] | None = field(default=None, metadata={"static": True})
+
+    @property
+    def is_of_parameters(self) -> bool:
+        """Whether it reads the natural parameters, which are not finite at a family's limit."""
+        return getattr(self.read, "uses_natural_parameters", False)
 
     def scaled(self, structure: Structure, coefs: Coefs) -> Array:
         return self.read(structure, coefs, self.at, self.paths)
@@ -44,20 +53,23 @@ class Estimand:
     def value(self, structure: Structure, coefs: Coefs) -> Array:
         return self.unscale(self.scaled(structure, coefs))
 
-    def each(self, function: Callable[["Estimand"], Any], in_turn: bool = False) -> Any:
-        """Apply a function of a scalar target over a vector of `at`, at once or in turn."""
+    def flat(self) -> "Estimand":
+        """The same with `at` and its flags as vectors."""
+        at, flags = array_module(self.at).ravel(self.at), self.may_run_away
+        return replace(self, at=at, may_run_away=flags | np.zeros(len(at), bool))
 
-        def one(pair: tuple[Array, Array]) -> Any:
+    def each(self, function: Callable[["Estimand"], Any], in_turn: bool = False) -> Any:
+        """Apply a function of a scalar estimand over a vector of `at`, at once or in turn."""
+
+        def one(pair: tuple[Array, Flag]) -> Any:
             return function(replace(self, at=pair[0], may_run_away=pair[1]))
 
-        pairs = self.at, jnp.broadcast_to(self.may_run_away, self.at.shape)
-        return jax.lax.map(one, pairs) if in_turn else jax.vmap(one)(pairs)
+        pairs = self.flat().at, self.flat().may_run_away
+        return each(one, pairs) if in_turn else jax.vmap(one)(pairs)
 
-    def limit(self, structure: Structure, coefs: Coefs, on_boundary: Array) -> Array:
-        """The scaled value, or its limit (perhaps infinite) where `laws` are on the boundary."""
-        if not getattr(self.read, "uses_natural_parameters", False) or not any(
-            cause.family._limit for cause in structure.causes
-        ):
+    def limit(self, structure: Structure, coefs: Coefs, on_boundary: Flag) -> Array:
+        """The scaled value, or its limit (perhaps infinite) where `coefs` are on the boundary."""
+        if not (self.is_of_parameters and structure.limited):
             return self.scaled(structure, coefs)
         # Not too near: a user's formula, such as (1 + rate * t)**shape, would lose its digits.
         exact, far, mid, near = jax.vmap(

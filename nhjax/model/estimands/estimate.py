@@ -26,7 +26,7 @@ class Estimate:
     level: float
     method: str
     notes: tuple[str, ...] = ()
-    mcse: Array = None
+    mcse: Array | None = None
 
     def __str__(self) -> str:
         value, lower, upper = (

@@ -1,15 +1,17 @@
 """The things that users want to know, stated once for fits, posteriors, studies and plans."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, TypeAlias
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax.compiled.snapshot import SCALAR, take
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown
 from nhjax.model.binding import check_names, path_at
@@ -28,15 +30,18 @@ class Quantity:
     _read: ClassVar[Any]  # a Reader
     _link: ClassVar[str] = "log"
 
-    def __init__(self, at: Array, stress: Any, cause: Any) -> None:
+    def __init__(self, at: Array | None, stress: Any, cause: Any) -> None:
         self._at, self.stress, self.cause = at, stress, cause
 
     def estimand_for(self, structure: Structure) -> Estimand:
-        read = type(self)._read
+        read, inverse = type(self)._read, readers.quantile
         if self.cause is not None:
-            read = readers.OneCause(read, cause_index(structure, self.cause))
+            read, inverse = (
+                readers.OneCause(x, cause_index(structure, self.cause)) for x in (read, inverse)
+            )
         at = np.array(0.0) if self._at is None else self._at
-        return Estimand(read, self._link, at, self._paths(structure))
+        pair = (read, inverse) if self._link == "survival" else None
+        return Estimand(read, self._link, at, self._paths(structure), inverse=pair)
 
     def _paths(self, structure: Structure) -> Any:
         return path_at(structure, self.stress)
@@ -120,7 +125,7 @@ class Scale(Quantity):
             raise DataError("stress: a scale needs a constant stress. Use Quantile for a profile.")
         if self.cause is None and len(structure.causes) > 1:
             raise DataError("cause is missing: each competing cause has its own scale. Name one.")
-        return replace(estimand, may_run_away=any(c.family._limit for c in structure.causes))
+        return replace(estimand, may_run_away=bool(structure.limited))
 
 
 class CumulativeIncidence(Quantity):
@@ -153,7 +158,7 @@ class Log(Quantity):
 
     def estimand_for(self, structure: Structure) -> Estimand:
         inner = resolve(self.quantity, structure)
-        return replace(inner, read=readers.Logged(inner.read, inner.link), link="identity")
+        return replace(inner, read=readers.Logged(inner.read, inner.link), link="logged")
 
     def __repr__(self) -> str:
         return f"Log({describe(self.quantity)})"
@@ -183,14 +188,9 @@ def cause_index(structure: Structure, cause: Any) -> int:
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
 
 
-def runaway_parameters(structure: Structure) -> list[str]:
-    """The parameters that have no finite estimate at their family's limit."""
-    names = []
-    for cause in structure.causes:
-        if cause.family._limit:
-            shape, scale, _ = cause.split(cause.names)
-            names += [shape[0], *scale]
-    return names
+def _runs_away(structure: Structure, name: str) -> bool:
+    """Whether a parameter has no finite estimate at its family's limit."""
+    return any(name in (c.names[0], *c.split(c.names)[1]) for c, _ in structure.limited)
 
 
 def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
@@ -200,26 +200,29 @@ def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
         check_names(structure, {quantity: None}, "quantity")
         index = structure.names.index(quantity)
         link = "log" if structure.positive[index] else "identity"
-        runs = quantity in runaway_parameters(structure)
+        runs = _runs_away(structure, quantity)
         return Estimand(readers.Parameter(), link, np.array(index), None, runs)
     if not callable(quantity) or isinstance(quantity, type):
         raise DataError(
             "quantity must be a parameter's name, a quantity such as nh.Quantile(0.1), or a "
             f"function of the params dict, not {quantity!r}."
         )
-    with jax.enable_x64():
-        params = dict.fromkeys(structure.names, jax.ShapeDtypeStruct((), np.float64))
-        try:
-            shape = jax.eval_shape(lambda p: jax.numpy.asarray(quantity(p)), params).shape
-        except KeyError as error:
-            check_names(structure, {error.args[0]: None}, "quantity")
-            raise
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise DataError(
-                "quantity must be a JAX function: use jax.numpy in place of NumPy, math and `if`."
-            ) from error
+    try:
+        snapshot = take(
+            "quantity",
+            functools.partial(_as_array, quantity),
+            dict.fromkeys(structure.names, SCALAR),
+        )
+    except KeyError as error:
+        check_names(structure, {error.args[0]: None}, "quantity")
+        raise
+    shape = snapshot.trace.results.shape
     index_of_each = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-    return Estimand(readers.Function(quantity), "unknown", index_of_each, None, True)
+    return Estimand(readers.Function(), "unknown", index_of_each, snapshot, True)
+
+
+def _as_array(function: Callable[[dict[str, Array]], Array], params: dict[str, Array]) -> Array:
+    return jnp.asarray(function(params), float)
 
 
 def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -> Estimand:
@@ -227,6 +230,13 @@ def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -
     if np.ndim(estimand.at):
         raise DataError(f"{argument} has several values. Give one quantity for each.")
     return estimand
+
+
+def is_hazard(estimand: Estimand) -> bool:
+    read = estimand.read
+    while isinstance(read, readers.OneCause | readers.Logged):
+        read = read.read
+    return read is readers.hazard
 
 
 def describe(quantity: AnyQuantity) -> str:

@@ -1,12 +1,12 @@
-"""How each quantity is read from the laws, on the scale of its link."""
+"""How each quantity is read from the coefficients, on the scale of its link."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
 
 from nhjax._jax import Array
+from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.path import Path
 from nhjax.model import life
 from nhjax.model.estimands.estimand import Estimand, Reader
@@ -56,7 +56,7 @@ class InverseRate:
     def __call__(self, structure: Structure, coefs: Coefs, _: Array, path: Path) -> Array:
         (cause,), (coef,) = structure.causes, structure.near_limit(coefs, 25)
         log_rate = cause.log_rate(coef, cause.covariates(path.level[:, 0, 0], coef.reference))
-        return cause.family._shift(coef.shape) - log_rate
+        return cause.baseline.shift(coef.shape) - log_rate
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Function:
-    function: Callable[[dict[str, Array]], Array]
     uses_natural_parameters: ClassVar[bool] = True
 
-    def __call__(self, structure: Structure, coefs: Coefs, index: Array, _: None) -> Array:
-        return jnp.ravel(jnp.asarray(self.function(structure.params(coefs)), float))[index]
+    def __call__(self, structure: Structure, coefs: Coefs, index: Array, users: Snapshot) -> Array:
+        return jnp.ravel(users(structure.params(coefs)))[index]

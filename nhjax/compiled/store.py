@@ -1,0 +1,165 @@
+"""Compiled programs on disk, so that a new process neither traces nor compiles them again.
+
+An entry is a SHA-256 checksum and then a compressed pickle. Its name is a digest of all that the
+program depends on, so no other version or CPU finds it. Loading one runs its code: the folder is
+used only if nobody but its owner can write to it.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import re
+import sys
+import tempfile
+import threading
+import types
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+import platformdirs
+from jax.experimental import serialize_executable
+
+from nhjax._files import write_atomically
+
+VARIABLE = "NHJAX_CACHE"
+MOST_BYTES = 500_000_000
+_ENTRY = re.compile(r"\.?[0-9a-f]{64}\.bin(\..*\.partial)?")
+_FALSE_ALARM = b"cpu_aot_loader"
+
+Program = tuple[Any, Any]  # an executable on flat arrays, and the tree of its results
+_stderr_lock = threading.Lock()
+
+
+class _Foreign(Exception):
+    """Part of a key is not ours, so nothing says that it is the same in another process."""
+
+
+def entry_for(key: Any) -> Path | None:
+    """Where the program belongs; None if it is not to be stored."""
+    given = os.environ.get(VARIABLE)
+    if given is not None and given.strip().lower() in ("", "0", "off"):
+        return None
+    try:
+        base = Path(given).expanduser() if given else platformdirs.user_cache_path("nhjax")
+        folder = base / "compiled"
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+        if hasattr(os, "geteuid") and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
+            return None
+        text = repr((software(), _hardware(), os.environ.get("XLA_FLAGS"), _described(key)))
+    except (OSError, RuntimeError, _Foreign):
+        return None
+    return folder / f"{hashlib.sha256(text.encode()).hexdigest()}.bin"
+
+
+def load(entry: Path) -> Program | None:
+    try:
+        content = entry.read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        *parts, tree = pickle.loads(zlib.decompress(content[32:]))
+        with _without_false_alarms():
+            devices = jax.local_devices()[:1]
+            executable = serialize_executable.deserialize_and_load(
+                *parts, execution_devices=devices
+            )
+    except Exception:  # whatever is wrong with an entry, compiling again replaces it
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(entry)
+    return executable, tree
+
+
+def save(entry: Path, program: Program) -> None:
+    """Store a program, and drop those that were used longest ago. Failure only costs time."""
+    with contextlib.suppress(Exception):
+        content = pickle.dumps((*serialize_executable.serialize(program[0]), program[1]))
+        content = zlib.compress(content, 1)
+        with write_atomically(entry, durable=False) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        found, total = [], 0
+        for own in os.scandir(entry.parent):
+            with contextlib.suppress(OSError):  # another process may have just dropped it
+                found += [(own.stat(), own.path)] if _ENTRY.fullmatch(own.name) else []
+        for status, path in sorted(found, key=lambda pair: -pair[0].st_mtime):
+            if (total := total + status.st_size) > MOST_BYTES:
+                Path(path).unlink(missing_ok=True)
+
+
+def compile_quietly(lowered: Any, options: dict[str, Any]) -> Any:
+    """A user's own JAX cache raises the same false alarm as ours does."""
+    has_cache = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+    with _without_false_alarms() if has_cache else contextlib.nullcontext():
+        return lowered.compile(options)
+
+
+@functools.cache
+def software() -> str:
+    """A digest of nhjax's source, and of the versions that shape its programs."""
+    digest = hashlib.sha256(
+        repr((sys.version, jax.__version__, jaxlib.__version__, np.__version__)).encode()
+    )
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _hardware() -> list[str]:
+    try:
+        with open("/proc/cpuinfo") as file:
+            lines = file.read(20_000).split("\n\n")[0].splitlines()
+        cpu = [x for x in lines if re.match("vendor|cpu family|model|flags|Features|CPU |isa", x)]
+    except OSError:
+        cpu = []
+    devices = jax.local_devices()
+    cpu = cpu or [platform.node(), platform.processor()]  # unknown, so trust this machine alone
+    own = [platform.system(), platform.machine(), devices[0].client.platform_version]
+    return [*cpu, *own, *(device.device_kind for device in devices)]
+
+
+def _described(part: Any) -> Any:
+    """Plain values that say the same in every process."""
+    if part is None or isinstance(part, str | bytes | int | float | np.generic | np.dtype):
+        return part
+    if isinstance(part, tuple | list):
+        return [_described(one) for one in part]
+    if isinstance(part, jax.tree_util.PyTreeDef):
+        return _described((part.node_data(), part.children()))
+    kind = part if isinstance(part, type | types.FunctionType) else type(part)
+    name = f"{kind.__module__}.{kind.__qualname__}"
+    if "<" in name or not name.startswith(
+        "nhjax." if kind is not part else ("nhjax.", "builtins.")
+    ):
+        raise _Foreign
+    if kind is part:
+        return name
+    if dataclasses.is_dataclass(part):
+        return name, _described(
+            [getattr(part, f.name) for f in dataclasses.fields(part) if f.compare]
+        )
+    return name, _described(sorted(vars(part).items()))
+
+
+@contextlib.contextmanager
+def _without_false_alarms() -> Iterator[None]:
+    """XLA takes its own tuning flags for CPU features, and logs an error on each load."""
+    with _stderr_lock, tempfile.TemporaryFile() as caught:
+        saved = os.dup(2)
+        os.dup2(caught.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+            caught.seek(0)
+            os.write(2, b"".join(line for line in caught if _FALSE_ALARM not in line))

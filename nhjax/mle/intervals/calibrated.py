@@ -1,0 +1,132 @@
+"""Profile intervals whose cut-offs come from repeating the test (Jeng and Meeker 2000).
+
+Each resample gives the signed root of the deviance at the value that it was drawn under. Its
+quantiles take the place of the normal scores.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax.compiled.kernel import Kernel
+from nhjax.mle.intervals import bootstrap
+from nhjax.mle.intervals.climb import widest, width_of
+from nhjax.mle.intervals.height import Height, pull_toward
+from nhjax.mle.intervals.profile import End, profile_end
+from nhjax.mle.intervals.terrain import Terrain
+from nhjax.mle.solver.constraints import make_box
+from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.status import Status
+from nhjax.model.coordinates import Likelihood, coefs_at
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import each, scan, xp
+
+
+class Calibrated(NamedTuple):
+    end: End
+    status: Array  # of each resample in the last round
+
+
+def rounds_for(structure: Structure, estimand: Estimand) -> int:
+    """How often to resample anew at each end, because the root's distribution moves with it."""
+    moves = estimand.link in ("unknown", "logit") or (
+        estimand.is_of_parameters and structure.limited
+    )
+    return 3 if estimand.inverse else 2 if moves else 0
+
+
+@np.errstate(all="ignore")
+def calibrated_ends(
+    terrain: Terrain,
+    estimand: Estimand,
+    resampling: bootstrap.Resampling,
+    chances: Array,
+    scores: Array,
+    rounds: int,
+) -> Calibrated:
+    """The ends with these `chances` below them, for which the normal `scores` are a first guess."""
+
+    def calibrate(point: Array, chances: Array) -> tuple[Array, Array]:
+        status, roots = _roots(
+            terrain._replace(maxima=[], limits=[], thresholds=[], probes=[]),
+            estimand,
+            point,
+            resampling,
+        )
+        return -bootstrap.order_statistics(roots[:, None], status, 1 - chances)[:, 0], status
+
+    if not rounds:
+        scores, status = calibrate(terrain.solution.point, chances)
+        return Calibrated(
+            each(lambda score: profile_end(terrain, estimand, score), scores),
+            xp.tile(status, (len(scores), 1)),
+        )
+
+    def one_end(pair: tuple[Array, Array]) -> Calibrated:
+        def again(score: Array, _: Array) -> tuple[Array, Array]:
+            end = profile_end(terrain, estimand, score)
+            (new,), status = calibrate(end.point, pair[0][None])
+            is_open = xp.isinf(end.scaled)
+            return xp.where(is_open, score, new + 0 * end.scaled), xp.where(is_open, 0, status)
+
+        score, statuses = scan(again, pair[1], np.arange(rounds))
+        return Calibrated(profile_end(terrain, estimand, score), statuses.max(axis=0))
+
+    return each(one_end, (chances, scores))
+
+
+@Kernel
+def _roots(
+    terrain: Terrain, estimand: Estimand, point: Array, resampling: bootstrap.Resampling
+) -> tuple[Array, Array]:
+    """Each resample's status and signed root, for tests repeated at `point`."""
+    structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
+    if estimand.inverse:  # a reliability is no pivot, but the quantile that meets it is
+        chance, time = estimand.inverse
+        p = -jnp.expm1(
+            -jnp.exp(
+                -chance(
+                    structure, coefs_at(structure, scalings, point), estimand.at, estimand.paths
+                )
+            )
+        )
+        estimand, point = replace(estimand, read=time, link="log", at=p), terrain.solution.point
+    height = Height(structure, scalings, estimand)
+    there = height.at(point)
+    width = width_of(terrain, there.gradient)
+    if estimand.link == "unknown":
+        height = height._replace(unit=jnp.maximum(abs(there.value), width))
+        there = height.at(point)
+    width = jnp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
+
+    def root(likelihood: Likelihood, _: Rows, free: Solution) -> tuple[Array, Array]:
+        box, several = (
+            make_box(likelihood, resampling.bounds),
+            len(free.rivals) > len(structure.causes),
+        )
+        skip = (free.status > Status.BOUNDARY) | ~(width > 0)
+        starts = jnp.stack([point, free.point] if several else [point])
+        runs = each(
+            lambda x: pull_toward(likelihood, box, height, x, there.value, width, skip), starts
+        )
+        # The root is nearly straight, so one step along its slope closes the gap to the aim.
+        drop, rest = (
+            jnp.maximum(free.loglik + runs.minus_loglik, 0.0),
+            runs.pull * (there.value - runs.height),
+        )
+        squares = jnp.where(
+            runs.settled, 2 * (drop + rest) + rest * jnp.fmin(rest / drop / 2, 1.0), jnp.inf
+        )
+        best = jnp.argmin(squares)
+        signed = jnp.where(width == 0, 0.0, -jnp.sign(runs.pull[best]) * jnp.sqrt(squares[best]))
+        failed = jnp.where(jnp.isfinite(signed), 0, int(Status.NOT_CONVERGED))
+        return jnp.maximum(free.status, failed), signed
+
+    return bootstrap.refit(
+        structure, coefs_at(structure, scalings, point), resampling, root, scalings
+    )

@@ -1,0 +1,92 @@
+"""Terrain: what all profile searches of one fit share, whatever the quantity."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax.mle.solver.constraints import Bounds, box_at, make_box
+from nhjax.mle.solver.maximise import Solution, with_block
+from nhjax.mle.solver.newton import Box, Problem, minimise
+from nhjax.mle.solver.starts import start_point
+from nhjax.mle.solver.threshold import approach_threshold
+from nhjax.model.coordinates import Likelihood
+from nhjax.numerics.drivers import each, xp
+from nhjax.numerics.linalg import invert, restrict
+
+
+class Summit(NamedTuple):
+    """A maximum, or the best point in a limit. Each may have its own stretch of an interval."""
+
+    point: Array
+    shortfall: Array  # of its log-likelihood; NaN if there is no such summit
+    beside: Array  # a point near it from which the natural parameters can move
+
+
+class Terrain(NamedTuple):
+    likelihood: Likelihood
+    box: Box
+    solution: Solution
+    metric: Array  # like the covariance, but finite in flat directions
+    maxima: list[Summit]
+    limits: list[Summit]
+    thresholds: list[Summit]
+    probes: list[Annotated[Array, "starts parameters"]]  # a stretch need not have a summit
+
+    def root(self, minus_loglik: Array) -> Array:
+        """The root of the deviance."""
+        return xp.sqrt(xp.maximum(2 * (self.solution.loglik + minus_loglik), 0.0))
+
+    def spokes(self, score: Array) -> Annotated[Array, "starts parameters"]:
+        """Points on each side of the estimate along each coordinate, near the cut-off and beyond."""
+        moves = score * self.metric / xp.sqrt(self.metric.diagonal())[:, None]
+        moves = xp.vstack([k * moves for k in (0.7, -0.7, 2.5, -2.5)])
+        return xp.clip(
+            self.solution.point + moves,
+            *box_at(self.likelihood.structure, self.box, self.solution.point),
+        )
+
+
+@np.errstate(all="ignore")
+def survey(likelihood: Likelihood, bounds: Bounds, solution: Solution) -> Terrain:
+    structure, box, point = likelihood.structure, make_box(likelihood, bounds), solution.point
+    metric = invert(restrict(solution.hessian, box.lower < box.upper) + 0.05 * xp.eye(len(point)))[
+        0
+    ]
+    terrain = Terrain(
+        likelihood, box, solution, metric, [Summit(point, xp.zeros(()), point)], [], [], []
+    )
+    for rival, shortfall in zip(solution.rivals, solution.shortfalls, strict=True):
+        seen = xp.array([abs(rival - summit.point).max() < 1e-3 for summit in terrain.maxima]).any()
+        if len(solution.rivals) > len(structure.causes):
+            terrain.maxima.append(Summit(rival, xp.where(seen, np.nan, shortfall), rival))
+    for index in range(len(structure.causes)):
+        _add_cause(terrain, index)
+    return terrain
+
+
+def _add_cause(terrain: Terrain, index: int) -> None:
+    likelihood, box, solution, *_ = terrain
+    structure, own = likelihood.structure, likelihood.only(index)
+    cause, block = structure.causes[index], structure.blocks[index]
+
+    def moved(row: Array, point: Array = solution.point) -> Array:
+        arguments = cause.split(point[block])[0], point[block], box.part(block)
+        return with_block(point, block, start_point(own, row, *arguments))
+
+    if len(cause.baseline.starts) > 1:
+        terrain.probes.append(each(moved, cause.baseline.starts))
+    if cause.baseline.limit:
+        there, beside = cause.baseline.limit_rows
+        start = moved(there)
+        held = box_at(structure, box, start).hold(np.arange(len(start)) == block.start, start)
+        shut = start[block.start] != cause.baseline.face
+        found = minimise(Problem(likelihood.derivatives, held), start, shut)
+        terrain.limits.append(
+            Summit(found.point, solution.loglik + found.value, moved(beside, found.point))
+        )
+    if cause.baseline.has_threshold and likelihood.prepared.node_weights is None:
+        stages = approach_threshold(own, box.part(block), solution.point[block])
+        before, last = (with_block(solution.point, block, x) for x in stages.point[-2:])
+        shortfall = stages.value[-1] - own.derivatives(solution.point[block]).value
+        terrain.thresholds.append(Summit(last, shortfall, before))

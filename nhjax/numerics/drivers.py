@@ -1,0 +1,84 @@
+"""One algorithm, two drivers.
+
+Code that uses `xp` and these loops runs on NumPy and Python for one fit, where compiling a loop
+would cost far more than running it. Inside a kernel the same code runs on `jax.numpy` and `lax`.
+"""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
+from operator import itemgetter
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from nhjax._jax import Flag
+
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+_in_kernel = contextvars.ContextVar("in_kernel", default=False)
+in_kernel = _in_kernel.get
+
+
+@contextlib.contextmanager
+def kernel_mode(on: bool = True) -> Iterator[None]:
+    token = _in_kernel.set(on)
+    try:
+        yield
+    finally:
+        _in_kernel.reset(token)
+
+
+class _Arrays:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp if in_kernel() else np, name)
+
+
+xp = _Arrays()
+
+
+def while_loop(
+    going: Callable[[State], Flag], step: Callable[[State], State], state: State
+) -> State:
+    if in_kernel():
+        return lax.while_loop(going, step, state)
+    while going(state):
+        state = step(state)
+    return state
+
+
+def scan(
+    step: Callable[[State, Any], tuple[State, Result]], state: State, items: Any
+) -> tuple[State, Result]:
+    size, results = len(jax.tree.leaves(items)[0]), []
+    if in_kernel() and size > 1:
+        return lax.scan(step, state, items)
+    for index in range(size):
+        state, result = step(state, jax.tree.map(itemgetter(index), items))
+        results.append(result)
+    return state, jax.tree.map(lambda *parts: xp.array(parts), *results)
+
+
+def each(function: Callable[[Any], Result], items: Any) -> Result:
+    """The results for one item after another, stacked."""
+    return scan(lambda _, item: (None, function(item)), None, items)[1]
+
+
+def choose(flag: Flag, first: State, second: State) -> State:
+    if in_kernel():
+        return jax.tree.map(lambda a, b: jnp.where(flag, a, b), first, second)
+    return first if flag else second
+
+
+def in_batches(function: Callable[[Any], Result], inputs: Any, lanes: int | None) -> Result:
+    """`vmap`, some lanes at a time. The padding keeps it to one compiled copy."""
+    size = len(jax.tree.leaves(inputs)[0])
+    if lanes is None or lanes >= size:
+        return jax.vmap(function)(inputs)
+    index = np.minimum(np.arange(-(-size // lanes) * lanes), size - 1).reshape(-1, lanes)
+    results = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
+    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], results)
