@@ -22,9 +22,8 @@ def _motorettes() -> tuple[str, Section]:
 
 
 def _bulbs() -> str:
-    return life_at_use(
-        nh.fit(nh.Model(nh.Weibull(), nh.InversePower()), nh.datasets.load("bulbs")), 2
-    ).sentence
+    fit = nh.fit(nh.Model(nh.Weibull(), nh.InversePower()), nh.datasets.load("bulbs"))
+    return life_at_use(fit, 2).sentence
 
 
 def _boundary() -> str:
@@ -53,16 +52,11 @@ def _follow_up() -> tuple[str, Section]:
         groups: list[Any] = [(cool_units, temperature), (60 - cool_units, 220)]
         return [nh.Plan(nh.TypeI(units, 8000), stress) for units, stress in groups]
 
-    pilot, b10 = (
-        nh.fit(WEIBULL, nh.datasets.load("motorettes")),
-        nh.Log(nh.Quantile(0.1, stress=130)),
-    )
-    best = nh.optimize_plan(
-        WEIBULL, pilot, plan, {"cool_units": (5, 55), "temperature": (135, 200)}, b10
-    )
-    return best.summary(), plan_section(best)._replace(
-        title="A follow-up test of 60 motors for 8,000 hours"
-    )
+    pilot = nh.fit(WEIBULL, nh.datasets.load("motorettes"))
+    over = {"cool_units": (5, 55), "temperature": (135, 200)}
+    best = nh.optimize_plan(WEIBULL, pilot, plan, over, nh.Log(nh.Quantile(0.1, stress=130)))
+    title = "A follow-up test of 60 motors for 8,000 hours"
+    return best.summary(), plan_section(best)._replace(title=title)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -73,20 +67,15 @@ def run(options: argparse.Namespace) -> None:
     # Compiling is most of the time, so later steps compile while earlier ones print.
     with ThreadPoolExecutor(2) as pool:
         motorettes, posterior = pool.submit(_motorettes), pool.submit(_posterior)
-        bulbs, boundary, follow_up = (
-            pool.submit(_bulbs),
-            pool.submit(_boundary),
-            pool.submit(_follow_up),
-        )
+        bulbs, boundary = pool.submit(_bulbs), pool.submit(_boundary)
+        follow_up = pool.submit(_follow_up)
         show("1. Motor insulation, tested at 150 to 220 C", motorettes.result()[0])
         show("2. Light bulbs, under a voltage step", bulbs.result())
         show("3. The same motors under NH, whose estimate does not exist", boundary.result())
         show("4. An NH posterior for the repairable-system data", posterior.result())
         show("5. A study of the NH estimator: 50 units, 20 failures")
         print(_study())
-        show(
-            "6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C",
-            follow_up.result()[0],
-        )
-    write_text(options.report, page([motorettes.result()[1], follow_up.result()[1]]))
+        summary, section = follow_up.result()
+        show("6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C", summary)
+    write_text(options.report, page([motorettes.result()[1], section]))
     print(f"\nWrote {options.report}")

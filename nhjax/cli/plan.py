@@ -34,12 +34,8 @@ def run(options: argparse.Namespace) -> None:
     best = run_file(options.file, _best)
     if options.report:
         nh.write_report(best, options.report)
-    record = {
-        key: getattr(best, key)
-        for key in ("variables", "criterion", "value", "plan", "on_bound", "notes")
-    }
-    record |= {
-        "duration": best.outlook.duration,
-        "stages": [stage._asdict() for stage in best.outlook.stages],
-    }
+    fields = "variables", "criterion", "value", "plan", "on_bound", "notes"
+    record = {field: getattr(best, field) for field in fields}
+    record["duration"] = best.outlook.duration
+    record["stages"] = [stage._asdict() for stage in best.outlook.stages]
     print(to_json(record, 2) if options.json else best.summary())

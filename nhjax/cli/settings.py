@@ -50,10 +50,7 @@ def flat(record: Any, argument: str, leaf: str | None = None) -> dict[str, Any]:
 def filled(record: Any, variables: Mapping[str, Any]) -> Any:
     """`record`, with each text in a number's place worked out: variables and + - * / only."""
     if isinstance(record, dict):
-        return {
-            key: value if key == "type" else filled(value, variables)
-            for key, value in record.items()
-        }
+        return {key: x if key == "type" else filled(x, variables) for key, x in record.items()}
     if isinstance(record, list):
         return [filled(value, variables) for value in record]
     if not isinstance(record, str):

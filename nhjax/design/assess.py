@@ -9,11 +9,11 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
-from nhjax._jax import Array, array_module, is_traced, plain, require_x64
+from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import arms_of
 from nhjax.design.criteria import PlanningValues, assessed, make_criterion, planning_logs
-from nhjax.design.information import expected_yield
+from nhjax.design.information import Yield, expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals.estimate import normal_scores, point_estimates, tail_chances
@@ -43,29 +43,18 @@ def expected_information(model: LifeModel, params: Params, plan: AnyPlan) -> Arr
     logs, arms = parameter_logs(structure, params), arms_of(plan)
     require_x64(logs, arms)
     expected = _expected_yield(structure, logs, arms)
-    if not is_traced(expected) and (
-        reason := why_unidentified(make_outlook(plan, expected), expected)
-    ):
+    if not is_traced(expected) and (reason := why_unidentified(plan, expected)):
         warnings.warn(reason, NhjaxWarning, stacklevel=2)
     per_unit = array_module(logs).exp(-logs * structure.positive)
     return expected.information.sum(axis=0) * per_unit * per_unit[:, None]
 
 
-def evaluate(
+def _assess(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity
-) -> Any:
-    """The criterion's value and the plan's outlook; no outlook under a JAX transformation."""
+) -> tuple[Array, Yield]:
     structure = structure_for(model, plan)
     logs = planning_logs(structure, params)
-    value, expected = assessed(structure, logs, arms_of(plan), make_criterion(criterion, structure))
-    if is_traced(value):
-        return value, None
-    outlook = make_outlook(plan, expected)
-    if reason := why_unidentified(outlook, expected):
-        raise PlanError(reason)
-    if not np.isfinite(value):
-        raise PlanError("The criterion is not finite at these planning values. Check both.")
-    return plain(value), outlook
+    return assessed(structure, logs, arms_of(plan), make_criterion(criterion, structure))
 
 
 def plan_criterion(
@@ -85,13 +74,22 @@ def plan_criterion(
     return evaluate(model, params, plan, criterion)[0]
 
 
+def evaluate(
+    model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity
+) -> tuple[Array, Yield]:
+    """The criterion and the test's yield, checked where they are not traced."""
+    value, expected = _assess(model, params, plan, criterion)
+    if not is_traced(value):
+        if reason := why_unidentified(plan, expected):
+            raise PlanError(reason)
+        if not np.isfinite(value):
+            raise PlanError("The criterion is not finite at these planning values. Check both.")
+    return plain(value), expected
+
+
 def plan_outlook(model: LifeModel, params: PlanningValues, plan: AnyPlan) -> Outlook:
     """The expected duration, and each level's expected failures and chance of having none."""
-    structure = structure_for(model, plan)
-    logs = planning_logs(structure, params)
-    return make_outlook(
-        plan, assessed(structure, logs, arms_of(plan), make_criterion("D", structure))[1]
-    )
+    return make_outlook(plan, _assess(model, params, plan, "D")[1])
 
 
 def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
@@ -105,14 +103,12 @@ def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
         value = float(np.sum((se / values if kind == "relative-A" else se) ** 2))
         if kind == "D" and np.isfinite(se).all():
             logs = fit.log_covariance[np.ix_(free, free)]
-            value = float(
-                np.linalg.slogdet(logs)[1] + 2 * np.sum(np.log(se) - np.log(np.diag(logs)) / 2)
-            )
+            value = np.linalg.slogdet(logs)[1] + np.sum(2 * np.log(se) - np.log(np.diag(logs)))
     if not math.isfinite(value):
         raise FitError(
             "The fit is on a boundary or bound, so this is not finite. Use a quantity's variance."
         )
-    return value
+    return float(value)
 
 
 def plan_efficiency(
@@ -127,9 +123,8 @@ def plan_efficiency(
     `best` is a plan or an `OptimalPlan`. The criterion is the latter's, or "D", unless given.
     """
     criterion = getattr(best, "criterion", "D") if criterion is None else criterion
-    own, ideal = (
-        plan_criterion(model, params, p, criterion) for p in (plan, getattr(best, "plan", best))
-    )
+    own = float(plan_criterion(model, params, plan, criterion))
+    ideal = float(plan_criterion(model, params, getattr(best, "plan", best), criterion))
     structure = structure_for(model, plan)
     is_d = make_criterion(criterion, structure).kind == "D"
     return math.exp((ideal - own) / len(structure.names)) if is_d else ideal / own
@@ -149,19 +144,14 @@ def sample_size(
 
     Give one of `factor`, for an interval from estimate / factor to estimate * factor, and `se`.
     """
-    if (factor is None) == (se is None) or (
-        factor is not None and check.scalar(factor, "factor") <= 1
-    ):
+    if factor is not None and se is None and check.scalar(factor, "factor") > 1:
+        score = float(normal_scores(tail_chances(level, "both"))[1])
+        quantity, se = Log(quantity), math.log(factor) / score
+    elif factor is not None or se is None:
         raise DataError("Give either se, or a factor above 1 such as 1.5.")
-    if factor is not None:
-        quantity, se = (
-            Log(quantity),
-            math.log(factor) / normal_scores(tail_chances(level, "both"))[1],
-        )
     units = sum(one.scheme.n for one in as_plans(plan))
-    return math.ceil(
-        units * plan_criterion(model, params, plan, quantity) / check.positive(se, "se") ** 2
-    )
+    variance = plan_criterion(model, params, plan, quantity)
+    return math.ceil(units * variance / check.positive(se, "se") ** 2)
 
 
 def criterion_curve(
@@ -172,7 +162,7 @@ def criterion_curve(
     criterion: AnyQuantity = "D",
 ) -> Array:
     """The criterion of `make_plan(value)` for each value; inf where the model is unidentified."""
-    curve = []
+    curve: list[Number] = []
     for value in check.finite(check.vector(values, "values"), "values"):
         try:
             with shares_of_units():

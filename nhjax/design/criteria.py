@@ -1,8 +1,8 @@
 """Design criteria. Each is a function of the parameters' covariance; lower is better."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Annotated, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -46,16 +46,13 @@ class Criterion:
         covariance, positive = inverse / size / size[:, None], structure.positive
         if self.kind == "D":
             value = 2 * jnp.sum(logs * positive - jnp.log(size)) - jnp.sum(jnp.log(pivots))
-        elif self.estimand is None:
-            unit = (
-                jnp.exp(logs * positive) if self.kind == "A" else 1 / jnp.where(positive, 1.0, logs)
-            )
-            value = jnp.sum(jnp.diag(covariance) * unit**2)
-        else:
-            slope = jax.jacfwd(lambda x: self.estimand.value(structure, structure.to_coefs(x)))(
-                logs
-            )  # type: ignore[union-attr]
+        elif (estimand := self.estimand) is not None:
+            slope = jax.jacfwd(lambda x: estimand.value(structure, structure.to_coefs(x)))(logs)
             value = jnp.sum(covariance * slope * slope[:, None])
+        elif self.kind == "A":
+            value = jnp.sum(jnp.diag(covariance) * jnp.exp(logs * positive) ** 2)
+        else:
+            value = jnp.sum(jnp.diag(covariance) / jnp.where(positive, 1.0, logs) ** 2)
         return jnp.where(jnp.all(pivots > 1e-13), value, jnp.inf)
 
     def on_log_scale(self, value: Array) -> Array:
@@ -78,9 +75,7 @@ def criterion_name(criterion: AnyQuantity) -> str:
     return NAMED[str(criterion)] if is_named else f"variance of {describe(criterion)}"
 
 
-def planning_logs(structure: Structure, params: PlanningValues) -> Array:
-    """(sets, parameters)."""
-    sets: Any = params
+def planning_logs(structure: Structure, params: PlanningValues) -> Annotated[Array, "sets logs"]:
     if isinstance(params, Posterior):
         if params.improper or params.structure.names != structure.names:
             raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
@@ -92,9 +87,8 @@ def planning_logs(structure: Structure, params: PlanningValues) -> Array:
                 "params: this fit is on the boundary, where the information is singular. Plan from "
                 "its posterior, sample_posterior(model, data), or from another family."
             )
-        sets = params.params
-    if isinstance(sets, Mapping) or not isinstance(sets, Sequence) or not sets:
-        sets = [sets]
+        params = params.params
+    sets = params if isinstance(params, Sequence) and params else [cast(Params, params)]
     each = [parameter_logs(structure, one) for one in sets]
     return array_module(each).stack(each)
 

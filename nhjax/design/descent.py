@@ -24,7 +24,7 @@ class Descent(NamedTuple):
     extra: Any  # the function's second result
     trial: Array
     memory: Any
-    steps: Array
+    steps: Array | int
 
     @property
     def is_moving(self) -> Array:
@@ -53,12 +53,9 @@ def descend(function: Callable[[Array], tuple[Array, Any]], start: Array, extra:
         direction *= free & ~(((point <= 0) & (direction > 0)) | ((point >= 1) & (direction < 0)))
         lengths = jnp.linalg.norm(direction) * jnp.linalg.norm(slope)
         direction = jnp.where(jnp.sum(direction * slope) > 1e-3 * lengths, direction, slope)
-        direction *= jnp.minimum(
-            1.0, _LONGEST_STEP / jnp.maximum(jnp.max(jnp.abs(direction)), 1e-300)
-        )
-        ahead = Descent(
-            point, value, gradient, extra, jnp.clip(point - direction, 0, 1), memory, old.steps
-        )
+        direction /= jnp.maximum(jnp.max(jnp.abs(direction)) / _LONGEST_STEP, 1.0)
+        trial = jnp.clip(point - direction, 0, 1)
+        ahead = Descent(point, value, gradient, extra, trial, memory, old.steps)
 
         # A start with no finite value moves toward the lower bounds: earlier changes get reached.
         shorter = jnp.where(old.value < jnp.inf, (3 * old.point + point) / 4, point / 3)
@@ -66,7 +63,6 @@ def descend(function: Callable[[Array], tuple[Array, Any]], start: Array, extra:
         new = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), ahead, back)
         return new._replace(steps=old.steps + 1)
 
-    first = Descent(
-        start + 1, jnp.array(jnp.inf), 0 * start, extra, start, quasi_newton.init(start), 0
-    )
+    memory = quasi_newton.init(start)
+    first = Descent(start + 1, jnp.array(jnp.inf), 0 * start, extra, start, memory, 0)
     return lax.while_loop(lambda state: state.is_moving & (state.steps < _MOST_STEPS), step, first)

@@ -7,7 +7,8 @@ step that a failure sets off has a random time: each node of one run starts the 
 
 import itertools
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from jax import lax
 from nhjax._jax import Array
 from nhjax.data.stress import to_path
 from nhjax.design.arms import Arm
-from nhjax.design.risk import Risk, thinning
+from nhjax.design.risk import Risk, Start
 from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.structure import Structure
@@ -34,13 +35,15 @@ _MOST_STARTS = 1024
 class Yield(NamedTuple):
     """What a test is expected to give, in each stage: one segment of one group's stress."""
 
-    information: Array  # (stages, parameters, parameters), in the parameters' logs
+    information: Annotated[Array, "stages parameters parameters"]  # in the parameters' logs
     failures: Array
     chance_of_failure: Array
     duration: Array  # of each group
 
 
-class _Start(NamedTuple):
+class _Ends(NamedTuple):
+    """Where one run may end and the next start, with what weight, after which changes."""
+
     z: Array
     mass: Array
     changes: dict[str, Array]
@@ -52,34 +55,26 @@ def expected_yield(structure: Structure, logs: Array, arms: tuple[Arm, ...]) -> 
 
 
 def _one_arm(structure: Structure, logs: Array, arm: Arm) -> Yield:
-    pending = {name: jnp.asarray(times) for name, times in pending_changes(arm.stress).items()}
-    start = _Start(jnp.zeros(()), jnp.ones(1), pending)
-    counts, runs = [0, *arm.triggers, len(arm.at_risk)], []
-    for first, last in itertools.pairwise(counts):
-        chain = thinning(arm, first, last)
-
-        def run(
-            start: _Start, span: tuple[int, int] = (first, last), chain: Array = chain
-        ) -> tuple[Yield, _Start]:
-            gained, ends = _run(structure, logs, arm, span, chain, start)
-            return gained, ends if span[1] < counts[-1] else None  # type: ignore[return-value]
-
+    runs: list[Yield] = []
+    ends = _Ends(jnp.zeros(()), jnp.ones(1), pending_changes(arm.stress))
+    for first, last in itertools.pairwise([0, *arm.triggers, len(arm.at_risk)]):
+        run = partial(_run, structure, logs, arm, arm.solver(arm.at_risk, arm.units, first, last))
         if first == 0:
-            gained, start = run(start)
+            gained, ends = run(ends)
         else:
-            gained, ends = lax.map(jax.checkpoint(run), _thinned(start), batch_size=8)
+            gained, ends = lax.map(jax.checkpoint(run), _thinned(ends), batch_size=8)
             gained = jax.tree.map(lambda x: x.sum(axis=0), gained)
-            start = jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), ends)
+            ends = jax.tree.map(lambda x: x.reshape(len(x) * x.shape[1], *x.shape[2:]), ends)
         runs.append(gained)
     total = jax.tree.map(lambda *parts: sum(parts), *runs)
     return total._replace(duration=runs[-1].duration + (0 if arm.stop is None else arm.stop))
 
 
-def _thinned(starts: _Start) -> _Start:
+def _thinned(starts: _Ends) -> _Ends:
     """Nested nodes multiply. From the third run on, keep an evenly spaced sample by weight."""
     if len(starts.z) <= _MOST_STARTS:
         index: Array = np.minimum(np.arange(-(-len(starts.z) // 8) * 8), len(starts.z) - 1)
-        share = 1.0 * (np.arange(len(index)) < len(starts.z))
+        share: Array = 1.0 * (np.arange(len(index)) < len(starts.z))
     else:
         weights = lax.stop_gradient(starts.mass.sum(axis=1))
         spacing = weights.sum() / _MOST_STARTS
@@ -103,31 +98,27 @@ def _nodes(edges: Array) -> tuple[Array, Array]:
 
 
 def _run(
-    structure: Structure, logs: Array, arm: Arm, span: tuple[int, int], chain: Array, start: _Start
-) -> tuple[Yield, _Start]:
+    structure: Structure, logs: Array, arm: Arm, risk: Risk, before: _Ends
+) -> tuple[Yield, _Ends]:
     coefs = structure.to_coefs(logs)
-    path = align(structure, list(arm.stress), to_path(arm.stress, start.changes))
+    path = align(structure, list(arm.stress), to_path(arm.stress, before.changes))
     offsets = _panel_edges(arm.units)
 
     # No unit gets past the last edge, so later moments count as that one, where nothing overflows.
-    far = start.z + offsets[-1]
-    horizon = jnp.exp(
-        jnp.minimum(life.log_time_at(*lax.stop_gradient((structure, coefs, path, far[None]))), 300)
-    )
+    far = lax.stop_gradient((coefs, path, before.z + offsets[-1:]))
+    horizon = jnp.exp(jnp.minimum(life.log_time_at(structure, *far), 300))
     optional = [jnp.inf if moment is None else moment for moment in (arm.threshold, arm.stop)]
     moments = jnp.concatenate([path.start[:, 0], jnp.array(optional)])
-    reached = life.total_hazard(
-        structure, coefs, path, jnp.where(moments < horizon, moments, horizon)
-    )
-    stop = jnp.maximum(reached[-1], start.z)
-    begins, threshold = jnp.clip(reached[:-2], start.z, stop), reached[-2]
+    moments = jnp.where(moments < horizon, moments, horizon)
+    reached = life.total_hazard(structure, coefs, path, moments)
+    start, stop = Start(before.z, before.mass, reached[-2]), jnp.maximum(reached[-1], before.z)
+    begins = jnp.clip(reached[:-2], start.z, stop)
 
-    near = jnp.minimum(offsets[0], stop - start.z) * (
-        _TOWARD_ZERO if span[0] == 0 else _TOWARD_ZERO[-3:]
-    )
+    steps = _TOWARD_ZERO if risk.first == 0 else _TOWARD_ZERO[-3:]
+    near = jnp.minimum(offsets[0], stop - start.z) * steps
     edges = [start.z + jnp.concatenate([jnp.zeros(1), near, offsets]), begins[1:]]
     if arm.threshold is not None:
-        edges.append(threshold[None])
+        edges.append(start.threshold[None])
     z, weights = _nodes(jnp.sort(jnp.clip(jnp.concatenate(edges), start.z, stop)))
     z = jnp.maximum(z, 1e-200)
     time = jnp.exp(jnp.clip(life.log_time_at(structure, coefs, path, z), -300, 300))
@@ -138,18 +129,19 @@ def _run(
 
     gradients, values = jax.jacfwd(log_hazards, has_aux=True)(logs)
     each = jnp.einsum("cn,cni,cnj->nij", jax.nn.softmax(values, axis=0), gradients, gradients)
-    risk = Risk(arm, *span, chain, start.z, threshold, start.mass)
-    at_risk, ending = risk.at(z)
+    at_risk, ending = risk.at(start, z)
     segment = jnp.sum(begins[1:, None] < z, axis=0)
     failures = (jnp.arange(path.segments)[:, None] == segment) * (at_risk * weights)
-    chances = jax.vmap(risk.chance_of_a_failure)(begins, jnp.append(begins[1:], stop))
+    ends = jnp.append(begins[1:], stop)
+    chances = jax.vmap(partial(risk.chance_of_a_failure, start))(begins, ends)
     mass = ending * weights[:, None]
     duration = jnp.sum(mass.sum(axis=1) * (time - (0 if arm.stop is None else arm.stop)))
-    changes = {
-        name: jnp.where(arm.stress[name].after_failures == span[1], time[:, None], times)
-        for name, times in start.changes.items()
+    changes: dict[str, Array] = {
+        name: jnp.where(arm.stress[name].after_failures == risk.last, time[:, None], times)
+        for name, times in before.changes.items()
     }
-    gained = Yield(
-        jnp.einsum("sn,nij->sij", failures, each), failures.sum(axis=1), chances, duration[None]
-    )
-    return gained, _Start(z, mass, changes)
+    information = jnp.einsum("sn,nij->sij", failures, each)
+    gained = Yield(information, failures.sum(axis=1), chances, duration[None])
+    if risk.last == len(arm.at_risk):  # no run follows, so its starts need no memory
+        return gained, _Ends(z[:1], mass[:1], {})
+    return gained, _Ends(z, mass, changes)

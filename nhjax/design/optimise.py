@@ -29,15 +29,13 @@ _FIRST_PENALTY, _MOST_PENALTY, _MOST_ROUNDS, _MARGIN = 100.0, 1e8, 25, 1e-5
 
 
 class Limits(NamedTuple):
-    min_failures: Array
-    max_duration: Array
+    min_failures: Array | None
+    max_duration: Array | None
 
     @staticmethod
     def checked(min_failures: float | None, max_duration: float | None) -> "Limits":
         given = zip((min_failures, max_duration), Limits._fields, strict=True)
-        return Limits(
-            *(None if value is None else check.positive(value, name) for value, name in given)
-        )
+        return Limits(*(None if x is None else check.positive(x, name) for x, name in given))
 
     def violations(self, expected: Yield) -> Array:
         """One for each constraint, on a log scale: at most 0 where it holds."""
@@ -89,9 +87,8 @@ def optimize_plan(
     limits = Limits.checked(min_failures, max_duration)
     logs = planning_logs(template.structure, params)
     problem = _Problem(template, logs, make_criterion(criterion, template.structure), limits, box)
-    points = _spread_out(
-        4 * len(names) if starts is None else check.whole(starts, "starts"), len(names)
-    )
+    starts = 4 * len(names) if starts is None else check.whole(starts, "starts")
+    points = _spread_out(starts, len(names))
 
     def plan_at(point: Array) -> tuple[dict[str, float], AnyPlan]:
         variables = dict(zip(names, _values(point, box).tolist(), strict=True))
@@ -120,16 +117,13 @@ def optimize_plan(
     if not np.isfinite(values).any():
         raise limits.unmet()
     best = int(np.argmin(values))
-    idle = [name for name, own in zip(names, gradients.T, strict=True) if not own.any()]
-    notes = [
-        f"{name} has no effect on the criterion's gradient, so it was not optimised."
-        for name in idle
-    ]
+    idle = "has no effect on the criterion's gradient, so it was not optimised."
+    notes = [f"{name} {idle}" for i, name in enumerate(names) if not gradients[:, i].any()]
     if moving[best]:
         notes.append("The search ran out of steps, so a slightly better plan may exist.")
     variables, plan = plan_at(points[best])
     bounds = dict(zip(names, map(tuple, box.tolist()), strict=True))
-    return OptimalPlan(model, params, criterion, plan, variables, tuple(notes), make_plan, bounds)
+    return OptimalPlan(model, params, criterion, plan, variables, make_plan, bounds, notes)
 
 
 def _box(make_plan: Any, over: Any) -> tuple[list[str], Array]:
@@ -199,9 +193,8 @@ def _search(
             value, expected = assess(template.structure, logs, arms, criterion)
             value, violations = criterion.on_log_scale(value), limits.violations(expected)
             for arm in arms:
-                times = [
-                    x.at for x in arm.stress.values() if isinstance(x, Step) and x.at is not None
-                ]
+                steps = [one for one in arm.stress.values() if isinstance(one, Step)]
+                times = [step.at for step in steps if step.at is not None]
                 valid = [arm.at_risk[0] >= 0, *(jnp.all(jnp.diff(x, prepend=0) > 0) for x in times)]
                 value = jnp.where(jnp.all(jnp.array(valid)), value, jnp.inf)
             pressure = jnp.maximum(violations + _MARGIN + multipliers / penalty, 0.0)

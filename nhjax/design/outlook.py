@@ -38,9 +38,8 @@ class Outlook:
 
     def summary(self) -> Summary:
         """The stages as a table."""
-        return Summary.build(
-            [f"Expected duration {self.duration:.5g}"], HEADER, self.stages, self.notes
-        )
+        lines = [f"Expected duration {self.duration:.5g}"]
+        return Summary.build(lines, HEADER, self.stages, self.notes)
 
 
 def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
@@ -52,11 +51,7 @@ def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
                 for (name, own), level in zip(one.stresses.items(), levels, strict=True)
             }
             places.append((group, step, stress.get(UNNAMED, stress or None)))
-    figures = zip(
-        expected.failures.tolist(),
-        np.clip(1 - expected.chance_of_failure, 0, 1).tolist(),
-        strict=True,
-    )
+    figures = np.c_[expected.failures, np.clip(1 - expected.chance_of_failure, 0, 1)].tolist()
     stages = tuple(Stage(*place, *own) for place, own in zip(places, figures, strict=True))
     notes = tuple(
         f"{_name(stage)} expects {stage.expected_failures:.2g} failures, and has a "
@@ -79,15 +74,16 @@ def _is_singular(information: Array) -> bool:
     return bool(np.linalg.eigvalsh(information / size / size[:, None])[0] < 1e-12)
 
 
-def why_unidentified(outlook: Outlook, expected: Yield) -> str | None:
+def why_unidentified(plan: AnyPlan, expected: Yield) -> str | None:
     reached = expected.failures >= _NEXT_TO_NONE
     if not _is_singular(expected.information[reached].sum(axis=0)):
         return None
-    lead, stresses = "The plan cannot identify the model", {repr(s.stress) for s in outlook.stages}
-    if len(stresses) == 1 and outlook.stages[0].stress is not None and reached.any():
+    stages = make_outlook(plan, expected).stages
+    lead, stresses = "The plan cannot identify the model", {repr(s.stress) for s in stages}
+    if len(stresses) == 1 and stages[0].stress is not None and reached.any():
         return f"{lead}: it has one stress level or ramp, {stresses.pop()}. Add another."
     if not reached.all():
-        stage = outlook.stages[int(np.argmin(reached))]
+        stage = stages[int(np.argmin(reached))]
         return (
             f"{lead}. {_name(stage)} expects {stage.expected_failures:.2g} failures: next to no "
             "unit reaches it, or fails in it. Move the change time, or test for longer or at a "

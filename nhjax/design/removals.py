@@ -13,7 +13,7 @@ import numpy as np
 from nhjax._errors import PlanError
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
-from nhjax.design.arms import Arm, arms_of, at_risk, check_chain_size
+from nhjax.design.arms import Arm, arms_of
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Criterion, PlanningValues, assess, make_criterion, planning_logs
 from nhjax.design.optimise import Limits
@@ -22,7 +22,7 @@ from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan, structure_for
-from nhjax.plan.schemes import AdaptiveProgressive, Progressive, TypeII
+from nhjax.plan.schemes import AdaptiveProgressive, Progressive, TypeII, at_risk
 
 MOST_EXHAUSTIVE = 20_000
 _INFEASIBLE = 1e6  # above any criterion on its log scale
@@ -53,25 +53,17 @@ def optimize_removals(
         return Plan(AdaptiveProgressive(removed, threshold), stress)
 
     scheme = TypeII(n, m)
-    check_chain_size(scheme.n)
-    m, spare, plain = scheme.m, scheme.n - scheme.m, plan_of(scheme.rule().removed)
+    m, spare, plain = scheme.m, scheme.n - scheme.m, plan_of(scheme.removals())
+    # An arm with early removals can solve for any others.
+    (arm,) = arms_of(plan_of(scheme.removals()[::-1]))
     structure, limits = structure_for(model, plain), Limits.checked(min_failures, max_duration)
-    kind = "planned" if threshold is None else "adaptive"
-    arm = replace(arms_of(plain)[0], kind=kind, threshold=plain.scheme.rule().threshold)
-    arguments = (
-        structure,
-        planning_logs(structure, params),
-        arm,
-        make_criterion(criterion, structure),
-        limits,
-    )
+    logs, judge = planning_logs(structure, params), make_criterion(criterion, structure)
     batch = int(np.clip(2_000_000 // (n * m), 1, 128))
 
     def score(schemes: Array) -> Array:
-        padded = at_risk(schemes[np.arange(-(-len(schemes) // batch) * batch) % len(schemes)])
-        return np.concatenate([_scores(*arguments, own) for own in padded.reshape(-1, batch, m)])[
-            : len(schemes)
-        ]
+        padded = np.resize(at_risk(schemes), (math.ceil(len(schemes) / batch), batch, m))
+        scores = [_scores(structure, logs, arm, judge, limits, own) for own in padded]
+        return np.concatenate(scores)[: len(schemes)]
 
     if math.comb(spare + m - 1, m - 1) <= MOST_EXHAUSTIVE:
         schemes = _all_schemes(spare, m)
@@ -84,7 +76,8 @@ def optimize_removals(
         raise PlanError("No removal scheme has a finite criterion. Check stress and params.")
     if least >= _INFEASIBLE:
         raise limits.unmet()
-    return OptimalPlan(model, params, criterion, plan_of(best), {"removed": best.tolist()})
+    variables = {"removed": best.tolist()}
+    return OptimalPlan(model, params, criterion, plan_of(best), variables, plan_of, {})
 
 
 def _all_schemes(spare: int, m: int) -> Array:

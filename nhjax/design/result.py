@@ -1,21 +1,22 @@
 """OptimalPlan: the outcome of a search."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag, Number
 from nhjax._text import Summary
-from nhjax.design.assess import criterion_curve, evaluate
+from nhjax.design.assess import evaluate
 from nhjax.design.criteria import PlanningValues, criterion_name
-from nhjax.design.outlook import HEADER
+from nhjax.design.outlook import HEADER, make_outlook
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, as_plans
+from nhjax.plan.schemes import shares_of_units
 
 
 class OptimalPlan:
@@ -37,39 +38,31 @@ class OptimalPlan:
         criterion: AnyQuantity,
         plan: AnyPlan,
         variables: dict[str, Any],
-        notes: tuple[str, ...] = (),
-        make_plan: Callable[..., AnyPlan] | None = None,
-        over: Mapping[str, tuple[float, float]] | None = None,
+        make_plan: Callable[..., AnyPlan],
+        over: Mapping[str, tuple[float, float]],
+        notes: Sequence[str] = (),
     ) -> None:
         self.model, self.params, self.criterion = model, params, criterion
-        self.plan, self.variables = plan, variables
-        self._make_plan, self.over = make_plan, dict(over or {})
-        self.value, self.outlook = evaluate(model, params, plan, criterion)
-        self.on_bound = tuple(name for name, ends in self.over.items() if variables[name] in ends)
-        self.notes = (
-            *(
-                f"{name} is on its bound, {variables[name]:g}. A wider range may do better."
-                for name in self.on_bound
-            ),
-            *notes,
-            *self.outlook.notes,
-        )
+        self.plan, self.variables, self._make_plan, self.over = plan, variables, make_plan, over
+        value, expected = evaluate(model, params, plan, criterion)
+        self.value, self.outlook = float(value), make_outlook(plan, expected)
+        self.on_bound = tuple(name for name, ends in over.items() if variables[name] in ends)
+        bound = "{} is on its bound, {:g}. A wider range may do better."
+        bounds = [bound.format(name, variables[name]) for name in self.on_bound]
+        self.notes = (*bounds, *notes, *self.outlook.notes)
         for note in self.notes:
             warnings.warn(note, NhjaxWarning, stacklevel=3)
 
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
         """Values of one variable, and the criterion at each, with the others at their best."""
         low, high = self.over[check.one_of(variable, self.over, "variable")]
-        values = (np.geomspace if spans_decades(low, high) else np.linspace)(low, high, points)
+        values = spaced(low, high, points, spans_decades(low, high))
 
-        def at(value: float) -> float:
-            def plan(value: float) -> AnyPlan:
-                return self._make_plan(**self.variables | {variable: value})  # type: ignore[misc]
-
+        def at(value: float) -> Number:
             try:
-                return float(
-                    criterion_curve(self.model, self.params, plan, [value], self.criterion)[0]
-                )
+                with shares_of_units():
+                    plan = self._make_plan(**self.variables | {variable: value})
+                    return evaluate(self.model, self.params, plan, self.criterion)[0]
             except DataError:  # no valid plan there, as when change times cross
                 return np.inf
 
@@ -92,10 +85,13 @@ class OptimalPlan:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<OptimalPlan: {self.settings()}; {criterion_name(self.criterion)} {self.value:.6g}>"
-        )
+        name = criterion_name(self.criterion)
+        return f"<OptimalPlan: {self.settings()}; {name} {self.value:.6g}>"
 
 
-def spans_decades(low: Array, high: Array) -> Array:
+def spans_decades(low: Number, high: Number) -> Flag:
     return (low > 0) & (high > 20 * low)
+
+
+def spaced(low: float, high: float, points: int, in_logs: Flag) -> np.ndarray:
+    return np.geomspace(low, high, points) if in_logs else np.linspace(low, high, points)

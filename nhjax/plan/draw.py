@@ -4,7 +4,7 @@ On the scale z of total cumulative hazard, the gaps between failures are exponen
 equal to the number at risk. A scheme only sets that number, and times come from inverting z.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from nhjax.model.binding import align
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Coefs, Structure
 from nhjax.plan.plan import Group, pending_changes
-from nhjax.plan.schemes import Rule
+from nhjax.plan.schemes import at_risk
 
 
 class Outcome(NamedTuple):
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 
     time: Array
     units: Array
-    failures: Array  # (causes, rows)
+    failures: Annotated[Array, "causes rows"]
     changes: dict[str, Array]
 
 
@@ -72,15 +72,16 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
     size = len(rule.removed)
     uniform = jax.random.uniform(key, (min(len(coefs), 2), size), minval=2.0**-54)
     gaps = -jnp.log(uniform[0])
-    changes = {name: jnp.asarray(times) for name, times in pending_changes(stress).items()}
+    changes = pending_changes(stress)
 
-    def run() -> tuple[Path, Array, Array]:
+    def run() -> tuple[Path, Array, jax.Array]:
         path = align(structure, list(stress), to_path(stress, changes))
         removed = rule.removed
         if rule.threshold is not None:
             limit = life.total_hazard(structure, coefs, path, jnp.reshape(rule.threshold, 1))
-            removed = _adapt(rule, _failure_points(gaps, removed) < limit)
-        z = _failure_points(gaps, removed)
+            made = jnp.where(jnp.cumsum(gaps / at_risk(removed)) < limit, removed, 0.0)
+            removed = made.at[-1].add(jnp.sum(removed - made))
+        z = jnp.cumsum(gaps / at_risk(removed))
         return path, removed, jnp.exp(life.log_time_at(structure, coefs, path, z))
 
     # A change cannot affect the failures before it, so each pass settles one more change.
@@ -94,7 +95,7 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
     for name, times in changes.items():
         time = time.at[stress[name].after_failures - 1].set(times)  # not one rounding error after
 
-    failures = jnp.ones((1, size))
+    failures: Array = jnp.ones((1, size))
     if len(coefs) > 1:
         failures = draw_causes(structure, coefs, path, time, uniform[1])
     if rule.stop is None:
@@ -106,20 +107,10 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
     return Outcome(time, units, jnp.pad(failures * seen, ((0, 0), (0, 1))), changes)
 
 
-def _failure_points(gaps: Array, removed: Array) -> Array:
-    at_risk = jnp.cumsum((removed + 1)[::-1])[::-1]
-    return jnp.cumsum(gaps / at_risk)
-
-
-def _adapt(rule: Rule, early: Array) -> Array:
-    made = jnp.where(early, rule.removed, 0.0)
-    return made.at[-1].add(jnp.sum(rule.removed - made))
-
-
 def draw_causes(
     structure: Structure, coefs: Coefs, path: Path, time: Array, uniform: Array
-) -> Array:
-    """Indicators, (causes, rows), drawn in proportion to the hazards at each failure."""
+) -> Annotated[Array, "causes rows"]:
+    """Indicators, drawn in proportion to the hazards at each failure."""
     log_hazards = life.cause_hazards(structure, coefs, path, jnp.minimum(time, 1e300))[0]
     edges = jnp.cumsum(jax.nn.softmax(log_hazards, axis=0), axis=0)[:-1]
     return jax.nn.one_hot(jnp.sum(edges < uniform, axis=0), len(coefs), axis=0, dtype=float)

@@ -29,7 +29,7 @@ class Plan:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
         self.stresses = normalise(stress)
         for name in triggered(self.stresses):
-            counts, most = self.stresses[name].after_failures, len(scheme.rule().removed)
+            counts, most = self.stresses[name].after_failures, len(scheme.removals())
             problem = f"leaves no failure for the next step: the test has {most}. Lower it."
             check.reject(counts >= most, counts, "after_failures", problem)
 

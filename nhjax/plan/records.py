@@ -23,9 +23,8 @@ def scheme_from_record(record: Any) -> schemes.Scheme:
 
 
 def scheme_to_record(scheme: schemes.Scheme) -> dict[str, Any]:
-    return {"type": type(scheme).__name__} | {
-        k: shown(getattr(scheme, k)) for k in scheme.arguments
-    }
+    arguments = {name: shown(getattr(scheme, name)) for name in scheme.arguments}
+    return {"type": type(scheme).__name__} | arguments
 
 
 def plans_from_records(records: Any) -> list[Plan]:

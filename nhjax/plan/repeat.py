@@ -1,6 +1,6 @@
 """How to repeat the test behind a data set, for the bootstrap."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Coefs, Structure
 from nhjax.plan.draw import draw_causes, draw_rows
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, groups_of, outline
-from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
+from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII, Unlinked
 
 MOST_UNITS = 200_000
 _MOST_GROUPS = 24  # each is compiled on its own
@@ -39,12 +39,12 @@ class UnitByUnit(NamedTuple):
     """
 
     path: Path
-    entry: Array
+    entry: Array | None
     known_stop: Array  # NaN for a failed unit
     passed: Array  # each unit's place in `stop_hazards`
     stop_hazards: Array  # cumulative hazards of censoring, one group after another
     stop_times: Array
-    inspections: Array  # (inspections, units), padded with infinity; None if failures are exact
+    inspections: Annotated[Array, "inspections units"] | None  # padded with infinity
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
         uniform = jax.random.uniform(key, (3, len(self.passed)), minval=2.0**-54)
@@ -85,7 +85,7 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
 
 
 def _inferred_plans(data: Data) -> list[Plan] | None:
-    """Plans, where failures drove the censoring or the stress. None where the clock did."""
+    """Plans, where failures drove the censoring or the stress. None where set times did."""
     if data.columns.upper is not None or data.columns.entry is not None:
         return None
     found: list[tuple[Scheme | None, Stress]] = []
@@ -106,7 +106,7 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
                 found.append((_scheme(data.time[own], data.failed[own], data.count[own]), stress))
     if any(scheme is None for scheme, _ in found):
         return None
-    if all(type(scheme) in (Complete, TypeI) and not triggered(stress) for scheme, stress in found):
+    if all(isinstance(scheme, Unlinked) and not triggered(stress) for scheme, stress in found):
         return None
     try:
         return [Plan(scheme, stress) for scheme, stress in found if scheme is not None]
@@ -126,14 +126,12 @@ def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
         removed = np.zeros(len(failures))
         np.add.at(removed, np.searchsorted(failures, left, "right") - 1, count[~failed])
         return Progressive(removed) if removed[:-1].any() else TypeII(n, len(failures))
-    return TypeI(n, left[0]) if np.all(left == time.max()) and left[0] > 0 else None
+    return TypeI(n, float(left[0])) if np.all(left == time.max()) and left[0] > 0 else None
 
 
 def stress_groups(path: Path, rows: int) -> Array:
     """A group number for each row: rows with the same stress history share one."""
-    keys = np.concatenate(
-        [np.reshape(x, (-1, path.width)) for x in (path.level, path.slope, path.start)]
-    )
+    keys = np.vstack([x.reshape(-1, path.width) for x in (path.level, path.slope, path.start)])
     return np.unique(keys, axis=1, return_inverse=True)[1].ravel() * np.ones(rows, int)
 
 
@@ -160,27 +158,20 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
         cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
         passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
         hazards.append(cumulative[1:])
-        stop_times.append(
-            np.append(stops, np.inf if data.columns.upper is None else last_seen[own].max())
-        )
+        end = np.inf if data.columns.upper is None else last_seen[own].max()
+        stop_times.append(np.append(stops, end))
     known_stop, inspections = np.where(failed, np.nan, last_seen), None
     if data.columns.upper is not None:
         inspections = _inspections(data.time[row], last_seen, failed, group)
         if inspections is None:  # each unit was looked at once
             known_stop, inspections = last_seen, last_seen[None]
-    return UnitByUnit(
-        path.take(row),
-        None if data.columns.entry is None else entry,
-        known_stop,
-        passed,
-        np.concatenate(hazards),
-        np.concatenate(stop_times),
-        inspections,
-    )
+    censoring = known_stop, passed, np.concatenate(hazards), np.concatenate(stop_times)
+    late = None if data.columns.entry is None else entry
+    return UnitByUnit(path.take(row), late, *censoring, inspections)
 
 
-def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Array:
-    """Each unit's inspection times, where each group had one schedule."""
+def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Array | None:
+    """Each unit's inspection times, where each group had one schedule. None for one look each."""
     schedules = [np.union1d(lower[group == g], upper[group == g]) for g in range(group.max() + 1)]
     table = np.full((max(map(len, schedules)), len(lower)), np.inf)
     for index, schedule in enumerate(schedules):
@@ -192,6 +183,5 @@ def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Arr
         return None
     raise DataError(
         "The bootstrap cannot tell when these units were inspected, because their intervals "
-        "overlap "
-        'or mix with exact times. Use method="profile".'
+        'overlap or mix with exact times. Use method="profile".'
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array, is_traced
+from nhjax._jax import Array, Number, is_traced
 from nhjax.data.stress import shown
 
 
@@ -17,8 +17,13 @@ class Rule(NamedTuple):
     """Every scheme in one form. The test ends at the last failure that `removed` lists."""
 
     removed: Array  # the planned removals at each failure; the last takes all survivors
-    threshold: Array = None  # no removals after this time, until the last
-    stop: Array = None  # the test ends at this time at the latest
+    threshold: Array | None  # no removals after this time, until the last
+    stop: Array | None  # the test ends at this time at the latest
+
+
+def at_risk(removed: Array) -> Array:
+    """The units on test after 0, 1, ... failures. The last axis runs over failures."""
+    return (removed + 1.0)[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 _shares_allowed = contextvars.ContextVar("shares_allowed", default=False)
@@ -34,53 +39,56 @@ def shares_of_units() -> Iterator[None]:
         _shares_allowed.reset(token)
 
 
-def _units(n: Any) -> Any:
-    if is_traced(n) or (_shares_allowed.get() and check.scalar(n, "n") >= 0):
-        return n
-    return check.whole(n, "n")
-
-
 class Scheme:
     """The base of the censoring schemes. `n` is the number of units put on test."""
 
-    n: Any
+    n: Number
     arguments: tuple[str, ...]
+    threshold: Array | None = None
+    stop: Array | None = None
+
+    def removals(self) -> Array:
+        raise TypeError("Use one of the schemes, such as nh.TypeII(n, m).")
 
     def rule(self) -> Rule:
-        raise TypeError("Use one of the schemes, such as nh.TypeII(n, m).")
+        return Rule(self.removals(), self.threshold, self.stop)
 
     def __repr__(self) -> str:
         values = [repr(shown(getattr(self, name))) for name in self.arguments]
         return f"{type(self).__name__}({', '.join(values)})"
 
 
-class Complete(Scheme):
+class Unlinked(Scheme):
+    """No unit's failure takes another off test, so information is proportional to `n`."""
+
+    def __init__(self, n: int) -> None:
+        is_share = is_traced(n) or (_shares_allowed.get() and check.scalar(n, "n") >= 0)
+        self.n = n if is_share else check.whole(n, "n")
+
+    def removals(self) -> Array:
+        return np.zeros(check.whole(self.n, "n"))
+
+
+class Complete(Unlinked):
     """All `n` units run to failure."""
 
     arguments = ("n",)
 
-    def __init__(self, n: int) -> None:
-        self.n = _units(n)
 
-    def rule(self) -> Rule:
-        return Rule(np.zeros(check.whole(self.n, "n")))
-
-
-class TypeI(Scheme):
+class TypeI(Unlinked):
     """`n` units run until the time `stop`."""
 
     arguments = ("n", "stop")
 
     def __init__(self, n: int, stop: float) -> None:
-        self.n, self.stop = _units(n), check.positive(stop, "stop")
-
-    def rule(self) -> Rule:
-        return Rule(np.zeros(check.whole(self.n, "n")), stop=self.stop)
+        super().__init__(n)
+        self.stop = check.positive(stop, "stop")
 
 
 class TypeII(Scheme):
     """`n` units run until `m` have failed."""
 
+    n: int
     arguments = ("n", "m")
 
     def __init__(self, n: int, m: int) -> None:
@@ -88,8 +96,8 @@ class TypeII(Scheme):
         if self.m > self.n:
             raise DataError(f"m = {m} failures need more than n = {n} units. Lower m or raise n.")
 
-    def rule(self) -> Rule:
-        return Rule(np.append(np.zeros(self.m - 1), self.n - self.m))
+    def removals(self) -> Array:
+        return np.append(np.zeros(self.m - 1), self.n - self.m)
 
 
 class Progressive(Scheme):
@@ -109,8 +117,8 @@ class Progressive(Scheme):
         self.m = len(self.removed)
         self.n = shown(self.m + self.removed.sum())
 
-    def rule(self) -> Rule:
-        return Rule(self.removed.astype(float))
+    def removals(self) -> Array:
+        return self.removed.astype(float)
 
 
 class ProgressiveHybrid(Progressive):
@@ -121,9 +129,6 @@ class ProgressiveHybrid(Progressive):
     def __init__(self, removed: Any, stop: float) -> None:
         super().__init__(removed)
         self.stop = check.positive(stop, "stop")
-
-    def rule(self) -> Rule:
-        return super().rule()._replace(stop=self.stop)
 
 
 class AdaptiveProgressive(Progressive):
@@ -137,6 +142,3 @@ class AdaptiveProgressive(Progressive):
     def __init__(self, removed: Any, threshold: float) -> None:
         super().__init__(removed)
         self.threshold = check.times(check.scalar(threshold, "threshold"), "threshold")
-
-    def rule(self) -> Rule:
-        return super().rule()._replace(threshold=self.threshold)

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.stress import UNNAMED
 from nhjax.mle.fit import Fit
-from nhjax.model.estimands.quantities import Quantile
-from nhjax.model.relations import Arrhenius
+from nhjax.model.estimands.quantities import AnyQuantity, Quantile
+from nhjax.model.relations import Arrhenius, Relation
+from nhjax.model.structure import Structure
 
 
 class Life(NamedTuple):
@@ -30,22 +32,43 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.4g}'):,.12g}" if 1e-4 <= value < 1e10 else f"{value:.4g}"
 
 
+def relations_of(structure: Structure, stress: str) -> list[Relation]:
+    terms = (term for cause in structure.causes for term in cause.terms)
+    return [relation for index, relation in terms if structure.stresses[index] == stress]
+
+
+def unit_of(structure: Structure, stress: str) -> str | None:
+    """A stress's unit, where a relation knows it."""
+    for relation in relations_of(structure, stress):
+        if isinstance(relation, Arrhenius):
+            return "K" if relation.unit == "K" else f"\u00b0{relation.unit}"
+    return None
+
+
 def at_stress(result: Fit | Posterior, use: Any) -> str:
     structure = result.structure
     if use is None or not structure.stresses:
         return ""
     parts = []
     for name, value in use.items() if isinstance(use, Mapping) else [(structure.stresses[0], use)]:
-        relations = [
-            r for c in structure.causes for i, r in c.terms if structure.stresses[i] == name
-        ]
         shown = f"{value:g}" if isinstance(value, int | float) else repr(value)
-        if relations and isinstance(relations[0], Arrhenius):
-            unit = "K" if relations[0].unit == "K" else f"\u00b0{relations[0].unit}"
+        if unit := unit_of(structure, name):
             parts.append(f"{shown} {unit}")
         else:
             parts.append(f"stress {shown}" if name == UNNAMED else f"{name} = {shown}")
     return " at " + " and ".join(parts)
+
+
+def bounds(
+    result: Fit | Posterior, quantity: AnyQuantity, level: float, method: str | None, seed: int = 0
+) -> tuple[np.ndarray, str, tuple[str, ...]]:
+    """The estimate or posterior median and its two ends, in one array; the method; any notes."""
+    if isinstance(result, Posterior):
+        median, method = np.median(result.draws(quantity), axis=(0, 1)), method or "equal-tail"
+        return np.array([median, *result.interval(quantity, method, level)]), method, ()
+    fit = check.instance(result, Fit, "result", "a Fit or a Posterior")
+    found = fit.estimate(quantity, method or "profile", level, seed=seed)
+    return np.array([found.value, found.lower, found.upper]), found.method, found.notes
 
 
 def life_at_use(
@@ -58,21 +81,9 @@ def life_at_use(
 ) -> Life:
     if use is None and result.structure.stresses:
         raise DataError("use is missing. Give the stress at which the product will run.")
-    quantity = Quantile(p, stress=use)
-    if isinstance(result, Fit):
-        method = method or "profile"
-        found = result.estimate(quantity, method, level, seed=seed)
-        value, lower, upper, notes, kind = (
-            found.value,
-            found.lower,
-            found.upper,
-            found.notes,
-            "confidence",
-        )
-    else:
-        method, kind = method or "equal-tail", "credible"
-        lower, upper = result.interval(quantity, method, level)
-        value, notes = float(np.median(result.draws(quantity))), ()
+    figures, method, notes = bounds(result, Quantile(p, stress=use), level, method, seed)
+    value, lower, upper = figures.tolist()
+    kind = "confidence" if isinstance(result, Fit) else "credible"
     unit = "" if result.data.time_name == "time" else f" {result.data.time_name}"
     sentence = (
         f"B{100 * p:g} life{at_stress(result, use)} is {rounded(value)}{unit}, with a "
@@ -80,4 +91,4 @@ def life_at_use(
     )
     if lower <= 0 or math.isinf(upper):
         notes += ("The interval is open on one side: the data do not bound this life there.",)
-    return Life(sentence, float(value), float(lower), float(upper), method, notes)
+    return Life(sentence, value, lower, upper, method, notes)

@@ -2,9 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from nhjax.model.relations import Arrhenius
-from nhjax.model.structure import Structure
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -30,13 +27,3 @@ def finish(ax: "Axes", x: str, y: str, title: str, legend: bool = True) -> "Axes
     if legend and ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
     return ax
-
-
-def stress_name(structure: Structure, name: str) -> str:
-    """With its unit, where a relation knows that."""
-    for cause in structure.causes:
-        for index, relation in cause.terms:
-            if structure.stresses[index] == name and isinstance(relation, Arrhenius):
-                unit = "K" if relation.unit == "K" else f"\u00b0{relation.unit}"
-                return f"{'temperature' if name == 'stress' else name} ({unit})"
-    return name

@@ -10,12 +10,14 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.bayes.posterior import Posterior
+from nhjax.data.stress import UNNAMED
+from nhjax.design.result import spaced
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals.estimate import normal_scores, profile_ends, tail_chances
 from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile, describe, resolve_scalar
 from nhjax.model.relations import ByLevel
-from nhjax.report.answer import at_stress
-from nhjax.report.axes import finish, start, stress_name
+from nhjax.report.answer import at_stress, bounds, relations_of, unit_of
+from nhjax.report.axes import finish, start
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,20 +27,20 @@ def _band(
     result: Fit | Posterior, quantity: AnyQuantity, level: float, method: str | None
 ) -> tuple[Array, str]:
     """The estimate and its two ends, and a name for the band."""
-    if isinstance(result, Posterior):
-        draws, method = result.draws(quantity), method or "equal-tail"
-        figures = np.median(draws, axis=(0, 1)), *result.interval(quantity, method, level)
-    else:
-        found = check.instance(result, Fit, "result", "a Fit or a Posterior").estimate(
-            quantity, method or "profile", level
-        )
-        figures, method = (found.value, found.lower, found.upper), found.method
-    return np.array(figures), f"{100 * level:g}% {method} bounds"
+    figures, method, _ = bounds(result, quantity, level, method)
+    return figures, f"{100 * level:g}% {method} bounds"
 
 
 def _within(values: Array, centre: Array) -> Array:
     """An open end is drawn as far as is useful."""
     return np.clip(values, centre.min() / 1e3, centre.max() * 1e3)
+
+
+def _draw_band(ax: "Axes", x: Array, figures: Array, name: str, label: str) -> None:
+    value, lower, upper = figures
+    ax.plot(x, value, label=name)
+    ax.fill_between(x, _within(lower, value), _within(upper, value), alpha=0.2, label=label)
+    ax.set_yscale("log")
 
 
 def life_stress(
@@ -58,37 +60,24 @@ def life_stress(
     at_use = dict(use) if isinstance(use, Mapping) else {name: use}
     own = float(check.scalar(at_use.get(name), f"use[{name!r}]"))
     tested = np.append(data.stress[name], own)
-    stresses = np.linspace(
-        tested[tested > 0].min() if data.path.from_zero else tested.min(), tested.max(), 12
-    )
-    for index, relation in (term for cause in structure.causes for term in cause.terms):
-        if structure.stresses[index] == name and isinstance(relation, ByLevel):
+    lowest = tested[tested > 0].min() if data.path.from_zero else tested.min()
+    stresses = np.linspace(lowest, tested.max(), 12)
+    for relation in relations_of(structure, name):
+        if isinstance(relation, ByLevel):
             stresses = np.array(relation.levels)
     stresses = np.union1d(stresses, own)
     bands = [_band(result, Quantile(p, stress=at_use | {name: s}), level, method) for s in stresses]
-    value, lower, upper = np.array([band[0] for band in bands]).T
-    ax.plot(stresses, value, label=f"B{100 * p:g} life")
-    ax.fill_between(
-        stresses, _within(lower, value), _within(upper, value), alpha=0.2, label=bands[0][1]
-    )
+    figures = np.array([band[0] for band in bands]).T
+    _draw_band(ax, stresses, figures, f"B{100 * p:g} life", bands[0][1])
     if data.path.is_constant and len(structure.stresses) == 1:
-        time = data.latest
-        for kept, marker, label in (
-            (data.failed, "x", "failed"),
-            (~data.failed, "^", "still working"),
-        ):
+        for kept, mark, label in (data.failed, "x", "failed"), (~data.failed, "^", "still working"):
             if kept.any():
-                ax.plot(
-                    data.stress[name][kept],
-                    time[kept],
-                    marker,
-                    color="dimgrey",
-                    mfc="none",
-                    label=label,
-                )
-    ax.plot(own, value[stresses == own][0], "o", color="C3", label="use")
-    ax.set_yscale("log")
-    return finish(ax, stress_name(structure, name), data.time_name, "Life against stress")
+                points = data.stress[name][kept], data.latest[kept]
+                ax.plot(*points, mark, color="dimgrey", mfc="none", label=label)
+    ax.plot(own, figures[0, stresses == own][0], "o", color="C3", label="use")
+    if unit := unit_of(structure, name):
+        name = f"{'temperature' if name == UNNAMED else name} ({unit})"
+    return finish(ax, name, data.time_name, "Life against stress")
 
 
 def reliability(
@@ -104,9 +93,8 @@ def reliability(
     ax.plot(value, 1 - chances, label="reliability")
     ax.fill_betweenx(1 - chances, lower, _within(upper, value), alpha=0.2, label=label)
     ax.set(xlim=(0, 1.5 * value[-2]), ylim=(0, 1.02))
-    return finish(
-        ax, result.data.time_name, "fraction surviving", f"Reliability{at_stress(result, stress)}"
-    )
+    title = f"Reliability{at_stress(result, stress)}"
+    return finish(ax, result.data.time_name, "fraction surviving", title)
 
 
 def hazard(
@@ -117,26 +105,19 @@ def hazard(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The hazard over time at a stress, with pointwise bounds."""
-    ax, last = (
-        start(ax),
-        _band(result, Quantile(0.9, stress), level, "wald" if isinstance(result, Fit) else None)[0][
-            0
-        ],
-    )
+    ax, quickest = start(ax), "wald" if isinstance(result, Fit) else None
+    last = _band(result, Quantile(0.9, stress), level, quickest)[0][0]
     time = last * np.linspace(0.1, 1, 25) ** 2
-    (value, lower, upper), label = _band(result, Hazard(time, stress), level, method)
-    ax.plot(time, value, label="hazard")
-    ax.fill_between(time, _within(lower, value), _within(upper, value), alpha=0.2, label=label)
-    ax.set_yscale("log")
+    figures, label = _band(result, Hazard(time, stress), level, method)
+    _draw_band(ax, time, figures, "hazard", label)
     name = result.data.time_name
     return finish(ax, name, f"hazard (1 / {name})", f"Hazard{at_stress(result, stress)}")
 
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
     """The quantity where the signed root deviance has these scores, and whether it is positive."""
-    estimand = resolve_scalar(
-        quantity, check.instance(fit, Fit, "fit", "a Fit").structure, "quantity"
-    )
+    structure = check.instance(fit, Fit, "fit", "a Fit").structure
+    estimand = resolve_scalar(quantity, structure, "quantity")
     ends = profile_ends(fit, replace(estimand, at=np.ravel(estimand.at)), scores)[:, 0]
     return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
 
@@ -145,7 +126,7 @@ def profile(
     fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
 ) -> "Axes":
     """The profile log-likelihood of a parameter or quantity, with the interval's cut-off."""
-    ax, cut = start(ax), normal_scores(tail_chances(level, "both"))[1]
+    ax, cut = start(ax), float(normal_scores(tail_chances(level, "both"))[1])
     scores = np.linspace(-1.3 * cut, 1.3 * cut, 40)
     values, positive = _profile(fit, quantity, scores)
     ax.plot(values, -(scores**2) / 2, label="profile")
@@ -161,42 +142,24 @@ def contours(fit: Fit, x: str, y: str, ax: "Axes | None" = None) -> "Axes":
     ax, axes = start(ax), []
     for name, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
         values, positive = _profile(fit, name, np.linspace(-2.7, 2.7, 10))
-        low, high = (
-            np.nanmin(values) / (5 if positive and np.isnan(values[0]) else 1),
-            np.nanmax(values),
-        )
-        axes.append(
-            (np.geomspace if positive else np.linspace)(
-                low, high * (5 if np.isnan(values[-1]) else 1), 40
-            )
-        )
+        low = np.nanmin(values) / (5 if positive and np.isnan(values[0]) else 1)
+        high = np.nanmax(values) * (5 if np.isnan(values[-1]) else 1)
+        axes.append(spaced(low, high, 40, positive))
         set_scale("log" if positive else "linear")
 
     def deviance(first: float, second: float) -> float:
         try:
-            return 2 * (
-                fit.loglik
-                - Fit(fit.model, fit.data, fit.fixed | {x: first, y: second}, fit.bounds).loglik
-            )
+            held = Fit(fit.model, fit.data, fit.fixed | {x: first, y: second}, fit.bounds)
         except (FitError, DataError):
             return np.nan
+        return max(2 * (fit.loglik - held.loglik), 0)
 
-    grid = np.array([[deviance(first, second) for first in axes[0]] for second in axes[1]])
+    roots = np.sqrt([[deviance(first, second) for first in axes[0]] for second in axes[1]])
     for index, chance in enumerate((0.5, 0.9, 0.95)):
-        ax.contour(
-            *axes,
-            np.sqrt(np.maximum(grid, 0)),
-            [np.sqrt(-2 * np.log1p(-chance))],
-            colors=f"C{index}",
-        )
+        ax.contour(*axes, roots, [np.sqrt(-2 * np.log1p(-chance))], colors=f"C{index}")
         ax.plot([], [], color=f"C{index}", label=f"{chance:.0%}")
-    if all(
-        axis[0] <= fit.params[name] <= axis[-1] for name, axis in zip((x, y), axes, strict=True)
-    ):
-        ax.plot(fit.params[x], fit.params[y], "k+", label="estimate")
-    return finish(
-        ax,
-        x,
-        y,
-        "Likelihood regions" + (", open toward the limit" if fit.status == "boundary" else ""),
-    )
+    estimate = fit.params[x], fit.params[y]
+    if all(axis[0] <= value <= axis[-1] for value, axis in zip(estimate, axes, strict=True)):
+        ax.plot(*estimate, "k+", label="estimate")
+    title = "Likelihood regions" + (", open toward the limit" if fit.status == "boundary" else "")
+    return finish(ax, x, y, title)

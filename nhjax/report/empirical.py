@@ -47,18 +47,12 @@ class _Group(NamedTuple):
         return 1 - (self.survival + np.append(1.0, self.survival[:-1])) / 2
 
 
-def _label(data: Data, path: Path) -> str:
-    parts = []
-    for name, levels, slope in zip(
-        data.stress_names, path.level[..., 0], path.slope[:, 0, 0], strict=True
-    ):
-        steps = " \u2192 ".join(dict.fromkeys(f"{x:g}" for x in levels))
+def _label(data: Data, row: int) -> str:
+    parts, path = [], data.path.take(np.array([row]))
+    for name, levels, slope in zip(data.stress_names, path.level, path.slope.ravel(), strict=True):
+        steps = " \u2192 ".join(dict.fromkeys(f"{x:g}" for x in levels[:, 0]))
         parts.append(f"{name} {f'ramp {slope:g}' if slope else steps}")
     return ", ".join(parts) or "data"
-
-
-def _row_paths(path: Path, row: int) -> Path:
-    return path.take(np.array([row]))
 
 
 def group_count(fit: Fit) -> int:
@@ -74,13 +68,11 @@ def _groups(fit: Fit) -> Iterator[_Group]:
     group, time = stress_groups(data.path, len(data)), data.latest
     for index in range(group.max() + 1):
         own = group == index
-        entry = None if data.columns.entry is None else data.entry[own]
-        times, _, _, survival = product_limit(
-            time[own], data.count[own], (data.count * data.failed)[own], entry
-        )
-        row = int(np.argmax(own))
-        label = _label(data, _row_paths(data.path, row)) + ("" if len(times) else " (no failures)")
-        yield _Group(text(label), _row_paths(fit.rows.path, row), time[own].max(), times, survival)
+        count, row = data.count[own], int(np.argmax(own))
+        failures = count * data.failed[own]
+        times, _, _, left = product_limit(time[own], count, failures, data.entry[own])
+        label = text(_label(data, row) + ("" if len(times) else " (no failures)"))
+        yield _Group(label, fit.rows.path.take(np.array([row])), time[own].max(), times, left)
 
 
 @Kernel
@@ -101,15 +93,12 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     seen = np.concatenate([[g.last for g in groups], *(g.times[g.times > 0] for g in groups)])
     least = min(0.01, np.concatenate([g.midway for g in groups]).min() / 1.5)
     low, high = seen[seen > 0].min() / 2, seen.max() * 2
-    lines: list[tuple[Any, ...]] = [
-        (group.path, f"C{index}", "-", None) for index, group in enumerate(groups)
-    ]
+    lines = [(group.path, f"C{index}", "-", "") for index, group in enumerate(groups)]
     if use is not None and fit.structure.stresses:
         median = fit.estimate(Quantile(0.5, stress=use), "wald").value
         low, high = min(low, median / 2), max(high, 2 * median)
-        lines.append(
-            (path_at(fit.structure, use), "black", "--", text(f"use{at_stress(fit, use)}"))
-        )
+        label = text(f"use{at_stress(fit, use)}")
+        lines.append((path_at(fit.structure, use), "black", "--", label))
     for index, group in enumerate(groups):
         ax.plot(group.times, scale(group.midway), "o", ms=4, color=f"C{index}", label=group.label)
     time = np.geomspace(low, high, _POINTS)
@@ -127,23 +116,13 @@ def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax = start(ax)
     for index, group in enumerate(_groups(fit)):
         time, steps = np.linspace(0, group.last, _POINTS), np.append(1.0, group.survival)
-        ax.plot(
-            time,
-            np.exp(-_curves(fit.structure, fit.solution, group.path, time)[0]),
-            color=f"C{index}",
-            label=group.label,
-        )
-        ax.step(
-            np.r_[0, group.times, group.last],
-            np.append(steps, steps[-1]),
-            where="post",
-            lw=0.8,
-            color=f"C{index}",
-        )
+        fitted = np.exp(-_curves(fit.structure, fit.solution, group.path, time)[0])
+        ax.plot(time, fitted, color=f"C{index}", label=group.label)
+        corners = np.r_[0, group.times, group.last], np.append(steps, steps[-1])
+        ax.step(*corners, where="post", lw=0.8, color=f"C{index}")
     ax.set_ylim(-0.03, 1.03)
-    return finish(
-        ax, fit.data.time_name, "fraction surviving", "Fitted (smooth) and empirical survival"
-    )
+    title = "Fitted (smooth) and empirical survival"
+    return finish(ax, fit.data.time_name, "fraction surviving", title)
 
 
 def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -152,20 +131,15 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS + 1)[1:]
         z, hazard = _curves(fit.structure, fit.solution, group.path, time)
-        ax.plot(time, hazard * np.exp(-z), color=f"C{index}", label=group.label)
         edges = np.linspace(0, group.last, 3 + int(np.sqrt(len(group.times))))
         mass = np.histogram(group.times, edges, weights=-np.diff(group.survival, prepend=1.0))[0]
-        ax.stairs(mass / np.diff(edges), edges, fill=True, alpha=0.2, color=f"C{index}")
-        tallest = max(
-            tallest, np.max(mass / np.diff(edges)), np.quantile(hazard * np.exp(-z), 0.95)
-        )
+        fitted, heights = hazard * np.exp(-z), mass / np.diff(edges)
+        ax.plot(time, fitted, color=f"C{index}", label=group.label)
+        ax.stairs(heights, edges, fill=True, alpha=0.2, color=f"C{index}")
+        tallest = max(tallest, heights.max(), np.quantile(fitted, 0.95))
     ax.set_ylim(0, 1.25 * tallest)
-    return finish(
-        ax,
-        fit.data.time_name,
-        f"density (1 / {fit.data.time_name})",
-        "Fitted and empirical density",
-    )
+    name = fit.data.time_name
+    return finish(ax, name, f"density (1 / {name})", "Fitted and empirical density")
 
 
 def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -175,7 +149,7 @@ def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     z = lower if upper is None else -np.log((np.exp(-lower) + np.exp(-upper)) / 2)
     points, _, _, left = product_limit(z, rows.units, rows.all_failures.sum(axis=0), entry)
     fitted, empirical = -np.expm1(-points), _Group("", rows.path, 0, points, left).midway
-    top = min(1.0, 1.1 * max(fitted.max(), empirical.max()))
+    top = min(1.0, 1.1 * float(max(fitted.max(), empirical.max())))
     ax.plot([0, top], [0, top], color="grey", lw=1, label="perfect fit")
     ax.plot(fitted, empirical, "o", ms=4, label="failures")
     return finish(
@@ -191,29 +165,15 @@ def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = No
     which, group = data.stress_names.index(name), stress_groups(data.path, len(data))
     time = data.latest
     for index in range(min(group.max() + 1, 100)):
-        path, last = (
-            _row_paths(data.path, int(np.argmax(group == index))),
-            time[group == index].max(),
-        )
+        own = np.flatnonzero(group == index)
+        path, last = data.path.take(own[:1]), time[own].max()
         changes = path.start[1:, 0][path.start[1:, 0] < last]
         moments = np.sort(np.r_[0, changes, np.nextafter(changes, np.inf), last])
         ax.plot(moments, path.stress_at(moments)[which] * np.ones(len(moments)), color="grey", lw=1)
     level = data.path.stress_at(time)[which] * np.ones(len(time))
+    labels = ["withdrawn", *([f"cause {label}" for label in data.labels] or ["failed"])]
     for code in np.unique(data.columns.cause):
-        own = data.columns.cause == code
-        label = (
-            "withdrawn"
-            if code == 0
-            else f"cause {data.labels[code - 1]}"
-            if data.labels
-            else "failed"
-        )
-        ax.plot(
-            time[own],
-            level[own],
-            "x" if code else ">",
-            color=f"C{code}",
-            mfc="none",
-            label=text(label),
-        )
+        own, marker = data.columns.cause == code, "x" if code else ">"
+        label = text(labels[code])
+        ax.plot(time[own], level[own], marker, color=f"C{code}", mfc="none", label=label)
     return finish(ax, data.time_name, name, "Stress profile")

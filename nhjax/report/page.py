@@ -48,19 +48,16 @@ def _image(plot: Plot) -> str:
     except (DataError, FitError) as error:
         return f"<p>The {escape(plot.name)} could not be drawn. {escape(str(error))}</p>"
     figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
-    return (
-        f'<img alt="{escape(plot.name)}" '
-        f'src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
-    )
+    encoded = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{escape(plot.name)}" src="data:image/png;base64,{encoded}">'
 
 
 def _section(section: Section) -> str:
     parts = [f"<h1>{escape(section.title)}</h1>", f'<p class="answer">{escape(section.answer)}</p>']
     parts += [f'<p class="warning">{escape(note)}</p>' for note in dict.fromkeys(section.warnings)]
     parts.append(f'<div class="plots">{"".join(map(_image, section.plots))}</div>')
-    parts += [
-        f'<h2>{escape(name)}</h2><div class="table">{table}</div>' for name, table in section.tables
-    ]
+    for name, table in section.tables:
+        parts.append(f'<h2>{escape(name)}</h2><div class="table">{table}</div>')
     return "\n".join(parts)
 
 

@@ -12,7 +12,7 @@ from nhjax.design.result import OptimalPlan
 from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.report import plots
-from nhjax.report.answer import life_at_use, rounded
+from nhjax.report.answer import bounds, life_at_use, rounded
 from nhjax.report.empirical import MOST_GROUPS, group_count
 from nhjax.report.page import Plot, Section, page
 from nhjax.study.study import Study
@@ -45,8 +45,8 @@ def write_report(
     write_text(path, page([section._replace(title=title or section.title)]))
 
 
-def frame_html(frame: Any) -> str:
-    return html_table(list(frame.columns), list(frame.itertuples(index=False)))
+def frame_html(table: Any) -> str:
+    return html_table(list(table.columns), list(table.itertuples(index=False)))
 
 
 def life_section(
@@ -64,62 +64,42 @@ def life_section(
         answer, notes = life.sentence, notes + list(life.notes)
         band = "profile" if life.method.startswith("bootstrap") else life.method
         for name in structure.stresses:
-            shown.append(
-                Plot(
-                    "life-stress plot",
-                    partial(plots.life_stress, result, use, p, level, band, name),
-                )
-            )
+            draw = partial(plots.life_stress, result, use, p, level, band, name)
+            shown.append(Plot("life-stress plot", draw))
         shown.append(Plot("reliability plot", partial(plots.reliability, result, use, level, band)))
-        lives = [(q, life_at_use(result, use, q, level, band)) for q in sorted({0.01, 0.1, 0.5, p})]
+        header = ["life", result.data.time_name, f"{100 * level:g}% {band} lower", "upper"]
         rows = [
-            [f"B{100 * q:g}", *map(rounded, (one.value, one.lower, one.upper))] for q, one in lives
+            [f"B{100 * q:g}", *map(rounded, bounds(result, Quantile(q, use), level, band)[0])]
+            for q in sorted({0.01, 0.1, 0.5, p})
         ]
-        tables.append(
-            (
-                "Lives",
-                html_table(
-                    ["life", result.data.time_name, f"{100 * level:g}% {band} lower", "upper"], rows
-                ),
-            )
-        )
+        tables.append(("Lives", html_table(header, rows)))
         if isinstance(result, Posterior):
-            shown.append(
-                Plot("posterior", partial(plots.posterior_density, result, Quantile(p, use), level))
-            )
+            draw = partial(plots.posterior_density, result, Quantile(p, use), level)
+            shown.append(Plot("posterior", draw))
     if isinstance(result, Fit):
         if group_count(result) <= MOST_GROUPS:
             shown.append(Plot("probability plot", partial(plots.probability, result, use)))
         shown.append(Plot("P-P plot", partial(plots.pp, result)))
         summary = result.summary(level, "log-wald")
     else:
-        shown += [
-            Plot(f"trace of {name}", partial(plots.trace, result, name)) for name in structure.names
-        ]
+        shown += [Plot(f"trace of {x}", partial(plots.trace, result, x)) for x in structure.names]
         summary = result.summary(level)
     if not result.data.path.is_constant:
         shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
-    return Section(
-        "Life test", answer, notes, shown, [*tables, ("Parameters", summary.html_without(notes))]
-    )
+    tables.append(("Parameters", summary.html_without(notes)))
+    return Section("Life test", answer, notes, shown, tables)
 
 
 def study_section(study: Study) -> Section:
     wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
     own = wide[wide["quantity"] == first]
-    replicates = study.results.shape[1]
-    answer = (
-        f"Over {replicates:,} replicates of each scenario, no estimator gave a finite estimate of "
-        f"{first}."
-    )
+    lead = f"Over {study.results.shape[1]:,} replicates of each scenario"
+    answer = f"{lead}, no estimator gave a finite estimate of {first}."
     if own["rmse"].notna().any():
         best = own.groupby("estimator")["rmse"].mean().idxmin()
         chosen = own[own["estimator"] == best]
         claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
-        answer = (
-            f"Over {replicates:,} replicates of each scenario, {best} {claim} for {first} of "
-            f"{chosen['rmse'].mean():.4g}"
-        )
+        answer = f"{lead}, {best} {claim} for {first} of {chosen['rmse'].mean():.4g}"
         if chosen["conditional"].str.contains("rmse").any():
             answer += " (among its finite estimates)"
         covered = chosen["coverage"].mean()
@@ -130,27 +110,13 @@ def study_section(study: Study) -> Section:
         for quantity in study.quantities[:8]
         for metric in ("rmse", "coverage")
     ]
-    return Section(
-        "Simulation study",
-        answer,
-        study.notes,
-        shown,
-        [("Results", study.summary().html_without(study.notes))],
-    )
+    results = study.summary().html_without(study.notes)
+    return Section("Simulation study", answer, study.notes, shown, [("Results", results)])
 
 
 def plan_section(best: OptimalPlan) -> Section:
-    answer = (
-        f"The best plan has {best.settings()}; the {criterion_name(best.criterion)} is then "
-        f"{best.value:.4g}."
-    )
-    shown = [
-        Plot(f"criterion over {name}", partial(plots.criterion, best, name)) for name in best.over
-    ]
-    return Section(
-        "Test plan",
-        answer,
-        best.notes,
-        shown,
-        [("The plan", best.summary().html_without(best.notes))],
-    )
+    name = criterion_name(best.criterion)
+    answer = f"The best plan has {best.settings()}; the {name} is then {best.value:.4g}."
+    shown = [Plot(f"criterion over {x}", partial(plots.criterion, best, x)) for x in best.over]
+    table = best.summary().html_without(best.notes)
+    return Section("Test plan", answer, best.notes, shown, [("The plan", table)])

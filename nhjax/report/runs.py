@@ -8,7 +8,7 @@ from nhjax import _checks as check
 from nhjax._jax import Array
 from nhjax.bayes.posterior import Posterior
 from nhjax.design.criteria import criterion_name
-from nhjax.design.result import OptimalPlan, spans_decades
+from nhjax.design.result import OptimalPlan, spaced, spans_decades
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start, text
 from nhjax.study.study import Study
@@ -19,11 +19,8 @@ if TYPE_CHECKING:
 
 def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
-    resolve_scalar(
-        quantity,
-        check.instance(posterior, Posterior, "posterior", "a Posterior").structure,
-        "quantity",
-    )
+    check.instance(posterior, Posterior, "posterior", "a Posterior")
+    resolve_scalar(quantity, posterior.structure, "quantity")
     draws = posterior.draws(quantity)
     return draws, bool(draws.min() > 0 and spans_decades(*np.quantile(draws, [0.001, 0.999])))
 
@@ -57,28 +54,16 @@ def posterior_density(
     """A histogram of the draws, with the median and the equal-tail interval."""
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
     low, high = np.quantile(draws[np.isfinite(draws)], [0.0005, 0.9995])
-    edges = (np.geomspace if wide else np.linspace)(low, high, 61)
-    widths = np.diff(np.log10(edges) if wide else edges)
-    ax.stairs(
-        np.histogram(draws, edges)[0] / draws.size / np.maximum(widths, 1e-300),
-        edges,
-        fill=True,
-        alpha=0.5,
-    )
+    edges = spaced(low, high, 61, wide)
+    widths = np.maximum(np.diff(np.log10(edges) if wide else edges), 1e-300)
+    ax.stairs(np.histogram(draws, edges)[0] / draws.size / widths, edges, fill=True, alpha=0.5)
     ax.axvline(np.median(draws), color="black", label="median")
-    for end, label in zip(
-        posterior.interval(quantity, "equal-tail", level),
-        (f"{100 * level:g}% interval", None),
-        strict=True,
-    ):
-        ax.axvline(end, color="C3", ls="--", label=label)
+    lower, upper = posterior.interval(quantity, "equal-tail", level)
+    ax.axvline(lower, color="C3", ls="--", label=f"{100 * level:g}% interval")
+    ax.axvline(upper, color="C3", ls="--")
     ax.set_xscale("log" if wide else "linear")
-    return finish(
-        ax,
-        describe(quantity),
-        "density per decade" if wide else "density",
-        _titled(posterior, "Posterior"),
-    )
+    height = "density per decade" if wide else "density"
+    return finish(ax, describe(quantity), height, _titled(posterior, "Posterior"))
 
 
 def heat_map(
@@ -87,32 +72,17 @@ def heat_map(
     """One metric of one quantity, by scenario and estimator. A star marks a conditional figure."""
     ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
     quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
-    table, shape = (
-        table[table["quantity"] == quantity],
-        (len(study.scenarios), len(study.estimators)),
-    )
+    table = table[table["quantity"] == quantity]
+    shape = len(study.scenarios), len(study.estimators)
     values, stars = (table[name].to_numpy().reshape(shape) for name in (metric, "conditional"))
     image = ax.imshow(np.ma.masked_invalid(values), aspect="auto", cmap="viridis")
     for row, column in np.ndindex(shape):
         value = values[row, column]
-        light = np.isfinite(value) and value < np.mean(image.get_clim())
+        colour = "white" if -np.inf < value < np.mean(image.get_clim()) else "black"
         label = "none" if np.isnan(value) else f"{value:.3g}{'*' if stars[row, column] else ''}"
-        ax.text(
-            column,
-            row,
-            label,
-            ha="center",
-            va="center",
-            size="small",
-            color="white" if light else "black",
-        )
-    ax.set_xticks(
-        range(shape[1]),
-        [text(x, 30) for x in study.estimators],
-        rotation=30,
-        ha="right",
-        size="small",
-    )
+        ax.text(column, row, label, ha="center", va="center", size="small", color=colour)
+    estimators = [text(x, 30) for x in study.estimators]
+    ax.set_xticks(range(shape[1]), estimators, rotation=30, ha="right", size="small")
     ax.set_yticks(range(shape[0]), [text(x, 45) for x in study.scenarios], size="small")
     ax.figure.colorbar(image, ax=ax, label=metric)
     finish(ax, "estimator", "scenario", f"{metric} of {quantity}").grid(False)
@@ -127,10 +97,8 @@ def criterion(best: OptimalPlan, variable: str | None = None, ax: "Axes | None" 
     ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")
     ax.plot(best.variables[variable], best.value, "o", color="C3", label="best")
     ax.set_xscale("log" if spans_decades(*over[variable]) else "linear")
-    if best.criterion != "D" and spans_decades(
-        best.value, np.max(curve[np.isfinite(curve)], initial=0)
-    ):
+    highest = np.max(curve[np.isfinite(curve)], initial=0)
+    if best.criterion != "D" and spans_decades(best.value, highest):
         ax.set_yscale("log")
-    return finish(
-        ax, variable, criterion_name(best.criterion), "Design criterion (lower is better)"
-    )
+    title = "Design criterion (lower is better)"
+    return finish(ax, variable, criterion_name(best.criterion), title)
