@@ -4,7 +4,6 @@ import contextlib
 import functools
 import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -12,7 +11,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from nhjax._jax import is_traced, require_x64
+from nhjax._jax import require_x64
 from nhjax.compiled import store
 from nhjax.numerics.drivers import in_kernel, kernel_mode
 
@@ -33,7 +32,7 @@ FAST_TO_RUN: Options = (
 BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
 FAST_TO_COMPILE: Options = (*BALANCED, ("xla_backend_optimization_level", 0))
 
-_programs: OrderedDict[Any, Future[Any]] = OrderedDict()
+_programs: dict[Any, Future[Any]] = {}  # the last used comes last
 _lock = threading.Lock()
 
 
@@ -57,43 +56,40 @@ class Kernel(Generic[P, T]):
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
         """NumPy results for concrete arguments; traced results inside a transformation."""
-        if in_kernel() or is_traced(args):
-            require_x64(args)
+        leaves, tree = jax.tree.flatten(args)
+        if in_kernel() or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            require_x64(leaves)
             with kernel_mode(), standard_settings():
                 return self.function(*args, **kwargs)
-        results, tree = self._run(args)
-        return jax.tree.unflatten(tree, map(np.asarray, results))
+        results, tree = self._run(leaves, tree)
+        return tree.unflatten([x if x.ndim else x[()] for x in map(np.asarray, results)])
 
     def on_device(self, *args: P.args, **_: P.kwargs) -> T:
         """Results that stay where they were computed, for another kernel to read."""
-        results, tree = self._run(args)
-        return jax.tree.unflatten(tree, results)
+        results, tree = self._run(*jax.tree.flatten(args))
+        return tree.unflatten(results)
 
     def _options_for(self, leaves: list[Any]) -> Options:
         return self.options
 
-    def _run(self, args: tuple[Any, ...]) -> tuple[list[Any], Any]:
-        leaves, tree = jax.tree.flatten(args)
-        leaves = [x if isinstance(x, np.ndarray | jax.Array) else np.asarray(x) for x in leaves]
+    def _run(self, leaves: list[Any], tree: Any) -> tuple[list[Any], Any]:
+        leaves = [x if isinstance(x, (np.ndarray, jax.Array)) else np.asarray(x) for x in leaves]
         shapes = tuple([(x.shape, x.dtype) for x in leaves])
         key = self, tree, shapes, jax.config.jax_default_device  # type: ignore[attr-defined]
-        mine: Future[Any] | None = None
         with _lock:
-            if key not in _programs:
-                _programs[key] = mine = Future()
-                while len(_programs) > MOST_IN_MEMORY:
-                    _programs.popitem(last=False)
-            _programs.move_to_end(key)
-            promised = _programs[key]
+            known = _programs.pop(key, None)
+            _programs[key] = promised = known or Future()
+            if len(_programs) > MOST_IN_MEMORY:
+                del _programs[next(iter(_programs))]
         # An enclosing jit may be tracing even though these arguments are constants.
         with jax.enable_x64(), jax.core.eval_context():
-            if mine:  # any other thread that wants this program waits for it
+            if not known:  # any other thread that wants this program waits for it
                 try:
-                    mine.set_result(self._load_or_compile(tree, leaves, key[1:]))
+                    promised.set_result(self._load_or_compile(tree, leaves, key[1:]))
                 except BaseException as error:
                     with _lock:
                         _programs.pop(key, None)
-                    mine.set_exception(error)
+                    promised.set_exception(error)
             program, results_tree = promised.result()
             return program(*leaves), results_tree
 

@@ -34,7 +34,7 @@ def kernel_mode(on: bool = True) -> Iterator[None]:
 
 
 class _Arrays:
-    def __getattr__(self, name: str) -> Any:
+    def __getattribute__(self, name: str) -> Any:
         return getattr(jnp if in_kernel() else np, name)
 
 

@@ -4,7 +4,10 @@ It is written out because LAPACK is called once for each lane of a batch, and co
 than the likelihood does.
 """
 
+import contextlib
 from collections.abc import Sequence
+
+import numpy as np
 
 from nhjax._jax import Array
 from nhjax.numerics.drivers import in_kernel, xp
@@ -17,15 +20,19 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     is that of a nearby one that is (Gill and Murray's modified Cholesky).
     """
     size = len(matrix)
+    if not in_kernel():
+        with contextlib.suppress(np.linalg.LinAlgError):
+            pivots = np.linalg.cholesky(matrix).diagonal() ** 2
+            return np.linalg.inv(matrix), pivots
     bound = (abs(matrix) * xp.maximum(xp.eye(size), 1 / size)).max() + 1e-300
-    table, pivots = xp.concatenate([matrix, xp.eye(size)], axis=1), []
+    table, met = xp.concatenate([matrix, xp.eye(size)], axis=1), []
     for j in range(size):
-        pivots.append(table[j, j])
+        met.append(table[j, j])
         below = abs(table[j + 1 :, j]).max() if j + 1 < size else 0.0
         pivot = xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100
         row = table[j] / pivot
         table = xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)
-    return table[:, size:], xp.array(pivots)
+    return table[:, size:], xp.array(met)
 
 
 def cholesky(matrix: Array) -> Array:

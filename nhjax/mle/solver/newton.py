@@ -41,6 +41,7 @@ class State(NamedTuple):
     point: Array
     here: Derivatives
     trial: Array
+    noise: Array
     gain: Array  # that the quadratic model predicts for the trial
     radius: Array
     idle: Array  # steps in a row that could gain nothing
@@ -70,9 +71,9 @@ def minimise(problem: Problem, start: Array, skip: Flag = False, extra: Any = No
 
 
 def init(start: Array, skip: Flag = False, extra: Any = None) -> State:
-    zero, count = xp.zeros(()), xp.zeros((), int)
+    zero, count = xp.zeros(())[()], xp.zeros((), int)[()]
     nowhere = Derivatives(zero + np.inf, xp.zeros(len(start)), xp.eye(len(start)), extra)
-    return State(start, nowhere, start, zero, zero + 1, count, count, xp.asarray(skip))
+    return State(start, nowhere, start, zero, zero, zero + 1, count, count, xp.asarray(skip))
 
 
 def step(problem: Problem, state: State) -> State:
@@ -83,9 +84,8 @@ def step(problem: Problem, state: State) -> State:
     accepted = finite & (gained > 1e-4 * state.gain - noise)
     grown = choose(gained > 0.5 * state.gain - noise, 4 * state.radius, state.radius)
     shrunk = abs(state.trial - state.point).max() / 3
-    radius, point, here = choose(
-        accepted, (xp.minimum(grown, 1e3), state.trial, there), (shrunk, state.point, state.here)
-    )
+    moved = xp.minimum(grown, 1e3), state.trial, there, noise
+    radius, point, here, noise = choose(accepted, moved, (shrunk, *state[:2], state.noise))
 
     free = _free(point, here.gradient, box)
     slope, curvature = xp.where(free, here.gradient, 0.0), abs(here.hessian.diagonal())
@@ -98,14 +98,14 @@ def step(problem: Problem, state: State) -> State:
     taken = trial - point
     gain = xp.maximum(-(taken * (slope + times(here.hessian, taken) / 2)).sum(), 0.0)
 
-    idle = (state.idle + 1) * (decrement < _noise(here))
+    idle = (state.idle + 1) * (decrement < noise)
     converged = (((idle > 0) & (size < 1e-6)) | (decrement < problem.enough)) & (
         size < radius / 100
     )
     lost = problem.has_run_away(point) | ~xp.isfinite(here.value) | (radius < 1e-14)
     lost |= (farthest > _FARTHEST) | ((curvature * free).max() > _STEEPEST)
     return State(
-        point, here, trial, gain, radius, idle, state.steps + 1, converged | lost | (idle > 3)
+        point, here, trial, noise, gain, radius, idle, state.steps + 1, converged | lost | (idle > 3)
     )
 
 
@@ -120,9 +120,9 @@ def conclude(problem: Problem, state: State) -> Minimum:
     inverse, pivots = invert(hessian + 1e-12 * xp.eye(len(free)))
     move = -times(inverse, slope)
     decrement, curvature = -(move * slope).sum(), hessian.diagonal()
-    settled = xp.isfinite(here.value) & (decrement < xp.clip(1e3 * _noise(here), 1e-6, 1e-3))
+    settled = xp.isfinite(here.value) & (decrement < xp.clip(1e3 * state.noise, 1e-6, 1e-3))
     curved = ((pivots > 1e-9) & (pivots > 1e-11 * curvature) & (curvature < _STEEPEST)).all()
-    regular = settled & curved & (abs(move).max() < 1e-4) & (decrement < 1e3 * _noise(here))
+    regular = settled & curved & (abs(move).max() < 1e-4) & (decrement < 1e3 * state.noise)
     regular &= ~problem.has_run_away(state.point)
     polished = xp.clip(state.point + move, *problem.box), here.value - decrement / 2
     point, value = choose(regular, polished, (state.point, here.value))
