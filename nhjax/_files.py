@@ -20,6 +20,8 @@ def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("wb") as file:
+            if target.exists():
+                _copy_permissions(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -29,6 +31,15 @@ def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    for owner in (-1, status.st_uid):  # anyone may keep a group, but only root another's file
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(new, owner, status.st_gid)
+    with contextlib.suppress(OSError):  # some file systems have no permissions
+        new.chmod(status.st_mode & 0o7777)
 
 
 def write_text(path: FilePath | None, text: str) -> str:
