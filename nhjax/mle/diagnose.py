@@ -1,5 +1,7 @@
 """Why a data set has no estimate, in the user's terms."""
 
+import itertools
+
 import numpy as np
 
 from nhjax import _checks as check
@@ -8,6 +10,7 @@ from nhjax._jax import Array
 from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import ADVICE, Status
 from nhjax.model.likelihood import Rows
+from nhjax.model.relations import PerLevel
 from nhjax.model.structure import Cause, Structure
 
 
@@ -28,6 +31,8 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
 
 def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
     status = Status(int(solution.status))
+    if status != Status.NO_FAILURES and (tied := _tied_stresses(structure, rows, solution)):
+        return tied
     reasons = []
     for cause, failures in zip(structure.causes, rows.all_failures, strict=True):
         if status == Status.NO_FAILURES:
@@ -45,6 +50,38 @@ def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
     if not reasons and status == Status.NO_MAXIMUM:
         reasons = [f"The data do not determine {check.listed(_undetermined(structure, solution))}."]
     return " ".join([*reasons, ADVICE[status]])
+
+
+def _tied_stresses(structure: Structure, rows: Rows, solution: Solution) -> str:
+    """Names the fewest stresses whose effects no number of failures could tell apart."""
+    begin, end = rows.path.spans(rows.time if rows.upper is None else rows.upper)
+    tested = (rows.path.level + rows.path.slope * end)[:, (end > begin) & (rows.units > 0)]
+
+    def rank(features: Array) -> int:
+        spread = features - features[:, :1]
+        size = np.linalg.norm(spread, axis=1, keepdims=True)
+        return int(np.linalg.matrix_rank(spread / np.where(size > 0, size, 1), 1e-7))
+
+    for cause, block in zip(structure.causes, structure.blocks, strict=True):
+        if not tested.size or not cause.split(solution.free[block])[2].all():
+            continue  # a held coefficient may settle it
+        terms = {
+            i: np.array((r.indicators if isinstance(r, PerLevel) else r.features)(tested[i]), float)
+            for i, r in cause.terms
+            if r.parameters or isinstance(r, PerLevel)
+        }
+        for size in range(2, len(terms) + 1):
+            for group in itertools.combinations(terms, size):
+                own = [terms[i] for i in group]
+                if rank(np.vstack(own)) < sum(map(rank, own)):
+                    rises = size == 2 and np.cov(tested[list(group)])[0, 1] > 0
+                    return (
+                        f"The stresses {check.listed(structure.stresses[i] for i in group)} always "
+                        f"{'rise' if rises else 'change'} together, so their effects cannot be "
+                        "told apart. Add a test condition that changes only one of them, or hold "
+                        "a known coefficient with fixed= in nhjax.fit."
+                    )
+    return ""
 
 
 def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Array) -> str:
