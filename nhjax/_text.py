@@ -17,6 +17,10 @@ def figure(value: Any) -> str:
     return "-" if np.isnan(value) else f"{value:.5g}"
 
 
+def many(number: float, thing: str) -> str:
+    return f"{number:.0f} {thing}{'s' * int(number != 1)}"
+
+
 class Summary(str):
     """Text that a notebook shows as a table."""
 

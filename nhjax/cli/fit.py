@@ -10,8 +10,8 @@ import numpy as np
 import nhjax as nh
 from nhjax._errors import DataError
 from nhjax._files import write_text
-from nhjax._text import Summary, to_json
-from nhjax.cli.parser import COLUMNS
+from nhjax._text import Summary, many, to_json
+from nhjax.cli.parser import COLUMNS, READING, as_flags
 from nhjax.model.model import LifeModel
 from nhjax.model.records import FAMILIES, RELATIONS, look_up
 from nhjax.report.answer import life_at_use
@@ -26,10 +26,7 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.bayes and options.save:
         raise DataError("--save stores a maximum-likelihood fit. Leave out --bayes.")
-    keys = [*COLUMNS, "stress", "steps", "failed_as", "sheet", "decimal", "encoding", "delimiter"]
-    data = nh.read(
-        options.file, ignore=options.ignore or (), **{key: getattr(options, key) for key in keys}
-    )
+    data = _read(options)
     stresses = list(dict.fromkeys([*(options.stress or ()), *data.stress_names]))
     models, use = _models(options, data, stresses), _one_each(options.use, stresses, "--use")
     comparison = None
@@ -45,7 +42,11 @@ def run(options: argparse.Namespace) -> None:
     )
     asked = options.b_life / 100, options.level, options.method, options.seed
     life = life_at_use(result, use, *asked) if use or not stresses else None
-    notes = [*(life.notes if life else ["Give --use for the life at use stress."]), *data.notes]
+    basis = f"The fit rests on {many(data.units, 'unit')} and {many(data.failures, 'failure')}."
+    if life:
+        life = life._replace(sentence=f"{life.sentence} {basis}")
+    notes = list(life.notes if life else ["Give --use for the life at use stress."])
+    notes += map(as_flags, data.notes)
     if data.unused_columns:
         notes.append(f"These columns were not used: {', '.join(data.unused_columns)}.")
 
@@ -59,6 +60,7 @@ def run(options: argparse.Namespace) -> None:
         ]
         section = section._replace(
             title=f"Life test: {Path(options.file).name}",
+            answer=f"{section.answer} {basis}",
             warnings=[*section.warnings, *notes],
             tables=tables,
         )
@@ -70,7 +72,7 @@ def run(options: argparse.Namespace) -> None:
         record["comparison"] = None if comparison is None else comparison.to_dict("records")
         print(to_json(record, indent=2))
         return
-    blocks = [textwrap.fill(life.sentence, 100)] if life else []
+    blocks = [_wrapped(life.sentence.removesuffix(basis), 100) + "\n" + basis if life else basis]
     blocks.append(
         result.summary(options.level, "log-wald")
         if isinstance(result, nh.Fit)
@@ -83,8 +85,20 @@ def run(options: argparse.Namespace) -> None:
                 ["Families by AIC; the first is fitted above."], list(comparison), rows, []
             )
         )
-    blocks += [textwrap.fill(note, 88) for note in notes]
+    blocks += [_wrapped(note, 88) for note in notes]
     print(*blocks, *([f"Wrote {options.report}"] if options.report else []), sep="\n\n")
+
+
+def _read(options: argparse.Namespace) -> nh.Data:
+    given = {key: getattr(options, key) for key in (*COLUMNS, *READING)}
+    try:
+        return nh.read(options.file, **{key: x for key, x in given.items() if x is not None})
+    except DataError as error:
+        raise DataError(as_flags(str(error))) from error
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, break_on_hyphens=False)  # a flag stays whole
 
 
 def _one_each(values: list[Any] | None, stresses: list[str], flag: str) -> dict[str, Any] | None:

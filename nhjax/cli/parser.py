@@ -1,6 +1,7 @@
 """The command's arguments. This module does not import JAX, so help is immediate."""
 
 import argparse
+import re
 from typing import Any
 
 from nhjax import __version__
@@ -8,15 +9,28 @@ from nhjax import __version__
 _EXIT_CODES = "exit codes: 0 done, 2 bad input, 3 the data or plan cannot give an answer"
 COLUMNS = {
     "time": 'time on test; a trailing "+" marks a censored time',
-    "failed": "status: 1/0, F/S, failed/suspended/censored or true/false",
+    "failed": "status: 1/0, F/S, failed/censored, true/false or left/right/interval",
     "censored": "status in which 1 or true means censored",
     "count": "number of units in the row",
     "removed": "survivors withdrawn at the row's time",
     "cause": "cause of failure; each cause gets its own fit",
     "lower": "lower end of an interval, in place of --time",
-    "upper": "upper end of an interval; empty if the unit had not failed",
+    "upper": "upper end of an interval; empty, * or NA if the unit had not failed",
     "entry": "age at which the unit came under watch",
+    "profile": "the profile in --steps that the unit followed",
 }
+# The other arguments of `read` that have a flag of the same name.
+READING = ["stress", "steps", "time_from", "ignore", "failed_as"]
+READING += ["sheet", "decimal", "encoding", "delimiter"]
+
+
+def as_flags(message: str) -> str:
+    """The library's remedies name Python arguments."""
+    return re.sub(
+        rf"(?<![\w'\"])({'|'.join([*COLUMNS, *READING, 'unit', 'method'])})=(?=(\S?))",
+        lambda m: f"--{m[1].replace('_', '-')}{'' if m[2] in ',.' else ' '}",
+        message,
+    )
 
 
 def _command(commands: Any, name: str, about: str, example: str) -> argparse.ArgumentParser:
@@ -51,7 +65,13 @@ def _add_fit(commands: Any) -> None:
     group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **several)
     group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **several)
     group.add_argument(
-        "--steps", metavar="FILE", help="a step profile: start or end times, and stresses"
+        "--steps", metavar="FILE", help="step profiles: start or end times, and stresses"
+    )
+    group.add_argument(
+        "--time-from",
+        choices=["test", "step"],
+        default="test",
+        help="times count from the start of the test (the default), or of the row's step",
     )
     group = parser.add_argument_group("model")
     families = "weibull (the default), lognormal, loglogistic, exponential, nh or ognhe"

@@ -85,6 +85,8 @@ class Data:
     ) -> "Data":
         """Rows that failed in (lower, upper]. 0 and inf are open ends; equal ends are exact.
 
+        A unit that entered late was working then, so an open lower end becomes its `entry`.
+
         >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
         <Data: 20 units in 3 rows, 7 failures>
         """
@@ -94,6 +96,9 @@ class Data:
         check.reject(np.isnan(upper), upper, "upper", problem)
         check.reject(upper < lower, upper, "upper", "is below the lower end. Swap or correct them.")
         failed = np.isfinite(upper)
+        if entry is not None:
+            entry = check.times(check.vector(entry, "entry", len(lower)), "entry")
+            lower = np.where(failed & (lower == 0) & (entry < upper), entry, lower)
         upper = np.where(failed, upper, lower)
         data = object.__new__(cls)
         upper = upper if np.any(upper > lower) else None

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import nhjax as nh
+from nhjax._files import write_text
 from tests.cases import ARRHENIUS, FITS, NH, data_of
 
 BAD = [
@@ -48,6 +49,24 @@ def test_progressive_adds_a_row_for_each_removal():
         [3, True, 1],
         [3, False, 1],
     ]
+
+
+def test_an_open_lower_end_becomes_the_entry_time():
+    data = nh.Data.intervals([0, 0, 3], [5, 6, np.inf], entry=[1, 0, 2])
+    assert (data.time.tolist(), data.upper.tolist()) == ([1, 0, 3], [5, 6, np.inf])
+    for lower, upper in ((0, 2), (0, 1), (1, 5), (0, np.inf)):
+        with pytest.raises(nh.DataError, match="entry, row 0"):
+            nh.Data.intervals([lower], [upper], entry=[2])
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_overwriting_a_file_keeps_its_permissions(mode, tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text("old")
+    path.chmod(mode)
+    before = path.stat().st_mode
+    write_text(path, "new")
+    assert (path.read_text(), path.stat().st_mode) == ("new", before)
 
 
 def test_a_failure_at_a_change_belongs_to_the_earlier_step():

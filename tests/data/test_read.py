@@ -2,7 +2,6 @@ import io
 import warnings
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -10,30 +9,11 @@ from hypothesis import strategies as st
 
 import nhjax as nh
 from nhjax.data.files import sheets
+from tests.data.files import read, rows, workbook
 
 CLEAN = "hours,status,temp_c\n1764.5,1,170\n408,1,220\n5448,0,170\n"
 EXPECTED = [[1764.5, True, 1, 170], [408, True, 1, 220], [5448, False, 1, 170]]
 COLUMNS = {"time": "hours", "failed": "status", "stress": "temp_c"}
-
-
-def read(content, **options):
-    return nh.read(
-        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
-    )
-
-
-def rows(data):
-    return data.to_frame().values.tolist()
-
-
-def workbook(**tables):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        for row in table:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 CELLS = [
@@ -227,7 +207,7 @@ def test_damaged_input_raises_only_data_errors(content, edits):
             (2, 1),
         ),
         ("time,cause\n1,wear\n2,S\n", "means no failure", {"failed": True}, (2, 2)),
-        ("time,status,n\n1,F,1\n2,S,9\n", "'n' is the number", {"count": "n"}, (10, 1)),
+        ("time,status,k\n1,F,1\n2,S,9\n", "'k' is the number", {"count": "k"}, (10, 1)),
     ],
 )
 def test_a_doubtful_reading_warns(content, doubt, remedy, units_and_failures):

@@ -1,4 +1,4 @@
-"""Numbers and statuses, as people write them. What could be read two ways is refused."""
+"""Numbers, as people write them. What could be read two ways is refused."""
 
 import math
 import re
@@ -20,17 +20,22 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
-_TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"}
-_FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso"}
-_FAILED = {"f", "fail", "failed", "failure", "event"}
-_UNFAILED = {"suspended", "suspension", "censored", "right censored", "survived", "running"}
-_UNFAILED |= {"pass", "passed", "ok", "runout", "run out", "run-out", "unfailed", "not failed"}
-_UNFAILED |= {"no failure", "no fail", "did not fail", "dnf"}
-_CENSORED = _UNFAILED | {"s", "c"}
-_NO_CAUSE = _UNFAILED | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
-# Under such a heading, 1 or true may well mean that the unit did not fail.
-_ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
-_ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail"
+# How Minitab, R, SAS and people write an end that is not there.
+_OPEN = {
+    "*",
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+}
 
 
 def _parse(text: str, decimal: str) -> float | None:
@@ -40,6 +45,21 @@ def _parse(text: str, decimal: str) -> float | None:
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(re.sub("[, ']" if decimal == "." else "[. ']", "", text).replace(",", "."))
+
+
+def is_open(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and plain_name(cell) in _OPEN)
+
+
+def rough_numbers(cells: list[Any]) -> np.ndarray:
+    """Good enough to judge a column by, with NaN for what is no number. Never for the data."""
+
+    def rough(text: str) -> float:
+        return next((x for x in (_parse(text, "."), _parse(text, ",")) if x is not None), math.nan)
+
+    texts = list(map(str, cells))
+    known = {text: rough(text) for text in set(texts)}
+    return np.array([known[text] for text in texts])
 
 
 class Numbers:
@@ -99,11 +119,19 @@ class Numbers:
 
     def _problem(self, column: int, cell: Any, mark: str | None) -> str:
         if cell is None:
-            return "the cell is empty. Fill it, or delete the row."
-        if str(cell).startswith("="):
-            return "the formula has no stored value. Open and save the file in a spreadsheet."
+            return "the cell is empty. Fill it; a unit that did not fail needs its values too."
+        if is_open(cell):
+            return (
+                f"{cell!r} is not a number. Fill it in or, if it is an interval's open end, name "
+                "the two ends with lower= and upper=."
+            )
         if isinstance(cell, str) and set(self.readings[column][cell]) != {None}:
             return f"{cell!r} does not use the decimal mark {mark!r}. Correct it, or set decimal=."
+        if re.match(r"[<>\u2264\u2265]=? ?\d|[\d.,]+ ?(-|\u2013|to) ?[\d.,]+$", str(cell)):
+            return (
+                f"{str(cell)[:60]!r} is a range, not a number. Give a range of times in two "
+                'columns, "lower" and "upper", with an open end left empty.'
+            )
         return f"{str(cell)[:60]!r} is not a number. Write a plain number, with no unit or date."
 
 
@@ -112,71 +140,3 @@ def _ambiguous(cell: str, readings: tuple[Any, Any]) -> str:
         f'{cell!r} could be {readings[0]:g} or {readings[1]:g}. Set decimal="." for the first or '
         'decimal="," for the second.'
     )
-
-
-def _word(cell: Any) -> str:
-    word = plain_name(cell)
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", word)
-
-
-def looks_like_status(cells: list[Any]) -> bool:
-    words = {_word(cell) for cell in set(map(str, cells))}
-    return words <= _TRUE | _FALSE | _FAILED | _CENSORED and bool(words & (_FALSE | _CENSORED))
-
-
-def statuses(table: Table, column: int, true_is_censored: bool, failed_as: Any) -> np.ndarray:
-    """Whether each row failed."""
-    cells = table.cells(column)
-    spelling = {text: _word(text) for text in set(map(str, cells))}
-    words = ["" if cell is None else spelling[str(cell)] for cell in cells]
-    meaning = dict.fromkeys(_FAILED, True) | dict.fromkeys(_CENSORED, False)
-    flags = dict.fromkeys(_TRUE, True) | dict.fromkeys(
-        _FALSE | ({"f"} if "t" in words else set()), False
-    )
-    name = table.names[column]
-    if failed_as is not None:
-        failing = {
-            _word(x) for x in (failed_as if isinstance(failed_as, list | tuple) else [failed_as])
-        }
-        meaning = {word: word in failing for word in set(words) - {""}}
-    elif (
-        true_is_censored
-        or not re.search(_ABOUT_SURVIVAL, plain_name(name))
-        or not set(words) & set(flags)
-    ):
-        meaning |= {word: flag != true_is_censored for word, flag in flags.items()}
-    else:
-        row = next(row for row, word in enumerate(words) if word in flags)
-        problem = (
-            f"under this heading {cells[row]!r} could mean failed or censored. If 1 or true means "
-            f"censored, pass censored={name!r}; if it means failed, pass failed={name!r} and "
-            "failed_as=1."
-        )
-        raise table.error(column, row, problem)
-    for row, word in enumerate(words):
-        if word not in meaning:
-            found = repr(str(cells[row])[:60]) if word else "an empty cell"
-            problem = (
-                f"{found} is not a status. Use 1/0, F/S, failed/censored or true/false, or name "
-                "the failures' value with failed_as=."
-            )
-            raise table.error(column, row, problem)
-    return np.array([meaning[word] for word in words])
-
-
-def cause_names(table: Table, column: int) -> np.ndarray:
-    """Each row's cause; None where the cell says that there was no failure."""
-    cells, spellings = table.cells(column), dict[str, Any]()
-    for row, cell in enumerate(cells):
-        if not isinstance(cell, str):
-            continue
-        word = plain_name(cell)
-        if word in _NO_CAUSE:
-            cells[row] = None
-        elif re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell):
-            problem = f"{cell!r} is a spreadsheet error. Give the cause, or empty the cell."
-            raise table.error(column, row, problem)
-        elif spellings.setdefault(word, cell) != cell:
-            problem = f"{cell!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
-            raise table.error(column, row, problem)
-    return np.array(cells, object)

@@ -1,12 +1,10 @@
-"""What each column of a table is for, and what stays in doubt about the rest."""
+"""What each column of a table is for, by its name or its usual heading."""
 
 import re
 from typing import Any
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.data.data import Data
-from nhjax.data.files.cells import looks_like_status
 from nhjax.data.files.table import Table, plain_name
 
 _UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
@@ -15,15 +13,14 @@ USUAL = {
     "time": r"(failure |test )?(time|hours?|hrs|cycles|life|lifetime|days|minutes|age|lower)"
     rf"( to failure|{_UNIT})?",
     "failed": r"(status|state|failed|failure|event|censored|censor|censoring|suspended)\??"
-    r"( ?[(\[].*[)\]])?",
-    "count": r"(count|quantity|qty)\.?( ?[(\[].*[)\]])?|frequency|freq|number in state"
+    r"( ?[(\[].*[)\]])?|state f ?(/|or) ?s",
+    "count": r"(count|quantity|qty)\.?( ?[(\[].*[)\]])?|frequency|freq|number in (state|group)"
     r"|(number|no\.?|#) of (units|items|parts|samples|specimens)",
     "removed": r"removed|removals|withdrawn",
     "upper": f"upper({_UNIT})?",
     "entry": r"entry",
     "cause": r"cause|failure mode",
 }
-_PERHAPS_A_COUNT = r"n|units|pcs|pieces|weights?|.*\b(count|qty|quantity)\b.*"
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|avg|mean|median|std ?dev)[.:]?")
 
 
@@ -40,19 +37,14 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
         if given[role] is not None or (role == "cause" and ("failed" in roles or given["failed"])):
             continue
         if len(found) > 1 or (role == "time" and not found):
+            counts = " If they hold numbers of units, name them with count= and removed=."
             raise DataError(
                 f"Name the column for {role}=, among "
                 f"{check.listed(table.names[i] for i in found or free)}."
+                + counts
+                * (role == "failed")
             )
         roles |= {role: found[0]} if found else {}
-    if given["failed"] is None and not {"failed", "upper", "cause"} & set(roles):
-        for index in sorted(set(range(len(table.names))) - {*taken, *roles.values()}):
-            if looks_like_status(table.cells(index)):
-                name = table.names[index]
-                raise DataError(
-                    f"The column {name!r} looks like a status. Pass failed={name!r}, or "
-                    f"ignore={name!r} if it is not."
-                )
     return roles
 
 
@@ -66,28 +58,3 @@ def refuse_summary_rows(table: Table, unused: list[int]) -> None:
                     f"ignore={table.names[column]!r} if it is a unit."
                 )
                 raise table.error(column, cells.index(word), problem)
-
-
-def doubts(table: Table, roles: dict[str, int], data: Data, all_failed: bool) -> tuple[str, ...]:
-    """Readings that are likely right, and would mislead if they were not."""
-    notes, labels = [], check.listed(data.labels)
-    if table.sheet.guessed_encoding and not labels.isascii():
-        notes.append(
-            f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
-            "wrong, set the encoding."
-        )
-    has_status = all_failed or {"failed", "upper", "removed"} & set(roles)
-    if data.failed.all() and not has_status:
-        lead = "No status column was found, so every row counts as a failure."
-        if "cause" in roles:
-            notes.append(f"{lead} If any of {labels} means no failure, empty its cells.")
-        elif data.unused_columns:
-            notes.append(
-                f"{lead} If one of {check.listed(data.unused_columns)} is the status, name it."
-            )
-    notes += [
-        f"Each row counts as one unit. If {name!r} is the number of units, name it as the count."
-        for name in data.unused_columns
-        if "count" not in roles and re.fullmatch(_PERHAPS_A_COUNT, plain_name(name))
-    ]
-    return tuple(notes)

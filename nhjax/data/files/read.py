@@ -1,23 +1,26 @@
 """read: Data from a spreadsheet."""
 
+import contextlib
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError, NhjaxWarning, RowError
-from nhjax.data.columns import cause_label
+from nhjax._errors import DataError, NhjaxWarning
 from nhjax.data.data import Data
-from nhjax.data.files.cells import Numbers, cause_names, statuses
-from nhjax.data.files.headings import USUAL, doubts, find_roles, refuse_summary_rows
+from nhjax.data.files import profiles
+from nhjax.data.files.headings import USUAL, find_roles, refuse_summary_rows
+from nhjax.data.files.rows import Rows, read_rows, to_data
 from nhjax.data.files.sheets import readings
-from nhjax.data.files.steps import read_steps
+from nhjax.data.files.statuses import unknown_causes
+from nhjax.data.files.steps import Profile, Steps, read_steps
 from nhjax.data.files.table import Table, find_table, plain_name
-from nhjax.data.stress import UNNAMED
+from nhjax.data.files.unused import Column, judge, survivor_notes
+from nhjax.data.stress import UNNAMED, Step
 
 
 def read(
@@ -35,6 +38,8 @@ def read(
     censored: str | None = None,
     failed_as: Any = None,
     steps: Any = None,
+    profile: str | None = None,
+    time_from: str = "test",
     ignore: Sequence[str] = (),
     sheet: str | None = None,
     decimal: str | None = None,
@@ -48,32 +53,118 @@ def read(
     `ignore`. A time with a trailing "+" is censored.
 
     Args:
-        failed: The status: 1/0, F/S, failed/suspended/censored or true/false. True if all failed.
+        failed: The status: 1/0, F/S, failed/suspended/censored, true/false or
+            left/right/interval. True if all failed.
         stress: A column, a list of columns, a number or a profile, or a dict of those by name.
         removed: The survivors withdrawn at each row's time.
-        lower, upper: The ends of an interval, in place of `time`. An empty end is open.
+        lower, upper: The ends of an interval, in place of `time`. An end that is empty, * or NA
+            is open.
         censored: A status column in which 1 or true means censored.
         failed_as: The status value, or values, that mean a failure. All others are censored.
-        steps: A file or DataFrame with a step profile: a "start", "end" or "duration" column, and
-            one for each stress.
+        steps: A file or DataFrame with step profiles: a "start", "end" or "duration" column, and
+            one for each stress. A "profile" column tells several profiles apart.
+        profile: The column that names each unit's profile in `steps`.
+        time_from: "step" if each time counts from the start of the step whose stress or number
+            the row gives.
         sheet, decimal, encoding, delimiter: Needed only where the file could be read two ways.
 
     Raises:
         DataError: With the file's own row number, the cause and the remedy.
+
+    Warns:
+        NhjaxWarning: If a column that is not used may matter, or the reading is in other doubt.
     """
     if (time is not None and lower is not None) or (failed is not None and censored is not None):
         raise DataError("Give only one of time and lower, and only one of failed and censored.")
     if failed is False:
         raise DataError("failed must be a column's name, or True if every unit failed.")
     check.one_of(decimal, (None, ".", ","), "decimal")
+    check.one_of(time_from, ("test", "step"), "time_from")
+    if steps is None and (profile is not None or time_from == "step"):
+        raise DataError('profile= and time_from="step" need a table of steps. Give it with steps=.')
     given = {
         "time": lower if time is None else time,
         "failed": failed if censored is None else censored,
     }
     given |= {"count": count, "removed": removed, "upper": upper, "entry": entry, "cause": cause}
-    stresses, last_end = _stress_columns(stress), np.inf
+    stresses = _stress_columns(stress)
+    ignore = [ignore] if isinstance(ignore, str) else ignore
+    with _about(source, "The table"):
+        table = _find(readings(source, sheet, encoding, delimiter), given, stresses)
+        named = {
+            table.find(x) for x in (*stresses.values(), *ignore, profile) if isinstance(x, str)
+        }
+        roles = find_roles(table, given, {i for i in named if i is not None})
+    time_name, plan = table.names[roles["time"]], _NO_STEPS
     if steps is not None:
-        stresses, last_end = read_steps(steps, stresses, decimal, encoding)
+        with _about(steps, "steps"):
+            plan = read_steps(steps, table, time_name, stresses, profile, ignore, decimal, encoding)
+    with _about(source, "The table"):
+        stresses = {key: x for key, x in stresses.items() if key not in plan.headings}
+        columns = {k: table.index(x, "stress") for k, x in stresses.items() if isinstance(x, str)}
+        in_steps = set(map(plain_name, plan.names))
+        used = {*roles.values(), *columns.values()}
+        skipped = {
+            table.find(x) if plain_name(x) in in_steps else table.index(x, "ignore") for x in ignore
+        }
+        free = [i for i in range(len(table.names)) if i not in used | skipped]
+        refuse_summary_rows(table, free)
+        key = None if steps is None else profiles.profile_column(table, plan, profile, free)
+        claims = profiles.Claims(table, plan.headings, free if steps is not None else [], decimal)
+        unused = [Column(table, i) for i in free if i != key and i not in claims.columns]
+        doubts = survivor_notes(unused, roles)
+        rows = read_rows(table, roles, columns, censored is not None, failed_as, decimal)
+        everyone = np.arange(len(table.rows))
+        groups = [(everyone, _CONSTANT)] if steps is None else profiles.groups(table, plan, key)
+        sources = {"lower": roles["time"], **roles}
+        sources |= {f"stress[{name!r}]": column for name, column in columns.items()}
+        parts = []
+        for chosen, own in groups:
+            if time_from == "step":
+                profiles.count_from_the_test_start(claims, rows, chosen, own)
+            profiles.refuse_contradictions(claims, rows, chosen, own, roles["time"])
+            parts.append(
+                to_data(table, sources, rows, chosen, stresses | profiles.stresses_of(own))
+            )
+        _check_given_steps(table, stresses, free, rows, roles["time"], decimal)
+        notes = [doubts.get(c.index) or judge(c, roles, rows, failed is True) for c in unused]
+    data = parts[0] if len(parts) == 1 else Data.concat(parts)
+    names = [c.name for c in unused if c.index not in table.unnamed]
+    data.unused_columns = tuple(dict.fromkeys([*names, *plan.unused]))
+    data.time_name = time_name if "upper" not in roles else "time"
+    if data.failed.all() and not (failed is True or {"failed", "upper", "removed"} & set(roles)):
+        rest = [c.name for c, x in zip(unused, notes, strict=True) if not x and c.name in names]
+        notes.append(_all_failed_note(data, rest))
+    notes += [*rows.notes, *_cause_notes(table, data), *table.notes(used)]
+    data.notes = (*filter(None, notes), *(f"In the steps: {note}" for note in plan.notes))
+    for note in data.notes:
+        warnings.warn(note, NhjaxWarning, stacklevel=2)
+    return data
+
+
+_CONSTANT = Profile(np.array([np.inf]), {})
+_NO_STEPS = Steps({}, None, {}, [], [], [])
+
+
+@contextlib.contextmanager
+def _about(source: Any, otherwise: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        label = os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
+        raise DataError(f"{label}: {error}") from error
+
+
+def _stress_columns(stress: Any) -> dict[str, Any]:
+    if stress is None or isinstance(stress, Mapping):
+        return dict(stress or {})
+    names = [stress] if isinstance(stress, str) else stress
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        return {name: name for name in names}
+    return {UNNAMED: stress}
+
+
+def _find(sheets: Iterator[list[Any]], given: dict[str, Any], stresses: dict[str, Any]) -> Table:
     named = [x for x in (*given.values(), *stresses.values()) if isinstance(x, str)]
 
     def score(names: list[str]) -> int:
@@ -87,126 +178,44 @@ def read(
     wanted = (
         f"the column {given['time']!r}" if given["time"] else "a time column; name it with time="
     )
-    try:
-        table = find_table(readings(source, sheet, encoding, delimiter), score, wanted)
-        columns = {
-            key: table.index(x, "stress") for key, x in stresses.items() if isinstance(x, str)
-        }
-        skipped = {
-            table.index(name, "ignore")
-            for name in ([ignore] if isinstance(ignore, str) else ignore)
-        }
-        roles = find_roles(table, given, {*columns.values(), *skipped})
-        used = {*roles.values(), *columns.values(), *skipped}
-        unused = [index for index in range(len(table.names)) if index not in used]
-        refuse_summary_rows(table, unused)
-        data = _build(table, roles, stresses, columns, censored is not None, failed_as, decimal)
-        latest = data.latest.max()
-        if latest > last_end * (1 + 1e-9):
-            raise DataError(
-                f"The time {latest:g} is after the last step's end, {last_end:g}. Add the missing "
-                "step, or leave the last end empty."
-            )
-    except DataError as error:
-        label = os.fspath(source) if isinstance(source, str | os.PathLike) else "The table"
-        raise DataError(f"{label}: {error}") from error
-    data.unused_columns = tuple(table.names[index] for index in unused if table.names[index])
-    data.time_name = table.names[roles["time"]] if "upper" not in roles else "time"
-    data.notes = doubts(table, roles, data, all_failed=failed is True)
-    for note in data.notes:
-        warnings.warn(note, NhjaxWarning, stacklevel=2)
-    return data
+    return find_table(sheets, score, wanted)
 
 
-def _stress_columns(stress: Any) -> dict[str, Any]:
-    if stress is None or isinstance(stress, Mapping):
-        return dict(stress or {})
-    names = [stress] if isinstance(stress, str) else stress
-    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        return {name: name for name in names}
-    return {UNNAMED: stress}
-
-
-def _build(
+def _check_given_steps(
     table: Table,
-    roles: dict[str, int],
     stresses: dict[str, Any],
-    stress_columns: dict[str, int],
-    true_is_censored: bool,
-    failed_as: Any,
+    free: list[int],
+    rows: Rows,
+    time_column: int,
     decimal: str | None,
-) -> Data:
-    numeric = [column for role, column in roles.items() if role not in ("failed", "cause")]
-    cells = {column: table.cells(column) for column in (*numeric, *stress_columns.values())}
-    times = cells[roles["time"]]
-    plus = np.array(
-        [isinstance(cell, str) and len(cell) > 1 and cell.endswith("+") for cell in times]
-    )
-    times[:] = [cell[:-1].strip() if flag else cell for cell, flag in zip(times, plus, strict=True)]
-    numbers = Numbers(table, cells, decimal)
-    blanks = {
-        "time": 0.0 if "upper" in roles else None,
-        "upper": np.inf,
-        "removed": 0.0,
-        "entry": 0.0,
-    }
-    values = {
-        role: numbers.column(c, blanks.get(role)) for role, c in roles.items() if c in numeric
-    }
-    stress = stresses | {name: numbers.column(column) for name, column in stress_columns.items()}
+) -> None:
+    """A `Step` that the caller made must agree with the rows too."""
+    for name, step in stresses.items():
+        if isinstance(step, Step) and step.at is not None:
+            claims = profiles.Claims(table, {name: name}, free, decimal)
+            own = Profile(np.append(step.at, np.inf), {name: np.asarray(step.levels)})
+            profiles.refuse_contradictions(
+                claims, rows, np.arange(len(table.rows)), own, time_column
+            )
 
-    time, causes, failed = values["time"], None, ~plus
-    if "cause" in roles:
-        causes = cause_names(table, roles["cause"])
-    if "failed" in roles:
-        failed = statuses(table, roles["failed"], true_is_censored, failed_as)
-    elif "upper" in roles:
-        failed = np.isfinite(values["upper"])
-    elif causes is not None and not plus.any():
-        failed = np.array([cause_label(cause) is not None for cause in causes])
-    upper = values.get("upper", time)
-    for clash, problem in (
-        (
-            plus & failed,
-            'the "+" marks it as censored, but the row is a failure. Correct one of them.',
-        ),
-        (
-            ~failed & np.isfinite(upper) & (upper != time),
-            "the row is censored, but has an upper end. Correct one of them.",
-        ),
-        (
-            np.array([cell is None for cell in times]) & np.isinf(upper),
-            "both ends are empty. Fill one, or delete the row.",
-        ),
-        (
-            ~failed & (values.get("removed", 0) > 0) & ("count" not in roles),
-            "the row is censored and has removals, which may or may not include its own unit. Add "
-            "a count column, with 0 for a row of removals alone.",
-        ),
-    ):
-        if clash.any():
-            raise table.error(roles["time"], int(np.argmax(clash)), problem)
-    upper = np.where(failed, np.where(np.isinf(upper), time, upper), np.inf)
 
-    rows = np.arange(len(time))
-    sources = {"lower": roles["time"], "stress": next(iter(stress_columns.values()), None), **roles}
-    sources |= {f"stress[{name!r}]": column for name, column in stress_columns.items()}
-    try:
-        count = values.get("count", np.ones(len(time)))
-        removed = check.counts(values.get("removed", 0 * rows), "removed")
-        rows = np.repeat(rows, 1 + (removed > 0))
-        own = np.diff(rows, prepend=-1) > 0
-        left = np.where(failed, upper, time)[rows]
-        return Data.intervals(
-            np.where(own, time[rows], left),
-            np.where(own, upper[rows], np.inf),
-            np.where(own, count[rows], removed[rows]),
-            {name: x[rows] if name in stress_columns else x for name, x in stress.items()},
-            None if causes is None else np.where(own, causes[rows], ""),
-            values["entry"][rows] if "entry" in values else None,
+def _all_failed_note(data: Data, unused: list[str]) -> str:
+    lead = "No status column was found, so every row counts as a failure."
+    if data.labels:
+        return f"{lead} If any of {check.listed(data.labels)} means no failure, empty its cells."
+    return f"{lead} If one of {check.listed(unused)} is the status, name it." if unused else ""
+
+
+def _cause_notes(table: Table, data: Data) -> Iterator[str]:
+    labels = check.listed(data.labels)
+    if table.sheet.guessed_encoding and not labels.isascii():
+        yield (
+            f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
+            "wrong, set the encoding."
         )
-    except RowError as error:
-        column = sources.get(error.argument)
-        if column is None:
-            raise
-        raise table.error(column, int(rows[error.row]), error.problem) from error
+    for label in unknown_causes(list(data.labels)):
+        yield (
+            f"The cause {label!r} is fitted as a cause of its own. If its failures belong to the "
+            "other causes, those causes' lives come out too long. Assign them if you can, or fit "
+            "the product as a whole, with a status column in place of the causes."
+        )

@@ -5,18 +5,14 @@ import csv
 import io
 import os
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax.data.files.workbook import Layout, read_workbook
 
 MOST_BYTES = 50_000_000
-_MOST_UNPACKED_BYTES = 4 * MOST_BYTES
-_MOST_CELLS = 20_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "latin-1")
-_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Row = tuple[Any, list[Any]]
 
@@ -37,6 +32,7 @@ class Sheet(NamedTuple):
     name: str | None = None  # of a workbook's sheet
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    layout: Layout = Layout()
 
 
 def is_blank(cell: Any) -> bool:
@@ -62,7 +58,10 @@ def readings(
             "This is an old .xls or a password-protected workbook. Save it as .xlsx or CSV."
         )
     if content.startswith(b"PK\x03\x04"):
-        yield _workbook(content, sheet)
+        yield [
+            Sheet(_not_blank(rows.items()), name, layout=layout)
+            for name, rows, layout in read_workbook(content, sheet)
+        ]
         return
     if delimiter is not None and len(delimiter := delimiter.replace("\\t", "\t")) != 1:
         raise DataError(f"delimiter must be one character, not {delimiter!r}.")
@@ -140,45 +139,3 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
         raise DataError(
             f"Row {line} cannot be split into cells: {error}. Check its quotes."
         ) from error
-
-
-def _workbook(content: bytes, sheet: Any) -> list[Sheet]:
-    import openpyxl
-
-    sheets: dict[str, list[Row]] = {}
-    cells = 0
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
-                raise DataError(
-                    f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} "
-                    "MB. Save the sheet as CSV."
-                )
-            # A formula that was never calculated would read as an empty cell: show its text.
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            calculated = not any(map(_UNCALCULATED.search, parts))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=calculated)
-            for name in (
-                book.sheetnames
-                if sheet is None
-                else [check.one_of(sheet, book.sheetnames, "sheet")]
-            ):
-                if hasattr(book[name], "reset_dimensions"):  # a chart sheet has no cells
-                    book[name].reset_dimensions()  # some programs write a wrong size
-                    sheets[name] = []
-                    for row in enumerate(book[name].iter_rows(values_only=True), 1):
-                        if (cells := cells + 1 + len(row[1])) > _MOST_CELLS:
-                            raise DataError(
-                                f"The workbook is above the limit of {_MOST_CELLS:,} cells. Save "
-                                "the sheet as CSV."
-                            )
-                        sheets[name] += _not_blank([(row[0], list(row[1]))])
-    except DataError:
-        raise
-    except Exception as error:  # damage shows in zipfile, zlib, the XML parser or openpyxl
-        raise DataError(
-            f"This is not a readable .xlsx workbook ({error}). Save it again, or as CSV."
-        ) from error
-    return [Sheet(iter(rows), name) for name, rows in sheets.items()]

@@ -3,14 +3,19 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from typing import Any
+
+import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.data.files.sheets import Row, Sheet, is_blank
 
 _TITLE_ROWS = 100
+_DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)? ?\+?")
+# In Excel's and LibreOffice's spellings, English or not. A narrow column is saved as ###.
+_ERROR = re.compile(r"(?i)#(\w/\w|n[va]|getting_data|\S+[!?])|#{3,}|Err:\d+")
 
 
 def plain_name(name: Any) -> str:
@@ -19,20 +24,31 @@ def plain_name(name: Any) -> str:
     return re.sub(r"[\s_]+", " ", text).strip().casefold()
 
 
+def words_of(name: str) -> list[str]:
+    """A heading's words, however they are joined: "NumUnits", "num_units" or "num. units"."""
+    return re.findall(r"[^\W\d]+|[#%]", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
+
+
 class Table:
     def __init__(self, sheet: Sheet, header: list[Any], rows: list[Row]) -> None:
-        self.sheet, self.rows = sheet, rows
-        self.names = ["" if cell is None else " ".join(str(cell).split()) for cell in header]
-        while not self.names[-1]:
-            self.names.pop()
-        if not rows:
+        self.sheet = sheet
+        self.rows, self._tall = _without_tall_rows(rows, sheet.layout.continued)
+        names = ["" if cell is None else " ".join(str(cell).split()) for cell in header]
+        while not names[-1]:
+            names.pop()
+        if not self.rows:
             raise DataError("There are no rows under the header.")
-        for number, cells in rows if sheet.delimiter else ():
-            if not all(map(is_blank, cells[len(self.names) :])):
+        for number, cells in self.rows:
+            if all(map(is_blank, cells[len(names) :])):
+                continue
+            if sheet.delimiter:
                 raise DataError(
-                    f"Row {number} has more cells than the header's {len(self.names)}. Name the "
+                    f"Row {number} has more cells than the header's {len(names)}. Name the "
                     f"extra column, or quote any value that holds {sheet.delimiter!r}."
                 )
+            names += [""] * (len(cells) - len(names))
+        self.unnamed = {i for i, name in enumerate(names) if not name}
+        self.names = [name or f"column {i + 1}" for i, name in enumerate(names)]
 
     def find(self, name: Any) -> int | None:
         found = [i for i, own in enumerate(self.names) if plain_name(own) == plain_name(name)]
@@ -57,12 +73,90 @@ class Table:
     def error(self, column: int, row: int, problem: str) -> DataError:
         return DataError(f"Row {self.rows[row][0]}, column {self.names[column]!r}: {problem}")
 
+    def reject(self, bad: Any, column: int, problem: str) -> None:
+        """Raise for the first bad row."""
+        if np.any(bad):
+            raise self.error(column, int(np.argmax(bad)), problem)
+
+    def values(self, column: int) -> list[Any]:
+        """The cells of a column that is used, in which a spreadsheet's faults are refused."""
+        cells = self.cells(column)
+        for text in dict.fromkeys(c for c in cells if isinstance(c, str) and c[:1] in "#=E"):
+            if _ERROR.fullmatch(text):
+                problem = f"{text!r} is a spreadsheet error. Put the right value in its place."
+            elif text.startswith("="):
+                problem = (
+                    "the formula has no stored value, as it was never calculated. Recalculate all "
+                    "(Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save the file."
+                )
+            else:
+                continue
+            raise self.error(column, cells.index(text), problem)
+        return cells
+
+    def notes(self, used: set[int]) -> list[str]:
+        """What a workbook's layout leaves in doubt."""
+        layout, numbers = self.sheet.layout, {number for number, _ in self.rows}
+        doubts = {
+            "Hidden rows were read like the others: {}. To leave them out, delete them.": (
+                numbers & layout.hidden
+            ),
+            "Rows that only continue merged cells were read as rows of their own: {}. If they "
+            "are not, unmerge the cells.": numbers & layout.continued,
+            "Each row is merged with those below it, which were not read again: {}. If they are "
+            "rows of their own, unmerge the cells and fill them.": self._tall,
+            "A formula's stored 0 may never have been calculated, in rows {}. To be sure, "
+            "recalculate and save the file.": numbers & {r for r, c in layout.zeros if c in used},
+        }
+        return [text.format(_some(sorted(rows))) for text, rows in doubts.items() if rows]
+
+
+def _some(rows: list[int]) -> str:
+    return check.listed(rows[:10]) + (f" and {len(rows) - 10} more" if len(rows) > 10 else "")
+
+
+def _without_tall_rows(rows: list[Row], continued: Set[int]) -> tuple[list[Row], set[int]]:
+    """A merge makes no new row where it only makes a heading, a remark or every row taller."""
+    if not continued:
+        return rows, set()
+    rows = [row for row in rows if row[0] not in continued or any(map(_is_number, row[1]))]
+    firsts = [i for i, (number, _) in enumerate(rows) if number not in continued]
+    if len(set(np.diff([*firsts, len(rows)]))) == 1:
+        return [rows[i] for i in firsts], {number for number, _ in rows} & set(continued)
+    return rows, set()
+
+
+def _is_number(cell: Any) -> bool:
+    return bool(_DIGITS.fullmatch(str(cell).strip()))
+
+
+def _holds_data(row: list[Any], below: list[Row]) -> bool:
+    """Whether a row has numbers, and no word that stands over a column of numbers."""
+    if len(row) == 1:  # perhaps split at spaces
+        return any(map(_is_number, str(row[0]).split()[:1]))
+    return any(map(_is_number, row)) and not any(
+        below and all(i < len(cells) and _is_number(cells[i]) for _, cells in below)
+        for i, cell in enumerate(row)
+        if not is_blank(cell) and re.match(r"(?!na$|inf$)[^\W\d]", plain_name(cell))
+    )
+
+
+def _no_header(row: Row) -> DataError:
+    return DataError(
+        f"There is no header: row {row[0]} holds data ({_shown(row[1])}). Add a first row with a "
+        'word for each column, such as "time" and "status".'
+    )
+
+
+def _shown(row: list[Any]) -> str:
+    return check.listed(str(cell).strip()[:40] for cell in row[:20] if not is_blank(cell))
+
 
 def find_table(
     readings: Iterable[list[Sheet]], score: Callable[[list[str]], int], wanted: str
 ) -> Table:
     """The header is the first row with the best positive `score`, over the plain names in it."""
-    widest: list[Any] = []
+    widest: list[Row] = [(0, [])]  # the likeliest header, and the rows below it
     trouble = None
     for rivals in readings:
         found = []
@@ -72,14 +166,19 @@ def find_table(
             except DataError as error:
                 trouble = trouble or error
                 continue
-            ranks = [(score([plain_name(c) for c in row]), _width(row)) for _, row in top]
-            if sheet.delimiter != " ":
-                widest = max([widest, *(row for _, row in top[:10])], key=_width)
+            heads = [
+                [None if (number, i) in sheet.layout.beside else c for i, c in enumerate(row)]
+                for number, row in top
+            ]
+            ranks = [(score([plain_name(c) for c in row]), _width(row)) for row in heads]
+            for place, (_, width) in enumerate(ranks[:10] if sheet.delimiter != " " else ()):
+                if width > _width(widest[0][1]):
+                    widest = [(top[place][0], heads[place]), *top[place + 1 :]]
             if ranks and max(ranks)[0] > 0:
                 place = ranks.index(max(ranks))
                 if sheet.delimiter == " " and re.search("[,;]", "".join(top[place][1])):
                     continue  # split at spaces by mistake
-                found.append((ranks[place], sheet, top[place][1], top[place + 1 :]))
+                found.append((ranks[place], sheet, (top[place][0], heads[place]), top[place + 1 :]))
         if len(found) > 1 and found[0][1].name is not None:
             best = max(rank[0] for rank, *_ in found)
             names = [sheet.name for rank, sheet, *_ in found if rank[0] == best]
@@ -92,11 +191,17 @@ def find_table(
             rank, sheet, header, rows = max(found, key=lambda one: one[0])
             if trouble and rank[1] == 1:
                 raise trouble
-            return Table(sheet, header, [*rows, *sheet.rows])
-    seen = [str(cell).strip()[:40] for cell in widest[:20] if not is_blank(cell)]
+            # A unit's time, named as a heading, would cost that unit.
+            words = [plain_name(cell) for cell in header[1] if not _is_number(cell)]
+            if header[0] != "header" and not score(words) and _holds_data(header[1], rows):
+                raise _no_header(header)
+            return Table(sheet, header[1], [*rows, *sheet.rows])
+    if trouble is None and _holds_data(widest[0][1], widest[1:]):
+        raise _no_header(widest[0])
+    seen = _shown(widest[0][1])
     raise trouble or DataError(
         f"No header row has {wanted}. "
-        + (f"The columns seem to be {check.listed(seen)}." if seen else "The file is empty.")
+        + (f"The columns seem to be {seen}." if seen else "The file is empty.")
     )
 
 

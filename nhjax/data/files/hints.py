@@ -1,0 +1,87 @@
+"""What an unfamiliar heading, or a column's numbers, hint that the column holds."""
+
+import re
+
+import numpy as np
+
+from nhjax.data.files.statuses import ABOUT_SURVIVAL
+
+# Each pattern is for a heading's words, joined by single spaces.
+TIME = r"\b(times?|hours?|hrs?|h|cycles?|life|lives|days?|minutes?|mins?|age|km|miles|months?)\b"
+STRESS = r"volt|temp|load|stress|humid|press|current|force|strain|\b(kv|rh|mpa|hz|rpm|amps?)\b"
+SURVIVORS = r"susp|cens|surviv|remov|withdr|run ?outs?|(\bnot|un|non) ?fail"
+FIRM_STATUS = r"status|\bstate\b|cens|susp|^(f (or )?s|(\w+ )?(fail|failed|event)( flag| ind\w*)?)$"
+STATUS = (
+    rf"{FIRM_STATUS}|{ABOUT_SURVIVAL}|fail|event|outcome|result|verdict|indicator|delta|dead|death"
+    r"|died|broke|observed|\bf (or )?s\b|zustand|ausfall|ausgefallen|zensi|estado|fall[oa]|[eé]tat"
+)
+CAUSE = r"\b(causes?|modes?|mechanisms?|reasons?)\b|fail\w* (type|code)"
+OTHER_ENDS = {
+    "entry": r"entry|entered|truncat|(start|initial|prior) (age|hours)|age at (start|install)",
+    "lower": r"\b(lower|left|last (inspect\w*|seen|good|ok)|previous|from|start)\b",
+    "upper": r"\b(upper|right|until|end|stop)\b|^(time )?to$",
+}
+_ANOTHER_THING = (
+    rf"{TIME}|{STRESS}|%|^[tv]$|\b(id|serial|sn|s n|index|rank|order|lot|batch|date|year|week|code"
+    r"|position|slot|channel|socket|station|oven|rig|chamber|operator|step|level|g|kg|mm|side)\b"
+    r"|\w (number|no|nr|num|#)$|^(unit|item|part|sample|specimen|device)$"
+)
+_MANY = "count|counts|freq|frequency|n|units|items|parts|samples|specimens|devices|failures|fails"
+_NUMBER = "number|numbers|no|nos|num|nr|nb|#"
+_FILLER = (
+    rf"{_MANY}|of|in|at|per|the|this|with|same|each|total|row|time|state|group|unit|item|part"
+    r"|sample|specimen|device|components?|duts?|cases|events?|obs|observations|occurrences"
+    r"|fail|failed|failing|failure|tested|inspected"
+)
+_FIRM_COUNT = (
+    rf"(({_FILLER}) )*({_MANY})( ({_FILLER}))*|({_NUMBER})( ({_FILLER}))+|group size|how many.*"
+    r"|multiplicity|tally|occurrences"
+)
+_QUANTITY = (
+    r"\b(qty|quantity|quantit[éeà]|pcs|pieces|anzahl|menge|stück(zahl)?|cantidad|effectif)\b"
+)
+_LOOSE_COUNT = rf"\b({_MANY}|{_NUMBER}|weights?|wt|size|amount|reps|repeats|replicates)\b|#"
+
+
+def names_a_count(heading: str) -> bool:
+    return bool(
+        re.fullmatch(_FIRM_COUNT, heading)
+        or (re.search(_QUANTITY, heading) and not names_another_thing(heading))
+    )
+
+
+def may_name_a_count(heading: str) -> bool:
+    return bool(re.search(_LOOSE_COUNT, heading)) and not names_another_thing(heading)
+
+
+def names_another_thing(heading: str) -> bool:
+    return bool(re.search(_ANOTHER_THING, heading))
+
+
+def is_numbering(values: np.ndarray) -> bool:
+    """1, 2, 3 in any order and from any start, or begun again in each group."""
+    if len(values) > 1 and np.all(np.diff(np.sort(values)) == 1):
+        return True
+    steps, again = np.diff(values), values[1:] == 1
+    return bool(values[0] == 1 < values.max() - 1 and np.all((steps == 1) | (again & (steps < 0))))
+
+
+def is_group_size(values: np.ndarray) -> bool:
+    """Each unit has a row, which repeats the size of its group."""
+    sizes, rows = np.unique(values, return_counts=True)
+    return bool(sizes[0] > 1 and np.all(rows % sizes == 0))
+
+
+def is_setting(values: np.ndarray) -> bool:
+    """A few large levels, as of a temperature, or long numbers, as on a label."""
+    levels, rows = np.unique(values, return_counts=True)
+    return bool(levels[0] > 1000 or (levels[0] > 10 and rows.min() > 1))
+
+
+def is_typical_count(values: np.ndarray, failed: np.ndarray) -> bool:
+    """Failures mostly come singly, and survivors leave in bulk."""
+    if failed.all() or not failed.any():
+        return bool(np.mean(values == 1) >= 0.5 and values.max() > len(set(values)))
+    return bool(
+        np.mean(values[failed] == 1) >= 0.5 and values[~failed].max() > max(2, values[failed].max())
+    )

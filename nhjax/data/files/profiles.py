@@ -1,0 +1,148 @@
+"""Matching each row to its step profile, and to the step that it says it was in."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax.data.files.cells import Numbers, is_open
+from nhjax.data.files.rows import Rows
+from nhjax.data.files.statuses import words_in
+from nhjax.data.files.steps import PROFILE, STEP, Profile, Steps
+from nhjax.data.files.table import Table, plain_name
+from nhjax.data.stress import Step
+
+_ROUNDING = 1e-9
+_DRIFT = 0.02  # a row may give the stress as measured, not as set
+
+
+def profile_column(table: Table, steps: Steps, profile: str | None, free: list[int]) -> int | None:
+    if profile is not None:
+        return table.index(profile, "profile")
+    same = [i for i in free if plain_name(table.names[i]) == plain_name(steps.key)]
+    found = same or [i for i in free if re.fullmatch(PROFILE, plain_name(table.names[i]))]
+    if steps.key is None and found and len(set(words_in(table.cells(found[0])))) > 1:
+        name = table.names[found[0]]
+        raise DataError(
+            f"The column {name!r} names several profiles, but the steps name none. Give each "
+            f"profile its own rows there, with a {name!r} column, or pass ignore={name!r}."
+        )
+    if len(steps.profiles) > 1 and len(found) != 1:
+        raise DataError(
+            f"The steps hold the profiles {check.listed(steps.profiles)}. Give each unit's in a "
+            f"column {steps.key!r}, or name that column with profile=."
+        )
+    return found[0] if found and steps.key else None
+
+
+def groups(table: Table, steps: Steps, column: int | None) -> list[tuple[np.ndarray, Profile]]:
+    """The rows that follow each profile."""
+    if column is None:
+        return [(np.arange(len(table.rows)), own) for own in steps.profiles.values()]
+    names = np.array(words_in(table.values(column)))
+    problem = f"this is not one of the steps' profiles, {check.listed(steps.profiles)}. Name one."
+    table.reject(~np.isin(names, list(steps.profiles)), column, problem)
+    return [(np.flatnonzero(names == x), steps.profiles[x]) for x in dict.fromkeys(names.tolist())]
+
+
+def stresses_of(profile: Profile) -> dict[str, Step]:
+    return {name: Step(levels, at=profile.ends[:-1]) for name, levels in profile.levels.items()}
+
+
+def _stem(name: str) -> str:
+    """ "Volts at failure (V)" is about "volts"."""
+    about = r"[(\[].*[)\]]|\b(at )?(fail\w*|final|last|end|removal)\b"
+    return " ".join(re.sub(about, " ", plain_name(name)).split())
+
+
+class Claims:
+    """The columns in which rows state their own stress, or their step."""
+
+    def __init__(
+        self, table: Table, headings: dict[str, str], free: list[int], decimal: str | None
+    ) -> None:
+        self.table = table
+        stems = {i: _stem(table.names[i]) for i in free}
+        self.stresses = {i: x for x in headings for i in free if stems[i] == _stem(headings[x])}
+        self.step = next((i for i in free if re.fullmatch(STEP, stems[i])), None)
+        cells = {i: [None if is_open(c) else c for c in table.values(i)] for i in self.stresses}
+        numbers = Numbers(table, cells, decimal)
+        self.values = {i: numbers.column(i, np.nan) for i in cells}
+        self.columns = [*self.stresses, *([] if self.step is None else [self.step])]
+
+    def matches(self, column: int, chosen: np.ndarray, profile: Profile) -> np.ndarray:
+        """For each row and step, whether the column allows that the row was in it."""
+        if column in self.stresses:
+            levels = profile.levels[self.stresses[column]]
+            gap = np.abs(self.values[column][chosen, None] - levels)
+            near = (gap <= _DRIFT * np.abs(levels).max()) & (gap == gap.min(axis=1, keepdims=True))
+            return np.asarray(near | np.isnan(gap))
+        words = np.array(words_in(self.table.values(column)))
+        first = 0 if "0" in words else 1
+        labels = profile.labels or [str(first + i) for i in range(len(profile.ends))]
+        own = words[chosen, None]
+        return np.asarray((own == np.array(labels)) | ~np.isin(own, labels) & ~np.char.isdigit(own))
+
+    def error(self, column: int, row: Any, problem: str) -> DataError:
+        cell = self.table.cells(column)[row]
+        return self.table.error(column, int(row), f"{cell} {problem}")
+
+
+def count_from_the_test_start(
+    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Profile
+) -> None:
+    """Add the start of each row's step to its times."""
+    if not claims.columns or rows.entry.any():
+        raise DataError(
+            'time_from="step" needs a column with each row\'s stress, headed as in the steps, or '
+            'a "step" column; and no late entry. Otherwise count the times from the test\'s start.'
+        )
+    allowed = np.all([claims.matches(i, chosen, profile) for i in claims.columns], axis=0)
+    if (unclear := allowed.sum(axis=1) != 1).any():
+        problem = 'does not point to exactly one step. Correct it, or add a "step" column.'
+        raise claims.error(claims.columns[0], chosen[np.argmax(unclear)], problem)
+    step = allowed.argmax(axis=1)
+    start, end = np.append(0, profile.ends)[step], profile.ends[step]
+    if (late := start + rows.latest[chosen] > end * (1 + _ROUNDING)).any():
+        row = np.argmax(late)
+        problem = (
+            f"is a step that lasts {(end - start)[row]:g}, but the row's time is "
+            f"{rows.latest[chosen[row]]:g}. Correct one of them."
+        )
+        raise claims.error(claims.columns[0], chosen[row], problem)
+    if (negative := rows.lower[chosen] < 0).any():
+        problem = "has a negative time. Times start at 0."
+        raise claims.error(claims.columns[0], chosen[np.argmax(negative)], problem)
+    for times in (rows.lower, rows.upper):  # rounding must not push a failure into the next step
+        own = times[chosen]
+        times[chosen] = np.where(np.isinf(own), own, np.minimum(start + own, end))
+
+
+def refuse_contradictions(
+    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Profile, time_column: int
+) -> None:
+    lower, latest, ends = rows.lower[chosen, None], rows.latest[chosen, None], profile.ends
+    if (late := latest > ends[-1] * (1 + _ROUNDING)).any():
+        row = int(np.argmax(late))
+        problem = (
+            f"the time {latest[row, 0]:g} is after the last step's end, {ends[-1]:g}. Add the "
+            "missing step, or leave the last end empty."
+        )
+        raise claims.table.error(time_column, chosen[row], problem)
+    # At a change time, or over an interval, a row may state any step that it touches.
+    starts = np.append(-np.inf, ends[:-1])
+    during = (starts * (1 - _ROUNDING) <= latest) & (lower <= ends * (1 + _ROUNDING))
+    for column in claims.columns:
+        if (clash := ~(during & claims.matches(column, chosen, profile)).any(axis=1)).any():
+            row = int(np.argmax(clash))
+            step, name = int(np.argmax(during[row])), claims.table.names[column]
+            levels = ", ".join(f"{key} {x[step]:g}" for key, x in profile.levels.items())
+            problem = (
+                f"contradicts the profile, which at time {latest[row, 0]:g} is in step {step + 1}, "
+                f"at {levels}. If the times count from the start of each row's step, pass "
+                f'time_from="step". Otherwise correct the row or the steps; ignore={name!r} is '
+                "only for a column that is about something else."
+            )
+            raise claims.error(column, chosen[row], problem)

@@ -1,0 +1,122 @@
+"""From the columns that are used to each row's interval, and from those to Data."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import RowError
+from nhjax.data.columns import cause_label
+from nhjax.data.data import Data
+from nhjax.data.files.cells import Numbers, is_open
+from nhjax.data.files.statuses import State, cause_names, statuses
+from nhjax.data.files.table import Table
+
+
+class Rows(NamedTuple):
+    """One value for each row of the table."""
+
+    lower: np.ndarray
+    upper: np.ndarray  # inf for a survivor
+    units: np.ndarray
+    removed: np.ndarray
+    entry: np.ndarray
+    cause: np.ndarray | None
+    stress: dict[str, np.ndarray]
+    notes: list[str]
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.isfinite(self.upper)
+
+    @property
+    def latest(self) -> np.ndarray:
+        return np.where(self.failed, self.upper, self.lower)
+
+
+def read_rows(
+    table: Table,
+    roles: dict[str, int],
+    stresses: dict[str, int],
+    true_is_censored: bool,
+    failed_as: Any,
+    decimal: str | None,
+) -> Rows:
+    numeric = {role: column for role, column in roles.items() if role not in ("failed", "cause")}
+    cells = {column: table.values(column) for column in (*numeric.values(), *stresses.values())}
+    first, size = roles["time"], len(table.rows)
+    for end in (first, roles["upper"]) if "upper" in roles else ():
+        open_ends = {x for x in set(map(str, cells[end])) if is_open(x) or x.lower() == "-inf"}
+        cells[end] = [None if str(cell) in open_ends else cell for cell in cells[end]]
+    plus = np.array([isinstance(c, str) and len(c) > 1 and c.endswith("+") for c in cells[first]])
+    cells[first] = [c[:-1].strip() if cut else c for c, cut in zip(cells[first], plus, strict=True)]
+    numbers = Numbers(table, cells, decimal)
+    blanks = {"upper": np.inf, "removed": 0.0, "entry": 0.0}
+    values = {role: np.full(size, blank) for role, blank in (blanks | {"count": 1.0}).items()}
+    blanks |= {"time": 0.0} if "upper" in roles else {}
+    values |= {role: numbers.column(column, blanks.get(role)) for role, column in numeric.items()}
+    stress = {name: numbers.column(column) for name, column in stresses.items()}
+
+    time, upper, entry = values["time"], values["upper"], values["entry"]
+    causes = cause_names(table, roles["cause"]) if "cause" in roles else None
+    state, notes = ~plus, list[str]()
+    if "failed" in roles:
+        state, notes = statuses(table, roles["failed"], true_is_censored, failed_as)
+    elif "upper" in roles:
+        state = np.isfinite(upper)
+    elif causes is not None and not plus.any():
+        state = np.array([cause_label(cause) is not None for cause in causes])
+    failed, left = state != State.SURVIVED, state == State.LEFT
+    two_ends = np.isfinite(upper) & (upper != time)
+    clashes = {
+        'the "+" marks it as censored, but the row is a failure. Correct one of them.': (
+            plus & failed
+        ),
+        "the row is censored, but has an upper end. Give the time at which it was last seen "
+        "working as the lower end, and leave the upper end empty.": ~failed & two_ends,
+        "both ends are empty. Fill one, or delete the row.": (
+            np.array([cell is None for cell in cells[first]]) & np.isinf(upper)
+        ),
+        "the row is censored and has removals, which may or may not include its own unit. Add a "
+        "count column, with 0 for a row of removals alone.": (
+            ~failed & (values["removed"] > 0) & ("count" not in roles)
+        ),
+        "the row is left-censored, but has a lower end. Empty that, or mark it Interval.": (
+            left & two_ends & (time > entry)
+        ),
+        "the row is an interval, but lacks two different ends. Give each a column, and name them "
+        "with lower= and upper=.": (state == State.INTERVAL) & ~two_ends,
+        "the row is exact, but its two ends differ. Make them equal, or mark it Interval.": (
+            (state == State.EXACT) & two_ends
+        ),
+    }
+    for problem, clash in clashes.items():
+        table.reject(clash, first, problem)
+    table.reject(~np.isfinite(time), first, "the time is infinite. Give the time on test.")
+    upper = np.where(failed, np.where(np.isinf(upper), time, upper), np.inf)
+    problem = "the row is left-censored, so its time must be after the start of its watch."
+    table.reject(left & (upper <= entry), first, f"{problem} Correct it.")
+    lower = np.where(left, 0.0, time)
+    return Rows(lower, upper, values["count"], values["removed"], entry, causes, stress, notes)
+
+
+def to_data(
+    table: Table, sources: dict[str, int], rows: Rows, chosen: np.ndarray, stress: dict[str, Any]
+) -> Data:
+    """The `chosen` rows. `sources` has the column behind each argument of Data, for errors."""
+    try:
+        removed = check.counts(rows.removed[chosen], "removed")
+        chosen = np.repeat(chosen, 1 + (removed > 0))
+        own = np.diff(chosen, prepend=-1) > 0
+        return Data.intervals(
+            np.where(own, rows.lower[chosen], rows.latest[chosen]),
+            np.where(own, rows.upper[chosen], np.inf),
+            np.where(own, rows.units[chosen], rows.removed[chosen]),
+            stress | {name: values[chosen] for name, values in rows.stress.items()},
+            None if rows.cause is None else np.where(own, rows.cause[chosen], ""),
+            rows.entry[chosen],
+        )
+    except RowError as error:
+        if error.argument not in sources:
+            raise
+        raise table.error(sources[error.argument], int(chosen[error.row]), error.problem) from error

@@ -1,0 +1,150 @@
+"""Statuses and causes, as people write them."""
+
+import re
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax.data.files.table import Table, plain_name
+
+
+class State(IntEnum):
+    SURVIVED = 0
+    FAILED = 1  # at its time, or within its interval
+    LEFT = 2  # before its time
+    INTERVAL = 3
+    EXACT = 4
+
+
+_TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"}
+_FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso"}
+FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+_FAILED = {"f", "fail", "failed", "failure", "event", "uncensored", "broken", "dead", "died"}
+_UNFAILED = {"suspended", "suspension", "censored", "right censored", "survived", "running"}
+_UNFAILED |= {"pass", "passed", "ok", "runout", "run out", "run-out", "unfailed", "not failed"}
+_UNFAILED |= {"no failure", "no fail", "did not fail", "dnf", "survivor", "still running"}
+_UNFAILED |= {"intact", "alive", "working", "unbroken"}
+WORDS = dict.fromkeys(_FAILED, State.FAILED) | dict.fromkeys({*_UNFAILED, "s", "c"}, State.SURVIVED)
+SIDES = {"exact": State.EXACT, "exact failure": State.EXACT} | {
+    spelling: state
+    for side, state in (
+        ("left", State.LEFT),
+        ("right", State.SURVIVED),
+        ("interval", State.INTERVAL),
+    )
+    for spelling in (side, f"{side[0]}c", *(f"{side}{gap}censored" for gap in ("", " ", "-")))
+}
+NO_CAUSE = _UNFAILED | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
+UNKNOWN = re.compile(
+    r"\?|\b(unk|unkn|unknown|undetermined|indeterminate|unidentified|unspecified|unclassified"
+    r"|unclear|unsure|uncertain|undiagnosed|unassigned|inconclusive|masked|tbd|nff|n\.?/?d"
+    r"|not (known|determined|identified|found|analy[sz]ed|recorded)|no (fault|trouble) found"
+    r"|unbekannt|inconnue?|desconocid[oa])\b|^(missing|pending|either|nan|null|\*)$"
+)
+# Under such a heading, 1 or true may well mean that the unit did not fail.
+ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
+ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
+
+
+def words_in(cells: list[Any]) -> list[str]:
+    """One spelling for each value, and "" for an empty cell."""
+    texts = ["" if cell is None else str(cell) for cell in cells]
+    spelling = {text: re.sub(r"^(\d+)[.,]0+$", r"\1", plain_name(text)) for text in set(texts)}
+    return [spelling[text] for text in texts]
+
+
+def flags_among(words: set[str]) -> dict[str, bool]:
+    """F is a failure, except beside T."""
+    return FLAGS | ({"f": False} if "t" in words else {})
+
+
+def statuses(
+    table: Table, column: int, true_is_censored: bool, failed_as: Any
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's State, and what stays in doubt."""
+    cells, name = table.values(column), table.names[column]
+    words = words_in(cells)
+    shown = {word: str(cell)[:60] for word, cell in zip(words, cells, strict=True)}
+    flags, meaning, notes = flags_among(set(shown)), WORDS | SIDES, []
+    if failed_as is not None:
+        failing = set(
+            words_in([*failed_as] if isinstance(failed_as, list | tuple) else [failed_as])
+        )
+        if shown.keys() <= flags.keys():  # 1 stands for yes and true too
+            failing |= {word for word in shown if flags[word] in map(flags.get, failing)}
+        for word in (w for w in shown if SIDES.get(w) and w not in failing):
+            problem = (
+                f"{shown[word]!r} marks a failure, but is not in failed_as=. Add it there, or "
+                'write "censored" if the unit had not failed.'
+            )
+            raise table.error(column, words.index(word), problem)
+        meaning = {
+            word: SIDES.get(word) or State.FAILED if word in failing else State.SURVIVED
+            for word in shown.keys() - {""}
+        }
+        odd = (w for w in shown if w in _FAILED - flags.keys() or UNKNOWN.search(w))
+        if left_out := [shown[word] for word in odd if word not in failing]:
+            notes.append(
+                f"Rows with the status {check.listed(left_out)} count as survivors. If they "
+                "failed, add that status to failed_as=."
+            )
+    elif true_is_censored or not re.search(ABOUT_SURVIVAL, plain_name(name)):
+        meaning |= {word: State(flag != true_is_censored) for word, flag in flags.items()}
+    elif shown.keys() <= {"", *meaning, *flags} and shown.keys() & flags:
+        row = next(row for row, word in enumerate(words) if word in flags)
+        problem = (
+            f"under this heading {cells[row]!r} could mean failed or censored. If 1 or true means "
+            f"censored, pass censored={name!r}; if it means failed, pass failed={name!r} and "
+            "failed_as=1."
+        )
+        raise table.error(column, row, problem)
+    if strange := [word for word in shown if word not in meaning]:
+        word = next((word for word in strange if word not in flags), strange[0])
+        raise table.error(column, words.index(word), _no_status(word, shown, name))
+    return np.array([meaning[word] for word in words]), notes
+
+
+def _no_status(word: str, shown: dict[str, str], name: str) -> str:
+    """failed_as= fits only where failures are at their times and all else is a survivor."""
+    if not word:
+        return "an empty cell is not a status. Write F for a failure, or S for a survivor."
+    problem = (
+        f"{shown[word]!r} is not a status. Write F for a failure, S for a survivor, or Left for a "
+        "unit that failed at some time before its own."
+    )
+    if UNKNOWN.search(word) or word in ("na", "n/a") or shown.keys() & {"l", "i", *SIDES}:
+        return problem
+    if all(one.isdigit() for one in shown):
+        argument = "removed" if re.search(ABOUT_SURVIVAL, plain_name(name)) else "count"
+        problem += f" If these are numbers of units, pass {argument}={name!r}."
+    return (
+        f"{problem} If they are codes for failures at their times and for survivors, list every "
+        f"failure's with failed_as=, from {check.listed(list(shown.values())[:10])}."
+    )
+
+
+def cause_names(table: Table, column: int) -> np.ndarray:
+    """Each row's cause; None where the cell says that there was no failure."""
+    cells, spellings = table.values(column), dict[str, Any]()
+    for row, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            continue
+        word = plain_name(cell)
+        if word in NO_CAUSE:
+            cells[row] = None
+        elif spellings.setdefault(word, cell) != cell:
+            problem = f"{cell!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
+            raise table.error(column, row, problem)
+    return np.array(cells, object)
+
+
+def unknown_causes(labels: list[Any]) -> list[Any]:
+    """Those that say that the cause is not known, or is one of several others."""
+    names = {plain_name(label): label for label in labels if label is not None}
+    return [
+        label
+        for name, label in names.items()
+        if UNKNOWN.search(name) or set(re.split(r" or | ?[/|,;] ?", name)) <= names.keys() - {name}
+    ]

@@ -1,0 +1,159 @@
+"""The cells of an .xlsx workbook, as a person who opens it sees them."""
+
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Set
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import iterparse
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+
+_MOST_UNPACKED_BYTES = 200_000_000
+_MOST_CELLS = 20_000_000
+_NOT_PLAIN = re.compile(rb"[<:]f[ >/]|mergeCell|hidden=|ht=.0")
+
+Place = tuple[int, int]  # the row from 1, and the column from 0
+Grid = dict[int, list[Any]]
+Range = tuple[int, int, int, int]  # left, top, right and bottom, all from 1
+
+
+class Layout(NamedTuple):
+    """What a sheet's values do not show."""
+
+    hidden: Set[int] = frozenset()
+    continued: Set[int] = frozenset()  # rows with nothing but cells merged from above
+    beside: Set[Place] = frozenset()  # cells merged from the left
+    zeros: Set[Place] = frozenset()  # formulas whose 0 may be a placeholder
+
+
+class _Marks(NamedTuple):
+    hidden: set[int]
+    merged: list[Range]
+    formulas: list[tuple[Range, bool]]  # and whether each has a stored value
+
+
+def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
+    """Each sheet's rows. A formula that was never calculated reads as "="."""
+    import openpyxl
+
+    sheets, cells = [], 0
+
+    def spend(number: int) -> None:
+        nonlocal cells
+        if (cells := cells + number) > _MOST_CELLS:
+            raise DataError(
+                f"The workbook is above the limit of {_MOST_CELLS:,} cells. Save the sheet as CSV."
+            )
+
+    try:
+        stale = _awaits_calculation(content)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            names = book.sheetnames
+            for name in names if sheet is None else [check.one_of(sheet, names, "sheet")]:
+                if not hasattr(book[name], "reset_dimensions"):  # a chart sheet has no cells
+                    continue
+                book[name].reset_dimensions()  # some programs write a wrong size
+                grid: Grid = {}
+                for number, row in enumerate(book[name].iter_rows(values_only=True), 1):
+                    spend(1 + len(row))
+                    if any(cell is not None for cell in row):
+                        grid[number] = list(row)
+                with book[name]._get_source() as source:
+                    marks = _marks(source.read())
+                spend(sum(_size(span) for span, _ in marks.formulas))
+                zeros = _mark_uncalculated(grid, marks.formulas, stale)
+                merged = [s for s in marks.merged if _get(grid, (s[1], s[0] - 1)) is not None]
+                spend(sum(map(_size, merged)))
+                layout = Layout(marks.hidden, *_spread(grid, merged), zeros)
+                sheets.append((name, dict(sorted(grid.items())), layout))
+    except DataError:
+        raise
+    except Exception as error:  # damage shows in zipfile, zlib, the XML parser or openpyxl
+        raise DataError(
+            f"This is not a readable .xlsx workbook ({error}). Save it again, or as CSV."
+        ) from error
+    return sheets
+
+
+def _awaits_calculation(content: bytes) -> bool:
+    """A program that cannot calculate asks the next one to, and may store 0 until then."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
+            raise DataError(
+                f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} MB. "
+                "Save the sheet as CSV."
+            )
+        parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        return any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+
+
+def _marks(xml: bytes) -> _Marks:
+    """openpyxl's streaming reader passes over these, and its other one has no limit on memory."""
+    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+
+    marks, row = _Marks(set(), [], []), 0
+    for _, element in iterparse(io.BytesIO(xml)) if _NOT_PLAIN.search(xml) else ():
+        kind = element.tag.rpartition("}")[2]
+        if kind == "mergeCell":
+            marks.merged.append(range_boundaries(element.get("ref")))
+        elif kind == "row":
+            row, column = int(float(element.get("r", row + 1))), 0
+            if element.get("hidden") in ("1", "true") or float(element.get("ht", 1)) == 0:
+                marks.hidden.add(row)
+            for cell in element:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                if (formula := cell.find("{*}f")) is not None:
+                    array = formula.get("ref") if formula.get("t") == "array" else None
+                    span = range_boundaries(array) if array else (column, row, column, row)
+                    stored = bool(cell.findtext("{*}v")) or cell.get("t") in ("str", "inlineStr")
+                    marks.formulas.append((span, stored))
+            element.clear()
+    return marks
+
+
+def _mark_uncalculated(grid: Grid, formulas: list[tuple[Range, bool]], stale: bool) -> set[Place]:
+    """Returns the zeros that are left because their columns hold other results too."""
+    places = {place: stored for span, stored in formulas for place in _places(span)}
+    zeros = {place for place in places if stale and _get(grid, place) == 0}
+    calculated = {place[1] for place in places if _get(grid, place)}
+    for place, stored in places.items():
+        if not stored or (place in zeros and place[1] not in calculated):
+            _put(grid, place, "=")
+    return {place for place in zeros if place[1] in calculated}
+
+
+def _spread(grid: Grid, merged: list[Range]) -> tuple[set[int], set[Place]]:
+    """A merged cell's value holds for its whole range."""
+    own, beside = set(grid), set()
+    for span in merged:
+        left, value = span[0] - 1, _get(grid, (span[1], span[0] - 1))
+        for place in _places(span):
+            _put(grid, place, value)
+            if place[1] > left:
+                beside.add(place)
+    return set(grid) - own, beside
+
+
+def _places(span: Range) -> Iterator[Place]:
+    return itertools.product(range(span[1], span[3] + 1), range(span[0] - 1, span[2]))
+
+
+def _size(span: Range) -> int:
+    return (span[3] - span[1] + 1) * (span[2] - span[0] + 1)
+
+
+def _get(grid: Grid, place: Place) -> Any:
+    row = grid.get(place[0], [])
+    return row[place[1]] if place[1] < len(row) else None
+
+
+def _put(grid: Grid, place: Place, value: Any) -> None:
+    row = grid.setdefault(place[0], [])
+    row += [None] * (place[1] + 1 - len(row))
+    row[place[1]] = value
