@@ -43,6 +43,7 @@ def test_a_count_by_heading_and_contents_stops(heading):
         (beside("k", "40,90,70,300", ENDS), "'k'.*500 units", {"count": "k"}, (500, 500)),
         (beside("Batch", "1,1,1,20"), "'Batch'.*23 units", {"count": "Batch"}, (23, 3)),
         (beside("units", "1,2,3,4"), "'units'.*10 units", {"count": "units"}, (10, 6)),
+        (beside("R", "0,2,0,5", TIMES), "removed='R'", {"removed": "R"}, (11, 4)),
         (beside("z", "1,1,1,0", ENDS), "failed='z'.*3 failures", {"failed": "z"}, (4, 3)),
         (beside("z", "F,F,F,S", ENDS), "failed='z'.*3 failures", {"failed": "z"}, (4, 3)),
         (beside("Result", "F,S,F,S"), "'Result'.*2 failures", {"ignore": "Result"}, (4, 3)),
@@ -73,6 +74,7 @@ def test_contents_alone_warn_and_say_what_would_change(content, doubt, remedy, r
         ("x", "85,85,125,125"),
         ("Load (N)", "5,10,15,20"),
         ("Cycle count", "1200,1850,2400,3000"),
+        ("Number of cycles", "1200,1850,2400,3000"),
         ("Weight (g)", "12,14,13,15"),
         ("Lot", "1,1,2,2"),
         ("n", "1,1,1,1"),
@@ -123,6 +125,14 @@ def test_other_columns_are_passed_over_quietly(heading, cells):
             {"failed": "censor", "failed_as": 1},
             (3, 2),
         ),
+        (
+            beside("Number of bearings", "4,9,7,3"),
+            "count=",
+            {"count": "Number of bearings"},
+            (23, 20),
+        ),
+        (beside("pieces", "1 pc,2 pcs,1 pc,9 pcs"), "plain numbers", None, None),
+        (beside("Survivors", "0,0,0,8", ENDS), "removed=", {"removed": "Survivors"}, (12, 4)),
         ("time,status,\n1,F,1\n2,S,9\n", "more cells", None, None),
         ("Failure time,Suspension time\n120,300\n,450\n", "'Suspension time'", None, None),
         ("time,Number tested,Number failed\n1,20,2\n2,25,7\n", "looks like a count", None, None),
@@ -199,6 +209,12 @@ def test_an_unknown_cause_warns(label):
 def test_a_file_with_no_header_is_asked_for_one(content, options):
     with pytest.raises(nh.DataError, match="no header: row 1"):
         read(content, **options)
+
+
+def test_a_table_above_the_header_is_not_passed_over_quietly():
+    with pytest.warns(nh.NhjaxWarning, match="another table.*: 2, 3"):
+        read("time,status\n1,F\n2,S\n\ntime,status,rig\n3,F,x\n")
+    assert len(read("Hours,1000\nVolts,12\ntime,status,rig\n3,F,x\n")) == 1
 
 
 def test_a_number_may_be_a_heading_beside_a_word():

@@ -43,6 +43,8 @@ FORMS = {
         ",1,", " , 1 , "
     ),
     "words": CLEAN.replace(",1,", ",Failed,").replace(",0,", ",SUSPENDED,"),
+    "full stops": CLEAN.replace(",1,", ",failed.,").replace(",0,", ",suspended.,"),
+    "full-width digits": CLEAN.replace("64.5", "\uff16\uff14\uff0e\uff15"),
     "letters": CLEAN.replace(",1,", ",F,").replace(",0,", ",S,"),
     "R's logicals": CLEAN.replace(",1,", ",T,").replace(",0,", ",F,"),
     "true and false": CLEAN.replace(",1,", ",TRUE,").replace(",0,", ",false,"),

@@ -60,9 +60,14 @@ FORMULAS = workbook(data=[["time", "status"], [1, "=1*1"], [2, "=0*1"]])
 ZEROS = (b"<v/>", b"<v>0</v>")  # as XlsxWriter stores a formula
 ONE = (b"1*1</f><v>0", b"1*1</f><v>1")
 CALCULATED = (b'fullCalcOnLoad="1"', b"")
+MANUAL = (CALCULATED[0], b'calcMode="manual" calcOnSave="0"')
 
 
-@pytest.mark.parametrize("content", [FORMULAS, edited(FORMULAS, ZEROS)], ids=["empty", "zero"])
+@pytest.mark.parametrize(
+    "content",
+    [FORMULAS, edited(FORMULAS, ZEROS), edited(FORMULAS, ZEROS, MANUAL)],
+    ids=["empty", "zero", "manual"],
+)
 def test_a_formula_that_was_never_calculated_is_refused(content):
     for options in ({}, {"failed_as": 1}):
         with pytest.raises(nh.DataError, match=r"Row 2, column 'status'.*never calculated"):

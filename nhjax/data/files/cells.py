@@ -10,6 +10,7 @@ import numpy as np
 from nhjax.data.files.table import Table, plain_name
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -97,7 +98,10 @@ class Numbers:
             if isinstance(value, bool | np.bool_) or not (
                 isinstance(value, Real) or type(value).__name__ == "Decimal"
             ):
-                raise self.table.error(column, row, self._problem(column, cell, mark))
+                problem = self._problem(column, cell, mark)
+                if row == 0 and not np.isfinite(rough_numbers(self.table.rows[0][1])).any():
+                    problem += " If this row is part of the header, delete it."
+                raise self.table.error(column, row, problem)
             values[row] = math.inf if value > 1e308 else value
         return values
 

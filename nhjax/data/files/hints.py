@@ -40,10 +40,18 @@ _FIRM_COUNT = (
 _QUANTITY = (
     r"\b(qty|quantity|quantit[éeà]|pcs|pieces|anzahl|menge|stück(zahl)?|cantidad|effectif)\b"
 )
+_OF_ONE_UNIT = (
+    r"crack|defect|void|pit|repair|rework|overhaul|layer|coat|turn|start|shock|pulse|drop|revolution"
+    r"|operation|inspection|reading|step|pin|hole|joint|cell|sequence|order"
+)
 _LOOSE_COUNT = rf"\b({_MANY}|{_NUMBER}|weights?|wt|size|amount|reps|repeats|replicates)\b|#"
 
 
 def names_a_count(heading: str) -> bool:
+    if re.match(rf"({_NUMBER}|n|count) (of|in) ", heading):
+        return not re.search(rf"{TIME}|{STRESS}|{_OF_ONE_UNIT}", heading) or bool(
+            re.fullmatch(_FIRM_COUNT, heading)
+        )
     return bool(
         re.fullmatch(_FIRM_COUNT, heading)
         or (re.search(_QUANTITY, heading) and not names_another_thing(heading))

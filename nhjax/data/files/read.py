@@ -108,10 +108,10 @@ def read(
             table.find(x) if plain_name(x) in in_steps else table.index(x, "ignore") for x in ignore
         }
         free = [i for i in range(len(table.names)) if i not in used | skipped]
-        refuse_summary_rows(table, free)
         key = None if steps is None else profiles.profile_column(table, plan, profile, free)
         claims = profiles.Claims(table, plan.headings, free if steps is not None else [], decimal)
         unused = [Column(table, i) for i in free if i != key and i not in claims.columns]
+        refuse_summary_rows(table, [c.index for c in unused])
         doubts = survivor_notes(unused, roles)
         rows = read_rows(table, roles, columns, censored is not None, failed_as, decimal)
         everyone = np.arange(len(table.rows))

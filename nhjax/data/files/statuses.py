@@ -1,6 +1,7 @@
 """Statuses and causes, as people write them."""
 
 import re
+import unicodedata
 from enum import IntEnum
 from typing import Any
 
@@ -46,13 +47,16 @@ UNKNOWN = re.compile(
 # Under such a heading, 1 or true may well mean that the unit did not fail.
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
 ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
+_ENDING = re.compile(r"^(\d+)[.,]0+$|(\w\w)\.$")  # 1.0 is 1, and "failed." is "failed"
 
 
 def words_in(cells: list[Any]) -> list[str]:
     """One spelling for each value, and "" for an empty cell."""
     texts = ["" if cell is None else str(cell) for cell in cells]
-    spelling = {text: re.sub(r"^(\d+)[.,]0+$", r"\1", plain_name(text)) for text in set(texts)}
-    return [spelling[text] for text in texts]
+    spelling = {
+        text: _ENDING.sub(r"\1\2", plain_name(text)) for text in set(texts) if not text.isdigit()
+    }
+    return [spelling.get(text, text) for text in texts]
 
 
 def flags_among(words: set[str]) -> dict[str, bool]:
@@ -128,10 +132,10 @@ def _no_status(word: str, shown: dict[str, str], name: str) -> str:
 def cause_names(table: Table, column: int) -> np.ndarray:
     """Each row's cause; None where the cell says that there was no failure."""
     cells, spellings = table.values(column), dict[str, Any]()
-    for row, cell in enumerate(cells):
-        if not isinstance(cell, str):
+    for row, word in enumerate(words_in(cells)):
+        if not isinstance(cells[row], str):
             continue
-        word = plain_name(cell)
+        cell = cells[row] = unicodedata.normalize("NFC", cells[row])
         if word in NO_CAUSE:
             cells[row] = None
         elif spellings.setdefault(word, cell) != cell:

@@ -30,8 +30,8 @@ def words_of(name: str) -> list[str]:
 
 
 class Table:
-    def __init__(self, sheet: Sheet, header: list[Any], rows: list[Row]) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, header: list[Any], rows: list[Row], above: set[int]) -> None:
+        self.sheet, self._above, self._cells = sheet, above, dict[int, list[Any]]()
         self.rows, self._tall = _without_tall_rows(rows, sheet.layout.continued)
         names = ["" if cell is None else " ".join(str(cell).split()) for cell in header]
         while not names[-1]:
@@ -67,8 +67,12 @@ class Table:
         return found
 
     def cells(self, column: int) -> list[Any]:
-        cells = (row[column] if column < len(row) else None for _, row in self.rows)
-        return [None if is_blank(c) else c.strip() if isinstance(c, str) else c for c in cells]
+        if column not in self._cells:
+            cells = (row[column] if column < len(row) else None for _, row in self.rows)
+            self._cells[column] = [
+                None if is_blank(c) else c.strip() if isinstance(c, str) else c for c in cells
+            ]
+        return list(self._cells[column])
 
     def error(self, column: int, row: int, problem: str) -> DataError:
         return DataError(f"Row {self.rows[row][0]}, column {self.names[column]!r}: {problem}")
@@ -95,9 +99,11 @@ class Table:
         return cells
 
     def notes(self, used: set[int]) -> list[str]:
-        """What a workbook's layout leaves in doubt."""
+        """What the file's layout leaves in doubt."""
         layout, numbers = self.sheet.layout, {number for number, _ in self.rows}
         doubts = {
+            "Rows above the header look like another table, and were not read: {}. If they are "
+            "units, put all the rows under one header.": self._above,
             "Hidden rows were read like the others: {}. To leave them out, delete them.": (
                 numbers & layout.hidden
             ),
@@ -142,8 +148,9 @@ def _holds_data(row: list[Any], below: list[Row]) -> bool:
 
 
 def _no_header(row: Row) -> DataError:
+    where = "the row of names" if row[0] == "header" else f"row {row[0]}"
     return DataError(
-        f"There is no header: row {row[0]} holds data ({_shown(row[1])}). Add a first row with a "
+        f"There is no header: {where} holds data ({_shown(row[1])}). Add a first row with a "
         'word for each column, such as "time" and "status".'
     )
 
@@ -178,7 +185,7 @@ def find_table(
                 place = ranks.index(max(ranks))
                 if sheet.delimiter == " " and re.search("[,;]", "".join(top[place][1])):
                     continue  # split at spaces by mistake
-                found.append((ranks[place], sheet, (top[place][0], heads[place]), top[place + 1 :]))
+                found.append((ranks[place], sheet, (top[place][0], heads[place]), top))
         if len(found) > 1 and found[0][1].name is not None:
             best = max(rank[0] for rank, *_ in found)
             names = [sheet.name for rank, sheet, *_ in found if rank[0] == best]
@@ -188,21 +195,36 @@ def find_table(
                     "sheet=."
                 )
         if found:
-            rank, sheet, header, rows = max(found, key=lambda one: one[0])
+            rank, sheet, header, top = max(found, key=lambda one: one[0])
+            place = next(i for i, row in enumerate(top) if row[0] == header[0])
+            rows = top[place + 1 :]
             if trouble and rank[1] == 1:
                 raise trouble
             # A unit's time, named as a heading, would cost that unit.
             words = [plain_name(cell) for cell in header[1] if not _is_number(cell)]
             if header[0] != "header" and not score(words) and _holds_data(header[1], rows):
                 raise _no_header(header)
-            return Table(sheet, header[1], [*rows, *sheet.rows])
-    if trouble is None and _holds_data(widest[0][1], widest[1:]):
+            return Table(sheet, header[1], [*rows, *sheet.rows], _earlier_table(top[:place], score))
+    numbered = widest[0][0] == "header" and widest[0][1][0] == "0"  # as pandas names bare columns
+    if trouble is None and not numbered and _holds_data(widest[0][1], widest[1:]):
         raise _no_header(widest[0])
     seen = _shown(widest[0][1])
     raise trouble or DataError(
         f"No header row has {wanted}. "
         + (f"The columns seem to be {seen}." if seen else "The file is empty.")
     )
+
+
+def _earlier_table(rows: list[Row], score: Callable[[list[str]], int]) -> set[int]:
+    """The rows with numbers under an earlier heading that would have done too."""
+    columns: set[int] = set()
+    found = set()
+    for number, cells in rows:
+        if any(_is_number(cells[i]) for i in columns if i < len(cells)):
+            found.add(number)
+        elif not any(map(_is_number, cells)):
+            columns = {i for i, cell in enumerate(cells) if score([plain_name(cell)])}
+    return found
 
 
 def _width(row: list[Any]) -> int:

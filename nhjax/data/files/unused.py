@@ -60,7 +60,7 @@ class Column:
 
 def survivor_notes(columns: list[Column], roles: dict[str, int]) -> dict[int, str]:
     """Survivors in a column of their own. Judged first, as they leave gaps among the times."""
-    notes, has_status = {}, bool({"failed", "upper", "cause"} & set(roles))
+    notes = {}
     for c in columns:
         if not (c.numeric and c.says(hints.SURVIVORS) and c.values.any()):
             continue
@@ -79,6 +79,9 @@ def survivor_notes(columns: list[Column], roles: dict[str, int]) -> dict[int, st
                 'each with a trailing "+".'
             )
         taken_off = not times and not c.says("surviv")  # survivors may be a running total
+        has_status = bool({"failed", "cause"} & set(roles)) or (
+            "upper" in roles and not np.isfinite(rough_numbers(c.table.cells(roles["upper"]))).all()
+        )
         gaps = "upper" not in roles and None in c.table.cells(roles["time"])
         stop = gaps or ("removed" not in roles and (taken_off or not has_status))
         notes[c.index] = c.verdict(stop, doubt)
@@ -96,6 +99,12 @@ def judge(c: Column, roles: dict[str, int], rows: Rows, all_failed: bool) -> str
         or (not stated and c.says(hints.FIRM_STATUS))
     ):
         c.table.values(c.index)  # contents that cannot be seen cannot clear such a heading
+    if "count" not in roles and hints.names_a_count(c.heading) and not c.numeric:
+        dressed = [
+            word for word in c.distinct if re.fullmatch(r"x? ?\d+ ?(x|pcs?|units?|ea)?", word)
+        ]
+        if any(re.sub(r"\D", "", word) != "1" for word in dressed):
+            c.verdict(True, f"{c.name!r} looks like a count. Write plain numbers, and pass count=.")
     if c.whole and c.values.max() > 1 and hints.names_a_count(c.heading):
         return _count(c, roles, rows, stated or implied)
     for note in (_status(c, rows, stated, implied), _cause(c, rows, stated or implied)):
@@ -122,13 +131,15 @@ def _count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> st
         return ""
     loose = hints.may_name_a_count(c.heading) and (typical or "upper" in roles)
     count = np.where(c.known, c.numbers, 1)
-    extra = rows.removed.sum()
+    extra, taken_off = rows.removed.sum(), ""
+    if not firm and "removed" not in roles and not (c.known.all() and c.values.all()):
+        taken_off = f" If it counts survivors taken off at the row's time, pass removed={c.name!r}."
     return c.verdict(
         (firm and not innocent) or loose,
         f"The column {c.name!r} looks like a count, but each row is read as one unit. If "
         f"{c.name!r} is the number of units, pass count={c.name!r}: there would be "
         f"{many(count.sum() + extra, 'unit')} and {many(count[failed].sum(), 'failure')}, not "
-        f"{len(count) + extra:.0f} and {failed.sum()}.",
+        f"{len(count) + extra:.0f} and {failed.sum()}." + taken_off,
     )
 
 
@@ -178,7 +189,8 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
     alive = {
         word for word in filled if _SAYS_SURVIVED.search(word) or WORDS.get(word) == State.SURVIVED
     }
-    alive -= set() if headed else {"s", "c", "ok", "pass"}  # too often a grade or a remark
+    alive -= set() if headed else {"ok", "pass"}  # too often a remark
+    alive -= set() if "f" in filled else {"s", "c"}  # or a label
     doubted = rows.failed & np.array([word in alive for word in c.words])
     if doubted.any() and not c.says(hints.CAUSE):
         row = int(np.argmax(doubted))

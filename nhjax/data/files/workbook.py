@@ -15,6 +15,7 @@ from nhjax._errors import DataError
 _MOST_UNPACKED_BYTES = 200_000_000
 _MOST_CELLS = 20_000_000
 _NOT_PLAIN = re.compile(rb"[<:]f[ >/]|mergeCell|hidden=|ht=.0")
+_NOT_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)")
 
 Place = tuple[int, int]  # the row from 1, and the column from 0
 Grid = dict[int, list[Any]]
@@ -90,7 +91,7 @@ def _awaits_calculation(content: bytes) -> bool:
                 "Save the sheet as CSV."
             )
         parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-        return any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+        return any(map(_NOT_CALCULATED.search, parts))
 
 
 def _marks(xml: bytes) -> _Marks:
