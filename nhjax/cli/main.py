@@ -3,19 +3,15 @@
 import argparse
 import importlib
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from nhjax._errors import DataError, FitError, NhjaxWarning
-from nhjax.cli.parser import COLUMNS, make_parser
+from nhjax.cli.parser import as_flags, make_parser
 
 BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
-_OPTIONS = "|".join(
-    [*COLUMNS, "failed_as", "stress", "ignore", "sheet", "decimal", "encoding", "unit", "method"]
-)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,13 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _as_flags(message: str) -> str:
-    """The library's remedies name Python arguments."""
-    message = re.sub(
-        rf"(?<![\w'\"])({_OPTIONS})=(?=(\S?))",
-        lambda m: f"--{m[1].replace('_', '-')}{'' if m[2] in ',.' else ' '}",
-        message,
-    )
-    return message.replace(
+    return as_flags(message).replace(
         "sample_posterior with an informative prior",
         "nhjax.sample_posterior with an informative prior",
     )

@@ -168,7 +168,7 @@ class Fit(Maximum):
         return rows, list(dict.fromkeys(remarks))
 
     def to_frame(self, level: float = 0.95, method: str = "profile") -> "pd.DataFrame":
-        """A row for each parameter: estimate, se, lower and upper. `attrs["notes"]` has the notes."""
+        """A row for each parameter: estimate, se, lower and upper; notes are in `attrs`."""
         import pandas as pd
 
         rows, remarks = self._table(level, method)

@@ -65,7 +65,8 @@ def few_failures(fit: Maximum) -> list[str]:
     ]
     if not few:
         return []
-    count = f"{min(few):.0f} failure{'s' * int(min(few) != 1)}{' from one cause' * (len(fit.structure.causes) > 1)}"
+    count = f"{min(few):.0f} failure" + "s" * int(min(few) != 1)
+    count += " from one cause" * (len(fit.structure.causes) > 1)
     return [
         f"With only {count}, a profile bound can miss more often than its level says, and for a "
         'life on the unsafe side. method="calibrated" corrects that.'

@@ -1,4 +1,4 @@
-"""Turn families and relations into what compiled code runs. A user's are traced afresh each time."""
+"""Turn families and relations into what compiled code runs. A user's are traced each time."""
 
 import copy
 import functools

@@ -29,7 +29,7 @@ class Checkpoint:
         self._due = 0.0
 
     def restore(self, results: Array, done: Array) -> bool:
-        """Fill the arrays from the file, if any. Return whether the user's code is surely the same."""
+        """Fill the arrays from any file, and say whether the user's code is surely the same."""
         if not self.path.exists():
             return True
         try:

@@ -109,7 +109,7 @@ def mostly_equal(stored: Array, fresh: Array) -> bool:
 
 
 def merged(estimands: list[Estimand]) -> tuple[Estimand, ...]:
-    """Estimands that hold vectors. Neighbouring parameters share one, and so their compiled code."""
+    """Estimands that hold vectors. Neighbouring parameters share one, and so compile once."""
     runs: list[list[Estimand]] = []
     for estimand in estimands:
         last = runs[-1][0] if runs else None

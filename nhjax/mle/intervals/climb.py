@@ -122,7 +122,7 @@ def step(climb: Climb, state: State) -> State:
 
 
 def _is_endless(climb: Climb, found: Pulled, inside: Array, low: Array, closed: Array) -> Array:
-    """Whether the height goes to infinity: within the interval, or before it reaches the interval."""
+    """Whether the height goes to infinity: within the interval, or before it gets there."""
     height, estimand, rise = climb.height, climb.height.estimand, low - climb.origin
     is_log = estimand.link != "identity"
     far = xp.clip(30 * climb.steepness, 100.0, 750.0) if is_log else 1e3 * climb.width

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals for any quantity: the highest end of any climb, as a pure function."""
+"""Profile-likelihood intervals for any quantity: the highest end of any climb."""
 
 import functools
 from typing import NamedTuple

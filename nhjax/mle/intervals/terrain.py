@@ -38,7 +38,7 @@ class Terrain(NamedTuple):
         return xp.sqrt(xp.maximum(2 * (self.solution.loglik + minus_loglik), 0.0))
 
     def spokes(self, score: Array) -> Annotated[Array, "starts parameters"]:
-        """Points on each side of the estimate along each coordinate, near the cut-off and beyond."""
+        """Points on each side of the estimate in each coordinate, near the cut-off and beyond."""
         moves = score * self.metric / xp.sqrt(self.metric.diagonal())[:, None]
         moves = xp.vstack([k * moves for k in (0.7, -0.7, 2.5, -2.5)])
         return xp.clip(

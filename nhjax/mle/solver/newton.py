@@ -105,7 +105,15 @@ def step(problem: Problem, state: State) -> State:
     lost = problem.has_run_away(point) | ~xp.isfinite(here.value) | (radius < 1e-14)
     lost |= (farthest > _FARTHEST) | ((curvature * free).max() > _STEEPEST)
     return State(
-        point, here, trial, noise, gain, radius, idle, state.steps + 1, converged | lost | (idle > 3)
+        point,
+        here,
+        trial,
+        noise,
+        gain,
+        radius,
+        idle,
+        state.steps + 1,
+        converged | lost | (idle > 3),
     )
 
 
