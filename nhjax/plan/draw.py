@@ -34,6 +34,12 @@ def make_key(seed: Array) -> Array:
     return jax.random.key(seed, impl="threefry2x32")
 
 
+def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """In (0, 1). JAX records the setting with the operation, so it holds under a user's jit too."""
+    with jax.threefry_partitionable(True):
+        return jax.random.uniform(key, shape, minval=2.0**-54)
+
+
 def draw_rows(structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array) -> Rows:
     return to_rows(structure, structure, groups, draw_groups(structure, coefs, groups, key))
 
@@ -70,7 +76,7 @@ def draw_groups(
 def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) -> Outcome:
     rule, stress = group
     size = len(rule.removed)
-    uniform = jax.random.uniform(key, (min(len(coefs), 2), size), minval=2.0**-54)
+    uniform = uniforms(key, (min(len(coefs), 2), size))
     gaps = -jnp.log(uniform[0])
     changes = pending_changes(stress)
 

@@ -113,3 +113,19 @@ def test_simulation_under_vmap_equals_single_runs(x64):
     np.testing.assert_allclose(
         batch, [NH.loglik(TRUTH, nh.simulate(NH, TRUTH, plan, seed)) for seed in range(5)]
     )
+
+
+def test_a_seeds_data_do_not_depend_on_how_jax_partitions_its_generator(x64):
+    model, plan = nh.Model(nh.Exponential()), nh.Plan(nh.Complete(7))
+    with jax.threefry_partitionable(True):
+        key = jax.random.fold_in(jax.random.key(3, impl="threefry2x32"), 0)
+        expected = np.cumsum(-np.log(jax.random.uniform(key, (7,))) / np.arange(7, 0, -1))
+
+    def times(seed):
+        return nh.simulate(model, {"rate": 1}, plan, seed).time
+
+    with jax.threefry_partitionable(False):
+        np.testing.assert_allclose(times(3), expected)
+        np.testing.assert_allclose(jax.jit(times)(3)[::2], expected)
+        for mapped in (jax.vmap(jax.jit(times)), lambda seeds: jax.lax.map(times, seeds)):
+            np.testing.assert_allclose(jax.jit(mapped)(np.array([3]))[0, ::2], expected)
