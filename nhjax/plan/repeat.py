@@ -2,7 +2,6 @@
 
 from typing import Annotated, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,7 +14,7 @@ from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Coefs, Structure
-from nhjax.plan.draw import draw_causes, draw_rows
+from nhjax.plan.draw import draw_causes, draw_rows, uniforms
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, groups_of, outline
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII, Unlinked
 
@@ -47,7 +46,7 @@ class UnitByUnit(NamedTuple):
     inspections: Annotated[Array, "inspections units"] | None  # padded with infinity
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
-        uniform = jax.random.uniform(key, (3, len(self.passed)), minval=2.0**-54)
+        uniform = uniforms(key, (3, len(self.passed)))
         z = -jnp.log(uniform[0])
         if self.entry is not None:
             z += life.total_hazard(structure, coefs, self.path, self.entry)
@@ -70,6 +69,11 @@ Repeat = Planned | UnitByUnit
 
 def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[Repeat, str]:
     """The way to repeat a test, and a description of it."""
+    if plan is not None and data.columns.upper is not None:
+        raise DataError(
+            "plan: a plan has exact failure times, and these data come from inspections. Leave "
+            "plan out, and the bootstrap repeats the inspections."
+        )
     plans = _inferred_plans(data) if plan is None else as_plans(plan)
     units = data.units if plans is None else sum(one.scheme.n for one in plans)
     if units != data.units:
@@ -143,44 +147,47 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
         )
     row = np.repeat(np.arange(len(data)), data.count.astype(int))
     path = align(structure, data.stress_names, data.path)
-    group = stress_groups(path, len(data))[row]
-    if group.max() >= len(row) / 2:  # a continuous stress: pool the censoring
-        group = 0 * group
-    failed, entry = data.failed[row], data.entry[row]
-    last_seen = data.latest[row]
+    groups = stress_groups(path, len(data))
+    if len(np.unique(groups[row])) - 1 >= len(row) / 2:  # a continuous stress: pool the censoring
+        groups = 0 * groups
+    group, failed, entry = groups[row], data.failed[row], data.entry[row]
+    last_seen, inspected = data.latest[row], data.columns.upper is not None
+    # A failure found at an inspection came before that inspection's withdrawals.
+    last_at_risk = np.where(failed & inspected, np.nextafter(last_seen, 0), last_seen)
     passed, hazards, stop_times = np.zeros(len(row)), [np.zeros(1)], [np.zeros(1)]
     for index in np.unique(group):
         own = group == index
         stops, leaving = np.unique(last_seen[own & ~failed], return_counts=True)
-        at_risk = own.sum() - np.searchsorted(np.sort(last_seen[own]), stops)
+        at_risk = own.sum() - np.searchsorted(np.sort(last_at_risk[own]), stops)
         at_risk -= own.sum() - np.searchsorted(np.sort(entry[own]), stops, "right")
         jumps = -np.log(np.maximum(1 - leaving / at_risk, np.exp(-_CERTAIN)))
         cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
         passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
         hazards.append(cumulative[1:])
-        end = np.inf if data.columns.upper is None else last_seen[own].max()
+        end = data.latest[groups == index].max() if inspected else np.inf
         stop_times.append(np.append(stops, end))
     known_stop, inspections = np.where(failed, np.nan, last_seen), None
-    if data.columns.upper is not None:
-        inspections = _inspections(data.time[row], last_seen, failed, group)
-        if inspections is None:  # each unit was looked at once
-            known_stop, inspections = last_seen, last_seen[None]
+    if inspected and (table := _inspections(data, groups)) is not None:
+        inspections = table[:, group]
+    elif inspected:
+        known_stop, inspections = last_seen, last_seen[None]
     censoring = known_stop, passed, np.concatenate(hazards), np.concatenate(stop_times)
     late = None if data.columns.entry is None else entry
     return UnitByUnit(path.take(row), late, *censoring, inspections)
 
 
-def _inspections(lower: Array, upper: Array, failed: Array, group: Array) -> Array | None:
-    """Each unit's inspection times, where each group had one schedule. None for one look each."""
+def _inspections(data: Data, group: Array) -> Annotated[Array, "inspections groups"] | None:
+    """Each group's schedule, which rows of no units state too. None if each unit had one look."""
+    lower, upper, failed = data.time, data.latest, data.failed
     schedules = [np.union1d(lower[group == g], upper[group == g]) for g in range(group.max() + 1)]
-    table = np.full((max(map(len, schedules)), len(lower)), np.inf)
+    table = np.full((max(map(len, schedules)), len(schedules)), np.inf)
     for index, schedule in enumerate(schedules):
-        table[: len(schedule), group == index] = schedule[:, None]
-    inside = np.sum((table > lower) & (table <= upper), axis=0)
-    if np.all(inside[failed] == 1):
-        return table
-    if np.all(lower[failed] == 0):
+        table[: len(schedule), index] = schedule
+    overlaps = np.sum((table[:, group] > lower) & (table[:, group] <= upper), axis=0) != 1
+    if overlaps[failed].any() and np.all(lower[failed] == 0):
         return None
+    if not overlaps[failed & (data.count > 0)].any():
+        return table
     raise DataError(
         "The bootstrap cannot tell when these units were inspected, because their intervals "
         'overlap or mix with exact times. Use method="profile".'
