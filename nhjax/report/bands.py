@@ -70,8 +70,8 @@ def life_stress(
     figures = np.array([band[0] for band in bands]).T
     _draw_band(ax, stresses, figures, f"B{100 * p:g} life", bands[0][1])
     if data.path.is_constant and len(structure.stresses) == 1:
-        for kept, mark, label in (data.failed, "x", "failed"), (~data.failed, "^", "still working"):
-            if kept.any():
+        for failed, mark, label in (True, "x", "failed"), (False, "^", "still working"):
+            if (kept := (data.failed == failed) & (data.count > 0)).any():
                 points = data.stress[name][kept], data.latest[kept]
                 ax.plot(*points, mark, color="dimgrey", mfc="none", label=label)
     ax.plot(own, figures[0, stresses == own][0], "o", color="C3", label="use")

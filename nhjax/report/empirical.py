@@ -1,6 +1,7 @@
 """Plots of a fit against its data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,7 +15,6 @@ from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.data.path import Path
 from nhjax.mle.checks.goodness import residuals
-from nhjax.mle.checks.nonparametric import product_limit
 from nhjax.mle.fit import Fit
 from nhjax.mle.solver.maximise import Solution
 from nhjax.model import life
@@ -25,6 +25,7 @@ from nhjax.model.structure import Structure
 from nhjax.plan.repeat import stress_groups
 from nhjax.report.answer import at_stress
 from nhjax.report.axes import finish, start, text
+from nhjax.report.turnbull import Sample, Spell, spells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,13 +39,7 @@ class _Group(NamedTuple):
     label: str
     path: Path
     last: float
-    times: Array  # of failure; an interval counts at its upper end
-    survival: Array
-
-    @property
-    def midway(self) -> Array:
-        """The fraction failed, halfway up each step."""
-        return 1 - (self.survival + np.append(1.0, self.survival[:-1])) / 2
+    spells: list[Spell]
 
 
 def _label(data: Data, row: int) -> str:
@@ -65,14 +60,33 @@ def _groups(fit: Fit) -> Iterator[_Group]:
         raise DataError(
             f"This plot shows at most {MOST_GROUPS} stress levels. Use pp, which pools them."
         )
-    group, time = stress_groups(data.path, len(data)), data.latest
-    for index in range(group.max() + 1):
-        own = group == index
-        count, row = data.count[own], int(np.argmax(own))
-        failures = count * data.failed[own]
-        times, _, _, left = product_limit(time[own], count, failures, data.entry[own])
-        label = text(_label(data, row) + ("" if len(times) else " (no failures)"))
-        yield _Group(label, fit.rows.path.take(np.array([row])), time[own].max(), times, left)
+    group = stress_groups(data.path, len(data))
+    sample = Sample(*map(np.asarray, (data.entry, data.time, data.upper, data.count)))
+    for index in np.unique(group[data.count > 0]):
+        own = np.flatnonzero(group == index)
+        path = fit.rows.path.take(own[:1])
+        found = spells(sample.take(own), partial(_surviving, fit, path))
+        label = _label(data, own[0]) + ("" if len(_points(found)[0]) else " (no failures)")
+        yield _Group(text(label), path, max(spell.end for spell in found), found)
+
+
+def _points(found: Sequence[Spell]) -> tuple[np.ndarray, np.ndarray]:
+    """Where failures were seen, and the share failed by then."""
+    return np.concatenate([x.upper for x in found]), np.concatenate([x.failed for x in found])
+
+
+def _finish(ax: "Axes", fit: Fit, x: str, y: str, title: str) -> "Axes":
+    finish(ax, x, y, title)
+    if fit.data.columns.entry is not None:
+        note = "Late entry: the data start from the\nfitted share at first entry, and after gaps"
+        ax.legend(fontsize="small", title=note, title_fontsize="small")
+    return ax
+
+
+def _surviving(fit: Fit, path: Path, time: np.ndarray) -> np.ndarray:
+    blocks = np.resize(time, (-(-len(time) // _POINTS), _POINTS))  # one shape compiles once
+    z = np.concatenate([_curves(fit.structure, fit.solution, path, block)[0] for block in blocks])
+    return np.exp(-z[: len(time)])
 
 
 @Kernel
@@ -84,14 +98,19 @@ def _curves(
 
 
 def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """A probability plot for each stress level, with the fitted lines and the line at `use`."""
+    """A probability plot for each stress level, with the fitted lines and the line at `use`.
+
+    An exact failure plots halfway up its Kaplan-Meier step, and an inspection at Turnbull's
+    estimate. With late entry the points start from the fitted share at first entry.
+    """
     ax, groups = start(ax), list(_groups(fit))
     family = fit.structure.causes[0].family
     paper, scale = {Lognormal: ("Lognormal", ndtri), Loglogistic: ("Loglogistic", logit)}.get(
         type(family), ("Weibull", lambda p: np.log(-np.log1p(-p)))
     )
-    seen = np.concatenate([[g.last for g in groups], *(g.times[g.times > 0] for g in groups)])
-    least = min(0.01, np.concatenate([g.midway for g in groups]).min() / 1.5)
+    points = [_points(group.spells) for group in groups]
+    seen = np.concatenate([[group.last for group in groups], *(times for times, _ in points)])
+    least = min(0.01, *(shares.min(initial=1) / 1.5 for _, shares in points))
     low, high = seen[seen > 0].min() / 2, seen.max() * 2
     lines = [(group.path, f"C{index}", "-", "") for index, group in enumerate(groups)]
     if use is not None and fit.structure.stresses:
@@ -99,30 +118,42 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
         low, high = min(low, median / 2), max(high, 2 * median)
         label = text(f"use{at_stress(fit, use)}")
         lines.append((path_at(fit.structure, use), "black", "--", label))
-    for index, group in enumerate(groups):
-        ax.plot(group.times, scale(group.midway), "o", ms=4, color=f"C{index}", label=group.label)
+    for index, (group, (times, shares)) in enumerate(zip(groups, points, strict=True)):
+        shown = shares < 1 - 1e-9  # the paper has no place for 100%
+        ax.plot(times[shown], scale(shares[shown]), "o", ms=4, color=f"C{index}", label=group.label)
     time = np.geomspace(low, high, _POINTS)
     for path, colour, style, label in lines:
         failed = -np.expm1(-_curves(fit.structure, fit.solution, path, time)[0])
         ax.plot(time, scale(np.clip(failed, 1e-15, 1 - 1e-15)), style, color=colour, label=label)
     ax.set_xscale("log")
+    ax.tick_params("x", which="minor", labelsize="x-small")  # a short range labels these too
     ax.set_yticks(scale(_PERCENTS / 100), [f"{x:g}" for x in _PERCENTS])
     ax.set(xlim=(low, high), ylim=scale(np.array([least, 0.995])))
-    return finish(ax, fit.data.time_name, "failed (%)", f"Probability plot, on {paper} paper")
+    return _finish(ax, fit, fit.data.time_name, "failed (%)", f"Probability plot, on {paper} paper")
 
 
 def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """The fitted survival (smooth) against the Kaplan-Meier estimate (steps), by stress level."""
+    """The fitted survival (smooth) against Kaplan-Meier's or Turnbull's estimate, by stress."""
     ax = start(ax)
     for index, group in enumerate(_groups(fit)):
-        time, steps = np.linspace(0, group.last, _POINTS), np.append(1.0, group.survival)
-        fitted = np.exp(-_curves(fit.structure, fit.solution, group.path, time)[0])
-        ax.plot(time, fitted, color=f"C{index}", label=group.label)
-        corners = np.r_[0, group.times, group.last], np.append(steps, steps[-1])
-        ax.step(*corners, where="post", lw=0.8, color=f"C{index}")
+        time = np.linspace(0, group.last, _POINTS)
+        ax.plot(time, _surviving(fit, group.path, time), color=f"C{index}", label=group.label)
+        for spell in group.spells:
+            corners = np.r_[spell.begin, np.c_[spell.lower, spell.upper].ravel(), spell.end]
+            ax.plot(corners, np.repeat(spell.survival, 2), lw=0.8, color=f"C{index}")
     ax.set_ylim(-0.03, 1.03)
     title = "Fitted (smooth) and empirical survival"
-    return finish(ax, fit.data.time_name, "fraction surviving", title)
+    return _finish(ax, fit, fit.data.time_name, "fraction surviving", title)
+
+
+def _histogram(spell: Spell) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and edges. No edge lies inside an interval, where the estimate is not known."""
+    edges = np.linspace(spell.begin, spell.end, 3 + int(np.sqrt(len(spell.upper))))
+    if not spell.is_exact.all():
+        ends = np.unique(np.r_[spell.begin, spell.lower[~spell.is_exact], spell.upper, spell.end])
+        edges = np.unique(ends[np.searchsorted(ends, np.linspace(spell.begin, spell.end, 13))])
+    passed = np.append(0, np.searchsorted(spell.upper, edges[1:], "right"))
+    return -np.diff(spell.survival[passed]) / np.diff(edges), edges
 
 
 def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
@@ -131,30 +162,34 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS + 1)[1:]
         z, hazard = _curves(fit.structure, fit.solution, group.path, time)
-        edges = np.linspace(0, group.last, 3 + int(np.sqrt(len(group.times))))
-        mass = np.histogram(group.times, edges, weights=-np.diff(group.survival, prepend=1.0))[0]
-        fitted, heights = hazard * np.exp(-z), mass / np.diff(edges)
-        ax.plot(time, fitted, color=f"C{index}", label=group.label)
-        ax.stairs(heights, edges, fill=True, alpha=0.2, color=f"C{index}")
-        tallest = max(tallest, heights.max(), np.quantile(fitted, 0.95))
+        ax.plot(time, hazard * np.exp(-z), color=f"C{index}", label=group.label)
+        tallest = max(tallest, np.quantile(hazard * np.exp(-z), 0.95))
+        for heights, edges in (_histogram(x) for x in group.spells if x.end > x.begin):
+            ax.stairs(heights, edges, fill=True, alpha=0.2, color=f"C{index}")
+            tallest = max(tallest, heights.max())
     ax.set_ylim(0, 1.25 * tallest)
     name = fit.data.time_name
-    return finish(ax, name, f"density (1 / {name})", "Fitted and empirical density")
+    return _finish(ax, fit, name, f"density (1 / {name})", "Fitted and empirical density")
 
 
 def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Empirical against fitted failure probability, pooling all stresses through the residuals."""
     ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit").rows
     lower, upper, entry = residuals(fit.structure, fit.solution, rows)
-    z = lower if upper is None else -np.log((np.exp(-lower) + np.exp(-upper)) / 2)
-    points, _, _, left = product_limit(z, rows.units, rows.all_failures.sum(axis=0), entry)
-    fitted, empirical = -np.expm1(-points), _Group("", rows.path, 0, points, left).midway
+    z = np.array([0 * lower if entry is None else entry, lower, lower if upper is None else upper])
+    # One moment must have one residual, whether it ends an interval or starts the next.
+    distinct = np.unique(z)
+    distinct = distinct[np.diff(distinct, prepend=-1) > 1e-12 * distinct]
+    z = distinct[np.searchsorted(distinct, z, "right") - 1]
+    z[2, rows.all_failures.sum(axis=0) == 0] = np.inf
+    found = spells(Sample(z[0], z[1], z[2], np.asarray(rows.units)), lambda z: np.exp(-z))
+    points, empirical = _points(found)
+    fitted = -np.expm1(-points)
     top = min(1.0, 1.1 * float(max(fitted.max(), empirical.max())))
     ax.plot([0, top], [0, top], color="grey", lw=1, label="perfect fit")
     ax.plot(fitted, empirical, "o", ms=4, label="failures")
-    return finish(
-        ax, "fitted probability of failure", "empirical probability of failure", "P\u2013P plot"
-    )
+    labels = "fitted probability of failure", "empirical probability of failure"
+    return _finish(ax, fit, *labels, "P\u2013P plot")
 
 
 def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -172,8 +207,8 @@ def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = No
         ax.plot(moments, path.stress_at(moments)[which] * np.ones(len(moments)), color="grey", lw=1)
     level = data.path.stress_at(time)[which] * np.ones(len(time))
     labels = ["withdrawn", *([f"cause {label}" for label in data.labels] or ["failed"])]
-    for code in np.unique(data.columns.cause):
-        own, marker = data.columns.cause == code, "x" if code else ">"
+    for code in np.unique(data.columns.cause[data.count > 0]):
+        own, marker = (data.columns.cause == code) & (data.count > 0), "x" if code else ">"
         label = text(labels[code])
         ax.plot(time[own], level[own], marker, color=f"C{code}", mfc="none", label=label)
     return finish(ax, data.time_name, name, "Stress profile")

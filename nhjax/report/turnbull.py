@@ -1,0 +1,88 @@
+"""Turnbull's estimate of survival, which for exact times is the Kaplan-Meier estimate."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Survival = Callable[[np.ndarray], np.ndarray]
+_MOST_STEPS = 5_000
+
+
+class Sample(NamedTuple):
+    """Rows that were watched from `entry`, and failed in (lower, upper] or at equal ends."""
+
+    entry: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray  # infinite for a censored row
+    units: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        return Sample(*(column[rows] for column in self))
+
+
+class Spell(NamedTuple):
+    """The estimate over a stretch of unbroken watch. It falls, by an unknown route, in cells."""
+
+    begin: float
+    end: float
+    lower: np.ndarray
+    upper: np.ndarray
+    survival: np.ndarray  # at `begin`, and after each cell
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        return np.nextafter(self.lower, np.inf) >= self.upper
+
+    @property
+    def failed(self) -> np.ndarray:
+        """The share at each upper end: halfway up a step, but all the way at an inspection."""
+        before, after = self.survival[:-1], self.survival[1:]
+        return 1 - np.where(self.is_exact, (before + after) / 2, after)
+
+
+def spells(sample: Sample, fitted: Survival) -> list[Spell]:
+    """Data say nothing of ages that nobody watched, so each spell starts from `fitted` survival."""
+    entry, lower, upper, count = sample.take(sample.units > 0)
+    latest = np.where(upper < np.inf, upper, lower)
+    lower = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
+    order = np.argsort(entry)
+    gaps = entry[order][1:] > np.maximum.accumulate(np.maximum(lower, entry)[order])[:-1]
+    # A failure at the moment of entry, such as time 0, is one among all who entered then.
+    before = np.where(np.isin(entry, entry[entry == upper]), np.nextafter(entry, -np.inf), entry)
+    sample = Sample(before, lower, upper, count)
+    return [
+        _estimate(sample.take(rows), entry[rows[0]], latest[rows].max(), fitted)
+        for rows in np.split(order, np.flatnonzero(gaps) + 1)
+    ]
+
+
+def _estimate(sample: Sample, begin: float, end: float, fitted: Survival) -> Spell:
+    """By EM on the hazards of the innermost intervals."""
+    entry, lower, upper, count = sample
+    failed = upper < np.inf
+    rights = np.append(upper[failed], entry)
+    cuts = np.union1d(lower, rights)
+    innermost = np.isin(cuts[:-1], lower) & np.isin(cuts[1:], rights)
+    low, high = cuts[:-1][innermost], cuts[1:][innermost]
+    first, past = np.searchsorted(low, lower[failed]), np.searchsorted(high, upper[failed], "right")
+
+    def total(start: np.ndarray, stop: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each cell, the weight of the rows whose range of cells holds it."""
+        size = len(low) + 1
+        return np.cumsum(np.bincount(start, weights, size) - np.bincount(stop, weights, size))[:-1]
+
+    withdrawn = np.where(failed, len(low), np.searchsorted(low, lower))
+    watched = total(np.searchsorted(low, entry), withdrawn, count)
+    # Where the data leave a share open, as between cohorts, it stays as the model has it.
+    modelled = fitted(np.append(begin, high))
+    survival = modelled + 1e-7 * np.linspace(1, 0, len(modelled))
+    for _ in range(_MOST_STEPS):
+        shares = count[failed] / (survival[first] - survival[past])
+        deaths = -np.diff(survival) * total(first, past, shares)
+        hazard = deaths / np.maximum(watched - np.cumsum(deaths) + deaths, 1e-6)
+        survival, previous = np.append(1.0, np.cumprod(1 - np.clip(hazard, 0, 1))), survival
+        if np.abs(survival - previous).max() < 1e-10:
+            break
+    kept = deaths > 1e-3  # EM only tends to zero
+    return Spell(begin, end, low[kept], high[kept], modelled[0] * survival[np.append(True, kept)])
