@@ -18,14 +18,13 @@ from jax import lax
 from nhjax._jax import Array
 from nhjax.data.stress import to_path
 from nhjax.design.arms import Arm
-from nhjax.design.risk import Risk, Start
+from nhjax.design.duration import mean_end
+from nhjax.design.risk import Risk, Start, nodes
 from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.structure import Structure
-from nhjax.numerics.quadrature import gauss_legendre
 from nhjax.plan.plan import pending_changes
 
-_ORDER = 8
 # A hazard's gradient can be singular at 0.
 _TOWARD_ZERO = 4.0 ** np.array([-16, -12, -9, -7, -5, -4, -3, -2, -1])
 _TAIL = np.array([1, 2.5, 5, 8, 12, 18, 30])
@@ -38,7 +37,8 @@ class Yield(NamedTuple):
     information: Annotated[Array, "stages parameters parameters"]  # in the parameters' logs
     failures: Array
     chance_of_failure: Array
-    duration: Array  # of each group
+    duration: Array  # of each group; NaN where it cannot be found
+    doubt: Array  # how far off each duration may be
 
 
 class _Ends(NamedTuple):
@@ -67,7 +67,8 @@ def _one_arm(structure: Structure, logs: Array, arm: Arm) -> Yield:
             ends = jax.tree.map(lambda x: x.reshape(len(x) * x.shape[1], *x.shape[2:]), ends)
         runs.append(gained)
     total = jax.tree.map(lambda *parts: sum(parts), *runs)
-    return total._replace(duration=runs[-1].duration + (0 if arm.stop is None else arm.stop))
+    duration = jnp.minimum(total.duration, jnp.inf if arm.stop is None else arm.stop)
+    return total._replace(duration=jnp.where(total.doubt > 1e-4 * duration, jnp.nan, duration))
 
 
 def _thinned(starts: _Ends) -> _Ends:
@@ -89,12 +90,6 @@ def _panel_edges(units: int) -> Array:
     panels = max(2, math.ceil(0.9 * math.sqrt(units)))
     edges = -2 * np.log(np.cos(np.arange(1, panels) * np.pi / (2 * panels)))
     return np.concatenate([edges, edges[-1] + _TAIL])
-
-
-def _nodes(edges: Array) -> tuple[Array, Array]:
-    nodes, weights = gauss_legendre(_ORDER)
-    widths = jnp.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
 def _run(
@@ -119,8 +114,8 @@ def _run(
     edges = [start.z + jnp.concatenate([jnp.zeros(1), near, offsets]), begins[1:]]
     if arm.threshold is not None:
         edges.append(start.threshold[None])
-    z, weights = _nodes(jnp.sort(jnp.clip(jnp.concatenate(edges), start.z, stop)))
-    z = jnp.maximum(z, 1e-200)
+    panels = jnp.sort(jnp.clip(jnp.concatenate(edges), start.z, stop))
+    z, weights = nodes(panels)
     time = jnp.exp(jnp.clip(life.log_time_at(structure, coefs, path, z), -300, 300))
 
     def log_hazards(logs: Array) -> tuple[Array, Array]:
@@ -132,16 +127,23 @@ def _run(
     at_risk, ending = risk.at(start, z)
     segment = jnp.sum(begins[1:, None] < z, axis=0)
     failures = (jnp.arange(path.segments)[:, None] == segment) * (at_risk * weights)
-    ends = jnp.append(begins[1:], stop)
-    chances = jax.vmap(partial(risk.chance_of_a_failure, start))(begins, ends)
-    mass = ending * weights[:, None]
-    duration = jnp.sum(mass.sum(axis=1) * (time - (0 if arm.stop is None else arm.stop)))
+    limits = jnp.concatenate([begins, jnp.array([stop, stop + 100])])
+    chances = jax.vmap(partial(risk.chance_of_a_failure, start))(limits[:-1], limits[1:])
+    mass, is_last = ending * weights[:, None], risk.last == len(arm.at_risk)
+    duration: Array = jnp.zeros(())
+    doubt = duration
+    if arm.stop is not None:
+        cut_short = moments[-1] * chances[-1]  # a failure was still to come at the stop
+        duration = cut_short + is_last * mass.sum(axis=1) @ time
+        doubt = jnp.where(moments[-1] < arm.stop, cut_short, 0.0)
+    elif is_last:
+        duration, doubt = mean_end(structure, coefs, path, risk, start, panels)
     changes: dict[str, Array] = {
         name: jnp.where(arm.stress[name].after_failures == risk.last, time[:, None], times)
         for name, times in before.changes.items()
     }
     information = jnp.einsum("sn,nij->sij", failures, each)
-    gained = Yield(information, failures.sum(axis=1), chances, duration[None])
-    if risk.last == len(arm.at_risk):  # no run follows, so its starts need no memory
+    gained = Yield(information, failures.sum(axis=1), chances[:-1], duration[None], doubt[None])
+    if is_last:  # no run follows, so its starts need no memory
         return gained, _Ends(z[:1], mass[:1], {})
     return gained, _Ends(z, mass, changes)

@@ -32,7 +32,7 @@ HEADER = [name.replace("_", " ") for name in Stage._fields]
 class Outlook:
     """A plan's expected duration, its failures at each level, and any warnings."""
 
-    duration: float  # of the longest group
+    duration: float  # of the longest group; inf under a heavy tail, NaN if it cannot be found
     stages: tuple[Stage, ...]
     notes: tuple[str, ...]
 
@@ -59,7 +59,14 @@ def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
         for stage in stages
         if stage.chance_of_none > _TOO_LIKELY_EMPTY
     )
-    return Outlook(float(expected.duration.max()), stages, notes)
+    duration = float(expected.duration.max())
+    if not np.isfinite(duration):
+        what = "is infinite" if duration == np.inf else "cannot be found"
+        notes += (
+            f"The expected duration {what}, because the last failure can come very late. Stop the "
+            "test at a set time, or at an earlier failure.",
+        )
+    return Outlook(duration, stages, notes)
 
 
 def _name(stage: Stage) -> str:

@@ -16,6 +16,17 @@ from jax import lax
 from scipy.special import gammaln
 
 from nhjax._jax import Array, Number
+from nhjax.numerics.quadrature import gauss_legendre
+
+_ORDER = 8
+
+
+def nodes(edges: Array) -> tuple[Array, Array]:
+    """Positive points z and their weights, for an integral over the panels between `edges`."""
+    points, weights = gauss_legendre(_ORDER)
+    widths = jnp.diff(edges)[:, None]
+    z = (edges[:-1, None] + widths * points).ravel()
+    return jnp.maximum(z, 1e-200), (widths * weights).ravel()
 
 
 def _log_choose(total: Number, chosen: Number, most: int) -> Array:
@@ -70,6 +81,10 @@ class Risk(ABC):
     def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
         """Between two points of this run."""
 
+    def fewest(self, start: Start) -> Number:
+        """The fewest units that can be at risk."""
+        return self.at_risk[self.last - 1]
+
 
 class Independent(Risk):
     """Each unit runs until it fails. Their number may be a fraction."""
@@ -81,6 +96,9 @@ class Independent(Risk):
 
     def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
         return -jnp.expm1(self.at_risk[0] * jnp.log1p(jnp.exp(-begin) * jnp.expm1(begin - end)))
+
+    def fewest(self, start: Start) -> Number:
+        return 1.0
 
 
 class NoRemovals(Risk):
@@ -154,3 +172,6 @@ class AdaptiveRemovals(Removals):
         states = chances * _binomial(dead, units, begin - switch, self.units) * (count < to_go)
         late = jnp.sum(states * -jnp.expm1((units - dead) * (begin - end)))
         return jnp.where(begin >= switch, late, super().chance_of_a_failure(start, begin, end))
+
+    def fewest(self, start: Start) -> Number:
+        return jnp.where(start.threshold > 0, super().fewest(start), self.units - self.last + 1)
