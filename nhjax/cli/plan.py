@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
     best = run_file(options.file, _best)
     if options.report:
         nh.write_report(best, options.report)
-    fields = "variables", "criterion", "value", "plan", "on_bound", "notes"
+    fields = "variables", "criterion", "value", "plan", "units", "on_bound", "notes"
     record = {field: getattr(best, field) for field in fields}
     record["duration"] = best.outlook.duration
     record["stages"] = [stage._asdict() for stage in best.outlook.stages]

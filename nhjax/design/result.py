@@ -23,8 +23,9 @@ class OptimalPlan:
     """The best plan found. `optimize_plan` and `optimize_removals` make one.
 
     Attributes:
-        variables: The best value of each variable.
-        plan: The plan there, with whole units.
+        variables: The best value of each variable. One that shares out units is not rounded.
+        plan: The plan there, with whole units. It meets the constraints.
+        units: The units in each of its groups.
         value: Its criterion.
         outlook: Its expected duration and failures.
         on_bound: The names of the variables that ended on a bound.
@@ -44,6 +45,7 @@ class OptimalPlan:
     ) -> None:
         self.model, self.params, self.criterion = model, params, criterion
         self.plan, self.variables, self._make_plan, self.over = plan, variables, make_plan, over
+        self.units = tuple(int(one.scheme.n) for one in as_plans(plan))
         value, expected = evaluate(model, params, plan, criterion)
         self.value, self.outlook = float(value), make_outlook(plan, expected)
         self.on_bound = tuple(name for name, ends in over.items() if variables[name] in ends)
