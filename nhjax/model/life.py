@@ -12,7 +12,7 @@ from nhjax.model.structure import Cause, Coefficients, Coefs, Structure
 from nhjax.numerics.quadrature import half_line, tanh_sinh
 from nhjax.numerics.roots import REACH, solve_increasing
 
-_NODES = 128
+_NODES, FAR_NODES = 128, 226
 
 
 def cause_hazards(
@@ -45,7 +45,7 @@ def log_hazard(structure: Structure, coefs: Coefs, path: Path, time: Array) -> A
 def log_time_at(structure: Structure, coefs: Coefs, path: Path, z: Array) -> Array:
     """The log time at which the total cumulative hazard reaches each positive z."""
     alone = [
-        _log_time_alone(cause, coef, path, cause.baseline.log_inverse(coef.shape, z))
+        log_time_alone(cause, coef, path, cause.baseline.log_inverse(coef.shape, z))
         for cause, coef in zip(structure.causes, coefs, strict=True)
     ]
     if len(alone) == 1:
@@ -57,7 +57,7 @@ def log_time_at(structure: Structure, coefs: Coefs, path: Path, z: Array) -> Arr
     return _unless_out_of_reach(solve_increasing(gap, jnp.stack(alone).min(axis=0)))
 
 
-def _log_time_alone(cause: Cause, coef: Coefficients, path: Path, log_exposure: Array) -> Array:
+def log_time_alone(cause: Cause, coef: Coefficients, path: Path, log_exposure: Array) -> Array:
     if path.from_zero and [type(relation) for _, relation in cause.terms] == [InversePower]:
         history = make_history(cause, path, jnp.ones(1), coef.reference)
         return (log_exposure - expose(cause, coef, history)[0].log) / (coef.slope[0] + 1)
@@ -89,11 +89,17 @@ def _unless_out_of_reach(log_time: Array) -> Array:
 
 
 def hazard_nodes(
-    structure: Structure, coefs: Coefs, path: Path, start: Number = 0.0, stop: Array | None = None
+    structure: Structure,
+    coefs: Coefs,
+    path: Path,
+    start: Number = 0.0,
+    stop: Array | None = None,
+    far: bool = False,
 ) -> tuple[Array, Array]:
     """Nodes z and log weights for the integral of f(z) exp(-z) between two times.
 
     It is split at each stress change, where hazards jump. `stop` is None for no end.
+    The nodes then reach z = 400, and with `far` there are `FAR_NODES` more, up to 1e10.
     """
     edges = jnp.maximum(path.start[:, 0], start)
     if stop is not None:
@@ -106,23 +112,10 @@ def hazard_nodes(
     z = (edges[:-1] - jnp.log1p(-chance * nodes)).ravel()
     log_weights = (jnp.log(chance * weights) - edges[:-1]).ravel()
     if stop is None:
-        nodes, weights = half_line(_NODES)
+        nodes, weights = half_line(_NODES, FAR_NODES * far)
         z = jnp.concatenate([z, edges[-1] + nodes])
         log_weights = jnp.concatenate([log_weights, jnp.log(weights) - edges[-1] - nodes])
     return z, log_weights
-
-
-def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
-    """The log mean life: infinite where the tail is too heavy, NaN where that is in doubt."""
-    if len(coefs) == 1 and path.is_constant:
-        closed = structure.causes[0].baseline.log_mean(coefs[0].shape)
-        if closed is not None:
-            return _log_time_alone(structure.causes[0], coefs[0], path, closed)[0]
-    z, log_weights = hazard_nodes(structure, coefs, path)
-    terms = log_time_at(structure, coefs, path, z) + log_weights
-    total = logsumexp(terms)
-    diverges = (terms[-1] >= terms[-2]) | (total == jnp.inf)
-    return jnp.where(diverges, jnp.inf, jnp.where(terms[-1] < total - 16, total, jnp.nan))
 
 
 def log_incidence(

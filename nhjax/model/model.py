@@ -20,6 +20,7 @@ from nhjax.model.binding import Stated, make_rows, make_structure, pad, paramete
 from nhjax.model.coordinates import reference_stress
 from nhjax.model.family import Family
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
+from nhjax.model.mean import log_mean
 from nhjax.model.relations import ByLevel, PerLevel, Relation
 from nhjax.model.structure import Structure
 
@@ -197,7 +198,7 @@ def _evaluate_curve(
 ) -> Array:
     unit, flat = (structure, structure.to_coefs(jnp.asarray(logs)), path), jnp.ravel(at)
     if curve.name == "mean":
-        return jnp.exp(life.log_mean(*unit))
+        return jnp.exp(log_mean(*unit))
     if curve.name == "quantile":
         z = -jnp.log1p(-flat)
         inside = (flat > 0) & (flat < 1)

@@ -23,8 +23,9 @@ def tanh_sinh(size: int) -> tuple[Array, Array]:
 
 
 @functools.cache
-def half_line(size: int) -> tuple[Array, Array]:
-    """Nodes and weights on (0, 400) for an integrand that decays exponentially."""
-    grid, step = np.linspace(-3.6, 6.0, size, retstep=True)
+def half_line(size: int, more: int = 0) -> tuple[Array, Array]:
+    """`size` nodes on (0, 400), and `more` beyond, for an integrand that decays exponentially."""
+    step = 9.6 / (size - 1)
+    grid = -3.6 + step * np.arange(size + more)
     nodes = np.exp(grid - np.exp(-grid))
     return nodes, step * nodes * (1 + np.exp(-grid))

@@ -10,6 +10,7 @@ from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.path import Path
 from nhjax.model import life
 from nhjax.model.estimands.estimand import Estimand, Reader
+from nhjax.model.mean import log_mean
 from nhjax.model.structure import Coefs, Structure
 
 
@@ -26,7 +27,7 @@ def hazard(structure: Structure, coefs: Coefs, time: Array, path: Path) -> Array
 
 
 def mean(structure: Structure, coefs: Coefs, _: Array, path: Path) -> Array:
-    return life.log_mean(structure, coefs, path)
+    return log_mean(structure, coefs, path)
 
 
 def acceleration(structure: Structure, coefs: Coefs, p: Array, paths: tuple[Path, Path]) -> Array:
