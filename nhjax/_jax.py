@@ -13,7 +13,7 @@ import numpy as np
 # Where axes could be confused, name them: Annotated[Array, "causes rows"].
 Array: TypeAlias = np.ndarray | jax.Array
 Number: TypeAlias = Array | float
-Flag: TypeAlias = Array | bool
+Flag: TypeAlias = Array | bool | np.bool_
 
 P = ParamSpec("P")
 T = TypeVar("T")

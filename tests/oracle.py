@@ -28,6 +28,13 @@ def hazards(family, shapes, e):
     if family == "Loglogistic":
         log_odds = a * np.log(e)
         return np.log(a / e) - np.logaddexp(0, -log_odds), np.logaddexp(0, log_odds)
+    if family == "Lomax":
+        return np.log(a) - np.log1p(e), a * np.log1p(e)
+    if family == "GeneralisedExponential":
+        log_chance = np.where(e < 1, np.log(-np.expm1(-e)), np.log1p(-np.exp(-e)))
+        log_cdf = a * log_chance
+        cumulative = -np.where(log_cdf < -1, np.log1p(-np.exp(log_cdf)), np.log(-np.expm1(log_cdf)))
+        return np.log(a) + log_cdf - log_chance - e + cumulative, cumulative
     if family == "NH":
         return np.log(a) + (a - 1) * np.log1p(e), np.expm1(a * np.log1p(e))
     log_chance = np.log(-np.expm1(-e))
@@ -49,13 +56,29 @@ def exposure_at(family, shapes, z):
         return np.exp(a * stats.norm.isf(np.exp(-z)))
     if family == "Loglogistic":
         return np.expm1(z) ** (1 / a)
-    inner = np.expm1(np.log1p(z) / a)
-    return inner if family == "NH" else np.log1p(inner ** (1 / shapes[1]))
+    if family == "Lomax":
+        return np.expm1(z / a)
+    if family == "GeneralisedExponential":
+        root = np.log(-np.expm1(-z)) / a
+        return -np.where(root < -1, np.log1p(-np.exp(root)), np.log(-np.expm1(root)))
+    growth = np.log1p(z) / a
+    if family == "NH":
+        return np.expm1(growth)
+    return np.logaddexp(0, (growth + np.log(-np.expm1(-growth))) / shapes[1])
+
+
+MEAN_EXPOSURE = {
+    "Weibull": lambda a: special.gamma(1 + 1 / a),
+    "Lognormal": lambda a: np.exp(a**2 / 2),
+    "Loglogistic": lambda a: np.where(a > 1, np.pi / a / np.sin(np.pi / a), np.inf),
+    "Lomax": lambda a: np.where(a > 1, 1 / (a - 1), np.inf),
+    "GeneralisedExponential": lambda a: special.digamma(a + 1) - special.digamma(1),
+}
 
 
 def loglik(family, shapes, exposure, rate, failed, count):
     log_hazard, cumulative = hazards(family, shapes, exposure)
-    return np.sum(count * (np.where(failed, log_hazard + np.log(rate), 0.0) - cumulative))
+    return np.sum(count * (np.where(failed, log_hazard + np.log(rate), 0.0) - cumulative), axis=-1)
 
 
 def search(function, starts):

@@ -14,7 +14,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
@@ -62,10 +61,10 @@ class Snapshot:
         nears: dict[Any, Near | None] = {}
 
         def read(x: Any) -> Any:
-            return next(constants) if _is_free(x) else x.val if isinstance(x, Literal) else known[x]
+            return next(constants) if _is_free(x) else x.val if _is_literal(x) else known[x]
 
         def near(x: Any) -> Near | None:
-            if not isinstance(x, Literal):
+            if not _is_literal(x):
                 return nears.get(x)
             return Near(float(x.val), None) if np.ndim(x.val) == 0 and x.val in (1, -1) else None
 
@@ -118,9 +117,13 @@ def as_scalar(function: Callable[..., Any], *args: Array) -> Array:
     return jnp.asarray(function(*args), float).reshape(())
 
 
+def _is_literal(x: Any) -> bool:
+    return hasattr(x, "val")  # importing the class from jax.extend would add to JAX's settings
+
+
 def _is_free(x: Any) -> bool:
     """Whether an operand is a constant that may as well be passed in. 0 and 1 shape a formula."""
-    is_number = isinstance(x, Literal) and x.aval.dtype == np.float64 and not x.aval.shape
+    is_number = _is_literal(x) and x.aval.str_short().lstrip("~") == "float64[]"
     return is_number and float(x.val) not in (0.0, 1.0, -1.0)
 
 
@@ -137,7 +140,7 @@ def _words(jaxpr: Any, top: bool = False) -> Iterator[str]:
     numbers: dict[Any, int] = {}
 
     def name(x: Any) -> str:
-        if isinstance(x, Literal):
+        if _is_literal(x):
             return "".join(_words_of(np.asarray(x.val)))
         return f"{numbers.setdefault(x, len(numbers))}:{x.aval}"
 

@@ -66,11 +66,11 @@ def load(entry: Path) -> Program | None:
         content = entry.read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
-        *parts, tree = pickle.loads(zlib.decompress(content[32:]))
+        code, inputs, outputs, tree = pickle.loads(zlib.decompress(content[32:]))
         with _without_false_alarms():
             devices = jax.local_devices()[:1]
             executable = serialize_executable.deserialize_and_load(
-                *parts, execution_devices=devices
+                code, inputs, outputs, execution_devices=devices
             )
     except Exception:  # whatever is wrong with an entry, compiling again replaces it
         return None

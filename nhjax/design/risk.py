@@ -6,6 +6,7 @@ binomial, and each death is a real failure with chance (at risk) / (virtual unit
 term is then positive, and the result is exact.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Annotated, NamedTuple
 
@@ -13,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from scipy.special import gammaln
 
 from nhjax._jax import Array, Number
 from nhjax.numerics.quadrature import gauss_legendre
@@ -31,7 +31,7 @@ def nodes(edges: Array) -> tuple[Array, Array]:
 
 def _log_choose(total: Number, chosen: Number, most: int) -> Array:
     """From a table, for whole numbers up to `most`. It is -inf where there is no such choice."""
-    table = jnp.asarray(gammaln(np.arange(most + 1) + 1.0))
+    table = jnp.asarray([math.lgamma(k + 1) for k in range(most + 1)])
     whole, part, rest = (
         table[jnp.clip(jnp.asarray(x).astype(int), 0, most)]
         for x in (total, chosen, total - chosen)

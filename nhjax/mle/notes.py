@@ -5,6 +5,8 @@ import numpy as np
 from nhjax._jax import Array
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.maximise import Solution
+from nhjax.mle.solver.newton import Box
+from nhjax.mle.solver.threshold import approach_threshold
 from nhjax.model.structure import Structure
 
 _RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
@@ -36,8 +38,12 @@ def data_notes(fit: Maximum) -> list[str]:
             "A failure at time 0 makes the likelihood unbounded as the rate grows. This is the "
             "local maximum."
         )
-    if rows.upper is None and any(cause.baseline.has_threshold for cause in structure.causes):
-        gain = -sum(min(summit.shortfall, 0.0) for summit in fit.terrain.thresholds)
+    if rows.upper is None:
+        gain = sum(
+            _threshold_gain(fit, j)
+            for j, c in enumerate(structure.causes)
+            if c.baseline.has_threshold
+        )
         if gain > 1e-6:
             notes.append(
                 "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
@@ -54,6 +60,15 @@ def data_notes(fit: Maximum) -> list[str]:
         if name not in structure.stresses and (levels is None or len(levels) > 1):
             notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
     return notes
+
+
+def _threshold_gain(fit: Maximum, index: int) -> float:
+    """How much higher one cause's log-likelihood gets in its degenerate limit, bounds aside."""
+    own, point = fit.likelihood.only(index), fit.solution.point[fit.structure.blocks[index]]
+    box = Box(np.full(len(point), -np.inf), np.full(len(point), np.inf))
+    return max(
+        float(own.derivatives(point).value - approach_threshold(own, box, point).value[-1]), 0.0
+    )
 
 
 def few_failures(fit: Maximum) -> list[str]:

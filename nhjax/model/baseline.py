@@ -21,7 +21,7 @@ from nhjax.numerics.roots import solve_increasing
 from nhjax.numerics.special import TINY
 
 FAR_FACE = 1e4
-THRESHOLD_FACE = 18.0  # the log of the second parameter that stands for the threshold limit
+THRESHOLD_FACE = 15.0  # the log of the second parameter that stands for the threshold limit
 MARGIN = 2.0**-20  # below this, second derivatives in 1 / shape would cancel
 
 

@@ -52,7 +52,9 @@ class Likelihood(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         values, gradients, hessians, _ = zip(*parts, strict=True)
-        return Derivatives(sum(values), xp.concatenate(gradients), block_diagonal(hessians))
+        return Derivatives(
+            sum(values[1:], values[0]), xp.concatenate(gradients), block_diagonal(hessians)
+        )
 
     def only(self, index: int) -> "Likelihood":
         """One cause's own factor of the likelihood, if no failure is interval-censored."""

@@ -47,6 +47,7 @@ def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
         if closed is not None:
             return life.log_time_alone(structure.causes[0], coefs[0], path, closed)[0]
     last, slopes = far_tail(structure, coefs, path)
+    last = jnp.minimum(last, _PROBES[-5])  # second derivatives of exp(z) must not overflow
     z, log_weights = life.hazard_nodes(structure, coefs, path, far=True)
     near = len(z) - life.FAR_NODES
     known = jnp.append(
@@ -60,5 +61,5 @@ def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
         return logsumexp(log_time + slope * jnp.maximum(z - last, 0.0) + log_weights)
 
     total = along(slope)
-    sure = (slopes[0] < 1 - BORDER) & (abs(along(slope + slopes[1] - slopes[0]) - total) < 1e-4)
+    sure = (slopes[0] < 1 - BORDER) & (jnp.abs(along(slope + slopes[1] - slopes[0]) - total) < 1e-4)
     return jnp.where(sure, total, jnp.where(diverges(slopes, 1.0), jnp.inf, jnp.nan))

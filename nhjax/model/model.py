@@ -200,7 +200,7 @@ def _evaluate_curve(
     if curve.name == "mean":
         return jnp.exp(log_mean(*unit))
     if curve.name == "quantile":
-        z = -jnp.log1p(-flat)
+        z: Array = -jnp.log1p(-flat)
         inside = (flat > 0) & (flat < 1)
         time = jnp.exp(life.log_time_at(*unit, jnp.where(inside, z, 1.0)))
         return jnp.where(inside, time, z).reshape(jnp.shape(at))

@@ -26,7 +26,7 @@ _OPTIONAL = ("support", "log_hazard", "inverse")
 
 def baseline_of(family: Family) -> Baseline:
     if type(family).__module__ == families.__name__ and not vars(family):
-        return _built_in(type(family))
+        return _built_in(type(family).__name__)
     names, snapshots = tuple(family.parameters), {}
     baseline = _baseline(family, None, ("cumulative_hazard", *_OPTIONAL))
     for name, method in baseline.methods.items():
@@ -56,8 +56,8 @@ def baseline_of(family: Family) -> Baseline:
 
 
 @functools.cache
-def _built_in(kind: type[Family]) -> Baseline:
-    return _baseline(kind(), kind.__name__, ("cumulative_hazard", "log_mean", *_OPTIONAL))
+def _built_in(name: str) -> Baseline:
+    return _baseline(getattr(families, name)(), name, ("cumulative_hazard", "log_mean", *_OPTIONAL))
 
 
 def _baseline(family: Family, identity: str | None, hooks: Sequence[str]) -> Baseline:
@@ -149,7 +149,7 @@ def _agreement(baseline: Baseline) -> dict[str, Array]:
     gaps = {"log_hazard": bare.terms(logs, exposure)[0] - log_hazard}
     if "inverse" in bare.methods:
         gaps["inverse"] = bare.log_inverse(logs, z) - exposure.log
-    agrees = {name: jnp.all((abs(gap) < 1e-6)[:2]) for name, gap in gaps.items()}
+    agrees = {name: jnp.all((jnp.abs(gap) < 1e-6)[:2]) for name, gap in gaps.items()}
     return agrees | {"support": (end == jnp.inf) | (z[2] > z[1] + 3)}
 
 

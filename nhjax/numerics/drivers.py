@@ -57,6 +57,7 @@ def scan(
     size, results = len(jax.tree.leaves(items)[0]), []
     if in_kernel() and size > 1:
         return lax.scan(step, state, items)
+    items = jax.tree.map(xp.asarray, items)
     for index in range(size):
         state, result = step(state, jax.tree.map(itemgetter(index), items))
         results.append(result)

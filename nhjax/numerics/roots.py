@@ -10,6 +10,7 @@ from nhjax._jax import Array
 
 REACH = 700.0  # roots are logarithms, and exp overflows soon after this
 _MOST_STEPS = 120
+_State = tuple[Array, Array, Array, Array, Array, Array | int]
 
 
 def solve_increasing(function: Callable[[Array], Array], guess: Array) -> Array:
@@ -21,7 +22,7 @@ def solve_increasing(function: Callable[[Array], Array], guess: Array) -> Array:
 def _search(function: Callable[[Array], Array], guess: Array) -> Array:
     """Newton's method, with bisection where it leaves the bracket or makes slow progress."""
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: _State) -> _State:
         x, low, high, last, done, steps = state
         value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
         below = value < 0  # NaN comes from overflow, so it counts as above
@@ -36,5 +37,5 @@ def _search(function: Callable[[Array], Array], guess: Array) -> Array:
         return new, low, high, jnp.where(useful, move, jnp.inf), done, steps + 1
 
     full = jnp.ones_like(guess)
-    start = (guess, -REACH * full, REACH * full, jnp.inf * full, full < 0, 0)
+    start: _State = (guess, -REACH * full, REACH * full, jnp.inf * full, full < 0, 0)
     return lax.while_loop(lambda s: ~jnp.all(s[4]) & (s[5] < _MOST_STEPS), step, start)[0]

@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.path import Path, join
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     changes: dict[str, Array]
 
 
-def make_key(seed: Array) -> Array:
+def make_key(seed: Array | int | np.integer) -> Array:
     """The generator is named so that JAX's settings cannot change a result."""
     return jax.random.key(seed, impl="threefry2x32")
 

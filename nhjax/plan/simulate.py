@@ -39,7 +39,7 @@ def simulate(model: LifeModel, params: Params, plan: AnyPlan, seed: int = 0) -> 
 
 @Kernel
 def _draw(
-    structure: Structure, logs: Array, groups: tuple[Group, ...], seed: Array
+    structure: Structure, logs: Array, groups: tuple[Group, ...], seed: Array | int
 ) -> list[Outcome]:
     return draw_groups(structure, structure.to_coefs(jnp.asarray(logs)), groups, make_key(seed))
 

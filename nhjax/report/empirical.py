@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import logit, ndtri
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
@@ -105,6 +104,8 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     """
     ax, groups = start(ax), list(_groups(fit))
     family = fit.structure.causes[0].family
+    from scipy.special import logit, ndtri
+
     paper, scale = {Lognormal: ("Lognormal", ndtri), Loglogistic: ("Loglogistic", logit)}.get(
         type(family), ("Weibull", lambda p: np.log(-np.log1p(-p)))
     )

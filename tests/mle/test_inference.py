@@ -120,7 +120,11 @@ def test_a_rate_held_or_bounded_beside_the_boundary(rate):
         assert 2 * (best - loglik(end)) == pytest.approx(3.841459, abs=1e-4)
     narrow, wide = (fit.estimate(nh.Quantile(0.1)) for fit in (held, floored))
     assert wide.lower < narrow.lower < narrow.upper <= wide.upper * (1 + 1e-6)
-    assert bool(wide.notes) == (floored.params["shape"] > 50)
+    for end in (wide.lower, wide.upper):  # the best fit with that B10 whose rate is above the floor
+        rates = np.geomspace(rate, 100, 20_000)[:, None]
+        shapes, grown = np.log1p(-np.log(0.9)) / np.log1p(rates * end), np.log1p(rates * time)
+        terms = np.log(shapes * rates) + (shapes - 1) * grown - np.expm1(shapes * grown)
+        assert 2 * (best - terms.sum(axis=1).max()) == pytest.approx(3.841459, abs=1e-4)
     with pytest.warns(nh.BoundaryWarning):
         assert nh.fit(model, data, bounds={"rate": (None, rate)}).estimate("rate").upper == rate
 

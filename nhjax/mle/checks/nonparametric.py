@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def at_risk(time: Array, units: Array, entry: Array, moments: Array) -> Array:
+def at_risk(time: Array, units: Array, entry: Array | None, moments: Array) -> Array:
     """The units that had entered before each moment, and had not left before it."""
     xp: Any = array_module(time, units, moments)
 
@@ -30,7 +30,9 @@ def at_risk(time: Array, units: Array, entry: Array, moments: Array) -> Array:
     )
 
 
-def product_limit(time: Array, units: Array, failures: Array, entry: Array) -> tuple[Array, ...]:
+def product_limit(
+    time: Array, units: Array, failures: Array, entry: Array | None
+) -> tuple[Array, ...]:
     """The distinct failure times, and at each the number at risk, the failures and the survival."""
     moments, index = np.unique(time[failures > 0], return_inverse=True)
     deaths = np.bincount(index, failures[failures > 0], len(moments))

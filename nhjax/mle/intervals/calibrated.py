@@ -100,7 +100,7 @@ def _roots(
     there = height.at(point)
     width = width_of(terrain, there.gradient)
     if estimand.link == "unknown":
-        height = height._replace(unit=jnp.maximum(abs(there.value), width))
+        height = height._replace(unit=jnp.maximum(jnp.abs(there.value), width))
         there = height.at(point)
     width = jnp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
 

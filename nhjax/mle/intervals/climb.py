@@ -36,7 +36,8 @@ class State(NamedTuple):
     high: Array  # the lowest height known to be outside
     start: Array
     aim: Array
-    width: Array
+    width: Array  # of the penalty
+    error: Array  # about one standard error, here
     stride: Array  # the longest move that the next aim may make
     end: Array  # NaN until one is found
     aims: Array
@@ -45,7 +46,7 @@ class State(NamedTuple):
 
 def width_of(terrain: Terrain, gradient: Array) -> Array:
     gradient = xp.where(terrain.box.lower < terrain.box.upper, gradient, 0.0)
-    size = xp.maximum(abs(gradient).max(), 1e-300)  # squares of `a` can overflow
+    size = xp.maximum(xp.abs(gradient).max(), 1e-300)  # squares of `a` can overflow
     return size * xp.sqrt((gradient / size * times(terrain.metric, gradient / size)).sum())
 
 
@@ -59,7 +60,17 @@ def init(climb: Climb, start: Array, low: Array, skip: Flag) -> State:
         climb.to_beat > -np.inf, STIFFNESS, 1.0
     )
     zero = xp.zeros(())
-    first = start, low, zero + np.inf, start, aim, climb.width, 2 * climb.width, zero + np.nan
+    first = (
+        start,
+        low,
+        zero + np.inf,
+        start,
+        aim,
+        climb.width,
+        climb.width,
+        2 * climb.width,
+        zero + np.nan,
+    )
     return State(*first, xp.zeros((), int), xp.asarray(skip))
 
 
@@ -87,10 +98,10 @@ def step(climb: Climb, state: State) -> State:
     high = xp.where(high > low, high, np.inf)
     width = xp.fmin(width_of(terrain, found.gradient), 2 / slope)
     width = xp.minimum(
-        xp.where((width > 0) & (reached < wanted + 1), width, state.width), widest(climb.height)
+        xp.where((width > 0) & (reached < wanted + 1), width, state.error), widest(climb.height)
     )
     # Where the profile flattens, a slack penalty would let the point jump past the end.
-    width = xp.minimum(width, xp.maximum(high - low, climb.width / 100))
+    tight = xp.clip(high - low, climb.width / 100, width)
     stalled = inside & ~(height > state.low + 1e-10 * climb.width)
     stride = xp.where(high < np.inf, xp.maximum(state.stride, 2 * width), 2 * state.stride)
     stride = xp.where(
@@ -100,11 +111,12 @@ def step(climb: Climb, state: State) -> State:
     trusted = (newton > floor) & (newton < high) & (newton < xp.fmax(floor, height) + stride)
     fallback = xp.where(high < np.inf, (low + high) / 2, low + stride)
     goal = xp.where(trusted, newton, xp.where(low > -np.inf, fallback, floor))
+    own, width = width, xp.where(trusted & (state.aims < 8), width, xp.minimum(tight, width))
     # Aim past the goal by as much as the likelihood will pull back.
     held = xp.where(trusted, wanted, xp.minimum(reached, wanted)) * slope
     aim = goal + xp.where(xp.isfinite(held), held, 0.0) * width**2 / STIFFNESS
 
-    converged = (abs(reached - wanted) < 1e-5) & xp.isfinite(newton)
+    converged = (xp.abs(reached - wanted) < 1e-5) & xp.isfinite(newton)
     at_top = stalled & found.settled & (high == np.inf) & (state.aim - low > 30 * state.width)
     closed = (high - low < 1e-9 * width) | (state.aims + 1 >= MOST_AIMS)
     unproven = ~(low > climb.to_beat + 1e-6 * climb.width) & (climb.to_beat > -np.inf)
@@ -118,7 +130,7 @@ def step(climb: Climb, state: State) -> State:
     start = choose(found.settled & ((reached < wanted + 1) | (low == -np.inf)), found.point, point)
     done = futile | closed | ~xp.isnan(end)
     point = choose(converged, found.point, point)
-    return State(point, low, high, start, aim, width, stride, end, state.aims + 1, done)
+    return State(point, low, high, start, aim, width, own, stride, end, state.aims + 1, done)
 
 
 def _is_endless(climb: Climb, found: Pulled, inside: Array, low: Array, closed: Array) -> Array:
@@ -131,6 +143,6 @@ def _is_endless(climb: Climb, found: Pulled, inside: Array, low: Array, closed: 
     away = has_run_away(height.structure, found.point) & inside
     endless = (value == last) | (rise > far) | ((closed | away) & (rise > far / 5))
     endless |= away & (rise > 5) & estimand.is_of_parameters & is_log
-    steep = abs(found.gradient).max() > 1e4 * xp.maximum(climb.steepness, 1.0)
+    steep = xp.abs(found.gradient).max() > 1e4 * xp.maximum(climb.steepness, 1.0)
     change = xp.where(inside, rise, xp.where(low > -np.inf, 0.0, climb.origin - found.height))
     return endless | (steep & (change > 8) & is_log)

@@ -113,7 +113,7 @@ def estimate(
                 ends if bound is None else np.where(np.isclose(ends, bound, 1e-12, 0), bound, ends)
             )
     if np.isnan(ends).any():
-        raise _not_found(name, method, np.isnan(ends).any(axis=1))
+        raise _not_found(name, method, np.isnan(ends.sum(axis=1)))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(remarks))
 

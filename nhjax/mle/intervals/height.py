@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from nhjax._jax import Array, Flag, Number
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.snapshot import Snapshot
 from nhjax.mle.solver.constraints import box_at
 from nhjax.mle.solver.newton import Box, Problem, minimise
 from nhjax.model.coordinates import Likelihood, Scalings, coefs_at
@@ -31,7 +32,8 @@ class Height(NamedTuple):
     unit: Number | None = None
 
     def at(self, point: Array) -> Derivatives:
-        shared = replace(self.estimand, link="log", may_run_away=False)  # neither matters here
+        link = "log" if self.estimand.link == "identity" else self.estimand.link
+        shared = replace(self.estimand, link=link)  # so that all parameters share a kernel
         value, gradient, hessian, _ = _derivatives(self.structure, self.scalings, shared, point)
         if self.unit is not None:
             size = xp.hypot(self.unit, value)
@@ -56,9 +58,11 @@ def _derivatives(
 ) -> Derivatives:
     def scaled(x: Array) -> Array:
         coefs = coefs_at(structure, scalings, x)
-        return estimand.scaled(
-            structure, structure.near_limit(coefs, 9) if estimand.is_of_parameters else coefs
-        )
+        if isinstance(estimand.paths, Snapshot):  # a user's function needs finite parameters
+            coefs = structure.near_limit(
+                coefs, 25 if any(c.bounded for c in structure.causes) else 9
+            )
+        return estimand.scaled(structure, coefs)
 
     return derivatives(scaled, point, structure.least)
 

@@ -42,18 +42,18 @@ class _Outset(NamedTuple):
 def profile_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
     """Where the signed root of the deviance is `score`."""
     structure, solution = terrain.likelihood.structure, terrain.solution
-    wanted = xp.maximum(abs(score), 1e-4)
+    wanted = xp.maximum(xp.abs(score), 1e-4)
     height = Height(structure, solution.scalings, estimand, xp.where(score < 0, -1.0, 1.0))
     outsets = _outsets(terrain, height, wanted)
     if estimand.link == "unknown":
         first = height.at(outsets.start[xp.argmin(outsets.skip)])
-        unit = xp.fmax(abs(first.value), width_of(terrain, first.gradient))
+        unit = xp.fmax(xp.abs(first.value), width_of(terrain, first.gradient))
         height = height._replace(unit=xp.where((unit > 0) & (unit < np.inf), unit, 1.0))
     limit = _highest_limit(terrain, height, wanted)
     known = xp.where(limit == np.inf, limit, -np.inf)
     record = _Record(known, solution.point, known, xp.zeros(()))
     record = scan(functools.partial(_visit, terrain, height, wanted), record, outsets)[0]
-    end = xp.where(abs(record.end - limit) < 1e-6, limit, record.end)
+    end = xp.where(xp.abs(record.end - limit) < 1e-6, limit, record.end)
     found = (record.end >= record.highest - 1e-4 * record.width) & has_estimate(solution.status)
     return End(xp.where(found & ~xp.isnan(score), height.scaled(end), np.nan), record.point)
 
@@ -76,10 +76,9 @@ def _outsets(terrain: Terrain, height: Height, wanted: Array) -> _Outset:
         add(summit, summit.point, xp.zeros((), bool))
     probes = [(points, xp.zeros((), bool)) for points in terrain.probes]
     # A function may turn anywhere, and an infinite estimate gives no slope to follow.
-    needed = xp.asarray(estimand.link == "unknown") | xp.isinf(
-        height.at(terrain.solution.point).value
-    )
-    for points, skip in [*probes, (terrain.spokes(wanted), ~needed)]:
+    is_infinite = xp.isinf(height.at(terrain.solution.point).value)
+    probes += [(terrain.spokes(0.7 * wanted), ~is_infinite & (estimand.link != "unknown"))]
+    for points, skip in [*probes, (terrain.spokes(2.5 * wanted), ~is_infinite)]:
         no = xp.zeros(len(points), bool)
         outsets.append(_Outset(points, points, no, no | skip))
     joined = jax.tree.map(lambda *parts: xp.concatenate(parts), *outsets)
@@ -117,7 +116,7 @@ def _visit(
     width = xp.where(probing & (record.width > 0), record.width, width)
     origin = xp.where(probing, to_beat, xp.fmax(low, there.value))
     flat = ~(width > 0) | ~xp.isfinite(origin + there.value)
-    climb = Climb(terrain, height, wanted, origin, width, abs(there.gradient).max(), to_beat)
+    climb = Climb(terrain, height, wanted, origin, width, xp.abs(there.gradient).max(), to_beat)
     last = while_loop(
         lambda state: ~state.done,
         functools.partial(climbing.step, climb),
@@ -128,5 +127,5 @@ def _visit(
         xp.fmax(record.highest, last.low), xp.where(xp.isnan(end) & ~flat, _UNREACHED, end)
     )
     kept = record._replace(highest=highest)
-    better = _Record(end, last.inside, highest, xp.where(flat, 0.0, last.width))
+    better = _Record(end, last.inside, highest, xp.where(flat, 0.0, last.error))
     return choose(skip, record, choose(end > record.end, better, kept)), None

@@ -10,6 +10,7 @@ from nhjax.mle.solver.maximise import Solution, with_block
 from nhjax.mle.solver.newton import Box, Problem, minimise
 from nhjax.mle.solver.starts import start_point
 from nhjax.mle.solver.threshold import approach_threshold
+from nhjax.model.baseline import THRESHOLD_FACE
 from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import each, xp
 from nhjax.numerics.linalg import invert, restrict
@@ -38,9 +39,9 @@ class Terrain(NamedTuple):
         return xp.sqrt(xp.maximum(2 * (self.solution.loglik + minus_loglik), 0.0))
 
     def spokes(self, score: Array) -> Annotated[Array, "starts parameters"]:
-        """Points on each side of the estimate in each coordinate, near the cut-off and beyond."""
+        """Points on each side of the estimate in each coordinate, `score` standard errors away."""
         moves = score * self.metric / xp.sqrt(self.metric.diagonal())[:, None]
-        moves = xp.vstack([k * moves for k in (0.7, -0.7, 2.5, -2.5)])
+        moves = xp.vstack([moves, -moves])
         return xp.clip(
             self.solution.point + moves,
             *box_at(self.likelihood.structure, self.box, self.solution.point),
@@ -86,7 +87,8 @@ def _add_cause(terrain: Terrain, index: int) -> None:
             Summit(found.point, solution.loglik + found.value, moved(beside, found.point))
         )
     if cause.baseline.has_threshold and likelihood.prepared.node_weights is None:
-        stages = approach_threshold(own, box.part(block), solution.point[block])
+        shut = (box.upper[block][1] < THRESHOLD_FACE) | (box.lower[block][0] > -np.inf)
+        stages = approach_threshold(own, box.part(block), solution.point[block], shut)
         before, last = (with_block(solution.point, block, x) for x in stages.point[-2:])
         shortfall = stages.value[-1] - own.derivatives(solution.point[block]).value
         terrain.thresholds.append(Summit(last, shortfall, before))

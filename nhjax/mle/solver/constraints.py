@@ -10,7 +10,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.mle.solver.newton import Box
-from nhjax.model.baseline import FAR_FACE
+from nhjax.model.baseline import FAR_FACE, THRESHOLD_FACE
 from nhjax.model.binding import check_names
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.structure import Structure
@@ -90,8 +90,10 @@ def make_box(likelihood: Likelihood, bounds: Bounds) -> Box:
 def box_at(structure: Structure, box: Box, point: Array) -> Box:
     """Hold a point that lies where the ridge to a limit ends: at the limit, or on a bound."""
     for cause, block in structure.limited:
+        index, on_bound = np.arange(len(point)), (point <= box.lower) | (point >= box.upper)
+        if cause.baseline.has_threshold:
+            box = box.hold((index == block.start + 1) & (point == THRESHOLD_FACE), point)
         if not cause.baseline.smooth:
-            index, on_bound = np.arange(len(point)), (point <= box.lower) | (point >= box.upper)
             scales = np.isin(index, cause.split(index[block])[1])
             # At the limit the rate is 0, which meets any bound that lets a search get there.
             opened = scales & (point[block.start] == FAR_FACE)

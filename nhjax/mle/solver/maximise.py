@@ -63,7 +63,13 @@ def maximise(likelihood: Likelihood, rows: Rows, bounds: Bounds) -> Solution:
         for rival in part.rivals
     ]
     free, limits, shortfalls = map(xp.concatenate, (free, limits, shortfalls))
-    joined = sum(logliks), block_diagonal(hessians), free, xp.array(statuses).max(), limits
+    joined = (
+        xp.array(logliks).sum(),
+        block_diagonal(hessians),
+        free,
+        xp.array(statuses).max(),
+        limits,
+    )
     return Solution(point, *joined, xp.stack(rivals), shortfalls, likelihood.scalings)
 
 
@@ -137,7 +143,7 @@ def _solution(
 
 
 def _failure(run: Minimum) -> Array:
-    far_along_a_ridge = abs(run.point * run.free).max() > _FAR
+    far_along_a_ridge = xp.abs(run.point * run.free).max() > _FAR
     stuck = (run.exhausted & ~far_along_a_ridge) | ~xp.isfinite(run.value)
     return xp.where(stuck, int(Status.NOT_CONVERGED), int(Status.NO_MAXIMUM))
 

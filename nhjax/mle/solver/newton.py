@@ -83,16 +83,20 @@ def step(problem: Problem, state: State) -> State:
     finite = xp.isfinite(there.value + there.gradient.sum() + there.hessian.sum())
     accepted = finite & (gained > 1e-4 * state.gain - noise)
     grown = choose(gained > 0.5 * state.gain - noise, 4 * state.radius, state.radius)
-    shrunk = abs(state.trial - state.point).max() / 3
+    shrunk = xp.abs(state.trial - state.point).max() / 3
     moved = xp.minimum(grown, 1e3), state.trial, there, noise
     radius, point, here, noise = choose(accepted, moved, (shrunk, *state[:2], state.noise))
 
     free = _free(point, here.gradient, box)
-    slope, curvature = xp.where(free, here.gradient, 0.0), abs(here.hessian.diagonal())
+    slope, curvature = xp.where(free, here.gradient, 0.0), xp.abs(here.hessian.diagonal())
     # Damping in proportion to the gradient fades at a minimum, so convergence stays quadratic.
     damping = xp.sqrt(((slope / (1 + 1e-6 * curvature)) ** 2).sum()) / xp.maximum(radius, 1e-300)
     move = -times(invert(restrict(here.hessian, free) + damping * xp.eye(len(point)))[0], slope)
-    size, decrement, farthest = abs(move).max(), -(move * slope).sum(), abs(point * free).max()
+    size, decrement, farthest = (
+        xp.abs(move).max(),
+        -(move * slope).sum(),
+        xp.abs(point * free).max(),
+    )
     longest = xp.minimum(radius, xp.maximum(_LONGEST_STEP, farthest / 2))
     trial = _advance(point, move * xp.minimum(1.0, longest / size), box)
     taken = trial - point
@@ -130,7 +134,7 @@ def conclude(problem: Problem, state: State) -> Minimum:
     decrement, curvature = -(move * slope).sum(), hessian.diagonal()
     settled = xp.isfinite(here.value) & (decrement < xp.clip(1e3 * state.noise, 1e-6, 1e-3))
     curved = ((pivots > 1e-9) & (pivots > 1e-11 * curvature) & (curvature < _STEEPEST)).all()
-    regular = settled & curved & (abs(move).max() < 1e-4) & (decrement < 1e3 * state.noise)
+    regular = settled & curved & (xp.abs(move).max() < 1e-4) & (decrement < 1e3 * state.noise)
     regular &= ~problem.has_run_away(state.point)
     polished = xp.clip(state.point + move, *problem.box), here.value - decrement / 2
     point, value = choose(regular, polished, (state.point, here.value))
@@ -139,7 +143,9 @@ def conclude(problem: Problem, state: State) -> Minimum:
 
 def _noise(here: Derivatives) -> Array:
     """The rounding error of the value. A steep function magnifies that of its coordinates."""
-    return 1e-11 + 1e-13 * abs(here.value) + 2e-15 * xp.sqrt(abs(here.hessian.diagonal()).max())
+    return (
+        1e-11 + 1e-13 * xp.abs(here.value) + 2e-15 * xp.sqrt(xp.abs(here.hessian.diagonal()).max())
+    )
 
 
 def _free(point: Array, gradient: Array, box: Box) -> Array:

@@ -45,8 +45,8 @@ def start_point(
         return point - excess * np.isin(
             np.arange(len(point)), cause.split(np.arange(len(point)))[1]
         )
-    point = point_of(structure, scalings, (coef._replace(scale=coef.scale - excess),))
-    return _within_bounds(likelihood, point, box)
+    lowered = point_of(structure, scalings, (coef._replace(scale=coef.scale - excess),))
+    return _within_bounds(likelihood, lowered, box)
 
 
 def _within_bounds(likelihood: Likelihood, point: Array, box: Box) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax.mle.solver.constraints import box_at
 from nhjax.mle.solver.newton import Box, Minimum, Problem, minimise
 from nhjax.mle.solver.starts import start_point
@@ -10,22 +10,20 @@ from nhjax.model.baseline import THRESHOLD_FACE
 from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import scan, xp
 
-_STAGES = np.linspace(3.0, THRESHOLD_FACE, 6)
+_STAGES = np.linspace(3.0, THRESHOLD_FACE, 5)
 
 
-def approach_threshold(likelihood: Likelihood, box: Box, point: Array) -> Minimum:
-    """One cause's maxima with the second parameter held ever higher, the last at the limit.
-
-    The values are infinite where the box shuts the limit out.
-    """
+def approach_threshold(
+    likelihood: Likelihood, box: Box, point: Array, skip: Flag = False
+) -> Minimum:
+    """One cause's maxima with the second parameter held ever higher, the last at the limit."""
     index = np.arange(len(point))
     along = 1.0 * (index == 1) - (index == 0)
-    shut = (box.upper[1] < THRESHOLD_FACE) | (box.lower[0] > -np.inf)
 
     def stage(start: Array, log_power: Array) -> tuple[Array, Minimum]:
         start = start + (log_power - start[1]) * along
         held = box_at(likelihood.structure, box, start).hold(index == 1, start)
-        found = minimise(Problem(likelihood.derivatives, held, enough=1e-9), start, shut)
+        found = minimise(Problem(likelihood.derivatives, held, enough=1e-9), start, skip)
         return found.point, found
 
     shape = _STAGES[0] * along[: len(likelihood.structure.causes[0].baseline.parameters)]

@@ -16,7 +16,7 @@ from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown
 from nhjax.model.binding import check_names, path_at
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.estimand import Estimand, Reader
 from nhjax.model.structure import Structure
 
 
@@ -31,23 +31,24 @@ class Quantity:
     _link: ClassVar[str] = "log"
 
     def __init__(self, at: Array | None, stress: Any, cause: Any) -> None:
-        self._at, self.stress, self.cause = at, stress, cause
+        self._at, self._has_at = np.array(0.0) if at is None else at, at is not None
+        self.stress, self.cause = stress, cause
 
     def estimand_for(self, structure: Structure) -> Estimand:
-        read, inverse = type(self)._read, readers.quantile
+        read = type(self)._read
+        inverse: Reader = readers.quantile
         if self.cause is not None:
             read, inverse = (
                 readers.OneCause(x, cause_index(structure, self.cause)) for x in (read, inverse)
             )
-        at = np.array(0.0) if self._at is None else self._at
         pair = (read, inverse) if self._link == "survival" else None
-        return Estimand(read, self._link, at, self._paths(structure), inverse=pair)
+        return Estimand(read, self._link, self._at, self._paths(structure), inverse=pair)
 
     def _paths(self, structure: Structure) -> Any:
         return path_at(structure, self.stress)
 
     def __repr__(self) -> str:
-        parts = [] if self._at is None else [repr(shown(self._at))]
+        parts = [repr(shown(self._at))] * self._has_at
         given = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         parts += [f"{name}={value!r}" for name, value in given.items() if value is not None]
         return f"{type(self).__name__}({', '.join(parts)})"
