@@ -10,6 +10,7 @@ from nhjax.bayes.posterior import Posterior
 from nhjax.design.criteria import criterion_name
 from nhjax.design.result import OptimalPlan
 from nhjax.mle.fit import Fit
+from nhjax.mle.intervals.estimate import RESAMPLED
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.report import plots
 from nhjax.report.answer import bounds, life_at_use, rounded
@@ -62,7 +63,7 @@ def life_section(
     if use is not None or not structure.stresses:
         life = life_at_use(result, use, p, level, method, seed)
         answer, notes = life.sentence, notes + list(life.notes)
-        band = "profile" if life.method.startswith("bootstrap") else life.method
+        band = "profile" if life.method in RESAMPLED else life.method
         for name in structure.stresses:
             draw = partial(plots.life_stress, result, use, p, level, band, name)
             shown.append(Plot("life-stress plot", draw))

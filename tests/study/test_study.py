@@ -160,9 +160,9 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
         np.arange(8),
     )
     outcomes = job.draw_block(own.placement, own.source, indices)
-    functions = [lambda i: job.draw_block.function(own.placement, own.source, i)[0][:3]]
+    functions = [lambda i: job.draw_block(own.placement, own.source, i)[0][:3]]
     functions += [
-        lambda i, t=t: job.estimate_block.function(own.placement, t, own.source, outcomes, i)
+        lambda i, t=t: job.estimate_block(own.placement, t, own.source, outcomes, i)
         for t in own.tasks
     ]
     for function in functions:
