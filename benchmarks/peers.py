@@ -83,7 +83,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         options = ["--stress", "temp_c", "--relation", "arrhenius", "--unit", "C", "--use", "130"]
         cold, warm, _ = timed(
-            lambda: python("-m", "nhjax", "fit", MOTORS, *options, JAX_COMPILATION_CACHE_DIR=cache)
+            lambda: python("-m", "nhjax", "fit", MOTORS, *options, NHJAX_CACHE=cache)
         )
     ratio = (
         f", {warm / seconds['surpyval'][1]:.1f}x a new surpyval process"

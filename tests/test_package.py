@@ -1,5 +1,8 @@
 """The layout's rules, the docs' code and the examples."""
 
+import ast
+import collections
+import graphlib
 import inspect
 import os
 import re
@@ -12,7 +15,19 @@ import pytest
 import nhjax as nh
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["data", "model", "plan", "mle", "bayes", "design", "study", "report", "cli"]
+LAYERS = [
+    "numerics",
+    "compiled",
+    "data",
+    "model",
+    "plan",
+    "mle",
+    "bayes",
+    "design",
+    "study",
+    "report",
+    "cli",
+]
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,13 +36,60 @@ PAGES = [
 SCRIPTS = [path for path in sorted(ROOT.glob("examples/**/*.py")) if path.name != "common.py"]
 
 
+def modules():
+    for path in (ROOT / "nhjax").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        yield name, ast.parse(path.read_text(encoding="utf-8"))
+
+
 def test_imports_run_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "nhjax" / layer).glob("*.py"):
-            imported = set(
-                re.findall(r"(?:from|import) nhjax\.(\w+)", path.read_text(encoding="utf-8"))
-            )
-            assert not imported & set(LAYERS[rank + 1 :]), path
+    graph = {name: set() for name, _ in modules()}
+    for name, tree in modules():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {
+                    node.module,
+                    *(f"{node.module}.{x.name}" for x in node.names),
+                } & graph.keys()
+    graphlib.TopologicalSorter(graph).prepare()
+    for name, imported in graph.items():
+        if (layer := name.split(".")[1]) in LAYERS:
+            assert not {x.split(".")[1] for x in imported} & set(
+                LAYERS[LAYERS.index(layer) + 1 :]
+            ), name
+
+
+def test_no_folder_reads_what_another_keeps_private():
+    read, defined = collections.defaultdict(set), collections.defaultdict(set)
+    for name, tree in modules():
+        folder = name.split(".")[1]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
+                (read if isinstance(node.ctx, ast.Load) else defined)[folder].add(node.attr)
+            elif isinstance(node, ast.FunctionDef | ast.Name):
+                defined[folder].add(getattr(node, "name", None) or node.id)
+    for folder, names in read.items():
+        assert names - defined[folder] <= {"_replace", "_asdict", "_fields"}, folder
+
+
+def test_mypy_refuses_an_array_in_place_of_a_model(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    (tmp_path / "wrong.py").write_text(
+        "import nhjax as nh\n"
+        "from nhjax.model import life\n"
+        "def wrong(fit: nh.Fit) -> None:\n"
+        "    nh.fit(fit.covariance, fit.data)\n"
+        "    life.total_hazard(fit.rows.time, (), fit.rows.path, fit.rows.time)\n"
+    )
+    options = [
+        "--cache-dir",
+        str(tmp_path),
+        "--follow-imports=silent",
+        "--config-file",
+        str(ROOT / "pyproject.toml"),
+    ]
+    report = api.run([*options, str(tmp_path / "wrong.py")])[0]
+    assert re.findall(r":(\d): error: Argument 1", report) == ["4", "5"], report
 
 
 def test_every_public_name_is_documented():

@@ -1,0 +1,85 @@
+"""Waiting time in a new process, beside an earlier commit in the same run. It needs git.
+
+python -m benchmarks.first_answer [--commit 404f77d] [--repeats 2] [TASK ...]
+"""
+
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SETUP = """
+import time, warnings
+start = time.perf_counter()
+import nhjax as nh
+warnings.simplefilter("ignore")
+relation, data, b10 = nh.Arrhenius(unit="C"), nh.datasets.load("motorettes"), nh.Quantile(0.1, 130)
+model = nh.Model(nh.Weibull(), relation)
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+"""
+ANALYSIS = """
+fit = nh.fit(model, data)
+for quantity in b10, nh.Reliability(2e4, 130), nh.MeanLife(130), nh.Acceleration(190, 130):
+    fit.estimate(quantity)
+families = nh.Weibull, nh.Lognormal, nh.Loglogistic, nh.Exponential, nh.NH, nh.OGNHE
+nh.compare(data, [family() for family in families], relation)
+print(time.perf_counter() - start)
+"""
+# Each prints its seconds of compiling, and then those of a warm run.
+TIMED = "\nfirst, later = seconds(run), min(seconds(run) for _ in range(3))\nprint(first - later, later)"
+STUDY = "from benchmarks.common import SCENARIO, cell\n"
+TASKS = {
+    "posterior": "run = lambda: nh.sample_posterior(model, data)",
+    "bootstrap": "fit = nh.fit(model, data)\nrun = lambda: fit.estimate(b10, 'bootstrap-t')",
+    "fits": STUDY + "run = lambda: nh.run_study(SCENARIO, nh.MLE('wald'), None, 20_000, workers=1)",
+    "cell": STUDY + "run = lambda: cell(workers=1)",
+}
+
+
+def measure(code: str, folder: Path, cache: Path | str) -> list[float]:
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(folder), "NHJAX_CACHE": str(cache)}
+    command = [sys.executable, "-c", SETUP + code]
+    return list(map(float, subprocess.check_output(command, cwd=folder, env=environment).split()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=["analysis", *TASKS])
+    parser.add_argument("--commit", default="404f77d")
+    parser.add_argument("--repeats", type=int, default=2, help="the least time is kept")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        old = Path(name) / "old"
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(old, filter="data")  # noqa: SIM115
+        for task in options.tasks:
+            code, runs = ANALYSIS if task == "analysis" else TASKS[task] + TIMED, []
+            for repeat in range(options.repeats):
+                cache = Path(name) / f"{task}-{repeat}"
+                runs.append(measure(code, old, "off") + measure(code, ROOT, cache))
+                runs[-1] += measure(code, ROOT, cache) if task == "analysis" else []
+            least = [min(column) for column in zip(*runs, strict=True)]
+            pairs = (
+                {"empty cache": (0, 1), "later": (0, 2)}
+                if task == "analysis"
+                else {"compiling": (0, 2), "warm": (1, 3)}
+            )
+            for label, (then, now) in pairs.items():
+                ratio = f"{least[then] / least[now]:.2f}x as fast as {options.commit}"
+                print(
+                    f"{task}, {label}: {least[now]:.2f} s against {least[then]:.2f} s, {ratio}",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
