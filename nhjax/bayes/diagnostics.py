@@ -3,7 +3,7 @@
 Draws have the shape (..., chains, draws).
 """
 
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def r_hat(draws: Array) -> float:
     return max(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
 
 
-def _ess(draws: Array, xp: Any = np) -> Array:
+def _ess(draws: Array, xp: ModuleType = np) -> Array:
     """By Geyer's initial monotone sequence."""
     chains, size = draws.shape[-2:]
     means = draws.mean(axis=-1, keepdims=True)
@@ -78,7 +78,19 @@ def mcse_of_mean(draws: Array) -> Array:
     return spread(draws.reshape(*draws.shape[:-2], -1)) / np.sqrt(_ess(_split(draws / size)))
 
 
-def quick_ess(draws: Array, xp: Any = np) -> Array:
+def diagnose(values: np.ndarray, logs: np.ndarray) -> dict[str, float]:
+    """One parameter's figures. Its logs are ranked where its values are out of a float's range."""
+    in_range = np.isfinite(values).all() and np.all((values != 0) | (logs == 0))
+    ranked = values if in_range else logs
+    return {
+        "r_hat": r_hat(ranked),
+        "ess_bulk": ess_bulk(ranked),
+        "ess_tail": ess_tail(ranked),
+        "mcse": float(mcse_of_mean(values)) if in_range else np.nan,
+    }
+
+
+def quick_ess(draws: Array, xp: ModuleType = np) -> Array:
     """For the mean of one chain, (..., draws). Batch means make the transform far shorter."""
     size = draws.shape[-1]
     if size < 100 * _BATCH:
@@ -87,6 +99,21 @@ def quick_ess(draws: Array, xp: Any = np) -> Array:
     means = xp.einsum("...i->...", batches) / _BATCH
     variance = means.var(axis=-1)
     return _ess(means[..., None, :], xp) * draws.var(axis=-1) / xp.where(variance > 0, variance, 1)
+
+
+def mode(draws: np.ndarray, quartile_range: float) -> float:
+    """The peak of a kernel density estimate."""
+    from scipy.ndimage import gaussian_filter1d
+
+    if quartile_range == 0:
+        return float(np.median(draws))
+    low, high = np.clip(
+        [draws.min(), draws.max()], *np.median(draws) + np.array([-4, 4]) * quartile_range
+    )
+    counts, edges = np.histogram(draws, 1000, (low, high))
+    width = 0.8 * quartile_range * len(draws) ** -0.2 / (edges[1] - edges[0])
+    peak = np.argmax(gaussian_filter1d(counts.astype(float), width))
+    return float(edges[peak : peak + 2].mean())
 
 
 def tail_index(values: Array) -> float:

@@ -4,13 +4,13 @@ A `weight` above 0 gives the balanced form (Jozani, Marchand and Parsian 2012), 
 weight on the maximum-likelihood estimate m.
 """
 
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 
 __all__ = ["Entropy", "Linex", "Loss", "Squared"]
 
@@ -23,15 +23,15 @@ class Loss:
         if not 0 <= self.weight <= 1:
             raise DataError(f"weight must be from 0 (the plain loss) to 1 (the MLE), not {weight}.")
 
-    def terms(self, draws: Array, xp: Any = np) -> Array:
+    def terms(self, draws: Array, xp: ModuleType = np) -> Array:
         """What the estimate averages, up to a factor and a constant."""
         return draws
 
-    def estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+    def estimate(self, draws: Array, mle: Number, xp: ModuleType = np) -> Array:
         mean = draws.mean(axis=-1)
         return self.weight * mle + (1 - self.weight) * mean if self.weight else mean
 
-    def sensitivity(self, draws: Array, estimate: Array) -> Array:
+    def sensitivity(self, draws: Array, estimate: Array) -> Number:
         """The size of the estimate's derivative in the mean of `terms`."""
         return 1 - self.weight
 
@@ -54,21 +54,21 @@ class Squared(Loss):
 class _Tilted(Loss):
     """A loss whose estimate averages exp(exponent(q)). The largest exponent is taken out first."""
 
-    def _exponent(self, values: Array, xp: Any) -> Array:
+    def _exponent(self, values: Array, xp: ModuleType) -> Array:
         raise TypeError("Use Linex or Entropy.")
 
-    def _undo(self, exponent: Array, xp: Any) -> Array:
+    def _undo(self, exponent: Array, xp: ModuleType) -> Array:
         raise TypeError("Use Linex or Entropy.")
 
-    def terms(self, draws: Array, xp: Any = np) -> Array:
+    def terms(self, draws: Array, xp: ModuleType = np) -> Array:
         exponent = self._exponent(draws, xp)
         return xp.expm1(exponent - exponent.max(axis=-1, keepdims=True))
 
-    def estimate(self, draws: Array, mle: Array, xp: Any = np) -> Array:
+    def estimate(self, draws: Array, mle: Number, xp: ModuleType = np) -> Array:
         top = self._exponent(draws, xp).max(axis=-1)
         log_mean = top + xp.log1p(self.terms(draws, xp).mean(axis=-1))
         if self.weight:
-            own = self._exponent(mle, xp)
+            own = self._exponent(xp.asarray(mle), xp)
             top = xp.maximum(own, log_mean) if self.weight < 1 else own
             mixed = self.weight * xp.expm1(own - top)
             log_mean = top + xp.log1p(
@@ -76,7 +76,7 @@ class _Tilted(Loss):
             )
         return self._undo(log_mean, xp)
 
-    def sensitivity(self, draws: Array, estimate: Array) -> Array:
+    def sensitivity(self, draws: Array, estimate: Array) -> Number:
         own = self._exponent(estimate, np)
         slope = np.abs(self._undo(own + 1e-6, np) - self._undo(own - 1e-6, np)) / 2e-6
         gap = np.minimum(self._exponent(draws, np).max(axis=-1) - own, 700)
@@ -93,10 +93,10 @@ class Linex(_Tilted):
         self.c = _not_zero(c, "c", "Squared()")
         super().__init__(weight)
 
-    def _exponent(self, values: Array, xp: Any) -> Array:
+    def _exponent(self, values: Array, xp: ModuleType) -> Array:
         return -self.c * values
 
-    def _undo(self, exponent: Array, xp: Any) -> Array:
+    def _undo(self, exponent: Array, xp: ModuleType) -> Array:
         return -exponent / self.c
 
 
@@ -110,10 +110,10 @@ class Entropy(_Tilted):
         self.rho = _not_zero(rho, "rho", "a small rho")
         super().__init__(weight)
 
-    def _exponent(self, values: Array, xp: Any) -> Array:
+    def _exponent(self, values: Array, xp: ModuleType) -> Array:
         return -self.rho * xp.log(xp.where(values == 0, 1e-307, values))
 
-    def _undo(self, exponent: Array, xp: Any) -> Array:
+    def _undo(self, exponent: Array, xp: ModuleType) -> Array:
         return xp.exp(-exponent / self.rho)
 
 
@@ -123,6 +123,6 @@ def _not_zero(value: float, argument: str, instead: str) -> float:
     return float(value)
 
 
-def check_loss(loss: Any) -> Loss:
+def check_loss(loss: object) -> Loss:
     example = "one of nh.losses.Squared(), Linex(c) and Entropy(rho)"
     return Squared() if loss is None else check.instance(loss, Loss, "loss", example)

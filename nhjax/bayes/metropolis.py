@@ -43,7 +43,7 @@ class Tuning(NamedTuple):
     centre: Array
     covariance: Array
     weight: Array  # how many chunks the two above rest on
-    log_step: Array  # of the random walk; one a parameter when componentwise
+    log_step: Array  # of the random walk; one a free parameter when componentwise
     fresh_rate: Array  # the acceptance rate of fresh proposals
 
 
@@ -73,6 +73,7 @@ def _begin(
         jacobian = jax.jacfwd(lambda x: density.at_point(x)[1])(point)
         variances = jnp.sum(jacobian[:, :, None] * covariance * jacobian[:, None], axis=(1, 2))
         log_step = jnp.log(variances) / 2 + logs * density.likelihood.structure.positive
+        log_step = log_step[density.prior.free]
         log_density = density.at_logs(logs)
     tuning = Tuning(centre, covariance, jnp.array(_FIRST_WEIGHT), log_step, jnp.array(0.5))
     return Chain(point, logs, log_density, jax.tree.map(lambda x: x.astype(float), tuning))
@@ -158,18 +159,18 @@ def _sweeps(
     density: Density, settings: Settings, chain: Chain, key: Array, number: Array, adapting: Array
 ) -> tuple[Chain, Chunk]:
     """The papers' sampler: a normal random walk on each natural parameter in turn."""
-    size, log_step = len(chain.logs), chain.tuning.log_step
+    free, log_step = density.prior.free, chain.tuning.log_step
+    size, indices = len(free), jnp.asarray(free)
     positive = jnp.asarray(density.likelihood.structure.positive)
     uniforms = _uniforms(key, 2 * size).reshape(2, -1)
 
     def one(
         state: tuple[Array, Array], given: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], Array]:
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         (logs, log_density), (noise, log_uniform, index) = state, given
-        move = noise * jnp.exp(log_step - logs * positive)
-        trial = logs + jnp.where(
-            jnp.arange(size) == index, jnp.where(positive, jnp.log1p(move), move), 0
-        )
+        move = noise * jnp.exp(log_step[index] - logs * positive)
+        chosen = jnp.arange(len(logs)) == indices[index]
+        trial = logs + jnp.where(chosen, jnp.where(positive, jnp.log1p(move), move), 0)
         new_density = density.at_logs(trial)
         accept = log_uniform < new_density - log_density
         state = (jnp.where(accept, trial, logs), jnp.where(accept, new_density, log_density))

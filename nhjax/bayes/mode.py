@@ -20,8 +20,8 @@ _LEAST_CURVATURE = 0.02  # so that a flat direction gets a wide proposal, not an
 def find_mode(density: Density) -> tuple[Array, Array, Array]:
     """The highest mode, and the mean and covariance of the normal approximations at all modes."""
     structure = density.likelihood.structure
-    size = len(structure.names)
-    box = Box(np.full(size, -np.inf), np.full(size, np.inf))
+    free, endless = density.prior.free, np.full(len(structure.names), np.inf)
+    box = Box(-endless, endless)
 
     def approximate(shifts: Array) -> tuple[Array, ...]:
         parts = []
@@ -31,19 +31,21 @@ def find_mode(density: Density) -> tuple[Array, Array, Array]:
             logs, own = shifts[: len(cause.baseline.parameters)], density.likelihood.only(index)
             given = cause.baseline.from_log(logs), 0 * logs, np.zeros(len(cause.names))
             parts += [logs, start_point(own, *given, box.part(block))[len(logs) :]]
-        found = minimise(
-            Problem(functools.partial(_derivatives, density), box), xp.concatenate(parts)
+        problem = Problem(
+            functools.partial(_derivatives, density), Box(-endless[free], endless[free])
         )
-        covariance, pivots = invert(found.hessian + _LEAST_CURVATURE * xp.eye(size))
+        found = minimise(problem, xp.concatenate(parts)[free])
+        covariance, pivots = invert(found.hessian + _LEAST_CURVATURE * xp.eye(len(free)))
         log_mass = -found.value - xp.log(abs(pivots)).sum() / 2 - 30 * ~found.regular
         return found.point, covariance, xp.nan_to_num(log_mass, nan=-1e300)
 
     shapes = max(len(cause.baseline.parameters) for cause in structure.causes)
     shifts = np.zeros((1, shapes))
-    if any(len(cause.baseline.starts) > 1 for cause in structure.causes):
+    # A prior on a mean life rules out the shapes at which that is infinite.
+    if any(density.prior.quantities) or any(len(c.baseline.starts) > 1 for c in structure.causes):
         shifts = np.concatenate([shifts, -2 * np.eye(shapes), 2 * np.eye(shapes)])
     points, covariances, log_masses = each(approximate, shifts)
-    same = abs(points[:, None] - points).max(axis=2) < 1e-3
+    same = xp.abs(points[:, None] - points).max(axis=2) < 1e-3
     masses = xp.exp(log_masses - log_masses.max()) / same.sum(axis=1)
     shares = masses / masses.sum()
     mean = (shares[:, None] * points).sum(axis=0)

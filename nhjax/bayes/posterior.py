@@ -3,88 +3,85 @@
 import functools
 import warnings
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, DataError, FitError
 from nhjax._jax import Array, plain
 from nhjax._text import Summary
-from nhjax.bayes import diagnostics, propriety, readings
-from nhjax.bayes.density import DEFAULT_PRIOR, Priors
+from nhjax.bayes import diagnostics, propriety, readings, tails
+from nhjax.bayes.density import DEFAULT_PRIOR, Density
 from nhjax.bayes.losses import Entropy, Loss, Squared, check_loss
-from nhjax.compiled.kernel import Kernel
+from nhjax.bayes.prediction import Prediction, predict_life
+from nhjax.bayes.prior_set import Assumptions
+from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.data.data import Data
-from nhjax.data.path import Path
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals.estimate import point_estimates
-from nhjax.model import life
 from nhjax.model.binding import path_at
+from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
 from nhjax.model.model import LifeModel
-from nhjax.model.structure import Structure
-from nhjax.numerics.roots import solve_increasing
 
-_MOST_R_HAT, _LEAST_ESS, _HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 1.01, 400, 0.7, 200
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_COLUMNS = ("mean", "sd", "median", "lower", "upper", "mcse", "ess_bulk", "ess_tail", "r_hat")
+_read, _cast_rays = Kernel(readings.read_scaled), SmallKernel(tails.cast_rays)
 
 
-class Prediction(NamedTuple):
-    """The median life of a new unit, and an equal-tail interval for that life."""
-
-    value: float
-    lower: float
-    upper: float
-    level: float
+class Run(NamedTuple):
+    density: Density
+    mode: Array  # the parameters' logs there
+    logs: Annotated[np.ndarray, "chains draws parameters"]
+    acceptance: float
+    thin: int
 
 
 class Posterior:
     """Draws from a posterior. `nh.sample_posterior` makes one.
 
     Attributes:
-        diagnostics: For each parameter, its r_hat, ess_bulk, ess_tail and the mcse of its mean.
+        diagnostics: Each free parameter's r_hat, ess_bulk, ess_tail and the mcse of its mean.
         acceptance: The share of proposals accepted, over all chains.
         thin: The number of steps for each draw that was kept.
         improper: Whether the posterior does not exist, so that no figure from it has meaning.
-        notes: What is wrong with the draws, in plain words; empty if nothing is.
+        fixed: The parameters that were held, with their values.
+        notes: What to know about the draws and the prior's part in them, in plain words.
     """
 
     def __init__(
         self,
         model: LifeModel,
         data: Data,
-        priors: Priors,
-        logs: Array,
-        acceptance: Array,
-        thin: int,
+        assumed: Assumptions,
+        run: Run,
         improper: str | None,
+        notes: tuple[str, ...],
     ) -> None:
-        self.model, self.data, self.priors = model, data, None if priors is None else dict(priors)
-        self.structure, self.logs = model.structure_for_data(data), logs
-        self.acceptance, self.thin, self.improper = float(acceptance.mean()), thin, bool(improper)
-        natural = np.moveaxis(self.structure.to_natural(logs), -1, 0)
+        self.model, self.data, self.fixed, self._assumed = model, data, assumed.fixed, assumed
+        self.priors = {assumed.quantities.get(k, k): x for k, x in assumed.priors.items()} or None
+        self.structure, self.logs = run.density.likelihood.structure, run.logs
+        self.acceptance, self.thin, self.improper = run.acceptance, run.thin, bool(improper)
+        self._rays = _cast_rays(run.density, run.mode)
+        natural = np.moveaxis(np.asarray(self.structure.to_natural(run.logs)), -1, 0)
         self._natural = dict(zip(self.structure.names, natural, strict=True))
         self.diagnostics: dict[str, dict[str, float]] = {}
-        for (name, values), own_logs in zip(
-            self._natural.items(), np.moveaxis(logs, -1, 0), strict=True
-        ):
-            in_range = np.isfinite(values).all() and np.all((values != 0) | (own_logs == 0))
-            ranked = values if in_range else own_logs
-            self.diagnostics[name] = {
-                "r_hat": diagnostics.r_hat(ranked),
-                "ess_bulk": diagnostics.ess_bulk(ranked),
-                "ess_tail": diagnostics.ess_tail(ranked),
-                "mcse": float(diagnostics.mcse_of_mean(values)) if in_range else np.nan,
-            }
+        for index, (name, values) in enumerate(self._natural.items()):
+            if name in self.fixed:
+                values[...] = self.fixed[name]
+            else:
+                self.diagnostics[name] = diagnostics.diagnose(values, run.logs[..., index])
         poor = [
             name
             for name, own in self.diagnostics.items()
             if own["r_hat"] > _MOST_R_HAT or min(own["ess_bulk"], own["ess_tail"]) < _LEAST_ESS
         ]
-        self.notes: tuple[str, ...] = ()
+        self.notes: tuple[str, ...] = notes
         if improper:
             self.notes += (
                 f"The posterior is improper, so these figures have no meaning. {improper}",
@@ -96,16 +93,30 @@ class Posterior:
                 "draws, or use more informative priors.",
             )
 
-    def draws(self, quantity: AnyQuantity) -> Array:
+    def draws(self, quantity: AnyQuantity) -> np.ndarray:
         """A quantity's draws: (chains, draws), and then the axes of a band's times."""
         estimand = resolve(quantity, self.structure)
         if isinstance(quantity, str):
             return self._natural[quantity].copy()
-        flat = self.logs.reshape(-1, self.logs.shape[-1])
-        values = [
-            _read(self.structure, flat.T, replace(estimand, at=at)) for at in np.ravel(estimand.at)
-        ]
-        return np.stack(values, axis=-1).reshape(*self.logs.shape[:2], *np.shape(estimand.at))
+        values = np.asarray(estimand.unscale(self._scaled(estimand)[0]))
+        return np.moveaxis(values, -1, 0).reshape(*self.logs.shape[:2], *np.shape(estimand.at))
+
+    def _scaled(self, estimand: Estimand) -> list[np.ndarray]:
+        """At the draws, and at the rays' points: one compiled program reads both."""
+        flat = self.logs.reshape(-1, self.logs.shape[-1]).T
+        logs, ats = np.hstack([flat, self._rays.logs]), np.ravel(estimand.at)
+        values = np.array([_read(self.structure, logs, replace(estimand, at=at)) for at in ats])
+        return np.split(values.reshape(*np.shape(estimand.at), -1), [flat.shape[1]], axis=-1)
+
+    def _exists(self, quantity: AnyQuantity, loss: Loss) -> bool:
+        if propriety.why_no_estimate(self.structure, self._assumed, quantity, loss):
+            return False
+        estimand = resolve(quantity, self.structure)
+        if isinstance(quantity, str):
+            scaled = self._rays.logs[self.structure.names.index(quantity)]
+        else:
+            scaled = self._scaled(estimand)[1]
+        return not np.any(tails.overflow(self._rays, estimand, scaled, loss))
 
     def estimate(
         self,
@@ -130,20 +141,19 @@ class Posterior:
         check.one_of(method, readings.INTERVALS, "method")
         level = check.probability(level, "level")
         by_chain = np.moveaxis(self._finite_draws(quantity), (0, 1), (-2, -1))
-        reason = propriety.why_no_estimate(self.structure, self.priors, quantity, loss)
-        if reason and not self.improper:
-            raise FitError(reason)
         draws = by_chain.reshape(*by_chain.shape[:-2], -1)
         if isinstance(loss, Entropy) and np.any(draws < 0):
             raise DataError(f"loss: Entropy needs a positive quantity, and {name} can be negative.")
-        value = loss.estimate(draws, self._mle(quantity) if loss.weight else None)
-        terms = loss.terms(draws)
+        if not self.improper and not self._exists(quantity, loss):
+            raise FitError(propriety.no_estimate(name, loss))
+        value = loss.estimate(draws, self._mle(quantity) if loss.weight else np.nan)
+        terms = np.asarray(loss.terms(draws))
         mcse = diagnostics.mcse_of_mean(terms.reshape(by_chain.shape)) * loss.sensitivity(
             draws, value
         )
         notes = self.notes
         if loss.weight < 1 and any(
-            _rests_on_few(x, loss) for x in terms.reshape(-1, draws.shape[-1])
+            tails.rests_on_few(x, loss) for x in terms.reshape(-1, draws.shape[-1])
         ):
             notes += (
                 f"The {loss!r} estimate of {name} rests on a few extreme draws, and may not exist. "
@@ -151,8 +161,8 @@ class Posterior:
             )
             warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
         lower, upper = readings.interval(draws, level, method)
-        figures = map(plain, (value, diagnostics.spread(draws), lower, upper))
-        return Estimate(*figures, level, method, notes, plain(mcse))  # type: ignore[call-arg]
+        value, sd, lower, upper = map(plain, (value, diagnostics.spread(draws), lower, upper))
+        return Estimate(value, sd, lower, upper, level, method, notes, plain(mcse))
 
     def interval(self, quantity: AnyQuantity, method: str = "hpd", level: float = 0.95) -> Array:
         """The two ends of a credible interval, which exists even where an estimate does not."""
@@ -165,14 +175,19 @@ class Posterior:
         return np.where(ends == 1e308, np.inf, ends)
 
     def describe(self, quantity: AnyQuantity) -> dict[str, float]:
-        """A quantity's posterior mean, mode, quartiles, standard deviation and skewness."""
+        """A quantity's posterior mean, mode, quartiles, standard deviation and skewness.
+
+        Where the mean does not exist, it and the other moments are NaN.
+        """
         resolve_scalar(quantity, self.structure, "quantity")
         draws = self._finite_draws(quantity).ravel()
         mean, sd = draws.mean(), diagnostics.spread(draws)
+        if not self.improper and not self._exists(quantity, Squared()):
+            mean = sd = np.array(np.nan)
         q1, median, q3 = np.quantile(draws, [0.25, 0.5, 0.75])
         figures = {
             "mean": mean,
-            "mode": _mode(draws, q3 - q1),
+            "mode": diagnostics.mode(draws, q3 - q1),
             "q1": q1,
             "median": median,
             "q3": q3,
@@ -185,36 +200,51 @@ class Posterior:
         tail = (1 - check.probability(level, "level")) / 2
         flat = self.logs.reshape(-1, self.logs.shape[-1])
         chances = np.array([0.5, tail, 1 - tail])
-        times = _predict(self.structure, flat, path_at(self.structure, stress), chances)
-        return Prediction(*times.tolist(), level)  # type: ignore[call-arg]
+        times = predict_life(self.structure, flat, path_at(self.structure, stress), chances)
+        median, lower, upper = times.tolist()
+        return Prediction(median, lower, upper, level)
 
-    def summary(self, level: float = 0.95, method: str = "hpd") -> Summary:
-        """Each parameter's posterior and diagnostics, the priors, and any warnings."""
-        rows, remarks = [], list(self.notes)
+    def _table(self, level: float, method: str) -> tuple[dict[str, list[float]], list[str]]:
+        """Each parameter's `_COLUMNS`, and the notes."""
+        rows, remarks = {}, list(self.notes)
         for name, values in self._natural.items():
-            own, mean, sd = self.diagnostics[name], np.nan, np.nan
-            reason = propriety.why_no_estimate(self.structure, self.priors, name, Squared())
-            if not reason and np.isfinite(own["mcse"]):
+            own, mean, sd = self.diagnostics.get(name, {}), np.nan, np.nan
+            if name in self.fixed:
+                mean, sd = self.fixed[name], 0.0
+            elif np.isfinite(own["mcse"]) and self._exists(name, Squared()):
                 mean, sd = values.mean(), float(diagnostics.spread(values.ravel()))
-            if np.isnan(mean) or _rests_on_few(values.ravel(), Squared()):
+            if np.isnan(mean) or tails.rests_on_few(values.ravel(), Squared()):
                 remarks.append(
                     f"The posterior of {name} has a heavy tail: use its median, not its mean."
                 )
-            sizes = (round(own[key]) for key in ("ess_bulk", "ess_tail"))
-            ends = self.interval(name, method, level)
-            rows.append(
-                [
-                    name,
-                    mean,
-                    sd,
-                    np.median(values),
-                    *ends,
-                    own["mcse"],
-                    *sizes,
-                    f"{own['r_hat']:.3f}",
-                ]
-            )
-        stated = "; ".join(f"{name} ~ {prior!r}" for name, prior in (self.priors or {}).items())
+            rows[name] = [mean, sd, np.median(values), *self.interval(name, method, level)]
+            rows[name] += [own.get(key, np.nan) for key in _COLUMNS[5:]]
+        assumed = self._assumed
+        if stated := "; ".join(f"{assumed.label(k)} ~ {x!r}" for k, x in assumed.priors.items()):
+            remarks.append(f"Priors: {stated}.")
+        if rest := [name for name in self.diagnostics if name not in assumed.priors]:
+            some = f" on {', '.join(rest)}" * (len(rest) < len(rows))
+            remarks.append(f"Default prior{some}: {DEFAULT_PRIOR}")
+        return rows, remarks
+
+    def to_frame(self, level: float = 0.95, method: str = "hpd") -> "pd.DataFrame":
+        """A row for each parameter, with the figures of `summary`; notes are in `attrs`."""
+        import pandas as pd
+
+        rows, remarks = self._table(level, method)
+        table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="parameter"), list(_COLUMNS))
+        table.attrs["notes"] = remarks
+        return table
+
+    def summary(self, level: float = 0.95, method: str = "hpd") -> Summary:
+        """Each parameter's posterior and diagnostics, the priors, and any warnings."""
+        table, remarks = self._table(level, method)
+        rows = [
+            [name, *row[:3], "fixed", *[""] * 5]
+            if name in self.fixed
+            else [name, *row[:6], *map(round, row[6:8]), f"{row[8]:.3f}"]
+            for name, row in table.items()
+        ]
         chains, draws, _ = self.logs.shape
         lines = [
             f"{self.model!r}: {'IMPROPER posterior' if self.improper else 'posterior'}",
@@ -222,26 +252,24 @@ class Posterior:
             f"{chains} chains of {draws} draws, thinned by {self.thin}; acceptance rate "
             f"{self.acceptance:.2f}",
         ]
-        header = ["parameter", "mean", "sd", "median", f"{100 * level:g}% {method} lower", "upper"]
-        header += ["mcse", "ess_bulk", "ess_tail", "r_hat"]
-        return Summary.build(
-            lines, header, rows, [*remarks, f"Priors: {stated}." if stated else DEFAULT_PRIOR]
-        )
+        header = ["parameter", *_COLUMNS[:3], f"{100 * level:g}% {method} lower", *_COLUMNS[4:]]
+        return Summary.build(lines, header, rows, remarks)
 
     def to_arviz(self) -> Any:
-        """The parameters' draws as ArviZ holds them. It needs the `arviz` extra."""
+        """The free parameters' draws as ArviZ holds them. It needs the `arviz` extra."""
         try:
             import arviz
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from error
+        drawn = {name: self._natural[name] for name in self.diagnostics}
         if arviz.__version__.startswith("0."):
-            exported = arviz.from_dict(posterior=self._natural)
+            exported = arviz.from_dict(posterior=drawn)
         else:
-            exported = arviz.from_dict({"posterior": self._natural})
+            exported = arviz.from_dict({"posterior": drawn})
         exported.posterior.attrs["improper"] = int(self.improper)
         return exported
 
-    def _finite_draws(self, quantity: AnyQuantity) -> Array:
+    def _finite_draws(self, quantity: AnyQuantity) -> np.ndarray:
         draws = self.draws(quantity)
         if not np.isfinite(draws).all():
             raise FitError(
@@ -254,7 +282,7 @@ class Posterior:
     @functools.cached_property
     def _fit(self) -> Fit:
         try:
-            return Fit(self.model, self.data)
+            return Fit(self.model, self.data, self.fixed)
         except FitError as error:
             raise FitError(f"A balanced loss needs the MLE; use weight=0. {error}") from error
 
@@ -272,44 +300,3 @@ class Posterior:
         chains, draws, _ = self.logs.shape
         kind = "Improper posterior" if self.improper else "Posterior"
         return f"<{kind} of {', '.join(self._natural)}: {chains} chains of {draws} draws>"
-
-
-def _rests_on_few(terms: Array, loss: Loss) -> bool:
-    if isinstance(loss, Squared):
-        return max(diagnostics.tail_index(terms), diagnostics.tail_index(-terms)) > _HEAVIEST_TAIL
-    weights = terms + 1
-    counting = weights.sum() ** 2 / np.sum(weights**2)
-    few = counting < min(_FEWEST_THAT_COUNT, len(terms) / 10)
-    return bool(few or diagnostics.tail_index(terms) > _HEAVIEST_TAIL)
-
-
-def _mode(draws: Array, quartile_range: float) -> float:
-    """The peak of a kernel density estimate."""
-    from scipy.ndimage import gaussian_filter1d
-
-    if quartile_range == 0:
-        return float(np.median(draws))
-    low, high = np.clip(
-        [draws.min(), draws.max()], *np.median(draws) + np.array([-4, 4]) * quartile_range
-    )
-    counts, edges = np.histogram(draws, 1000, (low, high))
-    width = 0.8 * quartile_range * len(draws) ** -0.2 / (edges[1] - edges[0])
-    peak = np.argmax(gaussian_filter1d(counts.astype(float), width))
-    return float(edges[peak : peak + 2].mean())
-
-
-_read = Kernel(readings.read_draws)
-
-
-@Kernel
-def _predict(structure: Structure, logs: Array, path: Path, chances: Array) -> Array:
-    def gap(log_time: Array) -> Array:
-        def hazard(row: Array) -> Array:
-            return life.total_hazard(structure, structure.to_coefs(row), path, jnp.exp(log_time))
-
-        z = jax.vmap(hazard)(logs)
-        return jnp.log(jnp.mean(-jnp.expm1(-jnp.where(z < 50, z, 50.0)), axis=0) / chances)
-
-    typical = structure.to_coefs(jnp.mean(logs, axis=0))
-    guess = life.log_time_at(structure, typical, path, -jnp.log1p(-chances))
-    return jnp.exp(solve_increasing(gap, guess))

@@ -70,6 +70,25 @@ class Prior:
     # The density falls as exp(-decay * x) for large x.
     tail_decay = 0.0
 
+    @property
+    def power_at_zero(self) -> float:
+        return self.tail_powers[0] if self.lower <= 0 else math.inf
+
+    @property
+    def power_at_infinity(self) -> float:
+        return self.tail_powers[1] if self.upper == math.inf else -math.inf
+
+    @property
+    def is_improper(self) -> bool:
+        return self.power_at_zero <= 0 or self.power_at_infinity >= 0
+
+    def log_density_at(self, values: Array, logs: Array) -> Number:
+        """Up to a constant, at values within the support."""
+        numbers = self.hyperparameters
+        if isinstance(numbers, Snapshot):
+            return _at_each(numbers, values)
+        return self.form(numbers, values, logs) + np.zeros(len(values))
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(repr, self.arguments))})"
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.bayes.density import Priors
 from nhjax.bayes.losses import Entropy, Linex, Loss
-from nhjax.bayes.priors import Prior
+from nhjax.bayes.prior_set import Assumptions
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Cause, Structure
 
@@ -18,34 +18,44 @@ REMEDY = (
 )
 
 
-def _power_at_zero(prior: Prior) -> float:
-    return prior.tail_powers[0] if prior.lower <= 0 else math.inf
+class _Tails(NamedTuple):
+    """As `Prior` has them. The defaults are those of the default prior on a shape or a slope."""
+
+    at_zero: float = math.inf
+    at_infinity: float = -math.inf
+    decay: float = 0.0
+    lower: float = 0.0
+    upper: float = math.inf
 
 
-def _power_at_infinity(prior: Prior) -> float:
-    return prior.tail_powers[1] if prior.upper == math.inf else -math.inf
+def _tails(structure: Structure, assumed: Assumptions) -> dict[str, _Tails]:
+    tails = dict.fromkeys(structure.names, _Tails())
+    for name, p in assumed.priors.items():
+        powers = p.power_at_zero, p.power_at_infinity
+        tails[name] = _Tails(*powers, p.tail_decay, p.lower, p.upper)
+    for cause in structure.causes:
+        for name in cause.split(cause.names)[1]:
+            # The default prior and one on a life are constant along the ridge to a limit.
+            if name not in assumed.priors or name in assumed.quantities:
+                tails[name] = _Tails(at_zero=0.0)
+    return tails | {name: _Tails(lower=x, upper=x) for name, x in assumed.fixed.items()}
 
 
-def _is_improper(prior: Prior) -> bool:
-    return _power_at_zero(prior) <= 0 or _power_at_infinity(prior) >= 0
+def has_improper_prior(assumed: Assumptions) -> bool:
+    return any(prior.is_improper for prior in assumed.priors.values())
 
 
-def has_improper_prior(priors: Priors) -> bool:
-    return any(map(_is_improper, (priors or {}).values()))
-
-
-def _ridge_power(cause: Cause, priors: Mapping[str, Prior]) -> float:
+def _ridge_power(cause: Cause, priors: Mapping[str, _Tails]) -> float:
     """Along the ridge to the limit the likelihood is constant, so the priors set this power."""
     shapes, scales, _ = cause.split(cause.names)
-    return _power_at_infinity(priors[shapes[0]]) - sum(_power_at_zero(priors[s]) for s in scales)
+    return priors[shapes[0]].at_infinity - sum(priors[name].at_zero for name in scales)
 
 
-def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
+def improper_for_any_data(structure: Structure, assumed: Assumptions) -> str | None:
     """The reason, if there is one."""
-    if priors is None:
-        return None
+    priors = _tails(structure, assumed)
     for name, positive in zip(structure.names, structure.positive, strict=True):
-        if not positive and _power_at_zero(priors[name]) <= 0 <= priors[name].upper:
+        if not positive and priors[name].at_zero <= 0 <= priors[name].upper:
             return (
                 f"The prior on {name} has infinite mass near 0, where the likelihood is positive."
             )
@@ -58,7 +68,7 @@ def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
                 "there."
             )
         if cause.baseline.has_threshold and (
-            _power_at_infinity(priors[shapes[1]]) - _power_at_zero(priors[shapes[0]]) >= 0
+            priors[shapes[1]].at_infinity - priors[shapes[0]].at_zero >= 0
         ):
             return (
                 f"The priors on {shapes[0]} and {shapes[1]} have infinite mass toward the "
@@ -67,10 +77,9 @@ def improper_for_any_data(structure: Structure, priors: Priors) -> str | None:
     return None
 
 
-def improper_for_these_data(structure: Structure, priors: Priors, rows: Rows) -> str | None:
+def improper_for_these_data(structure: Structure, assumed: Assumptions, rows: Rows) -> str | None:
     """An improper prior needs enough failures to outweigh it."""
-    if priors is None:
-        return None
+    improper = {name for name, prior in assumed.priors.items() if prior.is_improper}
     stress = rows.path.stress_at(rows.time if rows.upper is None else rows.upper)
     for cause, failures, exact in zip(
         structure.causes, rows.all_failures, rows.failures, strict=True
@@ -88,8 +97,8 @@ def improper_for_these_data(structure: Structure, priors: Priors, rows: Rows) ->
         for name, own in zip(slopes, owners, strict=True):
             needs[name] = _lacks(own, 2, "failures at two stress levels")
         for name, need in needs.items():
-            if need and _is_improper(priors[name]):
-                return f"The prior on {name} is improper, which needs {need}."
+            if need and name in improper:
+                return f"The prior on {assumed.label(name)} is improper, which needs {need}."
     return None
 
 
@@ -112,25 +121,28 @@ def _lacks_scales(
 
 
 def why_no_estimate(
-    structure: Structure, priors: Priors, quantity: object, loss: Loss
+    structure: Structure, assumed: Assumptions, quantity: object, loss: Loss
 ) -> str | None:
     """A shape that can run along the ridge has a heavy tail, which some losses cannot average."""
     for cause in structure.causes:
         if not cause.baseline.limit or quantity != cause.names[0] or loss.weight == 1:
             continue
-        power, decay = -math.inf, 0.0
-        if priors is not None:
-            prior, scales = priors[cause.names[0]], cause.split(cause.names)[1]
-            if prior.upper < math.inf or any(priors[name].lower > 0 for name in scales):
-                return None
-            power, decay = _ridge_power(cause, priors), prior.tail_decay
+        priors = _tails(structure, assumed)
+        prior, scales = priors[cause.names[0]], cause.split(cause.names)[1]
+        if prior.upper < math.inf or any(priors[name].lower > 0 for name in scales):
+            return None
+        power, decay = _ridge_power(cause, priors), prior.decay
         if isinstance(loss, Linex):
             infinite = decay < -loss.c
         else:
             infinite = power + (-loss.rho if isinstance(loss, Entropy) else 1) >= 0
         if infinite:
-            return (
-                f"The {loss!r} estimate of {quantity} does not exist: its posterior's upper tail "
-                "is too heavy. Use another loss or the median, or a prior with a lighter tail."
-            )
+            return no_estimate(cause.names[0], loss)
     return None
+
+
+def no_estimate(name: str, loss: Loss) -> str:
+    return (
+        f"The {loss!r} estimate of {name} does not exist: its posterior's tail is too heavy. Use "
+        "another loss or the median, or a prior with a lighter tail."
+    )

@@ -1,6 +1,6 @@
 """Quantities and intervals from draws, as pure functions. The draws lie on the last axis."""
 
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -14,16 +14,14 @@ from nhjax.model.structure import Structure
 INTERVALS = ("hpd", "equal-tail")
 
 
-def read_draws(structure: Structure, logs: Array, estimand: Estimand) -> Array:
-    """A scalar estimand's value at each column of `logs`."""
+def read_scaled(structure: Structure, logs: Array, estimand: Estimand) -> Array:
+    """A scalar estimand at each column of `logs`, on its link's scale."""
     if isinstance(estimand.read, readers.Parameter):
-        return estimand.unscale(
-            sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs))
-        )
-    return jax.vmap(lambda one: estimand.value(structure, structure.to_coefs(one)), 1)(logs)
+        return jnp.asarray(sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs)))
+    return jax.vmap(lambda one: estimand.scaled(structure, structure.to_coefs(one)), 1)(logs)
 
 
-def interval(draws: Array, level: float, method: str, xp: Any = np) -> Array:
+def interval(draws: Array, level: float, method: str, xp: ModuleType = np) -> Array:
     """The two ends. HPD is the shortest window over the sorted draws (Chen and Shao 1999)."""
     windows = max(draws.shape[-1] - int(level * draws.shape[-1]), 1)
     if xp is np:

@@ -11,6 +11,7 @@ from nhjax._errors import DataError
 from nhjax._jax import T
 from nhjax._text import to_json
 from nhjax.cli.settings import flat, run_file
+from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.records import build, by_name, call, model_from_record, quantity_from_record, table
 from nhjax.plan.records import plans_from_records
 
@@ -45,8 +46,8 @@ def run(options: argparse.Namespace) -> None:
                 named[name] = call(scenario, table(record, "it"), "its table")
             except DataError as error:
                 raise DataError(f"Scenario {name!r}: {error}") from error
-        estimators = _each(_estimator, estimators, "estimators")
         quantities = _each(quantity_from_record, quantities, "quantities")
+        estimators = _each(partial(_estimator, quantities or {}), estimators, "estimators")
         return nh.run_study(
             named, estimators, quantities, replicates, seed, checkpoint=options.checkpoint
         )
@@ -68,10 +69,12 @@ def _each(read: Callable[[Any], T], records: Any, argument: str) -> dict[str, T]
     return {name: read(one) for name, one in table(records, argument).items()}
 
 
-def _estimator(record: Any) -> Any:
+def _estimator(quantities: dict[str, AnyQuantity], record: Any) -> Any:
     record = table(record, "each estimator")
     if "priors" in record:
-        record["priors"] = _each(_prior, flat(record["priors"], "priors", "type"), "priors")
+        record["priors"] = _priors(quantities, flat(record["priors"], "priors", "type"))
+    if "fixed" in record:
+        record["fixed"] = flat(record["fixed"], "fixed")
     if "loss" in record:
         loss, read = record["loss"], partial(build, kinds=_LOSSES, argument="loss")
         is_one = isinstance(loss, str) or "type" in table(loss, "loss")
@@ -79,6 +82,22 @@ def _estimator(record: Any) -> Any:
     if "model" in record:
         record["model"] = model_from_record(record["model"])
     return build(record, by_name(nh.MLE, nh.Bayes), "estimator")
+
+
+def _priors(
+    quantities: dict[str, AnyQuantity], records: dict[str, Any]
+) -> dict[AnyQuantity, nh.priors.Prior]:
+    """A prior is on the parameter that its key names, unless it has a `quantity`."""
+    priors = {}
+    for name, record in records.items():
+        key: AnyQuantity = name
+        if isinstance(record, dict) and "quantity" in record:
+            key = quantity_from_record(record.pop("quantity"))
+            key = quantities.get(key, key) if isinstance(key, str) else key
+        if key in priors:
+            raise DataError(f"priors has two entries for {key!r}. Keep one.")
+        priors[key] = _prior(record)
+    return priors
 
 
 def _prior(record: Any) -> nh.priors.Prior:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Any
+from types import ModuleType
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,19 +15,23 @@ from jax import lax
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
-from nhjax.bayes import diagnostics, metropolis, propriety, readings
-from nhjax.bayes.density import Density, Priors, PriorSet, make_prior_set
+from nhjax.bayes import diagnostics, influence, metropolis, propriety, readings, tails
+from nhjax.bayes.density import Density
 from nhjax.bayes.losses import Loss, check_loss
 from nhjax.bayes.metropolis import CHUNK, Chain, Settings
-from nhjax.mle.solver.constraints import constrain
+from nhjax.bayes.prior_set import Assumptions, Priors, PriorSet, assume
+from nhjax.mle.solver.constraints import Bounds, Fixed, constrain
 from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.status import Status, has_estimate
-from nhjax.model.coordinates import Likelihood, make_likelihood
+from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
+from nhjax.study.cautions import Caution, encode
 from nhjax.study.task import Replicate, Setting, StudyEstimator, Task, results, static
+
+_SPACING = 20  # of the draws that show how far the data move the prior
 
 
 class Bayes(StudyEstimator):
@@ -49,6 +54,8 @@ class Bayes(StudyEstimator):
         proposal: str = "mixture",
         allow_improper: bool = False,
         model: LifeModel | None = None,
+        defaults: bool = False,
+        fixed: Fixed = None,
     ) -> None:
         named = loss if isinstance(loss, Mapping) and loss else {"": loss}
         self.variants, self._losses = (
@@ -62,16 +69,18 @@ class Bayes(StudyEstimator):
         self.level = check.probability(level, "level")
         self.proposal = check.one_of(proposal, metropolis.PROPOSALS, "proposal")
         self.allow_improper, self.model = allow_improper, model
+        # None stays out of the repr, by which a checkpoint knows its estimators.
+        self.defaults, self.fixed = defaults or None, fixed
 
     def bind(self, setting: Setting) -> tuple[Task, list[str]]:
-        structure, priors = setting.structure, self.priors
-        prior = make_prior_set(structure, priors)
-        improper = propriety.improper_for_any_data(structure, priors)
+        structure = setting.structure
+        assumed = assume(structure, self.priors, self.defaults or False, self.fixed)
+        improper = propriety.improper_for_any_data(structure, assumed)
         if improper and not self.allow_improper:
             raise FitError(f"the posterior is improper. {improper} {propriety.REMEDY}")
         reasons = [
             [
-                None if improper else propriety.why_no_estimate(structure, priors, quantity, loss)
+                None if improper else propriety.why_no_estimate(structure, assumed, quantity, loss)
                 for quantity in setting.quantities.values()
             ]
             for loss in self._losses
@@ -79,20 +88,20 @@ class Bayes(StudyEstimator):
         notes = [reason for own in reasons for reason in own if reason]
         if improper:
             notes.append(f"The posterior is improper, so its figures have no meaning. {improper}")
-        unchecked = self.allow_improper or not propriety.has_improper_prior(priors)
+        unchecked = self.allow_improper or not propriety.has_improper_prior(assumed)
         reading = _Reading(
             self._losses,
             tuple(tuple(reason is None for reason in own) for own in reasons),
             self.method,
             self.level,
+            bool(improper),
             not unchecked,
-            priors,
+            assumed,
         )
         estimands, settings = tuple(setting.estimands()), Settings(self.proposal)
         warm = math.ceil(self.warmup / CHUNK)
-        return _Chain(
-            structure, prior, estimands, settings, self.draws, warm, reading, setting.on_cpu
-        ), notes
+        model = structure, assumed.compiled, constrain(structure, self.fixed)
+        return _Chain(*model, estimands, settings, self.draws, warm, reading, setting.on_cpu), notes
 
 
 @dataclass(frozen=True)
@@ -101,8 +110,20 @@ class _Reading:
     exists: tuple[tuple[bool, ...], ...]  # for each loss and quantity
     method: str
     level: float
+    improper: bool
     may_be_improper: bool  # for some data sets
-    priors: Priors = field(compare=False)
+    assumed: Assumptions = field(compare=False)
+
+
+_State = tuple[Chain, list[Array], Array]
+
+
+class _Found(NamedTuple):
+    draws: list[Array]  # for each quantity
+    overflows: Annotated[Array, "losses quantities"]
+    maximum: tuple[Array, Array] | None
+    started: Array
+    cautions: Array
 
 
 @jax.tree_util.register_dataclass
@@ -110,6 +131,7 @@ class _Reading:
 class _Chain(Task):
     structure: Structure
     prior: PriorSet
+    constrained: tuple[Structure, Bounds]  # for the MLE
     estimands: tuple[Estimand, ...]
     settings: Settings
     draws: int = static()
@@ -127,60 +149,98 @@ class _Chain(Task):
         size = len(self.structure.names)
         return (2 * self.draws + 4 * CHUNK) * len(self.estimands) + (60 * rows + 8 * CHUNK) * size
 
-    def compute(self, replicate: Replicate) -> Any:
+    def compute(self, replicate: Replicate) -> tuple[_Found | Array, Rows | None]:
         structure, rows = self.structure, replicate.rows(self.structure)
         density = Density(make_likelihood(structure, rows), self.prior)
-        chain = metropolis.init(density, self.settings)
+        mode = metropolis.init(density, self.settings)
         chunks = math.ceil(self.draws / CHUNK)
 
-        def advance(number: Array, state: tuple[Chain, list[Array]]) -> tuple[Chain, list[Array]]:
+        def advance(number: Array, state: _State) -> _State:
             arguments = state[0], replicate.key, number, self.warm
             chain, chunk = metropolis.advance(density, self.settings, *arguments)
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
-            place = (CHUNK * jnp.maximum(number - self.warm, 0),)
-            values = [readings.read_draws(structure, chunk.logs, one) for one in self.estimands]
-            return chain, jax.tree.map(
-                lambda a, b: lax.dynamic_update_slice(a, b, place), state[1], values
-            )
+            place = jnp.maximum(number - self.warm, 0)
 
-        empty = [jnp.zeros(chunks * CHUNK) for _ in self.estimands]
-        draws = lax.fori_loop(0, self.warm + chunks, advance, (chain, empty))[1]
-        draws = [own[: self.draws] for own in draws]
-        found = (draws, self._maximum(density.likelihood, rows), jnp.isfinite(chain.log_density))
+            def write(whole: Array, part: Array) -> Array:
+                return lax.dynamic_update_slice_in_dim(whole, part, place * len(part), 0)
+
+            values = [x.unscale(readings.read_scaled(structure, chunk.logs, x)) for x in estimands]
+            spaced = write(state[2], chunk.logs[:, ::_SPACING].T)
+            return chain, list(map(write, state[1], values)), spaced
+
+        estimands, size = self.estimands, chunks * CHUNK
+        empty: list[Array] = [jnp.zeros(size) for _ in estimands]
+        first = mode, empty, jnp.zeros((size // _SPACING, len(structure.names)))
+        _, draws, spaced = lax.fori_loop(0, self.warm + chunks, advance, first)
+        found = _Found(
+            [own[: self.draws] for own in draws],
+            self._overflows(density, mode),
+            self._maximum(density, rows),
+            jnp.isfinite(mode.log_density),
+            self._priors_part(density, rows, mode, spaced.T),
+        )
         # NumPy sorts several times faster than XLA does on a CPU.
-        summary = found if self.on_cpu else self._summarise(*found, jnp)
+        summary = found if self.on_cpu else self._summarise(found, jnp)
         return summary, rows if self.reading.may_be_improper else None
 
-    def _maximum(self, likelihood: Likelihood, rows: Rows) -> tuple[Array, Array] | None:
+    def _overflows(self, density: Density, mode: Chain) -> Array:
+        losses, rays = self.reading.losses, tails.cast_rays(density, mode.logs)
+        pairs = [(x, readings.read_scaled(self.structure, rays.logs, x)) for x in self.estimands]
+        limits = jnp.array(
+            [[tails.overflow(rays, *x, loss, jnp) for x in pairs] for loss in losses]
+        )
+        return jnp.where(self.reading.improper, 0.0, limits)
+
+    def _priors_part(self, density: Density, rows: Rows, mode: Chain, logs: Array) -> Array:
+        weights = influence.weigh(density, rows, mode.logs, logs)
+        cautions = {
+            Caution.PRIOR_LED: jnp.any(weights.no_failures | weights.unbounded),
+            Caution.CONFLICT: influence.conflicts(density, mode, weights),
+            Caution.UNMOVED: jnp.any(weights.unmoved),
+        }
+        return jnp.where(self.reading.improper, 0.0, encode(cautions))
+
+    def _maximum(self, density: Density, rows: Rows) -> tuple[Array, Array] | None:
         """What a balanced loss needs: each quantity's MLE, and the fit's status."""
         if not any(loss.weight for loss in self.reading.losses):
             return None
-        solution = maximise(likelihood, rows, constrain(self.structure)[1])
-        coefs, values = solution.coefs(self.structure), []
+        structure, bounds = self.constrained
+        solution = maximise(density.likelihood._replace(structure=structure), rows, bounds)
+        coefs, values = solution.coefs(structure), []
         for estimand in self.estimands:
-            scaled = estimand.limit(self.structure, coefs, solution.at_limit.any())
+            scaled = estimand.limit(structure, coefs, jnp.any(solution.at_limit))
             usable = has_estimate(solution.status) & (jnp.isfinite(scaled) | ~estimand.may_run_away)
             values.append(jnp.where(usable, estimand.unscale(scaled), jnp.nan))
         return jnp.stack(values), solution.status
 
-    def _summarise(self, draws: list[Array], maximum: Any, started: Array, xp: Any) -> Array:
+    def _summarise(self, found: _Found, xp: ModuleType) -> Array:
         reading, columns = self.reading, []
-        for index, own in enumerate(draws):
+        for index, own in enumerate(found.draws):
             ends = readings.interval(own, reading.level, reading.method, xp)
             ess, column = diagnostics.quick_ess(own, xp), []
-            for loss, has_one in zip(reading.losses, reading.exists, strict=True):
-                mle, status = (maximum[0][..., index], maximum[1]) if loss.weight else (None, 0)
-                value = loss.estimate(own, mle, xp) if has_one[index] else np.nan
-                status = xp.where(started, status, int(Status.NOT_CONVERGED))
+            for row, loss in enumerate(reading.losses):
+                mle, status = xp.nan, xp.zeros((), int)
+                if loss.weight and found.maximum:
+                    mle, status = found.maximum[0][..., index], found.maximum[1]
+                value, limit = loss.estimate(own, mle, xp), found.overflows[..., row, index]
+                if not reading.exists[row][index]:
+                    limit = xp.full_like(limit, np.nan)
+                value = xp.where(limit == 0, value, limit)
+                few = (
+                    tails.each_rests_on_few(own, loss, xp) & xp.isfinite(value) & (loss.weight < 1)
+                )
+                cautions = encode({Caution.INFINITE: limit != 0, Caution.FEW_DRAWS: few})
+                status = status + found.cautions + cautions
+                status = xp.where(found.started, status, int(Status.NOT_CONVERGED))
                 column.append(results(value, ends, status, ess, xp))
             columns.append(xp.stack(column, axis=-2))
         return xp.stack(columns, axis=-2)
 
-    def _summarise_on_host(self, found: Any) -> Array:
+    def _summarise_on_host(self, found: _Found) -> np.ndarray:
         """A few chains at a time, so that the work stays in the CPU's cache."""
         parts = [
-            self._summarise(*jax.tree.map(itemgetter(slice(first, first + 8)), found), np)  # type: ignore[call-arg]
-            for first in range(0, len(found[2]), 8)
+            self._summarise(jax.tree.map(itemgetter(slice(first, first + 8)), found), np)
+            for first in range(0, len(found.started), 8)
         ]
         return np.concatenate(parts)
 
@@ -196,13 +256,15 @@ class _Chain(Task):
                 return False
         return True
 
-    def finish(self, block: Any) -> Array:
-        summary, rows = block
+    def finish(self, block: tuple[_Found | Array, Rows | None]) -> Array:
+        found, rows = block
         with np.errstate(all="ignore"):  # what is not finite is counted by the metrics
-            summary = self._summarise_on_host(summary) if self.on_cpu else np.array(summary)
+            summary = (
+                self._summarise_on_host(found) if isinstance(found, _Found) else np.array(found)
+            )
         for index in range(len(summary)) if rows else ():
             own = jax.tree.map(itemgetter(index), rows)
-            if propriety.improper_for_these_data(self.structure, self.reading.priors, own):
+            if propriety.improper_for_these_data(self.structure, self.reading.assumed, own):
                 summary[index] = results(
                     np.nan, (np.nan, np.nan), np.array(Status.NO_MAXIMUM), xp=np
                 )

@@ -51,7 +51,7 @@ class Source(NamedTuple):
     label: np.uint32  # a checksum of the scenario's name
 
     def key(self, index: Array, use: int) -> Array:
-        key = make_key(self.seed)
+        key = make_key(jnp.asarray(self.seed))
         for part in (self.label, index, use):
             key = jax.random.fold_in(key, part)
         return key
@@ -109,7 +109,7 @@ class Job:
 
     def users_code(self) -> list[str | None]:
         """A digest of each function of the user's that this job runs; None for one not all seen."""
-        found = []
+        found: list[object] = []
         for part in jax.tree.leaves(
             (self.source, self.tasks), lambda x: isinstance(x, Snapshot | Structure)
         ):

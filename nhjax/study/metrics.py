@@ -7,6 +7,9 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.study.cautions import Caution
+
+UNSTEADY = "some estimates that rest on a few draws"
 
 
 class Measure(NamedTuple):
@@ -14,7 +17,7 @@ class Measure(NamedTuple):
     value: float
     mcse: float
     replicates: int
-    condition: str = ""  # what the replicates that count have, where some are left out
+    condition: str = ""  # what the replicates that count have, where some are left out or in doubt
 
 
 def _mean(metric: str, values: Array, condition: str = "") -> Measure:
@@ -41,9 +44,10 @@ def _unless_all(kept: Array, condition: str) -> str:
     return "" if kept.all() else condition
 
 
-def _accuracy(value: Array, truth: float) -> Iterator[Measure]:
+def _accuracy(value: Array, unsteady: Array, truth: float) -> Iterator[Measure]:
     defined, finite = ~np.isnan(value), np.isfinite(value)
-    condition = _unless_all(finite, "a finite estimate")
+    conditions = _unless_all(finite, "a finite estimate"), _unless_all(~unsteady, UNSTEADY)
+    condition = "; ".join(filter(None, conditions))
     error = value[finite] - truth
     yield _mean("mean", value[finite], condition)
     yield _mean("bias", error, condition)
@@ -69,14 +73,16 @@ def _intervals(lower: Array, upper: Array, truth: float) -> Iterator[Measure]:
     yield _mean("no_interval_share", 1.0 * ~defined)
 
 
-def measures(results: Array, truth: float) -> list[Measure]:
+def measures(results: Array, cautions: np.ndarray, truth: float) -> list[Measure]:
     """For one estimator and quantity. `results` is (replicates, fields)."""
     value, lower, upper, status, ess = results.T
     found = [Measure("truth", float(truth), 0.0, len(value))]
     with np.errstate(over="ignore", invalid="ignore"):
-        found += [*_accuracy(value, truth), *_intervals(lower, upper, truth)]
+        unsteady = cautions & int(Caution.FEW_DRAWS) > 0
+        found += [*_accuracy(value, unsteady, truth), *_intervals(lower, upper, truth)]
     if not np.isnan(ess).all():
         found.append(_median("ess", ess[~np.isnan(ess)], _unless_all(~np.isnan(ess), "a chain")))
+        found += [_mean(f"{x.label}_share", 1.0 * (cautions & int(x) > 0)) for x in Caution]
     return [
         *found,
         _mean("boundary_share", 1.0 * (status == Status.BOUNDARY)),

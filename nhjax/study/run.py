@@ -117,7 +117,7 @@ def run_study(
             if keeper:
                 keeper.save(results, done, force=True)
     study = Study(jobs, variants, list(estimands), results)
-    for note in dict.fromkeys(note for job in jobs for note in job.notes):
+    for note in study.warnings:
         warnings.warn(note, NhjaxWarning, stacklevel=2)
     return study
 

@@ -10,13 +10,12 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._files import FilePath, write_text
-from nhjax._jax import Array
 from nhjax._text import Summary
 from nhjax.data.data import Data
 from nhjax.mle.solver.status import Status, has_estimate
-from nhjax.study import tables
+from nhjax.study import cautions, tables
 from nhjax.study.job import Job
-from nhjax.study.metrics import Measure, measures
+from nhjax.study.metrics import UNSTEADY, Measure, measures
 from nhjax.study.task import FIELDS
 
 if TYPE_CHECKING:
@@ -35,16 +34,23 @@ class Study:
     Attributes:
         scenarios, estimators, quantities: Their names, in order.
         notes: What to know before reading the table, in plain words.
+        warnings: Those of the notes that `run_study` warns of.
     """
 
     def __init__(
-        self, jobs: list[Job], estimators: list[str], quantities: list[str], results: Array
+        self, jobs: list[Job], estimators: list[str], quantities: list[str], results: np.ndarray
     ) -> None:
         self._jobs, self.results = jobs, results
+        status = results[..., FIELDS.index("status")]
+        status[...], self._cautions = cautions.decode(status)
         self.scenarios = [job.name for job in jobs]
         self.estimators, self.quantities = estimators, quantities
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
+        self.warnings = tuple(notes)
         for index, name in enumerate(estimators):
+            counted = cautions.count(name, quantities, self._cautions[:, :, index])
+            notes += counted
+            self.warnings += tuple(note for note, is_grave in counted.items() if is_grave)
             status, ess = (
                 results[:, :, index, :, FIELDS.index(field)] for field in ("status", "ess")
             )
@@ -65,7 +71,9 @@ class Study:
         rows = [
             (job.name, estimator, quantity, *measure)
             for (i, job), (j, estimator), (k, quantity) in cells
-            for measure in measures(self.results[i, :, j, k], job.truths[k])
+            for measure in measures(
+                self.results[i, :, j, k], self._cautions[i, :, j, k], float(job.truths[k])
+            )
         ]
         return pd.DataFrame(rows, columns=[*KEYS, *Measure._fields])
 
@@ -74,6 +82,7 @@ class Study:
 
         `value` comes with its Monte Carlo error `mcse` and the number of `replicates` behind it.
         Where some were left out, `condition` says what the rest have, such as "a finite estimate".
+        It also marks a mean that includes Bayes estimates that rest on a few draws.
         """
         return self._table.copy()
 
@@ -91,14 +100,16 @@ class Study:
         return wide.assign(conditional=[listed.get(key, "") for key in wide.index]).reset_index()
 
     def replicates(self) -> "pd.DataFrame":
-        """Every replicate's estimate, interval, status and effective sample size."""
+        """Every replicate's estimate, interval, status, effective sample size and cautions."""
         import pandas as pd
 
         axes = [self.scenarios, range(self.results.shape[1]), self.estimators, self.quantities]
         index = pd.MultiIndex.from_product(axes, names=["scenario", "replicate", *KEYS[1:]])
         table = pd.DataFrame(self.results.reshape(-1, len(FIELDS)), index, list(FIELDS), copy=True)
         table["status"] = np.array([status.label for status in Status])[table["status"].astype(int)]
-        return table.reset_index()
+        codes, places = np.unique(self._cautions.ravel(), return_inverse=True)
+        labels = [", ".join(one.label for one in cautions.Caution(int(x))) for x in codes]
+        return table.assign(cautions=np.array(labels)[places]).reset_index()
 
     def data(self, replicate: int, scenario: str | None = None) -> Data:
         """One replicate's data, made again. `scenario` may be left out where there is only one."""
@@ -149,7 +160,9 @@ class Study:
             for row in wide.to_dict("records")
         ]
         if any(wide["conditional"]):
-            notes.insert(0, "* Over the replicates that have a finite estimate or interval only.")
+            star = "* Over the replicates that have a finite estimate or interval only"
+            unsteady = self._table["condition"].str.contains(UNSTEADY).any()
+            notes.insert(0, f"{star}, or with {UNSTEADY}." if unsteady else f"{star}.")
         return Summary.build(
             [f"{self.results.shape[1]} replicates of each scenario"], header, rows, notes
         )

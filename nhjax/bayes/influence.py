@@ -1,0 +1,147 @@
+"""Where the prior, not the data, sets the answer, and where the two conflict."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._jax import Array
+from nhjax.bayes.density import SLOPE_SD, Density
+from nhjax.bayes.metropolis import Chain
+from nhjax.bayes.prior_set import Assumptions, Term
+from nhjax.compiled.kernel import SmallKernel
+from nhjax.mle.solver.newton import Box, Problem, minimise
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Structure
+from nhjax.numerics.derivatives import Derivatives, derivatives
+from nhjax.numerics.drivers import xp
+
+_CHANCE = 0.01  # of a conflict by accident, where the truth is a draw from the prior
+
+
+class Influence(NamedTuple):
+    no_failures: Annotated[Array, "parameters"]  # a scale whose cause or level has none
+    unbounded: Annotated[Array, "parameters"]  # left about as wide as a weak prior
+    unmoved: Annotated[Array, "parameters"]  # left as a stated prior has it
+    surprise: Annotated[Array, "parameters"]  # twice a stated prior's fall from its peak
+    loglik: Array  # at the posterior mode
+
+
+@SmallKernel
+def weigh(density: Density, rows: Rows, mode: Array, logs: Array) -> Influence:
+    """`logs` are some hundreds of draws, (parameters, draws)."""
+    (structure, scalings, _), prior = density.likelihood, density.prior
+
+    def figures(one: Array) -> tuple[Array, Array]:
+        """What each parameter's stated prior is on, and what its default prior is on."""
+        coefs, pairs = density.coefs(one), zip(prior.quantities, one, strict=True)
+        own = [quantity.scaled(structure, coefs) if quantity else x for quantity, x in pairs]
+        return jnp.stack(own), jnp.stack(density.default_scores(coefs, list(one)))
+
+    own, scores = jax.vmap(figures)(jnp.vstack([mode, logs.T]))
+    stated = np.array([term.form is not None for term in prior.terms])
+    free, (mean, sd, peak) = np.isin(np.arange(len(mode)), prior.free), prior.outlines.T
+    empty: list[Array | bool] = []
+    widest: list[Array | float] = []  # in standard deviations of the default prior
+    stress = rows.path.stress_at(rows.typical_time)
+    for cause, scaling, failures in zip(structure.causes, scalings, rows.all_failures, strict=True):
+        features, _, levels = cause.covariates(stress, scaling.reference)
+        shapes, scales, slopes = map(len, cause.split(cause.names))
+        counts = jnp.sum(failures * (jnp.ones((1, 1)) if levels is None else levels), axis=1)
+        empty += [*[False] * shapes, *(counts == 0), *[False] * slopes]
+        widest += [0.8] * shapes + [0.5] * scales
+        for x in features:  # failures at one stress bound a slope on one side at most
+            seen = jnp.where(failures > 0, x, jnp.nan)
+            widest.append(jnp.where(jnp.nanmax(seen) > jnp.nanmin(seen), 0.5, 1 / SLOPE_SD))
+    heights = jnp.array([density.stated(i, x) for i, x in enumerate(own[0])])
+    logged = np.array([term.log_outline for term in prior.terms])
+    own = jnp.where(logged, jnp.log(own), own)
+    heights += jnp.where(logged, own[0], 0.0)
+    unmoved = (own.std(axis=0) > 0.9 * sd) & (abs(own.mean(axis=0) - mean) < 0.3 * sd)
+    return Influence(
+        jnp.array(empty) & free,
+        (scores.std(axis=0) > jnp.array(widest)) & free & ~(stated & _is_shape(structure)),
+        unmoved & stated,
+        jnp.where(stated, jnp.maximum(2 * (peak - heights), 0.0), 0.0),
+        density.log_likelihood(density.coefs(mode)),
+    )
+
+
+def _is_shape(structure: Structure) -> np.ndarray:
+    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
+    return np.isin(structure.names, shapes)
+
+
+@np.errstate(all="ignore")
+def conflicts(density: Density, mode: Chain, influence: Influence) -> Array:
+    """Whether the data reject the posterior mode, and are improbable under the stated priors.
+
+    For normal priors and likelihood, the deviance at the mode plus the priors' surprise is Box's
+    (1980) prior predictive statistic, which is chi-square.
+    """
+    from scipy.special import chdtri
+
+    prior, size = density.prior, len(mode.point)
+    if not (stated := sum(term.form is not None for term in prior.terms)):
+        return xp.zeros((), bool)
+    nothing, terms = (None,) * len(prior.terms), tuple(Term(fixed=x.fixed) for x in prior.terms)
+    bare = Density(
+        density.likelihood, replace(prior, terms=terms, numbers=nothing, quantities=nothing)
+    )
+    farthest = np.where(_is_shape(density.likelihood.structure)[prior.free], 12.0, 100.0)
+
+    def is_degenerate(point: Array) -> Array:
+        return xp.any(abs(point) > farthest)
+
+    box = Box(np.full(size, -np.inf), np.full(size, np.inf))
+    best = minimise(Problem(partial(_derivatives, bare), box, is_degenerate, 0.05), mode.point)
+    deviance = xp.where(is_degenerate(best.point), 0.0, -2 * (best.value + influence.loglik))
+    total = deviance + influence.surprise.sum()
+    return (deviance > chdtri(1, _CHANCE)) & (total > chdtri(stated, _CHANCE))
+
+
+@SmallKernel
+def _derivatives(density: Density, point: Array) -> Derivatives:
+    return derivatives(lambda x: -density.log_likelihood(density.place(x)[0]), point)
+
+
+def in_words(
+    names: tuple[str, ...], assumed: Assumptions, influence: Influence, conflict: bool
+) -> tuple[list[str], list[str]]:
+    """What deserves a warning, and what only a note: a prior that was meant to decide."""
+
+    def listed(flags: Array) -> str:
+        return check.listed(assumed.label(x) for x, flag in zip(names, flags, strict=True) if flag)
+
+    empty, unbounded, unmoved, surprise, _ = influence
+    warned, noted = [], []
+    if empty.any():
+        warned.append(
+            f"The prior, not the data, sets the answer: there are no failures to estimate "
+            f"{listed(empty)}. The data give only a lower bound on life, and the prior moves even "
+            "that. Test for longer, or use a prior that you can defend and report it."
+        )
+    if (unbounded := unbounded & ~empty).any():
+        warned.append(
+            f"The prior, not the data, sets the answer for {listed(unbounded)}, which the data "
+            "hardly bound. Gather more failures, at more stress levels for a slope, or state "
+            "what you know with an informative prior or fixed=."
+        )
+    if conflict:
+        chief = f", most of all that on {listed(surprise == surprise.max())}"
+        warned.append(
+            "The prior and the data conflict: the data reject the values to which the priors pull "
+            f"the posterior{chief * bool(surprise.max() > 4)}. A prior that looks vague may not "
+            "be so in these units. Compare with nh.fit; leave out the priors that you cannot "
+            "defend and pass defaults=True, or put one on a life in place of `a` or `rate`."
+        )
+    if (unmoved := unmoved & ~empty & ~unbounded).any():
+        noted.append(
+            f"The prior, not the data, sets {listed(unmoved)}: the posterior is much the same as "
+            "the prior that you gave."
+        )
+    return warned, noted

@@ -1,0 +1,105 @@
+"""Whether an estimate exists for these data, and whether the draws can show it.
+
+An estimate averages a function of the quantity. Along rays from the mode, far beyond any draw,
+that function times the density must die away. Where it does not, the average is infinite.
+"""
+
+from types import ModuleType
+from typing import Annotated, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax.bayes import diagnostics, links
+from nhjax.bayes.density import Density
+from nhjax.bayes.losses import Entropy, Linex, Loss, Squared
+from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.readers import Parameter
+
+# In logs. The first pair shows an exponential race before it overflows; the second, one of powers.
+_DISTANCES = np.array([30.0, 60.0, 150.0, 300.0])
+_HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 0.7, 200
+
+
+class Rays(NamedTuple):
+    logs: Annotated[Array, "parameters points"]  # a ray's points are neighbours
+    log_density: Annotated[Array, "points"]  # of the logs
+    moves_shape: Annotated[Array, "points"]
+
+
+def cast_rays(density: Density, mode: Array) -> Rays:
+    """Both ways along each parameter, and along the ridges on which a scale offsets another."""
+    structure, scalings, _ = density.likelihood
+    axes, shaped = np.eye(len(mode)), np.zeros(len(mode), bool)
+    directions: list[Array] = list(axes)
+    for cause, block, scaling in zip(structure.causes, structure.blocks, scalings, strict=True):
+        shapes, scales, slopes = cause.split(np.arange(block.start, block.stop))
+        shaped[shapes], rates = True, axes[scales].sum(axis=0)
+        features = cause.covariates(scaling.reference, None).features
+        for index, feature in zip(slopes, features, strict=True):
+            directions.append(axes[index] - rates * (1.0 if structure.positive[index] else feature))
+        if cause.baseline.limit:
+            exponent = cause.baseline.exponent(cause.baseline.from_log(mode[shapes]))
+            directions.append(axes[shapes[0]] - rates * exponent)
+    ways = jnp.stack(directions) * np.isin(np.arange(len(mode)), density.prior.free)
+    ways /= jnp.maximum(abs(ways).max(axis=1, keepdims=True), 1.0)
+    steps = (jnp.concatenate([ways, -ways])[:, None] * _DISTANCES[:, None]).reshape(-1, len(mode))
+    logs = mode + steps
+    heights = jax.vmap(density.at_logs)(logs) + jnp.sum(logs * structure.positive, axis=1)
+    heights = jnp.where((steps != 0).any(axis=1), heights, -jnp.inf)
+    return Rays(logs.T, heights, (steps * shaped != 0).any(axis=1))
+
+
+@np.errstate(all="ignore")
+def overflow(
+    rays: Rays, estimand: Estimand, scaled: Array, loss: Loss, xp: ModuleType = np
+) -> Array:
+    """0 where the estimate exists; else its limit: inf, -inf, or NaN where that is no estimate.
+
+    `scaled` is the quantity at the rays' points, which lie on the last axis.
+    """
+    value, log_value, _ = links.unscale(estimand.link, scaled)
+    if isinstance(loss, Linex):
+        gain, limit = -loss.c * value, -np.sign(loss.c) * np.inf
+    elif isinstance(loss, Entropy):
+        gain, limit = -loss.rho * log_value, np.inf if loss.rho < 0 else np.nan
+    else:
+        gain, limit = log_value if estimand.link in links.CURVED else xp.log(abs(value)), np.inf
+    heights = rays.log_density + gain
+    # Most lives have no mean as a shape nears 0, though no posterior mass is there to speak of.
+    counted = xp.isfinite(heights) & (~rays.moves_shape | isinstance(estimand.read, Parameter))
+    shape = (*heights.shape[:-1], -1, len(_DISTANCES))
+    heights = xp.where(counted, heights, np.nan).reshape(shape)
+    rises = heights[..., 1::2] - heights[..., ::2]
+    grows = ((rises[..., 0] > 1e6) | (rises[..., 1] > -1e-6)) & (loss.weight < 1)
+    below = (value.reshape(shape)[..., 1] < 0) & isinstance(loss, Squared)
+    return xp.where(grows, xp.where(below, -limit, limit), 0.0).sum(axis=-1)
+
+
+def rests_on_few(terms: np.ndarray, loss: Loss) -> bool:
+    """Whether the average of one row of a loss's terms rests on a few extreme draws."""
+    if isinstance(loss, Squared):
+        return max(diagnostics.tail_index(terms), diagnostics.tail_index(-terms)) > _HEAVIEST_TAIL
+    return bool(_few_count(terms) or diagnostics.tail_index(terms) > _HEAVIEST_TAIL)
+
+
+def _few_count(terms: Array) -> Array:
+    weights = terms + 1
+    counting = weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
+    return counting < min(_FEWEST_THAT_COUNT, terms.shape[-1] / 10)
+
+
+def each_rests_on_few(draws: Array, loss: Loss, xp: ModuleType) -> Array:
+    """For many chains. A heavy tail leaves an outlier, so only chains with one are examined."""
+    terms, size = loss.terms(draws, xp), draws.shape[-1]
+    mean = terms.mean(axis=-1)
+    variance = xp.einsum("...i,...i->...", terms, terms) / size - mean**2
+    reach = xp.maximum(terms.max(axis=-1) - mean, mean - terms.min(axis=-1))
+    few = False if isinstance(loss, Squared) else _few_count(terms)
+    if xp is not np:  # the draws stay on their device, where the outlier alone must decide
+        return few | ((reach**2 > size / 4 * variance) & (variance > 0))
+    suspects = few | ~(reach**2 <= size / 50 * variance)
+    pairs = zip(suspects, np.asarray(terms), strict=True)
+    return np.array([suspect and rests_on_few(own, loss) for suspect, own in pairs])
