@@ -132,10 +132,11 @@ def in_words(
             "what you know with an informative prior or fixed=."
         )
     if conflict:
+        stands_out = bool(surprise.max() > max(2.0, float(surprise.sum()) / 2))
         chief = f", most of all that on {listed(surprise == surprise.max())}"
         warned.append(
             "The prior and the data conflict: the data reject the values to which the priors pull "
-            f"the posterior{chief * bool(surprise.max() > 4)}. A prior that looks vague may not "
+            f"the posterior{chief * stands_out}. A prior that looks vague may not "
             "be so in these units. Compare with nh.fit; leave out the priors that you cannot "
             "defend and pass defaults=True, or put one on a life in place of `a` or `rate`."
         )

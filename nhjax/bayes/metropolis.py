@@ -165,7 +165,7 @@ def _sweeps(
     uniforms = _uniforms(key, 2 * size).reshape(2, -1)
 
     def one(
-        state: tuple[Array, Array], given: tuple[Array, ...]
+        state: tuple[Array, Array], given: tuple[jax.Array, jax.Array, jax.Array]
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         (logs, log_density), (noise, log_uniform, index) = state, given
         move = noise * jnp.exp(log_step[index] - logs * positive)
@@ -177,7 +177,8 @@ def _sweeps(
         return state, (state[0], accept)
 
     given = (ndtri(uniforms[0]), jnp.log(uniforms[1]), jnp.arange(CHUNK * size) % size)
-    last, (logs, accepted) = lax.scan(one, (chain.logs, chain.log_density), given)
+    first: tuple[Array, Array] = chain.logs, chain.log_density
+    last, (logs, accepted) = lax.scan(one, first, given)
     rates = accepted.reshape(CHUNK, size).mean(axis=0, dtype=float)
     tuning = chain.tuning._replace(
         log_step=log_step + adapting * 2 * _gain(number) * (rates - 0.44)

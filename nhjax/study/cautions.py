@@ -3,6 +3,7 @@
 Cautions travel as the fraction of a replicate's status, so that a checkpoint holds them too.
 """
 
+from collections.abc import Mapping
 from enum import IntFlag
 
 import numpy as np
@@ -49,7 +50,7 @@ WORDS = {
 _BY_CHANCE = 0.05  # the share of conflicts that a sound prior may meet
 
 
-def encode(cautions: dict[Caution, Flag]) -> Number:
+def encode(cautions: Mapping[Caution, Flag]) -> Number:
     """What to add to a status."""
     return sum(flag * (int(caution) / _UNIT) for caution, flag in cautions.items())
 
