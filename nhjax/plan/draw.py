@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.path import Path, join
@@ -29,9 +30,15 @@ class Outcome(NamedTuple):
     changes: dict[str, Array]
 
 
-def make_key(seed: Array) -> Array:
+def make_key(seed: Array | int | np.integer) -> Array:
     """The generator is named so that JAX's settings cannot change a result."""
     return jax.random.key(seed, impl="threefry2x32")
+
+
+def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """In (0, 1). JAX records the setting with the operation, so it holds under a user's jit too."""
+    with jax.threefry_partitionable(True):
+        return jax.random.uniform(key, shape, minval=2.0**-54)
 
 
 def draw_rows(structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array) -> Rows:
@@ -70,7 +77,7 @@ def draw_groups(
 def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) -> Outcome:
     rule, stress = group
     size = len(rule.removed)
-    uniform = jax.random.uniform(key, (min(len(coefs), 2), size), minval=2.0**-54)
+    uniform = uniforms(key, (min(len(coefs), 2), size))
     gaps = -jnp.log(uniform[0])
     changes = pending_changes(stress)
 
