@@ -14,11 +14,11 @@ import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax.bayes import links
-from nhjax.bayes.prior_set import PriorSet
+from nhjax.bayes.prior_set import Priors, PriorSet, assume
 from nhjax.model.coordinates import Likelihood, Scaling, scale_origin
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import log_likelihood
-from nhjax.model.structure import Cause, Coefficients, Coefs
+from nhjax.model.structure import Cause, Coefficients, Coefs, Structure
 from nhjax.numerics.roots import solve_increasing
 from nhjax.numerics.special import log, softplus
 
@@ -31,6 +31,10 @@ DEFAULT_PRIOR = (
     f"{SLOPE_SD:g})."
 )
 _SOFTNESS = 0.25
+
+
+def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
+    return assume(structure, priors).compiled
 
 
 class Density(NamedTuple):

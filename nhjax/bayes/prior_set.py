@@ -66,10 +66,6 @@ class Assumptions(NamedTuple):
         return describe(self.quantities.get(name, name))
 
 
-def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
-    return assume(structure, priors).compiled
-
-
 def assume(
     structure: Structure, priors: Priors, defaults: bool = False, fixed: Fixed = None
 ) -> Assumptions:
