@@ -34,7 +34,10 @@ nh.compare(data, [family() for family in families], relation)
 print(time.perf_counter() - start)
 """
 # Each prints its seconds of compiling, and then those of a warm run.
-TIMED = "\nfirst, later = seconds(run), min(seconds(run) for _ in range(3))\nprint(first - later, later)"
+TIMED = """
+first, later = seconds(run), min(seconds(run) for _ in range(3))
+print(first - later, later)
+"""
 STUDY = "from benchmarks.common import SCENARIO, cell\n"
 TASKS = {
     "posterior": "run = lambda: nh.sample_posterior(model, data)",

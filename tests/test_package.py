@@ -68,8 +68,8 @@ def test_no_folder_reads_what_another_keeps_private():
                 (read if isinstance(node.ctx, ast.Load) else defined)[folder].add(node.attr)
             elif isinstance(node, ast.FunctionDef | ast.Name):
                 defined[folder].add(getattr(node, "name", None) or node.id)
-    for folder, names in read.items():
-        assert names - defined[folder] <= {"_replace", "_asdict", "_fields"}, folder
+    for folder, names in read.items():  # those allowed belong to NamedTuple and openpyxl
+        assert names - defined[folder] <= {"_replace", "_asdict", "_fields", "_get_source"}, folder
 
 
 def test_mypy_refuses_an_array_in_place_of_a_model(tmp_path):

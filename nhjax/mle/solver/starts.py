@@ -33,7 +33,7 @@ def start_point(
     (low, _, least), (high, _, most) = map(cause.split, box)
     _, scale, slope = cause.split(jnp.where(jnp.isfinite(previous), previous, 0.0))
     point = jnp.concatenate(
-        [cause.baseline.start(row, first).clip(low, high), scale, slope.clip(least, most)]
+        [jnp.clip(cause.baseline.start(row, first), low, high), scale, slope.clip(least, most)]
     )
     (coef,) = coefs_at(centred, scalings, point)
     log_exposure = expose(cause, coef, rows.history if rows.upper is None else rows.upper)[0].log
