@@ -42,21 +42,16 @@ def main() -> None:
     for name in options.designs:
         scenario, start = DESIGNS[name], time.perf_counter()
         quantities = {"B10": nh.Quantile(0.1, USE.get(name))}
-        truths = dict(
-            zip(
-                ("B10", "B1"),
-                scenario.model.quantile(scenario.params, [0.1, 0.01], USE.get(name)),
-                strict=True,
-            )
-        )
         if name in PIVOTAL:
             quantities |= {"B1": nh.Quantile(0.01, USE.get(name)), "shape": "shape"}
         estimator = nh.MLE(options.methods, resamples=options.resamples)
-        rows = nh.run_study(scenario, estimator, quantities, options.replicates).replicates()
+        study = nh.run_study(scenario, estimator, quantities, options.replicates)
+        rows, table = study.replicates(), study.table()
+        truths = table[table["metric"] == "truth"].groupby("quantity")["value"].first()
         print(f"{name} ({time.perf_counter() - start:.0f} s): lower end too high / upper too low")
         for (quantity, method), own in rows.groupby(["quantity", "estimator"], sort=False):
             own = own.dropna(subset=["lower", "upper"])
-            truth = (truths | dict(scenario.params))[quantity]
+            truth = truths[quantity]
             high, low = (own["lower"] > truth).mean(), (own["upper"] < truth).mean()
             print(
                 f"  {quantity} {method[4:]}: {100 * high:.1f} / {100 * low:.1f} of {len(own)}",

@@ -10,11 +10,11 @@ import numpy as np
 import nhjax as nh
 from nhjax._errors import DataError
 from nhjax._files import write_text
-from nhjax._text import Summary, many, to_json
+from nhjax._text import Summary, to_json
 from nhjax.cli.parser import COLUMNS, READING, as_flags
 from nhjax.model.model import LifeModel
 from nhjax.model.records import FAMILIES, RELATIONS, look_up
-from nhjax.report.answer import life_at_use
+from nhjax.report.answer import life_at_use, rests_on
 from nhjax.report.page import page
 from nhjax.report.pages import frame_html, life_section
 
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> None:
     )
     asked = options.b_life / 100, options.level, options.method, options.seed
     life = life_at_use(result, use, *asked) if use or not stresses else None
-    basis = f"The fit rests on {many(data.units, 'unit')} and {many(data.failures, 'failure')}."
+    basis = rests_on(data)
     if life:
         life = life._replace(sentence=f"{life.sentence} {basis}")
     notes = list(life.notes if life else ["Give --use for the life at use stress."])
@@ -60,7 +60,6 @@ def run(options: argparse.Namespace) -> None:
         ]
         section = section._replace(
             title=f"Life test: {Path(options.file).name}",
-            answer=f"{section.answer} {basis}",
             warnings=[*section.warnings, *notes],
             tables=tables,
         )

@@ -74,6 +74,11 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
             "plan: a plan has exact failure times, and these data come from inspections. Leave "
             "plan out, and the bootstrap repeats the inspections."
         )
+    if plan is not None and data.columns.entry is not None:
+        raise DataError(
+            "plan: in a plan all units start at time 0, and some of these entered late. Leave "
+            "plan out, and the bootstrap keeps each unit's entry."
+        )
     plans = _inferred_plans(data) if plan is None else as_plans(plan)
     units = data.units if plans is None else sum(one.scheme.n for one in plans)
     if units != data.units:

@@ -8,7 +8,9 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._text import many
 from nhjax.bayes.posterior import Posterior
+from nhjax.data.data import Data
 from nhjax.data.stress import UNNAMED
 from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import AnyQuantity, Quantile
@@ -69,6 +71,10 @@ def bounds(
     fit = check.instance(result, Fit, "result", "a Fit or a Posterior")
     found = fit.estimate(quantity, method or "profile", level, seed=seed)
     return np.array([found.value, found.lower, found.upper]), found.method, found.notes
+
+
+def rests_on(data: Data) -> str:
+    return f"The fit rests on {many(data.units, 'unit')} and {many(data.failures, 'failure')}."
 
 
 def life_at_use(

@@ -13,7 +13,7 @@ from nhjax.mle.fit import Fit
 from nhjax.mle.intervals.estimate import RESAMPLED
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.report import plots
-from nhjax.report.answer import bounds, life_at_use, rounded
+from nhjax.report.answer import bounds, life_at_use, rests_on, rounded
 from nhjax.report.empirical import MOST_GROUPS, group_count
 from nhjax.report.page import Plot, Section, page
 from nhjax.study.study import Study
@@ -35,6 +35,7 @@ def write_report(
     """
     if isinstance(result, Fit | Posterior):
         section = life_section(result, use, p, level, method)
+        section = section._replace(warnings=[*section.warnings, *result.data.notes])
     elif isinstance(result, Study):
         section = study_section(result)
     elif isinstance(result, OptimalPlan):
@@ -88,7 +89,7 @@ def life_section(
     if not result.data.path.is_constant:
         shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
     tables.append(("Parameters", summary.html_without(notes)))
-    return Section("Life test", answer, notes, shown, tables)
+    return Section("Life test", f"{answer} {rests_on(result.data)}", notes, shown, tables)
 
 
 def study_section(study: Study) -> Section:

@@ -61,3 +61,9 @@ def test_a_plan_cannot_stand_for_inspections():
     fit = nh.fit(MODEL, nh.Data.intervals([0, 1], [1, INF], [4, 6]))
     with pytest.raises(nh.DataError, match="inspections"):
         fit.estimate("rate", "bootstrap", plan=nh.Plan(nh.TypeI(10, 1)))
+
+
+def test_a_plan_cannot_stand_for_late_entry():
+    fit = nh.fit(MODEL, nh.Data([1, 2, 3], entry=[0, 1, 0]))
+    with pytest.raises(nh.DataError, match="entered late"):
+        fit.estimate("rate", "bootstrap", plan=nh.Plan(nh.Complete(3)))
