@@ -43,7 +43,7 @@ TASKS = {
     "posterior": "run = lambda: nh.sample_posterior(model, data)",
     "bootstrap": "fit = nh.fit(model, data)\nrun = lambda: fit.estimate(b10, 'bootstrap-t')",
     "fits": STUDY + "run = lambda: nh.run_study(SCENARIO, nh.MLE('wald'), None, 20_000, workers=1)",
-    "cell": STUDY + "run = lambda: cell(workers=1)",
+    "cell": STUDY + "run = lambda: cell()",
 }
 
 

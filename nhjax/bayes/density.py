@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array, Number
-from nhjax.bayes import links
 from nhjax.bayes.prior_set import Priors, PriorSet, assume
 from nhjax.model.coordinates import Likelihood, Scaling, scale_origin
+from nhjax.model.estimands import links
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import log_likelihood
 from nhjax.model.structure import Cause, Coefficients, Coefs, Structure

@@ -12,7 +12,7 @@ from nhjax import _checks as check
 from nhjax._jax import Array
 from nhjax.bayes.density import SLOPE_SD, Density
 from nhjax.bayes.metropolis import Chain
-from nhjax.bayes.prior_set import Assumptions, Term
+from nhjax.bayes.prior_set import Assumptions, PriorSet, Term
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.newton import Box, Problem, minimise
 from nhjax.model.likelihood import Rows
@@ -76,8 +76,7 @@ def _is_shape(structure: Structure) -> np.ndarray:
     return np.isin(structure.names, shapes)
 
 
-@np.errstate(all="ignore")
-def conflicts(density: Density, mode: Chain, influence: Influence) -> Array:
+def conflicts(prior: PriorSet, highest: Array, influence: Influence) -> Array:
     """Whether the data reject the posterior mode, and are improbable under the stated priors.
 
     For normal priors and likelihood, the deviance at the mode plus the priors' surprise is Box's
@@ -85,9 +84,17 @@ def conflicts(density: Density, mode: Chain, influence: Influence) -> Array:
     """
     from scipy.special import chdtri
 
+    deviance, stated = 2 * (highest - influence.loglik), sum(bool(x.form) for x in prior.terms)
+    total = deviance + influence.surprise.sum()
+    return (deviance > chdtri(1, _CHANCE)) & (total > chdtri(stated, _CHANCE))
+
+
+@np.errstate(all="ignore")
+def highest_loglik(density: Density, mode: Chain) -> Array:
+    """What the data reach without the stated priors; -inf if that tells nothing of a conflict."""
     prior, size = density.prior, len(mode.point)
-    if not (stated := sum(term.form is not None for term in prior.terms)):
-        return xp.zeros((), bool)
+    if not any(term.form for term in prior.terms):
+        return xp.zeros(()) - np.inf
     nothing, terms = (None,) * len(prior.terms), tuple(Term(fixed=x.fixed) for x in prior.terms)
     bare = Density(
         density.likelihood, replace(prior, terms=terms, numbers=nothing, quantities=nothing)
@@ -99,9 +106,7 @@ def conflicts(density: Density, mode: Chain, influence: Influence) -> Array:
 
     box = Box(np.full(size, -np.inf), np.full(size, np.inf))
     best = minimise(Problem(partial(_derivatives, bare), box, is_degenerate, 0.05), mode.point)
-    deviance = xp.where(is_degenerate(best.point), 0.0, -2 * (best.value + influence.loglik))
-    total = deviance + influence.surprise.sum()
-    return (deviance > chdtri(1, _CHANCE)) & (total > chdtri(stated, _CHANCE))
+    return xp.where(is_degenerate(best.point), -np.inf, -best.value)
 
 
 @SmallKernel

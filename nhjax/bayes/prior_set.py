@@ -10,12 +10,12 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
-from nhjax.bayes import links
 from nhjax.bayes.priors import Form, Prior
 from nhjax.bayes.readings import read_scaled
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.constraints import Fixed, constrain
 from nhjax.model.binding import check_names
+from nhjax.model.estimands import links
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, Log, describe, resolve, resolve_scalar
 from nhjax.model.structure import Structure

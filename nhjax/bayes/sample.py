@@ -107,7 +107,8 @@ def sample_posterior(
         flat = logs.reshape(-1, logs.shape[-1])
         some = flat[np.linspace(0, len(flat) - 1, _DRAWS_WEIGHED).astype(int)].T
         weights = influence.weigh(density, rows, runner.mode.logs, some)
-        conflict = bool(influence.conflicts(density, runner.mode, weights))
+        highest = influence.highest_loglik(density, runner.mode)
+        conflict = bool(influence.conflicts(density.prior, highest, weights))
         warned, noted = influence.in_words(structure.names, assumed, weights, conflict)
     run = Run(density, runner.mode.logs, logs, float(acceptance.mean()), thin)
     posterior = Posterior(model, data, assumed, run, improper, (*warned, *noted))

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.bayes import diagnostics, links
+from nhjax.bayes import diagnostics
 from nhjax.bayes.density import Density
 from nhjax.bayes.losses import Entropy, Linex, Loss, Squared
+from nhjax.model.estimands import links
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.readers import Parameter
 

@@ -1,7 +1,9 @@
 """Kernel: a pure function that is compiled once for each shape of its arguments."""
 
 import contextlib
+import contextvars
 import functools
+import gc
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -27,13 +29,16 @@ _SMALL = 5_000  # numbers in the arguments
 FAST_TO_RUN: Options = (
     ("xla_cpu_prefer_vector_width", 512),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_backend_optimization_level", 1),  # higher levels compile longer, and run no faster
 )
 # The older emitters, where a release has them, compile in half the time but vectorise less.
 BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
 FAST_TO_COMPILE: Options = (*BALANCED, ("xla_backend_optimization_level", 0))
 
 _programs: dict[Any, Future[Any]] = {}  # the last used comes last
-_lock = threading.Lock()
+_lock, _tracing = threading.Lock(), threading.RLock()
+# A kernel inside another is a `jit` of its own, which JAX traces and batches only once.
+_nest: contextvars.ContextVar[Callable[[Any], Any]] = contextvars.ContextVar("nest")
 
 
 @contextlib.contextmanager
@@ -60,7 +65,7 @@ class Kernel(Generic[P, T]):
         if in_kernel() or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             require_x64(leaves)
             with kernel_mode(), standard_settings():
-                return self.function(*args, **kwargs)
+                return _nest.get(_own_jit)(self.function)(*args, **kwargs)
         results, tree = self._run(leaves, tree)
         return tree.unflatten([x if x.ndim else x[()] for x in map(np.asarray, results)])
 
@@ -100,15 +105,17 @@ class Kernel(Generic[P, T]):
             return stored
 
         def flat(*leaves: Any) -> list[Any]:
-            with kernel_mode():
+            _nest.set(functools.cache(_own_jit))
+            # Inlining each `jax.numpy` function shortens the trace of a kernel with no loops.
+            with kernel_mode(), jax.disable_jit(isinstance(self, SmallKernel)):
                 results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
             trees.append(own)
             return results
 
         # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
         flat.__name__ = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
-        with standard_settings():
-            lowered = jax.jit(flat).lower(*leaves)
+        with standard_settings(), _undisturbed():
+            lowered = contextvars.copy_context().run(jax.jit(flat).lower, *leaves)
         program = store.compile_quietly(lowered, _known(options)), trees[0]
         if entry:
             store.save(entry, program)
@@ -120,6 +127,21 @@ class SmallKernel(Kernel[P, T]):
 
     def _options_for(self, leaves: list[Any]) -> Options:
         return FAST_TO_COMPILE if sum(x.size for x in leaves) < _SMALL else self.options
+
+
+@contextlib.contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Tracing makes many small objects, and is slowed by the collector and by other threads."""
+    with _tracing, contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        yield
+
+
+def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """JAX keeps traces for as long as their function lives, so give it a new one."""
+    return jax.jit(functools.partial(function))
 
 
 @functools.cache

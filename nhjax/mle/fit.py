@@ -15,7 +15,6 @@ from nhjax.mle import notes
 from nhjax.mle.intervals import estimate as intervals
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.constraints import Fixed, Ranges
-from nhjax.mle.solver.status import Status
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.families import Weibull
@@ -68,8 +67,6 @@ class Fit(Maximum):
     ) -> None:
         super().__init__(model, data, fixed, bounds)
         structure, logs, names = self.structure, self.logs, self.structure.names
-        self.status = Status(int(self.solution.status)).label
-        self.loglik = float(self.solution.loglik)
         values = structure.to_natural(logs)
         on_bound = ~self.solution.free & ~np.isin(names, list(self.fixed)) & np.isfinite(logs)
         out_of_range = structure.positive & np.isfinite(logs) & (np.abs(logs) > 708)
@@ -82,7 +79,6 @@ class Fit(Maximum):
         errors = np.sqrt(np.diag(self.log_covariance)) * unit
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
         self.notes: tuple[str, ...] = (
-            *([notes.boundary_note(structure, self.solution)] if self.status == "boundary" else []),
             *notes.data_notes(self),
             *notes.parameter_notes(names, logs, on_bound, out_of_range),
         )
@@ -122,34 +118,6 @@ class Fit(Maximum):
             return dict(self.params)
         values = self.structure.to_natural(self.logs_short_of_limit(9)[0])
         return dict(zip(self.structure.names, values.tolist(), strict=True))
-
-    @property
-    def n_parameters(self) -> int:
-        """The number of parameters that were estimated."""
-        return len(self.params) - len(self.fixed)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion. Lower is better, for all four criteria."""
-        return 2 * self.n_parameters - 2 * self.loglik
-
-    @property
-    def aicc(self) -> float:
-        """AIC corrected for the number of units; infinite where there are too few."""
-        size, spare = self.n_parameters, self.data.units - self.n_parameters - 1
-        return self.aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, with the number of units as the sample size."""
-        return self.n_parameters * math.log(self.data.units) - 2 * self.loglik
-
-    @property
-    def hqic(self) -> float:
-        """Hannan and Quinn's criterion; infinite for a single unit."""
-        if self.data.units == 1:
-            return math.inf
-        return 2 * self.n_parameters * math.log(math.log(self.data.units)) - 2 * self.loglik
 
     def _table(self, level: float, method: str) -> tuple[list[list[Any]], list[str]]:
         intervals.tail_chances(level, "both")

@@ -1,6 +1,7 @@
 """Maximum: a model, its data, and where their likelihood is highest. Intervals build on it."""
 
 import functools
+import math
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ from nhjax.mle.diagnose import explain, refuse_failures_at_zero
 from nhjax.mle.intervals.terrain import Terrain, survey
 from nhjax.mle.solver.constraints import Fixed, Ranges, constrain
 from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.status import has_estimate
+from nhjax.mle.solver.status import Status, has_estimate
 from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import Scalings, coefs_at, make_likelihood
 from nhjax.model.model import LifeModel, check_model
@@ -31,15 +32,50 @@ class Maximum:
         self.solution = maximise(self.likelihood, self.rows, self.log_bounds)
         if not has_estimate(self.solution.status):
             raise FitError(explain(structure, self.rows, self.solution))
+        self.status = Status(int(self.solution.status)).label
+        self.loglik = float(self.solution.loglik)
 
-        logs, jacobian = self.logs_short_of_limit(25)
-        self.logs, loose = np.array(logs), self.log_bounds.lower < self.log_bounds.upper
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters that were estimated."""
+        return len(self.structure.names) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Lower is better, for all four criteria."""
+        return 2 * self.n_parameters - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for the number of units; infinite where there are too few."""
+        size, spare = self.n_parameters, self.data.units - self.n_parameters - 1
+        return self.aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of units as the sample size."""
+        return self.n_parameters * math.log(self.data.units) - 2 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion; infinite for a single unit."""
+        if self.data.units == 1:
+            return math.inf
+        return 2 * self.n_parameters * math.log(math.log(self.data.units)) - 2 * self.loglik
+
+    @functools.cached_property
+    def logs(self) -> Array:
+        """The parameters' logs, which are infinite for those that run away."""
+        structure, logs = self.structure, np.array(self.logs_short_of_limit(25)[0])
         for index in np.flatnonzero(self.solution.at_limit):
-            shape, scale, _ = structure.causes[index].split(self.logs[structure.blocks[index]])
+            shape, scale, _ = structure.causes[index].split(logs[structure.blocks[index]])
             shape[0], scale[:] = np.inf, -np.inf
-        self.log_covariance = (
-            jacobian @ self.solution.covariance @ jacobian.T * np.outer(loose, loose)
-        )
+        return logs
+
+    @functools.cached_property
+    def log_covariance(self) -> Array:
+        jacobian, loose = self.logs_short_of_limit(25)[1], np.less(*self.log_bounds)
+        return jacobian @ self.solution.covariance @ jacobian.T * np.outer(loose, loose)
 
     def logs_short_of_limit(self, digits: float) -> tuple[Array, Array]:
         """The parameters' logs, and their Jacobian in the solver's coordinates."""

@@ -13,7 +13,7 @@ _RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common us
 _FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
 
 
-def boundary_note(structure: Structure, solution: Solution) -> str:
+def _boundary_note(structure: Structure, solution: Solution) -> str:
     parts = []
     for cause, at_limit in zip(structure.causes, solution.at_limit, strict=True):
         if at_limit and cause.baseline.limit:
@@ -32,6 +32,8 @@ def boundary_note(structure: Structure, solution: Solution) -> str:
 
 def data_notes(fit: Maximum) -> list[str]:
     structure, data, rows, solution, notes = fit.structure, fit.data, fit.rows, fit.solution, []
+    if fit.status == "boundary":
+        notes.append(_boundary_note(structure, solution))
     zero_failures = np.any((rows.failures > 0) & (rows.time == 0), axis=1)
     if any(z and c.baseline.limit for z, c in zip(zero_failures, structure.causes, strict=True)):
         notes.append(

@@ -23,7 +23,7 @@ from nhjax.bayes.prior_set import Assumptions, Priors, PriorSet, assume
 from nhjax.mle.solver.constraints import Bounds, Fixed, constrain
 from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.status import Status, has_estimate
-from nhjax.model.coordinates import make_likelihood
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
@@ -118,6 +118,16 @@ class _Reading:
 _State = tuple[Chain, list[Array], Array]
 
 
+class _Outset(NamedTuple):
+    """All that needs no draws."""
+
+    likelihood: Likelihood
+    mode: Chain
+    highest_loglik: Array
+    overflows: Annotated[Array, "losses quantities"]
+    maximum: tuple[Array, Array] | None
+
+
 class _Found(NamedTuple):
     draws: list[Array]  # for each quantity
     overflows: Annotated[Array, "losses quantities"]
@@ -142,21 +152,30 @@ class _Chain(Task):
     block = 250
 
     @property
-    def effort(self) -> int:  # type: ignore[override]
-        return self.draws + self.warm * CHUNK
+    def efforts(self) -> tuple[int, int]:  # type: ignore[override]
+        return 100, self.draws + self.warm * CHUNK
 
     def floats(self, rows: int) -> int:
         size = len(self.structure.names)
         return (2 * self.draws + 4 * CHUNK) * len(self.estimands) + (60 * rows + 8 * CHUNK) * size
 
-    def compute(self, replicate: Replicate) -> tuple[_Found | Array, Rows | None]:
-        structure, rows = self.structure, replicate.rows(self.structure)
-        density = Density(make_likelihood(structure, rows), self.prior)
+    def compute(self, replicate: Replicate) -> _Outset | tuple[_Found | Array, Rows | None]:
+        rows = replicate.rows(self.structure)
+        if replicate.earlier is not None:
+            return self._sample(replicate.earlier, rows, replicate.key)
+        density = Density(make_likelihood(self.structure, rows), self.prior)
         mode = metropolis.init(density, self.settings)
-        chunks = math.ceil(self.draws / CHUNK)
+        highest, overflows = influence.highest_loglik(density, mode), self._overflows(density, mode)
+        return _Outset(density.likelihood, mode, highest, overflows, self._maximum(density, rows))
+
+    def _sample(
+        self, outset: _Outset, rows: Rows, key: Array
+    ) -> tuple[_Found | Array, Rows | None]:
+        structure, mode, chunks = self.structure, outset.mode, math.ceil(self.draws / CHUNK)
+        density = Density(outset.likelihood, self.prior)
 
         def advance(number: Array, state: _State) -> _State:
-            arguments = state[0], replicate.key, number, self.warm
+            arguments = state[0], key, number, self.warm
             chain, chunk = metropolis.advance(density, self.settings, *arguments)
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
             place = jnp.maximum(number - self.warm, 0)
@@ -174,10 +193,10 @@ class _Chain(Task):
         _, draws, spaced = lax.fori_loop(0, self.warm + chunks, advance, first)
         found = _Found(
             [own[: self.draws] for own in draws],
-            self._overflows(density, mode),
-            self._maximum(density, rows),
+            outset.overflows,
+            outset.maximum,
             jnp.isfinite(mode.log_density),
-            self._priors_part(density, rows, mode, spaced.T),
+            self._priors_part(density, rows, outset, spaced.T),
         )
         # NumPy sorts several times faster than XLA does on a CPU.
         summary = found if self.on_cpu else self._summarise(found, jnp)
@@ -191,11 +210,11 @@ class _Chain(Task):
         )
         return jnp.where(self.reading.improper, 0.0, limits)
 
-    def _priors_part(self, density: Density, rows: Rows, mode: Chain, logs: Array) -> Array:
-        weights = influence.weigh(density, rows, mode.logs, logs)
+    def _priors_part(self, density: Density, rows: Rows, outset: _Outset, logs: Array) -> Array:
+        weights = influence.weigh(density, rows, outset.mode.logs, logs)
         cautions = {
             Caution.PRIOR_LED: jnp.any(weights.no_failures | weights.unbounded),
-            Caution.CONFLICT: influence.conflicts(density, mode, weights),
+            Caution.CONFLICT: influence.conflicts(self.prior, outset.highest_loglik, weights),
             Caution.UNMOVED: jnp.any(weights.unmoved),
         }
         return jnp.where(self.reading.improper, 0.0, encode(cautions))

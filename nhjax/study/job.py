@@ -150,14 +150,18 @@ class Job:
 
     def _parts(self, indices: Array) -> list[Array]:
         outcomes = draw_block.on_device(self.placement, self.source, indices)
-        parts = []
-        for task in self.tasks:
-            # A short job would lose more by compiling well than it gains.
-            kernel = (
-                _estimate_small_block if task.effort * self.replicates < 3e6 else estimate_block
-            )
-            parts.append(task.finish(kernel(self.placement, task, self.source, outcomes, indices)))
-        return parts
+        # Neighbouring blocks start with different tasks, so that their threads compile both.
+        order = np.roll(np.arange(len(self.tasks)), indices[0] // len(indices))
+        parts = {i: self._run_task(self.tasks[i], outcomes, indices) for i in order}
+        return [parts[i] for i in sorted(parts)]
+
+    def _run_task(self, task: Task, outcomes: list[Outcome], indices: Array) -> Array:
+        found = None
+        for effort in task.efforts:
+            # A short stage would lose more by compiling well than it gains.
+            kernel = _estimate_small_block if effort * self.replicates < 3e6 else estimate_block
+            found = kernel(self.placement, task, self.source, outcomes, indices, found)
+        return task.finish(found)
 
     def data(self, index: int) -> Data:
         outcomes = draw_block(Placement(), self.source, np.array([index]))
@@ -187,19 +191,23 @@ def draw_block(placement: Placement, source: Source, indices: Array) -> list[Out
 
 
 def _estimate_block(
-    placement: Placement, task: Task, source: Source, outcomes: list[Outcome], indices: Array
+    placement: Placement,
+    task: Task,
+    source: Source,
+    outcomes: list[Outcome],
+    indices: Array,
+    earlier: Any = None,
 ) -> Any:
-    def block(shared: tuple[Task, Source], own: tuple[list[Outcome], Array]) -> Any:
+    def block(shared: tuple[Task, Source], own: tuple[list[Outcome], Array, Any]) -> Any:
         task, source = shared
 
-        def one(own: tuple[list[Outcome], Array]) -> Any:
-            return task.compute(
-                Replicate(source.structure, source.groups, own[0], source.key(own[1], 1))
-            )
+        def one(own: tuple[list[Outcome], Array, Any]) -> Any:
+            key = source.key(own[1], 1)
+            return task.compute(Replicate(source.structure, source.groups, own[0], key, own[2]))
 
         return in_batches(one, own, task.lanes if placement.on_cpu else None)
 
-    return _spread(placement, block, (task, source), (outcomes, indices))
+    return _spread(placement, block, (task, source), (outcomes, indices, earlier))
 
 
 estimate_block, _estimate_small_block = (

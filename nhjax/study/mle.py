@@ -97,8 +97,8 @@ class _Maximum(Task):
         return 50 if self.resamples else 250 if "profile" in self.methods else 500
 
     @property
-    def effort(self) -> int:  # type: ignore[override]
-        return 500 * (1 + self.resamples + 10 * ("profile" in self.methods))
+    def efforts(self) -> tuple[int]:  # type: ignore[override]
+        return (100 * (1 + self.resamples + 10 * ("profile" in self.methods)),)
 
     def floats(self, rows: int) -> int:
         lanes = min(self.resamples, bootstrap.LANES) if self.on_cpu else self.resamples

@@ -32,6 +32,7 @@ class Replicate(NamedTuple):
     groups: tuple[Group, ...]
     outcomes: list[Outcome]
     key: Array
+    earlier: Any = None  # what the task's last stage found
 
     def rows(self, fitted: Structure) -> Rows:
         return to_rows(fitted, self.truth, self.groups, self.outcomes)
@@ -60,10 +61,11 @@ class Task:
     lanes: int | None = None  # how many replicates a CPU should run at once; None for a block
     block = 500  # the replicates in a block that takes a CPU a moment
 
-    effort = 500  # of one replicate, in evaluations of the likelihood
+    # Of each stage of one replicate, in evaluations of the likelihood. Each compiles on its own.
+    efforts: tuple[int, ...] = (100,)
 
     def compute(self, replicate: Replicate) -> Any:
-        """The traceable part, for one replicate."""
+        """The traceable part of a stage, for one replicate."""
         raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
 
     def finish(self, block: Any) -> Array:

@@ -42,7 +42,7 @@ def test_infinite_estimates_are_counted_marked_and_kept_in_a_checkpoint(tmp_path
 def test_conflicts_are_counted():
     with pytest.warns(nh.NhjaxWarning) as caught:
         study = run(rate=200)
-    assert "200 of 200 replicates the prior and the data conflict" in str(caught[0].message)
+    assert "200 of 200 replicates the prior and the data conflict" in str(caught[-1].message)
     assert metric(study, "conflict_share", "rate").value == 1
 
 

@@ -1,3 +1,4 @@
+import functools
 import io
 import re
 
@@ -8,7 +9,7 @@ import pytest
 
 import nhjax as nh
 from nhjax.compiled import kernel
-from nhjax.study import job
+from nhjax.study import bayes, job
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 
 QUANTITIES = {"shape": "shape", "R": nh.Reliability(0.1)}
@@ -161,16 +162,17 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
     )
     outcomes = job.draw_block(own.placement, own.source, indices)
     functions = [lambda i: job.draw_block(own.placement, own.source, i)[0][:3]]
-    functions += [
-        lambda i, t=t: job.estimate_block(own.placement, t, own.source, outcomes, i)
-        for t in own.tasks
-    ]
+    maximum, chain = (
+        functools.partial(job.estimate_block, own.placement, task, own.source, outcomes)
+        for task in own.tasks
+    )
+    functions += [maximum, lambda i: chain(i, chain(i))]
     for function in functions:
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(indices)
         assert not re.search(r"custom_call @\w*callback", exported.mlir_module())
         assert max(np.prod(aval.shape) for aval in exported.out_avals) < 2000
 
-    draws, started = [np.random.default_rng(0).gamma(2, size=(8, 2000))], np.ones(8, bool)
-    chain = own.tasks[1]
-    on_device = jax.jit(lambda draws: chain._summarise(draws, None, started, jax.numpy))(draws)
-    np.testing.assert_allclose(on_device, chain._summarise(draws, None, started, np), rtol=1e-9)
+    draws, zeros = [np.random.default_rng(0).gamma(2, size=(8, 2000))], np.zeros(8)
+    found, chain = bayes._Found(draws, zeros[:, None, None], None, zeros == 0, zeros), own.tasks[1]
+    on_device = jax.jit(lambda found: chain._summarise(found, jax.numpy))(found)
+    np.testing.assert_allclose(on_device, chain._summarise(found, np), rtol=1e-9)

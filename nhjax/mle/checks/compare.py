@@ -1,6 +1,7 @@
 """Comparing models on one data set: information criteria and likelihood-ratio tests."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.data.data import Data
 from nhjax.mle.fit import Fit
+from nhjax.mle.maximum import Maximum
+from nhjax.mle.notes import data_notes
 from nhjax.model.families import NH, Exponential, Weibull
 from nhjax.model.family import Family
 from nhjax.model.model import LifeModel, Model, check_model
@@ -32,31 +35,31 @@ def compare(
 
     A model that the data cannot fit keeps its row, with the status "failed" and the reason.
     """
-    import pandas as pd
-
     if isinstance(models, Data):
         raise DataError(
             "compare takes the data first, and then the models: its arguments are reversed."
         )
     if not isinstance(models, Mapping | list | tuple) or not models:
         raise DataError("models must be a list or dict of models or families, with at least one.")
-    rows = []
-    for name, given in (
-        models.items() if isinstance(models, Mapping) else ((None, m) for m in models)
-    ):
+    named = models.items() if isinstance(models, Mapping) else [(None, m) for m in models]
+
+    def row_for(pair: tuple[str | None, LifeModel | Family]) -> dict[str, Any]:
+        name, given = pair
         model = Model(given, relation) if isinstance(given, Family) else check_model(given)
         row: dict[str, Any] = {"model": repr(model) if name is None else name}
         try:
-            fit = Fit(model, data)
+            fit = Maximum(model, data, None, None)
         except FitError as error:
-            rows.append(row | {"status": "failed", "note": str(error)})
-            continue
+            return row | {"status": "failed", "note": str(error)}
         row |= {"status": fit.status, "parameters": fit.n_parameters, "loglik": fit.loglik}
-        rows.append(
-            row | {key: getattr(fit, key) for key in _CRITERIA} | {"note": " ".join(fit.notes)}
-        )
+        row |= {key: getattr(fit, key) for key in _CRITERIA}
+        return row | {"note": " ".join(data_notes(fit))}
+
+    with ThreadPoolExecutor(2) as pool:  # one model compiles while another is traced
+        rows = pool.map(row_for, named)
+        import pandas as pd
     table = pd.DataFrame(
-        rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
+        list(rows), columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
     )
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)

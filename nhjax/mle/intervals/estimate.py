@@ -10,8 +10,9 @@ from nhjax._jax import Array, plain
 from nhjax.mle import notes
 from nhjax.mle.intervals import bootstrap
 from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
+from nhjax.mle.intervals.height import Height
 from nhjax.mle.intervals.profile import End, profile_end
-from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald
+from nhjax.mle.intervals.wald import Delta, delta_method, deltas, log_wald, wald
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.status import Status
 from nhjax.model.estimands.estimand import Estimand
@@ -134,6 +135,10 @@ def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delt
         value = estimand.unscale(scaled)
         se = scaled_se * (value if estimand.link == "log" else 1)
         return estimand, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
+    if not np.ndim(estimand.at) and not estimand.is_of_parameters:  # share the profile's kernel
+        there = Height(fit.structure, fit.solution.scalings, estimand).at(fit.solution.point)
+        found = delta_method(fit.solution, estimand, there.value, there.gradient)
+        return estimand, Delta(*map(np.asarray, found))
     flat = deltas(fit.structure, fit.solution, estimand.flat())
     return estimand, Delta(*(x.reshape(np.shape(estimand.at)) for x in flat))
 

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax._jax import Array, array_module
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.maximise import Solution
 from nhjax.model.coordinates import coefs_at
+from nhjax.model.estimands import links
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import times
 
 
@@ -40,15 +43,20 @@ def _delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delt
     gradient, scaled = jax.jacfwd(scaled_at, has_aux=True)(solution.point)
     if estimand.is_of_parameters and structure.limited:
         scaled = estimand.limit(structure, solution.coefs(structure), on_boundary)
-    gradient = jnp.where(solution.free, gradient, 0.0)
-    size = jnp.maximum(jnp.max(jnp.abs(gradient)), 1e-300)  # squares of `a` can overflow
+    return delta_method(solution, estimand, scaled, gradient)
+
+
+@np.errstate(all="ignore")
+def delta_method(solution: Solution, estimand: Estimand, scaled: Array, gradient: Array) -> Delta:
+    gradient = xp.where(solution.free, gradient, 0.0)
+    size = xp.maximum(xp.max(xp.abs(gradient)), 1e-300)  # squares of `a` can overflow
     unit = gradient / size
-    scaled_se = size * jnp.sqrt(jnp.sum(unit * times(solution.covariance, unit)))
-    value, se = jax.jvp(estimand.unscale, (scaled,), (scaled_se,))
-    se = jnp.where(jnp.isfinite(scaled), se, jnp.nan)
+    scaled_se = size * xp.sqrt(xp.sum(unit * times(solution.covariance, unit)))
+    se = xp.exp(links.unscale(estimand.link, scaled)[2]) * scaled_se
+    se = xp.where(xp.isfinite(scaled), se, np.nan)
     if estimand.link in ("survival", "logit"):  # a probability of exactly 0 or 1, as at time 0
-        se, scaled_se = (jnp.where(jnp.isinf(scaled), 0.0, x) for x in (se, scaled_se))
-    return Delta(value, jnp.abs(se), scaled, jnp.where(jnp.isnan(se), jnp.nan, scaled_se))
+        se, scaled_se = (xp.where(xp.isinf(scaled), 0.0, x) for x in (se, scaled_se))
+    return Delta(estimand.unscale(scaled), se, scaled, xp.where(xp.isnan(se), np.nan, scaled_se))
 
 
 def wald(estimate: Delta, scores: Array) -> Array:
