@@ -35,6 +35,7 @@ print(time.perf_counter() - start)
 """
 # Each prints its seconds of compiling, and then those of a warm run.
 TIMED = """
+import pandas, scipy.special  # so that loading these is not taken for compiling
 first, later = seconds(run), min(seconds(run) for _ in range(3))
 print(first - later, later)
 """

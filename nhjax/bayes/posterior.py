@@ -67,7 +67,7 @@ class Posterior:
         self.priors = {assumed.quantities.get(k, k): x for k, x in assumed.priors.items()} or None
         self.structure, self.logs = run.density.likelihood.structure, run.logs
         self.acceptance, self.thin, self.improper = run.acceptance, run.thin, bool(improper)
-        self._rays = _cast_rays(run.density, run.mode)
+        self._run = run
         natural = np.moveaxis(np.asarray(self.structure.to_natural(run.logs)), -1, 0)
         self._natural = dict(zip(self.structure.names, natural, strict=True))
         self.diagnostics: dict[str, dict[str, float]] = {}
@@ -100,6 +100,10 @@ class Posterior:
             return self._natural[quantity].copy()
         values = np.asarray(estimand.unscale(self._scaled(estimand)[0]))
         return np.moveaxis(values, -1, 0).reshape(*self.logs.shape[:2], *np.shape(estimand.at))
+
+    @functools.cached_property
+    def _rays(self) -> tails.Rays:
+        return _cast_rays(self._run.density, self._run.mode)
 
     def _scaled(self, estimand: Estimand) -> list[np.ndarray]:
         """At the draws, and at the rays' points: one compiled program reads both."""

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import gc
+import os
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -146,8 +147,9 @@ def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @functools.cache
 def _known(wanted: Options) -> dict[str, Any]:
-    """Those of the wanted compiler options that this release of XLA knows."""
-    options, probe = dict(wanted), jax.jit(lambda: ()).lower()
+    """Those of the wanted compiler options that this release of XLA knows, and the user has not set."""
+    options = {name: x for name, x in wanted if name not in os.environ.get("XLA_FLAGS", "")}
+    probe = jax.jit(lambda: ()).lower()
     while True:
         try:
             store.compile_quietly(probe, options)

@@ -41,11 +41,11 @@ def compare(
         )
     if not isinstance(models, Mapping | list | tuple) or not models:
         raise DataError("models must be a list or dict of models or families, with at least one.")
-    named = models.items() if isinstance(models, Mapping) else [(None, m) for m in models]
+    names = list(models) if isinstance(models, Mapping) else [None] * len(models)
+    given = models.values() if isinstance(models, Mapping) else models
+    whole = [Model(m, relation) if isinstance(m, Family) else check_model(m) for m in given]
 
-    def row_for(pair: tuple[str | None, LifeModel | Family]) -> dict[str, Any]:
-        name, given = pair
-        model = Model(given, relation) if isinstance(given, Family) else check_model(given)
+    def row_for(name: str | None, model: LifeModel) -> dict[str, Any]:
         row: dict[str, Any] = {"model": repr(model) if name is None else name}
         try:
             fit = Maximum(model, data, None, None)
@@ -55,11 +55,12 @@ def compare(
         row |= {key: getattr(fit, key) for key in _CRITERIA}
         return row | {"note": " ".join(data_notes(fit))}
 
-    with ThreadPoolExecutor(2) as pool:  # one model compiles while another is traced
-        rows = pool.map(row_for, named)
+    # One model compiles while another is traced. Lists tend to end with the largest: start there.
+    with ThreadPoolExecutor(2) as pool:
+        rows = pool.map(row_for, names[::-1], whole[::-1])
         import pandas as pd
     table = pd.DataFrame(
-        list(rows), columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
+        list(rows)[::-1], columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
     )
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)

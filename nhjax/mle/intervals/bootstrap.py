@@ -49,7 +49,7 @@ def refit(
     coefs: Coefs,
     resampling: Resampling,
     read: Callable[[Likelihood, Rows, Solution], T],
-    scalings: Scalings = (),
+    scalings: Scalings,
 ) -> T:
     """What `read` makes of each test that is repeated under `coefs` and fitted again."""
     seed = resampling.seed
@@ -70,7 +70,7 @@ def resample(
     def read(_: Likelihood, __: Rows, solution: Solution) -> Resamples:
         return Resamples(solution.status, tuple(deltas(structure, solution, x) for x in estimands))
 
-    return refit(structure, parent.coefs(structure), resampling, read)
+    return refit(structure, parent.coefs(structure), resampling, read, parent.scalings)
 
 
 def percentile(status: Array, resampled: Delta, chances: Array) -> Array:
