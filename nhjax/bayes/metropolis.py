@@ -164,9 +164,7 @@ def _sweeps(
     positive = jnp.asarray(density.likelihood.structure.positive)
     uniforms = _uniforms(key, 2 * size).reshape(2, -1)
 
-    def one(
-        state: tuple[Array, Array], given: tuple[jax.Array, jax.Array, jax.Array]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def one(state: tuple[Array, Array], given: Any) -> tuple[tuple[Array, Array], Any]:
         (logs, log_density), (noise, log_uniform, index) = state, given
         move = noise * jnp.exp(log_step[index] - logs * positive)
         chosen = jnp.arange(len(logs)) == indices[index]

@@ -147,7 +147,7 @@ def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @functools.cache
 def _known(wanted: Options) -> dict[str, Any]:
-    """Those of the wanted compiler options that this release of XLA knows, and the user has not set."""
+    """The wanted compiler options that this release of XLA knows, and the user has not set."""
     options = {name: x for name, x in wanted if name not in os.environ.get("XLA_FLAGS", "")}
     probe = jax.jit(lambda: ()).lower()
     while True:

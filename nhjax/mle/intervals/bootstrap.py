@@ -49,7 +49,7 @@ def refit(
     coefs: Coefs,
     resampling: Resampling,
     read: Callable[[Likelihood, Rows, Solution], T],
-    scalings: Scalings,
+    scalings: Scalings = (),
 ) -> T:
     """What `read` makes of each test that is repeated under `coefs` and fitted again."""
     seed = resampling.seed
