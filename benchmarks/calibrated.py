@@ -21,7 +21,7 @@ end <- ave(motors$hours, motors$temp_c, FUN = max)
 set.seed(1)
 lives <- replicate({RESAMPLES}, rweibull(nrow(motors), 1 / fit$scale, predict(fit)))
 refit <- function(life) survreg(Surv(pmin(life, end), life <= end) ~ x)$scale
-cat(system.time(apply(lives, 2, refit))[["elapsed"]])
+cat(system.time(suppressWarnings(apply(lives, 2, refit)))[["elapsed"]])
 """
 
 
