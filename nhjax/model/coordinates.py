@@ -90,6 +90,13 @@ def reference_stress(rows: Rows, weights: Array) -> Array:
     return lax.stop_gradient(_mean(rows.path.stress_at(rows.typical_time), weights))
 
 
+def _spread(feature: Array, visits: Array) -> Array:
+    """1 for a feature with one value, which differs from the reference's by rounding alone."""
+    seen = jnp.where(visits > 0, feature, jnp.nan)
+    spread = jnp.sqrt(_mean(jnp.ravel(feature**2), visits.ravel()))
+    return jnp.where((jnp.nanmax(seen) > jnp.nanmin(seen)) & (spread > 0), spread, 1.0)
+
+
 def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
     time = rows.typical_time
     # The small share for all units gives a scaling to a cause that has no failures.
@@ -101,10 +108,10 @@ def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
         visits > 0, rows.path.level + rows.path.slope * end, reference[:, None, None]
     )
     features = cause.covariates(stress, reference).features
-    spread = jnp.sqrt(jnp.array([_mean(jnp.ravel(x**2), visits.ravel()) for x in features]))
+    spread = jnp.array([_spread(x, visits) for x in features])
     log_time = _mean(jnp.log(jnp.where(time > 0, time, 1.0)), weights)
     share = jnp.maximum(jnp.sum(failures), 0.5) / jnp.sum(rows.units)
-    return Scaling(reference, jnp.where(spread > 0, spread, 1.0), log_time, -jnp.log1p(-share / 2))
+    return Scaling(reference, spread, log_time, -jnp.log1p(-share / 2))
 
 
 def scale_origin(cause: Cause, scaling: Scaling, shape: Array, slope: Array) -> Array:

@@ -184,7 +184,8 @@ def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
 def _inspections(data: Data, group: Array) -> Annotated[Array, "inspections groups"] | None:
     """Each group's schedule, which rows of no units state too. None if each unit had one look."""
     lower, upper, failed = data.time, data.latest, data.failed
-    schedules = [np.union1d(lower[group == g], upper[group == g]) for g in range(group.max() + 1)]
+    looked = np.where(lower == data.entry, 0.0, lower)  # a late entry is no inspection
+    schedules = [np.union1d(looked[group == g], upper[group == g]) for g in range(group.max() + 1)]
     table = np.full((max(map(len, schedules)), len(schedules)), np.inf)
     for index, schedule in enumerate(schedules):
         table[: len(schedule), index] = schedule

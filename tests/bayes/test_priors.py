@@ -163,3 +163,12 @@ def test_bad_input(priors, options, message):
 def test_an_improper_shape_needs_a_prior_on_the_rate_to_close_the_ridge(priors):
     with pytest.raises(nh.FitError, match=r"improper.*ridge"):
         nh.sample_posterior(NH, DATA, {"shape": Reciprocal()} | priors, defaults=True)
+
+
+@pytest.mark.parametrize("stress", [85, 150])
+def test_one_stress_level_leaves_the_slope_to_its_prior_without_a_conflict(stress):
+    data = nh.Data(100 * np.sqrt(-np.log((np.arange(12) + 0.5) / 12)), stress=stress)
+    posterior = nh.sample_posterior(ARRHENIUS, data, {"ea": Normal(0.7, 0.1)}, defaults=True)
+    grid = np.linspace(0, 1.4, 2001)
+    assert_mean(posterior, "ea", grid, stats.norm(0.7, 0.1).logpdf(grid))
+    assert posterior.thin == 1

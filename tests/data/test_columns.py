@@ -219,3 +219,29 @@ def test_a_table_above_the_header_is_not_passed_over_quietly():
 
 def test_a_number_may_be_a_heading_beside_a_word():
     assert read("unit,85\n1,120\n2,185\n", time="85", failed=True).time.tolist() == [120, 185]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "doubt"),
+    [
+        *((x, "3,5,2,30", "40 units") for x in ("Batch count", "Lot qty", "Parts per lot")),
+        ("Motors", "1,1,1,#REF!", "errors or formulas"),
+        ("Motors", "=1,=1,=1,=25", "errors or formulas"),
+        ("type", "Left,Left,Exact,Right", "2 failures would be left"),
+        *((x, "20,19,18,17", "20 units on test") for x in ("on test", "At risk")),
+    ],
+)
+def test_a_column_that_may_matter_is_named(heading, cells, doubt):
+    with pytest.warns(nh.NhjaxWarning, match=f"{heading!r}.*{doubt}"):
+        read(beside(heading, cells))
+
+
+@pytest.mark.parametrize(("heading", "cells"), [("At risk", "4,3,2,1"), ("Batch", "3,5,2,30")])
+def test_a_column_that_adds_no_units_is_passed_over(heading, cells):
+    assert size(read(beside(heading, cells))) == (4, 3)
+
+
+@pytest.mark.parametrize("cause", ["removed", "End of test", "S"])
+def test_a_cause_that_sounds_like_survival_is_named(cause):
+    with pytest.warns(nh.NhjaxWarning, match=f"{cause!r} count as failures"):
+        read(beside("cause", f"wear,{cause},wear,", TIMES))

@@ -78,7 +78,8 @@ def test_calculated_and_unused_formulas_are_read():
     assert size(read(edited(FORMULAS, ZEROS, ONE, CALCULATED))) == (2, 1)
     with pytest.warns(nh.NhjaxWarning, match="stored 0 .* rows 3"):
         assert size(read(edited(FORMULAS, ZEROS, ONE))) == (2, 1)
-    assert size(read(workbook(data=[["time", "status", "log"], [1, "F", "=LN(A2)"]]))) == (1, 1)
+    content = workbook(data=[["time", "status", "log time"], [1, "F", "=LN(A2)"]])
+    assert size(read(content)) == (1, 1)
     with pytest.raises(nh.DataError, match=r"'Unit count'.*never calculated"):
         read(workbook(data=[["time", "status", "Unit count"], [1, "F", "=2+3"]]))
 
@@ -94,3 +95,9 @@ def test_a_column_with_no_heading_is_judged_too():
     with pytest.warns(nh.NhjaxWarning, match="count='column 3'"):
         read(content)
     assert size(read(content, count="column 3")) == (10, 1)
+
+
+def test_a_merged_count_may_be_a_total():
+    table = [["time", "status", "qty"], [1, "F", 1], [2, "S", 20], [3, "S"]]
+    with pytest.warns(nh.NhjaxWarning, match="counted again in each row: 4"):
+        assert size(read(workbook(["C3:C4"], data=table))) == (41, 1)

@@ -13,7 +13,7 @@ from nhjax.mle.intervals.terrain import survey
 from nhjax.mle.solver.maximise import maximise
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.quantities import resolve
-from tests.cases import NH, WEIBULL, fit_of, quiet_fit
+from tests.cases import NH, PAPERS, WEIBULL, fit_of, quiet_fit
 from tests.families import GeneralisedExponential, Lomax
 
 BOUNDARY = nh.Data([0.4, 0.7, 0.9, 1, 1.1, 1.2, 1.3, 1.35, 1.5, 1.6])
@@ -150,3 +150,21 @@ def test_a_fit_as_a_frame_and_reversed_arguments():
     assert fit.to_frame().loc["shape"].tolist() == [shape.value, shape.se, *ends(shape)]
     with pytest.raises(nh.DataError, match="reversed"):
         nh.compare(WEIBULL, fit.data)
+
+
+def test_any_power_fits_where_a_gompertz_does():
+    # As the shape shrinks with shape * power * rate fixed, OGNH-E tends to exp(c t) - 1.
+    fit = make_case("OGNHE", 91, stressed=False).fit
+    time, failed, rates = fit.data.time, fit.data.failed, np.geomspace(0.01, 100, 2000)[:, None]
+    gompertz = np.sum(failed * (np.log(rates) + rates * time) - np.expm1(rates * time), axis=1)
+    assert 2 * (fit.loglik - gompertz.max()) < 3.84
+    assert ends(fit.estimate("power")) == (0, np.inf)
+    assert fit.estimate("shape").lower == 0 and fit.estimate("rate").upper == np.inf
+
+
+def test_calibrated_bounds_hold_where_fits_often_reach_the_limit():
+    # Cut-offs from the estimate, and not from each end, make the lower bound miss 7% here.
+    estimator = nh.MLE("calibrated", resamples=39)
+    study = nh.run_study(PAPERS["elshahhat"], estimator, {"B10": nh.Quantile(0.1)}, 500)
+    missed = np.mean(study.replicates()["lower"] > ((1 - np.log(0.9)) ** 2 - 1) / 1.5)
+    assert missed < 0.025 + 3 * np.sqrt(0.025 * 0.975 / 500)

@@ -67,3 +67,9 @@ def test_a_plan_cannot_stand_for_late_entry():
     fit = nh.fit(MODEL, nh.Data([1, 2, 3], entry=[0, 1, 0]))
     with pytest.raises(nh.DataError, match="entered late"):
         fit.estimate("rate", "bootstrap", plan=nh.Plan(nh.Complete(3)))
+
+
+def test_an_entry_between_inspections_is_no_inspection(x64):
+    data = nh.Data.intervals([0, 1, 1.5, 2], [1, 2, 2, INF], [3, 3, 1, 3], entry=[0, 0, 1.5, 0])
+    lower, upper = repeated(data)
+    assert_shares(lower[:, 6], upper[:, 6], {(1.5, 2): chance(0, 0.5), (2, INF): chance(0.5, INF)})

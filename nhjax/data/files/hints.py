@@ -10,6 +10,7 @@ from nhjax.data.files.statuses import ABOUT_SURVIVAL
 TIME = r"\b(times?|hours?|hrs?|h|cycles?|life|lives|days?|minutes?|mins?|age|km|miles|months?)\b"
 STRESS = r"volt|temp|load|stress|humid|press|current|force|strain|\b(kv|rh|mpa|hz|rpm|amps?)\b"
 SURVIVORS = r"susp|cens|surviv|remov|withdr|run ?outs?|(\bnot|un|non) ?fail"
+AT_RISK = r"at risk|\b(on|in|under) test|\b(tested|remaining|alive|running|sample size)\b"
 FIRM_STATUS = r"status|\bstate\b|cens|susp|^(f (or )?s|(\w+ )?(fail|failed|event)( flag| ind\w*)?)$"
 STATUS = (
     rf"{FIRM_STATUS}|{ABOUT_SURVIVAL}|fail|event|outcome|result|verdict|indicator|delta|dead|death"
@@ -60,6 +61,12 @@ def names_a_count(heading: str) -> bool:
 
 def may_name_a_count(heading: str) -> bool:
     return bool(re.search(_LOOSE_COUNT, heading)) and not names_another_thing(heading)
+
+
+def counts_something(heading: str) -> bool:
+    """As "Batch count" or "Parts per lot" may count units, and "Cycle count" does not."""
+    counts = re.search(rf"\b({_MANY}|size)\b|{_QUANTITY}", heading)
+    return bool(counts) and not re.search(rf"{TIME}|{STRESS}|{_OF_ONE_UNIT}|\bs n\b", heading)
 
 
 def names_another_thing(heading: str) -> bool:

@@ -16,7 +16,7 @@ from nhjax.data.files import profiles
 from nhjax.data.files.headings import USUAL, find_roles, refuse_summary_rows
 from nhjax.data.files.rows import Rows, read_rows, to_data
 from nhjax.data.files.sheets import readings
-from nhjax.data.files.statuses import unknown_causes
+from nhjax.data.files.statuses import survivor_causes, unknown_causes
 from nhjax.data.files.steps import Profile, Steps, read_steps
 from nhjax.data.files.table import Table, find_table, plain_name
 from nhjax.data.files.unused import Column, judge, survivor_notes
@@ -135,7 +135,8 @@ def read(
     if data.failed.all() and not (failed is True or {"failed", "upper", "removed"} & set(roles)):
         rest = [c.name for c, x in zip(unused, notes, strict=True) if not x and c.name in names]
         notes.append(_all_failed_note(data, rest))
-    notes += [*rows.notes, *_cause_notes(table, data), *table.notes(used)]
+    notes += [*rows.notes, *_cause_notes(table, data)]
+    notes += table.notes(used, {roles[x] for x in ("count", "removed") if x in roles})
     data.notes = (*filter(None, notes), *(f"In the steps: {note}" for note in plan.notes))
     for note in data.notes:
         warnings.warn(note, NhjaxWarning, stacklevel=2)
@@ -212,6 +213,11 @@ def _cause_notes(table: Table, data: Data) -> Iterator[str]:
         yield (
             f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
             "wrong, set the encoding."
+        )
+    for label in [] if data.failed.all() else survivor_causes(list(data.labels)):
+        yield (
+            f"Rows with the cause {label!r} count as failures. If those units did not fail, empty "
+            "their causes."
         )
     for label in unknown_causes(list(data.labels)):
         yield (

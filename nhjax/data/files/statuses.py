@@ -44,6 +44,10 @@ UNKNOWN = re.compile(
     r"|not (known|determined|identified|found|analy[sz]ed|recorded)|no (fault|trouble) found"
     r"|unbekannt|inconnue?|desconocid[oa])\b|^(missing|pending|either|nan|null|\*)$"
 )
+SAYS_SURVIVED = re.compile(
+    r"suspen|(?<!un)censor|surviv|run.?out|(\bno|not|un|non).?fail|still (run|work|ok)|withdr"
+    r"|removed|intact|end of (the )?test|test (end|stop|over)|^(eot|terminated|stopped|time.?out)$"
+)
 # Under such a heading, 1 or true may well mean that the unit did not fail.
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
 ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
@@ -142,6 +146,14 @@ def cause_names(table: Table, column: int) -> np.ndarray:
             problem = f"{cell!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
             raise table.error(column, row, problem)
     return np.array(cells, object)
+
+
+def survivor_causes(labels: list[Any]) -> list[Any]:
+    """Those that say that the unit did not fail. S and C may also be one letter among others."""
+    names = {plain_name(label): label for label in labels}
+    letters = {name for name in names if len(name) == 1}
+    marks = {"s", "c"} if letters - {"f"} <= {"s", "c"} else {"s"}
+    return [label for name, label in names.items() if SAYS_SURVIVED.search(name) or name in marks]
 
 
 def unknown_causes(labels: list[Any]) -> list[Any]:

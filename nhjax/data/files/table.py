@@ -24,6 +24,11 @@ def plain_name(name: Any) -> str:
     return re.sub(r"[\s_]+", " ", text).strip().casefold()
 
 
+def is_unseen(text: str) -> bool:
+    """An error value, or a formula that was never calculated."""
+    return text.startswith("=") or bool(_ERROR.fullmatch(text))
+
+
 def words_of(name: str) -> list[str]:
     """A heading's words, however they are joined: "NumUnits", "num_units" or "num. units"."""
     return re.findall(r"[^\W\d]+|[#%]", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
@@ -98,7 +103,7 @@ class Table:
             raise self.error(column, cells.index(text), problem)
         return cells
 
-    def notes(self, used: set[int]) -> list[str]:
+    def notes(self, used: set[int], counts: Set[int] = frozenset()) -> list[str]:
         """What the file's layout leaves in doubt."""
         layout, numbers = self.sheet.layout, {number for number, _ in self.rows}
         doubts = {
@@ -111,6 +116,10 @@ class Table:
             "are not, unmerge the cells.": numbers & layout.continued,
             "Each row is merged with those below it, which were not read again: {}. If they are "
             "rows of their own, unmerge the cells and fill them.": self._tall,
+            "A merged number of units was counted again in each row: {}. If it is their total, "
+            "unmerge the cells and share it out.": (
+                numbers & {r for r, c in layout.below if c in counts}
+            ),
             "A formula's stored 0 may never have been calculated, in rows {}. To be sure, "
             "recalculate and save the file.": numbers & {r for r, c in layout.zeros if c in used},
         }

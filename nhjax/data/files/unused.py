@@ -18,6 +18,7 @@ from nhjax.data.files.rows import Rows
 from nhjax.data.files.statuses import (
     ABOUT_SURVIVAL,
     NO_CAUSE,
+    SAYS_SURVIVED,
     SIDES,
     WORDS,
     State,
@@ -25,12 +26,7 @@ from nhjax.data.files.statuses import (
     unknown_causes,
     words_in,
 )
-from nhjax.data.files.table import Table, words_of
-
-_SAYS_SURVIVED = re.compile(
-    r"suspen|(?<!un)censor|surviv|run.?out|(\bno|not|un|non).?fail|still (run|work|ok)|withdr"
-    r"|removed|intact"
-)
+from nhjax.data.files.table import Table, is_unseen, words_of
 
 
 class Column:
@@ -94,11 +90,18 @@ def judge(c: Column, roles: dict[str, int], rows: Rows, all_failed: bool) -> str
         return ""
     stated = all_failed or "failed" in roles
     implied = bool({"upper", "cause"} & set(roles)) or not rows.failed.all()
-    if any(word.startswith(("=", "#")) for word in c.distinct) and (
+    unseen = any(map(is_unseen, c.distinct))
+    if unseen and (
         ("count" not in roles and hints.names_a_count(c.heading))
         or (not stated and c.says(hints.FIRM_STATUS))
     ):
         c.table.values(c.index)  # contents that cannot be seen cannot clear such a heading
+    if unseen and not (stated and "count" in roles) and not hints.names_another_thing(c.heading):
+        return c.verdict(
+            False,
+            f"The column {c.name!r} was not used, and has errors or formulas that were never "
+            "calculated. If it is a count or a status, mend those and name it.",
+        )
     if "count" not in roles and hints.names_a_count(c.heading) and not c.numeric:
         dressed = [
             word for word in c.distinct if re.fullmatch(r"x? ?\d+ ?(x|pcs?|units?|ea)?", word)
@@ -107,6 +110,14 @@ def judge(c: Column, roles: dict[str, int], rows: Rows, all_failed: bool) -> str
             c.verdict(True, f"{c.name!r} looks like a count. Write plain numbers, and pass count=.")
     if c.whole and c.values.max() > 1 and hints.names_a_count(c.heading):
         return _count(c, roles, rows, stated or implied)
+    units = rows.units.sum() + rows.removed.sum()
+    if c.whole and c.says(hints.AT_RISK) and not c.says(hints.TIME) and c.values.max() > units:
+        return c.verdict(
+            False,
+            f"The column {c.name!r} shows {c.values.max():.0f} units on test, but the rows hold "
+            f"only {units:.0f}. If the others did not fail, give them rows of their own, with a "
+            "count and a status.",
+        )
     for note in (_status(c, rows, stated, implied), _cause(c, rows, stated or implied)):
         if note is not None:
             return note
@@ -126,7 +137,8 @@ def _count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> st
         return ""
     innocent = hints.is_numbering(c.values) or hints.is_group_size(c.values)
     typical = not innocent and hints.is_typical_count(c.values, failed[c.known])
-    unlikely = innocent or hints.names_another_thing(c.heading) or hints.is_setting(c.values)
+    other = hints.names_another_thing(c.heading) and not hints.counts_something(c.heading)
+    unlikely = innocent or other or hints.is_setting(c.values)
     if unlikely and not (firm or typical):
         return ""
     loose = hints.may_name_a_count(c.heading) and (typical or "upper" in roles)
@@ -174,11 +186,14 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
         # An empty cell means the opposite of what the others mark.
         meaning = flags | WORDS | SIDES
         failed = read_as(meaning | {"": not any(meaning[word] for word in filled)})
-        if np.all(failed == rows.failed) and not any(
-            SIDES.get(word) in (State.LEFT, State.INTERVAL) and low == high
-            for word, low, high in zip(c.words, rows.lower, rows.upper, strict=True)
-        ):
-            return ""
+        if np.all(failed == rows.failed):
+            sided = np.array([SIDES.get(x) in (State.LEFT, State.INTERVAL) for x in c.words])
+            inexact = rows.units[sided & (rows.lower == rows.upper)].sum()
+            doubt = (
+                f"{lead} If it is, pass failed={c.name!r}: {many(inexact, 'failure')} would be "
+                "left- or interval-censored, and not exact as read."
+            )
+            return c.verdict(headed and not stated, doubt) if inexact else ""
         plain = c.distinct <= WORDS.keys() and len(filled) > 1
         if not (headed or plain) and (stated or hints.names_another_thing(c.heading)):
             return ""
@@ -187,7 +202,7 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
             f"{lead} If {c.name!r} is the status, pass failed={c.name!r}: {change(failed)}. {now}",
         )
     alive = {
-        word for word in filled if _SAYS_SURVIVED.search(word) or WORDS.get(word) == State.SURVIVED
+        word for word in filled if SAYS_SURVIVED.search(word) or WORDS.get(word) == State.SURVIVED
     }
     alive -= set() if headed else {"ok", "pass"}  # too often a remark
     alive -= set() if "f" in filled else {"s", "c"}  # or a label

@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     hidden: Set[int] = frozenset()
     continued: Set[int] = frozenset()  # rows with nothing but cells merged from above
     beside: Set[Place] = frozenset()  # cells merged from the left
+    below: Set[Place] = frozenset()  # cells merged from above, but for 0 and 1
     zeros: Set[Place] = frozenset()  # formulas whose 0 may be a placeholder
 
 
@@ -129,16 +130,18 @@ def _mark_uncalculated(grid: Grid, formulas: list[tuple[Range, bool]], stale: bo
     return {place for place in zeros if place[1] in calculated}
 
 
-def _spread(grid: Grid, merged: list[Range]) -> tuple[set[int], set[Place]]:
+def _spread(grid: Grid, merged: list[Range]) -> tuple[set[int], set[Place], set[Place]]:
     """A merged cell's value holds for its whole range."""
-    own, beside = set(grid), set()
+    own, beside, below = set(grid), set(), set()
     for span in merged:
         left, value = span[0] - 1, _get(grid, (span[1], span[0] - 1))
         for place in _places(span):
             _put(grid, place, value)
             if place[1] > left:
                 beside.add(place)
-    return set(grid) - own, beside
+            if place[0] > span[1] and value not in (0, 1):
+                below.add(place)
+    return set(grid) - own, beside, below
 
 
 def _places(span: Range) -> Iterator[Place]:

@@ -34,10 +34,12 @@ class Calibrated(NamedTuple):
 
 def rounds_for(structure: Structure, estimand: Estimand) -> int:
     """How often to resample anew at each end, because the root's distribution moves with it."""
-    moves = estimand.link in ("unknown", "logit") or (
-        estimand.is_of_parameters and structure.limited
-    )
-    return 3 if estimand.inverse else 2 if moves else 0
+    if estimand.inverse:
+        return 3
+    if estimand.link in ("unknown", "logit") or (estimand.is_of_parameters and structure.limited):
+        return 2
+    # An estimate at or near a limit can err in one direction only, unlike the fit at an end.
+    return 1 if structure.limited else 0
 
 
 @np.errstate(all="ignore")

@@ -15,6 +15,8 @@ from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import each, xp
 from nhjax.numerics.linalg import invert, restrict
 
+_VANISHING_SHAPE = -9.0  # its log
+
 
 class Summit(NamedTuple):
     """A maximum, or the best point in a limit. Each may have its own stretch of an interval."""
@@ -86,6 +88,12 @@ def _add_cause(terrain: Terrain, index: int) -> None:
         terrain.limits.append(
             Summit(found.point, solution.loglik + found.value, moved(beside, found.point))
         )
+    if cause.baseline.has_threshold:
+        # As the shape alone shrinks the threshold goes to 0, and the second parameter drops out.
+        start = moved(_VANISHING_SHAPE * (np.arange(len(cause.baseline.parameters)) == 0))
+        shapes = np.isin(np.arange(len(start)), [block.start, block.start + 1])
+        found = minimise(Problem(likelihood.derivatives, box.hold(shapes, start)), start)
+        terrain.maxima.append(Summit(found.point, solution.loglik + found.value, found.point))
     if cause.baseline.has_threshold and likelihood.prepared.node_weights is None:
         shut = (box.upper[block][1] < THRESHOLD_FACE) | (box.lower[block][0] > -np.inf)
         stages = approach_threshold(own, box.part(block), solution.point[block], shut)
