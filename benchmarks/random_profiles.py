@@ -135,7 +135,10 @@ def verdicts(case: Case) -> Iterator[str]:
         def beyond(value: float, factor: float, sign: int = sign) -> float:
             return value ** (factor**-sign) if is_chance else value * factor**sign
 
-        if end in (0, np.inf) or (is_chance and not 1e-12 < end < 1 - 1e-12):
+        if end == found.value == np.inf:  # as a lower end, it says that no finite value fits
+            far = 1e6 * case.fit.data.time.max()
+            verdict, gap = "open", min(deviance(case, far) - CUT_OFF, 0.0) * (side == "lower")
+        elif end in (0, np.inf) or (is_chance and not 1e-12 < end < 1 - 1e-12):
             typical = found.value if 0 < found.value < np.inf else 1.0
             verdict, gap = (
                 "open",

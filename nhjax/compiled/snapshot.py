@@ -5,10 +5,12 @@ old one may read a variable that has changed. So it is traced afresh, and the tr
 """
 
 import hashlib
+import os
 import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -22,6 +24,9 @@ from nhjax.compiled.kernel import standard_settings
 from nhjax.numerics.drivers import kernel_mode
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
+_LOOPS = ("cond", "while", "scan")
+_LIBRARIES = tuple(f"{Path(x).parent}{os.sep}" for x in (jax.__file__, Path(__file__).parent))
+_afresh = jax.make_user_context()
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,7 @@ class Snapshot:
 
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
         with standard_settings(), kernel_mode(False):
-            # JAX remembers traces by function, so give it a new one.
-            closed, results = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*examples)
+            closed, results = _trace(function, examples)
             operands = [x for equation in closed.jaxpr.eqns for x in equation.invars]
             free = filter(_is_free, [*operands, *closed.jaxpr.outvars])
             self.constants = [*closed.consts, *(np.asarray(x.val, x.aval.dtype) for x in free)]
@@ -115,6 +119,32 @@ def take(what: str, function: Callable[..., Any], *examples: Any) -> Snapshot:
 
 def as_scalar(function: Callable[..., Any], *args: Array) -> Array:
     return jnp.asarray(function(*args), float).reshape(())
+
+
+def _trace(function: Callable[..., Any], examples: Any) -> tuple[Any, Any]:
+    """JAX remembers traces by function, so give it a new one. It remembers the functions that a
+    loop, a branch or a `jit` calls too: for those, all its memory must be set aside."""
+
+    def trace() -> tuple[Any, Any]:
+        return jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*examples)
+
+    found = trace()
+    if not _calls_back(found[0].jaxpr):
+        return found
+    with _afresh(uuid.uuid4()):
+        return trace()
+
+
+def _calls_back(jaxpr: Any) -> bool:
+    """Whether any part is the trace of a function of the user's."""
+    for equation in jaxpr.eqns:
+        for value in jax.tree.leaves(equation.params):
+            if hasattr(value, "eqns"):
+                inner: Any = getattr(value, "jaxpr", value)
+                is_ours = (inner.debug_info.func_filename or "").startswith(_LIBRARIES)
+                if equation.primitive.name in _LOOPS or not is_ours or _calls_back(inner):
+                    return True
+    return False
 
 
 def _is_literal(x: Any) -> bool:

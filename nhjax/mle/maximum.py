@@ -63,6 +63,10 @@ class Maximum:
             return math.inf
         return 2 * self.n_parameters * math.log(math.log(self.data.units)) - 2 * self.loglik
 
+    @property
+    def is_on_a_bound(self) -> bool:
+        return bool(np.any(~self.solution.free & np.less(*self.log_bounds)))
+
     @functools.cached_property
     def logs(self) -> Array:
         """The parameters' logs, which are infinite for those that run away."""

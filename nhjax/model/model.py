@@ -1,14 +1,16 @@
 """Model and CompetingRisks: the public face of the likelihood and the life distribution."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError
+from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Number, is_traced, plain, require_x64
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.columns import cause_label
@@ -98,7 +100,15 @@ class LifeModel:
                 kind = type(relation).__name__
                 raise DataError(f"With no data, {kind} needs its levels: {kind}(levels=[...]).")
         logs, path = parameter_logs(structure, params), path_at(structure, stress)
-        return plain(_evaluate_curve(_Curve(name), structure, logs, path, at))
+        values = _evaluate_curve(_Curve(name), structure, logs, path, at)
+        if not is_traced(values) and np.isnan(values).any():
+            warnings.warn(
+                f"The {name} is NaN where the family's formula loses its digits. Write its "
+                "cumulative_hazard in a form that holds in the tails, as from a log survival.",
+                NhjaxWarning,
+                stacklevel=3,
+            )
+        return plain(values)
 
     def structure_at(self, names: Sequence[str], levels: Levels) -> Structure:
         return make_structure(self.stated, tuple(names), levels)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.numerics.linalg import times
 
@@ -27,7 +28,13 @@ def derivatives(
         return slope, (value, slope)
 
     safe = point if least is None else jnp.maximum(point, least)
-    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(safe)
+    try:
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(safe)
+    except NotImplementedError as error:
+        raise DataError(
+            "A family, relation, prior or quantity uses an operation that JAX cannot "
+            f"differentiate twice ({error}). Write it with other functions."
+        ) from error
     if least is None:
         return Derivatives(value, slope, hessian)
     change = times(hessian, point - safe)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from nhjax.mle.intervals import estimate as intervals
 from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
 from nhjax.mle.intervals.profile import profile_end
 from nhjax.mle.intervals.terrain import survey
-from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald
+from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald, within_bounds
 from nhjax.mle.solver.constraints import Bounds, Fixed, Ranges, constrain
 from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.status import has_estimate
@@ -64,13 +65,17 @@ class MLE(StudyEstimator):
                 "the plan has one stress level, so no replicate can estimate the relation. Add a "
                 "level, or hold the relation's parameter with fixed=."
             )
+        structure, bounds = constrain(structure, self.fixed, self.bounds)
+        estimands = merged(setting.estimands())
         task = _Maximum(
-            *constrain(structure, self.fixed, self.bounds),
-            merged(setting.estimands()),
+            structure,
+            bounds,
+            estimands,
             self._chances,
             intervals.normal_scores(self._chances),
             self._methods,
             self.resamples or 0,
+            tuple(rounds_for(structure, bounds, x) for x in estimands),
             setting.on_cpu,
         )
         return task, []
@@ -86,6 +91,7 @@ class _Maximum(Task):
     scores: Array
     methods: tuple[str, ...] = static()
     resamples: int = static()
+    rounds: tuple[int, ...] = static()  # of calibration, for each estimand
     on_cpu: bool = static()
 
     @property
@@ -122,8 +128,8 @@ class _Maximum(Task):
         def profile(estimand: Estimand) -> Array:
             return each(lambda score: profile_end(terrain, estimand, score).scaled, self.scores)
 
-        def calibrated(estimand: Estimand) -> Array:
-            settings = resampling, self.chances, self.scores, rounds_for(structure, estimand)
+        def calibrated(rounds: int, estimand: Estimand) -> Array:
+            settings = resampling, self.chances, self.scores, rounds
             return calibrated_ends(terrain, estimand, *settings).end.scaled
 
         def ends(method: str, index: int, point: Delta) -> Array:
@@ -137,9 +143,8 @@ class _Maximum(Task):
             elif method == "bootstrap-t":
                 scaled = bootstrap.studentised(status, resampled[index], point, self.chances)
             else:
-                scaled = estimand.each(
-                    profile if method == "profile" else calibrated, in_turn=True
-                ).T
+                one = profile if method == "profile" else partial(calibrated, self.rounds[index])
+                scaled = estimand.each(one, in_turn=True).T
             return estimand.unscale(scaled)
 
         def if_found(values: list[Array]) -> Array:
@@ -147,5 +152,13 @@ class _Maximum(Task):
 
         points = [deltas(structure, solution, estimand) for estimand in self.estimands]
         value = if_found([point.value for point in points])
-        intervals = [if_found([ends(m, *pair) for pair in enumerate(points)]) for m in self.methods]
+        intervals = [
+            if_found(
+                [
+                    within_bounds(self.estimands[i], self.bounds, ends(method, i, point))
+                    for i, point in enumerate(points)
+                ]
+            )
+            for method in self.methods
+        ]
         return jnp.stack([results(value, interval, solution.status) for interval in intervals])

@@ -108,3 +108,26 @@ def test_a_thousand_lambdas_leave_nothing_behind(monkeypatch):
         )
     gc.collect()
     assert len(kernel._programs) == 8 and len(alive) <= 20
+
+
+@pytest.mark.parametrize("form", ["piecewise", "cond", "jit", "loop"])
+def test_a_variable_that_is_read_inside_jaxs_control_flow(form):
+    power = [2.0]
+
+    def raised(e):
+        return e ** power[0]
+
+    def step(_, e):
+        return raised(e)
+
+    jitted = jax.jit(raised)
+    forms = {
+        "piecewise": lambda e: jnp.piecewise(e, [e > 1], [raised, raised]),
+        "cond": lambda e: jax.lax.cond(e > 1, raised, raised, e),
+        "jit": jitted,
+        "loop": lambda e: jax.lax.fori_loop(0, 1, step, e),
+    }
+    fit = nh.fit(EXPONENTIAL, DATA)
+    for power[0] in (2.0, 3.0):
+        found = fit.estimate(lambda p: forms[form](p["rate"]), "wald")
+        assert found.value == pytest.approx(RATE ** power[0])

@@ -1,5 +1,6 @@
 """What a user's family can declare."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -85,3 +86,23 @@ def test_the_mean_where_the_tail_must_be_extrapolated():
     for shape in (0.9, 1.1, 2):
         wanted = stats.fisk(shape).mean() if shape > 1 else np.inf
         assert nh.Model(Fisk()).mean({"shape": shape, "rate": 1}) == pytest.approx(wanted, rel=1e-5)
+
+
+def test_a_formula_that_jax_cannot_differentiate_twice_is_refused():
+    class Gamma(nh.Family):
+        parameters = ("shape",)
+
+        def cumulative_hazard(self, e, shape):
+            return -jnp.log(jax.scipy.special.gammaincc(shape, e))
+
+    with pytest.raises(nh.DataError, match="differentiate twice"):
+        nh.fit(nh.Model(Gamma()), nh.Data([1, 2, 4]))
+
+
+def test_a_mean_that_is_in_doubt_warns():
+    class Typed(nh.Family):
+        def cumulative_hazard(self, e):
+            return -jnp.log(1 - jax.scipy.stats.norm.cdf(jnp.log(e) / 4))
+
+    with pytest.warns(nh.NhjaxWarning, match="mean is NaN"):
+        assert np.isnan(nh.Model(Typed()).mean({"rate": 1}))

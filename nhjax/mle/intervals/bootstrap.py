@@ -90,7 +90,9 @@ def studentised(status: Array, resampled: Delta, estimate: Delta, chances: Array
     return estimate.scaled - order_statistics(t, status, 1 - chances) * estimate.scaled_se
 
 
-def order_statistics(values: Array, status: Array, chances: Array) -> Array:
+def order_statistics(
+    values: Array, status: Array, chances: Array, most_lost: float = MOST_LOST
+) -> Array:
     """No interpolation, so that an infinite value stays meaningful."""
     xp = array_module(values, status)
     kept = has_estimate(status)[:, None] & ~xp.isnan(values)
@@ -99,4 +101,4 @@ def order_statistics(values: Array, status: Array, chances: Array) -> Array:
     rank = xp.where(chances[:, None] < 0.5, xp.floor(rank + 1e-9), xp.ceil(rank - 1e-9))
     index = xp.clip(rank - 1, 0, xp.maximum(size - 1, 0)).astype(int)
     ends = xp.take_along_axis(ordered, index, axis=0)
-    return xp.where(size >= (1 - MOST_LOST) * len(status), ends, xp.nan)
+    return xp.where(size >= (1 - most_lost) * len(status), ends, xp.nan)

@@ -17,7 +17,7 @@ from nhjax.mle.intervals.climb import widest, width_of
 from nhjax.mle.intervals.height import Height, pull_toward
 from nhjax.mle.intervals.profile import End, profile_end
 from nhjax.mle.intervals.terrain import Terrain
-from nhjax.mle.solver.constraints import make_box
+from nhjax.mle.solver.constraints import Bounds, make_box
 from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import Status
 from nhjax.model.coordinates import Likelihood, coefs_at
@@ -26,20 +26,29 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import each, scan, xp
 
+_HELD_VARIANCE = 0.05
+
 
 class Calibrated(NamedTuple):
     end: End
     status: Array  # of each resample in the last round
 
 
-def rounds_for(structure: Structure, estimand: Estimand) -> int:
-    """How often to resample anew at each end, because the root's distribution moves with it."""
-    if estimand.inverse:
-        return 3
+def rounds_for(structure: Structure, bounds: Bounds, estimand: Estimand) -> int:
+    """How often to resample anew at each end, because the root's distribution moves with it.
+
+    An estimate on or near a bound or a limit can err in one direction only, unlike an end.
+    """
+    bounded = np.any((bounds.lower < bounds.upper) & np.isfinite(np.array(bounds)))
     if estimand.link in ("unknown", "logit") or (estimand.is_of_parameters and structure.limited):
         return 2
-    # An estimate at or near a limit can err in one direction only, unlike the fit at an end.
-    return 1 if structure.limited else 0
+    return 2 if bounded else 1 if structure.limited else 0
+
+
+def most_lost(rounds: int) -> float:
+    """An end may imply far fewer failures than the test had. Like the test itself, the resamples
+    that count there are those that have an estimate."""
+    return 0.5 if rounds else bootstrap.MOST_LOST
 
 
 @np.errstate(all="ignore")
@@ -54,15 +63,15 @@ def calibrated_ends(
     """The ends with these `chances` below them, for which the normal `scores` are a first guess."""
 
     def calibrate(point: Array, chances: Array) -> tuple[Array, Array]:
-        status, roots = _roots(
-            terrain._replace(maxima=[], limits=[], thresholds=[], probes=[]),
-            estimand,
-            point,
-            resampling,
+        bare = terrain._replace(maxima=[], limits=[], thresholds=[], probes=[])
+        truth = point if rounds else terrain.solution.point
+        status, roots = _roots(bare, estimand, point, truth, resampling)
+        cut_offs = bootstrap.order_statistics(
+            roots[:, None], status, 1 - chances, most_lost(rounds)
         )
-        return -bootstrap.order_statistics(roots[:, None], status, 1 - chances)[:, 0], status
+        return -cut_offs[:, 0], status
 
-    if not rounds:
+    if not rounds and not estimand.inverse:
         scores, status = calibrate(terrain.solution.point, chances)
         return Calibrated(
             each(lambda score: profile_end(terrain, estimand, score), scores),
@@ -76,7 +85,7 @@ def calibrated_ends(
             is_open = xp.isinf(end.scaled)
             return xp.where(is_open, score, new + 0 * end.scaled), xp.where(is_open, 0, status)
 
-        score, statuses = scan(again, pair[1], np.arange(rounds))
+        score, statuses = scan(again, pair[1], np.arange(3 if estimand.inverse else rounds))
         return Calibrated(profile_end(terrain, estimand, score), statuses.max(axis=0))
 
     return each(one_end, (chances, scores))
@@ -84,25 +93,22 @@ def calibrated_ends(
 
 @Kernel
 def _roots(
-    terrain: Terrain, estimand: Estimand, point: Array, resampling: bootstrap.Resampling
+    terrain: Terrain, estimand: Estimand, end: Array, point: Array, resampling: bootstrap.Resampling
 ) -> tuple[Array, Array]:
     """Each resample's status and signed root, for tests repeated at `point`."""
     structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
     if estimand.inverse:  # a reliability is no pivot, but the quantile that meets it is
         chance, time = estimand.inverse
-        p = -jnp.expm1(
-            -jnp.exp(
-                -chance(
-                    structure, coefs_at(structure, scalings, point), estimand.at, estimand.paths
-                )
-            )
-        )
-        estimand, point = replace(estimand, read=time, link="log", at=p), terrain.solution.point
+        scaled = chance(structure, coefs_at(structure, scalings, end), estimand.at, estimand.paths)
+        estimand = replace(estimand, read=time, link="log", at=-jnp.expm1(-jnp.exp(-scaled)))
     height = Height(structure, scalings, estimand)
     there = height.at(point)
-    width = width_of(terrain, there.gradient)
+    # The terrain's own metric is far too wide where a bound or a limit holds the estimate.
+    metric = terrain.solution.covariance + jnp.diag(_HELD_VARIANCE * ~terrain.solution.free)
+    terrain = terrain._replace(metric=metric)
     if estimand.link == "unknown":
-        height = height._replace(unit=jnp.maximum(jnp.abs(there.value), width))
+        unit = jnp.maximum(jnp.abs(there.value), width_of(terrain, there.gradient))
+        height = height._replace(unit=unit)
         there = height.at(point)
     width = jnp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
 

@@ -87,7 +87,10 @@ def step(climb: Climb, state: State) -> State:
     )
     height, reached = found.height, terrain.root(found.minus_loglik)
     inside = reached <= wanted
-    slope = xp.where(found.settled & (found.pull > 0) & (reached > 0), found.pull / reached, np.nan)
+    # Where the height has not moved, a bound resists the pull, and not the likelihood.
+    moved = ~(xp.abs(height - state.low) <= 1e-12 * climb.width) | (wanted - reached < 1e-5)
+    sloped = found.settled & moved & (found.pull > 0) & (reached > 0)
+    slope = xp.where(sloped, found.pull / reached, np.nan)
     newton = height + (wanted - reached) / slope
 
     rose = inside & (height > state.low)

@@ -9,10 +9,10 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array, plain
 from nhjax.mle import notes
 from nhjax.mle.intervals import bootstrap
-from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
+from nhjax.mle.intervals.calibrated import calibrated_ends, most_lost, rounds_for
 from nhjax.mle.intervals.height import Height
 from nhjax.mle.intervals.profile import End, profile_end
-from nhjax.mle.intervals.wald import Delta, delta_method, deltas, log_wald, wald
+from nhjax.mle.intervals.wald import Delta, delta_method, deltas, log_wald, wald, within_bounds
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.status import Status
 from nhjax.model.estimands.estimand import Estimand
@@ -87,14 +87,16 @@ def estimate(
         found = estimand.unscale(scaled.T)
         remarks += [*notes.few_failures(fit), *notes.degenerate_ends(fit.structure, points)]
     elif method == "calibrated":
-        rounds = rounds_for(fit.structure, estimand) or 2 * int(np.isinf(point.scaled).any())
+        rounds = rounds_for(fit.structure, fit.log_bounds, estimand)
+        rounds = rounds or 2 * int(np.isinf(point.scaled).any() and not estimand.inverse)
         (scaled, points), status = estimand.each(
             lambda one: calibrated_ends(fit.terrain, one, resampling, chances, scores, rounds),
             in_turn=True,
         )
         found = estimand.unscale(scaled.T)
         worst = max(status.reshape(-1, resamples), key=lambda x: np.sum(x > Status.BOUNDARY))
-        remarks += [account_for(worst, description), *notes.degenerate_ends(fit.structure, points)]
+        remarks += [account_for(worst, description, most_lost(rounds))]
+        remarks += notes.degenerate_ends(fit.structure, points)
     else:
         status, (resampled,) = bootstrap.resample(
             fit.structure, fit.solution, resampling, (estimand,)
@@ -106,9 +108,12 @@ def estimate(
             found = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
     if fit.solution.at_limit.any() and method not in ("profile", "calibrated"):
         remarks.append('This interval takes the limit model as true; method="profile" does not.')
+    elif method not in ("profile", "calibrated") and fit.is_on_a_bound:
+        remarks.append('This interval takes the bound as true; method="profile" does not.')
     ends = estimand.unscale(np.outer([-np.inf, np.inf], np.ones(len(estimand.at))))
     ends[wanted] = found
-    if isinstance(quantity, str) and method != "wald":  # exp(log(bound)) need not be the bound
+    ends = within_bounds(estimand, fit.log_bounds, ends)
+    if isinstance(quantity, str):  # exp(log(bound)) need not be the bound
         for bound in fit.bounds.get(quantity, ()):
             ends = (
                 ends if bound is None else np.where(np.isclose(ends, bound, 1e-12, 0), bound, ends)
@@ -160,10 +165,10 @@ def _check_point(name: str, method: str, estimand: Estimand, point: Delta) -> No
         )
 
 
-def account_for(status: Array, description: str) -> str:
+def account_for(status: Array, description: str, most: float = bootstrap.MOST_LOST) -> str:
     """What became of a bootstrap's resamples."""
     size, lost = len(status), int(np.sum(status > Status.BOUNDARY))
-    if lost > bootstrap.MOST_LOST * size:
+    if lost > most * size:
         raise FitError(
             f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. "
             'The test has too few failures to be resampled. Use method="profile" for intervals.'

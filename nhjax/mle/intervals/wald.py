@@ -8,10 +8,12 @@ import numpy as np
 
 from nhjax._jax import Array, array_module
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.mle.solver.constraints import Bounds
 from nhjax.mle.solver.maximise import Solution
 from nhjax.model.coordinates import coefs_at
 from nhjax.model.estimands import links
 from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.readers import Parameter
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import times
@@ -69,3 +71,13 @@ def log_wald(estimand: Estimand, estimate: Delta, scores: Array) -> Array:
     if estimand.link == "unknown":
         return estimate.value * array_module(estimate).exp(scores * estimate.se / estimate.value)
     return estimand.unscale(estimate.scaled + scores * estimate.scaled_se)
+
+
+def within_bounds(estimand: Estimand, bounds: Bounds, ends: Array) -> Array:
+    """A parameter's ends, cut to the range that the user gave it."""
+    if not isinstance(estimand.read, Parameter):
+        return ends
+    low, high = (xp.asarray(side)[estimand.at] for side in bounds)
+    return xp.clip(
+        ends, xp.where(low > -np.inf, estimand.unscale(low), low), estimand.unscale(high)
+    )
