@@ -25,7 +25,7 @@ def mean_end(
 ) -> tuple[Array, Array]:
     """The expected time of a run's last failure, and how far off the line may have put it."""
     final = replace(path, start=path.start[:1], level=path.level[:, -1:])
-    last, slopes = far_tail(structure, coefs, final)
+    last, slopes, _ = far_tail(structure, coefs, final)
     decay = risk.fewest(start)
     further = jnp.maximum(start.z + FARTHEST / decay - edges[-1], 0.0)
     z, weights = nodes(jnp.append(edges, edges[-1] + further * _PANELS))

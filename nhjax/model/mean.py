@@ -20,8 +20,9 @@ _PROBES = np.geomspace(0.5, FARTHEST, 33)
 _LEAST = 1e-11  # earlier failures add nothing to the mean, and a formula can round away there too
 
 
-def far_tail(structure: Structure, coefs: Coefs, path: Path) -> tuple[Array, Array]:
-    """The last z at which the model inverts, and the last two slopes of log time up to there.
+def far_tail(structure: Structure, coefs: Coefs, path: Path) -> tuple[Array, Array, Array]:
+    """The last z at which the model inverts; the last two slopes of log time up to there; and the
+    z from which that is a straight line.
 
     The slopes are infinite if some units never fail.
     """
@@ -29,10 +30,12 @@ def far_tail(structure: Structure, coefs: Coefs, path: Path) -> tuple[Array, Arr
     log_time = life.log_time_at(structure, coefs, path, _PROBES)
     error = life.total_hazard(structure, coefs, path, jnp.exp(log_time)) - _PROBES
     trusted = jnp.sum(jnp.cumprod((jnp.abs(error) < 1e-7) & (log_time < 250)))
-    slopes = (jnp.diff(log_time) / np.diff(_PROBES))[trusted - np.array([2, 3])]
-    slopes = jnp.where(trusted < 3, jnp.nan, slopes)
+    every, order = jnp.diff(log_time) / np.diff(_PROBES), np.arange(len(_PROBES) - 1)
+    slopes = jnp.where(trusted < 3, jnp.nan, every[trusted - np.array([2, 3])])
     never = jnp.append(log_time, 0.0)[trusted] > 500
-    return jnp.append(_PROBES[0], _PROBES)[trusted], jnp.where(never, jnp.inf, slopes)
+    bends = (order < trusted - 1) & ~(jnp.abs(every - slopes[0]) < 1e-10)
+    ends, straight = jnp.append(_PROBES[0], _PROBES), jnp.max(bends * order) + 4
+    return ends[trusted], jnp.where(never, jnp.inf, slopes), ends[jnp.minimum(trusted, straight)]
 
 
 def diverges(slopes: Array, decay: Number) -> Array:
@@ -46,8 +49,8 @@ def log_mean(structure: Structure, coefs: Coefs, path: Path) -> Array:
         closed = structure.causes[0].baseline.log_mean(coefs[0].shape)
         if closed is not None:
             return life.log_time_alone(structure.causes[0], coefs[0], path, closed)[0]
-    last, slopes = far_tail(structure, coefs, path)
-    last = jnp.minimum(last, _PROBES[-5])  # second derivatives of exp(z) must not overflow
+    _, slopes, last = far_tail(structure, coefs, path)
+    last = jnp.minimum(last, _PROBES[-5])  # no further than needed, or second derivatives overflow
     z, log_weights = life.hazard_nodes(structure, coefs, path, far=True)
     near = len(z) - life.FAR_NODES
     known = jnp.append(

@@ -1,5 +1,6 @@
 """Profile and calibrated intervals where they are hard to get right."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -75,6 +76,22 @@ def test_the_mean_of_a_users_family():
     for end in ends(fit.estimate(nh.MeanLife())):
         best = optimize.minimize_scalar(minus_loglik, bounds=(0.3, 9), args=(end,)).fun
         assert 2 * (fit.loglik + best) == pytest.approx(3.841459, abs=1e-4)
+
+
+def test_the_mean_of_a_heavy_tail_typed_as_in_a_textbook():
+    class Burr(nh.Family):
+        parameters = ("c", "k")
+
+        def cumulative_hazard(self, e, c, k):
+            return -jnp.log((1 + e**c) ** -k)
+
+    def closed_form(p):
+        log_beta = jax.scipy.special.betaln(p["k"] - 1 / p["c"], 1 + 1 / p["c"])
+        return p["k"] * jnp.exp(log_beta) / p["rate"]
+
+    fit = nh.fit(nh.Model(Burr()), mid_quantiles(stats.burr12(6, 0.4), 60))
+    found, wanted = (ends(fit.estimate(x)) for x in (nh.MeanLife(), closed_form))
+    assert found == pytest.approx(wanted, rel=1e-5)
 
 
 @pytest.mark.parametrize("shape", [1.5, 0.8])
