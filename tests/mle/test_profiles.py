@@ -128,6 +128,10 @@ def test_random_ends_match_an_independent_search(family):
         assert set(verdicts(case)) <= {"right", "open", "noted"}, (index, case.label)
 
 
+def test_a_stretch_that_is_higher_than_the_regular_maximum_is_followed():
+    assert list(verdicts(make_case("OGNHE", 157, stressed=False))) == ["right", "right"]
+
+
 def test_few_failures_get_a_note_and_many_do_not():
     for size in (10, 200):
         notes = nh.fit(WEIBULL, mid_quantiles(stats.expon, size)).estimate("shape").notes

@@ -89,8 +89,10 @@ def step(climb: Climb, state: State) -> State:
     inside = reached <= wanted
     # Where the height has not moved, a bound resists the pull, and not the likelihood.
     moved = ~(xp.abs(height - state.low) <= 1e-12 * climb.width) | (wanted - reached < 1e-5)
-    sloped = found.settled & moved & (found.pull > 0) & (reached > 0)
-    slope = xp.where(sloped, found.pull / reached, np.nan)
+    # Toward a degenerate limit the deviance can be negative. It has no root, so follow it itself.
+    deviance = 2 * (terrain.solution.loglik + found.minus_loglik)
+    run = xp.where(reached > 0, reached, (wanted**2 - deviance) / (2 * wanted))
+    slope = xp.where(found.settled & moved & (found.pull > 0), found.pull / run, np.nan)
     newton = height + (wanted - reached) / slope
 
     rose = inside & (height > state.low)
