@@ -49,9 +49,9 @@ def profile_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
         first = height.at(outsets.start[xp.argmin(outsets.skip)])
         unit = xp.fmax(xp.abs(first.value), width_of(terrain, first.gradient))
         height = height._replace(unit=xp.where((unit > 0) & (unit < np.inf), unit, 1.0))
-    limit = _highest_limit(terrain, height, wanted)
+    limit, there = _highest_limit(terrain, height, wanted)
     known = xp.where(limit == np.inf, limit, -np.inf)
-    record = _Record(known, solution.point, known, xp.zeros(()))
+    record = _Record(known, there, known, xp.zeros(()))
     record = scan(functools.partial(_visit, terrain, height, wanted), record, outsets)[0]
     end = xp.where(xp.abs(record.end - limit) < 1e-6, limit, record.end)
     found = (record.end >= record.highest - 1e-4 * record.width) & has_estimate(solution.status)
@@ -85,9 +85,12 @@ def _outsets(terrain: Terrain, height: Height, wanted: Array) -> _Outset:
     return joined._replace(skip=joined.skip | ~has_estimate(terrain.solution.status))
 
 
-def _highest_limit(terrain: Terrain, height: Height, wanted: Array) -> Array:
-    """The highest limit of a function of the parameters, among the limits within the interval."""
-    best = xp.zeros(()) - np.inf
+def _highest_limit(terrain: Terrain, height: Height, wanted: Array) -> tuple[Array, Array]:
+    """The highest limit of a function of the parameters, among the limits within the interval.
+
+    The point is the degenerate limit if only that opens the interval, and else the estimate.
+    """
+    best, point = xp.zeros(()) - np.inf, terrain.solution.point
     if height.estimand.is_of_parameters:
         for summit in terrain.limits:
             best = xp.where(
@@ -95,8 +98,9 @@ def _highest_limit(terrain: Terrain, height: Height, wanted: Array) -> Array:
             )
         for summit in terrain.thresholds:
             rises = height.at(summit.point).value - height.at(summit.beside).value > 1
-            best = xp.where(rises & (summit.shortfall <= wanted**2 / 2), np.inf, best)
-    return best
+            opens = rises & (summit.shortfall <= wanted**2 / 2) & (best < np.inf)
+            best, point = xp.where(opens, np.inf, best), xp.where(opens, summit.point, point)
+    return best, point
 
 
 def _visit(
