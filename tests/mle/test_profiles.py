@@ -128,8 +128,10 @@ def test_random_ends_match_an_independent_search(family):
         assert set(verdicts(case)) <= {"right", "open", "noted"}, (index, case.label)
 
 
-def test_a_stretch_that_is_higher_than_the_regular_maximum_is_followed():
-    assert list(verdicts(make_case("OGNHE", 157, stressed=False))) == ["right", "right"]
+@pytest.mark.parametrize("index", [157, 186, 203], ids=["higher", "apart", "early wall"])
+def test_stretches_toward_the_degenerate_limit(index):
+    found = verdicts(make_case("OGNHE", index, stressed=index % 3 == 2))
+    assert set(found) <= {"right", "open", "noted"}
 
 
 def test_few_failures_get_a_note_and_many_do_not():

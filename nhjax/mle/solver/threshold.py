@@ -10,7 +10,8 @@ from nhjax.model.baseline import THRESHOLD_FACE
 from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import scan, xp
 
-_STAGES = np.linspace(3.0, THRESHOLD_FACE, 5)
+# From a softer wall a search can slide past an early first failure.
+_STAGES = np.linspace(8.0, THRESHOLD_FACE, 3)
 
 
 def approach_threshold(
