@@ -1,6 +1,6 @@
 """How often each end of a 95% interval misses the truth. Each should be 2.5%.
 
-python -m benchmarks.coverage [--replicates 4000] [--resamples 79] [--methods ...] [DESIGN ...]
+python -m benchmarks.coverage [--replicates 4000] [--resamples 39] [--methods ...] [DESIGN ...]
 """
 
 import argparse
@@ -34,7 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--replicates", type=int, default=4000)
-    parser.add_argument("--resamples", type=int, default=79)
+    parser.add_argument("--resamples", type=int, default=39)
     parser.add_argument(
         "--methods", nargs="+", default=["calibrated", "profile", "log-wald", "wald"]
     )
