@@ -88,7 +88,7 @@ def step(climb: Climb, state: State) -> State:
     height, reached = found.height, terrain.root(found.minus_loglik)
     inside = reached <= wanted
     # Where the height has not moved, a bound resists the pull, and not the likelihood.
-    moved = ~(xp.abs(height - state.low) <= 1e-12 * climb.width) | (wanted - reached < 1e-5)
+    moved = ~(xp.abs(height - state.low) <= 1e-10 * state.width) | (wanted - reached < 1e-5)
     # Toward a degenerate limit the deviance can be negative. It has no root, so follow it itself.
     deviance = 2 * (terrain.solution.loglik + found.minus_loglik)
     run = xp.where(reached > 0, reached, (wanted**2 - deviance) / (2 * wanted))
