@@ -87,12 +87,10 @@ def step(climb: Climb, state: State) -> State:
     )
     height, reached = found.height, terrain.root(found.minus_loglik)
     inside = reached <= wanted
-    # Where the height has not moved, a bound resists the pull, and not the likelihood.
-    moved = ~(xp.abs(height - state.low) <= 1e-10 * state.width) | (wanted - reached < 1e-5)
     # Toward a degenerate limit the deviance can be negative. It has no root, so follow it itself.
     deviance = 2 * (terrain.solution.loglik + found.minus_loglik)
     run = xp.where(reached > 0, reached, (wanted**2 - deviance) / (2 * wanted))
-    slope = xp.where(found.settled & moved & (found.pull > 0), found.pull / run, np.nan)
+    slope = xp.where(found.settled & (found.pull > 0), found.pull / run, np.nan)
     newton = height + (wanted - reached) / slope
 
     rose = inside & (height > state.low)
@@ -122,7 +120,9 @@ def step(climb: Climb, state: State) -> State:
     aim = goal + xp.where(xp.isfinite(held), held, 0.0) * width**2 / STIFFNESS
 
     converged = (xp.abs(reached - wanted) < 1e-5) & xp.isfinite(newton)
-    at_top = stalled & found.settled & (high == np.inf) & (state.aim - low > 30 * state.width)
+    # Against a bound the penalty stiffens at each aim, until it frees the point or plainly cannot.
+    strained = (state.aim - low > 30 * state.width) | (state.width < 1e-14 * climb.width)
+    at_top = stalled & found.settled & (high == np.inf) & strained
     closed = (high - low < 1e-9 * width) | (state.aims + 1 >= MOST_AIMS)
     unproven = ~(low > climb.to_beat + 1e-6 * climb.width) & (climb.to_beat > -np.inf)
     hopeless = (newton < climb.to_beat + 1e-5 * climb.width) | (xp.isnan(newton) & ~inside)
