@@ -68,9 +68,9 @@ def reject(bad: Flag, values: Number, argument: str, problem: str) -> None:
     if is_traced(bad, values) or not np.any(bad):
         return
     row = int(np.argmax(bad))
-    message = f"{np.ravel(values)[row]:.15g} {problem}"
+    message = f"{np.ravel(values)[row]:.15g} " + problem
     if np.ndim(values) == 0:
-        raise DataError(f"{argument}: {message}")
+        raise DataError(f"{argument}: " + message)
     raise RowError(argument, row, message)
 
 
@@ -129,7 +129,7 @@ def positive(value: Any, argument: str) -> Array:
     return array
 
 
-def whole(value: Any, argument: str, least: int = 1) -> int:
+def whole(value: Any, argument: str, least: int = 1, most: int | None = None) -> int:
     if is_traced(value):
         raise DataError(
             f"{argument} cannot be traced or optimised here. Only the units of Complete, TypeI, "
@@ -144,6 +144,8 @@ def whole(value: Any, argument: str, least: int = 1) -> int:
     )
     if isinstance(value, bool) or not integral or value < least:
         raise DataError(f"{argument} must be a whole number, {least} or more, not {value!r}.")
+    if most is not None and value > most:
+        raise DataError(f"{argument} = {int(value):,} is above the limit of {most:,}. Lower it.")
     return int(value)
 
 

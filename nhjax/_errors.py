@@ -1,5 +1,7 @@
 """The errors and warnings that nhjax raises."""
 
+from nhjax._wording import Message
+
 
 class DataError(ValueError):
     """The input is invalid. The message names the row or argument, and the remedy."""
@@ -13,7 +15,7 @@ class RowError(DataError):
         self.argument, self.row, self.problem = argument, row, problem
 
     def __str__(self) -> str:
-        return f"{self.argument}, row {self.row} (counting from 0): {self.problem}"
+        return str(message_of(self))
 
 
 class NotABatchError(DataError, KeyError, TypeError):
@@ -40,3 +42,12 @@ class ConvergenceWarning(NhjaxWarning):
 
 class PlanError(DataError, FitError):
     """A plan cannot identify the model, or cannot meet its constraints."""
+
+
+def message_of(error: BaseException) -> Message:
+    """What an error or a warning says, with its parts. `str` gives only Python's wording."""
+    if isinstance(error, RowError):
+        return Message(f"{error.argument}, row {error.row} (counting from 0): ", error.problem)
+    if len(error.args) == 1 and isinstance(error.args[0], Message):
+        return error.args[0]
+    return Message(str(error))
