@@ -1,0 +1,226 @@
+"""The table's rows. A case states one model twice, for nhjax and for the oracle, and a test of it.
+
+Cases that have the same relation and groups share the code that their reports compile.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+
+import nhjax as nh
+from tests.table.oracle import formulas
+from tests.table.oracle.life import Cause, Life
+from tests.table.oracle.samples import Group
+from tests.table.oracle.stresses import Cycle, Steps
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Case:
+    name: str
+    model: Any
+    life: Life
+    values: dict  # the data are typical of these; priors and the oracle's search start from them
+    groups: tuple
+    use: Any  # a constant stress
+    pair: tuple  # the parameters whose joint region is drawn
+    source: tuple | None = None  # a Life and its values, where the data are typical of another
+    at_limit: bool = False
+
+
+class Burr(nh.Family):
+    """As in docs/extending.md. It has no inverse."""
+
+    parameters = ("shape", "tail")
+
+    def cumulative_hazard(self, e, shape, tail):
+        return tail * jnp.log1p(e**shape)
+
+
+class SquareRoot(nh.Relation):
+    """As in docs/extending.md."""
+
+    parameters = ("b",)
+
+    def features(self, s):
+        return (jnp.sqrt(s),)
+
+
+class Gompertz(nh.Family):
+    """For c < 0 the cumulative hazard never passes -1 / c, so some units never fail."""
+
+    parameters = ("c",)
+    real = ("c",)
+
+    def cumulative_hazard(self, e, c):
+        return jnp.expm1(c * e) / c
+
+
+# The rates are about 0.01 at level 1, and 0.02 at level 2.
+SLOPE = {"a": 0.005, "b": 0.7}
+TWO_LEVELS = (Group(stress=1.0, units=70, stop=150), Group(stress=2.0, units=50, stop=90))
+MAKER = nh.Categorical(["A", "B"])
+LOOKS = (30, 60, 100, 150)
+
+
+def plain_case(name, family, formula, shapes, **changes):
+    """The simplest test that has a stress: two constant levels, and a log-linear rate."""
+    case = Case(
+        name=name,
+        model=nh.Model(family, nh.LogLinear()),
+        life=Life(Cause(family=formula, relation=formulas.log_linear)),
+        values=shapes | SLOPE,
+        groups=TWO_LEVELS,
+        use=0.5,
+        pair=(next(iter(shapes)), "b"),
+    )
+    return replace(case, **changes)
+
+
+CASES = (
+    Case(
+        name="weights",
+        model=nh.Model(nh.Exponential(), nh.Eyring(unit="C")),
+        life=Life(Cause(family=formulas.exponential, relation=formulas.eyring)),
+        values={"a": 0.001, "ea": 0.1},
+        groups=(
+            Group(stress=40.0, units=70, stop=150, weights=(0.3, 1.0, 0.6)),
+            Group(stress=120.0, units=50, stop=90, weights=(1.5, 0.4)),
+        ),
+        use=20.0,
+        pair=("a", "ea"),
+    ),
+    plain_case(
+        "cycle",
+        nh.Weibull(),
+        formulas.weibull,
+        {"shape": 1.6},
+        groups=(
+            Group(stress=Cycle((0, 10, 16, 24), (0.6, 0.6, 1.6, 0.6)), units=70, stop=150),
+            Group(stress=Cycle((0, 10, 16, 24), (1.6, 1.6, 2.8, 1.6)), units=50, stop=70),
+        ),
+    ),
+    Case(
+        name="factors",
+        model=nh.Model(
+            nh.Lognormal(), {"volts": nh.InversePower(), "maker": MAKER}, shape={"maker": MAKER}
+        ),
+        life=Life(
+            Cause(
+                family=formulas.lognormal,
+                relation=formulas.volts_and_maker,
+                shape=formulas.sigma_by_maker,
+            )
+        ),
+        values={"sigma": 0.6, "a": 0.002, "b": 1.5, "maker[B]": 0.4, "sigma.maker[B]": 0.5},
+        groups=(
+            Group(stress={"volts": 3.0, "maker": "A"}, units=50, stop=150),
+            Group(stress={"volts": 5.0, "maker": "A"}, units=30, stop=70),
+            Group(stress={"volts": 4.0, "maker": "B"}, units=40, stop=90),
+        ),
+        use={"volts": 2.5, "maker": "B"},
+        pair=("sigma", "b"),
+    ),
+    Case(
+        name="inspections",
+        model=nh.Model(nh.Loglogistic(), nh.Arrhenius(unit="C")),
+        life=Life(Cause(family=formulas.loglogistic, relation=formulas.arrhenius)),
+        values={"shape": 2.2, "a": 0.4, "ea": 0.11},
+        groups=(
+            Group(stress=40.0, units=50, stop=150, inspections=LOOKS),
+            Group(stress=80.0, units=30, stop=150, inspections=LOOKS),
+            Group(stress=120.0, units=40, stop=100, inspections=(20, 45, 70, 100)),
+        ),
+        use=20.0,
+        pair=("shape", "ea"),
+    ),
+    Case(
+        name="steps",
+        model=nh.Model(nh.NH(), nh.AccelerationFactor(levels=[1, 2])),
+        life=Life(Cause(family=formulas.nadarajah_haghighi, relation=formulas.acceleration_factor)),
+        values={"shape": 0.4, "rate": 0.03, "factor": 2.5},
+        groups=(
+            Group(stress=Steps(levels=(1.0, 2.0), at=(80,)), units=70, stop=200),
+            Group(stress=Steps(levels=(1.0, 2.0), at=(15,)), units=50, stop=120),
+        ),
+        use=1.0,
+        pair=("shape", "factor"),
+    ),
+    plain_case(
+        "boundary",
+        nh.NH(),
+        formulas.nadarajah_haghighi,
+        {"shape": 5.0},
+        values={"shape": 5.0, "a": 0.0006, "b": 0.7},
+        groups=(Group(stress=1.0, units=70, stop=110), Group(stress=2.0, units=50, stop=65)),
+        # This hazard rises faster than any NH hazard can.
+        source=(
+            Life(Cause(family=formulas.weibull, relation=formulas.log_linear)),
+            {"shape": 1.7} | SLOPE,
+        ),
+        at_limit=True,
+    ),
+    plain_case(
+        "ognhe",
+        nh.OGNHE(),
+        formulas.ognhe,
+        {"shape": 0.1, "power": 3.0},
+        values={"shape": 0.1, "power": 3.0, "a": 0.011, "b": 0.7},
+    ),
+    plain_case("gamma", nh.Gamma(), formulas.gamma, {"shape": 1.4}),
+    plain_case(
+        "generalized gamma",
+        nh.GeneralizedGamma(),
+        formulas.generalized_gamma,
+        {"sigma": 0.7, "q": 0.6},
+    ),
+    Case(
+        name="limited",
+        model=nh.Model(nh.LimitedFailure(nh.Weibull()), nh.PerLevel(levels=[1, 2])),
+        life=Life(Cause(family=formulas.limited_weibull, relation=formulas.per_level)),
+        values={"shape": 2.0, "fraction": 0.6, "rate_1": 0.007, "rate_2": 0.03},
+        groups=TWO_LEVELS,
+        use=1.0,
+        pair=("shape", "fraction"),
+    ),
+    Case(
+        name="burr",
+        model=nh.Model(Burr(), SquareRoot()),
+        life=Life(Cause(family=formulas.burr, relation=formulas.square_root)),
+        values={"shape": 4.0, "tail": 0.4, "a": 0.004, "b": 1.7},
+        groups=tuple(replace(group, entry=group.stop / 3) for group in TWO_LEVELS),
+        use=0.5,
+        pair=("shape", "b"),
+    ),
+    plain_case(
+        "bounded",
+        Gompertz(),
+        formulas.gompertz,
+        {"c": -1.0},
+        values={"c": -1.0, "a": 0.003, "b": 1.4},
+    ),
+    Case(
+        name="causes",
+        model=nh.CompetingRisks(
+            {
+                "wear": nh.Model(nh.Weibull(), nh.LogLinear()),
+                "shock": nh.Model(nh.Exponential(), nh.LogLinear()),
+            },
+            masked={"unknown": ("wear", "shock")},
+        ),
+        life=Life(
+            Cause(label="wear", family=formulas.weibull, relation=formulas.log_linear),
+            Cause(label="shock", family=formulas.exponential, relation=formulas.log_linear),
+        ),
+        values={
+            "wear.shape": 2.5,
+            "wear.a": 0.003,
+            "wear.b": 0.7,
+            "shock.a": 0.003,
+            "shock.b": 0.5,
+        },
+        groups=tuple(replace(group, masked=0.25) for group in TWO_LEVELS),
+        use=0.5,
+        pair=("wear.shape", "wear.b"),
+    ),
+)

@@ -1,0 +1,71 @@
+"""What nhjax may decline to do. Each entry must be one that a statistician would accept."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import nhjax as nh
+from tests.table.kinds import KINDS
+
+
+class Refusal(NamedTuple):
+    """The cells of these operations, in any case of this kind, must raise this error."""
+
+    kind: str
+    operations: tuple
+    error: type
+    says: str
+    why: str
+
+
+REFUSALS = (
+    Refusal(
+        kind="weights",
+        operations=("bootstrap", "bootstrap-t", "calibrated", "predict", "predict_withdrawn"),
+        error=nh.DataError,
+        says="a weighted row is no number of units",
+        why="These repeat the test, and no test yields a fraction of a unit.",
+    ),
+    Refusal(
+        kind="weights",
+        operations=("future_failures", "posterior future_failures"),
+        error=nh.DataError,
+        says="a weighted row is no number of units",
+        why="The weights leave it open how many units are still at risk.",
+    ),
+    Refusal(
+        kind="a boundary fit",
+        operations=("plan", "plots.criterion"),
+        error=nh.DataError,
+        says="on the boundary, where the information is singular",
+        why="A large-sample variance needs an interior point. The error advises a posterior.",
+    ),
+)
+
+
+def refusal_of(case, operation):
+    """None where the operation must give an answer."""
+    listed = (x for x in REFUSALS if operation in x.operations and KINDS[x.kind](case))
+    return next(listed, None)
+
+
+class Undone(NamedTuple):
+    """A reason for which the report of a case may leave out a check. Its words say why."""
+
+    applies: Callable
+    says: str
+
+
+UNDONE = (
+    Undone(
+        applies=lambda case: len(case.groups) == 2,
+        says="the relation can pass through them all whether or not it is right",
+    ),
+    Undone(applies=KINDS["competing causes"], says="It is for one cause of failure"),
+    Undone(applies=KINDS["factors with a varying shape"], says="one shape at all stresses"),
+    Undone(applies=KINDS["steps"], says="It needs constant stresses"),
+    Undone(applies=KINDS["a cycle"], says="It needs constant stresses"),
+    Undone(applies=KINDS["a boundary fit"], says="no finite shape to compare"),
+    Undone(applies=KINDS["inspections"], says="It needs exact failure times"),
+    Undone(applies=KINDS["weights"], says="which weighted rows do not allow"),
+    Undone(applies=KINDS["weights"], says="a weighted row is no number of units"),
+)

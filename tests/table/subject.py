@@ -1,0 +1,159 @@
+"""Subject: a case put into nhjax's terms, with all that its cells share. Each part is made once."""
+
+import functools
+import warnings
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+import nhjax as nh
+from tests.cases import quiet_fit
+from tests.table import kinds
+from tests.table.oracle import mixtures
+from tests.table.oracle.analysis import SHARE, Analysis
+from tests.table.oracle.information import Precision
+from tests.table.oracle.life import Coordinates, is_real
+from tests.table.oracle.samples import typical_sample
+from tests.table.oracle.stresses import Cycle, Steps
+
+# Simulation places a 10% tail far better than a 2.5% one, so this level gives sharper checks.
+LEVEL = 0.8
+TAILS = (0.1, 0.9)
+RESAMPLES = 1000  # as in a report, which then shares their compiled code
+REPLICATES = 400
+PRIOR_SD = 0.4
+SHARES = (0.1, 0.9)  # of a plan's units, the range that its first group may have
+MASK = "unknown"
+
+
+def stress_of(stress):
+    if isinstance(stress, Steps):
+        return nh.Step(list(stress.levels), at=list(stress.at))
+    if isinstance(stress, Cycle):
+        return nh.Profile(list(stress.times), list(stress.levels), repeat=True)
+    return stress
+
+
+def data_of(sample, life):
+    group = sample.group
+    columns = {"count": sample.count, "stress": stress_of(group.stress)}
+    if group.entry:
+        columns["entry"] = sample.entry
+    if group.weights != (1,):
+        columns["weight"] = sample.weight
+    if len(life.causes) > 1:
+        labels = [*(cause.label for cause in life.causes), MASK, None]
+        columns["cause"] = [labels[index] for index in sample.label]
+    return nh.Data.intervals(sample.lower, sample.upper, **columns)
+
+
+def plan_of(group, units):
+    scheme = nh.TypeI(units, group.stop)
+    if group.inspections:
+        scheme = nh.Inspections(units, list(group.inspections))
+    masked = {MASK: group.masked} if group.masked else None
+    return nh.Plan(scheme, stress_of(group.stress), masked=masked)
+
+
+@contextmanager
+def allowing(message):
+    """Any other warning is an error under test."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*({message})", nh.NhjaxWarning)
+        yield
+
+
+class Subject:
+    def __init__(self, case):
+        self.case = case
+        self.model = case.model
+        self.life = case.life
+        self.quantity = nh.Quantile(SHARE, stress=case.use)
+        source, values = case.source or (case.life, case.values)
+        self.samples = [typical_sample(source, values, group) for group in case.groups]
+        self.data = nh.Data.concat([data_of(sample, case.life) for sample in self.samples])
+
+    def column(self, name):
+        """One of the samples' columns, for all the data's rows."""
+        return np.concatenate([getattr(sample, name) for sample in self.samples])
+
+    def units_at(self, share):
+        """The first group has that share of the units, and the others divide the rest."""
+        total = sum(group.units for group in self.case.groups)
+        others = len(self.case.groups) - 1
+        return [total * share, *[total * (1 - share) / others] * others]
+
+    def plans(self, units):
+        return [plan_of(*pair) for pair in zip(self.case.groups, units, strict=True)]
+
+    # What nhjax makes.
+
+    @cached_property
+    def fit(self):
+        return quiet_fit(self.model, self.data)
+
+    @cached_property
+    def posterior(self):
+        priors = {
+            name: nh.priors.Normal(value, PRIOR_SD)
+            if is_real(name)
+            else nh.priors.LogNormal(np.log(value), PRIOR_SD)
+            for name, value in self.case.values.items()
+        }
+        return nh.sample_posterior(self.model, self.data, priors, draws=2000, chains=2)
+
+    @cached_property
+    def optimum(self):
+        def make_plan(share):
+            return self.plans(self.units_at(share))
+
+        over = {"share": SHARES}
+        with allowing("on its bound"):  # as it may be where the use stress is itself tested
+            return nh.optimize_plan(self.model, self.fit, make_plan, over, nh.Log(self.quantity))
+
+    @cached_property
+    def study(self):
+        plans = self.plans([group.units for group in self.case.groups])
+        scenario = nh.Scenario(self.model, self.fit.finite_params, plans)
+        estimator = nh.MLE("log-wald", LEVEL)
+        return nh.run_study(scenario, estimator, {"life": self.quantity}, REPLICATES, workers=1)
+
+    # What the oracle makes.
+
+    @cached_property
+    def oracle(self):
+        case = self.case
+        coordinates = Coordinates(names=tuple(case.values), has_limit=kinds.has_limit(case))
+        start = coordinates.to_point(case.values)
+        return Analysis(case.life, coordinates, self.samples, case.use, start)
+
+    @cached_property
+    def groups_as_run(self):
+        """A bootstrap masks causes as often as the data did."""
+        labels = self.column("label")[self.column("failed")]
+        masked = np.mean(labels == len(self.life.causes))
+        return [replace(group, masked=masked) for group in self.case.groups]
+
+    @cached_property
+    def oracle_resamples(self):
+        return self.oracle.repeated(self.groups_as_run)
+
+    @cached_property
+    def oracle_replicates(self):
+        planned = [group.as_planned() for group in self.case.groups]
+        if planned == self.groups_as_run:
+            return self.oracle_resamples
+        return self.oracle.repeated(planned)
+
+    @cached_property
+    def oracle_posterior(self):
+        return mixtures.importance_sample(self.life, self.samples, self.case.values, PRIOR_SD)
+
+    @cached_property
+    def oracle_precision(self):
+        return Precision(self.oracle, self.case.groups, self.oracle.params)
+
+
+subject_of = functools.cache(Subject)

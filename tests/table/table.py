@@ -1,0 +1,119 @@
+"""One table of kinds of model by operations, which a new model or operation must join.
+
+A cell runs one operation on one case. It checks the result against `oracle/`, which shares no code
+with nhjax, or else meets a refusal that `refusals.py` lists. A case has several kinds, so a few
+cases cover every pair of kind and operation; `test_completeness.py` proves that they do.
+
+To add a kind: name it in `kinds.py`, give it a case in `cases.py` or join it to one, and write its
+formula in `oracle/formulas.py`.
+
+To add an operation: write a function in `operations/` that takes a `Subject`, asserts, and returns
+nhjax's figures. List it in `OPERATIONS`, and give it to one case in `SAMPLE`.
+"""
+
+from typing import NamedTuple
+
+from tests.table.cases import CASES, Case
+from tests.table.operations import (
+    band_plots,
+    data_plots,
+    fits,
+    intervals,
+    planning,
+    predictions,
+    report,
+    run_plots,
+)
+from tests.table.refusals import Refusal, refusal_of
+
+OPERATIONS = {
+    "estimates": fits.estimates,
+    "criteria": fits.criteria,
+    "summary": fits.summary,
+    "wald": intervals.wald,
+    "log-wald": intervals.log_wald,
+    "profile": intervals.profile,
+    "bootstrap": intervals.bootstrap,
+    "bootstrap-t": intervals.bootstrap_t,
+    "calibrated": intervals.calibrated,
+    "predict": predictions.predict,
+    "predict_withdrawn": predictions.predict_withdrawn,
+    "future_failures": predictions.future_failures,
+    "influence": fits.influence,
+    "distribution": fits.distribution,
+    "pure": fits.pure,
+    "save and load": fits.save_and_load,
+    "pickle": fits.pickled,
+    "posterior": predictions.posterior,
+    "posterior predict": predictions.posterior_predict,
+    "posterior predict_withdrawn": predictions.posterior_predict_withdrawn,
+    "posterior future_failures": predictions.posterior_future_failures,
+    "plots.trace": run_plots.trace,
+    "plots.running_mean": run_plots.running_mean,
+    "plots.posterior_density": run_plots.posterior_density,
+    "plan": planning.plan,
+    "plots.criterion": run_plots.criterion,
+    "study": planning.study,
+    "plots.heat_map": run_plots.heat_map,
+    "plots.probability": data_plots.probability,
+    "plots.survival": data_plots.survival,
+    "plots.density": data_plots.density,
+    "plots.pp": data_plots.pp,
+    "plots.residuals": data_plots.residuals,
+    "plots.stress_profile": data_plots.stress_profile,
+    "plots.life_stress": band_plots.life_stress,
+    "plots.reliability": band_plots.reliability,
+    "plots.hazard": band_plots.hazard,
+    "plots.profile": band_plots.profile,
+    "plots.contours": band_plots.contours,
+    "report": report.report,
+}
+
+# The cells of the quick run: each operation once, beside those whose compiled code it shares.
+SAMPLE = {
+    "weights": ("criteria", "plan", "plots.criterion", "report"),
+    "cycle": ("plots.stress_profile", "save and load", "plots.survival", "plots.density"),
+    "factors": ("summary", "influence", "plots.residuals"),
+    "inspections": ("plots.pp", "plots.probability", "study", "plots.heat_map", "plots.contours"),
+    "steps": ("bootstrap", "bootstrap-t"),
+    "boundary": ("estimates", "pure"),
+    "limited": (
+        "posterior",
+        "posterior predict",
+        "posterior predict_withdrawn",
+        "posterior future_failures",
+        "plots.trace",
+        "plots.running_mean",
+        "plots.posterior_density",
+    ),
+    "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
+    "bounded": ("distribution",),
+    "causes": (
+        "wald",
+        "log-wald",
+        "profile",
+        "calibrated",
+        "plots.life_stress",
+        "plots.reliability",
+        "plots.hazard",
+        "plots.profile",
+    ),
+}
+
+
+class Cell(NamedTuple):
+    case: Case
+    operation: str
+    refusal: Refusal | None
+
+    @property
+    def is_in_sample(self):
+        return self.operation in SAMPLE.get(self.case.name, ())
+
+
+# In order of case, so that a worker seldom has to fit a case, or compile for it, that another has.
+CELLS = [
+    Cell(case=case, operation=operation, refusal=refusal_of(case, operation))
+    for case in CASES
+    for operation in OPERATIONS
+]

@@ -1,0 +1,26 @@
+"""Every cell of the table. `table.py` says how to add to it."""
+
+import re
+
+import numpy as np
+import pytest
+
+from tests.table.subject import subject_of
+from tests.table.table import CELLS, OPERATIONS
+
+
+def marked(cell):
+    mark = pytest.mark.sample if cell.is_in_sample else pytest.mark.slow
+    return pytest.param(cell, marks=mark, id=f"{cell.case.name}: {cell.operation}")
+
+
+@pytest.mark.parametrize("cell", [marked(cell) for cell in CELLS])
+def test_cell(cell):
+    operation = OPERATIONS[cell.operation]
+    subject = subject_of(cell.case)
+    if cell.refusal:
+        with pytest.raises(cell.refusal.error, match=re.escape(cell.refusal.says)):
+            operation(subject)
+    else:
+        figures = np.asarray(operation(subject), float)
+        assert figures.size, "an operation returns its figures, for a second process to repeat"
