@@ -50,11 +50,11 @@ def study(subject):
     metrics = subject.study.table().set_index("metric")["value"]
     assert_close(metrics["truth"], np.exp(truth))
 
-    found = subject.study.replicates().dropna(subset="estimate")
+    found = subject.study.replicates().dropna(subset="value")
     oracles = subject.oracle_replicates
     assert len(found) >= REPLICATES * _share_with_estimate(oracles)
     for share in (TAILS[0], 0.5, TAILS[1]):
-        quantile = np.log(np.quantile(found["estimate"], share))
+        quantile = np.log(np.quantile(found["value"], share))
         assert_share(oracles.log_life < quantile, share, len(found))
     for end, tail in zip(("lower", "upper"), TAILS, strict=True):
         ends = oracles.log_life + norm.ppf(tail) * oracles.log_life_se
@@ -64,7 +64,7 @@ def study(subject):
 
     if kinds.has_survivors(subject.case):
         _refuses_to_wait_for_ever(subject)
-    return found[["estimate", "lower", "upper"]].to_numpy()
+    return found[["value", "lower", "upper"]].to_numpy()
 
 
 def _share_with_estimate(oracles):

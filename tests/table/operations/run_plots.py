@@ -51,7 +51,7 @@ def posterior_density(subject):
 
 def heat_map(subject):
     ax = drawn(nh.plots.heat_map, subject.study, "median_abs_error")
-    errors = subject.study.replicates()["estimate"] - np.exp(subject.oracle.log_life[0])
+    errors = subject.study.replicates()["value"] - np.exp(subject.oracle.log_life[0])
     shown = ax.images[0].get_array().item()
     assert_close(shown, errors.abs().median(), 1e-3)  # a difference magnifies the truth's error
     assert ax.texts[0].get_text().rstrip("*") == f"{shown:.3g}"

@@ -1,0 +1,99 @@
+"""The table leaves nothing out: no pair of kind and operation, and nothing that nhjax offers."""
+
+import itertools
+
+import pytest
+
+import nhjax as nh
+from nhjax.mle.intervals.estimate import METHODS
+from tests.table.cases import CASES
+from tests.table.kinds import FAMILIES, KINDS, kinds_of, models_of
+from tests.table.refusals import REFUSALS
+from tests.table.table import CELLS, OPERATIONS, SAMPLE
+
+pytestmark = pytest.mark.sample
+
+# For each public member of Fit, an operation that checks it.
+FIT_MEMBERS = {
+    "aic": "criteria",
+    "aicc": "criteria",
+    "bic": "criteria",
+    "hqic": "criteria",
+    "estimate": "profile",
+    "finite_params": "distribution",
+    "future_failures": "future_failures",
+    "influence": "influence",
+    "predict": "predict",
+    "predict_withdrawn": "predict_withdrawn",
+    "summary": "summary",
+    "to_frame": "summary",
+}
+# These have no underscore, but docs/api.md does not list them, so they are private.
+FIT_INTERNALS = {
+    "checked_method",
+    "is_on_a_bound",
+    "log_covariance",
+    "logs",
+    "logs_short_of_limit",
+    "n_parameters",
+    "need_likelihood",
+    "terrain",
+    "worded",
+}
+
+
+def built_in(base):
+    members = (getattr(nh, name) for name in nh.__all__)
+    return {x for x in members if isinstance(x, type) and issubclass(x, base) and x is not base}
+
+
+def pairs_settled_by(cell):
+    """A refusal says nothing of its case's other kinds."""
+    kinds = [cell.refusal.kind] if cell.refusal else kinds_of(cell.case)
+    return {(kind, cell.operation) for kind in kinds}
+
+
+def test_each_pair_of_kind_and_operation_is_checked_or_refused_for_that_kind():
+    settled = set().union(*map(pairs_settled_by, CELLS))
+    assert set(itertools.product(KINDS, OPERATIONS)) - settled == set()
+
+
+def test_each_listed_refusal_has_a_cell():
+    listed = {(refusal, operation) for refusal in REFUSALS for operation in refusal.operations}
+    assert listed == {(cell.refusal, cell.operation) for cell in CELLS if cell.refusal}
+
+
+def test_each_built_in_family_is_a_kind():
+    assert built_in(nh.Family) == set(FAMILIES)
+
+
+def test_each_built_in_relation_is_in_a_case():
+    used = set()
+    for case in CASES:
+        for model in models_of(case):
+            is_several = isinstance(model.relation, dict)
+            used |= set(map(type, model.relation.values() if is_several else [model.relation]))
+    assert built_in(nh.Relation) - used == set()
+
+
+def test_each_interval_method_is_an_operation():
+    assert set(METHODS) - set(OPERATIONS) == set()
+
+
+def test_each_plot_is_an_operation():
+    assert {f"plots.{name}" for name in nh.plots.__all__} - set(OPERATIONS) == set()
+
+
+def test_each_public_member_of_a_fit_has_an_operation():
+    public = {name for name in dir(nh.Fit) if not name.startswith("_")}
+    assert public - FIT_INTERNALS == set(FIT_MEMBERS)
+    assert set(FIT_MEMBERS.values()) <= set(OPERATIONS)
+
+
+def test_the_sample_checks_each_operation_once_and_has_most_kinds():
+    sample = [cell for cell in CELLS if cell.is_in_sample]
+    assert sorted(cell.operation for cell in sample) == sorted(OPERATIONS)
+    assert len(sample) == sum(map(len, SAMPLE.values())), "SAMPLE names a cell that does not exist"
+    assert not any(cell.refusal for cell in sample)
+    kinds = set().union(*(kinds_of(cell.case) for cell in sample))
+    assert len(kinds) >= 0.75 * len(KINDS)
