@@ -26,6 +26,7 @@ class Case:
     pair: tuple  # the parameters whose joint region is drawn
     source: tuple | None = None  # a Life and its values, where the data are typical of another
     at_limit: bool = False
+    only: tuple | None = None  # operations, where other cases settle the rest for its kinds
 
 
 class Burr(nh.Family):
@@ -60,19 +61,24 @@ class Gompertz(nh.Family):
 SLOPE = {"a": 0.005, "b": 0.7}
 TWO_LEVELS = (Group(stress=1.0, units=70, stop=150), Group(stress=2.0, units=50, stop=90))
 MAKER = nh.Categorical(["A", "B"])
-LOOKS = (30, 60, 100, 150)
+LOOKS = (20, 45, 70, 100)
+LATE_LOOKS = (50, 80, 110, 150)
+STEPS = (
+    Group(stress=Steps(levels=(1.0, 2.0), at=(100,)), units=70, stop=140),
+    Group(stress=Steps(levels=(1.0, 2.0), at=(15,)), units=50, stop=100),
+)
 
 
-def plain_case(name, family, formula, shapes, **changes):
+def plain_case(name, family, formula, values, **changes):
     """The simplest test that has a stress: two constant levels, and a log-linear rate."""
     case = Case(
         name=name,
         model=nh.Model(family, nh.LogLinear()),
         life=Life(Cause(family=formula, relation=formulas.log_linear)),
-        values=shapes | SLOPE,
+        values=values,
         groups=TWO_LEVELS,
         use=0.5,
-        pair=(next(iter(shapes)), "b"),
+        pair=(next(iter(values)), "b"),
     )
     return replace(case, **changes)
 
@@ -84,8 +90,9 @@ CASES = (
         life=Life(Cause(family=formulas.exponential, relation=formulas.eyring)),
         values={"a": 0.001, "ea": 0.1},
         groups=(
-            Group(stress=40.0, units=70, stop=150, weights=(0.3, 1.0, 0.6)),
-            Group(stress=120.0, units=50, stop=90, weights=(1.5, 0.4)),
+            Group(stress=40.0, units=50, stop=150, weights=(0.3, 1.0, 0.6)),
+            Group(stress=80.0, units=30, stop=110, weights=(0.8,)),
+            Group(stress=120.0, units=40, stop=90, weights=(1.5, 0.4)),
         ),
         use=20.0,
         pair=("a", "ea"),
@@ -94,7 +101,7 @@ CASES = (
         "cycle",
         nh.Weibull(),
         formulas.weibull,
-        {"shape": 1.6},
+        {"shape": 1.6} | SLOPE,
         groups=(
             Group(stress=Cycle((0, 10, 16, 24), (0.6, 0.6, 1.6, 0.6)), units=70, stop=150),
             Group(stress=Cycle((0, 10, 16, 24), (1.6, 1.6, 2.8, 1.6)), units=50, stop=70),
@@ -103,76 +110,75 @@ CASES = (
     Case(
         name="factors",
         model=nh.Model(
-            nh.Lognormal(), {"volts": nh.InversePower(), "maker": MAKER}, shape={"maker": MAKER}
+            nh.Lognormal(), {"temp": nh.Arrhenius(unit="C"), "maker": MAKER}, shape={"maker": MAKER}
         ),
         life=Life(
             Cause(
                 family=formulas.lognormal,
-                relation=formulas.volts_and_maker,
+                relation=formulas.temp_and_maker,
                 shape=formulas.sigma_by_maker,
             )
         ),
-        values={"sigma": 0.6, "a": 0.002, "b": 1.5, "maker[B]": 0.4, "sigma.maker[B]": 0.5},
+        values={"sigma": 0.6, "a": 0.4, "ea": 0.11, "maker[B]": 0.4, "sigma.maker[B]": 0.5},
         groups=(
-            Group(stress={"volts": 3.0, "maker": "A"}, units=50, stop=150),
-            Group(stress={"volts": 5.0, "maker": "A"}, units=30, stop=70),
-            Group(stress={"volts": 4.0, "maker": "B"}, units=40, stop=90),
+            Group(stress={"temp": 40.0, "maker": "A"}, units=50, stop=150, inspections=LATE_LOOKS),
+            Group(stress={"temp": 120.0, "maker": "A"}, units=30, stop=100, inspections=LOOKS),
+            Group(stress={"temp": 80.0, "maker": "B"}, units=40, stop=100, inspections=LOOKS),
         ),
-        use={"volts": 2.5, "maker": "B"},
-        pair=("sigma", "b"),
+        use={"temp": 20.0, "maker": "B"},
+        pair=("sigma", "ea"),
     ),
     Case(
-        name="inspections",
-        model=nh.Model(nh.Loglogistic(), nh.Arrhenius(unit="C")),
-        life=Life(Cause(family=formulas.loglogistic, relation=formulas.arrhenius)),
-        values={"shape": 2.2, "a": 0.4, "ea": 0.11},
-        groups=(
-            Group(stress=40.0, units=50, stop=150, inspections=LOOKS),
-            Group(stress=80.0, units=30, stop=150, inspections=LOOKS),
-            Group(stress=120.0, units=40, stop=100, inspections=(20, 45, 70, 100)),
+        name="boundary",
+        model=nh.Model(nh.NH(), nh.AccelerationFactor(levels=[1, 2])),
+        life=Life(Cause(family=formulas.nadarajah_haghighi, relation=formulas.acceleration_factor)),
+        values={"shape": 5.0, "rate": 0.0009, "factor": 2.0},
+        groups=STEPS,
+        use=1.0,
+        pair=("shape", "factor"),
+        # This hazard rises faster than any NH hazard can.
+        source=(
+            Life(Cause(family=formulas.weibull, relation=formulas.acceleration_factor)),
+            {"shape": 1.7, "rate": 0.007, "factor": 2.0},
         ),
-        use=20.0,
-        pair=("shape", "ea"),
+        at_limit=True,
     ),
     Case(
-        name="steps",
+        name="interior",
         model=nh.Model(nh.NH(), nh.AccelerationFactor(levels=[1, 2])),
         life=Life(Cause(family=formulas.nadarajah_haghighi, relation=formulas.acceleration_factor)),
         values={"shape": 0.4, "rate": 0.03, "factor": 2.5},
-        groups=(
-            Group(stress=Steps(levels=(1.0, 2.0), at=(80,)), units=70, stop=200),
-            Group(stress=Steps(levels=(1.0, 2.0), at=(15,)), units=50, stop=120),
-        ),
+        groups=STEPS,
         use=1.0,
         pair=("shape", "factor"),
-    ),
-    plain_case(
-        "boundary",
-        nh.NH(),
-        formulas.nadarajah_haghighi,
-        {"shape": 5.0},
-        values={"shape": 5.0, "a": 0.0006, "b": 0.7},
-        groups=(Group(stress=1.0, units=70, stop=110), Group(stress=2.0, units=50, stop=65)),
-        # This hazard rises faster than any NH hazard can.
-        source=(
-            Life(Cause(family=formulas.weibull, relation=formulas.log_linear)),
-            {"shape": 1.7} | SLOPE,
+        # The boundary case has compiled the code for all of these but the plan, which it refuses.
+        only=(
+            "estimates",
+            "wald",
+            "profile",
+            "bootstrap",
+            "bootstrap-t",
+            "calibrated",
+            "predict",
+            "influence",
+            "distribution",
+            "study",
+            "plan",
+            "plots.criterion",
         ),
-        at_limit=True,
     ),
     plain_case(
         "ognhe",
         nh.OGNHE(),
         formulas.ognhe,
-        {"shape": 0.1, "power": 3.0},
-        values={"shape": 0.1, "power": 3.0, "a": 0.011, "b": 0.7},
+        {"shape": 0.2, "power": 2.0, "a": 0.008, "b": 0.7},
     ),
-    plain_case("gamma", nh.Gamma(), formulas.gamma, {"shape": 1.4}),
+    plain_case("gamma", nh.Gamma(), formulas.gamma, {"shape": 1.4} | SLOPE),
     plain_case(
         "generalized gamma",
         nh.GeneralizedGamma(),
         formulas.generalized_gamma,
-        {"sigma": 0.7, "q": 0.6},
+        {"sigma": 0.7, "q": 0.6} | SLOPE,
     ),
     Case(
         name="limited",
@@ -196,26 +202,25 @@ CASES = (
         "bounded",
         Gompertz(),
         formulas.gompertz,
-        {"c": -1.0},
-        values={"c": -1.0, "a": 0.003, "b": 1.4},
+        {"c": -1.0, "a": 0.003, "b": 1.4},
     ),
     Case(
         name="causes",
         model=nh.CompetingRisks(
             {
-                "wear": nh.Model(nh.Weibull(), nh.LogLinear()),
+                "wear": nh.Model(nh.Loglogistic(), nh.InversePower()),
                 "shock": nh.Model(nh.Exponential(), nh.LogLinear()),
             },
             masked={"unknown": ("wear", "shock")},
         ),
         life=Life(
-            Cause(label="wear", family=formulas.weibull, relation=formulas.log_linear),
+            Cause(label="wear", family=formulas.loglogistic, relation=formulas.inverse_power),
             Cause(label="shock", family=formulas.exponential, relation=formulas.log_linear),
         ),
         values={
-            "wear.shape": 2.5,
-            "wear.a": 0.003,
-            "wear.b": 0.7,
+            "wear.shape": 3.0,
+            "wear.a": 0.007,
+            "wear.b": 1.0,
             "shock.a": 0.003,
             "shock.b": 0.5,
         },

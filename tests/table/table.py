@@ -71,13 +71,26 @@ OPERATIONS = {
 
 # The cells of the quick run: each operation once, beside those whose compiled code it shares.
 SAMPLE = {
-    "weights": ("criteria", "plan", "plots.criterion", "report"),
-    "cycle": ("plots.stress_profile", "save and load", "plots.survival", "plots.density"),
-    "factors": ("summary", "influence", "plots.residuals"),
-    "inspections": ("plots.pp", "plots.probability", "study", "plots.heat_map", "plots.contours"),
-    "steps": ("bootstrap", "bootstrap-t"),
-    "boundary": ("estimates", "pure"),
+    "weights": (
+        "criteria",
+        "pure",
+        "plan",
+        "plots.criterion",
+        "study",
+        "plots.heat_map",
+        "plots.life_stress",
+        "plots.reliability",
+        "plots.hazard",
+        "plots.profile",
+        "report",
+    ),
+    "cycle": ("save and load", "plots.stress_profile"),
+    "factors": ("summary", "plots.pp", "plots.residuals"),
+    "boundary": ("estimates", "plots.survival", "plots.density", "plots.probability"),
     "limited": (
+        "bootstrap",
+        "bootstrap-t",
+        "calibrated",
         "posterior",
         "posterior predict",
         "posterior predict_withdrawn",
@@ -85,19 +98,11 @@ SAMPLE = {
         "plots.trace",
         "plots.running_mean",
         "plots.posterior_density",
+        "plots.contours",
     ),
     "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
-    "bounded": ("distribution",),
-    "causes": (
-        "wald",
-        "log-wald",
-        "profile",
-        "calibrated",
-        "plots.life_stress",
-        "plots.reliability",
-        "plots.hazard",
-        "plots.profile",
-    ),
+    "bounded": ("distribution", "influence"),
+    "causes": ("wald", "log-wald", "profile"),
 }
 
 
@@ -115,5 +120,5 @@ class Cell(NamedTuple):
 CELLS = [
     Cell(case=case, operation=operation, refusal=refusal_of(case, operation))
     for case in CASES
-    for operation in OPERATIONS
+    for operation in case.only or OPERATIONS
 ]

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -19,6 +20,7 @@ from tests.table.subject import LEVEL, TAILS, stress_of
 
 SAME_FORMULA = 1e-7  # the gamma families and a profile's exposure are by quadrature
 SAME_MEAN = 3e-4  # docs/data.md promises about 1e-4 under a cycle
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
 CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard")
 
 
@@ -39,7 +41,7 @@ def _check_maximum(subject, params, se, loglik):
     if subject.case.at_limit:
         assert oracle.params["shape"] > 1e9
         assert params["shape"] == np.inf
-        assert params["a"] == 0
+        assert all(params[name] == 0 for name in params if is_scale(name))
 
 
 def estimates(subject):
@@ -121,7 +123,7 @@ def influence(subject):
 def pure(subject):
     """Under `jit`, with the counts traced."""
 
-    @jax.jit
+    @partial(jax.jit, compiler_options=QUICK_TO_COMPILE)
     def analyse(count):
         fitted = nh.pure.fit(subject.model, subject.data.replace(count=count))
         return fitted, nh.pure.evaluate(subject.quantity, subject.model, fitted)

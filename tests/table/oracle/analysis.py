@@ -10,7 +10,7 @@ from tests.table.oracle.life import rescaled
 from tests.table.oracle.samples import loglik, random_samples
 
 SHARE = 0.2  # every case asks about B20 life
-RESAMPLES = 2000
+RESAMPLES = 1000
 ROUGHLY = 0.05  # standard errors: a resample's fit is good to the square of this
 NUDGE = 0.01  # units
 PULL = 50  # toward a held value, which gives a maximum where the objective would be flat

@@ -88,8 +88,12 @@ def per_level(p, level):
     return np.where(level == 2, p["rate_2"], p["rate_1"])
 
 
-def volts_and_maker(p, stress):
-    return p["a"] * stress["volts"] ** p["b"] * np.exp(p["maker[B]"] * (stress["maker"] == "B"))
+def inverse_power(p, stress):
+    return p["a"] * stress ** p["b"]
+
+
+def temp_and_maker(p, stress):
+    return arrhenius(p, stress["temp"]) * np.exp(p["maker[B]"] * (stress["maker"] == "B"))
 
 
 def sigma_by_maker(p, stress):
