@@ -15,9 +15,10 @@ from jax.experimental import topologies
 
 import nhjax as nh
 from benchmarks.common import PRIORS, SCENARIO
+from nhjax._jax import standard_settings
 from nhjax.bayes.chain import CHUNK
-from nhjax.compiled.kernel import standard_settings
-from nhjax.numerics.drivers import kernel_mode
+from nhjax.compiled.modes import kernel_mode
+from nhjax.compiled.options import FAST_TO_RUN, compile_with
 from nhjax.study.block import Placement, compute_block, draw_block
 from nhjax.study.job import Job
 
@@ -84,7 +85,7 @@ def compile_stage(device: Any, job: Job, stage: Any, earlier: Any = None) -> tup
             return compute_block(placement, *tree.unflatten(leaves))
 
     lowered = jax.jit(block).lower(*shapes)
-    return lowered.compile(), lowered.out_info
+    return compile_with(lowered, FAST_TO_RUN), lowered.out_info
 
 
 def report(name: str, program: Any, turn: str) -> int:

@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from nhjax.compiled.unstable import Tracer, is_x64
+
 # A NumPy array on the host, or a JAX array or tracer inside compiled code.
 # Where axes could be confused, name them: Annotated[Array, "causes rows"].
 Array: TypeAlias = np.ndarray | jax.Array
@@ -22,7 +24,7 @@ T = TypeVar("T")
 
 
 def is_traced(*trees: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def array_module(*trees: Any) -> ModuleType:
@@ -31,7 +33,7 @@ def array_module(*trees: Any) -> ModuleType:
 
 
 def require_x64(*trees: Any) -> None:
-    if is_traced(*trees) and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+    if is_traced(*trees) and not is_x64():
         raise RuntimeError(
             "nhjax needs 64-bit floats, but this JAX transformation runs in 32 bits. Call it "
             "inside `with jax.enable_x64():`, or first run "
@@ -47,7 +49,16 @@ def standard_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
+        jax.disable_jit(False),
+        allowing_nan(),
     ):
+        yield
+
+
+@contextlib.contextmanager
+def allowing_nan() -> Iterator[None]:
+    """A search meets NaN and infinity on its way, and a failed lane holds them, by design."""
+    with jax.debug_nans(False), jax.debug_infs(False):
         yield
 
 

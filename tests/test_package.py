@@ -16,8 +16,8 @@ import nhjax as nh
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "numerics",
     "compiled",
+    "numerics",
     "data",
     "model",
     "plan",

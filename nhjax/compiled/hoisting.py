@@ -5,11 +5,16 @@ from typing import Any, TypeVar
 
 import jax
 
+from nhjax.compiled.jaxprs import apply, is_literal
+from nhjax.compiled.modes import takes_shortcuts
+
 T = TypeVar("T")
 
 
 def hoisted(function: Callable[[Any], T], example: Any) -> Callable[[Any], T]:
     """`function`, with all that does not depend on its argument computed now."""
+    if not takes_shortcuts():
+        return function
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(example)
     jaxpr, later = closed.jaxpr, []
     known = dict(zip(jaxpr.constvars, closed.consts, strict=True))
@@ -26,16 +31,6 @@ def hoisted(function: Callable[[Any], T], example: Any) -> Callable[[Any], T]:
         return jax.tree.unflatten(jax.tree.structure(shapes), _read(jaxpr.outvars, values))
 
     return rest
-
-
-def is_literal(x: Any) -> bool:
-    return hasattr(x, "val")  # importing the class from jax.extend would add to JAX's settings
-
-
-def apply(equation: Any, operands: list[Any]) -> Any:
-    with equation.ctx.manager:
-        primitive = equation.primitive
-        return primitive.bind(*operands, **primitive.get_bind_params(equation.params))
 
 
 def _read(names: list[Any], values: dict[Any, Any]) -> list[Any]:

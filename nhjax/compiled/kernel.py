@@ -4,7 +4,6 @@ import contextlib
 import contextvars
 import functools
 import gc
-import os
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -14,27 +13,19 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from nhjax._jax import require_x64, standard_settings
+from nhjax._jax import allowing_nan, require_x64, standard_settings
 from nhjax.compiled import store
-from nhjax.numerics.drivers import in_kernel, kernel_mode
+from nhjax.compiled.failures import with_fallback
+from nhjax.compiled.modes import in_kernel, kernel_mode, takes_shortcuts
+from nhjax.compiled.options import BALANCED, FAST_TO_COMPILE, Options, compile_with
+from nhjax.compiled.unstable import Tracer, default_device, outside_any_trace
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Options = tuple[tuple[str, Any], ...]
 
 # Each program holds hundreds of memory maps, and Linux allows a process 65,530.
 MOST_IN_MEMORY, _MOST_TRANSFORMED = 128, 32
 _SMALL = 5_000  # numbers in the arguments
-
-# A kernel is many small loops, and XLA's library fusions cost more to enter than they save there.
-FAST_TO_RUN: Options = (
-    ("xla_cpu_prefer_vector_width", 512),
-    ("xla_cpu_experimental_ynn_fusion_type", ""),
-    ("xla_backend_optimization_level", 1),  # higher levels compile longer, and run no faster
-)
-# The older emitters, where a release has them, compile in half the time but vectorise less.
-BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
-FAST_TO_COMPILE: Options = (*BALANCED, ("xla_backend_optimization_level", 0))
 
 _programs: dict[Any, Future[Any]] = {}  # the last used comes last
 _lock, _tracing = threading.Lock(), threading.RLock()
@@ -51,12 +42,16 @@ class Kernel(Generic[P, T]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
         """NumPy results for concrete arguments; traced results inside a transformation."""
         leaves, tree = jax.tree.flatten(args)
-        if in_kernel() or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if in_kernel() and (nest := _nest.get(None)):
+            return nest(self.function)(*args, **kwargs)
+        if in_kernel() or any(isinstance(leaf, Tracer) for leaf in leaves):
             require_x64(leaves)
+
+            def transformed() -> T:
+                return _outermost(self.function, hash(tree), takes_shortcuts())(*args, **kwargs)
+
             with kernel_mode(), standard_settings():
-                nest = _nest.get(None)
-                own = nest(self.function) if nest else _outermost(self.function, hash(tree))
-                return own(*args, **kwargs)
+                return with_fallback(transformed)
         results, tree = self._run(leaves, tree)
         return tree.unflatten([x if x.ndim else x[()] for x in map(np.asarray, results)])
 
@@ -71,14 +66,14 @@ class Kernel(Generic[P, T]):
     def _run(self, leaves: list[Any], tree: Any) -> tuple[list[Any], Any]:
         leaves = [x if isinstance(x, (np.ndarray, jax.Array)) else np.asarray(x) for x in leaves]
         shapes = tuple([(x.shape, x.dtype) for x in leaves])
-        key = self, tree, shapes, jax.config.jax_default_device  # type: ignore[attr-defined]
+        key = self, tree, shapes, default_device()
         with _lock:
             known = _programs.pop(key, None)
             _programs[key] = promised = known or Future()
             if len(_programs) > MOST_IN_MEMORY:
                 del _programs[next(iter(_programs))]
         # An enclosing jit may be tracing even though these arguments are constants.
-        with jax.enable_x64(), jax.core.eval_context():
+        with jax.enable_x64(), allowing_nan(), outside_any_trace():
             if not known:  # any other thread that wants this program waits for it
                 try:
                     promised.set_result(self._load_or_compile(tree, leaves, key[1:]))
@@ -90,27 +85,33 @@ class Kernel(Generic[P, T]):
             return program(*leaves), results_tree
 
     def _load_or_compile(self, tree: Any, leaves: list[Any], key: Any) -> store.Program:
-        options, trees = self._options_for(leaves), []
-        entry = store.entry_for((self.function, options, key))
-        if entry and (stored := store.load(entry)):
-            return stored
-
-        def flat(*leaves: Any) -> list[Any]:
-            _nest.set(functools.cache(_own_jit))
-            # Inlining each `jax.numpy` function shortens the trace of a kernel with no loops.
-            with kernel_mode(), jax.disable_jit(isinstance(self, SmallKernel)):
-                results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
-            trees.append(own)
-            return results
-
-        # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
-        flat.__name__ = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
-        with standard_settings(), _undisturbed():
-            lowered = contextvars.copy_context().run(jax.jit(flat).lower, *leaves)
-        program = store.compile_quietly(lowered, _known(options)), trees[0]
+        with standard_settings():
+            entry = store.entry_for((self.function, self._options_for(leaves), key))
+            if entry and (stored := store.load(entry)):
+                return stored
+            # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
+            name = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
+            program = with_fallback(lambda: self._compile(name, tree, leaves))
         if entry:
             store.save(entry, program)
         return program
+
+    def _compile(self, name: str, tree: Any, leaves: list[Any]) -> store.Program:
+        results_trees = []
+        # Inlining each `jax.numpy` function shortens the trace of a kernel with no loops.
+        inlines = isinstance(self, SmallKernel) and takes_shortcuts()
+
+        def flat(*leaves: Any) -> list[Any]:
+            _nest.set(functools.cache(_own_jit))
+            with kernel_mode(), jax.disable_jit(inlines):
+                results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
+            results_trees.append(own)
+            return results
+
+        flat.__name__ = name
+        with _undisturbed():
+            lowered = contextvars.copy_context().run(jax.jit(flat).lower, *leaves)
+        return compile_with(lowered, self._options_for(leaves)), results_trees[0]
 
 
 class SmallKernel(Kernel[P, T]):
@@ -136,7 +137,7 @@ def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.lru_cache(_MOST_TRANSFORMED)
-def _outermost(function: Callable[..., Any], _: int) -> Callable[..., Any]:
+def _outermost(function: Callable[..., Any], *_: int) -> Callable[..., Any]:
     """The `jit` that a user's transformation meets. Kept for a tree, so that it compiles once."""
 
     def nested(*args: Any) -> Any:
@@ -144,19 +145,3 @@ def _outermost(function: Callable[..., Any], _: int) -> Callable[..., Any]:
         return function(*args)
 
     return jax.jit(functools.wraps(function)(lambda *x: contextvars.copy_context().run(nested, *x)))
-
-
-@functools.cache
-def _known(wanted: Options) -> dict[str, Any]:
-    """The wanted compiler options that this release of XLA knows, and the user has not set."""
-    options = {name: x for name, x in wanted if name not in os.environ.get("XLA_FLAGS", "")}
-    probe = jax.jit(lambda: ()).lower()
-    while True:
-        try:
-            store.compile_quietly(probe, options)
-            return options
-        except jax.errors.JaxRuntimeError as error:
-            unknown = [name for name in options if name in str(error)]
-            if not unknown:
-                return {}
-            del options[unknown[0]]

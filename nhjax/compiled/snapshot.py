@@ -4,13 +4,11 @@ A function's identity says nothing of that: a new lambda may compute what an old
 old one may read a variable that has changed. So it is traced afresh, and the trace is what runs.
 """
 
+import contextlib
 import hashlib
-import os
-import re
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -19,13 +17,19 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced, standard_settings
+from nhjax.compiled import jaxprs
 from nhjax.compiled.accuracy import Near, refine
-from nhjax.numerics.drivers import kernel_mode
+from nhjax.compiled.modes import kernel_mode
+from nhjax.compiled.unstable import outside_any_trace
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
 _LOOPS = ("cond", "while", "scan")
-_LIBRARIES = tuple(f"{Path(x).parent}{os.sep}" for x in (jax.__file__, Path(__file__).parent))
-_afresh = jax.make_user_context()
+_CHANGED = (
+    "A family, relation or function of yours no longer computes what it did when it was given to "
+    "nhjax, and the old form cannot be recovered. Restore the code and the variables that it "
+    "reads, or start again with the new ones. A worker process has its own copy of each variable."
+)
+_user_context = jax.make_user_context() if hasattr(jax, "make_user_context") else None
 
 
 class _Steps(NamedTuple):
@@ -42,9 +46,11 @@ class _Trace:
     digest: str
     # Python code that runs in a callback cannot be seen, so such a trace equals no other.
     unseen: uuid.UUID | None
-    jaxpr: _Steps = field(compare=False)
+    jaxpr: _Steps | None = field(compare=False)  # None if a pickled one could not be recovered
     results: Any = field(compare=False)
-    source: tuple[Any, ...] = field(compare=False)
+    source: tuple[Any, ...] = field(compare=False)  # the function, and its examples
+    numbers: tuple[float, ...] = field(compare=False)  # written into the jaxpr, in order
+    rules: str = field(compare=False)  # a digest of the user's own rules for derivatives, if any
 
 
 @jax.tree_util.register_pytree_node_class
@@ -52,41 +58,28 @@ class Snapshot:
     """A pytree whose leaves are the function's constants, so that new values do not recompile."""
 
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
-        with standard_settings(), kernel_mode(False):
-            closed, results = _trace(function, examples)
-            operands = [x for equation in closed.jaxpr.eqns for x in equation.invars]
-            free = filter(_is_free, [*operands, *closed.jaxpr.outvars])
-            self.constants = [*closed.consts, *(np.asarray(x.val, x.aval.dtype) for x in free)]
-            words = [*_words(closed.jaxpr, top=True), str(jax.tree.structure(results))]
-            if "custom_jvp_call" in words and all(x is SCALAR for x in jax.tree.leaves(examples)):
-                words += _words_of(_derivatives_of(function, examples))
-        digest = hashlib.sha256("\0".join(words).encode()).hexdigest()
-        unseen = uuid.uuid4() if any(word.endswith("_callback") for word in words) else None
-        # JAX's caches keep a trace, so it must not hold a tracer that the function closes over.
-        steps = _Steps(*(getattr(closed.jaxpr, name) for name in _Steps._fields))
-        source = () if is_traced(self.constants) else (function, *examples)
-        self.trace = _Trace(digest, unseen, steps, results, source)
+        self.trace, self.constants = _record(function, examples)
 
     def __call__(self, *args: Any) -> Any:
-        jaxpr, constants = self.trace.jaxpr, iter(self.constants)
+        jaxpr, constants = self._checked_jaxpr(), iter(self.constants)
         known = {name: next(constants) for name in jaxpr.constvars}
         inputs = zip(jaxpr.invars, jax.tree.leaves(args), strict=True)
         known |= {name: jnp.asarray(x, name.aval.dtype) for name, x in inputs}
-
         nears: dict[Any, Near | None] = {}
 
         def read(x: Any) -> Any:
-            return next(constants) if _is_free(x) else x.val if _is_literal(x) else known[x]
+            if jaxprs.is_free(x):
+                return next(constants)
+            return x.val if jaxprs.is_literal(x) else known[x]
 
         def near(x: Any) -> Near | None:
-            if not _is_literal(x):
+            if not jaxprs.is_literal(x):
                 return nears.get(x)
             return Near(float(x.val), None) if np.ndim(x.val) == 0 and x.val in (1, -1) else None
 
         for equation in jaxpr.eqns:
             primitive, operands = equation.primitive, list(map(read, equation.invars))
-            with equation.ctx.manager:
-                found = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
+            found = jaxprs.apply(equation, operands)
             if operands and not primitive.multiple_results and found.dtype == np.float64:
                 given = operands, list(map(near, equation.invars)), equation.params.get("y")
                 found, nears[equation.outvars[0]] = refine(primitive.name, found, *given)
@@ -94,6 +87,17 @@ class Snapshot:
             known.update(zip(equation.outvars, found, strict=True))
         results = [jnp.asarray(read(x)) for x in jaxpr.outvars]
         return jax.tree.unflatten(jax.tree.structure(self.trace.results), results)
+
+    def _checked_jaxpr(self) -> _Steps:
+        """JAX runs a rule for a derivative only when it needs it, so the rule must be as it was."""
+        trace = self.trace
+        if trace.jaxpr is None:
+            raise DataError(_CHANGED)
+        if trace.rules and trace.source:
+            with outside_any_trace(), standard_settings(), kernel_mode(False):
+                if _rules_of(trace.source[0], trace.source[1:]) != trace.rules:
+                    raise DataError(_CHANGED)
+        return trace.jaxpr
 
     def elementwise(self, first: Array, *rest: Any) -> Any:
         """A function of scalars, at each element of its arguments."""
@@ -107,8 +111,7 @@ class Snapshot:
     @property
     def identity(self) -> tuple[str, uuid.UUID | None]:
         """Equal for two snapshots that compute the same, in any process with the same JAX."""
-        words = [self.trace.digest, *_words_of(self.constants)]
-        return hashlib.sha256("\0".join(words).encode()).hexdigest(), self.trace.unseen
+        return _digest([self.trace.digest, *jaxprs.words_of(self.constants)]), self.trace.unseen
 
     def tree_flatten(self) -> tuple[list[Any], _Trace]:
         return self.constants, self.trace
@@ -119,8 +122,24 @@ class Snapshot:
         snapshot.trace, snapshot.constants = trace, list(constants)
         return snapshot
 
+    def __deepcopy__(self, _: Any) -> "Snapshot":
+        return self  # nothing can change it
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Snapshot, self.trace.source
+        return _recovered, (replace(self.trace, jaxpr=None), self.constants)
+
+
+def _recovered(old: _Trace, constants: Sequence[Any]) -> Snapshot:
+    """A jaxpr cannot be pickled. Trace the function again, with the numbers that it read then.
+
+    If that gives another formula, the error waits for the first use: raised here, it would cost a
+    fit its other results, and a pool its worker.
+    """
+    with contextlib.suppress(Exception):  # the user's code may now raise anything
+        new = _record(old.source[0], old.source[1:], old.numbers)[0]
+        if new.digest == old.digest:
+            return Snapshot.tree_unflatten(new, constants)
+    return Snapshot.tree_unflatten(old, constants)
 
 
 def take(what: str, function: Callable[..., Any], *examples: Any) -> Snapshot:
@@ -136,6 +155,56 @@ def as_scalar(function: Callable[..., Any], *args: Array) -> Array:
     return jnp.asarray(function(*args), float).reshape(())
 
 
+def _record(
+    function: Callable[..., Any], examples: Sequence[Any], numbers: Sequence[float] = ()
+) -> tuple[_Trace, list[Any]]:
+    """A trace and its constants. Any `numbers` take the place of those that it reads now."""
+    with standard_settings(), kernel_mode(False):
+        closed, results = _trace(function, examples)
+        closed = jaxprs.with_own_arrays(closed)
+        jaxpr = _with_numbers(closed.jaxpr, numbers) if numbers else closed.jaxpr
+        written = list(filter(jaxprs.is_number, jaxprs.operands_of(jaxpr)))
+        free = [np.asarray(x.val, x.aval.dtype) for x in written if jaxprs.is_free(x)]
+        constants = [*closed.consts, *free]
+        words = [*jaxprs.formula_words(jaxpr, hides_free=True), str(jax.tree.structure(results))]
+        rules = _rules_of(function, examples) if _has_own_rules(jaxpr, examples) else ""
+    trace = _Trace(
+        digest=_digest([*words, rules]),
+        unseen=uuid.uuid4() if any(word.endswith("_callback") for word in words) else None,
+        jaxpr=_Steps(*(getattr(jaxpr, name) for name in _Steps._fields)),
+        results=results,
+        # JAX's caches keep a trace, so it must not hold a tracer that the function closes over.
+        source=() if is_traced(constants) else (function, *examples),
+        numbers=tuple(float(x.val) for x in written),
+        rules=rules,
+    )
+    return trace, constants
+
+
+def _with_numbers(jaxpr: Any, numbers: Iterable[float]) -> Any:
+    remaining = iter(numbers)
+
+    def change(operand: Any) -> Any:
+        if not jaxprs.is_number(operand):
+            return operand
+        return jaxprs.literal_like(operand, np.float64(next(remaining)))
+
+    return jaxprs.with_operands(jaxpr, change)
+
+
+def _digest(words: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(words).encode()).hexdigest()
+
+
+@contextlib.contextmanager
+def _afresh() -> Iterator[None]:
+    """With all that JAX remembers of earlier traces set aside."""
+    if _user_context is None:
+        jax.clear_caches()
+    with contextlib.nullcontext() if _user_context is None else _user_context(uuid.uuid4()):
+        yield
+
+
 def _trace(function: Callable[..., Any], examples: Any) -> tuple[Any, Any]:
     """JAX remembers traces by function, so give it a new one. It remembers the functions that a
     loop, a branch or a `jit` calls too: for those, all its memory must be set aside."""
@@ -144,70 +213,26 @@ def _trace(function: Callable[..., Any], examples: Any) -> tuple[Any, Any]:
         return jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*examples)
 
     found = trace()
-    if not _calls_back(found[0].jaxpr):
+    equations = jaxprs.all_equations(found[0].jaxpr)
+    if not any(x.primitive.name in _LOOPS or jaxprs.calls_users_code(x) for x in equations):
         return found
-    with _afresh(uuid.uuid4()):
+    with _afresh():
         return trace()
 
 
-def _calls_back(jaxpr: Any) -> bool:
-    """Whether any part is the trace of a function of the user's."""
-    for equation in jaxpr.eqns:
-        for value in jax.tree.leaves(equation.params):
-            if hasattr(value, "eqns"):
-                inner: Any = getattr(value, "jaxpr", value)
-                is_ours = (inner.debug_info.func_filename or "").startswith(_LIBRARIES)
-                if equation.primitive.name in _LOOPS or not is_ours or _calls_back(inner):
-                    return True
-    return False
+def _has_own_rules(jaxpr: Any, examples: Any) -> bool:
+    """Whether nhjax may differentiate it, and would then run a rule of the user's."""
+    if not all(x.dtype == np.float64 for x in jax.tree.leaves(examples)):
+        return False
+    with_rules = (x for x in jaxprs.all_equations(jaxpr) if x.primitive.name == "custom_jvp_call")
+    return any(map(jaxprs.calls_users_code, with_rules))
 
 
-def _is_literal(x: Any) -> bool:
-    return hasattr(x, "val")  # importing the class from jax.extend would add to JAX's settings
-
-
-def _is_free(x: Any) -> bool:
-    """Whether an operand is a constant that may as well be passed in. 0 and 1 shape a formula."""
-    is_number = _is_literal(x) and x.aval.str_short().lstrip("~") == "float64[]"
-    return is_number and float(x.val) not in (0.0, 1.0, -1.0)
-
-
-def _derivatives_of(function: Callable[..., Any], examples: Any) -> Any:
+def _rules_of(function: Callable[..., Any], examples: Any) -> str:
     """A rule for a derivative is code too, and shows only when it is used."""
 
     def along(inner: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *x: jax.jvp(inner, x, x)
 
-    return jax.make_jaxpr(along(along(function)))(*examples)
-
-
-def _words(jaxpr: Any, top: bool = False) -> Iterator[str]:
-    numbers: dict[Any, int] = {}
-
-    def name(x: Any) -> str:
-        if _is_literal(x):
-            return "".join(_words_of(np.asarray(x.val)))
-        return f"{numbers.setdefault(x, len(numbers))}:{x.aval}"
-
-    yield from map(name, (*jaxpr.constvars, *jaxpr.invars))
-    for equation in jaxpr.eqns:
-        yield equation.primitive.name
-        yield from ("free" if top and _is_free(x) else name(x) for x in equation.invars)
-        yield from _words_of(sorted(x for x in equation.params.items() if x[0] != "name"))
-        yield from map(name, equation.outvars)
-    yield from ("free" if top and _is_free(x) else name(x) for x in jaxpr.outvars)
-
-
-def _words_of(value: Any) -> Iterator[str]:
-    if hasattr(value, "eqns"):
-        yield from _words(getattr(value, "jaxpr", value))
-        yield from _words_of(list(getattr(value, "consts", ())))
-    elif isinstance(value, tuple | list):
-        yield from (word for one in value for word in ("(", *_words_of(one), ")"))
-    elif isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
-        yield from _words_of(jax.random.key_data(value))
-    elif hasattr(value, "__array__") and not isinstance(value, type):
-        array = np.asarray(value)
-        yield f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
-    elif not hasattr(value, "call_wrapped"):  # a rule for a derivative
-        yield re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+    with _afresh():
+        return _digest(jaxprs.words_of(jax.make_jaxpr(along(along(function)))(*examples)))

@@ -3,6 +3,8 @@
 An entry is a SHA-256 checksum and then a compressed pickle. Its name is a digest of all that the
 program depends on, so no other version or CPU finds it. Loading one runs its code: the folder is
 used only if nobody but its owner can write to it.
+
+The store only saves time. Whatever goes wrong with it, the program is compiled instead.
 """
 
 import contextlib
@@ -17,8 +19,11 @@ import sys
 import tempfile
 import threading
 import types
+import uuid
 import zlib
 from collections.abc import Iterator
+from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -26,14 +31,15 @@ import jax
 import jaxlib
 import numpy as np
 import platformdirs
-from jax.experimental import serialize_executable
 
 from nhjax._files import write_atomically
+from nhjax.compiled.unstable import trace_settings
 
 VARIABLE = "NHJAX_CACHE"
 MOST_BYTES = 500_000_000
 _ENTRY = re.compile(r"\.?[0-9a-f]{64}\.bin(\..*\.partial)?")
 _FALSE_ALARM = b"cpu_aot_loader"
+_LAPACK = b"lapack_"  # how the name of each call to it starts
 
 Program = tuple[Any, Any]  # an executable on flat arrays, and the tree of its results
 _stderr_lock = threading.Lock()
@@ -55,8 +61,9 @@ def entry_for(key: Any) -> Path | None:
         status = folder.stat()
         if hasattr(os, "geteuid") and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
             return None
-        text = repr((software(), _hardware(), os.environ.get("XLA_FLAGS"), _described(key)))
-    except (OSError, RuntimeError, _Foreign):
+        settings = os.environ.get("XLA_FLAGS"), trace_settings()
+        text = repr((software(), _hardware(), settings, _described(key)))
+    except Exception:
         return None
     return folder / f"{hashlib.sha256(text.encode()).hexdigest()}.bin"
 
@@ -66,12 +73,8 @@ def load(entry: Path) -> Program | None:
         content = entry.read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
-        code, inputs, outputs, tree = pickle.loads(zlib.decompress(content[32:]))
-        with _without_false_alarms():
-            devices = jax.local_devices()[:1]
-            executable = serialize_executable.deserialize_and_load(
-                code, inputs, outputs, execution_devices=devices
-            )
+        serialized, places, tree = pickle.loads(zlib.decompress(content[32:]))
+        executable = _deserialized(serialized, places)
     except Exception:  # whatever is wrong with an entry, compiling again replaces it
         return None
     with contextlib.suppress(OSError):
@@ -79,11 +82,34 @@ def load(entry: Path) -> Program | None:
     return executable, tree
 
 
+def _deserialized(serialized: Any, places: list[tuple[str, int]]) -> Any:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    if _LAPACK in serialized[0]:
+        # JAX finds LAPACK only when it lowers a call to it. Without that, the process crashes.
+        jax.jit(lambda x: jax.numpy.linalg.cholesky(x)).lower(np.eye(2))
+    devices = list(map(device_at, places))
+    with _without_false_alarms():
+        return deserialize_and_load(*serialized, devices[0].client, execution_devices=devices)
+
+
+def place_of(device: Any) -> tuple[str, int]:
+    """A device as plain values, which can be pickled and mean the same in another process."""
+    return device.platform, device.id
+
+
+def device_at(place: tuple[str, int]) -> Any:
+    return {place_of(device): device for device in jax.devices(place[0])}[place]
+
+
 def save(entry: Path, program: Program) -> None:
     """Store a program, and drop those that were used longest ago. Failure only costs time."""
     with contextlib.suppress(Exception):
-        content = pickle.dumps((*serialize_executable.serialize(program[0]), program[1]))
-        content = zlib.compress(content, 1)
+        from jax.experimental.serialize_executable import serialize
+
+        executable, tree = program
+        places = list(map(place_of, executable.runtime_executable().local_devices()))
+        content = zlib.compress(pickle.dumps((serialize(executable), places, tree)), 1)
         with write_atomically(entry, durable=False) as file:
             file.write(hashlib.sha256(content).digest() + content)
         found, total = [], 0
@@ -108,9 +134,23 @@ def software() -> str:
     digest = hashlib.sha256(
         repr((sys.version, jax.__version__, jaxlib.__version__, np.__version__)).encode()
     )
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    sources = list(_sources(resources.files("nhjax")))
+    # Where the source cannot be read, as in a frozen program, no other process is sure to share it.
+    digest.update(b"".join(sources) or uuid.uuid4().bytes)
     return digest.hexdigest()
+
+
+def _sources(folder: Traversable) -> Iterator[bytes]:
+    """From a folder on disk or in a zip file."""
+    with contextlib.suppress(OSError):
+        for part in sorted(folder.iterdir(), key=lambda part: part.name):
+            if part.name.endswith((".py", ".pyc")):
+                yield part.read_bytes()
+            elif part.name != "__pycache__" and part.is_dir():
+                yield from _sources(part)
+
+
+software()  # now, for an upgrade may replace the files while this process runs
 
 
 @functools.cache
@@ -133,6 +173,8 @@ def _described(part: Any) -> Any:
         return part
     if isinstance(part, tuple | list):
         return [_described(one) for one in part]
+    if isinstance(part, jax.Device):  # type: ignore[arg-type]
+        return str(part)
     if isinstance(part, jax.tree_util.PyTreeDef):
         return _described((part.node_data(), part.children()))
     kind = part if isinstance(part, type | types.FunctionType) else type(part)

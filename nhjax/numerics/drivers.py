@@ -4,9 +4,7 @@ Code that uses `xp` and these loops runs on NumPy and Python for one fit, where 
 would cost far more than running it. Inside a kernel the same code runs on `jax.numpy` and `lax`.
 """
 
-import contextlib
-import contextvars
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -16,22 +14,11 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Flag
-from nhjax.numerics import loops
+from nhjax.compiled import loops
+from nhjax.compiled.modes import in_kernel
 
 State = TypeVar("State")
 Result = TypeVar("Result")
-
-_in_kernel = contextvars.ContextVar("in_kernel", default=False)
-in_kernel = _in_kernel.get
-
-
-@contextlib.contextmanager
-def kernel_mode(on: bool = True) -> Iterator[None]:
-    token = _in_kernel.set(on)
-    try:
-        yield
-    finally:
-        _in_kernel.reset(token)
 
 
 class _Arrays:

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 
 from nhjax._errors import DataError
 from nhjax._jax import Array, Flag, standard_settings
-from nhjax.numerics.drivers import kernel_mode
+from nhjax.compiled.modes import kernel_mode
+from nhjax.compiled.unstable import SymbolicZero
 
 T = TypeVar("T")
 Residual = Callable[[Array, Any], Array]
@@ -72,7 +72,7 @@ def has_nan(tree: Any) -> Array:
 
 
 def _is_float(x: Any) -> bool:
-    return bool(jax.dtypes.issubdtype(jax.typeof(x).dtype, jnp.floating))
+    return bool(jax.dtypes.issubdtype(jnp.result_type(x), jnp.floating))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

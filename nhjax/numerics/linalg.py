@@ -12,7 +12,8 @@ from operator import mul
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.numerics.drivers import in_kernel, xp
+from nhjax.compiled.modes import in_kernel
+from nhjax.numerics.drivers import xp
 
 _SMALL = 5
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax.compiled.unstable import seed_offset
 from nhjax.data.conversion import to_path
 from nhjax.data.path import AnyPath, join
 from nhjax.model import life
@@ -42,8 +43,8 @@ class Outcome(NamedTuple):
 
 
 def make_key(seed: Array | int | np.integer) -> Array:
-    """The generator is named so that JAX's settings cannot change a result."""
-    return jax.random.key(seed, impl="threefry2x32")
+    """The generator is named, and its offset undone, so that no setting changes a result."""
+    return jax.random.key(seed - seed_offset(), impl="threefry2x32")
 
 
 def uniforms(key: Array, shape: tuple[int, ...]) -> Array:

@@ -1,6 +1,6 @@
 """Block: some replicates of one scenario, and the kernels that work on all of them at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -10,7 +10,9 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from nhjax._jax import Array
-from nhjax.compiled.kernel import FAST_TO_RUN, Kernel
+from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.options import FAST_TO_RUN
+from nhjax.compiled.store import device_at, place_of
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
@@ -27,12 +29,22 @@ _CPU_BYTES, _USUAL_ACCELERATOR_BYTES = 250_000_000, 16_000_000_000
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Placement:
-    devices: tuple[Any, ...] = ()  # empty for JAX's default device
+    """Where blocks run. It names its devices, for they can be neither pickled nor stored."""
+
+    places: tuple[tuple[str, int], ...] = ()  # empty for JAX's default device
     on_cpu: bool = True
+
+    @classmethod
+    def on(cls, devices: Sequence[Any]) -> "Placement":
+        return cls(places=tuple(map(place_of, devices)), on_cpu=devices[0].platform == "cpu")
+
+    @property
+    def devices(self) -> list[Any]:
+        return list(map(device_at, self.places))
 
     @property
     def count(self) -> int:
-        return max(len(self.devices), 1)
+        return max(len(self.places), 1)
 
     def block_bytes(self) -> int:
         """What one block may take on each device. An accelerator gives a quarter of its memory."""
@@ -120,7 +132,7 @@ def _spread(
     placement: Placement, function: Callable[[Any, Any], Any], shared: Any, own: Any
 ) -> Any:
     """Split `own` between the devices. Each runs its own loops, with nothing to exchange."""
-    if not placement.devices:
+    if not placement.places:
         return function(shared, own)
     mesh, split = Mesh(np.array(placement.devices), (_AXIS,)), PartitionSpec(_AXIS)
     specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}

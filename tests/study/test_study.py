@@ -9,7 +9,7 @@ import pytest
 
 import nhjax as nh
 from nhjax.compiled import kernel
-from nhjax.numerics.drivers import kernel_mode
+from nhjax.compiled.modes import kernel_mode
 from nhjax.study import block, job, reading
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 

@@ -6,17 +6,17 @@ their arithmetic.
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_batching import custom_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from nhjax._jax import Array, Flag
+from nhjax.compiled.jaxprs import all_equations
+from nhjax.compiled.modes import takes_shortcuts
 
 State = TypeVar("State")
 _Flat = Callable[..., list[Array]]
@@ -41,6 +41,8 @@ def while_loop(
     going: Callable[[State], Flag], step: Callable[[State], State], state: State
 ) -> State:
     state = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
+    if not takes_shortcuts():
+        return lax.while_loop(going, step, state)
     closed = jax.make_jaxpr(functools.partial(lax.while_loop, going, step))(state)
     size, given = len(closed.consts), (*closed.consts, *jax.tree.leaves(state))
     # `run` outlives this trace, so it takes the constants as arguments and holds no tracer.
@@ -53,13 +55,14 @@ def while_loop(
         return jax.core.eval_jaxpr(jaxpr.jaxpr, jaxpr.consts, *given)
 
     is_small = sum(jnp.size(x) for x in closed.consts) < _SMALL
-    mark = _NEEDS_MARK and is_small and all(map(_is_simple, _equations(jaxpr.jaxpr)))
+    mark = _NEEDS_MARK and is_small and all(map(_is_simple, all_equations(jaxpr.jaxpr)))
     leaves = _by_lane(run, run, mark)(*given)
     return jax.tree.unflatten(jax.tree.structure(state), leaves)
 
 
 def _by_lane(on_cpu: _Flat, elsewhere: _Flat, mark: bool) -> _Flat:
     """The same function of flat arguments, written for a CPU and for an accelerator."""
+    from jax.custom_batching import custom_vmap
 
     @custom_vmap
     def run(*given: Array) -> list[Array]:
@@ -83,6 +86,8 @@ def _by_lane(on_cpu: _Flat, elsewhere: _Flat, mark: bool) -> _Flat:
 
 
 def _as_one_function(function: _Flat) -> _Flat:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
     def marked(*given: Array) -> list[Array]:
         @jax.jit
         def whole(packed: Array) -> list[Array]:  # XLA aborts if any argument goes unused
@@ -102,11 +107,3 @@ def _is_simple(equation: Any) -> bool:
     name = equation.primitive.name
     is_long_sum = name.startswith("reduce") and equation.invars[0].aval.size >= _LONG
     return name in _SIMPLE.split() and not is_long_sum
-
-
-def _equations(jaxpr: Any) -> Iterator[Any]:
-    for equation in jaxpr.eqns:
-        yield equation
-        for part in jax.tree.leaves(equation.params):
-            if hasattr(inner := getattr(part, "jaxpr", part), "eqns"):
-                yield from _equations(inner)
