@@ -10,8 +10,11 @@ from typing import Annotated, ClassVar, NamedTuple
 
 import jax
 import numpy as np
+from jax import lax
 
 from nhjax._jax import Array, array_module, is_traced
+
+_ROUNDING = 1e-13  # of a time, relative
 
 
 class Place(NamedTuple):
@@ -103,6 +106,21 @@ class Course:
         # At the very end of a ramp to zero, the log of the stress must still exist.
         near = 1e-14 * (level + last)
         return xp.where((level * last == 0) & (abs(stress) < abs(near)), near, stress)
+
+    def ends_of(self, segment: Array, track: Array, offset: Array) -> Array:
+        """(stresses, 2, ...): the stress at some segments' starts, and `offset` into them."""
+        xp = array_module(self, segment, track, offset)
+        segment, track, offset = xp.broadcast_arrays(segment, track, offset)
+        level, last = (xp.asarray(x)[:, segment, track] for x in (self.level, self.last))
+        share = offset / xp.asarray(self.span)[segment, track]
+        # Under a negative power, even a rounding error's worth of a fall to zero counts.
+        clock = xp.asarray(self.start)[segment, track] + offset
+        rest = 1 - share
+        rest -= lax.stop_gradient(xp.where(abs(rest) * offset <= _ROUNDING * clock, rest, 0.0))
+        rise = last - level
+        reached = xp.where(share < 0.5, level + rise * share, last - rise * rest)
+        # A ramp from zero that has not begun has no stress to take the log of, and no duration.
+        return xp.stack([level, xp.where(offset > 0, reached, last)], axis=1)
 
     def stress_at(self, time: Array) -> Annotated[Array, "stresses rows"]:
         place = self.locate(time)

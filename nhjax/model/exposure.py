@@ -8,10 +8,11 @@ import jax.numpy as jnp
 
 from nhjax._jax import Array, Number
 from nhjax.data.course import Course
-from nhjax.data.path import AnyPath
+from nhjax.data.path import AnyPath, Path
 from nhjax.model import tracks
 from nhjax.model.baseline import Exposure
 from nhjax.model.cause import Cause, Coefficients, Covariates
+from nhjax.model.ramps import Slivers, graded, uneven_stresses
 from nhjax.numerics.quadrature import gauss_legendre
 
 _RAMP_NODES = 48
@@ -34,6 +35,7 @@ class History:
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     from_zero: bool = field(metadata={"static": True})
     earlier: tracks.Earlier | None = None  # on a Course, where `past` is only the last segment
+    slivers: Slivers | None = None  # of ramps that touch zero, beyond the nodes in `past`
 
 
 def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | None) -> History:
@@ -46,7 +48,17 @@ def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | No
         place = path.locate(time)
         last = tracks.pieces(cause, path, place.segment, place.track, place.offset, reference)
         earlier = tracks.Earlier(tracks.whole_segments(cause, path, reference), place)
-        return History(now, *last, jnp.log(last.duration), None, path.ramped, False, earlier)
+        return History(
+            now=now,
+            past=last.covariates,
+            duration=last.duration,
+            log_duration=jnp.log(last.duration),
+            ramp=None,
+            ramped=path.ramped,
+            from_zero=False,
+            earlier=earlier,
+            slivers=last.slivers,
+        )
     begin, end = path.spans(time)
     duration, stress, ramp = end - begin, path.level, None
     if ramps:
@@ -55,8 +67,10 @@ def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | No
         index, relation = ramps[0]
         first = path.level[index] + path.slope[index] * begin
         ramp = relation.ramp_summary(first, stress[index], path.from_zero)
+    if ramp is None and (uneven := uneven_stresses(cause, path.ramped)):
+        return _graded_history(cause, uneven, path, time, reference, now)
     if ramps and ramp is None:
-        # Cubed nodes crowd toward the start, where a power of a stress from zero is not smooth.
+        # Cubed nodes crowd toward the start, where the rate's log changes fastest.
         nodes, weights = (x[:, None, None] for x in gauss_legendre(_RAMP_NODES))
         moments = begin + duration * nodes**3
         stress = path.level[:, None] + path.slope[:, None] * moments
@@ -66,6 +80,29 @@ def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | No
     log_duration = jnp.log(jnp.where(duration > 0, duration, 1.0))
     log_duration = jnp.where(duration > 0, log_duration, -jnp.inf)
     return History(now, past, duration, log_duration, ramp, path.ramped, path.from_zero)
+
+
+def _graded_history(
+    cause: Cause,
+    uneven: list[int],
+    path: Path,
+    time: Array,
+    reference: Array | None,
+    now: Covariates,
+) -> History:
+    begin, end = path.spans(time)
+    ends = jnp.stack([path.level + path.slope * x for x in (begin, end)], axis=1)
+    past, duration, slivers = graded(cause, uneven, ends, end - begin, reference)
+    return History(
+        now=now,
+        past=past,
+        duration=duration,
+        log_duration=jnp.log(duration),
+        ramp=None,
+        ramped=path.ramped,
+        from_zero=path.from_zero,
+        slivers=slivers,
+    )
 
 
 def ramp_gain(cause: Cause, slope: Array, history: History) -> Number:
@@ -92,6 +129,8 @@ def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure
         value = functools.reduce(jnp.add, map(jnp.multiply, rates, durations))
     else:
         value = jnp.sum(rates * durations, axis=0)
+    if history.slivers is not None:
+        value += history.slivers.exposure(cause, coef)
     if history.earlier is not None:
         value += history.earlier.exposure(cause, coef)
     return Exposure(value, jnp.log(value)), now

@@ -8,15 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 
 from nhjax._jax import Array
+from nhjax.compiled.unstable import SymbolicZero
 from nhjax.data.course import Course, Place, last_below
 from nhjax.model.cause import Cause, Coefficients, Covariates
+from nhjax.model.ramps import Slivers, graded, uneven_stresses
 from nhjax.numerics.quadrature import gauss_legendre
 from nhjax.numerics.roots import solve_increasing
 
-_SMOOTH_NODES, _OTHER_NODES = 16, 48
+_SMOOTH_NODES = 16
 
 
 class Pieces(NamedTuple):
@@ -24,11 +25,13 @@ class Pieces(NamedTuple):
 
     covariates: Covariates
     duration: Array
+    slivers: Slivers | None = None
 
     def exposure(self, cause: Cause, coef: Coefficients) -> Array:
         coefficients, features = zip(*cause.rate_terms(coef, self.covariates), strict=True)
         weights = self.duration * jnp.exp(self.covariates.offset)
-        return _weighted_sum(coefficients, features, weights)
+        total = _weighted_sum(coefficients, features, weights)
+        return total if self.slivers is None else total + self.slivers.exposure(cause, coef)
 
 
 @jax.custom_jvp
@@ -59,22 +62,20 @@ class Earlier(NamedTuple):
 
     def exposure(self, cause: Cause, coef: Coefficients) -> Array:
         totals, (track, cycles, segment, _) = _totals(cause, coef, self.segments), self.place
-        return totals[segment, track] + cycles * totals[-1, track]
-
-
-def _rule(cause: Cause, course: Course) -> tuple[Array, Array]:
-    ramps = [relation for index, relation in cause.terms if course.ramped[index]]
-    if all(relation.is_smooth for relation in ramps):
-        return gauss_legendre(_SMOOTH_NODES if ramps else 1)
-    # A power of a stress is not smooth at zero, so these nodes crowd toward both ends.
-    x, weights = gauss_legendre(_OTHER_NODES)
-    return x**3 * (10 - 15 * x + 6 * x**2), weights * 30 * x**2 * (1 - x) ** 2
+        each = jnp.where(cycles > 0, totals[-1, track], 0.0)  # which may be infinite
+        return totals[segment, track] + cycles * each
 
 
 def pieces(
     cause: Cause, course: Course, segment: Array, track: Array, span: Array, reference: Array | None
 ) -> Pieces:
-    nodes, weights = (x.reshape(-1, *[1] * span.ndim) for x in _rule(cause, course))
+    if uneven := uneven_stresses(cause, course.ramped):
+        ends = course.ends_of(segment, track, span)
+        span = jnp.broadcast_to(span, ends.shape[2:])
+        return Pieces(*graded(cause, uneven, ends[:, :, None], span[None], reference))
+    has_ramps = any(course.ramped[index] for index, _ in cause.terms)
+    rule = gauss_legendre(_SMOOTH_NODES if has_ramps else 1)
+    nodes, weights = (x.reshape(-1, *[1] * span.ndim) for x in rule)
     stress = course.stress_in(segment, track, span * nodes)
     return Pieces(cause.covariates(stress, reference), span * weights)
 
