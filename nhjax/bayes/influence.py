@@ -10,6 +10,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._jax import Array
+from nhjax._wording import either
 from nhjax.bayes.chain import Chain
 from nhjax.bayes.density import SLOPE_SD, Density
 from nhjax.bayes.prior_set import Assumptions, PriorSet, default_term
@@ -138,7 +139,8 @@ def in_words(
         warned.append(
             f"The prior, not the data, sets the answer for {listed(unbounded)}, which the data "
             "hardly bound. Gather more failures, at more stress levels for a slope, or state "
-            "what you know with an informative prior or fixed=."
+            "what you know with "
+            + either(python="an informative prior or fixed=.", command="--prior.")
         )
     if conflict:
         stands_out = bool(surprise.max() > max(2.0, float(surprise.sum()) / 2))
@@ -146,8 +148,13 @@ def in_words(
         warned.append(
             f"{CONFLICT}: the data reject the values to which the priors pull "
             f"the posterior{chief * stands_out}. A prior that looks vague may not "
-            "be so in these units. Compare with nh.fit; leave out the priors that you cannot "
-            "defend and pass defaults=True, or put one on a life in place of `a` or `rate`."
+            "be so in these units. "
+            + either(
+                python="Compare with nh.fit; leave out the priors that you cannot defend and pass "
+                "defaults=True, or put one on a life in place of `a` or `rate`.",
+                command="Compare with the fit without --bayes, and leave out any --prior that you "
+                "cannot defend.",
+            )
         )
     if (unmoved := unmoved & ~empty & ~unbounded).any():
         noted.append(

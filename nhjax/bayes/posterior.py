@@ -24,7 +24,7 @@ from nhjax.model.curves import of_draws
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
-from nhjax.model.model import LifeModel
+from nhjax.model.model import LifeModel, check_unchanged
 from nhjax.model.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -301,10 +301,13 @@ class Posterior(Displayed):
             )
         return draws
 
+    def unchanged_model(self) -> LifeModel:
+        return check_unchanged(self.model, self.data, self.structure)
+
     @functools.cached_property
     def _fit(self) -> Fit:
         try:
-            return Fit(self.model, self.data, self.fixed)
+            return Fit(self.unchanged_model(), self.data, self.fixed)
         except FitError as error:
             raise FitError(f"A balanced loss needs the MLE; use weight=0. {error}") from error
 

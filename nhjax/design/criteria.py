@@ -10,6 +10,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
+from nhjax._wording import either
 from nhjax.bayes.posterior import Posterior
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import Arm, are_valid
@@ -18,7 +19,9 @@ from nhjax.mle.fit import Fit
 from nhjax.model.binding import check_names, parameter_logs
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, at_each_stress, describe, resolve
+from nhjax.model.meaning import are_alike
 from nhjax.model.model import Params
+from nhjax.model.recording import has_callbacks
 from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_estimand
 from nhjax.numerics.implicit import has_nan, or_nan, shielded
@@ -121,10 +124,13 @@ def planning_logs(
 ) -> Annotated[Array, "sets logs"]:
     """A value in `fixed` takes the place of the planning value, which may be left out."""
     values = dict(fixed) if known_names(structure, fixed) and isinstance(fixed, Mapping) else {}
+    if isinstance(params, Fit | Posterior):
+        _check_same_model(structure, params)
     if isinstance(params, Posterior):
-        if params.improper or params.structure.names != structure.names:
+        if params.improper:
             raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
-        logs = params.logs.reshape(-1, len(structure.names))
+        order = [params.structure.names.index(name) for name in structure.names]
+        logs = params.logs.reshape(-1, len(structure.names))[:, order]
         logs = logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
         if not values:
             return logs
@@ -133,7 +139,10 @@ def planning_logs(
         if params.status == "boundary":
             raise DataError(
                 "params: this fit is on the boundary, where the information is singular. Plan from "
-                "its posterior, sample_posterior(model, data), or from another family."
+                + either(
+                    python="its posterior, sample_posterior(model, data), or from ", command=""
+                )
+                + "another family."
             )
         params = params.params
     sets = params if isinstance(params, Sequence) and params else [cast(Params, params)]
@@ -141,6 +150,17 @@ def planning_logs(
         parameter_logs(structure, {**x, **values} if isinstance(x, Mapping) else x) for x in sets
     ]
     return array_module(each).stack(each)
+
+
+def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
+    """A Weibull's shape is no planning value for a gamma's, though they share a name."""
+    is_same = are_alike(structure, result.structure) or has_callbacks(structure)
+    if not is_same or set(structure.names) != set(result.structure.names):
+        raise DataError(
+            f"params is a {type(result).__name__} of {result.model!r}, and the plan's model "
+            "differs from that in its family, relations or levels. Plan with the model that was "
+            "fitted, at its levels, or fit this one. To take values by name, give them as a dict."
+        )
 
 
 def assess(

@@ -7,6 +7,7 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax._text import Displayed, Summary
+from nhjax._wording import either
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels
 from nhjax.data.stress import UNNAMED, Changing, Ramp
@@ -111,4 +112,6 @@ def why_unidentified(plan: AnyPlan, expected: Yield, free: Array) -> str | None:
             "unit reaches it, or fails in it. Move the change time, or test for longer or at a "
             "higher stress."
         )
-    return f"{lead}: its information is singular. Add stress levels, or use fixed=."
+    return f"{lead}: its information is singular. Add stress levels" + either(
+        python=", or use fixed=.", command="."
+    )

@@ -24,6 +24,8 @@ from nhjax.plan.schemes import shares_of_units
 if TYPE_CHECKING:
     import pandas as pd
 
+_SAME = 1e-8  # relative; another machine may round a criterion differently
+
 
 class OptimalPlan(Displayed):
     """The best plan found, by `optimize_plan`, `constant_stress_plan` or `optimize_removals`.
@@ -53,7 +55,8 @@ class OptimalPlan(Displayed):
         fixed: Known = None,
     ) -> None:
         self._optimality, self.fixed = optimality, fixed
-        self.model, self.params, self.criterion = model, params, criterion
+        self.params = dict(params) if isinstance(params, Mapping) else params  # a loop may reuse it
+        self.model, self.criterion = model, criterion
         self.plan, self.variables, self._make_plan, self.over = plan, variables, make_plan, over
         self.units = tuple(int(one.scheme.n) for one in as_plans(plan))
         value, expected = evaluate(model, params, plan, criterion, fixed)
@@ -66,10 +69,20 @@ class OptimalPlan(Displayed):
             warnings.warn(note, NhjaxWarning, stacklevel=4)
         return self
 
+    def _check_unchanged(self) -> None:
+        """The model, the planning values and the criterion are the user's own objects."""
+        value = evaluate(self.model, self.params, self.plan, self.criterion, self.fixed)[0]
+        if not np.isclose(value, self.value, rtol=_SAME, atol=0):
+            raise DataError(
+                "The model, planning values or criterion have changed since this plan was found. "
+                "Restore them, or search again."
+            )
+
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
         """Values of one variable, and the criterion at each, with the others at their best."""
         low, high = self.over[check.one_of(variable, self.over, "variable")]
         values = spaced(low, high, points, spans_decades(low, high))
+        self._check_unchanged()
 
         def at(value: float) -> Number:
             try:
@@ -100,6 +113,7 @@ class OptimalPlan(Displayed):
 
     @property
     def request(self) -> Request:
+        self._check_unchanged()
         stated = self.model, self.params, self.plan, self.criterion, self.fixed
         return Request(*stated, self.value, self.outlook, self.time_name)
 

@@ -9,10 +9,11 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
+from nhjax._wording import Message, either
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.levels import code_of, spelled
 from nhjax.mle.solver.maximise import Solution
-from nhjax.mle.solver.status import ADVICE, Status
+from nhjax.mle.solver.status import Status, why_no_estimate
 from nhjax.model.baseline import Baseline, Exposure
 from nhjax.model.cause import Cause
 from nhjax.model.likelihood import Rows
@@ -37,7 +38,9 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
                 f"Row {np.argmax(at_zero)} (counting from 0) is a failure at time 0. The "
                 f"{type(cause.family).__name__} density there{where} is zero or infinite, so the "
                 "likelihood has no maximum. If the unit failed before its first check, give it as "
-                "an interval from 0 with Data.intervals; if it was dead on arrival, leave it out."
+                "an interval from 0 with "
+                + either(python="Data.intervals", command="--lower and --upper")
+                + "; if it was dead on arrival, leave it out."
             )
         if at_zero.any() and not rows.time.any():
             raise FitError("All times are 0, so the rate is infinite. Check the time column.")
@@ -61,7 +64,8 @@ def _is_finite_at_zero(baseline: Baseline) -> Array:
     return (abs(jnp.array([baseline.terms(shape, zero)[0] for shape in shapes])) < 100).all()
 
 
-def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
+def explain(structure: Structure, rows: Rows, solution: Solution, function: str) -> str:
+    """`function` is what was maximised, in words."""
     status = Status(int(solution.status))
     if status != Status.NO_FAILURES and (tied := _tied_stresses(structure, rows, solution)):
         return tied
@@ -81,11 +85,12 @@ def explain(structure: Structure, rows: Rows, solution: Solution) -> str:
         elif reason:
             reasons.append(f"Cause {cause.label!r}: {reason}")
     if not reasons and status == Status.NO_MAXIMUM:
-        reasons = _runaway_reasons(structure, solution)
+        reasons = _runaway_reasons(structure, solution, function)
     if not reasons and status == Status.NO_MAXIMUM:
         reasons = [f"The data do not determine {check.listed(_undetermined(structure, solution))}."]
     is_unsure = status in (Status.NOT_CONVERGED, Status.NO_MAXIMUM) and users_identities(structure)
-    return " ".join([*reasons, ADVICE[status], *([_ROUGH] if is_unsure else [])])
+    advice = why_no_estimate(function)[status]
+    return Message(" ").join([*reasons, advice, *([_ROUGH] if is_unsure else [])])
 
 
 def _tested(rows: Rows) -> Annotated[Array, "stresses settings"]:
@@ -118,8 +123,11 @@ def _tied_stresses(structure: Structure, rows: Rows, solution: Solution) -> str:
                     return (
                         f"The stresses {check.listed(structure.stresses[i] for i in group)} always "
                         f"{'rise' if rises else 'change'} together, so their effects cannot be "
-                        "told apart. Add a test condition that changes only one of them, or hold "
-                        "a known coefficient with fixed= in nhjax.fit."
+                        "told apart. Add a test condition that changes only one of them, or "
+                        + either(
+                            python="hold a known coefficient with fixed= in nhjax.fit.",
+                            command="state a known coefficient with --bayes and --prior.",
+                        )
                     )
     return ""
 
@@ -168,9 +176,9 @@ def _time_reason(cause: Cause, rows: Rows, failures: Array) -> str:
     return "all failure times are equal, so the spread of lives cannot be estimated."
 
 
-def _runaway_reasons(structure: Structure, solution: Solution) -> list[str]:
+def _runaway_reasons(structure: Structure, solution: Solution, function: str) -> list[str]:
     return [
-        f"The likelihood keeps rising as {name} {'grows' if value > 0 else 'falls'}, toward lives "
+        f"The {function} keeps rising as {name} {'grows' if value > 0 else 'falls'}, toward lives "
         "with a sharp end. Use a family with fewer parameters."
         for cause, block in zip(structure.causes, structure.blocks, strict=True)
         for name, own, value, most in zip(

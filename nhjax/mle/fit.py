@@ -3,13 +3,12 @@
 import functools
 import math
 import warnings
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nhjax._calls import on_host
-from nhjax._errors import BoundaryWarning, FitError
+from nhjax._errors import BoundaryWarning, FitError, message_of
 from nhjax._jax import Array, Seed
 from nhjax._text import Summary
 from nhjax.data.data import Data
@@ -79,7 +78,8 @@ class Fit(Maximum):
         status: "converged", or "boundary" where the likelihood is highest in the family's limit.
         loglik: The log-likelihood at the estimate, or on the boundary its limit.
         maximum: The log of what was maximised. It is `loglik` unless the objective is spacings.
-        params: Estimates by name. Those that run away on the boundary are inf or 0.
+        params: Estimates by name. Those that run away on the boundary are inf, -inf or 0, and
+            those that the limit cannot tell apart are NaN.
         se: Standard errors from the observed information: 0 for a fixed parameter, and NaN for
             one that runs away or sits on a bound.
         covariance: The matrix whose diagonal holds their squares, in the order of `params`.
@@ -108,7 +108,7 @@ class Fit(Maximum):
         errors = np.sqrt(np.diag(self.log_covariance)) * unit
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
         self.notes: tuple[str, ...] = (
-            *map(self.worded, notes.data_notes(self)),
+            *notes.data_notes(self),
             *notes.parameter_notes(
                 names, logs, on_bound & (logs < structure.ceilings), out_of_range
             ),
@@ -140,12 +140,7 @@ class Fit(Maximum):
             plan: The test that they repeat. By default it is read from the data.
         """
         method = self.checked_method(method)
-        try:
-            found = intervals.estimate(self, quantity, method, level, side, resamples, seed, plan)
-        except FitError as error:
-            error.args = (self.worded(str(error)),)
-            raise
-        return replace(found, notes=tuple(map(self.worded, found.notes)))
+        return intervals.estimate(self, quantity, method, level, side, resamples, seed, plan)
 
     def checked_method(self, method: str | None) -> str:
         """The name of an interval method that suits this fit; for None, the default."""
@@ -210,10 +205,12 @@ class Fit(Maximum):
         self, level: float, resamples: int, seed: Seed, plan: AnyPlan | None
     ) -> prediction.Predictor:
         resamples = intervals.check_resamples(resamples, intervals.tail_chances(level, "both"))
-        resampling, description = intervals.resampling_of(self, plan, resamples, seed)
+        instead = "Predict from a posterior, by sample_posterior."
+        resampling, description = intervals.resampling_of(self, plan, resamples, seed, instead)
         curves, status = resampled_curves(self.structure, self.solution, resampling)
-        note = intervals.account_for(status, description, remedy="Predict from a posterior.")
-        remarks = [note, *notes.uncalibrated(self.structure)]
+        remarks = [intervals.account_for(status, description, instead)]
+        if curves.has_survivors:
+            remarks.append(notes.UNCALIBRATED)
         return prediction.Predictor(self.structure, curves, level, tuple(remarks))
 
     @on_host("jax.grad of nh.pure.evaluate")
@@ -258,7 +255,7 @@ class Fit(Maximum):
                     remarks += found.notes
             except FitError as error:
                 ends = [math.nan, math.nan]
-                remarks.append(str(error))
+                remarks.append(message_of(error))
             rows.append([name, value, self.se[name], *ends])
         return rows, list(dict.fromkeys(remarks))
 

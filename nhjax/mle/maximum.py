@@ -2,25 +2,26 @@
 
 import functools
 import math
-import re
 
 import jax
 import numpy as np
 
 from nhjax._errors import FitError
 from nhjax._jax import Array
+from nhjax._wording import either
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data, host_data
 from nhjax.mle.diagnose import explain, refuse_failures_at_zero
 from nhjax.mle.intervals.terrain import Terrain, survey
-from nhjax.mle.objective import rows_to_fit
+from nhjax.mle.objective import WORDS, Words, rows_to_fit
 from nhjax.mle.solver.constraints import Fixed, Ranges, constrain
 from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.status import Status, has_estimate
 from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import Scalings, coefs_at, make_likelihood
-from nhjax.model.model import LifeModel, check_model
+from nhjax.model.model import LifeModel, check_model, check_unchanged
 from nhjax.model.structure import Structure
+from nhjax.plan.repeat import can_repeat
 
 
 class Maximum:
@@ -42,32 +43,37 @@ class Maximum:
         self.likelihood = make_likelihood(structure, fitted)
         self.solution = maximise(self.likelihood, fitted, self.log_bounds)
         if not has_estimate(self.solution.status):
-            raise FitError(self.worded(explain(structure, self.rows, self.solution)))
+            raise FitError(explain(structure, self.rows, self.solution, self.words.function))
         self.status = Status(int(self.solution.status)).label
         self.loglik = self.maximum = float(self.solution.loglik)
         if fitted is not self.rows:
             own = make_likelihood(structure, self.rows, self.solution.scalings)
             self.loglik = -float(own.derivatives(self.solution.point).value)
 
-    def worded(self, text: str) -> str:
-        """A message about what was maximised."""
-        if self.objective == "likelihood":
-            return text
-        text = re.sub(r"\b([Tt]he) likelihood", r"\1 product of spacings", text)
-        text = re.sub(r"(their )?profile intervals|Profile intervals", "bootstrap intervals", text)
-        return text.replace("log-likelihood", "log product").replace('"profile"', '"bootstrap"')
+    @property
+    def words(self) -> Words:
+        return WORDS[self.objective]
+
+    def unchanged_model(self) -> LifeModel:
+        return check_unchanged(self.model, self.data, self.structure)
 
     def need_likelihood(self, what: str) -> None:
         if self.objective != "likelihood":
             raise FitError(
                 f"{what} needs the maximum of the likelihood, and this fit maximises the product "
-                'of spacings. Fit again without objective="spacings".'
+                "of spacings. Fit again without "
+                + either(python='objective="spacings".', command="--spacings.")
             )
 
     @property
     def n_parameters(self) -> int:
         """The number of parameters that were estimated."""
         return len(self.structure.names) - len(self.fixed)
+
+    @property
+    def _sample_size(self) -> float:
+        """The number of units, each as it counts in the likelihood."""
+        return float(self.data.count @ self.data.weight)
 
     @property
     def _deviance(self) -> float:
@@ -82,20 +88,20 @@ class Maximum:
     @property
     def aicc(self) -> float:
         """AIC corrected for the number of units; infinite where there are too few."""
-        size, spare = self.n_parameters, self.data.units - self.n_parameters - 1
+        size, spare = self.n_parameters, self._sample_size - self.n_parameters - 1
         return self.aic + 2 * size * (size + 1) / spare if spare > 0 else math.inf
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of units as the sample size."""
-        return self.n_parameters * math.log(self.data.units) + self._deviance
+        """Schwarz's criterion, with the number of units, or their weight, as the sample size."""
+        return self.n_parameters * math.log(self._sample_size) + self._deviance
 
     @property
     def hqic(self) -> float:
-        """Hannan and Quinn's criterion; infinite for a single unit."""
-        if self.data.units == 1:
+        """Hannan and Quinn's criterion; infinite for a single unit, or less by weight."""
+        if self._sample_size <= 1:
             return math.inf
-        return 2 * self.n_parameters * math.log(math.log(self.data.units)) + self._deviance
+        return 2 * self.n_parameters * math.log(math.log(self._sample_size)) + self._deviance
 
     @property
     def is_on_a_bound(self) -> bool:
@@ -103,9 +109,9 @@ class Maximum:
 
     @functools.cached_property
     def logs(self) -> Array:
-        """The parameters' logs, which are infinite for those that run away."""
-        runs = self.structure.running_away(self.solution.at_limit)
-        return np.where(runs, np.copysign(np.inf, runs), self._finite_logs[0])
+        """The parameters' logs, which are infinite or NaN for those that run away."""
+        runs = self.structure.running_away(self.solution.point)
+        return np.where(runs, runs, self._finite_logs[0]) * np.where(runs, np.inf, 1.0)
 
     @functools.cached_property
     def log_covariance(self) -> Array:
@@ -120,6 +126,11 @@ class Maximum:
         """The parameters' logs, and their Jacobian in the solver's coordinates."""
         scalings, point = self.solution.scalings, self.solution.point
         return logs_short_of_limit(self.structure, scalings, point, float(digits))
+
+    @functools.cached_property
+    def can_be_repeated(self) -> bool:
+        """Whether the methods that resample apply to these data."""
+        return can_repeat(self.structure, self.data)
 
     @functools.cached_property
     def terrain(self) -> Terrain:

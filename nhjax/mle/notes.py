@@ -1,17 +1,19 @@
 """What a user should know about a fit, in plain words."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax._text import many
+from nhjax._text import joined, many
+from nhjax._wording import option
 from nhjax.data.course import Course
 from nhjax.data.levels import spelled
 from nhjax.mle.maximum import Maximum
-from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.newton import Box
 from nhjax.mle.solver.threshold import approach_threshold
+from nhjax.model.cause import Cause
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import reads
@@ -20,26 +22,50 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import stress_groups
 
+UNCALIBRATED = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
 _RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
 _FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
 _FAILURES_A_LEVEL = 5
 
 
-def _boundary_note(structure: Structure, solution: Solution) -> str:
-    parts = []
-    for cause, at_limit in zip(structure.causes, solution.at_limit, strict=True):
+def _boundary_note(fit: Maximum) -> str:
+    structure, parts = fit.structure, []
+    for cause, block, at_limit in zip(
+        structure.causes, structure.blocks, fit.solution.at_limit, strict=True
+    ):
         if at_limit and cause.baseline.limit:
-            shape, scale, _ = cause.split(cause.names)
-            parts.append(
-                f"The likelihood keeps rising as {shape[0]} grows and {', '.join(scale)} shrinks, "
-                "so these have no finite estimate. The fit is the limit of the "
-                f"{type(cause.family).__name__} family, {cause.baseline.limit.formula}."
-            )
+            parts += [
+                f"The {fit.words.function} keeps rising as {_movements(cause, fit.logs[block])}, "
+                "so these have no finite estimate.",
+                f"{_levels_at_limit(fit, cause, block)} is the limit of the "
+                f"{type(cause.family).__name__} family, {cause.baseline.limit.formula}.",
+            ]
+    if tied := np.array(structure.names)[np.isnan(fit.logs)].tolist():
+        parts.append(
+            f"There a shape acts as a rate does, so {joined(tied)} have no values of their own, "
+            "and are NaN."
+        )
     parts.append(
-        "Lives, reliabilities and their profile intervals remain valid. Standard errors take the "
-        "limit model as true. Another family, such as Weibull, may fit better."
+        f"Lives, reliabilities and their {fit.words.method} intervals remain valid. Standard "
+        "errors take the limit model as true. Another family, such as Weibull, may fit better."
     )
     return " ".join(parts)
+
+
+def _movements(cause: Cause, logs: Array) -> str:
+    names = np.array(cause.names)
+    return (
+        f"{', '.join(names[logs == np.inf])} grows and {', '.join(names[logs == -np.inf])} shrinks"
+    )
+
+
+def _levels_at_limit(fit: Maximum, cause: Cause, block: slice) -> str:
+    if not cause.by_level:
+        return "The fit"
+    index, relation = cause.shape_terms[0]
+    flags = fit.solution.point[block][cause.limit_places] == cause.baseline.face
+    levels = [spelled(x) for x in compress(getattr(relation, "levels", ()), flags)]
+    return f"At {fit.structure.stresses[index]} {joined(levels)}, the fit"
 
 
 def _assumptions(fit: Maximum) -> list[str]:
@@ -94,11 +120,12 @@ def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> li
 
 def data_notes(fit: Maximum) -> list[str]:
     structure, data, rows, solution, notes = fit.structure, fit.data, fit.rows, fit.solution, []
+    function, method = fit.words.function, fit.words.method.capitalize()
     if solution.at_limit.any():
-        notes.append(_boundary_note(structure, solution))
+        notes.append(_boundary_note(fit))
     notes += [
-        f"The likelihood is highest with {name} at 1, its boundary: nothing suggests that some "
-        "units never fail. Profile intervals allow for a lower one; standard errors do not."
+        f"The {function} is highest with {name} at 1, its boundary: nothing suggests that some "
+        f"units never fail. {method} intervals allow for a lower one; standard errors do not."
         for name, flag in zip(structure.names, solution.point == structure.ceilings, strict=True)
         if flag and name not in fit.fixed
     ]
@@ -106,7 +133,7 @@ def data_notes(fit: Maximum) -> list[str]:
     zero_failures = np.any((structure.credited(rows.failures) > 0) & (rows.time == 0), axis=1)
     if any(z and c.baseline.limit for z, c in zip(zero_failures, structure.causes, strict=True)):
         notes.append(
-            "A failure at time 0 makes the likelihood unbounded as the rate grows. This is the "
+            f"A failure at time 0 makes the {function} unbounded as the rate grows. This is the "
             "local maximum."
         )
     if rows.upper is None and not structure.masks and fit.objective == "likelihood":
@@ -124,8 +151,8 @@ def data_notes(fit: Maximum) -> list[str]:
     lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]
     if len(lower):
         notes.append(
-            "The likelihood has another local maximum, with log-likelihood "
-            f"{solution.loglik - lower.min():.3f}. Profile intervals allow for it; Wald's do not."
+            f"The {function} has another local maximum, with {fit.words.log} "
+            f"{solution.loglik - lower.min():.3f}. {method} intervals allow for it; Wald's do not."
         )
     for name, levels in zip(data.stress_names, data.levels, strict=True):
         if name not in structure.stresses and (levels is None or len(levels) > 1):
@@ -142,11 +169,6 @@ def _threshold_gain(fit: Maximum, index: int) -> float:
     )
 
 
-def uncalibrated(structure: Structure) -> list[str]:
-    note = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
-    return [note] * structure.has_survivors
-
-
 def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float]:
     """The failures of each cause that has few for its parameters."""
     causes = zip(structure.causes, rows.all_failures.sum(axis=1), strict=False)
@@ -156,13 +178,16 @@ def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float
 def few_failures(fit: Maximum) -> list[str]:
     if not (few := scarce(fit.structure, fit.rows, fit.fixed)):
         return []
-    is_weighted = fit.data.columns.weight is not None  # and so cannot be resampled
+    is_weighted = fit.data.columns.weight is not None
     count = f"{min(few):.3g} {'weighted ' * is_weighted}failure" + "s" * int(min(few) != 1)
     count += " from one cause" * (len(fit.structure.causes) > 1)
-    return [
+    note = (
         f"With only {count}, a profile bound can miss more often than its level says, and for a "
-        "life on the unsafe side." + ' method="calibrated" corrects that.' * (not is_weighted)
-    ]
+        "life on the unsafe side."
+    )
+    if not fit.can_be_repeated:
+        return [note]
+    return [note + " " + option("method", "calibrated") + " corrects that."]
 
 
 def degenerate_ends(structure: Structure, points: Array) -> list[str]:

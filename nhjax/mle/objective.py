@@ -1,5 +1,7 @@
 """What a fit maximises: the likelihood, or the product of spacings."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nhjax import _checks as check
@@ -10,6 +12,20 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.spacings import OBJECTIVES, check_spacings, spaced
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import parts_of, stress_groups
+
+
+class Words(NamedTuple):
+    """How a message speaks of what was maximised."""
+
+    function: str
+    log: str
+    method: str  # of intervals that allow for a limit, a bound and a second maximum
+
+
+WORDS = {
+    "likelihood": Words(function="likelihood", log="log-likelihood", method="profile"),
+    "spacings": Words(function="product of spacings", log="log product", method="bootstrap"),
+}
 
 
 def rows_to_fit(objective: str, structure: Structure, data: Data, rows: Rows) -> Rows:

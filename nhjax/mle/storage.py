@@ -91,7 +91,9 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise DataError(f"{path} is not a saved nhjax fit, or is damaged ({error!r}).") from error
-    if not np.allclose(before, [fit.loglik, *fit.params.values()], rtol=1e-5, atol=1e-12):
+    if not np.allclose(
+        before, [fit.loglik, *fit.params.values()], rtol=1e-5, atol=1e-12, equal_nan=True
+    ):
         fit.notes += (
             f"The stored results (log-likelihood {before[0]:.6f}, {stored['params']}) are not "
             "those that the stored data give. These are the data's.",

@@ -15,15 +15,22 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from nhjax._jax import Array, Flag, Number, array_module
 from nhjax.model.family import Family, Limit
-from nhjax.numerics.roots import solve_increasing
+from nhjax.numerics.roots import REACH, solve_increasing
 from nhjax.numerics.special import TINY
 
 FAR_FACE = 1e4
 THRESHOLD_FACE = 15.0  # the log of the second parameter that stands for the threshold limit
+NEAREST = 1e-30  # the 1 / shape that stands for 0
 MARGIN = 2.0**-20  # below this, second derivatives in 1 / shape would cancel
+# Log exposures at which to see whether a cumulative hazard has stopped rising.
+_LADDER = np.array([5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 480.0, 640.0])
+_LEVEL = 1e-12  # a relative rise from one of those to the next that counts as none
+# A higher bound leaves under 1e-13 of the units. It may be where a formula's digits ran out.
+_NONE_SURVIVE = 30.0
 
 
 class Exposure(NamedTuple):
@@ -53,14 +60,11 @@ class Baseline:
     real: tuple[str, ...]
     smooth: bool
     family: Family = field(compare=False)
-    make: Callable[[Family], "Baseline"] = field(compare=False)
     methods: Mapping[str, Method] = field(compare=False)
     limit: Limit | None = field(compare=False)
     stated_starts: tuple[tuple[float, ...], ...] = field(compare=False)  # as logs
     farthest: tuple[float, ...]  # for each coordinate
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self.make, self.family, self.smooth)
+    levels_off: bool = False  # whether, at some parameters, a user's cumulative hazard is bounded
 
     def in_log_shape(self) -> "Baseline":
         """The same with the log of the shape as a coordinate, as a bound on the rate needs."""
@@ -84,6 +88,29 @@ class Baseline:
     def ceilings(self) -> Array:
         """The highest log that each parameter can take. An estimate there is on the boundary."""
         return np.full(len(self.parameters), np.inf)
+
+    @property
+    def has_survivors(self) -> bool:
+        """Whether, at some parameters, a share of the units never fails."""
+        return self.levels_off
+
+    def final_hazard(self, shape: Array) -> Array:
+        """The cumulative hazard at an endless exposure. It is finite if some units never fail."""
+        if not self.levels_off:
+            return jnp.full(shape.shape[1:], jnp.inf)
+
+        def at(shape: Array, log_e: Array) -> Array:
+            return self.terms(shape, Exposure(jnp.exp(log_e), log_e))[1]
+
+        rungs = _LADDER.reshape(-1, *[1] * (shape.ndim - 1))
+        totals = at(lax.stop_gradient(shape), rungs + jnp.zeros(shape.shape[1:]))
+        is_level = jnp.abs(totals[1:] - totals[:-1]) < _LEVEL * totals[1:]
+        # A later rung may overflow to NaN, but none may rise again.
+        is_last = totals[:-1] >= (1 - 2 * _LEVEL) * jnp.nanmax(totals, axis=0)
+        is_level &= is_last & (totals[1:] < _NONE_SURVIVE)
+        is_bounded = is_level.any(axis=0)
+        log_e = jnp.where(is_bounded, jnp.asarray(_LADDER)[is_level.argmax(axis=0) + 1], -1.0)
+        return jnp.where(is_bounded, at(shape, log_e), jnp.inf)
 
     def terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
         """The log hazard and the cumulative hazard."""
@@ -112,8 +139,17 @@ class Baseline:
         return log_hazard - natural.shift, cumulative
 
     def log_inverse(self, shape: Array, z: Array) -> Array:
-        """The log exposure at which the cumulative hazard is z."""
+        """The log exposure at which the cumulative hazard is z; infinite if it never is."""
+        if not self.levels_off:
+            return self._log_inverse(shape, z)
+        final = lax.stop_gradient(self.final_hazard(shape))
+        never = z >= final
+        log_e = self._log_inverse(shape, jnp.where(never, final / 2, z))
+        # A bound so high that it leaves no survivor to speak of still shows as no root.
+        never |= ~(log_e < REACH - 1e-6) & (z > _NONE_SURVIVE)
+        return jnp.where(never, jnp.inf, log_e)
 
+    def _log_inverse(self, shape: Array, z: Array) -> Array:
         def gap(log_e: Array) -> Array:
             return jnp.log(self.terms(shape, Exposure(jnp.exp(log_e), log_e))[1] / z)
 
@@ -131,7 +167,7 @@ class Baseline:
         """Like `log_inverse`, but it only shapes coordinates, so cheap beats exact."""
         if rough := self.methods.get("rough_log_inverse"):
             return rough.function(z, *self._natural(shape).values)
-        if "inverse" not in self.methods:
+        if "inverse" not in self.methods or self.levels_off:
             return jnp.log(z)
         # Toward a threshold this becomes the threshold, so that the wall there is straight.
         return self.log_inverse(shape, z / (1 + jnp.exp(shape[1]) / 4) if self.has_threshold else z)
@@ -160,7 +196,7 @@ class Baseline:
         if not self.limit:
             return _Natural(logs, self._values(logs), 0.0, 1.0)
         if self.smooth:
-            k = jnp.maximum(logs[0], 1e-30)
+            k = jnp.maximum(logs[0], NEAREST)
             logs[0] = -jnp.log(k)
             return _Natural(logs, [1 / k, *self._values(logs)[1:]], exponent * logs[0], k**exponent)
         # Beyond this the family is its limit to the last digit, and larger terms would only cancel.
@@ -241,10 +277,6 @@ class Baseline:
         if not self.has_threshold:
             return np.zeros(shapes.shape[1:], bool)
         return (self.to_log(shapes)[0] < -3) & (shapes[1] > 3)
-
-
-def _rebuilt(make: Callable[[Family], Baseline], family: Family, smooth: bool) -> Baseline:
-    return replace(make(family), smooth=smooth)
 
 
 def _with_first(vector: Array, first: Array) -> Array:

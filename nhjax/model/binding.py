@@ -8,7 +8,9 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array, array_module, is_traced
+from nhjax._jax import Array, array_module, is_traced, standard_settings
+from nhjax._wording import either
+from nhjax.compiled.unstable import outside_any_trace
 from nhjax.data.conversion import to_path
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels, texts_among
@@ -88,7 +90,8 @@ def _match(name: str, offered: Sequence[str]) -> str:
         return offered[0]
     if not offered:
         raise DataError(
-            "stress is missing, and the model has a life-stress relation. Give stress=."
+            "stress is missing, and the model has a life-stress relation. Give "
+            + either(python="stress=.", command="the stress.")
         )
     if name == UNNAMED:
         raise DataError(
@@ -108,11 +111,12 @@ def align(structure: Structure, names: Sequence[str], path: AnyPath) -> AnyPath:
         if path.ramped[index] or not (is_traced(path.level) or is_steady(path, index)):
             raise DataError(
                 f"{_argument(structure.stresses[index])} changes in time, and the shape follows "
-                "it. That has no agreed meaning. Hold this stress constant, or drop shape=."
+                "it. That has no agreed meaning. Hold this stress constant, or drop "
+                + either(python="shape=.", command="--vary-shape.")
             )
     if is_traced(path):
         return path
-    with jax.enable_x64(), jax.core.eval_context():
+    with standard_settings(), outside_any_trace():
         for index, relation in {term for cause in structure.causes for term in cause.all_terms}:
             levels, ramped = map(np.asarray, path.extremes(index))
             for values in levels:

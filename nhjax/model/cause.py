@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax.model.baseline import Baseline
 from nhjax.model.family import Family
-from nhjax.model.relations import PerLevel, Relation
+from nhjax.model.relations import ByLevel, PerLevel, Relation
 
 
 class Coefficients(NamedTuple):
@@ -47,10 +48,18 @@ class Cause:
     bounded: tuple[bool, ...] = ()  # flags the scales that a fit bounds, if there are any
     # Parameters that a fit bounds and that centring would mix with others, by their places.
     uncentred: tuple[int, ...] = ()
+    by_level: bool = False  # whether a fit gives each level's shape its own way to the limit
+    held_stresses: tuple[int, ...] = ()  # those with a coefficient that a fit holds or bounds
 
     @property
     def family(self) -> Family:
         return self.baseline.family
+
+    @property
+    def definition(self) -> tuple[Any, ...]:
+        """All that gives its parameters their meaning, whatever coordinates a fit uses."""
+        family = type(self.baseline), self.baseline.identity, self.baseline.parameters
+        return family, self.terms, self.products, self.shape_terms
 
     @property
     def all_terms(self) -> tuple[tuple[int, Relation], ...]:
@@ -88,6 +97,55 @@ class Cause:
         first = len(self.baseline.parameters)
         second = first + len(self.scale_names)
         return vector[:first], vector[first:second], vector[second:]
+
+    def places_of(self, stress: int) -> list[int]:
+        """Where the coefficients of one stress lie: in the rate, and then in the shape."""
+        owners = [index for index, relation in self.all_terms for _ in relation.parameters]
+        owners[self.mains : self.mains] = [-1] * len(self.products)
+        slopes = self.split(np.arange(len(self.names)))[2]
+        return [int(place) for place, owner in zip(slopes, owners, strict=True) if owner == stress]
+
+    @property
+    def has_levels_apart(self) -> bool:
+        """Whether the shape follows one factor, and each of its levels has a rate of its own."""
+        if len(self.shape_terms) != 1:
+            return False
+        index, of_shape = self.shape_terms[0]
+        of_rate = dict(self.terms).get(index)
+        if not (isinstance(of_shape, ByLevel) and isinstance(of_rate, ByLevel)):
+            return False
+        return set(of_shape.levels or ()) == set(of_rate.levels or ())
+
+    @property
+    def level_rates(self) -> Annotated[np.ndarray, "parameters levels"]:
+        """Where the levels are apart: how each parameter moves with each level's log rate."""
+        index, of_shape = self.shape_terms[0]
+        levels: Any = getattr(of_shape, "levels", ())
+        of_rate: Any = dict(self.terms)[index]
+        in_order = np.eye(len(levels))[[levels.index(level) for level in of_rate.levels]]
+        moves = np.zeros((len(self.names), len(levels)))
+        scales = self.split(moves)[1]
+        if isinstance(of_rate, PerLevel):
+            scales[:] = in_order
+        else:
+            scales[:] = in_order[0]
+            moves[self.places_of(index)[: len(levels) - 1]] = in_order[1:] - in_order[0]
+        return moves
+
+    @property
+    def limit_places(self) -> np.ndarray:
+        """The solver's coordinates that can reach the family's limit: one for each shape."""
+        if not self.baseline.limit:
+            return np.zeros(0, int)
+        others = self.split(np.arange(len(self.names)))[2][self.rate_slopes :]
+        return np.append(0, others) if self.by_level else np.zeros(1, int)
+
+    def shapes_in(self, point: Array) -> list[Array]:
+        """The family's coordinates in a point of the solver: one set, or one for each level."""
+        size = len(self.baseline.parameters)
+        if not self.by_level:
+            return [point[:size]]
+        return [point[np.r_[place, 1:size]] for place in self.limit_places]
 
     def covariates(self, stress: Array, reference: Array | None) -> Covariates:
         def features_of(index: int, relation: Relation) -> Sequence[Array]:

@@ -13,6 +13,7 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel, SmallKernel
+from nhjax.model import level_shapes
 from nhjax.model.baseline import FAR_FACE
 from nhjax.model.cause import Cause, Coefficients, Coefs
 from nhjax.model.families import Exponential
@@ -154,15 +155,24 @@ def coefs_at(structure: Structure, scalings: Scalings, point: Array) -> Coefs:
     for cause, block, scaling in zip(structure.causes, structure.blocks, scalings, strict=True):
         shape, scale, slope = cause.split(point[block])
         slope = _centred(cause, scaling, slope / scaling.spread, -1)
-        if 0 in cause.uncentred:
-            shape = cause.reshaped(shape, cause.shape_gap(slope, scaling.reference))
-        origin = scale_origin(cause, scaling, shape, slope)
-        coefs.append(Coefficients(shape, scale + origin, slope, scaling.reference))
+        coef = Coefficients(shape, scale, slope, scaling.reference)
+        if cause.by_level:
+            firsts = point[block][cause.limit_places]
+            coef = level_shapes.from_levels(cause, coef, firsts, scaling.anchor)
+        elif 0 in cause.uncentred:
+            coef = coef._replace(
+                shape=cause.reshaped(shape, cause.shape_gap(slope, scaling.reference))
+            )
+        origin = scale_origin(cause, scaling, coef.shape, coef.slope)
+        coefs.append(coef._replace(scale=coef.scale + origin))
     return tuple(coefs)
 
 
 def point_of(structure: Structure, scalings: Scalings, coefs: Coefs) -> Array:
-    """The inverse of `coefs_at`, for coefficients that are centred at the same references."""
+    """The inverse of `coefs_at`, for coefficients that are centred at the same references.
+
+    It serves fits with a bounded scale, whose shapes are never by level.
+    """
     parts = []
     for cause, scaling, coef in zip(structure.causes, scalings, coefs, strict=True):
         origin = scale_origin(cause, scaling, coef.shape, coef.slope)

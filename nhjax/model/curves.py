@@ -5,14 +5,16 @@ with H the estimate's curve and H* the resample's, it is H(H*^-1(H(t))). For new
 over those is the calibrated chance of Escobar and Meeker (1999).
 """
 
+import functools
 from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.scipy.special import betainc
 
-from nhjax._jax import Array, Number
+from nhjax._jax import Array, Flag, Number
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.path import AnyPath
 from nhjax.model import life
@@ -28,23 +30,33 @@ class Curves(NamedTuple):
     coefs: Coefs  # with a first axis of curves
     weights: Array  # which add up to 1
     estimate: Coefs | None = None  # None for a posterior
+    # A reflection could never put more units at risk of failing than the estimate does. So where
+    # some units may never fail, the resamples' own curves are used.
+    has_survivors: Flag = False
 
     def hazards(
         self, structure: Structure, path: AnyPath, time: Array
     ) -> Annotated[Array, "curves times"]:
-        def hazard(coefs: Coefs, time: Array) -> Array:
-            z = life.total_hazard(structure, coefs, path, time)
-            return jnp.where(z < _SPENT, z, _SPENT)
+        def own_curves() -> Array:
+            return jax.vmap(lambda coefs: _hazard(structure, coefs, path, time))(self.coefs)
 
-        # A reflection could never put more units at risk of failing than the estimate does.
-        if (estimate := self.estimate) is None or structure.has_survivors:
-            return jax.vmap(lambda coefs: hazard(coefs, time))(self.coefs)
+        if (estimate := self.estimate) is None:
+            return own_curves()
+        reflected = functools.partial(self._reflected, structure, estimate, path, time)
+        if not structure.has_survivors:
+            return reflected()
+        return lax.cond(self.has_survivors, own_curves, reflected)
+
+    def _reflected(
+        self, structure: Structure, estimate: Coefs, path: AnyPath, time: Array
+    ) -> Annotated[Array, "curves times"]:
         z = life.total_hazard(structure, estimate, path, time)
         is_usable = (z > 1e-250) & (z < 1e250)
 
         def anchors(coefs: Coefs) -> tuple[Array, Array]:
             each = jax.vmap(lambda z: life.log_time_at(structure, coefs, path, z))
-            found = each(_ANCHORS[:, None] * np.ones(path.width))
+            # JAX's root finder refuses a NumPy array that reaches it through `vmap`.
+            found = each(_ANCHORS[:, None] * jnp.ones(path.width))
             return found[1], jnp.where(z < 1, found[0], found[2])
 
         middle, far = anchors(estimate)
@@ -56,7 +68,8 @@ class Curves(NamedTuple):
             middle, far = anchors(coefs)
             straight = middle + reach * (far - middle)
             is_found = (is_usable & jnp.isfinite(log_time)) | jnp.isnan(straight)
-            reached = hazard(estimate, jnp.exp(jnp.where(is_found, log_time, straight)))
+            log_time = jnp.where(is_found, log_time, straight)
+            reached = _hazard(structure, estimate, path, jnp.exp(log_time))
             return jnp.where((time > 0) & (is_usable | ~is_found), reached, jnp.fmin(z, _SPENT))
 
         return jax.vmap(reflected)(self.coefs)
@@ -66,6 +79,11 @@ class Curves(NamedTuple):
         if self.estimate is None:
             return self
         return Curves(jax.tree.map(lambda x: x[None], self.estimate), np.ones(1))
+
+
+def _hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    z = life.total_hazard(structure, coefs, path, time)
+    return jnp.where(z < _SPENT, z, _SPENT)
 
 
 @Kernel

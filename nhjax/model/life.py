@@ -24,11 +24,26 @@ def cause_hazards(
     structure: Structure, coefs: Coefs, path: AnyPath, time: Array
 ) -> tuple[Array, Array]:
     """Log hazards and cumulative hazards, each (causes, times), at positive finite times."""
-    pairs = [
-        hazards(cause, coef, make_history(cause, path, time, coef.reference))
-        for cause, coef in zip(structure.causes, coefs, strict=True)
-    ]
-    return jnp.stack([pair[0] for pair in pairs]), jnp.stack([pair[1] for pair in pairs])
+    log_hazards, totals = [], []
+    for cause, coef in zip(structure.causes, coefs, strict=True):
+        log_hazard, total = hazards(cause, coef, make_history(cause, path, time, coef.reference))
+        if cause.baseline.levels_off:  # long after it has, its formula may overflow
+            final = lax.stop_gradient(cause.baseline.final_hazard(shape_on(cause, coef, path)))
+            is_past = jnp.isnan(total) & jnp.isfinite(final) & (time > 0)
+            log_hazard = jnp.where(is_past, -jnp.inf, log_hazard)
+            total = jnp.where(is_past, final, total)
+        log_hazards.append(log_hazard)
+        totals.append(total)
+    return jnp.stack(log_hazards), jnp.stack(totals)
+
+
+def share_that_fails(structure: Structure, coefs: Coefs, path: AnyPath) -> Array:
+    """The least share of a path's units that ever fail, however long they run."""
+    if not structure.has_survivors:
+        return jnp.ones(())
+    pairs = zip(structure.causes, coefs, strict=True)
+    finals = [cause.baseline.final_hazard(shape_on(cause, coef, path)) for cause, coef in pairs]
+    return -jnp.expm1(-jnp.min(sum(finals[1:], finals[0])))
 
 
 def log_masked(structure: Structure, logs: Array) -> Array:
@@ -103,7 +118,7 @@ def shape_on(cause: Cause, coef: Coefficients, path: AnyPath) -> Array:
 
 
 def log_time_alone(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
-    if np.isfinite(cause.baseline.ceilings).any():  # an exposure that no unit reaches
+    if cause.baseline.has_survivors:  # an exposure that no unit reaches
         never = log_exposure == jnp.inf
         return jnp.where(
             never, jnp.inf, _log_time(cause, coef, path, jnp.where(never, 0.0, log_exposure))

@@ -84,6 +84,14 @@ class LimitedBaseline(Baseline):
     def ceilings(self) -> Array:
         return np.append(self.weak.ceilings, 0.0)
 
+    @property
+    def has_survivors(self) -> bool:
+        return True
+
+    def final_hazard(self, shape: Array) -> Array:
+        failing = jnp.exp(_log_fraction(shape)) * -jnp.expm1(-self.weak.final_hazard(shape[:-1]))
+        return jnp.where(failing < 1, -jnp.log1p(-jnp.where(failing < 1, failing, 0.0)), jnp.inf)
+
     def terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
         log_hazard, weak = self.weak.terms(shape[:-1], exposure)
         log_fraction, spent = _log_fraction(shape), weak == jnp.inf

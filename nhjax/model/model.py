@@ -12,6 +12,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Number, is_traced, plain, require_x64
+from nhjax._wording import option
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data, check_data, distinct_levels
 from nhjax.data.levels import Levels
@@ -24,7 +25,7 @@ from nhjax.model.estimands.estimand import spread_over
 from nhjax.model.factors import Categorical
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
 from nhjax.model.mean import log_mean
-from nhjax.model.recording import users_identities
+from nhjax.model.recording import has_callbacks, users_identities
 from nhjax.model.relations import Arrhenius, ByLevel, PerLevel, Relation
 from nhjax.model.structure import Mask, Structure
 from nhjax.model.validity import are_valid_rows, is_valid_path
@@ -161,7 +162,7 @@ class LifeModel:
                 if own.unit != unit:
                     raise DataError(
                         f"The file gives {name} in {unit}, and the model takes it as a temperature "
-                        f"in {own.unit}. Correct unit=, or the relation."
+                        f"in {own.unit}. Correct " + option("unit") + ", or the relation."
                     )
         return self.structure_at(data.stress_names, data.levels)
 
@@ -177,6 +178,22 @@ class LifeModel:
 
 def check_model(model: Any) -> LifeModel:
     return check.instance(model, LifeModel, "model", "a model, such as nh.Model(nh.Weibull())")
+
+
+def check_unchanged(model: LifeModel, data: Data, structure: Structure) -> LifeModel:
+    """The model of a result, to be fitted again. A user's code must still compute the same."""
+    if not users_identities(structure):
+        return model
+    then, now = (
+        [cause.definition for cause in own.causes]
+        for own in (structure, model.structure_for_data(data))
+    )
+    if then != now and not has_callbacks(structure):
+        raise DataError(
+            "Your family or relation no longer computes what it did for this result, and this "
+            "call would mix the two. Restore the variables that it reads, or fit again."
+        )
+    return model
 
 
 def _times(time: Any) -> Array:

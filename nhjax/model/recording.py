@@ -3,11 +3,13 @@
 import copy
 import functools
 import math
+import uuid
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -24,6 +26,8 @@ from nhjax.model.structure import Structure
 
 _BUILT_IN = ("log_mean", "rough_log_inverse")
 _OPTIONAL = ("support", "log_hazard", "inverse")
+_TRIALS = 512  # values of the parameters, at which to look for a bounded cumulative hazard
+_TRIAL_REACH = 4.0  # in the log of a positive parameter, and the arcsinh of a real one
 
 
 def baseline_of(family: Family) -> Baseline:
@@ -56,7 +60,8 @@ def baseline_of(family: Family) -> Baseline:
     wrong = _inconsistent(baseline)
     for name in wrong:
         _set_aside(family, name)
-    return _without(baseline, wrong)
+    baseline = _without(baseline, wrong)
+    return replace(baseline, levels_off=bool(_levels_off(baseline)))
 
 
 @functools.cache
@@ -73,37 +78,49 @@ def _baseline(family: Family, identity: str | None, hooks: Sequence[str]) -> Bas
             break
     found = {name: getattr(family, name) for name in {*hooks, "limit", "starts", "farthest"} & own}
     names, real = tuple(family.parameters), tuple(family.real)
-    if (end := found.pop("support", None)) is not None:
-        found["support"] = functools.partial(_end_of_support, end)
     methods = {
-        name: Method(functools.partial(one.in_logs, family), True)
-        if hasattr(one, "in_logs")
-        else Method(one)
+        name: Method(functools.partial(_call, family, name), hasattr(found[name], "in_logs"))
         for name in hooks
-        if callable(one := found.get(name))
+        if callable(found.get(name))
     }
+    if found.get("support") is not None:
+        methods["support"] = Method(functools.partial(_end_of_support, family))
     limit = found["limit"] if isinstance(found.get("limit"), Limit) else None
     if limit and (len(names) < 1 + limit.threshold or names[0] in real):
         raise DataError(f"{family!r}.limit needs a positive first parameter, and a threshold two.")
     if limit and callable(limit.exponent):
-        methods["exponent"] = Method(limit.exponent)
+        methods["exponent"] = Method(functools.partial(_limits_exponent, family))
+        limit = replace(limit, exponent=math.nan)
     starts = _starts(family, found.get("starts"))
+    farthest = dict(found.get("farthest", ()))
     return Baseline(
-        identity,
-        names,
-        real,
-        bool(limit and limit.smooth),
-        family,
-        baseline_of,
-        methods,
-        limit,
-        starts,
-        tuple(dict(found.get("farthest", ())).get(x, 1e8 if x in real else 100.0) for x in names),
+        identity=identity,
+        parameters=names,
+        real=real,
+        smooth=bool(limit and limit.smooth),
+        family=family,
+        methods=methods,
+        limit=limit,
+        stated_starts=starts,
+        farthest=tuple(farthest.get(x, 1e8 if x in real else 100.0) for x in names),
     )
 
 
-def _end_of_support(end: Any, _: Array, *values: Array) -> Array:
+# These three look the code up on the family, so that a baseline pickles wherever its family does.
+
+
+def _call(family: Family, name: str, *arguments: Array) -> Array:
+    method = getattr(family, name)
+    return method.in_logs(family, *arguments) if hasattr(method, "in_logs") else method(*arguments)
+
+
+def _end_of_support(family: Any, _: Array, *values: Array) -> Array:
+    end = family.support
     return jnp.ravel(jnp.asarray(end(*values) if callable(end) else end, float))[-1]
+
+
+def _limits_exponent(family: Any, *values: Array) -> Array:
+    return family.limit.exponent(*values)
 
 
 def _starts(family: Family, given: Any) -> tuple[tuple[float, ...], ...]:
@@ -156,6 +173,17 @@ def _agreement(baseline: Baseline) -> dict[str, Array]:
         gaps["inverse"] = bare.log_inverse(logs, z) - exposure.log
     agrees = {name: jnp.all((jnp.abs(gap) < 1e-6)[:2]) for name, gap in gaps.items()}
     return agrees | {"support": (end == jnp.inf) | (z[2] > z[1] + 3)}
+
+
+@SmallKernel
+def _levels_off(baseline: Baseline) -> Array:
+    """Whether the cumulative hazard is bounded at any of many values of the parameters."""
+    bare = replace(_without(baseline, _OPTIONAL[1:]), limit=None, smooth=False, levels_off=True)
+    size = _TRIALS, len(bare.parameters)
+    trials = np.random.default_rng(0).uniform(-_TRIAL_REACH, _TRIAL_REACH, size)
+    trials = np.where(np.isin(bare.parameters, bare.real), np.sinh(trials), trials)
+    shapes = np.vstack([trials, bare.stated_starts])
+    return jnp.isfinite(jax.vmap(bare.final_hazard)(shapes)).any()
 
 
 @dataclass(frozen=True)
@@ -216,3 +244,9 @@ def users_identities(structure: Structure) -> list[Any]:
         for x in parts
         if isinstance(x, Baseline | Recorded) and not isinstance(x.identity, str)
     ]
+
+
+def has_callbacks(structure: Structure) -> bool:
+    """Whether some of a user's code runs unseen, so that no two recordings of it are equal."""
+    parts = jax.tree.leaves(users_identities(structure))
+    return any(isinstance(part, uuid.UUID) for part in parts)

@@ -18,8 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array, Number, array_module
+from nhjax.model import level_shapes
 from nhjax.model.baseline import MARGIN
 from nhjax.model.cause import Cause, Coefs
+from nhjax.model.runaway import Directions, directions
 
 
 class Mask(NamedTuple):
@@ -64,8 +66,8 @@ class Structure:
 
     @property
     def has_survivors(self) -> bool:
-        """Whether the model lets some units escape every cause for ever."""
-        return all(np.isfinite(cause.baseline.ceilings).any() for cause in self.causes)
+        """Whether the model lets some units escape every cause for ever, at some parameters."""
+        return all(cause.baseline.has_survivors for cause in self.causes)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -94,7 +96,8 @@ class Structure:
     def least(self) -> Array | None:
         """The coordinates below which derivatives are continued, where a limit is smooth."""
         least = np.full(len(self.names), -np.inf)
-        least[[b.start for c, b in self.limited if c.baseline.smooth]] = MARGIN
+        for cause, block in self.limited:
+            least[block.start + cause.limit_places] = MARGIN if cause.baseline.smooth else -np.inf
         return least if least.max() > 0 else None
 
     @cached_property
@@ -124,16 +127,33 @@ class Structure:
     def params(self, coefs: Coefs) -> dict[str, Array]:
         return dict(zip(self.names, self.to_natural(self.to_logs(coefs)), strict=True))
 
-    def running_away(self, at_limit: Array) -> Array:
-        """Given a flag for each cause: 1 for a parameter whose log is then inf, and -1 for -inf."""
-        signs = np.zeros((len(self.causes), len(self.names)))
-        for row, cause, block in zip(signs, self.causes, self.blocks, strict=True):
-            shape, scale, _ = cause.split(row[block])
-            shape[:1], scale[:] = 1, -1
-        return (signs * at_limit[:, None]).sum(axis=0)
+    @cached_property
+    def directions(self) -> list[Directions]:
+        """For each cause, how its parameters move toward its family's limit."""
+        return list(map(directions, self.causes))
+
+    @cached_property
+    def may_run_away(self) -> Annotated[np.ndarray, "parameters"]:
+        return np.concatenate([own.moves for own in self.directions])
+
+    def running_away(self, point: Array) -> Annotated[Array, "parameters"]:
+        """At a point of the solver: 1 for a log that is inf, -1 for -inf, NaN for no value."""
+        parts = zip(self.causes, self.blocks, self.directions, strict=True)
+        signs = [own.signs(point[b][c.limit_places] == c.baseline.face) for c, b, own in parts]
+        return array_module(point).concatenate(signs)
+
+    def without_value(self, coefs: Coefs) -> list[Array]:
+        """For each cause, the slopes that are neither finite nor infinite at these coefficients."""
+        found = []
+        for cause, coef, own in zip(self.causes, coefs, self.directions, strict=True):
+            at_limit = level_shapes.are_at_limit(cause, coef) if cause.baseline.limit else False
+            found.append(cause.split(jnp.isnan(own.signs(jnp.asarray(at_limit))))[2])
+        return found
 
     def near_limit(self, coefs: Coefs, digits: Number) -> Coefs:
         return tuple(
-            coef._replace(shape=cause.baseline.near_limit(coef.shape, digits))
+            level_shapes.near_limit(cause, coef, digits)
+            if cause.by_level
+            else coef._replace(shape=cause.baseline.near_limit(coef.shape, digits))
             for cause, coef in zip(self.causes, coefs, strict=True)
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax._wording import option
 from nhjax.data.data import Data
 from nhjax.data.levels import codes_of
 from nhjax.data.path import AnyPath
@@ -99,18 +100,40 @@ class Masked(NamedTuple):
 Repeat = Planned | UnitByUnit | Masked
 
 
+class CannotRepeat(DataError):
+    """The test behind the data cannot be simulated. The caller adds what to do instead."""
+
+
+def ended(rows: Rows, latest: Array) -> Rows:
+    """A repeat cannot wait for units that never fail. They leave when all else is over, and no
+    sooner than the test itself ended."""
+    endless = rows.time == jnp.inf
+    end = jnp.max(rows.time, where=~endless, initial=0.0).clip(latest)
+    upper = None if rows.upper is None else jnp.where(endless, end, rows.upper)
+    time = jnp.where(endless, end, rows.time)
+    return rows._replace(time=time, failures=rows.failures * ~endless, upper=upper)
+
+
 def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[Repeat, str]:
     """The way to repeat a test, and a description of it."""
     if data.columns.weight is not None:
-        raise DataError(
-            "weight: a weighted row is no number of units, so the test cannot be repeated. Use "
-            'method="profile", or give whole weights as count=.'
+        raise CannotRepeat(
+            "weight: a weighted row is no number of units, so the test cannot be repeated. Whole "
+            "weights can be given as " + option("count") + "."
         )
     test, description = _test_of(structure, data, plan)
     if not structure.masks or (plan is not None and any(x.masked for x in as_plans(plan))):
         return test, description
     chances = seen_chances(structure, make_rows(structure, data).all_failures.sum(axis=1))
     return Masked(test, chances), f"{description}, with causes masked as often"
+
+
+def can_repeat(structure: Structure, data: Data) -> bool:
+    try:
+        repeat_of(structure, data, None)
+    except DataError:
+        return False
+    return True
 
 
 def _test_of(
@@ -226,10 +249,7 @@ def stress_groups(path: AnyPath, rows: int) -> Array:
 
 def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
     if data.units > MOST_UNITS:
-        raise DataError(
-            f'The bootstrap repeats at most {MOST_UNITS:,} units. Use method="profile", which is '
-            "accurate at this size."
-        )
+        raise CannotRepeat(f"The bootstrap repeats at most {MOST_UNITS:,} units.")
     row = np.repeat(np.arange(len(data)), data.count.astype(int))
     path = align(structure, data.stress_names, data.path)
     groups = stress_groups(path, len(data))
@@ -274,7 +294,7 @@ def _inspections(data: Data, group: Array) -> Annotated[Array, "inspections grou
         return None
     if not overlaps[failed & (data.count > 0)].any():
         return table
-    raise DataError(
+    raise CannotRepeat(
         "The bootstrap cannot tell when these units were inspected, because their intervals "
-        'overlap or mix with exact times. Use method="profile".'
+        "overlap or mix with exact times."
     )

@@ -128,7 +128,7 @@ def _natural(structure: Structure, solution: Solution, loose: Array) -> tuple[Ar
     """Values, errors and covariance. Infinities and NaN go in last, so no derivative meets one."""
     logs, jacobian = logs_short_of_limit(structure, solution.scalings, solution.point, 25.0)
     jacobian = jnp.where(loose[:, None], jacobian, 0.0)
-    runs = structure.running_away(solution.at_limit)
+    runs = structure.running_away(solution.point)
     too_far = structure.positive & (jnp.abs(logs) > 708)
     lacking = (runs != 0) | (~solution.free & loose) | too_far
     jacobian = jnp.where(lacking[:, None], 0.0, jacobian)
@@ -138,7 +138,7 @@ def _natural(structure: Structure, solution: Solution, loose: Array) -> tuple[Ar
     varies = loose & ~lacking
     errors = jnp.where(varies, jnp.sqrt(jnp.where(varies, diagonal(spread), 1.0)) * unit, 0.0)
     covariance = or_nan(~(lacking[:, None] | lacking), spread * unit * unit[:, None])
-    values = jnp.where(runs > 0, np.inf, jnp.where(runs < 0, 0.0, values))
+    values = jnp.where(runs != 0, structure.to_natural(runs * np.inf), values)
     return values, or_nan(~lacking, errors), covariance
 
 

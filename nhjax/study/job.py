@@ -15,13 +15,16 @@ from nhjax._jax import Array, in_x64
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.data import Data
-from nhjax.model.binding import parameter_logs
+from nhjax.data.path import AnyPath
+from nhjax.model import life
+from nhjax.model.binding import align, parameter_logs
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
 from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.model.meaning import are_alike, shared_parameters
 from nhjax.model.recording import users_identities
 from nhjax.model.structure import Structure
-from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, structure_for
+from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, outline, structure_for
 from nhjax.plan.simulate import to_data
 from nhjax.study.block import Block, Placement, Replicate, Source, draw_block
 from nhjax.study.scenario import Scenario
@@ -73,6 +76,7 @@ class Job:
             )
             task, notes = estimator.bind(setting)
             self.tasks.append(task)
+            notes += _matched_by_name(fitted, truth, quantities, estimands)
             self.notes += [f"{own_name}: {note}" for note in notes]
 
     @in_x64
@@ -150,12 +154,44 @@ class Job:
 
 
 def _refuse_endless(truth: Structure, logs: Array, plans: Sequence[Plan]) -> None:
-    some_survive = truth.has_survivors and np.all((logs < 0)[np.isfinite(truth.ceilings)])
-    if some_survive and any(one.scheme.rule().may_wait for one in plans):
+    if not truth.has_survivors:
+        return
+    waiting = [one.stresses for one in plans if one.scheme.rule().may_wait]
+    paths = [align(truth, list(stress), outline(stress)) for stress in waiting]
+    if any(_share_that_fails(truth, logs, path) < 1 for path in paths):
         raise DataError(
             "some units never fail, so a test that waits for failures may never end. Give each "
             "group a stop time, as TypeI and ProgressiveHybrid have, and no at_least."
         )
+
+
+@SmallKernel
+def _share_that_fails(structure: Structure, logs: Array, path: AnyPath) -> Array:
+    return life.share_that_fails(structure, structure.to_coefs(logs), path)
+
+
+def _matched_by_name(
+    fitted: Structure,
+    truth: Structure,
+    quantities: Mapping[str, AnyQuantity],
+    estimands: Sequence[Estimand],
+) -> list[str]:
+    """A note on the quantities that mean one thing in the fitted model, and another in truth."""
+    if are_alike(fitted, truth):
+        return []
+    shared = shared_parameters(fitted, truth)
+    names = [
+        name
+        for (name, quantity), estimand in zip(quantities.items(), estimands, strict=True)
+        if estimand.is_of_parameters and not (isinstance(quantity, str) and quantity in shared)
+    ]
+    if not names:
+        return []
+    return [
+        f"The fitted model is not the true one, so for {check.listed(names)} the two models' "
+        "parameters are matched by name alone. Their bias and coverage may mean nothing. Compare "
+        "lives, such as a Quantile or a Reliability."
+    ]
 
 
 def _refuse_other_masks(fitted: Structure, truth: Structure) -> None:

@@ -150,9 +150,17 @@ class _Maximum(Task):
 
     def compute(self, replicate: Replicate) -> Array:
         structure, lanes = self.structure, bootstrap.LANES if self.on_cpu else None
-        numbers = replicate.key, jnp.arange(self.resamples), lanes, self.objective
-        resampling = bootstrap.Resampling(Planned(replicate.groups), self.bounds, *numbers)
-        rows = resampling.to_fit(replicate.rows(structure))
+        seen = replicate.rows(structure)
+        resampling = bootstrap.Resampling(
+            repeat=Planned(replicate.groups),
+            bounds=self.bounds,
+            seed=replicate.key,
+            indices=jnp.arange(self.resamples),
+            latest=seen.time.max(),
+            lanes=lanes,
+            objective=self.objective,
+        )
+        rows = resampling.to_fit(seen)
         likelihood = make_likelihood(structure, rows)
         solution = maximise(likelihood, rows, self.bounds)
         if any(name.startswith("bootstrap") for name in self.methods):

@@ -160,7 +160,7 @@ def _is_special_case(own: Family, wider: Family) -> bool:
 
 def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
     """The family, each row's stress cell, the cells that have failures, and how many have none."""
-    data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.model
+    data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.unchanged_model()
     fit.need_likelihood("A likelihood-ratio test")
     if not isinstance(model, Model) or fit.fixed or fit.bounds:
         raise DataError(

@@ -5,6 +5,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Seed
+from nhjax._limits import MOST_RESAMPLES
 from nhjax.compiled.kernel import Kernel
 from nhjax.mle.checks.compare import LikelihoodRatio, free_fractions, likelihood_ratio
 from nhjax.mle.fit import Fit
@@ -42,15 +43,17 @@ def limited_failure_test(
     fractions = free_fractions(check.instance(fit, Fit, "fit", "a Fit"))
     if not fractions:
         raise DataError("fit has no free fraction. Fit nh.Model(nh.LimitedFailure(family)) first.")
-    null = Fit(fit.model, fit.data, fit.fixed | dict.fromkeys(fractions, 1.0), fit.bounds)
+    null = Fit(
+        fit.unchanged_model(), fit.data, fit.fixed | dict.fromkeys(fractions, 1.0), fit.bounds
+    )
     found = likelihood_ratio(null, fit)
     if check.whole(resamples, "resamples", 0) == 0:
         return found
-    resampling, description = resampling_of(
-        null, plan, check.whole(resamples, "resamples", 19), seed
-    )
+    resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
+    instead = "Use resamples=0, for the large-sample p-value."
+    resampling, description = resampling_of(null, plan, resamples, seed, instead)
     status, statistics = _resampled(null.structure, null.solution, resampling, fit.log_bounds)
-    note, kept = account_for(status, description), statistics[has_estimate(status)]
+    note, kept = account_for(status, description, instead), statistics[has_estimate(status)]
     p_value = (1 + np.sum(kept >= found.statistic - 1e-6)) / (1 + len(kept))
     large = f"The large-sample p-value is {found.p_value:.2g}."
     return found._replace(p_value=float(p_value), notes=(note, large))

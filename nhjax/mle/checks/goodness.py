@@ -8,6 +8,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._jax import Array, Seed
+from nhjax._limits import MOST_RESAMPLES
 from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.mle.checks.nonparametric import at_risk, need_exact_times
 from nhjax.mle.fit import Fit
@@ -90,12 +91,12 @@ class Tested(NamedTuple):
 
 def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) -> Tested:
     need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
-    resampling, description = resampling_of(
-        fit, plan, check.whole(resamples, "resamples", 19), seed
-    )
+    resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
+    instead = "Judge the probability plot by eye, or compare families by AIC."
+    resampling, description = resampling_of(fit, plan, resamples, seed, instead)
     observed = _statistics(fit.structure, fit.solution, fit.rows)
     status, resampled = _resampled(fit.structure, fit.solution, resampling)
-    note, kept = account_for(status, description), resampled[has_estimate(status)]
+    note, kept = account_for(status, description, instead), resampled[has_estimate(status)]
     p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
     return Tested(observed, p_value, len(kept), note)
 

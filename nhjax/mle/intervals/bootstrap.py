@@ -19,7 +19,7 @@ from nhjax.model.spacings import spaced
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
 from nhjax.plan.draw import make_key
-from nhjax.plan.repeat import Repeat
+from nhjax.plan.repeat import Repeat, ended
 
 # With more resamples lost than this, those that remain do not represent the test.
 MOST_LOST = 0.1
@@ -37,6 +37,7 @@ class Resampling:
     bounds: Bounds
     seed: Array  # a number, or a key
     indices: Array
+    latest: Array  # the longest time in the test itself
     lanes: int | None = field(default=LANES, metadata={"static": True})
     objective: str = field(default="likelihood", metadata={"static": True})
 
@@ -69,6 +70,8 @@ def refit(
 
     def one(index: Array) -> T:
         rows = resampling.repeat.draw(structure, coefs, jax.random.fold_in(key, index))
+        if structure.has_survivors:
+            rows = ended(rows, resampling.latest)
         fitted = resampling.to_fit(rows)
         likelihood = make_likelihood(structure, fitted, () if afresh else scalings)
         solution = maximise(likelihood, fitted, resampling.bounds, None if afresh else point)

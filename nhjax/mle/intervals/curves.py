@@ -1,5 +1,6 @@
 """A fit's resamples, as the curves that a prediction averages over."""
 
+import jax
 import jax.numpy as jnp
 
 from nhjax._jax import Array
@@ -13,6 +14,8 @@ from nhjax.model.curves import Curves
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import choose
+
+_RARE = 0.01  # a share of resamples with survivors that hardly moves a bound
 
 
 @Kernel
@@ -28,4 +31,12 @@ def resampled_curves(
 
     coefs, status = bootstrap.refit(structure, parent.scalings, parent.point, resampling, read)
     kept = has_estimate(status)
-    return Curves(coefs, kept / jnp.maximum(kept.sum(), 1), estimate), status
+    weights = kept / jnp.maximum(kept.sum(), 1)
+
+    def leaves_survivors(own: Coefs) -> Array:
+        pairs = zip(structure.causes, own, strict=True)
+        return jnp.array([c.baseline.final_hazard(x.shape) < jnp.inf for c, x in pairs]).all()
+
+    is_common = weights @ jax.vmap(leaves_survivors)(coefs) > _RARE
+    has_survivors = leaves_survivors(estimate) | is_common
+    return Curves(coefs, weights, estimate, has_survivors), status

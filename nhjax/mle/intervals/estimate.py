@@ -5,8 +5,10 @@ from statistics import NormalDist
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError, FitError
+from nhjax._errors import DataError, FitError, message_of
 from nhjax._jax import Array, Seed, plain
+from nhjax._limits import MOST_RESAMPLES
+from nhjax._wording import option
 from nhjax.mle import notes
 from nhjax.mle.intervals import bootstrap
 from nhjax.mle.intervals.calibrated import calibrated_ends, most_lost, rounds_for
@@ -19,10 +21,9 @@ from nhjax.model.estimands import readers
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, reads, resolve
-from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import each
 from nhjax.plan.plan import AnyPlan
-from nhjax.plan.repeat import repeat_of
+from nhjax.plan.repeat import CannotRepeat, repeat_of
 
 METHODS = ("profile", "wald", "log-wald", "bootstrap", "bootstrap-t", "calibrated")
 RESAMPLED = METHODS[3:]
@@ -52,18 +53,33 @@ def normal_scores(chances: Array) -> Array:
 
 
 def check_resamples(resamples: int, chances: Array) -> int:
-    return check.whole(resamples, "resamples", least=int(np.ceil(1 / chances[0] - 1 - 1e-9)))
+    least = int(np.ceil(1 / chances[0] - 1 - 1e-9))
+    return check.whole(resamples, "resamples", least, MOST_RESAMPLES)
 
 
 def resampling_of(
-    fit: Maximum, plan: AnyPlan | None, resamples: int, seed: Seed
+    fit: Maximum, plan: AnyPlan | None, resamples: int, seed: Seed, instead: str
 ) -> tuple[bootstrap.Resampling, str]:
-    """How to repeat the fit's test, and the same in words."""
-    repeat, description = repeat_of(fit.structure, fit.data, plan)
-    numbers = np.asarray(check.random_seed(seed)), np.arange(resamples)
-    return bootstrap.Resampling(
-        repeat, fit.log_bounds, *numbers, objective=fit.objective
-    ), description
+    """How to repeat the fit's test, and the same in words. `instead` is the remedy if it cannot."""
+    try:
+        repeat, description = repeat_of(fit.structure, fit.data, plan)
+    except CannotRepeat as error:
+        raise DataError(message_of(error) + " " + instead) from error
+    if fit.structure.has_survivors:
+        description += ", with no wait for a unit that never fails"
+    resampling = bootstrap.Resampling(
+        repeat=repeat,
+        bounds=fit.log_bounds,
+        seed=np.asarray(check.random_seed(seed)),
+        indices=np.arange(resamples),
+        latest=np.asarray(fit.data.latest.max()),
+        objective=fit.objective,
+    )
+    return resampling, description
+
+
+def _use(method: str) -> str:
+    return "Use " + option("method", method) + "."
 
 
 @np.errstate(all="ignore")
@@ -81,14 +97,14 @@ def estimate(
     wanted = np.array([side != "upper", side != "lower"])
     chances = tail_chances(level, side)
     if method in RESAMPLED:
-        resampling, description = resampling_of(
-            fit, plan, check_resamples(resamples, chances), seed
-        )
+        resamples = check_resamples(resamples, chances)
+        instead = _use("profile" if fit.objective == "likelihood" else "log-wald")
+        resampling, description = resampling_of(fit, plan, resamples, seed, instead)
     chances, scores = chances[wanted], normal_scores(chances)[wanted]
     estimand, point = point_estimates(fit, quantity)
     shape, name = np.shape(estimand.at), describe(quantity)
     estimand, point = estimand.flat(), Delta(*map(np.ravel, point))
-    _check_point(name, method, fit.structure, estimand, point)
+    _check_point(name, method, fit, estimand, point)
 
     remarks = notes.beyond_profile(estimand, fit.structure, point.value)
     if method == "wald":
@@ -108,21 +124,27 @@ def estimate(
         )
         found = estimand.unscale(scaled.T)
         worst = max(status.reshape(-1, resamples), key=lambda x: np.sum(x > Status.BOUNDARY))
-        remarks += [account_for(worst, description, most_lost(rounds))]
+        remarks += [account_for(worst, description, instead, most_lost(rounds))]
         remarks += notes.degenerate_ends(fit.structure, points)
     else:
         status, (resampled,) = bootstrap.resample(
             fit.structure, fit.solution, resampling, (estimand,)
         )
-        remarks.append(account_for(status, description))
+        remarks.append(account_for(status, description, instead))
         if method == "bootstrap":
             found = estimand.unscale(bootstrap.percentile(status, resampled, chances))
         else:
             found = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
-    if fit.solution.at_limit.any() and method not in ("profile", "calibrated"):
-        remarks.append('This interval takes the limit model as true; method="profile" does not.')
-    elif method not in ("profile", "calibrated") and fit.is_on_a_bound:
-        remarks.append('This interval takes the bound as true; method="profile" does not.')
+    if method not in ("profile", "calibrated") and (
+        fit.solution.at_limit.any() or fit.is_on_a_bound
+    ):
+        held = "limit model" if fit.solution.at_limit.any() else "bound"
+        freer = "; " + option("method", fit.words.method) + " does not"
+        remarks.append(
+            f"This interval takes the {held} as true"
+            + ("" if method == fit.words.method else freer)
+            + "."
+        )
     ends = estimand.unscale(np.outer([-np.inf, np.inf], np.ones(len(estimand.at))))
     ends[wanted] = found
     ends = within_bounds(estimand, fit.log_bounds, ends)
@@ -132,16 +154,20 @@ def estimate(
                 ends if bound is None else np.where(np.isclose(ends, bound, 1e-12, 0), bound, ends)
             )
     if np.isnan(ends).any():
-        raise _not_found(name, method, np.isnan(ends.sum(axis=1)))
+        raise _not_found(fit, name, method, np.isnan(ends.sum(axis=1)))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(remarks))
 
 
-def _not_found(name: str, method: str, missing: Array) -> FitError:
-    remedy = f'method="{"bootstrap" if method == "profile" else "profile"}"'
+def _not_found(fit: Maximum, name: str, method: str, missing: Array) -> FitError:
+    other = fit.words.method
+    if method == other:
+        other = "bootstrap" if method == "profile" and fit.can_be_repeated else "log-wald"
+    remedy = option("method", other)
     if not missing.all():
-        remedy = f'side="{"upper" if missing[0] else "lower"}" for the other end alone, or {remedy}'
-    return FitError(f"The {method} interval of {name} could not be found. Try {remedy}.")
+        side = option("side", "upper" if missing[0] else "lower")
+        remedy = side + " for the other end alone, or " + remedy
+    return FitError(f"The {method} interval of {name} could not be found. Try " + remedy + ".")
 
 
 def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delta]:
@@ -162,20 +188,25 @@ def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delt
     return estimand, Delta(*(x.reshape(np.shape(estimand.at)) for x in flat))
 
 
-def _check_point(
-    name: str, method: str, structure: Structure, estimand: Estimand, point: Delta
-) -> None:
-    read, about = reads(estimand, structure)
-    if read is readers.mean and about.has_survivors:
+def _check_point(name: str, method: str, fit: Maximum, estimand: Estimand, point: Delta) -> None:
+    read, about = reads(estimand, fit.structure)
+    has_fraction = all(np.isfinite(cause.baseline.ceilings).any() for cause in about.causes)
+    has_survivors = has_fraction or (about.has_survivors and np.isinf(point.value).any())
+    if read is readers.mean and has_survivors:
         raise FitError(
             f"{name} is infinite wherever some units never fail, so it has no interval. Ask about "
-            "a Quantile below the fraction, or a Reliability."
+            "a Quantile below the fraction that fails, or a Reliability."
+        )
+    if np.isnan(point.value).any() and estimand.is_of_parameters and fit.solution.at_limit.any():
+        raise FitError(
+            f"{name} has no value at the family's limit, as the fit's notes say, so it has no "
+            "interval. Ask about a life, such as a Quantile."
         )
     if np.isnan(point.value).any():
         raise FitError(f"{name} has no value that can be computed at the estimate. Check it.")
     if np.isfinite(point.se).all():
         if method == "log-wald" and estimand.link == "unknown" and np.any(point.value <= 0):
-            raise FitError(f'{name} is not positive, so it has no log. Use method="profile".')
+            raise FitError(f"{name} is not positive, so it has no log. " + _use(fit.words.method))
     elif read is readers.hazard and np.any(estimand.at == 0):
         raise FitError(
             f"{name} is zero or infinite at time 0, so it has no interval. Use a later time."
@@ -183,22 +214,22 @@ def _check_point(
     elif method not in ("profile", "calibrated", "bootstrap"):
         raise FitError(
             f"{name} is zero or infinite at the estimate, so it has no {method} interval. "
-            'Use method="profile".'
+            + _use(fit.words.method)
         )
 
 
 def account_for(
     status: Array,
     description: str,
+    instead: str,
     most: float = bootstrap.MOST_LOST,
-    remedy: str = 'Use method="profile" for intervals.',
 ) -> str:
-    """What became of a bootstrap's resamples."""
+    """What became of a bootstrap's resamples. `instead` is the remedy if too many are lost."""
     size, lost = len(status), int(np.sum(status > Status.BOUNDARY))
     if lost > most * size:
         raise FitError(
             f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. "
-            f"The test has too few failures to be resampled. {remedy}"
+            "The test has too few failures to be resampled under this model. " + instead
         )
     return (
         f"{size} resamples repeat {description}: {np.sum(status == Status.BOUNDARY)} are on the "

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax.compiled.modes import in_kernel
 from nhjax.mle.intervals import climb as climbing
 from nhjax.mle.intervals.climb import Climb, widest, width_of
 from nhjax.mle.intervals.height import Height, value_at
@@ -16,7 +17,7 @@ from nhjax.mle.solver.constraints import at_limit
 from nhjax.mle.solver.status import has_estimate
 from nhjax.model.estimands.estimand import Estimand, Reader
 from nhjax.model.estimands.quantities import uneven_quantile
-from nhjax.numerics.drivers import choose, in_kernel, scan, while_loop, xp
+from nhjax.numerics.drivers import choose, scan, while_loop, xp
 
 _CLOSE, _MOST_ROUNDS = 1e-4, 40  # a move in log time that ends the rounds
 _LATEST = 20.0  # in log time; a quantile that is later still counts as infinite
@@ -99,7 +100,8 @@ def _through_reliabilities(
         return xp.isfinite(last.log_time) & (last.move > _CLOSE) & (last.number < _MOST_ROUNDS)
 
     first = estimate = log_life(solution.point)
-    if structure.ceilings.min() < np.inf:  # from an infinite estimate, start at a finite quantile
+    if any(cause.baseline.has_survivors for cause in structure.causes):
+        # From an infinite estimate, start at a finite quantile.
         for share in (0.7, 0.3, 0.03, 1e-6):
             earlier = log_life(solution.point, replace(own, at=own.at * share))
             first = xp.where(first == np.inf, earlier, first)
@@ -146,9 +148,10 @@ def _highest_limit(terrain: Terrain, height: Height, wanted: Array) -> tuple[Arr
     best, point = xp.zeros(()) - np.inf, terrain.solution.point
     if height.estimand.is_of_parameters:
         for summit in terrain.limits:
-            best = xp.where(
-                summit.shortfall <= wanted**2 / 2, xp.fmax(best, height.limit(summit.point)), best
-            )
+            limit = height.limit(summit.point)
+            if any(cause.shape_terms for cause in height.structure.causes):
+                limit = xp.where(xp.isnan(limit), np.inf, limit)  # it can take any value there
+            best = xp.where(summit.shortfall <= wanted**2 / 2, xp.fmax(best, limit), best)
         for summit in terrain.thresholds:
             rises = height.at(summit.point).value - height.at(summit.beside).value > 1
             opens = rises & (summit.shortfall <= wanted**2 / 2) & (best < np.inf)

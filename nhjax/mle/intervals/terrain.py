@@ -9,7 +9,7 @@ from nhjax._jax import Array, Number
 from nhjax.mle.solver.constraints import Bounds, box_at, make_box
 from nhjax.mle.solver.maximise import Solution, with_block
 from nhjax.mle.solver.newton import Box, Problem, minimise
-from nhjax.mle.solver.starts import start_point
+from nhjax.mle.solver.starts import start_point, starts_of
 from nhjax.mle.solver.threshold import approach_threshold
 from nhjax.model.baseline import THRESHOLD_FACE
 from nhjax.model.coordinates import Likelihood
@@ -93,12 +93,12 @@ def _add_cause(terrain: Terrain, index: int) -> None:
     structure, own = likelihood.structure, likelihood.only(index)
     cause, block = structure.causes[index], structure.blocks[index]
 
-    def moved(row: Array, point: Array = solution.point) -> Array:
-        arguments = cause.split(point[block])[0], point[block], box.part(block)
+    def moved(row: Array, point: Array = solution.point, levels: Array | None = None) -> Array:
+        arguments = cause.split(point[block])[0], point[block], box.part(block), levels
         return with_block(point, block, start_point(own, row, *arguments))
 
     if len(cause.baseline.starts) > 1:
-        terrain.probes.append(each(moved, cause.baseline.starts))
+        terrain.probes.append(each(lambda x: moved(x.row, levels=x.levels), starts_of(cause)))
     for position, sign in product(cause.baseline.ridges, (-1, 1)):
         stages, rows = [], cause.baseline.starts
         start = moved(rows[np.argmax(sign * rows[:, position])])
@@ -106,19 +106,19 @@ def _add_cause(terrain: Terrain, index: int) -> None:
             stages.append(_held(terrain, block.start + position, reach, start))
             start = stages[-1].point
         terrain.thresholds.append(stages[-1]._replace(beside=stages[0].point))
-    if cause.baseline.limit:
+    for place in cause.limit_places:
         there, beside = cause.baseline.limit_rows
-        start = moved(there)
-        held = box_at(structure, box, start).hold(np.arange(len(start)) == block.start, start)
-        shut = start[block.start] != cause.baseline.face
+        level = cause.limit_places == place if cause.by_level else None
+        start, at = moved(there, levels=level), block.start + place
+        held = box_at(structure, box, start).hold(np.arange(len(start)) == at, start)
+        shut = start[at] != cause.baseline.face
         found = minimise(Problem(likelihood.derivatives, held), start, shut)
-        terrain.limits.append(
-            Summit(found.point, solution.loglik + found.value, moved(beside, found.point))
-        )
+        shortfall = solution.loglik + found.value
+        terrain.limits.append(Summit(found.point, shortfall, moved(beside, found.point, level)))
     if cause.baseline.has_threshold:
         # As the shape alone shrinks the threshold goes to 0, and the second parameter drops out.
         start = moved(_VANISHING_SHAPE * (np.arange(len(cause.baseline.parameters)) == 0))
-        shapes = np.isin(np.arange(len(start)), [block.start, block.start + 1])
+        shapes = np.isin(np.arange(len(start)), block.start + np.append(1, cause.limit_places))
         found = minimise(Problem(likelihood.derivatives, box.hold(shapes, start)), start)
         terrain.maxima.append(Summit(found.point, solution.loglik + found.value, found.point))
     if cause.baseline.has_threshold and not likelihood.prepared.is_joint:

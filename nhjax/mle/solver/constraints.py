@@ -37,7 +37,7 @@ def constrain(
     """The bounds, and the structure in coordinates in which they form a box."""
     lower, upper = np.full(len(structure.names), -np.inf), structure.ceilings.copy()
     if not fixed and not ranges:
-        return structure, Bounds(lower, upper)
+        return _in_box_coordinates(structure, Bounds(lower, upper))
     for argument, given in (("fixed", fixed), ("bounds", ranges)):
         if not isinstance(given or {}, Mapping):
             raise DataError(f"{argument} must be a dict by parameter name, not {given!r}.")
@@ -58,7 +58,11 @@ def constrain(
             low = high = float(value)
         with np.errstate(divide="ignore"):
             lower[index], upper[index] = np.log([low, high]) if positive else (low, high)
-    causes = []
+    return _in_box_coordinates(structure, Bounds(lower, upper))
+
+
+def _in_box_coordinates(structure: Structure, bounds: Bounds) -> tuple[Structure, Bounds]:
+    (lower, upper), causes = bounds, []
     for cause, block in zip(structure.causes, structure.blocks, strict=True):
         is_bounded = np.isfinite(lower[block]) | np.isfinite(upper[block])
         bounded, slopes = cause.split(is_bounded)[1], cause.split(np.arange(len(is_bounded)))[2]
@@ -68,8 +72,15 @@ def constrain(
         if bounded.any() or _FLAT < upper[block.start] < np.inf:
             flags = tuple(bounded.tolist()) if bounded.any() else ()
             cause = replace(cause, baseline=cause.baseline.in_log_shape(), bounded=flags)
+        if cause.baseline.limit and cause.shape_terms:
+            held = (
+                index for index, _ in cause.shape_terms if is_bounded[cause.places_of(index)].any()
+            )
+            cause = replace(cause, held_stresses=tuple(held))
+            is_free = not cause.held_stresses and not cause.bounded
+            cause = replace(cause, by_level=cause.has_levels_apart and is_free)
         causes.append(cause)
-    return replace(structure, causes=tuple(causes)), Bounds(lower, upper)
+    return replace(structure, causes=tuple(causes)), bounds
 
 
 def _with_traced(
@@ -109,8 +120,14 @@ def make_box(likelihood: Likelihood, bounds: Bounds) -> Box:
         ends = xp.clip(ends, *cause.baseline.box)
         if cause.bounded and cause.baseline.limit:  # a floor under the rate shuts out the limit
             ends = xp.where((ends == FAR_FACE) & (low[1].max() > -np.inf), FAR_FACE / 4, ends)
-        lower += [ends.min(axis=0), low[1], low[2] * scaling.spread]
-        upper += [ends.max(axis=0), high[1], high[2] * scaling.spread]
+        lowest = xp.concatenate([ends.min(axis=0), low[1], low[2] * scaling.spread])
+        highest = xp.concatenate([ends.max(axis=0), high[1], high[2] * scaling.spread])
+        if cause.by_level:
+            is_shape = np.isin(np.arange(len(cause.names)), cause.limit_places[1:])
+            lowest = xp.where(is_shape, cause.baseline.box[0][0], lowest)
+            highest = xp.where(is_shape, cause.baseline.box[1][0], highest)
+        lower.append(lowest)
+        upper.append(highest)
     return Box(xp.concatenate(lower), xp.concatenate(upper))
 
 
@@ -127,6 +144,8 @@ def box_at(structure: Structure, box: Box, point: Array) -> Box:
             box = Box(xp.where(opened, -np.inf, box.lower), xp.where(opened, np.inf, box.upper))
             ridge = (scales & ~opened) | (index == block.start)
             box = box.hold(ridge & on_bound & (point[block.start] > _FLAT), point)
+            others = np.isin(index, block.start + cause.limit_places[1:])
+            box = box.hold(others & (point == FAR_FACE), point) if others.any() else box
     return box
 
 
@@ -134,7 +153,10 @@ def at_limit(structure: Structure, point: Array) -> Array:
     """One flag for each cause."""
     pairs = zip(structure.causes, structure.blocks, strict=True)
     return xp.array(
-        [bool(c.baseline.limit) and point[b.start] == c.baseline.face for c, b in pairs]
+        [
+            bool(c.baseline.limit) and xp.any(point[b.start + c.limit_places] == c.baseline.face)
+            for c, b in pairs
+        ]
     )
 
 

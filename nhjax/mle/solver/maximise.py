@@ -11,7 +11,7 @@ import numpy as np
 from nhjax._jax import Array, Flag
 from nhjax.mle.solver.constraints import Bounds, at_ceiling, at_limit, box_at, make_box
 from nhjax.mle.solver.newton import Box, Known, Minimum, Problem, minimise
-from nhjax.mle.solver.starts import start_point
+from nhjax.mle.solver.starts import Start, start_point, starts_of
 from nhjax.mle.solver.status import Status
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import Likelihood, Scalings, coefs_at, make_likelihood
@@ -89,7 +89,7 @@ def with_block(point: Array, block: slice, own: Array) -> Array:
 
 def has_run_away(structure: Structure, point: Array) -> Flag:
     pairs = zip(structure.causes, structure.blocks, strict=True)
-    flags = [cause.baseline.has_run_away(cause.split(point[block])[0]) for cause, block in pairs]
+    flags = [c.baseline.has_run_away(shape) for c, b in pairs for shape in c.shapes_in(point[b])]
     return functools.reduce(xp.logical_or, flags)
 
 
@@ -112,16 +112,18 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
     """
     (cause,) = likelihood.structure.causes
     baseline, size = cause.baseline, len(cause.baseline.parameters)
-    starts, several = baseline.starts, len(baseline.starts) > 1
+    starts, several = starts_of(cause), len(baseline.starts) > 1
     if near is not None and not several:
-        starts = xp.stack([near[:size], starts[0]])
+        starts = Start(row=xp.stack([near[:size], baseline.starts[0]]), levels=None)
     # From a poor life and slopes, a step can leap over a maximum and land on a smooth limit.
-    waiting = np.arange(len(cause.names)) < size if baseline.limit and baseline.smooth else None
+    waiting = None
+    if baseline.limit and baseline.smooth:
+        waiting = np.isin(np.arange(len(cause.names)), [*range(size), *cause.limit_places])
 
-    def run(so_far: _Progress, item: tuple[Array, Array]) -> tuple[_Progress, Minimum]:
-        (row, is_first), best = item, so_far.best
+    def run(so_far: _Progress, item: tuple[Start, Array]) -> tuple[_Progress, Minimum]:
+        ((row, levels), is_first), best = item, so_far.best
         previous = best.point if near is None else choose(is_first, near, best.point)
-        start = start_point(likelihood, row, so_far.first, previous, box)
+        start = start_point(likelihood, row, so_far.first, previous, box, levels)
         problem, skip = _problem(likelihood, box, start), empty
         if several:
             problem = problem._replace(known=best, waiting=waiting)
@@ -133,7 +135,8 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
         return _Progress(first, choose(better, Known(found.point, found.value), best)), found
 
     nothing = Known(xp.full(len(cause.names), np.nan), xp.zeros(()) + np.inf)
-    return scan(run, _Progress(xp.zeros(size), nothing), (starts, np.arange(len(starts)) == 0))[1]
+    is_first = np.arange(len(starts.row)) == 0
+    return scan(run, _Progress(xp.zeros(size), nothing), (starts, is_first))[1]
 
 
 def _search(likelihood: Likelihood, box: Box, empty: Flag, near: Array | None) -> Solution:

@@ -1,6 +1,7 @@
 """Starting points."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,9 +21,28 @@ from nhjax.numerics.linalg import invert, times
 _RIDGE = 0.02
 
 
+class Start(NamedTuple):
+    row: Array  # of the family's starts
+    levels: Array | None  # those whose shapes it sets, where each has its own
+
+
+def starts_of(cause: Cause) -> Start:
+    """Stacked. Each level's likelihood may have several maxima, so each gets every start alone."""
+    rows, size = cause.baseline.starts, len(cause.limit_places)
+    if not cause.by_level:
+        return Start(row=rows, levels=None)
+    levels = np.vstack([np.ones(size, bool), np.eye(size, dtype=bool)])
+    return Start(row=np.tile(rows, (size + 1, 1)), levels=levels.repeat(len(rows), axis=0))
+
+
 @SmallKernel
 def start_point(
-    likelihood: Likelihood, row: Array, first: Array, previous: Array, box: Box
+    likelihood: Likelihood,
+    row: Array,
+    first: Array,
+    previous: Array,
+    box: Box,
+    levels: Array | None = None,
 ) -> Array:
     """One cause's start from a row of its family's starts, given the first search's shape.
 
@@ -41,6 +61,8 @@ def start_point(
     slope = jnp.where(jnp.isfinite(slope), slope, _least_squares(cause, scalings[0], rows))
     shape = cause.baseline.start(row, first, -2 * jnp.expm1(-scalings[0].anchor))
     point = jnp.concatenate([jnp.clip(shape, low, high), scale, slope.clip(least, most)])
+    if cause.by_level:
+        point = _with_level_shapes(cause, point, shape[0], previous, levels).clip(*box)
     (coef,) = coefs_at(centred, scalings, point)
     excess = _excess(cause, coef, rows)
     if not cause.bounded:
@@ -49,6 +71,16 @@ def start_point(
         )
     lowered = point_of(structure, scalings, (coef._replace(scale=coef.scale - excess),))
     return _within_bounds(likelihood, lowered, box)
+
+
+def _with_level_shapes(
+    cause: Cause, point: Array, first: Array, previous: Array, levels: Array | None
+) -> Array:
+    """The shapes of the `levels` start at `first`. Unless that is all of them, the rest stay."""
+    moves = jnp.ones(len(cause.limit_places), bool) if levels is None else levels
+    moves |= jnp.isnan(previous).any()
+    point = jnp.where(moves.all(), point, previous)
+    return point.at[cause.limit_places].set(jnp.where(moves, first, point[cause.limit_places]))
 
 
 def _excess(cause: Cause, coef: Coefficients, rows: CauseRows) -> Array:

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from nhjax._jax import Array
+from nhjax._wording import Message, either
 
 
 class Status(IntEnum):
@@ -25,28 +26,40 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+def why_no_estimate(function: str) -> dict[Status, str]:
+    """What each failure of a fit means, and what to do. `function` is what it maximised."""
+    posterior = either(python="sample_posterior", command="--bayes")
+    informed = posterior + either(python=" with an informative prior", command=" with --prior")
+    return {
+        Status.NOT_CONVERGED: Message(
+            "The search did not reach a maximum. Try a simpler family",
+            either(python=", or hold a parameter with fixed=.", command="."),
+        ),
+        Status.DEGENERATE: Message(
+            f"The {function} has no regular maximum. It rises toward a degenerate limit whose "
+            "hazard is zero until the first failure. Use NH or Weibull, ",
+            either(python="hold power with fixed=, ", command=""),
+            "or use " + posterior + ".",
+        ),
+        Status.NO_MAXIMUM: Message(
+            f"The {function} has no single finite maximum. Gather more failures, ",
+            either(python="hold a parameter with fixed=, ", command=""),
+            "or use " + informed + ".",
+        ),
+        Status.NO_FAILURES: Message(
+            f"There are no failures, so the {function} only rises as life lengthens. Test longer "
+            "or at a higher stress, or use " + informed + "."
+        ),
+    }
+
+
 ADVICE = {
     Status.CONVERGED: "There is an answer, and nothing to do.",
     Status.BOUNDARY: (
         "The answer is on an edge. A fit is at its family's limit, so read its quantities with "
         "nh.pure.evaluate. A plan has a variable on a bound, so a wider range may do better."
     ),
-    Status.NOT_CONVERGED: (
-        "The search did not reach a maximum. Try a simpler family, or hold a parameter with fixed=."
-    ),
-    Status.DEGENERATE: (
-        "The likelihood has no regular maximum. It rises toward a degenerate limit whose hazard is "
-        "zero until the first failure. Use NH or Weibull, hold power with fixed=, or use "
-        "sample_posterior."
-    ),
-    Status.NO_MAXIMUM: (
-        "The likelihood has no single finite maximum. Gather more failures, hold a parameter with "
-        "fixed=, or use sample_posterior with an informative prior."
-    ),
-    Status.NO_FAILURES: (
-        "There are no failures, so the likelihood only rises as life lengthens. Test longer or at "
-        "a higher stress, or use sample_posterior with an informative prior."
-    ),
+    **why_no_estimate("likelihood"),
     Status.INVALID: (
         "An input is NaN or out of its range, as a negative time or count is. Give this lane's "
         "inputs to the host call, which names it."

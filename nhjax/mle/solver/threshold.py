@@ -19,7 +19,7 @@ def approach_threshold(
 ) -> Minimum:
     """One cause's maxima with the second parameter held ever higher, the last at the limit."""
     index = np.arange(len(point))
-    along = 1.0 * (index == 1) - (index == 0)
+    along = 1.0 * (index == 1) - np.isin(index, likelihood.structure.causes[0].limit_places)
 
     def stage(start: Array, log_power: Array) -> tuple[Array, Minimum]:
         start = start + (log_power - start[1]) * along

@@ -92,7 +92,7 @@ class Estimand:
         return each(one, indices) if in_turn else jax.vmap(one)(indices)
 
     def limit(self, structure: Structure, coefs: Coefs, on_boundary: Flag) -> Array:
-        """The scaled value, or its limit (perhaps infinite) where `coefs` are on the boundary."""
+        """The scaled value; on the boundary its limit, which may be infinite or NaN."""
         if not (self.is_of_parameters and structure.limited):
             return self.scaled(structure, coefs)
         # Not too near: a user's formula, such as (1 + rate * t)**shape, would lose its digits.
@@ -106,7 +106,22 @@ class Estimand:
         aitken = jnp.where(jnp.abs(aitken) < 1e-3 * jnp.abs(near), 0.0, aitken)
         away = jnp.where(jnp.isinf(near), near, jnp.sign(second) * jnp.inf)
         limit = jnp.where(settled, near, jnp.where(shrinks, aitken, away))
+        if any(cause.shape_terms for cause, _ in structure.limited):
+            is_arbitrary = self._reads_what_has_no_value(structure, coefs)
+            limit = jnp.where(is_arbitrary & jnp.isfinite(limit), jnp.nan, limit)
         return jnp.where(on_boundary & self.may_run_away, limit, exact)
+
+    def _reads_what_has_no_value(self, structure: Structure, coefs: Coefs) -> Array:
+        flags = structure.without_value(coefs)
+        near = structure.near_limit(coefs, 7.0)
+
+        def moved(by: Array) -> Array:
+            pairs = zip(near, flags, strict=True)
+            return self.scaled(
+                structure, tuple(x._replace(slope=x.slope + by * f) for x, f in pairs)
+            )
+
+        return jnp.ptp(jax.vmap(moved)(jnp.array([0.0, 1.0]))) > 0
 
 
 def spread_over(at: Number, paths: Any, size: int | None) -> tuple[Array, Any]:

@@ -217,11 +217,6 @@ def cause_index(structure: Structure, cause: Any) -> int:
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
 
 
-def _runs_away(structure: Structure, name: str) -> bool:
-    """Whether a parameter has no finite estimate at its family's limit."""
-    return any(name in (c.names[0], *c.split(c.names)[1]) for c, _ in structure.limited)
-
-
 def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
     if isinstance(quantity, Quantity):
         return quantity.estimand_for(structure)
@@ -229,7 +224,7 @@ def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
         check_names(structure, {quantity: None}, "quantity")
         index = structure.names.index(quantity)
         link = "log" if structure.positive[index] else "identity"
-        runs = _runs_away(structure, quantity)
+        runs = bool(structure.may_run_away[index])
         return Estimand(readers.Parameter(), link, np.array(index), None, runs)
     if isinstance(quantity, NewLife):
         raise DataError(

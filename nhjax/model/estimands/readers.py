@@ -34,9 +34,10 @@ def mean(structure: Structure, coefs: Coefs, _: Array, path: AnyPath) -> Array:
 def acceleration(
     structure: Structure, coefs: Coefs, p: Array, paths: tuple[AnyPath, AnyPath]
 ) -> Array:
-    if structure.has_survivors:
-        p = p * (1 - jnp.prod(-jnp.expm1(jnp.array([coef.shape[-1] for coef in coefs]))))
-    return quantile(structure, coefs, p, paths[1]) - quantile(structure, coefs, p, paths[0])
+    def log_life(path: AnyPath) -> Array:
+        return quantile(structure, coefs, p * life.share_that_fails(structure, coefs, path), path)
+
+    return log_life(paths[1]) - log_life(paths[0])
 
 
 @dataclass(frozen=True)
