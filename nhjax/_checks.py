@@ -1,4 +1,7 @@
-"""Checks of users' arguments. Traced values pass unchecked: they have no value yet."""
+"""Checks of users' arguments. Traced values pass unchecked: they have no value yet.
+
+An `argument` or a `problem` may be a `Message`, so it is joined with +, which keeps its parts.
+"""
 
 import contextlib
 import math
@@ -70,7 +73,7 @@ def reject(bad: Flag, values: Number, argument: str, problem: str) -> None:
     row = int(np.argmax(bad))
     message = f"{np.ravel(values)[row]:.15g} " + problem
     if np.ndim(values) == 0:
-        raise DataError(f"{argument}: " + message)
+        raise DataError(argument + ": " + message)
     raise RowError(argument, row, message)
 
 
@@ -113,7 +116,7 @@ def increasing(values: Array, argument: str) -> Array:
 def scalar(value: Any, argument: str) -> Array:
     array = numbers(value, argument)
     if array.ndim:
-        raise DataError(f"{argument} must be a single number, not {value!r}.")
+        raise DataError(argument + f" must be a single number, not {value!r}.")
     return finite(array, argument)
 
 
@@ -143,7 +146,7 @@ def whole(value: Any, argument: str, least: int = 1, most: int | None = None) ->
         isinstance(value, Real) and math.isfinite(value) and float(value).is_integer()
     )
     if isinstance(value, bool) or not integral or value < least:
-        raise DataError(f"{argument} must be a whole number, {least} or more, not {value!r}.")
+        raise DataError(argument + f" must be a whole number, {least} or more, not {value!r}.")
     if most is not None and value > most:
         raise DataError(f"{argument} = {int(value):,} is above the limit of {most:,}. Lower it.")
     return int(value)
@@ -167,7 +170,7 @@ def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any
             raise DataError(f"{argument} must be a whole number or a JAX key, not {dtype}.")
         return value
     if whole(value, argument, 0) >= 2**63:
-        raise DataError(f"{argument} must be below 2**63, not {value!r}.")
+        raise DataError(argument + f" must be below 2**63, not {value!r}.")
     return whole(value, argument, 0)
 
 
@@ -192,7 +195,7 @@ def probability(value: Any, argument: str) -> float:
 def one_of(value: Any, choices: Iterable[Any], argument: str) -> Any:
     choices = list(choices)
     if value not in choices:
-        raise DataError(f"{argument} must be one of {listed(choices)}, not {value!r}.")
+        raise DataError(argument + f" must be one of {listed(choices)}, not {value!r}.")
     return value
 
 

@@ -9,6 +9,7 @@ from nhjax import _checks as check
 from nhjax._calls import on_host
 from nhjax._errors import ConvergenceWarning, DataError, FitError, NhjaxWarning
 from nhjax._jax import Seed
+from nhjax._wording import Message
 from nhjax.bayes import diagnostics, influence, metropolis, propriety
 from nhjax.bayes.chain import PROPOSALS, Settings
 from nhjax.bayes.density import Density
@@ -90,7 +91,7 @@ def sample_posterior(
     improper = propriety.improper_for_any_data(structure, assumed)
     improper = improper or propriety.improper_for_these_data(structure, assumed, rows)
     if improper and not allow_improper:
-        raise FitError(f"The posterior is improper. {improper} {propriety.REMEDY}")
+        raise FitError(Message("The posterior is improper. ", improper, " ", propriety.REMEDY))
 
     density = Density(make_likelihood(structure, rows), assumed.compiled)
     mode = metropolis.init(density, settings)

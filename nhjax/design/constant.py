@@ -10,6 +10,7 @@ from nhjax import _checks as check
 from nhjax._calls import on_host
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number
+from nhjax._wording import either
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.design.criteria import Known, PlanningValues
 from nhjax.design.optimise import search
@@ -24,6 +25,12 @@ from nhjax.plan.plan import Plan
 from nhjax.plan.schemes import TypeI
 
 _NEAREST = 0.98  # how far the low stress may go from use to the highest
+# The arguments, as Python and as nhjax plan name them.
+_N = either(python="n", command="--units")
+_STOP = either(python="stop", command="--duration")
+_USE = either(python="use", command="--use")
+_HIGHEST = either(python="highest", command="--highest")
+_MIDDLE = either(python="middle", command="--middle")
 _AT_USE = "Enough units fail at use stress that the best plan tests some there."
 _ON_BOUND = {
     ("low_stress", True): _AT_USE,
@@ -31,7 +38,9 @@ _ON_BOUND = {
         "So few units fail that the low stress is next to the highest, and the slope will be "
         "poorly known. Test for longer, or allow a higher stress."
     ),
-    ("low_units", True): "The low stress gets one unit only. Lower middle, or test for longer.",
+    ("low_units", True): (
+        "The low stress gets one unit only. Lower " + _MIDDLE + ", or test for longer."
+    ),
     ("low_units", False): (
         "The highest stress gets one unit only, so the test will say little about acceleration."
     ),
@@ -64,17 +73,23 @@ def constant_stress_plan(
             the others on the relation's scale. It costs precision, and lets the relation be tested.
     """
     structure = _one_stress(check_model(model))
-    use, highest = float(check.scalar(use, "use")), float(check.scalar(highest, "highest"))
+    use = float(check.scalar(use, _USE))
+    highest = float(check.scalar(highest, _HIGHEST))
     if use == highest:
-        raise DataError("highest equals use. Give the harshest stress that the test may have.")
+        problem = _HIGHEST + " equals " + _USE
+        raise DataError(problem + ". Give the harshest stress that the test may have.")
     for stress in (use, highest):
         path_at(structure, stress)
-    share = float(check.scalar(middle, "middle"))
+    share = float(check.scalar(middle, _MIDDLE))
     if not 0 <= share < 1:
-        raise DataError(f"middle must be a share from 0 to below 1, such as 0.2, not {share:g}.")
-    between = max(round(share * check.whole(n, "n")), int(share > 0))
+        raise DataError(
+            _MIDDLE + f" must be a share from 0 to below 1, such as 0.2, not {share:g}."
+        )
+    between = max(round(share * check.whole(n, _N)), int(share > 0))
     if (outer := n - between) < 3:
-        raise DataError(f"n = {n} leaves under 3 units for the outer stresses. Raise n.")
+        problem = _N + either(python=" = ", command=" ") + f"{n} leaves under 3 units"
+        raise DataError(problem + " for the outer stresses. Raise " + _N + ".")
+    check.positive(stop, _STOP)
 
     def plan(low_units: Any, low_stress: Any) -> list[Plan]:
         groups = [(low_units, low_stress), (outer - low_units, highest)]
@@ -96,9 +111,10 @@ def _one_stress(model: LifeModel) -> Structure:
     relations = [x for cause in model.stated for _, x in cause.relations]
     is_smooth = not any(isinstance(x, ByLevel | Categorical) or not x.parameters for x in relations)
     if not relations or not is_smooth or len(model.structure_alone().stresses) != 1:
+        where = either(python="optimize_plan or a TOML file", command="a TOML file")
         raise DataError(
             "This plan needs one stress, with a relation such as Arrhenius or InversePower. For "
-            "others, state the plan yourself, in optimize_plan or a TOML file."
+            "others, state the plan yourself, in " + where + "."
         )
     return model.structure_alone()
 

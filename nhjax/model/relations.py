@@ -10,6 +10,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module
+from nhjax._wording import Message, either
 from nhjax.model.component import Component
 from nhjax.numerics.special import log_exprel
 
@@ -74,9 +75,10 @@ class Relation(Component):
     def check_texts(self, texts: Sequence[str], argument: str) -> None:
         """Refuse levels that were given as text, unless the relation knows them."""
         if texts:
+            factor = either(python="nh.Categorical()", command="--relation categorical")
             raise DataError(
                 f"{argument}: {texts[0]!r} is not a number, as this stress's relation needs. "
-                "Correct it, or make the stress a factor with nh.Categorical()."
+                "Correct it, or make the stress a factor with " + factor + "."
             )
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> "Relation":
@@ -124,7 +126,8 @@ class InversePower(Relation):
         return (s > 0) | ((s == 0) & ramped)
 
     def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
-        problem = "is not positive, as InversePower needs. Correct it, or use LogLinear."
+        other = either(python="LogLinear", command="--relation log-linear")
+        problem = "is not positive, as InversePower needs. Correct it, or use " + other + "."
         check.reject(~self.admits(s, ramped), s, argument, problem)
 
 
@@ -138,9 +141,8 @@ class Arrhenius(Relation):
 
     def __init__(self, unit: str | None = None) -> None:
         if unit is None:
-            raise DataError(
-                f'{type(self).__name__} needs the temperature\'s unit: pass unit="C", "K" or "F".'
-            )
+            remedy = either(python='pass unit="C", "K" or "F".', command="pass --unit C, K or F.")
+            raise DataError(f"{type(self).__name__} needs the temperature's unit: " + remedy)
         self.unit: str = check.one_of(unit, _TEMPERATURE_UNITS, "unit")
 
     def _kelvin(self, s: Array) -> Array:
@@ -182,9 +184,16 @@ class ByLevel(Relation):
         bound = copy.copy(self)
         bound.levels = self.levels or levels
         if bound.levels is None:
+            remedy = either(
+                python="State them with levels=, or use a relation such as InversePower",
+                command="Use another, such as --relation inverse-power,",
+            )
             raise DataError(
-                f"{type(self).__name__} needs a few fixed stress levels. State them with levels=, "
-                "or use a relation such as InversePower for a ramp or a continuous stress."
+                Message(
+                    f"{type(self).__name__} needs a few fixed stress levels. ",
+                    remedy,
+                    " for a ramp or a continuous stress.",
+                )
             )
         return bound
 
@@ -198,9 +207,10 @@ class ByLevel(Relation):
         return array_module(s).isin(s, np.array(self.levels or ())) & ~ramped
 
     def check_stress(self, s: Array, ramped: Array, argument: str) -> None:
+        other = either(python="a relation such as Arrhenius", command="another --relation")
         problem = (
             f"is not one of the levels {list(self.levels or ())} of {type(self).__name__}, or "
-            "ramps from it. To reach other stresses, use a relation such as Arrhenius."
+            "ramps from it. To reach other stresses, use " + other + "."
         )
         check.reject(~self.admits(s, ramped), s, argument, problem)
 
@@ -224,7 +234,7 @@ class AccelerationFactor(ByLevel):
         if len(bound.levels or ()) > 2:
             raise DataError(
                 f"AccelerationFactor takes two stress levels, not {list(bound.levels or ())}. "
-                "Use PerLevel for more."
+                "Use " + either(python="PerLevel", command="--relation per-level") + " for more."
             )
         return bound
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from nhjax._errors import DataError
+from nhjax._errors import DataError, message_of
 from nhjax.model.model import LifeModel, Params
 from nhjax.plan.plan import AnyPlan
 
@@ -42,5 +42,5 @@ def scenario_grid(make: Callable[..., Scenario], **axes: Iterable[Any]) -> dict[
         try:
             scenarios[name] = make(**cell)
         except DataError as error:
-            raise DataError(f"Scenario {name!r}: {error}") from error
+            raise DataError(f"Scenario {name!r}: " + message_of(error)) from error
     return scenarios

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nhjax._wording import Message, option
 from nhjax.data.files.table import Table, plain_name
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
@@ -131,10 +132,11 @@ class Numbers:
         if is_open(cell):
             return (
                 f"{cell!r} is not a number. Fill it in or, if it is an interval's open end, name "
-                "the two ends with lower= and upper=."
+                "the two ends with " + option("lower") + " and " + option("upper") + "."
             )
         if isinstance(cell, str) and set(self.readings[column][cell]) != {None}:
-            return f"{cell!r} does not use the decimal mark {mark!r}. Correct it, or set decimal=."
+            problem = f"{cell!r} does not use the decimal mark {mark!r}."
+            return Message(problem, " Correct it, or set ", option("decimal"), ".")
         if re.match(r"[<>\u2264\u2265]=? ?\d|[\d.,]+ ?(-|\u2013|to) ?[\d.,]+$", str(cell)):
             return (
                 f"{str(cell)[:60]!r} is a range, not a number. Give a range of times in two "
@@ -144,7 +146,7 @@ class Numbers:
 
 
 def _ambiguous(cell: str, readings: tuple[Any, Any]) -> str:
-    return (
-        f'{cell!r} could be {readings[0]:g} or {readings[1]:g}. Set decimal="." for the first or '
-        'decimal="," for the second.'
-    )
+    first = option("decimal", ".") + " for the first"
+    second = option("decimal", ",") + " for the second"
+    problem = f"{cell!r} could be {readings[0]:g} or {readings[1]:g}."
+    return Message(problem, " Set ", first, " or ", second, ".")

@@ -7,6 +7,7 @@ import unicodedata
 from typing import Any
 
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files.cells import is_open
 from nhjax.data.files.table import Table
 
@@ -58,6 +59,12 @@ def _in_order(cell: Any, order: str) -> Moment | None:
         return None
 
 
+def _one_way(order: str, moment: Moment) -> Message:
+    """A date in words, and the argument that reads it so."""
+    words = f"{moment.day} {calendar.month_name[moment.month]} {moment.year}"
+    return Message(words, " (", option("date_order", order), ")")
+
+
 def read_dates(table: Table, columns: list[int], order: str | None) -> list[list[Moment | None]]:
     """The columns share their evidence on the order of day and month. None is an empty cell."""
     cells = {i: [None if is_open(x) else x for x in table.values(i)] for i in columns}
@@ -86,11 +93,8 @@ def read_dates(table: Table, columns: list[int], order: str | None) -> list[list
         raise table.error(*places[cell], problem)
     for cell, *moments in zip(texts, *whole.values(), strict=True):
         if len(set(moments)) > 1:
-            ways = (
-                f'{x.day} {calendar.month_name[x.month]} {x.year} (date_order="{name}")'
-                for name, x in zip(whole, moments, strict=True)
-            )
-            raise table.error(*places[cell], f"{cell!r} could be {' or '.join(ways)}. Set one.")
+            ways = Message(" or ").join(map(_one_way, whole, moments))
+            raise table.error(*places[cell], Message(f"{cell!r} could be ", ways, ". Set one."))
         known[cell] = moments[0]
     for cell, moment in known.items():
         if moment and moment.year <= 1900:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files.cells import Unfinished, is_open
 from nhjax.data.files.dates import looks_like_a_date
 from nhjax.data.files.table import Table, plain_name
@@ -83,17 +84,19 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
                 )
                 raise table.error(column, row, problem)
             if value != value:
-                problem = (
-                    f'{cell!r} could be hours and minutes, or minutes and seconds. Set time_unit="'
-                    'hours" for the first, or time_unit="minutes" for the second.'
+                problem = Message(
+                    f"{cell!r} could be hours and minutes, or minutes and seconds.",
+                    " Set " + option("time_unit", "hours") + " for the first,",
+                    " or " + option("time_unit", "minutes") + " for the second.",
                 )
                 raise table.error(column, row, problem)
             known[cell] = value
     others = (table.cells(i)[0] for i in range(len(table.names)) if i not in columns)
     if not is_asked and max(known.values()) < 86_400 and any(map(looks_like_a_date, others)):
-        problem = (
-            "beside a date, this may be a time of day. If it is, put each date and its time in one "
-            'cell, and give start= and end=. If it is a time on test, set time_unit="hours".'
+        problem = Message(
+            "beside a date, this may be a time of day. If it is, put each date and its time in one",
+            " cell, and give " + option("start") + " and " + option("end") + ".",
+            " If it is a time on test, set " + option("time_unit", "hours") + ".",
         )
         raise table.error(columns[0], 0, problem)
     unit = unit or suitable_unit(known.values())

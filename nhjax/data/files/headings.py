@@ -5,6 +5,8 @@ from typing import Any
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.table import Table, plain_name
 
 _UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
@@ -37,13 +39,12 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
         if given[role] is not None or (role == "cause" and ("failed" in roles or given["failed"])):
             continue
         if len(found) > 1 or (role == "time" and not found):
-            counts = " If they hold numbers of units, name them with count= and removed=."
-            raise DataError(
-                f"Name the column for {role}=, among "
-                f"{check.listed(table.names[i] for i in found or free)}."
-                + counts
-                * (role == "failed")
-            )
+            among = check.listed(table.names[i] for i in found or free)
+            problem = Message("Name the column for ", option(role), f", among {among}.")
+            if role == "failed":
+                problem += " If they hold numbers of units, name them with "
+                problem += option("count") + " and " + option("removed") + "."
+            raise DataError(problem)
         roles |= {role: found[0]} if found else {}
     return roles
 
@@ -53,8 +54,9 @@ def refuse_summary_rows(table: Table, unused: list[int]) -> None:
         cells = table.cells(column)
         for word in {cell for cell in cells if isinstance(cell, str)}:
             if _SUMMARY.fullmatch(plain_name(word)) and cells.count(word) == 1:
-                problem = (
-                    f"{word!r} marks a summary, not a unit. Delete the row, or pass "
-                    f"ignore={table.names[column]!r} if it is a unit."
+                problem = Message(
+                    f"{word!r} marks a summary, not a unit. Delete the row, or pass ",
+                    naming("ignore", table.names[column]),
+                    " if it is a unit.",
                 )
                 raise table.error(column, cells.index(word), problem)

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from nhjax._errors import DataError
+from nhjax._wording import Message, either
 from nhjax.data.files.headings import refuse_summary_rows
+from nhjax.data.files.remedies import flag_of
 from nhjax.data.files.table import Table, plain_name
 
 TIME, STATUS, COUNT, UPPER = "(time)", "(status)", "(count)", "(upper end)"
@@ -32,7 +34,8 @@ class Asked(NamedTuple):
 
     def refuse(self, layout: str, *roles: str) -> None:
         for role in (x for x in roles if self.names(x)):
-            raise DataError(f"{layout} has no use for {role}=. Leave that out.")
+            given = either(python=f"{role}=", command=flag_of(role))
+            raise DataError(Message(layout, " has no use for ", given, ". Leave that out."))
 
     def headed(self, table: Table, pattern: str) -> list[int]:
         """The columns with such a heading that are still free."""

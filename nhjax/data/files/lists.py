@@ -6,10 +6,12 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files import hints
 from nhjax.data.files.cells import is_open, rough_numbers
 from nhjax.data.files.headings import USUAL
 from nhjax.data.files.layout import STATUS, TIME, Asked, Tidy, check_rows
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.table import Table, plain_name
 from nhjax.data.files.unused import Column
 from nhjax.data.stress import UNNAMED
@@ -61,7 +63,7 @@ def two_lists(table: Table, asked: Asked) -> Tidy | None:
         raise DataError(
             f"Each row may be one unit, with {second!r} as the time at which its test would have "
             f"ended. If so, empty that cell where the unit failed. If {first!r} and {second!r} "
-            f"list different units, pass suspended={second!r}."
+            "list different units, pass " + naming("suspended", second) + "."
         )
     for role in ("count", "entry", "cause"):
         if asked.names(role) or asked.headed(table, USUAL[role]):
@@ -80,9 +82,8 @@ def two_lists(table: Table, asked: Asked) -> Tidy | None:
     remark = f"{first!r} was read as failures, and {second!r} as units that had not failed."
     roles = asked.roles | {"time": TIME, "failed": STATUS}
     if not asked.names("cause") and (causes := asked.headed(table, USUAL["cause"])):
-        notes.append(
-            f"All causes are fitted as one. To fit each, pass cause={table.names[causes[0]]!r}."
-        )
+        remedy = naming("cause", table.names[causes[0]])
+        notes.append("All causes are fitted as one. To fit each, pass " + remedy + ".")
     return Tidy(table.reshaped(rows, added), roles, spent, pair, remark, notes=notes)
 
 
@@ -107,9 +108,8 @@ def _two_columns(table: Table, asked: Asked) -> list[int] | None:
     firsts = [table.index(asked.roles["time"], "time")] if asked.names("time") else firsts
     if asked.suspended is not None:
         if len(firsts) != 1 or firsts == seconds:
-            raise DataError(
-                "suspended= needs another column, of failure times. Name it with time=."
-            )
+            problem = option("suspended") + " needs another column, of failure times."
+            raise DataError(problem + " Name it with " + option("time") + ".")
         return firsts + seconds
     if len(firsts) != 1 or len(seconds) != 1:
         return None
@@ -156,8 +156,12 @@ def by_level(table: Table, asked: Asked) -> Tidy | None:
     levels = {i: level for i, name in names.items() if (level := _level(name))}
     if len({level[1] for level in levels.values()}) != 1:
         raise DataError(
-            "by_level= needs headings that differ only in their number, such as 150 C and 170 C. "
-            f"These are {check.listed(table.names[i] for i in free)}. Correct them, or use ignore=."
+            Message(
+                option("by_level"),
+                " needs headings that differ only in their number, such as 150 C and 170 C.",
+                f" These are {check.listed(table.names[i] for i in free)}.",
+                " Correct them, or use " + option("ignore") + ".",
+            )
         )
     for own in (Column(table, i) for i in asked.headed(table, "(?s).*") if i not in levels):
         is_role = any(re.fullmatch(x, plain_name(own.name)) for x in USUAL.values())

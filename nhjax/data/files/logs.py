@@ -10,17 +10,20 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning, RowError
+from nhjax._wording import either, option
 from nhjax.data.files.cells import Numbers
 from nhjax.data.files.dates import plain_date
 from nhjax.data.files.headings import USUAL
 from nhjax.data.files.read import about
 from nhjax.data.files.sheets import readings
-from nhjax.data.files.table import Table, find_table, plain_name
+from nhjax.data.files.table import SAVE_THE_SHEET, Table, find_table, plain_name
 from nhjax.data.stress import Profile
 from nhjax.data.units import SECONDS, time_unit_of
 
 _GAP = 10  # times the usual spacing
 _CLOCK = re.compile(rf"{USUAL['time']}|h|seconds|date.*|time ?stamp.*|elapsed.*")
+# The command's --time is about the file of units, so in a log only a heading can name the time.
+_HEAD_THE_TIME = 'Keep one column of times, headed "time", and one for each stress.'
 _WORD = re.compile(r"[^\W\d]")
 _ROW_NUMBER = re.compile(r"|#|n|(row|record|sample|reading|scan|index|id|no|nr|unnamed)\b.*")
 
@@ -60,12 +63,14 @@ def read_profile(
             readings(source, sheet, encoding, delimiter),
             lambda names: len(names) > 1 and named <= set(names) and any(map(_WORD.match, names)),
             f"a time column and {check.listed(wanted) or 'a stress column'}",
+            choose_sheet=either(python="Choose one with sheet=.", command=SAVE_THE_SHEET),
         )
         clock = _clock(table) if time is None else table.index(time, "time")
         others = {table.names[i]: i for i in _readings(table) if i != clock}
         columns = {name: table.index(name, "stress") for name in wanted} or others
         if clock in columns.values():
-            raise DataError(f"{table.names[clock]!r} is taken for the time. Name that with time=.")
+            remedy = either(python="Name that with time=.", command=_HEAD_THE_TIME)
+            raise DataError(f"{table.names[clock]!r} is taken for the time. " + remedy)
         numbers = Numbers(table, {i: table.values(i) for i in (clock, *columns.values())}, decimal)
         times = _dates(table, clock, time_unit)
         times = numbers.column(clock) if times is None else times
@@ -101,7 +106,13 @@ def _clock(table: Table) -> int:
         if _CLOCK.fullmatch(plain_name(name)) or _date(table.values(column)[0])
     ] or _readings(table)[:1]
     if len(found) != 1 or not set(_readings(table)) - set(found):
-        raise DataError(f"Name the column for time=, among {check.listed(table.names)}.")
+        names = check.listed(table.names)
+        raise DataError(
+            either(
+                python=f"Name the column for time=, among {names}.",
+                command=f"{_HEAD_THE_TIME} The columns are {names}.",
+            )
+        )
     return found[0]
 
 
@@ -116,11 +127,12 @@ def _dates(table: Table, column: int, unit: str | None) -> np.ndarray | None:
     dates = list(map(_date, table.values(column)))
     if (first := dates[0]) is None:
         if unit not in (None, time_unit_of(table.names[column])):
-            raise table.error(column, 0, "time_unit= is for dates such as 2026-03-01 14:00.")
+            problem = option("time_unit") + " is for dates such as 2026-03-01 14:00."
+            raise table.error(column, 0, problem)
         return None
     if unit is None:
-        problem = 'this is a date or duration. Give the test\'s unit, as in time_unit="hours".'
-        raise table.error(column, 0, problem)
+        remedy = "Give the test's unit, as in " + option("time_unit", "hours") + "."
+        raise table.error(column, 0, "this is a date or duration. " + remedy)
     unlike = [x is None or (x.tzinfo is None) != (first.tzinfo is None) for x in dates]
     table.reject(unlike, column, "this is not a date like the first row's. Correct it.")
     return np.array([(x - first).total_seconds() for x in dates if x]) / SECONDS[unit]

@@ -7,7 +7,9 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files.cells import Numbers, is_open
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.rows import Rows
 from nhjax.data.files.statuses import words_in
 from nhjax.data.files.steps import PROFILE, STEP, Profile, Steps
@@ -25,14 +27,15 @@ def profile_column(table: Table, steps: Steps, profile: str | None, free: list[i
     found = same or [i for i in free if re.fullmatch(PROFILE, plain_name(table.names[i]))]
     if steps.key is None and found and len(set(words_in(table.cells(found[0])))) > 1:
         name = table.names[found[0]]
+        ignoring = naming("ignore", name)
         raise DataError(
             f"The column {name!r} names several profiles, but the steps name none. Give each "
-            f"profile its own rows there, with a {name!r} column, or pass ignore={name!r}."
+            f"profile its own rows there, with a {name!r} column, or pass " + ignoring + "."
         )
     if len(steps.profiles) > 1 and len(found) != 1:
         raise DataError(
             f"The steps hold the profiles {check.listed(steps.profiles)}. Give each unit's in a "
-            f"column {steps.key!r}, or name that column with profile=."
+            f"column {steps.key!r}, or name that column with " + option("profile") + "."
         )
     return found[0] if found and steps.key else None
 
@@ -87,7 +90,7 @@ class Claims:
 
     def error(self, column: int, row: Any, problem: str) -> DataError:
         cell = self.table.cells(column)[row]
-        return self.table.error(column, int(row), f"{cell} {problem}")
+        return self.table.error(column, int(row), Message(f"{cell} ", problem))
 
 
 def count_from_the_test_start(
@@ -96,8 +99,9 @@ def count_from_the_test_start(
     """Add the start of each row's step to its times."""
     if not claims.columns or rows.entry.any():
         raise DataError(
-            'time_from="step" needs a column with each row\'s stress, headed as in the steps, or '
-            'a "step" column; and no late entry. Otherwise count the times from the test\'s start.'
+            option("time_from", "step") + " needs a column with each row's stress, headed as in "
+            'the steps, or a "step" column; and no late entry. Otherwise count the times from the '
+            "test's start."
         )
     allowed = np.all([claims.matches(i, chosen, profile) for i in claims.columns], axis=0)
     if (unclear := allowed.sum(axis=1) != 1).any():
@@ -139,10 +143,12 @@ def refuse_contradictions(
             row = int(np.argmax(clash))
             step, name = int(np.argmax(during[row])), claims.table.names[column]
             levels = ", ".join(f"{key} {x[step]:g}" for key, x in profile.levels.items())
-            problem = (
+            problem = Message(
                 f"contradicts the profile, which at time {latest[row, 0]:g} is in step {step + 1}, "
-                f"at {levels}. If the times count from the start of each row's step, pass "
-                f'time_from="step". Otherwise correct the row or the steps; ignore={name!r} is '
-                "only for a column that is about something else."
+                f"at {levels}. If the times count from the start of each row's step, pass ",
+                option("time_from", "step"),
+                ". Otherwise correct the row or the steps; ",
+                naming("ignore", name),
+                " is only for a column that is about something else.",
             )
             raise claims.error(column, chosen[row], problem)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError, NhjaxWarning
+from nhjax._errors import DataError, NhjaxWarning, message_of
+from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
 from nhjax.data.files import profiles
@@ -106,7 +107,12 @@ def read(
         NhjaxWarning: If a column that is not used may matter, or the reading is in other doubt.
     """
     if (time is not None and lower is not None) or (failed is not None and censored is not None):
-        raise DataError("Give only one of time and lower, and only one of failed and censored.")
+        raise DataError(
+            either(
+                python="Give only one of time and lower, and only one of failed and censored.",
+                command="Give only one of --time and --lower, and one of --failed and --censored.",
+            )
+        )
     if failed is False:
         raise DataError("failed must be a column's name, or True if every unit failed.")
     check.one_of(decimal, (None, ".", ","), "decimal")
@@ -114,7 +120,8 @@ def read(
     check.one_of(time_unit, (None, *SECONDS), "time_unit")
     check.one_of(date_order, (None, *ORDERS), "date_order")
     if steps is None and (profile is not None or time_from == "step"):
-        raise DataError('profile= and time_from="step" need a table of steps. Give it with steps=.')
+        needy = option("profile") + " and " + option("time_from", "step")
+        raise DataError(needy + " need a table of steps. Give it with " + option("steps") + ".")
     given = {
         "time": lower if time is None else time,
         "failed": failed if censored is None else censored,
@@ -143,7 +150,8 @@ def read(
         if is_picked and (
             steps is not None or any(isinstance(x, Changing) for x in stresses.values())
         ):
-            raise DataError('The stress changes in time. Give its unit, as in time_unit="hours".')
+            remedy = "Give its unit, as in " + option("time_unit", "hours") + "."
+            raise DataError("The stress changes in time. " + remedy)
         if weight is not None:
             if (column := table.index(weight, "weight")) in roles.values():
                 raise DataError("One column is named for two purposes. Name each once.")
@@ -201,7 +209,7 @@ def read(
         notes.append(_all_failed_note(data, rest))
     notes += [*layout.notes, *rows.notes, *_cause_notes(table, data, masked)]
     notes += table.notes(used, {roles[x] for x in ("count", "removed") if x in roles})
-    data.notes = (*filter(None, notes), *(f"In the steps: {note}" for note in plan.notes))
+    data.notes = (*filter(None, notes), *(Message("In the steps: ", note) for note in plan.notes))
     for note in data.notes:
         warnings.warn(note, NhjaxWarning, stacklevel=2)
     return data
@@ -217,7 +225,7 @@ def about(source: Any, otherwise: str) -> Iterator[None]:
         yield
     except DataError as error:
         label = os.fspath(source) if isinstance(source, str | os.PathLike) else otherwise
-        raise DataError(f"{label}: {error}") from error
+        raise DataError(Message(f"{label}: ", message_of(error))) from error
 
 
 def _stress_columns(stress: Any) -> dict[str, Any]:
@@ -250,8 +258,8 @@ def _find(
         return has_time * (1 + sum(plain_name(name) in names for name in named))
 
     first = next(filter(None, [given["time"], *of_layout]), None)
-    wanted = f"the column {first!r}" if first else "a time column; name it with time="
-    return find_table(sheets, score, wanted)
+    wanted = f"the column {first!r}" if first else "a time column; name it with " + option("time")
+    return find_table(sheets, score, wanted, "Choose one with " + option("sheet") + ".")
 
 
 def _check_given_steps(
@@ -284,7 +292,7 @@ def _cause_notes(table: Table, data: Data, masked: Sequence[Any]) -> Iterator[st
     if table.sheet.guessed_encoding and not labels.isascii():
         yield (
             f"The causes were read as {table.sheet.guessed_encoding}: {labels}. If they look "
-            "wrong, set the encoding."
+            "wrong, set " + either(python="the encoding", command="--encoding") + "."
         )
     for label in [] if data.failed.all() else survivor_causes(list(data.labels)):
         yield (
@@ -292,11 +300,13 @@ def _cause_notes(table: Table, data: Data, masked: Sequence[Any]) -> Iterator[st
             "their causes."
         )
     if masked and not data.labels:
-        raise DataError("masked= names causes, and no column has any. Name one with cause=.")
-    known = [check.one_of(cause_label(label), data.labels, "each of masked") for label in masked]
+        problem = option("masked") + " names causes, and no column has any."
+        raise DataError(problem + " Name one with " + option("cause") + ".")
+    argument = "each of " + either(python="masked", command="--masked")
+    known = [check.one_of(cause_label(label), data.labels, argument) for label in masked]
     for label in (x for x in unknown_causes(list(data.labels)) if x not in known):
         yield (
             f"Unless it is masked, the cause {label!r} is fitted as a cause of its own. If its "
             "failures belong to the other causes, those causes' lives come out too long. Name it "
-            "with masked=."
+            "with " + option("masked") + "."
         )

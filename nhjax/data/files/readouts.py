@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files import durations, hints
 from nhjax.data.files.cells import Numbers, rough_numbers
 from nhjax.data.files.headings import USUAL
@@ -30,13 +31,13 @@ def heads_readouts(names: list[str]) -> bool:
 def _columns(table: Table, asked: Asked) -> list[int] | None:
     """Those of the times, the units at risk and the failures."""
 
-    def found(pattern: str, *given: object) -> list[int]:
-        names = [name for name in given if isinstance(name, str)]
-        return [table.index(x, "at_risk") for x in names] or asked.headed(table, pattern)
+    def found(pattern: str, **given: object) -> list[int]:
+        named = [table.index(x, argument) for argument, x in given.items() if isinstance(x, str)]
+        return named or asked.headed(table, pattern)
 
     roles = asked.roles
-    risk = found(_AT_RISK, asked.at_risk)
-    failures = found(_FAILURES, roles["count"], roles["failed"])
+    risk = found(_AT_RISK, at_risk=asked.at_risk)
+    failures = found(_FAILURES, count=roles["count"], failed=roles["failed"])
     failures = [i for i in failures if not Column(table, i).says(_TOTAL)] or failures
     if asked.at_risk is None:
         others = asked.headed(table, "|".join(USUAL[x] for x in ("failed", "upper", "count")))
@@ -47,12 +48,10 @@ def _columns(table: Table, asked: Asked) -> list[int] | None:
         is_status = set(Column(table, failures[0]).values) <= {0, 1}
         if is_status and not np.any(rough_numbers(table.cells(risk[0])) > len(table.rows)):
             return None  # a row for each unit
-    time = found(_READOUT, roles["time"])
+    time = found(_READOUT, time=roles["time"])
     if len(time) != 1 or len(failures) != 1 or len({*time, *risk, *failures}) < 3:
-        raise DataError(
-            "A readout table needs a column of times and one of failures. Name them with time= "
-            "and count=."
-        )
+        remedy = "Name them with " + option("time") + " and " + option("count") + "."
+        raise DataError("A readout table needs a column of times and one of failures. " + remedy)
     return time + risk + failures
 
 
@@ -73,7 +72,8 @@ def readouts(table: Table, asked: Asked) -> Tidy | None:
     others = [Column(table, i) for i in asked.headed(table, "(?s).*") if i not in spent]
     for other in others:
         if other.says(hints.STRESS) and len(other.distinct) > 1:
-            other.verdict(True, f"{other.name!r} changes between readouts. Name it with stress=.")
+            remedy = "Name it with " + option("stress") + "."
+            other.verdict(True, f"{other.name!r} changes between readouts. " + remedy)
     stated = time_unit_of(table.units.get(clock, table.names[clock]))
     wanted = asked.time_unit or (stated if stated in SECONDS else None)
     unit = durations.convert(table, [clock], wanted, bool(asked.time_unit))
@@ -141,8 +141,12 @@ def _other_groups(others: list[Column], groups: list[np.ndarray]) -> Iterator[st
             and (names_lots or (all(x) and not other.numeric and len(set(x)) < len(x)))
             for x in labels
         ):
-            doubt = f"{other.name!r} changes between readouts. If the units do too, name it with"
-            yield other.verdict(names_lots, f"{doubt} stress=, or fit each group alone.")
+            doubt = Message(
+                f"{other.name!r} changes between readouts. If the units do too, name it with ",
+                option("stress"),
+                ", or fit each group alone.",
+            )
+            yield other.verdict(names_lots, doubt)
 
 
 def _check(
@@ -159,7 +163,8 @@ def _check(
         if bad.any():
             raise table.error(column, own[1:][np.argmax(bad)], problem)
 
-    problem = "this time comes twice. Name each stress with stress=, and add up other groups."
+    remedy = "Name each stress with " + option("stress") + ", and add up other groups."
+    problem = "this time comes twice. " + remedy
     reject(np.diff(time[own]) == 0, columns[0], problem)
     fall, advice = (
         -np.diff(risk[own]),
@@ -183,5 +188,5 @@ def _refuse_steps(
         if any(time[first] > last and risk[first] == left > 0 for last, left in ends):
             raise DataError(
                 "One level starts with the units that another left, as in a step test. Give such "
-                "a test's stress with steps=, and no stress column."
+                "a test's stress with " + option("steps") + ", and no stress column."
             )

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError, RowError
+from nhjax._errors import DataError, RowError, message_of
+from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
 from nhjax.data.files.cells import Numbers, Unfinished, is_open
 from nhjax.data.files.statuses import State, cause_names, statuses
 from nhjax.data.files.table import Table
 from nhjax.data.levels import Labels, to_labels
+
+_ONE_END = Message(
+    "the row is an interval, but lacks two different ends. Give each a column, and name them ",
+    "with " + option("lower") + " and " + option("upper") + ".",
+)
 
 
 class Rows(NamedTuple):
@@ -98,8 +104,7 @@ def read_rows(
         "the row is left-censored, but has a lower end. Empty that, or mark it Interval.": (
             left & two_ends & (time > entry)
         ),
-        "the row is an interval, but lacks two different ends. Give each a column, and name them "
-        "with lower= and upper=.": (state == State.INTERVAL) & ~two_ends,
+        _ONE_END: (state == State.INTERVAL) & ~two_ends,
         "the row is exact, but its two ends differ. Make them equal, or mark it Interval.": (
             (state == State.EXACT) & two_ends
         ),
@@ -127,7 +132,9 @@ def _stress(numbers: Numbers, column: int) -> np.ndarray:
     except DataError as error:
         if "Write a plain number" not in str(error):
             raise
-        raise DataError(f"{error} If the column names levels, list it in factors=.") from error
+        remedy = either(python="list it in factors=", command="give it --relation categorical")
+        problem = message_of(error) + " If the column names levels, " + remedy + "."
+        raise DataError(problem) from error
 
 
 def _levels(table: Table, column: int) -> Labels:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nhjax._errors import DataError
+from nhjax._wording import either
 from nhjax.data.files.workbook import Layout, read_workbook
 
 MOST_BYTES = 50_000_000
@@ -67,7 +68,8 @@ def readings(
         ]
         return
     if delimiter is not None and len(delimiter := delimiter.replace("\\t", "\t")) != 1:
-        raise DataError(f"delimiter must be one character, not {delimiter!r}.")
+        argument = either(python="delimiter", command="--delimiter")
+        raise DataError(argument + f" must be one character, not {delimiter!r}.")
     for text, guess in _decodings(content, encoding):
         declared = re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE)
         known = delimiter or (declared[1] if declared else None)
@@ -116,9 +118,12 @@ def _decodings(content: bytes, encoding: str | None) -> Iterator[tuple[str, str 
             text = content.decode(name).replace("\ufeff", "")
         except (LookupError, ValueError) as error:
             if known:
-                raise DataError(
-                    f"The text is not {name} ({error}). Give the right encoding=."
-                ) from error
+                remedy = either(
+                    python="Give the right encoding=.",
+                    # A log has no flag for its encoding.
+                    command="Give the right --encoding, or save the file as UTF-8.",
+                )
+                raise DataError(f"The text is not {name} ({error}). " + remedy) from error
             continue
         if "\0" in text.rstrip("\0"):
             raise DataError("This is not a text file or an .xlsx workbook. Save it as CSV.")

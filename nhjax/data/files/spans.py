@@ -3,10 +3,12 @@
 import re
 
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files.cells import Unfinished, is_open
 from nhjax.data.files.dates import Moment, looks_like_a_date, plain_date, read_dates
 from nhjax.data.files.headings import USUAL
 from nhjax.data.files.layout import TIME, Asked, Tidy
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.table import Table, plain_name
 from nhjax.data.units import SECONDS
 
@@ -35,8 +37,11 @@ def _columns(table: Table, asked: Asked) -> list[int] | None:
             return None
     if len(starts) != 1 or len(ends) != 1 or starts == ends:
         raise DataError(
-            "Name one column of dates with start=, and one with end=. If failures and removals "
-            "have a column each, join them, and add a status."
+            Message(
+                "Name one column of dates with " + option("start") + ",",
+                " and one with " + option("end") + ".",
+                " If failures and removals have a column each, join them, and add a status.",
+            )
         )
     return starts + ends
 
@@ -48,13 +53,15 @@ def spans(table: Table, asked: Asked) -> Tidy | None:
     spent, last = dict(zip(columns, ("start", "end"), strict=True)), plain_date(asked.as_of)
     if asked.as_of is not None and last is None:
         if (column := table.find(asked.as_of)) is None or column in spent:
-            raise DataError("as_of= takes a date such as 2026-03-01, or a column of dates.")
+            raise DataError(
+                option("as_of") + " takes a date such as 2026-03-01, or a column of dates."
+            )
         spent[column] = "end of observation"
     for i in asked.headed(table, _END):
         if i not in spent and any(map(looks_like_a_date, table.cells(i))):
             raise DataError(
                 f"{table.names[i]!r} holds end dates too. Join them to the others, with a status, "
-                f"or pass ignore={table.names[i]!r}."
+                "or pass " + naming("ignore", table.names[i]) + "."
             )
     starts, ends, *own = read_dates(table, list(spent), asked.date_order)
     lasts = own[0] if own else [last] * len(starts)
@@ -84,11 +91,13 @@ def _span(table: Table, columns: list[int], row: int, dates: tuple[Moment | None
     if (stop := end or last) is None:
         problem = (
             "the cell is empty. If the unit is still working, give the last day of observation, "
-            'as in as_of="2026-03-01".'
+            "as in " + option("as_of", "2026-03-01") + "."
         )
         raise table.error(columns[1], row, problem)
     if last and (last.tzinfo is None) != (start.tzinfo is None):
-        raise DataError("as_of= and the dates must both have an offset from UTC, or both none.")
+        raise DataError(
+            option("as_of") + " and the dates must both have an offset from UTC, or both none."
+        )
     if last and stop > last:
         raise table.error(
             columns[1], row, f"this is after the end of observation, {last}. Correct one."

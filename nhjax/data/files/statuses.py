@@ -10,6 +10,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import RowError
 from nhjax._jax import is_traced
+from nhjax._wording import Message, either, option
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.table import Table, plain_name
 
 
@@ -53,6 +55,7 @@ SAYS_SURVIVED = re.compile(
 # Under such a heading, 1 or true may well mean that the unit did not fail.
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
 ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
+FAILED_AS_1 = either(python="failed_as=1", command="--failed-as 1")
 _ENDING = re.compile(r"^(\d+)[.,]0+$|(\w\w)\.$")  # 1.0 is 1, and "failed." is "failed"
 
 
@@ -109,9 +112,10 @@ def statuses(
         if shown.keys() <= flags.keys():  # 1 stands for yes and true too
             failing |= {word for word in shown if flags[word] in map(flags.get, failing)}
         for word in (w for w in shown if SIDES.get(w) and w not in failing):
-            problem = (
-                f"{shown[word]!r} marks a failure, but is not in failed_as=. Add it there, or "
-                'write "censored" if the unit had not failed.'
+            problem = Message(
+                f"{shown[word]!r} marks a failure, but is not in ",
+                option("failed_as"),
+                '. Add it there, or write "censored" if the unit had not failed.',
             )
             raise table.error(column, words.index(word), problem)
         meaning = {
@@ -122,16 +126,16 @@ def statuses(
         if left_out := [shown[word] for word in odd if word not in failing]:
             notes.append(
                 f"Rows with the status {check.listed(left_out)} count as survivors. If they "
-                "failed, add that status to failed_as=."
+                "failed, add that status to " + option("failed_as") + "."
             )
     elif true_is_censored or not re.search(ABOUT_SURVIVAL, plain_name(name)):
         meaning |= {word: State(flag != true_is_censored) for word, flag in flags.items()}
     elif shown.keys() <= {"", *meaning, *flags} and shown.keys() & flags:
         row = next(row for row, word in enumerate(words) if word in flags)
-        problem = (
-            f"under this heading {cells[row]!r} could mean failed or censored. If 1 or true means "
-            f"censored, pass censored={name!r}; if it means failed, pass failed={name!r} and "
-            "failed_as=1."
+        problem = Message(
+            f"under this heading {cells[row]!r} could mean failed or censored.",
+            " If 1 or true means censored, pass " + naming("censored", name) + ";",
+            " if it means failed, pass " + naming("failed", name) + " and " + FAILED_AS_1 + ".",
         )
         raise table.error(column, row, problem)
     if strange := [word for word in shown if word not in meaning]:
@@ -152,10 +156,11 @@ def _no_status(word: str, shown: dict[str, str], name: str) -> str:
         return problem
     if all(one.isdigit() for one in shown):
         argument = "removed" if re.search(ABOUT_SURVIVAL, plain_name(name)) else "count"
-        problem += f" If these are numbers of units, pass {argument}={name!r}."
-    return (
-        f"{problem} If they are codes for failures at their times and for survivors, list every "
-        f"failure's with failed_as=, from {check.listed(list(shown.values())[:10])}."
+        problem += " If these are numbers of units, pass " + naming(argument, name) + "."
+    return Message(
+        problem,
+        " If they are codes for failures at their times and for survivors, list every failure's ",
+        "with " + option("failed_as") + f", from {check.listed(list(shown.values())[:10])}.",
     )
 
 

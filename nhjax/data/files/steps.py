@@ -8,11 +8,13 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files import hints
 from nhjax.data.files.cells import Numbers
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.sheets import readings
 from nhjax.data.files.statuses import words_in
-from nhjax.data.files.table import Table, find_table, plain_name, words_of
+from nhjax.data.files.table import SAVE_THE_SHEET, Table, find_table, plain_name, words_of
 from nhjax.data.files.unused import Column
 from nhjax.data.units import SECONDS, time_units_in
 
@@ -62,6 +64,7 @@ def read_steps(
         readings(source, None, encoding, None),
         lambda names: len(names) > 1 and any(map(_clock, names)),
         'a "start", "end" or "duration" column beside a stress',
+        choose_sheet=SAVE_THE_SHEET,  # no argument chooses the steps' sheet
     )
     found = {key: table.find(name) for key, name in stresses.items() if isinstance(name, str)}
     columns = {key: i for key, i in found.items() if i is not None}
@@ -129,7 +132,7 @@ def _key(table: Table, units: Table, free: dict[int, str], profile: str | None) 
     if len(found) > 1 or (profile is not None and not found):
         raise DataError(
             "Give the profiles' column the same heading here and among the units, and name it "
-            f"with profile=. The columns are {check.listed(table.names)}."
+            "with " + option("profile") + f". The columns are {check.listed(table.names)}."
         )
     return found[0] if found else None
 
@@ -141,9 +144,10 @@ def _judge(c: Column, units: Table, levels: dict[str, np.ndarray], one_profile: 
         return ""
     if c.numeric and c.index in c.table.unnamed and hints.is_numbering(c.values):
         return ""
-    as_profile = (
-        f"If it names several profiles, give the units that column too and pass profile={c.name!r}"
-        "; as read, every unit runs through all the steps."
+    as_profile: str = Message(
+        "If it names several profiles, give the units that column too and pass ",
+        naming("profile", c.name),
+        "; as read, every unit runs through all the steps.",
     )
     lead = f"The steps' column {c.name!r} changes from step to step, but is not used."
     shared, repeats = units.find(c.name) is not None, len(c.distinct) < len(words)
@@ -152,10 +156,12 @@ def _judge(c: Column, units: Table, levels: dict[str, np.ndarray], one_profile: 
     elif repeats and (shared or re.fullmatch(_GROUP, plain_name(c.name))):
         falls = np.any([np.diff(x) * (x[1] - x[0]) < 0 for x in levels.values()], axis=0)
         if not c.numeric or np.any(falls & (words[1:] != words[:-1])):
-            c.verdict(True, f"{lead} {as_profile}")
-    as_stress = "If it is a stress, add it to stress=; as read, it has no effect on life."
+            c.verdict(True, Message(lead, " ", as_profile))
+    as_stress = (
+        "If it is a stress, add it to " + option("stress") + "; as read, it has no effect on life."
+    )
     doubts = [as_stress] * c.numeric + [as_profile] * bool(as_profile)
-    return c.verdict(False, " ".join([lead, *doubts])) if doubts else ""
+    return c.verdict(False, Message(" ").join([lead, *doubts])) if doubts else ""
 
 
 def _refuse_mixed_units(names: list[str]) -> None:

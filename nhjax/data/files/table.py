@@ -11,8 +11,11 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, either
+from nhjax.data.files.remedies import flag_of
 from nhjax.data.files.sheets import Row, Sheet, is_blank
 
+SAVE_THE_SHEET = "Save the right one as a file of its own."
 _TITLE_ROWS = 100
 _DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)? ?\+?")
 # In Excel's and LibreOffice's spellings, English or not. A narrow column is saved as ###.
@@ -91,7 +94,8 @@ class Table:
         found = self.find(name)
         if found is None:
             raise DataError(
-                f"{argument}: there is no column {name!r}. The columns are "
+                either(python=argument, command=flag_of(argument))
+                + f": there is no column {name!r}. The columns are "
                 f"{check.listed(self.names)}."
             )
         return found
@@ -106,7 +110,8 @@ class Table:
 
     def error(self, column: int, row: int, problem: str) -> DataError:
         column = self._origins[column][row] if column in self._origins else column
-        return DataError(f"Row {self.rows[row][0]}, column {self.names[column]!r}: {problem}")
+        place = f"Row {self.rows[row][0]}, column {self.names[column]!r}: "
+        return DataError(Message(place, problem))
 
     def reject(self, bad: Any, column: int, problem: str) -> None:
         """Raise for the first bad row."""
@@ -195,9 +200,15 @@ def _shown(row: list[Any]) -> str:
 
 
 def find_table(
-    readings: Iterable[list[Sheet]], score: Callable[[list[str]], int], wanted: str
+    readings: Iterable[list[Sheet]],
+    score: Callable[[list[str]], int],
+    wanted: str,
+    choose_sheet: str,
 ) -> Table:
-    """The header is the first row with the best positive `score`, over the plain names in it."""
+    """The header is the first row with the best positive `score`, over the plain names in it.
+
+    For errors, `wanted` describes that header, and `choose_sheet` is the remedy if several have it.
+    """
     widest: list[Row] = [(0, [])]  # the likeliest header, and the rows below it
     trouble = None
     for rivals in readings:
@@ -226,8 +237,7 @@ def find_table(
             names = [sheet.name for rank, sheet, *_ in found if rank[0] == best]
             if len(names) > 1:
                 raise DataError(
-                    f"The sheets {check.listed(names)} all have such columns. Choose one with "
-                    "sheet=."
+                    f"The sheets {check.listed(names)} all have such columns. " + choose_sheet
                 )
         if found:
             rank, sheet, header, top = max(found, key=lambda one: one[0])
@@ -245,7 +255,7 @@ def find_table(
         raise _no_header(widest[0])
     seen = _shown(widest[0][1])
     raise trouble or DataError(
-        f"No header row has {wanted}. "
+        Message("No header row has ", wanted, ". ")
         + (f"The columns seem to be {seen}." if seen else "The file is empty.")
     )
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import Message, option
 from nhjax.data.files import durations
 from nhjax.data.files.cells import rough_numbers
 from nhjax.data.files.layout import Asked, Tidy
 from nhjax.data.files.lists import by_level, heads_levels, heads_two_lists, two_lists
 from nhjax.data.files.readouts import heads_readouts, readouts
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.spans import heads_spans, spans
 from nhjax.data.files.table import Table, plain_name
 from nhjax.data.units import SECONDS, STRESS_UNITS, time_unit_of, time_units_in
@@ -65,7 +67,9 @@ def tidy(table: Table, asked: Asked) -> Tidy:
     }
     chosen = [layout for layout, argument in named.items() if argument is not None]
     if len(chosen) > 1:
-        raise DataError("Give only one of suspended=, by_level=, at_risk=, and start= with end=.")
+        single = Message(", ").join(map(option, ("suspended", "by_level", "at_risk")))
+        pair = option("start") + " with " + option("end")
+        raise DataError("Give only one of " + single + ", and " + pair + ".")
     found = (layout(table, asked) for layout in chosen or named)
     return next(filter(None, found), Tidy(table, asked.roles))
 
@@ -90,9 +94,8 @@ def settle_times(layout: Tidy, roles: Mapping[str, int], unit: str | None) -> tu
     if len(units) > 1:
         raise DataError(f"The times are in different units: {check.listed(units)}. Use one.")
     if unit and known in SECONDS and known != unit:
-        raise DataError(
-            f"The times are plain numbers of {known}. Set time_unit={known!r}, or none."
-        )
+        remedy = "Set " + naming("time_unit", known) + ", or none."
+        raise DataError(f"The times are plain numbers of {known}. " + remedy)
     if stated or (layout.remark and known):
         return units[0], False
     if unit and not time_units_in(heading):

@@ -12,11 +12,14 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._text import many
+from nhjax._wording import Message, option
 from nhjax.data.files import hints
 from nhjax.data.files.cells import is_open, rough_numbers
+from nhjax.data.files.remedies import naming
 from nhjax.data.files.rows import Rows
 from nhjax.data.files.statuses import (
     ABOUT_SURVIVAL,
+    FAILED_AS_1,
     NO_CAUSE,
     SAYS_SURVIVED,
     SIDES,
@@ -47,8 +50,12 @@ class Column:
     def says(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.heading))
 
+    def passed_as(self, argument: str) -> Message:
+        """As in "pass count='n'"."""
+        return "pass " + naming(argument, self.name)
+
     def verdict(self, stop: bool, doubt: str) -> str:
-        text = f"{doubt} If it does not matter, pass ignore={self.name!r}."
+        text = Message(doubt, " If it does not matter, ", self.passed_as("ignore"), ".")
         if stop:
             raise DataError(text)
         return text
@@ -66,11 +73,13 @@ def survivor_notes(columns: list[Column], roles: dict[str, int]) -> dict[int, st
         doubt = f"The column {c.name!r} seems to hold survivors, which would be left out."
         times = not c.whole or (c.says(hints.TIME) and not counts)
         if not times:
-            doubt += f" If it counts those taken off at each row's time, pass removed={c.name!r}."
+            doubt += " If it counts those taken off at each row's time, "
+            doubt += c.passed_as("removed") + "."
         if set(c.values) <= {0, 1}:
-            doubt += f" If 1 marks the row's own unit as a survivor, pass censored={c.name!r}."
+            doubt += " If 1 marks the row's own unit as a survivor, "
+            doubt += c.passed_as("censored") + "."
         else:
-            doubt += f" If it holds their times, pass suspended={c.name!r}."
+            doubt += " If it holds their times, " + c.passed_as("suspended") + "."
         taken_off = not times and not c.says("surviv")  # survivors may be a running total
         has_status = bool({"failed", "cause"} & set(roles)) or (
             "upper" in roles and not np.isfinite(rough_numbers(c.table.cells(roles["upper"]))).all()
@@ -104,7 +113,8 @@ def judge(c: Column, roles: dict[str, int], rows: Rows, all_failed: bool) -> str
             word for word in c.distinct if re.fullmatch(r"x? ?\d+ ?(x|pcs?|units?|ea)?", word)
         ]
         if any(re.sub(r"\D", "", word) != "1" for word in dressed):
-            c.verdict(True, f"{c.name!r} looks like a count. Write plain numbers, and pass count=.")
+            remedy = "Write plain numbers, and pass " + option("count") + "."
+            c.verdict(True, f"{c.name!r} looks like a count. " + remedy)
     if c.whole and c.values.max() > 1 and hints.names_a_count(c.heading):
         return _count(c, roles, rows, stated or implied)
     units = rows.units.sum() + rows.removed.sum()
@@ -142,13 +152,18 @@ def _count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> st
     count = np.where(c.known, c.numbers, 1)
     extra, taken_off = rows.removed.sum(), ""
     if not firm and "removed" not in roles and not (c.known.all() and c.values.all()):
-        taken_off = f" If it counts survivors taken off at the row's time, pass removed={c.name!r}."
+        taken_off = " If it counts survivors taken off at the row's time, "
+        taken_off += c.passed_as("removed") + "."
     return c.verdict(
         (firm and not innocent) or loose,
-        f"The column {c.name!r} looks like a count, but each row is read as one unit. If "
-        f"{c.name!r} is the number of units, pass count={c.name!r}: there would be "
-        f"{many(count.sum() + extra, 'unit')} and {many(count[failed].sum(), 'failure')}, not "
-        f"{len(count) + extra:.0f} and {failed.sum()}." + taken_off,
+        Message(
+            f"The column {c.name!r} looks like a count, but each row is read as one unit.",
+            f" If {c.name!r} is the number of units, " + c.passed_as("count"),
+            f": there would be {many(count.sum() + extra, 'unit')} and "
+            f"{many(count[failed].sum(), 'failure')}, not {len(count) + extra:.0f} and "
+            f"{failed.sum()}.",
+            taken_off,
+        ),
     )
 
 
@@ -173,11 +188,16 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
             return ""
         if not headed and (stated or hints.names_a_count(c.heading)):
             return None
-        first = f"failed={c.name!r}" + " and failed_as=1" * c.says(ABOUT_SURVIVAL)
+        as_failed = c.passed_as("failed")
+        if c.says(ABOUT_SURVIVAL):
+            as_failed += " and " + FAILED_AS_1
         return c.verdict(
             not stated and (headed or (unsettled and "" not in c.distinct)),
-            f"{lead} If 1 or true means failed, pass {first}: {change(true)}. If it means "
-            f"censored, pass censored={c.name!r}: {change(~true)}. {now}",
+            Message(
+                lead,
+                " If 1 or true means failed, " + as_failed + f": {change(true)}.",
+                " If it means censored, " + c.passed_as("censored") + f": {change(~true)}. {now}",
+            ),
         )
     if filled <= {*WORDS, *SIDES, *flags}:
         # An empty cell means the opposite of what the others mark.
@@ -186,9 +206,10 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
         if np.all(failed == rows.failed):
             sided = np.array([SIDES.get(x) in (State.LEFT, State.INTERVAL) for x in c.words])
             inexact = rows.units[sided & (rows.lower == rows.upper)].sum()
-            doubt = (
-                f"{lead} If it is, pass failed={c.name!r}: {many(inexact, 'failure')} would be "
-                "left- or interval-censored, and not exact as read."
+            doubt = Message(
+                f"{lead} If it is, " + c.passed_as("failed"),
+                f": {many(inexact, 'failure')} would be left- or interval-censored, and not exact "
+                "as read.",
             )
             return c.verdict(headed and not stated, doubt) if inexact else ""
         plain = c.distinct <= WORDS.keys() and len(filled) > 1
@@ -196,7 +217,10 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
             return ""
         return c.verdict(
             not stated and (headed or (unsettled and plain)),
-            f"{lead} If {c.name!r} is the status, pass failed={c.name!r}: {change(failed)}. {now}",
+            Message(
+                f"{lead} If {c.name!r} is the status, " + c.passed_as("failed"),
+                f": {change(failed)}. {now}",
+            ),
         )
     alive = {
         word for word in filled if SAYS_SURVIVED.search(word) or WORDS.get(word) == State.SURVIVED
@@ -211,22 +235,25 @@ def _status(c: Column, rows: Rows, stated: bool, implied: bool) -> str | None:
             f"Row {c.table.rows[row][0]} counts as a failure, but the column {c.name!r} says "
             f"{str(c.cells[row])[:60]!r}. If such rows did not fail, "
             f"{change(rows.failed & ~doubted)}. {now} Give every row F or S in one column, and "
-            "name it with failed=.",
+            "name it with " + option("failed") + ".",
         )
     marks = headed and "" in c.distinct and not c.says(hints.CAUSE)
     if not stated and rows.failed.all() and (marks or len(c.distinct) == 2):
         if not headed and (c.numeric or hints.names_another_thing(c.heading)):
             return None
         word = max(sorted(filled), key=c.words.count)
-        remedy = f"pass failed={c.name!r}, and the failures' value as failed_as=."
+        if "" in c.distinct:
+            remedy = "write F or S in each cell, and name it with " + option("failed")
+        else:
+            remedy = c.passed_as("failed") + ", and the failures' value as " + option("failed_as")
+        failed = np.array([own == word for own in c.words])
         return c.verdict(
             marks or c.says(hints.FIRM_STATUS),
-            f"Every row counts as a failure. If {c.name!r} is the status, "
-            + (
-                "write F or S in each cell, and name it with failed=." * ("" in c.distinct)
-                or remedy
-            )
-            + f" With {word!r} as the failures, {change(np.array(c.words) == word)}. {now}",
+            Message(
+                f"Every row counts as a failure. If {c.name!r} is the status, ",
+                remedy,
+                f". With {word!r} as the failures, {change(failed)}. {now}",
+            ),
         )
     return None
 
@@ -238,15 +265,19 @@ def _cause(c: Column, rows: Rows, has_status: bool) -> str | None:
     if none.any() and not none.all() and not has_status:
         return c.verdict(
             c.says("fail|cause"),
-            f"Every row counts as a failure, but some have no cause in the column {c.name!r}. If "
-            f"those did not fail, pass cause={c.name!r}: there would be "
-            f"{many(rows.units[~none].sum(), 'failure')}, not {rows.units.sum():.0f}.",
+            Message(
+                f"Every row counts as a failure, but some have no cause in the column {c.name!r}.",
+                " If those did not fail, " + c.passed_as("cause"),
+                f": there would be {many(rows.units[~none].sum(), 'failure')}, not "
+                f"{rows.units.sum():.0f}.",
+            ),
         )
     unknown = unknown_causes(list(dict.fromkeys(map(str, np.array(c.cells, object)[~none]))))
     if unknown and rows.cause is None:
-        return (
-            f"All causes in {c.name!r} are fitted as one. With cause={c.name!r} each gets its own "
-            f"fit, but {check.listed(unknown)} would be fitted as a cause of its own."
+        return Message(
+            f"All causes in {c.name!r} are fitted as one. With " + naming("cause", c.name),
+            f" each gets its own fit, but {check.listed(unknown)} would be fitted as a cause of "
+            "its own.",
         )
     return ""
 
@@ -263,13 +294,17 @@ def _other_end(c: Column, roles: dict[str, int], rows: Rows) -> str:
         return c.verdict(
             False,
             f"Every unit counts as watched from new. If {c.name!r} is the age at which watching "
-            f"began, pass entry={c.name!r}.",
+            "began, " + c.passed_as("entry") + ".",
         )
     for end, fits, pair in (("lower", before, (c.name, own)), ("upper", after, (own, c.name))):
         if fits and "upper" not in roles and c.says(hints.OTHER_ENDS[end]):
             return c.verdict(
                 False,
-                f"Every failure time counts as exact. If units failed between {pair[0]!r} and "
-                f"{pair[1]!r}, pass lower={pair[0]!r} and upper={pair[1]!r} in place of time=.",
+                Message(
+                    "Every failure time counts as exact.",
+                    f" If units failed between {pair[0]!r} and {pair[1]!r},",
+                    " pass " + naming("lower", pair[0]) + " and " + naming("upper", pair[1]),
+                    " in place of " + option("time") + ".",
+                ),
             )
     return ""

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import iterparse
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax._wording import either
 
 _MOST_UNPACKED_BYTES = 200_000_000
 _MOST_CELLS = 20_000_000
@@ -57,7 +58,8 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             names = book.sheetnames
-            for name in names if sheet is None else [check.one_of(sheet, names, "sheet")]:
+            argument = either(python="sheet", command="--sheet")
+            for name in names if sheet is None else [check.one_of(sheet, names, argument)]:
                 if not hasattr(book[name], "reset_dimensions"):  # a chart sheet has no cells
                     continue
                 book[name].reset_dimensions()  # some programs write a wrong size
