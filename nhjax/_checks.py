@@ -4,8 +4,10 @@ An `argument` or a `problem` may be a `Message`, so it is joined with +, which k
 """
 
 import contextlib
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -13,16 +15,66 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
 from nhjax._jax import Array, Flag, Number, is_traced
 
 T = TypeVar("T")
+
+_EXACT_DIGITS = 20  # a longer number is shown rounded: Python will not print one of thousands
+
+
+def at_most(size: float, most: int, what: str, remedy: str) -> None:
+    """Refuse a size that is above its limit. Call it before the memory is asked for.
+
+    >>> at_most(3000, 2000, "plan: the size", "Lower it.")
+    Traceback (most recent call last):
+    nhjax._errors.DataError: plan: the size is 3,000, above the limit of 2,000. Lower it.
+    """
+    if size > most:
+        problem = f" is {_grouped(int(size))}, above the limit of {most:,}. "
+        raise DataError(what + problem + remedy)
+
+
+def _grouped(number: int) -> str:
+    return f"{number:,}" if abs(number) < 10**_EXACT_DIGITS else f"{Decimal(number):.3g}"
+
+
+def _shown(value: Any) -> str:
+    is_long = isinstance(value, int) and abs(value) >= 10**_EXACT_DIGITS
+    return _grouped(value) if is_long else repr(value)
+
+
+def items(values: Iterable[T], most: int, argument: str, remedy: str) -> list[T]:
+    """A list of `values`, which may have no end."""
+    found = list(itertools.islice(values, most + 1))
+    if len(found) > most:
+        raise DataError(f"{argument} has more items than the limit of {most:,}. {remedy}")
+    return found
+
+
+def length_of(values: Any) -> int:
+    """How many values there are, found with no copy: a range or a view may stand for billions."""
+    if isinstance(values, range):  # whose len() overflows
+        return max(-((values.start - values.stop) // values.step), 0)
+    if isinstance(values, Sequence) and not isinstance(values, str):
+        first = values[0] if len(values) else None
+        is_nested = isinstance(first, list | tuple | range | np.ndarray) and first is not values
+        return len(values) * (length_of(first) if is_nested else 1)
+    size = getattr(values, "size", 1)
+    return size if isinstance(size, int) else 1
+
+
+def not_too_long(values: Any, argument: str) -> None:
+    remedy = "Give fewer at a time; in data, join equal rows with a count."
+    at_most(length_of(values), limits.MOST_VALUES, argument + ": the number of values", remedy)
 
 
 def numbers(values: Any, argument: str) -> Array:
     """A float copy of `values`, of any shape."""
     if is_traced(values):
         return jnp.asarray(values, dtype=float)
+    not_too_long(values, argument)
     if np.ma.is_masked(values):
         reject(np.ma.getmaskarray(values), np.ma.getdata(values), argument, "is masked. Fill it.")
     try:
@@ -37,13 +89,21 @@ def numbers(values: Any, argument: str) -> Array:
         raise
     except (TypeError, ValueError, OverflowError):
         pass
-    if isinstance(values, Iterable) and not isinstance(values, str | dict):
+    if isinstance(values, Collection) and not isinstance(values, str | dict):
         for row, value in enumerate(values):
             try:
                 float(value)
-            except (TypeError, ValueError, OverflowError):
+            except OverflowError:
+                raise RowError(argument, row, _too_large(value)) from None
+            except (TypeError, ValueError):
                 raise RowError(argument, row, f"{value!r} is not a number. Correct it.") from None
-    raise DataError(f"{argument} must be a number or a sequence of numbers, not {values!r}.")
+    if isinstance(values, int):
+        raise DataError(argument + ": " + _too_large(values))
+    raise DataError(argument + f" must be a number or a sequence of numbers, not {values!r}.")
+
+
+def _too_large(value: Any) -> str:
+    return f"{_shown(value)} is beyond the limit of a float, about 1.8e+308. Correct it."
 
 
 def vector(values: Any, argument: str, length: int | None = None) -> Array:
@@ -95,6 +155,8 @@ def counts(values: Array, argument: str) -> Array:
     values = _snapped(finite(values, argument))
     bad = (values < 0) | (values % 1 != 0)
     reject(bad, values, argument, "is not a count. Give a whole number, 0 or more.")
+    problem = f"is above the limit of {limits.MOST_COUNT:,}. Correct it."
+    reject(values > limits.MOST_COUNT, values, argument, problem)
     return values
 
 
@@ -132,7 +194,15 @@ def positive(value: Any, argument: str) -> Array:
     return array
 
 
-def whole(value: Any, argument: str, least: int = 1, most: int | None = None) -> int:
+def whole(value: Any, argument: str, least: int = 1, most: int = limits.MOST_COUNT) -> int:
+    number = _integer(value, argument, least)
+    if number > most:
+        problem = f" = {_grouped(number)} is above the limit of {most:,}. Lower it."
+        raise DataError(argument + problem)
+    return number
+
+
+def _integer(value: Any, argument: str, least: int) -> int:
     if is_traced(value):
         raise DataError(
             f"{argument} cannot be traced or optimised here. Only the units of Complete, TypeI, "
@@ -146,9 +216,9 @@ def whole(value: Any, argument: str, least: int = 1, most: int | None = None) ->
         isinstance(value, Real) and math.isfinite(value) and float(value).is_integer()
     )
     if isinstance(value, bool) or not integral or value < least:
-        raise DataError(argument + f" must be a whole number, {least} or more, not {value!r}.")
-    if most is not None and value > most:
-        raise DataError(f"{argument} = {int(value):,} is above the limit of {most:,}. Lower it.")
+        raise DataError(
+            argument + f" must be a whole number, {least} or more, not {_shown(value)}."
+        )
     return int(value)
 
 
@@ -169,9 +239,10 @@ def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any
         if not jnp.issubdtype(value.dtype, np.integer):
             raise DataError(f"{argument} must be a whole number or a JAX key, not {dtype}.")
         return value
-    if whole(value, argument, 0) >= 2**63:
-        raise DataError(argument + f" must be below 2**63, not {value!r}.")
-    return whole(value, argument, 0)
+    seed = _integer(value, argument, 0)
+    if seed >= 2**63:
+        raise DataError(argument + f" must be below 2**63, not {_shown(value)}.")
+    return seed
 
 
 def _key_as_integer(key: Any) -> Any:

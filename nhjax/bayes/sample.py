@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._calls import on_host
-from nhjax._errors import ConvergenceWarning, DataError, FitError, NhjaxWarning
+from nhjax._errors import ConvergenceWarning, FitError, NhjaxWarning
 from nhjax._jax import Seed
 from nhjax._wording import Message
 from nhjax.bayes import diagnostics, influence, metropolis, propriety
@@ -24,7 +25,6 @@ from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.model import LifeModel, check_model
 
-_MOST_VALUES = 250_000_000
 _DRAWS_WEIGHED = 4_000
 
 
@@ -71,10 +71,8 @@ def sample_posterior(
     data = host_data(data, "nh.pure.sample")
     structure = check_model(model).structure_for_data(data)
     assumed, rows = assume(structure, priors, defaults, fixed), pad(make_rows(structure, data))
-    draws, chains = (
-        check.whole(draws, "draws", diagnostics.LEAST_DRAWS),
-        check.whole(chains, "chains"),
-    )
+    draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
+    chains = check.whole(chains, "chains", most=limits.MOST_CHAINS)
     warmup, seed = check.whole(warmup, "warmup", 0), check.random_seed(seed)
     settings = Settings(
         check.one_of(proposal, PROPOSALS, "proposal"),
@@ -83,10 +81,12 @@ def sample_posterior(
         pooled=True,
     )
     thin = None if thin is None else check.whole(thin, "thin")
-    if draws * chains * len(structure.names) > _MOST_VALUES:
-        raise DataError(
-            f"draws * chains * parameters is above {_MOST_VALUES:,}. Use thin= instead."
-        )
+    kept = draws * chains * len(structure.names)
+    remedy = "Keep fewer draws; thin= lets the chains run as long."
+    check.at_most(kept, limits.MOST_KEPT_VALUES, "draws * chains * parameters", remedy)
+    steps = chains * (warmup + draws * (thin or 1))
+    remedy = "Lower one of them."
+    check.at_most(steps, limits.MOST_CHAIN_STEPS, "chains * (warmup + draws * thin)", remedy)
     refuse_failures_at_zero(structure, rows)
     improper = propriety.improper_for_any_data(structure, assumed)
     improper = improper or propriety.improper_for_these_data(structure, assumed, rows)

@@ -1,11 +1,14 @@
 """The columns of a data set, and the checks that make them from a user's values."""
 
-from collections.abc import Iterable
+import itertools
+import sys
+from collections.abc import Iterable, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
 from nhjax._jax import Array, array_module, is_traced
 from nhjax.data.files.statuses import flags_of
@@ -34,7 +37,14 @@ def count_column(count: Any, rows: int) -> Array:
     column = check.counts(check.vector(count, "count", rows), "count")
     if not is_traced(column) and not column.any():
         raise DataError("count is 0 in every row. Give at least one unit.")
+    check_total(column)
     return column
+
+
+def check_total(units: Array) -> None:
+    if not is_traced(units):
+        what = "count: the number of units in all rows"
+        check.at_most(float(units.sum()), limits.MOST_COUNT, what, "Correct the counts.")
 
 
 def weight_column(weight: Any, rows: int) -> Array | None:
@@ -61,6 +71,7 @@ def entry_column(entry: Any, time: Array) -> Array | None:
 
 def cause_column(failed: Any, cause: Any, rows: int) -> tuple[Array, tuple[Any, ...]]:
     """Cause codes and their labels."""
+    check.not_too_long(failed, "failed")
     flags = check.vector(True if failed is None else flags_of(failed), "failed", rows)
     problem = "is not a status. Use 1 or True for a failure, 0 or False for a censored row."
     check.reject((flags != 0) & (flags != 1), flags, "failed", problem)
@@ -70,7 +81,11 @@ def cause_column(failed: Any, cause: Any, rows: int) -> tuple[Array, tuple[Any, 
         raise DataError("cause holds labels, which cannot be traced. Use data.replace(...).")
     if isinstance(cause, str) or not isinstance(cause, Iterable):
         cause = [cause] * rows
-    given = [cause_label(value) for value in cause]
+    if isinstance(cause, Sized):
+        check.same_length(len(cause), rows, "cause")
+    given = [cause_label(value) for value in itertools.islice(cause, rows + 1)]  # it may not end
+    if len(given) > rows:
+        raise DataError(f"cause has more values than the {rows} times. Give one value a row.")
     check.same_length(len(given), rows, "cause")
     codes, labels = encode(given)
     if is_traced(flags):
@@ -118,11 +133,13 @@ def cause_label(value: Any) -> Any:
         return None
     if isinstance(value, str):
         text = value.strip()
-        if not (text.isascii() and text.isdigit()):
+        if not (text.isascii() and text.isdigit()) or len(text) > sys.float_info.max_10_exp:
             return str(text) or None
         value = int(text)
     if not isinstance(value, int | float | np.number | np.bool_):
         return str(value)
+    if isinstance(value, int):  # which may be too large for a float
+        return int(value) or None
     if value == 0 or np.isnan(float(value)):
         return None
     return int(value) if float(value).is_integer() else float(value)

@@ -9,7 +9,7 @@ from nhjax._jax import Array, array_module
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels, Levels, codes_of, texts_among
 from nhjax.data.path import AnyPath, Path
-from nhjax.data.stress import Changing, Profile, Ramp, Step, Stress, normalise
+from nhjax.data.stress import Changing, Profile, Ramp, Step, Stress, check_row_steps, normalise
 
 
 def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> AnyPath:
@@ -25,10 +25,11 @@ def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> AnyPa
         start = xp.sort(start)
     per_row = [one.size for one in stress.values() if not isinstance(one, Step | Ramp)]
     shape = (len(start), max(per_row, default=1))
+    check_row_steps(rows=shape[1], steps=shape[0])
     levels, slopes = [], []
     for name, one in stress.items():
         if isinstance(one, Step):
-            passed = xp.sum(xp.asarray(times[name])[None] <= start[:, None], axis=1)
+            passed = _changes_by(start, xp.asarray(times[name]))
             level = xp.asarray(one.levels)[passed][:, None]
         else:
             level = one.start if isinstance(one, Ramp) else one
@@ -42,6 +43,14 @@ def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> AnyPa
         ramped=tuple(isinstance(one, Ramp) for one in stress.values()),
         from_zero=len(ramps) == len(stress) == 1 and ramps[0].from_zero,
     )
+
+
+def _changes_by(moments: Array, changes: Array) -> Array:
+    """How many of the changes have come by each moment."""
+    xp = array_module(moments, changes)
+    if xp is np:  # NumPy would store the table of all pairs, as compiled code does not
+        return np.searchsorted(np.sort(changes), moments, "right")
+    return xp.sum(changes[None] <= moments[:, None], axis=1)
 
 
 def _to_course(stress: Stress) -> Course:
@@ -59,6 +68,7 @@ def _to_course(stress: Stress) -> Course:
     track = np.arange(settings.shape[1])
     if xp is np:
         settings, track = np.unique(settings, return_inverse=True, axis=1)
+    check_row_steps(rows=settings.shape[1], steps=len(start))
     constants, shape, ends = iter(settings[1:]), (len(start), settings.shape[1]), []
     for name, one in stress.items():
         if isinstance(one, Ramp):

@@ -8,14 +8,15 @@ import jax
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError, NotABatchError
 from nhjax._jax import Array, array_module, is_traced, standard_settings
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
 from nhjax.data.levels import Levels, few, named
-from nhjax.data.path import AnyPath, join
-from nhjax.data.stress import Stress, at_rows, levels_in, normalise
+from nhjax.data.path import AnyPath, Path, join
+from nhjax.data.stress import Stress, at_rows, check_row_steps, levels_in, normalise
 from nhjax.numerics.implicit import or_nan
 
 if TYPE_CHECKING:
@@ -160,6 +161,8 @@ class Data:
     @classmethod
     def concat(cls, groups: Iterable["Data"]) -> "Data":
         """Several groups of one test, each with its own stress and censoring."""
+        remedy = "Put rows that share a test in one Data, with a stress for each row."
+        groups = check.items(groups, limits.MOST_DATA_GROUPS, "groups", remedy)
         groups = [check_data(group, "each group") for group in groups]
         if not groups:
             raise DataError("groups is empty. Give at least one Data.")
@@ -174,8 +177,14 @@ class Data:
                 raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
         if not is_traced(groups):
             groups = [host_data(group) for group in groups]
+        rows = sum(map(len, groups))
+        remedy = "Join equal rows with a count."
+        check.at_most(rows, limits.MOST_VALUES, "groups: the number of rows", remedy)
+        paths = [group.path for group in groups]
+        check_row_steps(_histories(paths, rows), max(path.segments for path in paths))
         columns, labels = make.stack([(group.columns, group.labels) for group in groups])
-        path = join([group.path for group in groups], [len(group) for group in groups])
+        make.check_total(columns.units)
+        path = join(paths, [len(group) for group in groups])
         known = zip(*(group.levels for group in groups), strict=True)
         levels = tuple(None if None in own else few(set().union(*own)) for own in known)
         data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
@@ -204,6 +213,7 @@ class Data:
         columns = Columns(time, codes, count, upper, entry, make.weight_column(weight, rows))
         stress = normalise(stress, rows)
         path = to_path(stress, make.change_times(stress, columns))
+        check_row_steps(_histories([path], rows), path.segments)
         self._set(columns, labels, path, (Part(rows, stress),))
 
     def _set(
@@ -359,6 +369,13 @@ class Data:
         data.stress_names, data.labels, data.levels = static
         data.parts = ()
         return data
+
+
+def _histories(paths: list[AnyPath], rows: int) -> int:
+    """How many times the steps are gone through: for each row, but under a Profile each track."""
+    if all(isinstance(path, Path) for path in paths):
+        return rows
+    return sum(path.start.shape[-1] for path in paths)
 
 
 def distinct_levels(stresses: Iterable[Stress]) -> Levels:

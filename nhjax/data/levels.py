@@ -12,10 +12,11 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
+from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
 from nhjax._jax import Array, is_traced
 
-MOST_LEVELS = 100  # beyond this, a stress is a continuous covariate
+MOST_LEVELS = limits.MOST_TEXT_LEVELS  # beyond this, a stress is a continuous covariate
 
 Level: TypeAlias = float | str
 # For each stress, its distinct values; None where it ramps or has too many.
@@ -26,7 +27,7 @@ def as_level(value: Any) -> Level:
     """One spelling for each level: 2, 2.0 and "2" are the same."""
     try:
         return float(value) if math.isfinite(float(value)) else str(value).strip()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return str(value).strip()
 
 

@@ -10,12 +10,14 @@ import jax
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, array_module, is_traced
+from nhjax._wording import either
 from nhjax.data.levels import MOST_LEVELS, Labels, Level, codes_of, has_text, named, to_labels
 
 UNNAMED = "stress"
-_KNOTS_SHOWN, _MOST_KNOTS = 12, 2_000_000
+_KNOTS_SHOWN = 12
 
 
 @jax.tree_util.register_pytree_node_class
@@ -33,6 +35,9 @@ class Step:
     def __init__(self, levels: Any, at: Any = None, after_failures: Any = None) -> None:
         if (at is None) == (after_failures is None):
             raise DataError("Step needs either at= (change times) or after_failures=, not both.")
+        steps = check.length_of(levels)
+        remedy = either(python="Give it as a Profile.", command="Give it with --stress-log.")
+        check.at_most(steps, limits.MOST_STRESS_STEPS, "levels: the number of steps", remedy)
         self.levels = check.finite(check.vector(levels, "levels"), "levels")
         argument = "after_failures" if at is None else "at"
         changes = check.vector(after_failures if at is None else at, argument)
@@ -101,6 +106,9 @@ class Profile:
     """
 
     def __init__(self, times: Any, levels: Any, repeat: bool = False) -> None:
+        remedy = "Average the record over longer spans, or give one cycle of it."
+        knots = check.length_of(times)
+        check.at_most(knots, limits.MOST_KNOTS, "times: the number of knots", remedy)
         self.times = check.times(check.vector(times, "times"), "times")
         self.levels = check.finite(check.vector(levels, "levels"), "levels")
         self.repeat = check.instance(repeat, bool, "repeat", "True or False")
@@ -140,6 +148,14 @@ class Profile:
 Changing: TypeAlias = Step | Ramp | Profile
 # Stresses by name, in sorted order. Each is Changing, or else numbers or Labels: one, or one a row.
 Stress: TypeAlias = dict[str, Any]
+
+
+def check_row_steps(rows: int, steps: int) -> None:
+    """Each row with a history of its own holds every step, or knot, of the stress."""
+    if steps > 1:
+        what = f"stress: {rows:,} rows times {steps:,} steps"
+        remedy = "Join equal rows with a count, or join steps of nearly equal stress."
+        check.at_most(rows * steps, limits.MOST_ROW_STEPS, what, remedy)
 
 
 def shown(values: Any) -> Any:
@@ -189,10 +205,12 @@ def _in_one_cycle(changing: Stress) -> Stress:
     whole, written = common * max(periods), {}
     for (name, one), ratio in zip(changing.items(), ratios, strict=True):
         count, period = int(ratio * common), one.times[-1]
-        if count * len(one.times) > _MOST_KNOTS or not math.isclose(count * period, whole):
+        is_too_long = count * len(one.times) > limits.MOST_CYCLE_KNOTS
+        if is_too_long or not math.isclose(count * period, whole):
             raise DataError(
                 f"stress: cycles of the lengths {periods} take too long to come back into step. "
-                "Give lengths that divide one another."
+                f"The limit is {limits.MOST_CYCLE_KNOTS:,} knots. Give lengths that divide one "
+                "another."
             )
         times = (np.arange(count)[:, None] + one.times / period).ravel() / count * whole
         written[name] = Profile(times, array_module(one).tile(one.levels, count), repeat=True)
@@ -216,6 +234,7 @@ def _one_stress(value: Any, argument: str, rows: int | None) -> Any:
 def _values(value: Any, argument: str) -> Array | Labels:
     if isinstance(value, Labels):
         return value
+    check.not_too_long(value, argument)
     return to_labels(value, argument) if has_text(value) else check.numbers(value, argument)
 
 

@@ -1,5 +1,6 @@
 """A plan's groups, as the information integral sees them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -7,18 +8,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._errors import DataError
+from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._jax import Array, array_module, is_traced
 from nhjax.data.stress import Stress, triggered
 from nhjax.design import risk
 from nhjax.model.structure import Structure
 from nhjax.plan.masking import Masking
-from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, is_valid_group
+from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, count_steps, is_valid_group
 from nhjax.plan.rule import Rule, at_risk
 from nhjax.plan.schemes import Unlinked
 
-_MOST_CHAIN_UNITS = 10_000
-_MOST_STATES = 20_000_000  # units times failures times spare units, under binomial removals
+_SMALLER = "Plan a smaller test of the same proportions; its information scales with the units."
 _MOST_COUNTED = 500  # units, whose withdrawals at inspections are followed one by one
 
 
@@ -76,11 +77,16 @@ def _arm(plan: Plan) -> Arm:
     scheme, stress, n = plan.scheme, plan.stresses, plan.scheme.n
     counts = {int(count) for name in triggered(stress) for count in stress[name].after_failures}
     is_whole = not is_traced(n) and n % 1 == 0
+    remedy = "Join steps of nearly equal stress, or give them as a Profile."
+    check.at_most(
+        count_steps(stress), limits.MOST_PLANNED_STEPS, "plan: the number of steps", remedy
+    )
     solver: type[risk.Risk]
     if counts or (is_whole and not isinstance(scheme, Unlinked)):
         rule, units = scheme.rule(), int(n)
         solver, risks = _solver(rule, units), at_risk(rule.removed)
     else:  # the rule for the fewest units holds for any more
+        _check_nodes(failures=scheme.m, units=scheme.m)
         rule, units = scheme.with_units(scheme.m).rule(), 1
         solver = risk.Independent if isinstance(scheme, Unlinked) else risk.SharesWithoutRemovals
         risks = array_module(n).asarray(n, dtype=float) - np.arange(scheme.m)
@@ -94,20 +100,23 @@ def _arm(plan: Plan) -> Arm:
 def _solver(rule: Rule, units: int) -> type[risk.Risk]:
     failures = len(rule.removed)
     if rule.leaving is not None and failures < units:
-        if units * failures * (units - failures) > _MOST_STATES:
-            raise DataError(
-                "plan: this group is too large for binomial removals here. Plan a smaller test of "
-                "the same proportions, with p raised in step."
-            )
+        states = units * failures * (units - failures)
+        what = "plan: under binomial removals, n * m * (n - m)"
+        remedy = "Plan a smaller test of the same proportions, with p raised in step."
+        check.at_most(states, limits.MOST_BINOMIAL_STATES, what, remedy)
         return risk.ChanceRemovals
     if not rule.removed[:-1].any():
+        check.at_most(units, limits.MOST_LISTED_UNITS, "plan: a group's n", _SMALLER)
+        _check_nodes(failures=failures, units=units)
         return risk.NoRemovals
-    if units > _MOST_CHAIN_UNITS:
-        raise DataError(
-            f"plan: a progressive group may have at most {_MOST_CHAIN_UNITS:,} units here. Plan a "
-            "smaller test of the same proportions; its information scales with the units."
-        )
+    check.at_most(units, limits.MOST_PROGRESSIVE_UNITS, "plan: a progressive group's n", _SMALLER)
     return risk.Removals if rule.threshold is None else risk.AdaptiveRemovals
+
+
+def _check_nodes(failures: int, units: int) -> None:
+    """Each number of failures has a chance at each node, and nodes grow as the units' root."""
+    what = "plan: a group's failures times the square root of its units"
+    check.at_most(failures * math.sqrt(units), limits.MOST_FAILURE_NODES, what, _SMALLER)
 
 
 def arms_of(plan: AnyPlan) -> tuple[Arm, ...]:

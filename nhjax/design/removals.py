@@ -14,6 +14,7 @@ from nhjax import _checks as check
 from nhjax._calls import on_host
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
+from nhjax._limits import MOST_PLACED_FAILURES
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import Arm, arms_of
 from nhjax.design.assess import evaluate
@@ -82,6 +83,9 @@ def optimize_removals(
         return Plan(kind(removed, **given), stress)
 
     scheme = TypeII(check.whole(n, "n"), m)
+    if scheme.n > scheme.m:  # with no spare unit there is nothing to search
+        remedy = "Plan a smaller test of the same proportions."
+        check.at_most(scheme.m, MOST_PLACED_FAILURES, "m", remedy)
     m, spare, plain = scheme.m, int(scheme.n) - scheme.m, plan_of(scheme.removals())
     # An arm with early removals can solve for any others.
     (arm,) = arms_of(plan_of(scheme.removals()[::-1]))

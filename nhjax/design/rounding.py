@@ -8,6 +8,7 @@ import numpy as np
 from nhjax.plan.plan import AnyPlan, Plan, as_plans
 
 _MOST_CHOICES = 32
+_MOST_MOVES = 3**12  # all that twelve variables have; with more, the nearest are enough
 _STEP = 1e-4  # in the unit box
 
 
@@ -40,13 +41,25 @@ def unit_steps(shares_at: Callable[[np.ndarray], np.ndarray], point: np.ndarray)
     return _STEP / np.where(most > 0, most, np.inf)
 
 
+def _moves(steps: np.ndarray, moved: int) -> Iterator[np.ndarray]:
+    """Each way for `moved` variables to go one step. They are too many to list at once."""
+    if not moved:
+        yield np.zeros(len(steps))
+        return
+    for first in np.flatnonzero(steps)[::-1]:
+        for step in (-steps[first], steps[first]):
+            for rest in _moves(steps[first + 1 :], moved - 1):
+                yield np.concatenate([np.zeros(first), [step], rest])
+
+
 def choices(
     shares_at: Callable[[np.ndarray], np.ndarray], point: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points within one step of `point`, nearest first, and a way to round the units at each."""
-    moves = itertools.product(*({0.0, -step, step} for step in steps))
+    movable = np.count_nonzero(steps)
+    moves = (move for moved in range(movable + 1) for move in _moves(steps, moved))
     found: dict[tuple[float, ...], np.ndarray] = {}
-    for move in sorted(moves, key=np.count_nonzero):
+    for move in itertools.islice(moves, _MOST_MOVES):
         near = np.clip(point + move, 0, 1)
         if np.isfinite(shares := shares_at(near)).all():
             for units in itertools.islice(roundings(shares), _MOST_CHOICES):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.descent import descend
@@ -44,7 +45,12 @@ class _Round(NamedTuple):
 
 def first_points(starts: int | None, dimensions: int) -> np.ndarray:
     """Roberts's low-discrepancy points in the unit box; by default four for each variable."""
-    size, ratio = 4 * dimensions if starts is None else check.whole(starts, "starts"), 2.0
+    remedy = "Let fewer variables set the plan."
+    check.at_most(dimensions, limits.MOST_VARIABLES, "over: the number of variables", remedy)
+    size = 4 * dimensions
+    if starts is not None:
+        size = check.whole(starts, "starts", most=limits.MOST_STARTS)
+    ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     return (0.5 + np.arange(size)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1

@@ -11,7 +11,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module
 from nhjax.data.levels import Level, as_level, code_of, spelled
-from nhjax.model.relations import ByLevel
+from nhjax.model.relations import ByLevel, check_number_of_levels
 
 
 class Categorical(ByLevel):
@@ -33,9 +33,14 @@ class Categorical(ByLevel):
     def __init__(self, levels: Any = None, reference: Any = None) -> None:
         self.levels, self.reference = None, None if reference is None else as_level(reference)
         if levels is not None:
+            if isinstance(levels, range):  # which may stand for more than memory holds
+                check_number_of_levels(levels)
+            check.not_too_long(levels, "levels")
             if np.ndim(levels) != 1 or not len(levels):
                 raise DataError(f'levels must be a list, such as ["Old", "New"], not {levels!r}.')
-            self.levels = self._in_order(tuple(dict.fromkeys(map(as_level, levels))))
+            distinct = tuple(dict.fromkeys(map(as_level, levels)))
+            check_number_of_levels(distinct)
+            self.levels = self._in_order(distinct)
 
     def _in_order(self, levels: tuple[Level, ...]) -> tuple[Level, ...]:
         if self.reference is None:

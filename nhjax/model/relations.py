@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module
 from nhjax._wording import Message, either
@@ -171,14 +172,25 @@ class Eyring(Arrhenius):
         return jnp.log(self._kelvin(s))
 
 
+def check_number_of_levels(levels: Any) -> None:
+    """Of levels that are all different."""
+    number = check.length_of(levels)
+    remedy = "Pool some levels, or use a relation such as LogLinear."
+    check.at_most(number, limits.MOST_STATED_LEVELS, "levels: their number", remedy)
+
+
 class ByLevel(Relation):
     """A relation that knows only a few stress levels: those given, or else those of the test."""
 
     def __init__(self, levels: Any = None) -> None:
         self.levels: tuple[float, ...] | None = None
         if levels is not None:
+            if isinstance(levels, range):  # which may stand for more than memory holds
+                check_number_of_levels(levels)
             values = check.finite(check.vector(levels, "levels"), "levels")
-            self.levels = tuple(np.unique(values).tolist())
+            distinct = np.unique(values)
+            check_number_of_levels(distinct)
+            self.levels = tuple(distinct.tolist())
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> "ByLevel":
         bound = copy.copy(self)

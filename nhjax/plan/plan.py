@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
 from nhjax.data.conversion import to_path
@@ -20,7 +21,7 @@ from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
 from nhjax.plan.masking import Masking, label_chances, to_masking
 from nhjax.plan.rule import Rule
-from nhjax.plan.schemes import Scheme
+from nhjax.plan.schemes import Scheme, check_listed
 
 
 class Plan:
@@ -37,6 +38,11 @@ class Plan:
     def __init__(self, scheme: Scheme, stress: Any = None, masked: Any = None) -> None:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
         self.stresses, self.masked = normalise(stress), to_masking(masked)
+        changes = sum(len(self.stresses[name].after_failures) for name in triggered(self.stresses))
+        remedy = "Change the stress less often, or at set times."
+        check.at_most(
+            changes, limits.MOST_TRIGGERS, "after_failures: the number of changes", remedy
+        )
         for name in triggered(self.stresses):
             if scheme.rule().looks is not None:
                 raise DataError(
@@ -73,6 +79,8 @@ def as_plans(plan: AnyPlan) -> list[Plan]:
     example = "a Plan or a list of them, such as nh.Plan(nh.TypeII(n, m), stress)"
     if not plans:
         raise DataError(f"plan is empty. It must be {example}.")
+    remedy = "Join the groups that have the same stress."
+    check.at_most(len(plans), limits.MOST_PLAN_GROUPS, "plan: the number of groups", remedy)
     checked = [check.instance(one, Plan, "plan", example) for one in plans]
     if len({tuple(one.stresses) for one in checked}) > 1:
         raise DataError("plan: the groups name different stresses. Give each the same ones.")
@@ -80,7 +88,25 @@ def as_plans(plan: AnyPlan) -> list[Plan]:
 
 
 def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
-    return tuple(Group(one.scheme.rule(), one.stresses, one.masked) for one in as_plans(plan))
+    """For a simulation, whose limits are on all the groups together."""
+    groups = []
+    rows = 0  # one for each failure that there can be
+    for one in as_plans(plan):
+        rule = one.scheme.rule()
+        groups.append(Group(rule=rule, stress=one.stresses, masking=one.masked))
+        rows = check_listed(rows + len(rule.removed), "plan: the number of units in its groups")
+    steps = max(count_steps(group.stress) for group in groups)
+    what = f"plan: {rows:,} units times {steps:,} steps"
+    if not any(group.rule.looks for group in groups):  # whose rows are their inspections
+        check.at_most(rows * steps, limits.MOST_ROW_STEPS, what, "Simulate fewer units, or steps.")
+    return tuple(groups)
+
+
+def count_steps(stress: Stress) -> int:
+    """Beside a Profile they become its knots, and all units share one table of those."""
+    if any(isinstance(one, Profile) for one in stress.values()):
+        return 1
+    return 1 + sum(len(one.levels) - 1 for one in stress.values() if isinstance(one, Step))
 
 
 def pending_changes(stress: Stress) -> dict[str, Array]:

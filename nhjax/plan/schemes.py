@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module, is_traced
 from nhjax.data.stress import shown
@@ -31,6 +32,20 @@ def shares_of_units() -> Iterator[None]:
 def _units(n: Any) -> Number:
     is_share = is_traced(n) or (_shares_allowed.get() and check.scalar(n, "n") >= 0)
     return n if is_share else check.whole(n, "n")
+
+
+def check_listed(number: int, what: str) -> int:
+    """A scheme may have any size, until its units or failures must be followed one by one."""
+    remedy = (
+        "A test of this size cannot be followed unit by unit, as for a simulation. Use a smaller "
+        "one of the same proportions."
+    )
+    check.at_most(number, limits.MOST_LISTED_UNITS, what, remedy)
+    return number
+
+
+def _no_removals(n: Number) -> Array:
+    return np.zeros(check_listed(check.whole(n, "n"), "n"))
 
 
 def _rank(rank: Any, argument: str, most: Number, of: str, least: int = 1) -> int:
@@ -112,7 +127,7 @@ class Unlinked(Scheme):
         self.n = _units(n)
 
     def removals(self) -> Array:
-        return np.zeros(check.whole(self.n, "n"))
+        return _no_removals(self.n)
 
 
 class Complete(Unlinked):
@@ -142,6 +157,9 @@ class Inspections(Unlinked):
 
     def __init__(self, n: int, times: Any, withdraw: Any = None) -> None:
         super().__init__(n)
+        what = "times: the number of inspections"
+        remedy = "For a test that is watched so closely, use TypeI."
+        check.at_most(check.length_of(times), limits.MOST_INSPECTIONS, what, remedy)
         self.times = check.times(check.vector(times, "times"), "times")
         size, xp = len(self.times), array_module(self.times)
         if not size:
@@ -155,6 +173,9 @@ class Inspections(Unlinked):
                 raise DataError(f"withdraw must be one share, or one for each of the {size} times.")
 
     def rule(self) -> Rule:
+        looks = check.whole(self.n, "n") * len(self.times)
+        remedy = "Simulate fewer units, or fewer inspections."
+        check.at_most(looks, limits.MOST_UNIT_INSPECTIONS, "n times the inspections", remedy)
         given = np.zeros(()) if self.withdraw is None else self.withdraw
         xp, size = array_module(given), len(self.times) - 1
         withdrawn = xp.append(given[:size] if given.ndim else xp.full(size, given), 1.0)
@@ -171,6 +192,7 @@ class TypeII(Scheme):
         self.m = _rank(m, "m", self.n, "n")
 
     def removals(self) -> Array:
+        check_listed(self.m, "m")
         return np.append(np.zeros(self.m - 1), check.whole(self.n, "n") - self.m)
 
 
@@ -198,7 +220,7 @@ class Hybrid(TypeII):
         return is_traced(self.run_until) or bool(self.run_until > 0)
 
     def removals(self) -> Array:
-        return np.zeros(check.whole(self.n, "n")) if self._runs_on else super().removals()
+        return _no_removals(self.n) if self._runs_on else super().removals()
 
     def rule(self) -> Rule:
         rule = super().rule()
@@ -218,6 +240,7 @@ class BinomialRemovals(TypeII):
         self.p = _chances(check.scalar(p, "p"), "p")
 
     def rule(self) -> Rule:
+        check_listed(int(self.n), "n")
         return super().rule()._replace(leaving=self.p + np.zeros(int(self.n) - self.m))
 
 
@@ -240,7 +263,9 @@ class Progressive(Scheme):
                 "removed is empty. Give the number removed at each failure, 0 for none."
             )
         self.m, self.group_size = len(self.removed), check.whole(group_size, "group_size")
-        self.n = shown((self.m + self.removed.sum()) * self.group_size)
+        self.n = (self.m + sum(self.removed.tolist())) * self.group_size  # which cannot overflow
+        what = "removed and group_size: the number of units"
+        check.at_most(self.n, limits.MOST_COUNT, what, "Lower them.")
 
     def removals(self) -> Array:
         return (self.removed + 1.0) * self.group_size - 1

@@ -11,12 +11,16 @@ from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, with_unit
 from nhjax.plan.plan import Plan
 from nhjax.plan.rule import Rule
+from nhjax.plan.schemes import Unlinked
 
 
 def instruction(structure: Structure, plan: Plan, time_name: str) -> str:
     """As in "212 units at 94.65 °C, until 183 days"."""
     scheme = plan.scheme
-    rule, size = scheme.rule(), getattr(scheme, "group_size", 1)
+    size = getattr(scheme, "group_size", 1)
+    # Where units are independent, one unit's rule holds for billions, and takes no memory.
+    is_unlinked = isinstance(scheme, Unlinked)
+    rule = (scheme.with_units(1) if is_unlinked else scheme).rule()
 
     def moment(time: Any) -> str:
         return "time " * (not time_unit_of(time_name)) + with_unit(rounded(float(time)), time_name)
@@ -24,7 +28,7 @@ def instruction(structure: Structure, plan: Plan, time_name: str) -> str:
     parts = [f"{many(int(scheme.n), 'unit')}{at_stress(structure, plan.stresses or None, 4)}"]
     if size > 1:
         parts.append(f"in groups of {size} that each leave at their first failure")
-    last = rule.enough or len(rule.removed)
+    last = scheme.n if is_unlinked else rule.enough or len(rule.removed)
     end = "all have failed" if last == scheme.n else f"failure {last}"
     if rule.run_until is not None:
         end += f" but at least to {moment(rule.run_until)}"

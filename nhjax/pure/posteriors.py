@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._calls import traceable
 from nhjax._errors import FitError
 from nhjax._jax import Array, Flag, Seed, is_traced
@@ -82,7 +83,11 @@ def sample(
     if improper := propriety.improper_for_any_data(structure, assumed):
         raise FitError(f"The posterior is improper. {improper} Give it a proper prior.")
     draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
-    warm = math.ceil(check.whole(warmup, "warmup", 0) / CHUNK)
+    kept = draws * len(structure.names)
+    check.at_most(kept, limits.MOST_KEPT_VALUES, "draws * parameters", "Keep fewer draws.")
+    warmup = check.whole(warmup, "warmup", 0)
+    check.at_most(warmup + draws, limits.MOST_CHAIN_STEPS, "warmup + draws", "Lower warmup.")
+    warm = math.ceil(warmup / CHUNK)
     seed, names = check.random_seed(key, "key", traced=True), propriety.improper_names(assumed)
     rows = rows if is_traced(rows, seed) else pad(rows)
     request = _Request(draws, names, jax.default_backend() == "cpu")

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import FitError
 from nhjax._jax import Array
 from nhjax.bayes import diagnostics, influence, metropolis, propriety, readings, tails
@@ -65,8 +66,10 @@ class Bayes(StudyEstimator):
             tuple(map(check_loss, named.values())),
         )
         self.priors, self.loss = priors, loss
-        self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
+        self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS, limits.MOST_KEPT_VALUES)
         self.warmup = check.whole(warmup, "warmup", 0)
+        steps = self.warmup + self.draws
+        check.at_most(steps, limits.MOST_CHAIN_STEPS, "warmup + draws", "Lower warmup.")
         self.method = check.one_of(method, readings.INTERVALS, "method")
         self.level = check.probability(level, "level")
         self.proposal = check.one_of(proposal, PROPOSALS, "proposal")
@@ -155,10 +158,10 @@ class _Chain(Task):
         pairs = [
             (x, readings.read_scaled(self.structure, rays.logs, x)) for x in self.steps.estimands
         ]
-        limits = jnp.array(
+        overflows = jnp.array(
             [[tails.overflow(rays, *x, loss, jnp) for x in pairs] for loss in losses]
         )
-        return jnp.where(self.reading.improper, 0.0, limits)
+        return jnp.where(self.reading.improper, 0.0, overflows)
 
     def _maximum(self, density: Density, rows: Rows) -> tuple[Array, Array] | None:
         """What a balanced loss needs: each quantity's MLE, and the fit's status."""

@@ -1,9 +1,12 @@
 """Scenario: a true model and a test to run on it."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError, message_of
 from nhjax.model.model import LifeModel, Params
 from nhjax.plan.plan import AnyPlan
@@ -35,8 +38,12 @@ def scenario_grid(make: Callable[..., Scenario], **axes: Iterable[Any]) -> dict[
     >>> list(scenario_grid(make, n=[20, 40]))
     ['n=20', 'n=40']
     """
+    remedy = "Give fewer values, or run several studies."
+    listed = [check.items(axes[axis], limits.MOST_SCENARIOS, axis, remedy) for axis in axes]
+    size = math.prod(map(len, listed))
+    check.at_most(size, limits.MOST_SCENARIOS, "The number of scenarios", remedy)
     scenarios = {}
-    for values in itertools.product(*axes.values()):
+    for values in itertools.product(*listed):
         cell = dict(zip(axes, values, strict=True))
         name = ", ".join(f"{axis}={value}" for axis, value in cell.items())
         try:

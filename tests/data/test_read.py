@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhjax as nh
-from nhjax.data.files import sheets
+from nhjax._limits import MOST_FILE_BYTES
 from tests.data.files import read, rows, workbook
 
 CLEAN = "hours,status,temp_c\n1764.5,1,170\n408,1,220\n5448,0,170\n"
@@ -168,7 +168,7 @@ def test_a_step_profile_from_a_table(table):
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(sheets.MOST_BYTES + 1)
+        file.truncate(MOST_FILE_BYTES + 1)
     with pytest.raises(nh.DataError, match="limit of 50 MB"):
         nh.read(tmp_path / "big.csv")
 

@@ -11,7 +11,7 @@ from nhjax._wording import Message, option
 from nhjax.data.files.cells import Numbers, is_open
 from nhjax.data.files.remedies import naming
 from nhjax.data.files.rows import Rows
-from nhjax.data.files.statuses import words_in
+from nhjax.data.files.statuses import as_array, words_in
 from nhjax.data.files.steps import PROFILE, STEP, Profile, Steps
 from nhjax.data.files.table import Table, plain_name
 from nhjax.data.stress import Step
@@ -44,9 +44,9 @@ def groups(table: Table, steps: Steps, column: int | None) -> list[tuple[np.ndar
     """The rows that follow each profile."""
     if column is None:
         return [(np.arange(len(table.rows)), own) for own in steps.profiles.values()]
-    names = np.array(words_in(table.values(column)))
+    names = as_array(words_in(table.values(column)))
     problem = f"this is not one of the steps' profiles, {check.listed(steps.profiles)}. Name one."
-    table.reject(~np.isin(names, list(steps.profiles)), column, problem)
+    table.reject([name not in steps.profiles for name in names], column, problem)
     return [(np.flatnonzero(names == x), steps.profiles[x]) for x in dict.fromkeys(names.tolist())]
 
 
@@ -82,11 +82,12 @@ class Claims:
             gap = np.abs(self.values[column][chosen, None] - levels)
             near = (gap <= _DRIFT * np.abs(levels).max()) & (gap == gap.min(axis=1, keepdims=True))
             return np.asarray(near | np.isnan(gap))
-        words = np.array(words_in(self.table.values(column)))
+        words = as_array(words_in(self.table.values(column)))
         first = 0 if "0" in words else 1
         labels = profile.labels or [str(first + i) for i in range(len(profile.ends))]
-        own = words[chosen, None]
-        return np.asarray((own == np.array(labels)) | ~np.isin(own, labels) & ~np.char.isdigit(own))
+        known = set(labels)
+        is_remark = np.array([word not in known and not word.isdigit() for word in words[chosen]])
+        return np.asarray((words[chosen, None] == as_array(labels)) | is_remark[:, None])
 
     def error(self, column: int, row: Any, problem: str) -> DataError:
         cell = self.table.cells(column)[row]

@@ -28,7 +28,7 @@ from nhjax.data.files.table import Table, find_table, plain_name
 from nhjax.data.files.tidy import heads_a_layout, settle_times, tidy, without_units_row
 from nhjax.data.files.unused import Column, judge, survivor_notes
 from nhjax.data.levels import Labels
-from nhjax.data.stress import UNNAMED, Changing, Step
+from nhjax.data.stress import UNNAMED, Changing, Step, check_row_steps
 from nhjax.data.units import SECONDS, time_unit_of
 
 
@@ -183,6 +183,7 @@ def read(
         sources |= {f"stress[{name!r}]": column for name, column in columns.items()}
         parts = []
         for chosen, own in groups:
+            check_row_steps(len(chosen), len(own.ends))
             if time_from == "step":
                 profiles.count_from_the_test_start(claims, rows, chosen, own)
             profiles.refuse_contradictions(claims, rows, chosen, own, roles["time"])

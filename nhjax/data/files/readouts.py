@@ -11,6 +11,7 @@ from nhjax.data.files import durations, hints
 from nhjax.data.files.cells import Numbers, rough_numbers
 from nhjax.data.files.headings import USUAL
 from nhjax.data.files.layout import COUNT, TIME, UPPER, Asked, Tidy, check_rows
+from nhjax.data.files.statuses import as_array
 from nhjax.data.files.table import Table
 from nhjax.data.files.unused import Column
 from nhjax.data.units import SECONDS, time_unit_of
@@ -124,9 +125,8 @@ def _groups(table: Table, asked: Asked) -> Iterator[np.ndarray]:
     for name in (x for x in asked.stresses.values() if isinstance(x, str)):
         own = Column(table, table.index(name, "stress"))
         table.reject([x is None for x in own.cells], own.index, "the cell is empty. Fill it.")
-        keys.append(
-            np.unique(own.numbers if own.known.all() else own.words, return_inverse=True)[1]
-        )
+        levels = own.numbers if own.known.all() else as_array(own.words)
+        keys.append(np.unique(levels, return_inverse=True)[1])
     group = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
     return (np.flatnonzero(group == index) for index in np.unique(group))
 
@@ -134,7 +134,8 @@ def _groups(table: Table, asked: Asked) -> Iterator[np.ndarray]:
 def _other_groups(others: list[Column], groups: list[np.ndarray]) -> Iterator[str]:
     """Rows are chained as looks at the same units, which is wrong across two lots."""
     for other in others:
-        labels = [np.take(other.words, own) for own in groups]
+        words = as_array(other.words)
+        labels = [words[own] for own in groups]
         names_lots = other.says(r"\b(lot|batch|group|vendor|supplier|maker)\b")
         if any(
             len(set(x)) > 1
@@ -164,7 +165,7 @@ def _check(
             raise table.error(column, own[1:][np.argmax(bad)], problem)
 
     remedy = "Name each stress with " + option("stress") + ", and add up other groups."
-    problem = "this time comes twice. " + remedy
+    problem: str = "this time comes twice. " + remedy
     reject(np.diff(time[own]) == 0, columns[0], problem)
     fall, advice = (
         -np.diff(risk[own]),

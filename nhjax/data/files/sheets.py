@@ -10,11 +10,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
 from nhjax.data.files.workbook import Layout, read_workbook
 
-MOST_BYTES = 50_000_000
+_FEWER_COLUMNS = "Leave out the columns that are not needed."
+_FEWER_ROWS = "Group equal rows with a count column" + either(
+    python=", or load it yourself and pass the arrays to nh.Data.", command="."
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,6 +43,18 @@ class Sheet(NamedTuple):
     checksum: str | None = None
 
 
+class TooWideError(DataError):
+    """A row has too many cells. Unlike a stray quote, that is no sign of a wrong delimiter."""
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Every column is read to the last row, however short the rows are."""
+    check.at_most(rows, limits.MOST_ROWS, "The number of rows", _FEWER_ROWS)
+    check.at_most(columns, limits.MOST_COLUMNS, "The number of columns", _FEWER_COLUMNS)
+    what = f"The number of cells, in {rows:,} rows and {columns:,} columns,"
+    check.at_most(rows * columns, limits.MOST_CELLS, what, _FEWER_COLUMNS)
+
+
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip(" \t\r\n\xa0\u202f\u3000\x1a"))
 
@@ -47,6 +64,7 @@ def readings(
 ) -> Iterator[list[Sheet]]:
     """Groups of rival readings. A later group is tried only if none before it had the header."""
     if hasattr(source, "itertuples"):
+        check_size(*source.shape)
         cells = source.astype(object).where(source.notna(), None)
         header: Row = ("header", [str(name) for name in source.columns])
         yield [
@@ -71,6 +89,8 @@ def readings(
         argument = either(python="delimiter", command="--delimiter")
         raise DataError(argument + f" must be one character, not {delimiter!r}.")
     for text, guess in _decodings(content, encoding):
+        lines = max(text.count("\n"), text.count("\r"))
+        check.at_most(lines, limits.MOST_ROWS, "The number of rows", _FEWER_ROWS)
         declared = re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE)
         known = delimiter or (declared[1] if declared else None)
         for marks in [known] if known else [";,\t|", " "]:
@@ -92,19 +112,17 @@ def _content(source: Any) -> bytes:
         )
     try:
         if hasattr(source, "read"):
-            content = source.read(MOST_BYTES + 1)
+            content = source.read(limits.MOST_FILE_BYTES + 1)
         else:
             with Path(source).expanduser().open("rb") as file:
-                content = file.read(MOST_BYTES + 1)
+                content = file.read(limits.MOST_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise DataError(
             f"Cannot be read: {getattr(error, 'strerror', None) or error}. Check the path."
         ) from error
-    if len(content) > MOST_BYTES:
-        raise DataError(
-            f"The file is above the limit of {MOST_BYTES // 10**6} MB. Group equal rows with a "
-            "count column, or load it yourself and pass the arrays to nh.Data."
-        )
+    if len(content) > limits.MOST_FILE_BYTES:
+        megabytes = limits.MOST_FILE_BYTES // 10**6
+        raise DataError(f"The file is above the limit of {megabytes} MB. " + _FEWER_ROWS)
     return content.encode(errors="replace") if isinstance(content, str) else content
 
 
@@ -137,6 +155,11 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
+            if len(cells) > limits.MOST_COLUMNS:
+                raise TooWideError(
+                    f"Row {line} has {len(cells):,} cells, above the limit of "
+                    f"{limits.MOST_COLUMNS:,} columns. {_FEWER_COLUMNS}"
+                )
             # A stray quote would swallow the rows below it without a sign.
             if any(
                 re.search(rf"[\r\n][^\r\n]*\d *{re.escape(delimiter)}", c)
@@ -147,6 +170,11 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise DataError(
+                f"Row {line} has a cell above the limit of {csv.field_size_limit():,} characters. "
+                "Shorten it, or check the row's quotes."
+            ) from error
         raise DataError(
             f"Row {line} cannot be split into cells: {error}. Check its quotes."
         ) from error

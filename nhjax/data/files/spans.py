@@ -89,7 +89,7 @@ def _span(table: Table, columns: list[int], row: int, dates: tuple[Moment | None
     if start is None:
         raise table.error(columns[0], row, "the cell is empty. Give the date of the start.")
     if (stop := end or last) is None:
-        problem = (
+        problem: str = (
             "the cell is empty. If the unit is still working, give the last day of observation, "
             "as in " + option("as_of", "2026-03-01") + "."
         )

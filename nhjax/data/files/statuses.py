@@ -70,6 +70,11 @@ def words_in(cells: list[Any]) -> list[str]:
     return [spelling.get(text, text) for text in texts]
 
 
+def as_array(words: list[str]) -> np.ndarray:
+    """Of objects: in an array of text, every word would take the room of the longest."""
+    return np.array(words, object)
+
+
 def flags_among(words: set[str]) -> dict[str, bool]:
     """F is a failure, except beside T."""
     return FLAGS | ({"f": False} if "t" in words else {})
@@ -104,7 +109,7 @@ def statuses(
     cells, name = table.values(column), table.names[column]
     words = words_in(cells)
     shown = {word: str(cell)[:60] for word, cell in zip(words, cells, strict=True)}
-    flags, meaning, notes = flags_among(set(shown)), WORDS | SIDES, []
+    flags, meaning, notes = flags_among(set(shown)), WORDS | SIDES, list[str]()
     if failed_as is not None:
         failing = set(
             words_in([*failed_as] if isinstance(failed_as, list | tuple) else [failed_as])

@@ -13,7 +13,7 @@ from nhjax.data.files import hints
 from nhjax.data.files.cells import Numbers
 from nhjax.data.files.remedies import naming
 from nhjax.data.files.sheets import readings
-from nhjax.data.files.statuses import words_in
+from nhjax.data.files.statuses import as_array, words_in
 from nhjax.data.files.table import SAVE_THE_SHEET, Table, find_table, plain_name, words_of
 from nhjax.data.files.unused import Column
 from nhjax.data.units import SECONDS, time_units_in
@@ -90,12 +90,12 @@ def read_steps(
     levels = {name: numbers.column(i) for name, i in columns.items()}
     for name, i in columns.items():
         table.reject(np.isinf(levels[name]), i, "the stress is infinite. Give a finite number.")
-    names = np.array([""] * len(table.rows) if key is None else words_in(table.values(key)))
+    names = as_array([""] * len(table.rows) if key is None else words_in(table.values(key)))
     if key is not None and len(set(names) - {""}) > 1:
         table.reject(names == "", key, "the cell is empty. Name the profile of every step.")
     elif key is not None:
         names[:] = max(names)
-    labels = None if numbering is None else np.array(words_in(table.cells(numbering)))
+    labels = None if numbering is None else as_array(words_in(table.cells(numbering)))
     rest = [c for c in rest if c.index not in {*skipped, *columns.values()}]
     notes = [_judge(c, units, levels, key is None) for c in rest]
     profiles = {}
@@ -139,7 +139,7 @@ def _key(table: Table, units: Table, free: dict[int, str], profile: str | None) 
 
 def _judge(c: Column, units: Table, levels: dict[str, np.ndarray], one_profile: bool) -> str:
     """A column that changes from step to step may be a stress, or the names of profiles."""
-    words = np.array(c.words)
+    words = as_array(c.words)
     if len(c.distinct) == 1 or (c.index in c.table.unnamed and not c.numeric):
         return ""
     if c.numeric and c.index in c.table.unnamed and hints.is_numbering(c.values):

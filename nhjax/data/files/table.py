@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import Message, either
 from nhjax.data.files.remedies import flag_of
-from nhjax.data.files.sheets import Row, Sheet, is_blank
+from nhjax.data.files.sheets import Row, Sheet, TooWideError, check_size, is_blank
 
 SAVE_THE_SHEET = "Save the right one as a file of its own."
 _TITLE_ROWS = 100
@@ -56,6 +57,7 @@ class Table:
                     f"extra column, or quote any value that holds {sheet.delimiter!r}."
                 )
             names += [""] * (len(cells) - len(names))
+        check_size(len(self.rows), len(names))
         self.unnamed = {i for i, name in enumerate(names) if not name}
         self.names = [name or f"column {i + 1}" for i, name in enumerate(names)]
         self.units: dict[int, str] = {}  # from a row of them under the header
@@ -66,6 +68,9 @@ class Table:
     def reshaped(self, rows: Iterable[int], added: Mapping[str, tuple[list[Any], Any]]) -> "Table":
         """These rows, with more columns: their cells, and the column that each came from."""
         table, rows, width = copy.copy(self), list(rows), len(self.names)
+        what = f"The number of cells, with a row for each of the {len(rows):,} times,"
+        remedy = "Put the times in one column, and each one's stress in another."
+        check.at_most(len(rows) * len(self._cells), limits.MOST_VALUES, what, remedy)
         table.rows, table.names = [self.rows[row] for row in rows], [*self.names, *added]
         table._cells = {i: [own[row] for row in rows] for i, own in self._cells.items()}
         table._cells |= {i: cells for i, (cells, _) in enumerate(added.values(), width)}
@@ -216,6 +221,8 @@ def find_table(
         for sheet in rivals:
             try:
                 top = list(itertools.islice(sheet.rows, _TITLE_ROWS))
+            except TooWideError:
+                raise
             except DataError as error:
                 trouble = trouble or error
                 continue

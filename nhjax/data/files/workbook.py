@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
 
-_MOST_UNPACKED_BYTES = 200_000_000
-_MOST_CELLS = 20_000_000
 _NOT_PLAIN = re.compile(rb"[<:]f[ >/]|mergeCell|hidden=|ht=.0")
 _NOT_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)")
 
@@ -47,9 +46,10 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
 
     def spend(number: int) -> None:
         nonlocal cells
-        if (cells := cells + number) > _MOST_CELLS:
+        if (cells := cells + number) > limits.MOST_WORKBOOK_CELLS:
             raise DataError(
-                f"The workbook is above the limit of {_MOST_CELLS:,} cells. Save the sheet as CSV."
+                f"The workbook is above the limit of {limits.MOST_WORKBOOK_CELLS:,} cells. Save "
+                "the sheet as CSV."
             )
 
     try:
@@ -67,13 +67,16 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
                 for number, row in enumerate(book[name].iter_rows(values_only=True), 1):
                     spend(1 + len(row))
                     if any(cell is not None for cell in row):
+                        _check_lengths(number, row)
                         grid[number] = list(row)
                 with book[name]._get_source() as source:
                     marks = _marks(source.read())
                 spend(sum(_size(span) for span, _ in marks.formulas))
+                _check_reach([span for span, _ in marks.formulas])
                 zeros = _mark_uncalculated(grid, marks.formulas, stale)
                 merged = [s for s in marks.merged if _get(grid, (s[1], s[0] - 1)) is not None]
                 spend(sum(map(_size, merged)))
+                _check_reach(merged)
                 layout = Layout(marks.hidden, *_spread(grid, merged), zeros)
                 sheets.append((name, dict(sorted(grid.items())), layout))
     except DataError:
@@ -85,13 +88,28 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
     return sheets
 
 
+def _check_lengths(number: int, row: tuple[Any, ...]) -> None:
+    longest = max((len(cell) for cell in row if isinstance(cell, str)), default=0)
+    what = f"Row {number}: the length of a cell"
+    check.at_most(longest, limits.MOST_CELL_LENGTH, what, "Shorten it.")
+
+
+def _check_reach(spans: list[Range]) -> None:
+    """Each row of a range is filled in from column A, so a thin one far to the right is large."""
+    tall = [(right, bottom) for _, top, right, bottom in spans if bottom > top]
+    columns = max((right for right, _ in tall), default=0)
+    rows = max((bottom for _, bottom in tall), default=0)
+    what = "The number of cells from A1 to the end of the merged cells or array formulas"
+    check.at_most(rows * columns, limits.MOST_CELLS, what, "Save the sheet as CSV.")
+
+
 def _awaits_calculation(content: bytes) -> bool:
     """A program that cannot calculate asks the next one to, and may store 0 until then."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
+        if sum(part.file_size for part in archive.infolist()) > limits.MOST_UNPACKED_BYTES:
+            megabytes = limits.MOST_UNPACKED_BYTES // 10**6
             raise DataError(
-                f"The workbook unpacks to above the limit of {_MOST_UNPACKED_BYTES // 10**6} MB. "
-                "Save the sheet as CSV."
+                f"The workbook unpacks to above the limit of {megabytes} MB. Save the sheet as CSV."
             )
         parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         return any(map(_NOT_CALCULATED.search, parts))

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._jax import Array
 from nhjax.compiled.kernel import SmallKernel
 
@@ -105,6 +107,10 @@ def log_survival_variances(spell: Spell) -> np.ndarray:
     ends = [np.searchsorted(spell.lower, x) for x in (entry, lower)]
     ends.append(np.where(upper < np.inf, np.searchsorted(spell.upper, upper, "right"), cells + 1))
     places, row = np.unique(np.minimum(ends, size + 1), return_inverse=True, axis=1)
+    terms = size * max(size, places.shape[1])
+    what = f"data: Turnbull's {size:,} intervals times the distinct rows"
+    remedy = "Round the ends of the intervals to fewer times, or fit a family."
+    check.at_most(terms, limits.MOST_TURNBULL_TERMS, what, remedy)
     totals = -np.log(spell.survival[1 : size + 1] / spell.survival[0])
     information = _information(totals, places, np.bincount(row.ravel(), count))
     return np.append(np.diag(np.linalg.pinv(information, hermitian=True)), np.zeros(cells - size))
