@@ -72,9 +72,9 @@ def not_too_long(values: Any, argument: str) -> None:
 
 def numbers(values: Any, argument: str) -> Array:
     """A float copy of `values`, of any shape."""
+    not_too_long(values, argument)
     if is_traced(values):
         return jnp.asarray(values, dtype=float)
-    not_too_long(values, argument)
     if np.ma.is_masked(values):
         reject(np.ma.getmaskarray(values), np.ma.getdata(values), argument, "is masked. Fill it.")
     try:

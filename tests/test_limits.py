@@ -128,7 +128,6 @@ TOO_LARGE = {
         "view": lambda: nh.Data(np.broadcast_to(1.0, 10 * BILLION)),
         "nested": lambda: PLAIN.survival(RATE, [[1.0] * 10**5] * 10**5),
         "stress": lambda: nh.Data([1], stress=range(BILLION)),
-        "quantity": lambda: nh.Reliability(range(BILLION)),
         "concat": lambda: nh.Data.concat([nh.Data(np.ones(10**6))] * 1000),
         "column for each level": lambda: read(column_for_each_level(1000, 300)),
     },
@@ -191,7 +190,12 @@ TOO_LARGE = {
         "bootstrap": lambda: nh.fit(PLAIN, survivors(BILLION)).estimate("rate", method="bootstrap")
     },
     "MOST_FIGURES": {
+        "quantity": lambda: nh.Reliability(range(10**8)),
         "grid": lambda: SLOPED.survival(SLOPE, np.ones((10**5, 1)), np.ones(10**5)),
+    },
+    "MOST_FIGURE_DRAWS": {
+        "resamples": lambda: fitted().estimate(nh.Hazard(range(1, 10**6)), method="bootstrap"),
+        "draws": lambda: posterior(draws=1000).estimate(nh.Hazard(range(1, 10**6))),
     },
     "mle.checks.compare.MOST_CELLS": {
         "lack of fit": lambda: nh.lack_of_fit_test(
