@@ -215,7 +215,6 @@ TOO_LARGE = {
         "draws": lambda: posterior(draws=BILLION),
         "draws and chains": lambda: posterior(draws=10**6, chains=1000),
         "pure": lambda: nh.pure.sample(PLAIN, SMALL, draws=BILLION),
-        "study": lambda: nh.Bayes(draws=BILLION),
     },
     "MOST_CHAIN_STEPS": {
         "warmup": lambda: posterior(warmup=10**12),

@@ -66,10 +66,9 @@ class Bayes(StudyEstimator):
             tuple(map(check_loss, named.values())),
         )
         self.priors, self.loss = priors, loss
-        self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS, limits.MOST_KEPT_VALUES)
-        self.warmup = check.whole(warmup, "warmup", 0)
-        steps = self.warmup + self.draws
-        check.at_most(steps, limits.MOST_CHAIN_STEPS, "warmup + draws", "Lower warmup.")
+        # A study limits the draws, with the rest of a replicate's memory.
+        self.draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
+        self.warmup = check.whole(warmup, "warmup", 0, limits.MOST_CHAIN_STEPS)
         self.method = check.one_of(method, readings.INTERVALS, "method")
         self.level = check.probability(level, "level")
         self.proposal = check.one_of(proposal, PROPOSALS, "proposal")
