@@ -47,7 +47,8 @@ def _moves(steps: np.ndarray, moved: int) -> Iterator[np.ndarray]:
         yield np.zeros(len(steps))
         return
     for first in np.flatnonzero(steps)[::-1]:
-        for step in (-steps[first], steps[first]):
+        # The set's order decides ties between up and down, so a plan depends on it.
+        for step in filter(None, {0.0, -steps[first], steps[first]}):
             for rest in _moves(steps[first + 1 :], moved - 1):
                 yield np.concatenate([np.zeros(first), [step], rest])
 
