@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
-from nhjax.data.files.sheets import Row, Sheet, is_blank
+from nhjax._wording import Message, either
+from nhjax.data.files.remedies import flag_of
+from nhjax.data.files.sheets import Row, Sheet, TooWideError, check_size, is_blank
 
+SAVE_THE_SHEET = "Save the right one as a file of its own."
 _TITLE_ROWS = 100
 _DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)? ?\+?")
 # In Excel's and LibreOffice's spellings, English or not. A narrow column is saved as ###.
@@ -53,6 +57,7 @@ class Table:
                     f"extra column, or quote any value that holds {sheet.delimiter!r}."
                 )
             names += [""] * (len(cells) - len(names))
+        check_size(len(self.rows), len(names))
         self.unnamed = {i for i, name in enumerate(names) if not name}
         self.names = [name or f"column {i + 1}" for i, name in enumerate(names)]
         self.units: dict[int, str] = {}  # from a row of them under the header
@@ -63,6 +68,9 @@ class Table:
     def reshaped(self, rows: Iterable[int], added: Mapping[str, tuple[list[Any], Any]]) -> "Table":
         """These rows, with more columns: their cells, and the column that each came from."""
         table, rows, width = copy.copy(self), list(rows), len(self.names)
+        what = f"The number of cells, with a row for each of the {len(rows):,} times,"
+        remedy = "Put the times in one column, and each one's stress in another."
+        check.at_most(len(rows) * len(self._cells), limits.MOST_VALUES, what, remedy)
         table.rows, table.names = [self.rows[row] for row in rows], [*self.names, *added]
         table._cells = {i: [own[row] for row in rows] for i, own in self._cells.items()}
         table._cells |= {i: cells for i, (cells, _) in enumerate(added.values(), width)}
@@ -91,7 +99,8 @@ class Table:
         found = self.find(name)
         if found is None:
             raise DataError(
-                f"{argument}: there is no column {name!r}. The columns are "
+                either(python=argument, command=flag_of(argument))
+                + f": there is no column {name!r}. The columns are "
                 f"{check.listed(self.names)}."
             )
         return found
@@ -106,7 +115,8 @@ class Table:
 
     def error(self, column: int, row: int, problem: str) -> DataError:
         column = self._origins[column][row] if column in self._origins else column
-        return DataError(f"Row {self.rows[row][0]}, column {self.names[column]!r}: {problem}")
+        place = f"Row {self.rows[row][0]}, column {self.names[column]!r}: "
+        return DataError(Message(place, problem))
 
     def reject(self, bad: Any, column: int, problem: str) -> None:
         """Raise for the first bad row."""
@@ -195,9 +205,15 @@ def _shown(row: list[Any]) -> str:
 
 
 def find_table(
-    readings: Iterable[list[Sheet]], score: Callable[[list[str]], int], wanted: str
+    readings: Iterable[list[Sheet]],
+    score: Callable[[list[str]], int],
+    wanted: str,
+    choose_sheet: str,
 ) -> Table:
-    """The header is the first row with the best positive `score`, over the plain names in it."""
+    """The header is the first row with the best positive `score`, over the plain names in it.
+
+    For errors, `wanted` describes that header, and `choose_sheet` is the remedy if several have it.
+    """
     widest: list[Row] = [(0, [])]  # the likeliest header, and the rows below it
     trouble = None
     for rivals in readings:
@@ -205,6 +221,8 @@ def find_table(
         for sheet in rivals:
             try:
                 top = list(itertools.islice(sheet.rows, _TITLE_ROWS))
+            except TooWideError:
+                raise
             except DataError as error:
                 trouble = trouble or error
                 continue
@@ -226,8 +244,7 @@ def find_table(
             names = [sheet.name for rank, sheet, *_ in found if rank[0] == best]
             if len(names) > 1:
                 raise DataError(
-                    f"The sheets {check.listed(names)} all have such columns. Choose one with "
-                    "sheet=."
+                    f"The sheets {check.listed(names)} all have such columns. " + choose_sheet
                 )
         if found:
             rank, sheet, header, top = max(found, key=lambda one: one[0])
@@ -245,7 +262,7 @@ def find_table(
         raise _no_header(widest[0])
     seen = _shown(widest[0][1])
     raise trouble or DataError(
-        f"No header row has {wanted}. "
+        Message("No header row has ", wanted, ". ")
         + (f"The columns seem to be {seen}." if seen else "The file is empty.")
     )
 
