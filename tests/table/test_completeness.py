@@ -30,6 +30,7 @@ FIT_MEMBERS = {
 }
 # These have no underscore, but docs/api.md does not list them, so they are private.
 FIT_INTERNALS = {
+    "can_be_repeated",
     "checked_method",
     "is_on_a_bound",
     "log_covariance",
@@ -38,7 +39,9 @@ FIT_INTERNALS = {
     "n_parameters",
     "need_likelihood",
     "terrain",
+    "unchanged_model",
     "worded",
+    "words",
 }
 
 
