@@ -40,7 +40,6 @@ FIT_INTERNALS = {
     "need_likelihood",
     "terrain",
     "unchanged_model",
-    "worded",
     "words",
 }
 
