@@ -21,7 +21,7 @@ from nhjax.mle.intervals.estimate import point_estimates
 from nhjax.mle.notes import beyond_profile, references
 from nhjax.model import prediction
 from nhjax.model.curves import of_draws
-from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.estimand import Estimand, check_figure_draws
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
 from nhjax.model.model import LifeModel, check_unchanged
@@ -109,6 +109,7 @@ class Posterior(Displayed):
     def _scaled(self, estimand: Estimand) -> list[np.ndarray]:
         """At the draws, and at the rays' points: one compiled program reads both."""
         flat = self.logs.reshape(-1, self.logs.shape[-1]).T
+        check_figure_draws(estimand, flat.shape[1], "draws")
         logs = np.hstack([flat, self._rays.logs])
         values = estimand.each(lambda one: _read(self.structure, logs, one), in_turn=True)
         return np.split(values.reshape(*np.shape(estimand.at), -1), [flat.shape[1]], axis=-1)

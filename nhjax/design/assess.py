@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._calls import on_host, traceable
 from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
 from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
@@ -205,6 +206,8 @@ def criterion_curve(
     fixed: Known = None,
 ) -> Array:
     """The criterion of `make_plan(value)` for each value; inf where the model is unidentified."""
+    size = check.length_of(values)
+    check.at_most(size, limits.MOST_CURVE_POINTS, "values: their number", "Give fewer.")
     curve: list[Number] = []
     for value in check.finite(check.vector(values, "values"), "values"):
         try:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Flag, Number
 from nhjax._text import Displayed, Summary
@@ -81,6 +82,7 @@ class OptimalPlan(Displayed):
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
         """Values of one variable, and the criterion at each, with the others at their best."""
         low, high = self.over[check.one_of(variable, self.over, "variable")]
+        points = check.whole(points, "points", least=0, most=limits.MOST_CURVE_POINTS)
         values = spaced(low, high, points, spans_decades(low, high))
         self._check_unchanged()
 

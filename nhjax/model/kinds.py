@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import UNNAMED
@@ -111,6 +112,8 @@ class CompetingRisks(LifeModel):
     ) -> None:
         if not isinstance(causes, Mapping) or not causes:
             raise DataError("causes must be a dict with a Model for each cause's label.")
+        remedy = "Pool the rare causes."
+        check.at_most(len(causes), limits.MOST_CAUSES, "causes: their number", remedy)
         if not isinstance(masked or {}, Mapping):
             raise DataError('masked must be a dict, as in {"unknown": ("seal", "motor")}.')
         self.causes, self.masked = dict(causes), dict(masked or {})

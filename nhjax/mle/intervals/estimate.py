@@ -18,7 +18,7 @@ from nhjax.mle.intervals.wald import Delta, delta_method, deltas, log_wald, wald
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.status import Status
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.estimands.estimand import Estimand, check_figure_draws
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, reads, resolve
 from nhjax.numerics.drivers import each
@@ -102,6 +102,8 @@ def estimate(
         resampling, description = resampling_of(fit, plan, resamples, seed, instead)
     chances, scores = chances[wanted], normal_scores(chances)[wanted]
     estimand, point = point_estimates(fit, quantity)
+    if method in RESAMPLED:
+        check_figure_draws(estimand, resamples, "resamples")
     shape, name = np.shape(estimand.at), describe(quantity)
     estimand, point = estimand.flat(), Delta(*map(np.ravel, point))
     _check_point(name, method, fit, estimand, point)

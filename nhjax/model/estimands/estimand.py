@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from nhjax import _checks as check
+from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Flag, Number, array_module
 from nhjax.data.course import Course
@@ -124,6 +126,16 @@ class Estimand:
         return jnp.ptp(jax.vmap(moved)(jnp.array([0.0, 1.0]))) > 0
 
 
+def check_figures(number: float) -> None:
+    check.at_most(number, limits.MOST_FIGURES, "The number of figures", "Ask for fewer at a time.")
+
+
+def check_figure_draws(estimand: Estimand, draws: int, kind: str) -> None:
+    what = f"quantity: {np.size(estimand.at):,} figures times {draws:,} {kind}"
+    remedy = "Ask for fewer figures at a time."
+    check.at_most(np.size(estimand.at) * draws, limits.MOST_FIGURE_DRAWS, what, remedy)
+
+
 def spread_over(at: Number, paths: Any, size: int | None) -> tuple[Array, Any]:
     """Times or chances broadcast against `size` stresses, and paths with a row for each value."""
     xp = array_module(at)
@@ -136,6 +148,7 @@ def spread_over(at: Number, paths: Any, size: int | None) -> tuple[Array, Any]:
             f"stress has {size} values, which do not pair with times or chances of shape "
             f"{np.shape(at)}. Give as many of each, or for a grid make the latter a column."
         ) from None
+    check_figures(np.prod(shape, dtype=float))
     rows = np.broadcast_to(np.arange(size), shape).ravel()
     return xp.broadcast_to(at, shape), _each_path(lambda path: path.take(rows), paths)
 

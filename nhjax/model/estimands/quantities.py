@@ -17,7 +17,7 @@ from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown, size_of, split
 from nhjax.model.binding import check_names, path_at
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.estimand import Estimand, Reader, spread_over
+from nhjax.model.estimands.estimand import Estimand, Reader, check_figures, spread_over
 from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.structure import Structure
 
@@ -204,6 +204,7 @@ def _fractions(p: Any) -> Array:
 
 
 def _not_empty(values: Any, argument: str) -> Array:
+    check_figures(check.length_of(values))
     array = check.numbers(values, argument)
     if not array.size:
         raise DataError(f"{argument} is empty. Give at least one value.")
