@@ -18,6 +18,7 @@ import numpy as np
 from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
 from nhjax._jax import Array, Flag, Number, is_traced
+from nhjax.compiled.unstable import outside_any_trace
 
 T = TypeVar("T")
 
@@ -246,7 +247,7 @@ def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any
 
 
 def _key_as_integer(key: Any) -> Any:
-    with contextlib.nullcontext() if is_traced(key) else jax.core.eval_context():
+    with contextlib.nullcontext() if is_traced(key) else outside_any_trace():
         words = key if key.dtype == np.uint32 else jax.random.key_data(key)
     words = (words if is_traced(words) else np.asarray(words)).astype(np.uint64)
     pairs = words[::2] << np.uint64(32) | words[1::2]

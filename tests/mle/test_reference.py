@@ -20,10 +20,12 @@ def assert_matches(fit, expect):
             nh.Quantile(0.1, stress=b10.get("stress")), "profile" if "profile" in b10 else "wald"
         )
         assert found.value == pytest.approx(b10["value"], rel=1e-6)
-        assert found.se == pytest.approx(b10.get("se", found.se), rel=1e-3)
-        assert [found.lower, found.upper] == pytest.approx(
-            b10.get("profile", [found.lower, found.upper]), rel=1e-4
-        )
+        if "se" in b10:
+            assert found.se == pytest.approx(b10["se"], rel=1e-3)
+        else:
+            assert fit.status == "boundary"  # the reference has no standard error there
+        if "profile" in b10:
+            assert [found.lower, found.upper] == pytest.approx(b10["profile"], rel=1e-4)
 
 
 @pytest.mark.parametrize("name", [name for name in FITS if name != LOCAL_ONLY])
