@@ -1,5 +1,5 @@
-"""Programs written against the release. `record.py` stored what they gave, and the tests rerun
-them. Editing one changes the question, so add a new test elsewhere instead."""
+"""Programs written against the first release. `record.py` stored what they gave, and the tests
+rerun them. Editing one changes the question, so add a new test elsewhere instead."""
 
 import contextlib
 import functools
@@ -30,6 +30,12 @@ MOTORS = nh.datasets.load("motorettes")
 TYPE_II = nh.Data.progressive(np.arange(1, 11) / 4, [0] * 9 + [10])
 B10 = nh.Quantile(0.1, 130)
 METHODS = ("profile", "wald", "log-wald")
+
+# The public names. Every member of a class that has no leading underscore is pinned.
+MODULES = ("nh", "nh.priors", "nh.losses", "nh.plots", "nh.datasets")
+NEVER_CALLED = ("nh.Posterior", "nh.Study", "nh.OptimalPlan")
+MEMBERS = None
+INSTANCES = {}
 
 
 class Burr(nh.Family):
@@ -202,11 +208,17 @@ COMMANDS = {
 }
 
 
+def run(line, folder):
+    """The exit code and the JSON of a command whose files are in `folder`."""
+    with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as output:
+        code = main([*line.split(), "--json"])
+    return code, json.loads(output.getvalue())
+
+
 def command(name):
-    verb, file, *flags = COMMANDS[name].split()
-    with contextlib.redirect_stdout(io.StringIO()) as output:
-        assert main([verb, str(EXAMPLES / file), *flags, "--json"]) == 0
-    return json.loads(output.getvalue())
+    code, printed = run(COMMANDS[name], EXAMPLES)
+    assert code == 0
+    return printed
 
 
 # Simulated data.
@@ -243,8 +255,9 @@ SIMULATIONS = {
 }
 
 
-def simulated(name):
-    return {seed: nh.simulate(*SIMULATIONS[name], seed).to_frame() for seed in (0, 1, 2**31 - 1)}
+def simulated(model, params, plan):
+    seeds = (0, 1, 2**31 - 1)
+    return {seed: nh.simulate(model, params, plan, seed).to_frame() for seed in seeds}
 
 
 def replicates_data():
@@ -255,7 +268,7 @@ def replicates_data():
 
 EXPONENTIAL = nh.Model(nh.Exponential())
 # This test ends before its stop time, so its data alone do not show the scheme.
-HYBRID = nh.Plan(nh.ProgressiveHybrid(_REMOVED, 0.7))
+SAVED_PLAN = nh.Plan(nh.ProgressiveHybrid(_REMOVED, 0.7))
 
 
 def _case(name):
@@ -278,7 +291,7 @@ SAVED = {
         MOTORS,
         {"fixed": {"ea": 0.7}, "bounds": {"shape": (None, 2)}},
     ),
-    "scheme": lambda: (EXPONENTIAL, nh.simulate(EXPONENTIAL, {"rate": 2}, HYBRID, 1), {}),
+    "scheme": lambda: (EXPONENTIAL, nh.simulate(EXPONENTIAL, {"rate": 2}, SAVED_PLAN, 1), {}),
     "users": lambda: (USERS, MOTORS, {}),
 }
 

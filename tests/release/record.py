@@ -1,9 +1,11 @@
-"""Write tests/samples/release. This is run on commit 404f77d only.
+"""Write the samples of one release. This is run on that release's commit only.
 
 Later code must agree with these files, so recording them from it would prove nothing. Copy this
-folder into a checkout of that commit, and there run `python -m tests.release.record`.
+folder and tests/samples into a checkout of the commit, and there run, for example,
+`python -m tests.release.record fd5e2c5`.
 """
 
+import argparse
 import contextlib
 import inspect
 import json
@@ -17,39 +19,37 @@ import numpy as np
 import nhjax as nh
 from tests.cases import quiet_fit
 from tests.release import programs, surface
-from tests.release.stored import RELEASE, plain
+from tests.release.stored import FIRST, RELEASES, plain, without_wording
 
-COMMIT, SEEDS = "404f77d", 40
-NEVER_CALLED = ("nh.Posterior", "nh.Study", "nh.OptimalPlan")
+SEEDS = 40
 BASES = ("nh.Family", "nh.Relation", "nh.priors.Prior", "nh.losses.Loss")
 JAX_HOOKS = ("tree_flatten", "tree_unflatten")
-WORDING = ("notes", "sentence")
 
 
-def write(name, record):
+def write(release, name, record):
     """One line for each entry. Twelve digits are more than any test asks for."""
     rounded = json.loads(json.dumps(plain(record)), parse_float=lambda x: float(f"{float(x):.12g}"))
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in rounded.items()]
-    (RELEASE / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (release.folder / f"{name}.json").write_text(text, encoding="utf-8")
 
 
-def api():
+def api(release):
     names = {
-        f"{prefix}.{name}": getattr(module, name)
-        for prefix, module in surface.MODULES.items()
-        for name in module.__all__
+        f"{module}.{name}": surface.look_up(f"{module}.{name}")
+        for module in release.programs.MODULES
+        for name in surface.look_up(module).__all__
     }
     classes = {path: one for path, one in names.items() if inspect.isclass(one)}
     bases = [*BASES, *(path for path, one in classes.items() if issubclass(one, Exception))]
     record = {path: {} for path in names}
     for path, one in names.items():
         is_error = path in classes and issubclass(one, Exception)
-        if callable(one) and not is_error and path not in NEVER_CALLED:
+        if callable(one) and not is_error and path not in release.programs.NEVER_CALLED:
             record[path]["parameters"] = surface.parameters(path)
     for path, kind in classes.items():
         foreign = [base for base in kind.__mro__ if base.__module__ == "builtins"]
-        hidden = {*JAX_HOOKS, *(name for base in foreign for name in dir(base))}
-        members = [x for x in dir(surface.example(path)) if x[0] != "_" and x not in hidden]
+        members = _members(release, path, foreign)
         methods = [x for x in members if inspect.isfunction(inspect.unwrap(_bare(kind, x)))]
         record[path] |= {
             "bases": [x for x in bases if classes[x] in kind.__mro__[1:]],
@@ -58,6 +58,17 @@ def api():
             "methods": {x: surface.parameters(f"{path}.{x}") for x in methods},
         }
     return record
+
+
+def _members(release, path, foreign):
+    """Those that the release lists, or with no list all that look public."""
+    present = dir(surface.example(release, path))
+    if release.programs.MEMBERS is None:
+        hidden = {*JAX_HOOKS, *(name for base in foreign for name in dir(base))}
+        return [x for x in present if x[0] != "_" and x not in hidden]
+    listed = release.programs.MEMBERS.get(path, "").split()
+    assert set(listed) <= set(present), path
+    return listed
 
 
 def _bare(kind, name):
@@ -71,20 +82,11 @@ def sampled(program):
     return {name: [np.mean(x), np.std(x, ddof=1)] for name, x in columns.items()}
 
 
-def without_wording(value):
-    """Text keeps its field and its type, and is emptied."""
-    if isinstance(value, dict):
-        return {
-            key: type(one)() if key in WORDING else without_wording(one)
-            for key, one in value.items()
-        }
-    return [without_wording(one) for one in value] if isinstance(value, list) else value
-
-
-def commands():
-    record = {name: without_wording(programs.command(name)) for name in programs.COMMANDS}
-    table = record["study"]["table"]
-    record["study"] |= {"table": programs.by_row(table), "columns": list(table[0])}
+def command(release, name):
+    record = without_wording(release.programs.command(name))
+    if name.startswith("study"):
+        table = record["table"]
+        record |= {"table": programs.by_row(table), "columns": list(table[0])}
     return record
 
 
@@ -103,40 +105,49 @@ class Interrupting(Executor):
         return future
 
 
-def checkpoints():
-    finished, half = (RELEASE / f"checkpoint-{name}.npz" for name in ("finished", "half"))
+def checkpoints(release):
+    finished, half = (release.folder / f"checkpoint-{name}.npz" for name in ("finished", "half"))
     for path in (finished, half):
         path.unlink(missing_ok=True)
-    study = programs.checkpointed(finished)
+    study = release.programs.checkpointed(finished)
     with contextlib.suppress(InterruptedError):
-        programs.checkpointed(half, executor=Interrupting())
+        release.programs.checkpointed(half, executor=Interrupting())
     with np.load(half) as archive:
         assert archive["done"].sum(axis=1).tolist() == [4, 4]
     return study
 
 
+def chosen_release():
+    """The one named on the command line, if the imported package is that release's."""
+    releases = {release.commit: release for release in RELEASES}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", choices=releases)
+    commit, package = parser.parse_args().commit, Path(nh.__file__).parent
+    if subprocess.run(["git", "diff", "--quiet", commit, "--", "."], cwd=package).returncode:
+        raise SystemExit(f"{package} is not as it was at {commit}.")
+    return releases[commit]
+
+
 def main():
-    package = Path(nh.__file__).parent
-    if subprocess.run(["git", "diff", "--quiet", COMMIT, "--", "."], cwd=package).returncode:
-        raise SystemExit(f"{package} is not as it was at {COMMIT}.")
-    RELEASE.mkdir(exist_ok=True)
-    write("api", api())
-    write("flags", surface.commands())
-    write("exact", {name: program() for name, program in programs.EXACT.items()})
-    write("sampled", {name: sampled(program) for name, program in programs.SAMPLED.items()})
-    write("commands", commands())
-    for name, make in programs.SAVED.items():
+    release = chosen_release()
+    own = release.programs
+    release.folder.mkdir(exist_ok=True)
+    write(release, "api", api(release))
+    write(release, "flags", surface.commands())
+    write(release, "exact", {name: program() for name, program in own.EXACT.items()})
+    write(release, "sampled", {name: sampled(program) for name, program in own.SAMPLED.items()})
+    for name, make in own.SAVED.items():
         model, data, options = make()
-        nh.save_fit(quiet_fit(model, data, **options), RELEASE / f"fit-{name}.json")
-    study = checkpoints()
-    write(
-        "simulated",
-        {name: programs.simulated(name) for name in programs.SIMULATIONS}
-        | {
-            "replicates": programs.replicates_data(),
-            "second scenario": study.data(5, "flat").to_frame(),
-        },
-    )
+        nh.save_fit(quiet_fit(model, data, **options), release.folder / f"fit-{name}.json")
+    # After the saved fits, since a command may read one.
+    write(release, "commands", {name: command(release, name) for name in own.COMMANDS})
+    simulated = {name: programs.simulated(*test) for name, test in own.SIMULATIONS.items()}
+    if release is FIRST:
+        simulated["replicates"] = own.replicates_data()
+    else:
+        write(release, "optima", {name: program() for name, program in own.OPTIMA.items()})
+    simulated["second scenario"] = checkpoints(release).data(5, "flat").to_frame()
+    write(release, "simulated", simulated)
 
 
 if __name__ == "__main__":

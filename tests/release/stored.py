@@ -1,17 +1,57 @@
-"""Where the release's values are kept, and how today's are held against them."""
+"""The releases, where their values are kept, and how today's are held against them."""
 
+import importlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-RELEASE = Path(__file__).parents[1] / "samples" / "release"
+SAMPLES = Path(__file__).parents[1] / "samples"
+WORDING = ("notes", "sentence", "error")
 
 
-def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text(encoding="utf-8"))
+class Release(NamedTuple):
+    commit: str
+    folder: Path
+    module: str
+
+    @property
+    def programs(self):
+        # Imported late, because an older package lacks the names that newer programs use.
+        return importlib.import_module(f"tests.release.{self.module}")
+
+    def stored(self, name):
+        return json.loads((self.folder / f"{name}.json").read_text(encoding="utf-8"))
+
+
+FIRST = Release("404f77d", SAMPLES / "release", "programs")
+SECOND = Release("fd5e2c5", SAMPLES / "release-2", "programs_2")
+RELEASES = (FIRST, SECOND)
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
+
+
+def each_name(names_of):
+    """Run a test on each release, with each name that `names_of(release)` gives."""
+    cases = [
+        pytest.param(release, name, id=f"{release.commit}-{name}")
+        for release in RELEASES
+        for name in names_of(release)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
+def without_wording(value):
+    """Notes and sentences keep their fields and types, and are emptied. Their words are free."""
+    if isinstance(value, dict):
+        return {
+            key: type(one)() if key in WORDING else without_wording(one)
+            for key, one in value.items()
+        }
+    return [without_wording(one) for one in value] if isinstance(value, list) else value
 
 
 def plain(value):

@@ -10,10 +10,6 @@ from nhjax.cli.main import main
 from tests.cases import ARRHENIUS, NH, TRUTH
 from tests.release import programs
 
-MODULES = {
-    "nh": nh,
-    **{f"nh.{name}": getattr(nh, name) for name in ("priors", "losses", "plots", "datasets")},
-}
 # Classes whose instances have attributes that the class does not show.
 EXAMPLES = {
     "nh.Data": lambda: programs.MOTORS,
@@ -36,8 +32,9 @@ def look_up(path):
     return functools.reduce(getattr, path.split(".")[1:], nh)
 
 
-def example(path):
-    return EXAMPLES[path]() if path in EXAMPLES else look_up(path)
+def example(release, path):
+    examples = EXAMPLES | release.programs.INSTANCES
+    return examples[path]() if path in examples else look_up(path)
 
 
 def parameters(path):

@@ -1,70 +1,86 @@
-"""Programs and commands give the release's figures, and seeds give its data."""
+"""Programs and commands give a release's figures, and seeds give its data."""
 
 import re
 
 import pytest
 
 from tests.release import programs
-from tests.release.stored import assert_holds, stored
+from tests.release.stored import FIRST, SECOND, assert_holds, each_name, without_wording
 
 NUMBER = r"\d+\.\d+"
 
 
-@pytest.mark.parametrize("name", programs.EXACT)
-def test_exact_figures(name):
-    assert_holds(programs.EXACT[name](), stored("exact")[name])
+@each_name(lambda release: release.programs.EXACT)
+def test_exact_figures(release, name):
+    assert_holds(release.programs.EXACT[name](), release.stored("exact")[name])
 
 
-@pytest.mark.parametrize("name", programs.SAMPLED)
-def test_sampled_figures_are_within_monte_carlo_error(name):
-    found = programs.SAMPLED[name](0)
-    for figure, (mean, sd) in stored("sampled")[name].items():
-        assert found[figure] == pytest.approx(mean, abs=5 * sd), figure
+@each_name(lambda release: release.programs.SAMPLED)
+def test_sampled_figures_are_within_monte_carlo_error(release, name):
+    found = release.programs.SAMPLED[name](0)
+    for figure, (mean, sd) in release.stored("sampled")[name].items():
+        # A bound on a count moves in whole units, even where every seed gave the same one.
+        allowed = max(5 * sd, 1 if figure in ("count lower", "count upper") else 0)
+        assert found[figure] == pytest.approx(mean, abs=allowed), figure
 
 
-@pytest.mark.parametrize("name", programs.SIMULATIONS)
-def test_a_seed_simulates_the_same_data(name):
-    assert_holds(programs.simulated(name), stored("simulated")[name], rel=1e-9)
+@each_name(lambda release: release.programs.SIMULATIONS)
+def test_a_seed_simulates_the_same_data(release, name):
+    found = programs.simulated(*release.programs.SIMULATIONS[name])
+    assert_holds(found, release.stored("simulated")[name], rel=1e-9)
 
 
 def test_a_replicate_has_the_same_data():
-    assert_holds(programs.replicates_data(), stored("simulated")["replicates"], rel=1e-9)
+    assert_holds(programs.replicates_data(), FIRST.stored("simulated")["replicates"], rel=1e-9)
 
 
-def emptied(value):
-    """Notes and sentences keep their fields and types. Their words are free."""
-    if not isinstance(value, dict):
-        return value
-    return {
-        key: type(one)() if key in ("notes", "sentence") else emptied(one)
-        for key, one in value.items()
-    }
+@pytest.mark.parametrize("name", SECOND.programs.OPTIMA)
+def test_optimal_plans(name):
+    found, released = SECOND.programs.OPTIMA[name](), SECOND.stored("optima")[name]
+    # These are the tolerances of a plan as JSON, below.
+    assert_holds(found["value"], released["value"], rel=1e-4)
+    assert_holds(found["variables"], released["variables"], rel=2e-3)
+    assert_holds(found, released, rel=1e-2)
 
 
-@pytest.mark.parametrize("name", [name for name in programs.COMMANDS if name.startswith("fit")])
-def test_fit_as_json(name):
-    assert_holds(emptied(programs.command(name)), stored("commands")[name])
+def each_command(*kinds):
+    """A command's name starts with its kind, which says how closely its figures must agree."""
+    return each_name(lambda release: [x for x in release.programs.COMMANDS if x.startswith(kinds)])
 
 
-def test_plan_as_json():
-    found, released = emptied(programs.command("plan")), stored("commands")["plan"]
+def now_and_released(release, name):
+    return without_wording(release.programs.command(name)), release.stored("commands")[name]
+
+
+@each_command("fit", "demonstration", "refused")
+def test_exact_answer_as_json(release, name):
+    assert_holds(*now_and_released(release, name))
+
+
+@each_command("plan")
+def test_plan_as_json(release, name):
+    found, released = now_and_released(release, name)
     assert_holds(found["value"], released["value"], rel=1e-4)
     assert re.sub(NUMBER, "", str(found["plan"])) == re.sub(NUMBER, "", str(released.pop("plan")))
     # The optimum is flat, and where it lies depends on whether units are rounded first or last.
     assert_holds(found["variables"], released["variables"], rel=2e-3)
-    for stage in found["stages"]:
+    for stage in (*found["stages"], *released["stages"]):
         stage["chance_of_none"] = round(stage["chance_of_none"], 9)
+        if isinstance(stage["stress"], str):  # a profile, with every digit of its variables
+            stage["stress"] = re.sub(NUMBER, "", stage["stress"])
     assert_holds(found, released, rel=1e-2)
 
 
-def test_study_as_json():
-    found, released = programs.command("study"), stored("commands")["study"]
+@each_command("study")
+def test_study_as_json(release, name):
+    found, released = now_and_released(release, name)
+    assert found.get("exit code") == released.get("exit code")
     assert isinstance(found["notes"], list)
     assert all(set(released["columns"]) <= set(row) for row in found["table"])
     table = programs.by_row(found["table"])
     for row, figures in released["table"].items():
         _, estimator, _, metric = row.split(" | ")
-        if estimator == "mle" or metric == "truth":
+        if estimator in ("mle", "mps") or metric == "truth":
             assert_holds(table[row], figures, where=row)
             continue
         value, mcse, replicates = figures

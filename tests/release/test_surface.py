@@ -1,13 +1,9 @@
-"""What was public at the release still is. Names, optional arguments and flags may be added."""
+"""What was public at a release still is. Names, optional arguments and flags may be added."""
 
 import builtins
 
-import pytest
-
 from tests.release import surface
-from tests.release.stored import stored
-
-API, FLAGS = stored("api"), stored("flags")
+from tests.release.stored import each_name, each_release
 
 
 def assert_takes_the_same_calls(path, released):
@@ -22,13 +18,13 @@ def assert_takes_the_same_calls(path, released):
         assert default or kind.startswith("var"), f"{path} now requires {name}"
 
 
-@pytest.mark.parametrize("prefix", surface.MODULES)
-def test_names_and_signatures(prefix):
-    for path, released in API.items():
-        module, _, name = path.rpartition(".")
-        if module != prefix:
+@each_name(lambda release: release.programs.MODULES)
+def test_names_and_signatures(release, name):
+    for path, released in release.stored("api").items():
+        module, _, own_name = path.rpartition(".")
+        if module != name:
             continue
-        assert name in surface.MODULES[prefix].__all__, path
+        assert own_name in surface.look_up(module).__all__, path
         found = surface.look_up(path)
         if "parameters" in released:
             assert_takes_the_same_calls(path, released["parameters"])
@@ -40,15 +36,17 @@ def test_names_and_signatures(prefix):
             assert issubclass(found, getattr(builtins, base)), path
 
 
-def test_attributes():
-    for path, released in API.items():
-        assert not set(released.get("attributes", ())) - set(dir(surface.example(path))), path
+@each_release
+def test_attributes(release):
+    for path, released in release.stored("api").items():
+        now = dir(surface.example(release, path))
+        assert not set(released.get("attributes", ())) - set(now), path
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags(command):
-    now = surface.commands()[command]
-    for flag, released in FLAGS[command].items():
+@each_name(lambda release: release.stored("flags"))
+def test_flags(release, name):
+    now, flags = surface.commands()[name], release.stored("flags")[name]
+    for flag, released in flags.items():
         found = now[flag]
         assert (found["nargs"], found["default"]) == (released["nargs"], released["default"]) or (
             # An argument that was required may become optional.
@@ -56,4 +54,4 @@ def test_flags(command):
         ), flag
         assert released["required"] or not found["required"], flag
         assert not found["choices"] or set(released["choices"]) <= set(found["choices"]), flag
-    assert not [flag for flag in now.keys() - FLAGS[command].keys() if now[flag]["required"]]
+    assert not [flag for flag in now.keys() - flags.keys() if now[flag]["required"]]
