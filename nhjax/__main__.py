@@ -2,7 +2,7 @@
 
 import sys
 
-from nhjax.cli.main import main
+from nhjax.cli.process import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nhjax._wording import Message, Wording, in_each_wording
+
 
 def figure(value: Any) -> str:
     """A table cell. A figure that does not exist is a dash."""
@@ -57,9 +59,17 @@ def article(figure: str) -> str:
     return "an" if whole.startswith("8") or whole in ("11", "18") else "a"
 
 
-def wrapped(text: str, width: int = 88) -> str:
-    indent = " " * (len(text) - len(text.lstrip()))
-    return textwrap.fill(text, width, subsequent_indent=indent * 2, break_on_hyphens=False)
+def wrapped(text: str, width: int = 88) -> Message:
+    def fill(text: str) -> str:
+        indent = " " * (len(text) - len(text.lstrip()))
+        return textwrap.fill(text, width, subsequent_indent=indent * 2, break_on_hyphens=False)
+
+    return in_each_wording(fill, text)
+
+
+def escaped(text: str) -> Message:
+    """As HTML."""
+    return in_each_wording(html.escape, text)
 
 
 class Displayed:
@@ -71,8 +81,8 @@ class Displayed:
         return self.summary()._repr_html_()
 
 
-class Summary(str):
-    """Text that a notebook shows as a table."""
+class Summary(Message):
+    """Text that a notebook shows as a table. Its notes keep both their wordings."""
 
     _table: str
     _notes: Sequence[str]
@@ -85,35 +95,42 @@ class Summary(str):
         rows: Sequence[Sequence[Any]],
         notes: Sequence[str],
     ) -> "Summary":
-        cells = [list(header), *([figure(value) for value in row] for row in rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        table = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in cells
-        ]
-        lead = "\n".join(wrapped(line, 100) for line in lines)
-        blocks = [lead, "\n".join(table) * bool(rows), *map(wrapped, notes)]
-        summary = cls("\n\n".join(filter(None, blocks)))
-        summary._table = f"<p>{'<br>'.join(map(html.escape, lines))}</p>" * bool(lines)
+        blocks: list[str] = [Message("\n").join(wrapped(line, 100) for line in lines)]
+        blocks += [_text_table(header, rows)] if rows else []
+        blocks += map(wrapped, notes)
+        summary = cls(Message("\n\n").join(filter(None, blocks)))
+        lead = Message("<br>").join(map(escaped, lines))
+        summary._table = Message("<p>", lead, "</p>") if lines else ""
         summary._table += html_table(header, rows) * bool(rows)
         summary._notes = notes
         return summary
 
     def followed_by(self, other: "Summary") -> "Summary":
-        both = Summary(f"{self}\n\n{other}")
-        both._table, both._notes = self._repr_html_() + other._table, other._notes
+        both = Summary(self, "\n\n", other)
+        both._table = self.html_without(()) + other._table
+        both._notes = other._notes
         return both
 
     def __repr__(self) -> str:
         return str(self)
 
-    def _repr_html_(self) -> str:
-        return self.html_without(())
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Summary, self.parts, vars(self)
 
-    def html_without(self, shown: Sequence[str]) -> str:
-        return self._table + "".join(
-            f"<p>{html.escape(x)}</p>" for x in self._notes if x not in shown
-        )
+    def _repr_html_(self) -> str:
+        return str(self.html_without(()))
+
+    def html_without(self, shown: Sequence[str]) -> Message:
+        notes = (Message("<p>", escaped(x), "</p>") for x in self._notes if x not in shown)
+        return Message(self._table, *notes)
+
+
+def _text_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    cells = [list(header), *([figure(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )
 
 
 def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
@@ -126,7 +143,7 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
 
 
-def to_json(record: Any, indent: int | None = None) -> str:
+def to_json(record: Any, indent: int | None = None, word: Wording = str) -> str:
     """Strict JSON, in which a number that is not finite is the text "inf", "-inf" or "nan"."""
 
     def strict(value: Any) -> Any:
@@ -138,6 +155,6 @@ def to_json(record: Any, indent: int | None = None) -> str:
             return [strict(item) for item in value]
         if isinstance(value, float) and not math.isfinite(value):
             return str(value)
-        return value
+        return word(value) if isinstance(value, Message) else value
 
     return json.dumps(strict(record), indent=indent, allow_nan=False, default=repr)

@@ -4,8 +4,10 @@ A remedy names an argument: `time=` in Python, and `--time` on the command line.
 its own, so no text is searched for it, and a user's path or heading stays as it was typed.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+Wording: TypeAlias = Callable[[str], str]  # `str` for Python's, or `for_command`
 
 
 class _Part(NamedTuple):
@@ -67,6 +69,11 @@ def option(name: str, value: str | None = None) -> Message:
     is_one_word = value.replace("-", "").isalnum()
     typed = value if is_one_word else f'"{value}"'
     return either(python=f'{name}="{value}"', command=f"{flag} {typed}")
+
+
+def in_each_wording(change: Callable[[str], str], text: str) -> Message:
+    """Lay a text out, as by wrapping or escaping it, and keep both its wordings."""
+    return either(python=change(str(text)), command=change(for_command(text)))
 
 
 def for_command(text: str) -> str:

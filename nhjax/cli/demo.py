@@ -1,16 +1,19 @@
 """nhjax demo: a tour on published data."""
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import nhjax as nh
 from nhjax._files import write_text
+from nhjax._interrupts import thread_pool
 from nhjax._text import wrapped
-from nhjax.report.answer import Question, answer, life_at_use
+from nhjax._wording import Message, for_command
+from nhjax.cli.outputs import write_outputs
+from nhjax.report.answer import answer, life_at_use
 from nhjax.report.life import appraise, life_section
 from nhjax.report.page import Section, page
 from nhjax.report.pages import plan_section
+from nhjax.report.question import Question
 
 ARRHENIUS = nh.Arrhenius(unit="C")
 WEIBULL = nh.Model(nh.Weibull(), ARRHENIUS)
@@ -22,9 +25,8 @@ def _motorettes() -> tuple[str, Section]:
     section = life_section(fit, question, found, appraise(fit, question, found, choices=False))
     section = section._replace(title="Motor insulation (Nelson and Hahn 1972)")
     verdict = (wrapped("  " * bool(status) + text, 100) for status, text in section.verdict)
-    return "\n\n".join(
-        [section.answer, "\n".join(verdict), fit.summary(method="log-wald")]
-    ), section
+    blocks = [section.answer, Message("\n").join(verdict), fit.summary(method="log-wald")]
+    return Message("\n\n").join(blocks), section
 
 
 def _bulbs() -> str:
@@ -35,8 +37,8 @@ def _bulbs() -> str:
 def _boundary() -> str:
     fit = nh.fit(nh.Model(nh.NH(), ARRHENIUS), nh.datasets.load("motorettes"))
     b10 = fit.estimate(nh.Quantile(0.1, stress=130), "wald").value
-    note = wrapped(fit.notes[0])
-    return f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} hours.\n\n{note}"
+    lead = f"{fit}\nB10 life at 130 C is still finite: {b10:,.0f} hours."
+    return Message(lead, "\n\n", wrapped(fit.notes[0]))
 
 
 def _posterior() -> str:
@@ -60,13 +62,13 @@ def _follow_up() -> tuple[str, Section]:
     return best.summary(), plan_section(best)._replace(title=title)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     def show(title: str, text: str = "") -> None:
-        print(f"\n{title}\n{'-' * len(title)}\n{text}".rstrip("\n"), flush=True)
+        print(f"\n{title}\n{'-' * len(title)}\n{for_command(text)}".rstrip("\n"))
 
-    print("A first run compiles each step, and keeps the compiled code for the next.", flush=True)
+    print("A first run compiles each step, and keeps the compiled code for the next.")
     # Compiling is most of the time, so later steps compile while earlier ones print.
-    with ThreadPoolExecutor(2) as pool:
+    with thread_pool(2) as pool:
         motorettes, posterior = pool.submit(_motorettes), pool.submit(_posterior)
         bulbs, boundary = pool.submit(_bulbs), pool.submit(_boundary)
         follow_up = pool.submit(_follow_up)
@@ -75,8 +77,12 @@ def run(options: argparse.Namespace) -> None:
         show("3. The same motors under NH, whose estimate does not exist", boundary.result())
         show("4. An NH posterior for the repairable-system data", posterior.result())
         show("5. A study of the NH estimator: 50 units, 20 failures")
-        print(_study())
+        print(for_command(_study()))
         summary, section = follow_up.result()
         show("6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C", summary)
-    write_text(options.report, page([motorettes.result()[1], section]))
-    print(f"\nWrote {options.report}")
+
+    def write_report(path: str) -> None:
+        write_text(path, page([motorettes.result()[1], section], for_command))
+
+    print()
+    return write_outputs(options, {"report": write_report})

@@ -3,6 +3,8 @@
 import argparse
 import hashlib
 import shlex
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,66 +14,81 @@ import nhjax as nh
 from nhjax._errors import DataError
 from nhjax._files import write_text
 from nhjax._text import Summary, to_json, wrapped
+from nhjax._wording import Message, for_command
 from nhjax.cli import request
-from nhjax.cli.parser import NOT_SHOWN, as_flags
-from nhjax.report.answer import Answer, Question, answer, rests_on
+from nhjax.cli.outputs import OTHER_INPUTS, write_outputs
+from nhjax.cli.parser import NOT_SHOWN
+from nhjax.report.answer import Answer, answer, rests_on
 from nhjax.report.life import Appraisal, appraise, life_section, parameters
 from nhjax.report.page import page
-from nhjax.report.verdict import headline
+from nhjax.report.question import Question
 
 
 def run(options: argparse.Namespace) -> int:
     if options.bayes and options.save:
         raise DataError("--save stores a maximum-likelihood fit. Leave out --bayes.")
     data, stresses = request.read_data(options)
-    models, question = request.models(options, data, stresses), request.question(options, stresses)
-    result, comparison = _fitted(options, data, models)
-    found = answer(result, question)
-    notes = [] if found.life else ["Give --use for the life at use stress."]
-    notes += [*request.prior_notes(options), *map(as_flags, data.notes)]
-    notes += data.source.remarks if data.source else ()
-    if data.unused_columns:
-        notes.append(f"These columns were not used: {', '.join(data.unused_columns)}.")
-    if options.save and isinstance(result, nh.Fit):
-        nh.save_fit(result, options.save)
+    models = request.models(options, data, stresses)
+    question = request.question(options, stresses)
+    fitted, comparison = _fitted(options, data, models)
+    found = answer(fitted, question)
+    result = found.basis
+    notes = _notes(options, data, found)
 
     def show(*blocks: str) -> None:
         if not options.json:
-            print(*blocks, sep="\n\n", end="\n\n", flush=True)
+            print(*map(for_command, blocks), sep="\n\n", end="\n\n")
 
-    show("\n".join(wrapped(line, 100) for line in [*found.sentences, rests_on(data)]))
-    appraisal, everything = None, bool(options.checks or options.report)
+    show(_lines(*found.sentences, rests_on(data)))
+    appraisal = None
+    everything = bool(options.checks or options.report)
     if options.checks is not False and (everything or not options.json):
         appraisal = appraise(result, question, found, choices=everything)
-        listed = (wrapped(f"  {one}", 100) for one in appraisal.findings)
-        show("\n".join([wrapped(headline(appraisal.findings), 100), *listed]))
-        if appraisal.tables:
-            show(*appraisal.tables.values())
-    ranking = {}
-    if comparison is not None:
-        lead, rows = "Families by AIC; the first is used.", comparison.itertuples(index=False)
-        ranking = {"The families named": Summary.build([lead], list(comparison), list(rows), [])}
+        listed = ("  " + one.line for one in appraisal.findings)
+        show(_lines(appraisal.headline, *listed), *appraisal.tables.values())
+    ranking = _ranking(comparison)
     if options.json:
         record = _record(result, question, found, appraisal, notes)
         record["comparison"] = None if comparison is None else comparison.to_dict("records")
+        print(to_json(record, indent=2, word=for_command))
     else:
-        remarks = (wrapped(as_flags(note)) for note in (*found.notes, *notes))
+        remarks = map(wrapped, [*found.notes, *notes])
         show(parameters(result, options.level), *ranking.values(), *remarks)
-    if options.report:
+
+    def write_report(path: str) -> None:
         section = life_section(result, question, found, appraisal, notes, _inputs(options))
         *tables, last = section.tables
         tables += [(title, table.html_without(())) for title, table in ranking.items()]
-        section = section._replace(
-            title=f"Life test: {Path(options.file).name}",
-            warnings=list(map(as_flags, section.warnings)),
-            tables=[*tables, last],
-        )
-        write_text(options.report, page([section]))
-    if options.json:
-        print(to_json(record, indent=2))
-    elif options.report:
-        print(f"Wrote {options.report}")
-    return NOT_SHOWN if found.requirement and not found.requirement.met else 0
+        title = f"Life test: {Path(options.file).name}"
+        write_text(path, page([section._replace(title=title, tables=[*tables, last])], for_command))
+
+    writers: dict[str, Callable[[str], None]] = {}
+    if isinstance(result, nh.Fit):
+        writers["save"] = partial(nh.save_fit, result)
+    writers["report"] = write_report
+    code = write_outputs(options, writers)
+    return NOT_SHOWN if found.requirement and not found.requirement.met else code
+
+
+def _lines(*texts: str) -> Message:
+    return Message("\n").join(wrapped(text, 100) for text in texts)
+
+
+def _notes(options: argparse.Namespace, data: nh.Data, found: Answer) -> list[str]:
+    notes = [] if found.life else ["Give --use for the life at use stress."]
+    notes += [*request.prior_notes(options), *data.notes]
+    notes += data.source.remarks if data.source else ()
+    if data.unused_columns:
+        notes.append(f"These columns were not used: {', '.join(data.unused_columns)}.")
+    return notes
+
+
+def _ranking(comparison: Any) -> dict[str, Summary]:
+    if comparison is None:
+        return {}
+    lead = "Families by AIC; the first is used."
+    rows = list(comparison.itertuples(index=False))
+    return {"The families named": Summary.build([lead], list(comparison), rows, [])}
 
 
 def _fitted(
@@ -98,7 +115,7 @@ def _fitted(
 
 def _inputs(options: argparse.Namespace) -> list[tuple[str, str]]:
     """The other files that were read, and the command."""
-    others = (options.steps, options.stress_log, options.stress_cycle, options.use_cycle)
+    others = (getattr(options, key) for key in OTHER_INPUTS)
     rows = [
         (f"SHA-256 of {name}", hashlib.sha256(path.read_bytes()).hexdigest())
         for name in filter(None, others)
@@ -133,7 +150,9 @@ def _record(
     if found.mission:
         record["mission"] = {"time": question.mission, **asked, **found.mission._asdict()}
     if found.requirement:
-        record["requirement"] = found.requirement._asdict()
+        caveats = appraisal.caveats if appraisal else None
+        record["requirement"] = found.requirement.with_caveats(caveats)._asdict()
     if appraisal:
+        record["verdict"] = appraisal.headline
         record["checks"] = [one._asdict() for one in appraisal.findings]
     return record

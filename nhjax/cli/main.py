@@ -1,63 +1,64 @@
-"""The entry point: exit codes and error messages."""
+"""The command as a function: its exit code, errors and warnings."""
 
 import argparse
+import contextlib
 import importlib
-import os
+import json
 import sys
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from nhjax._errors import DataError, FitError, NhjaxWarning
-from nhjax.cli.parser import as_flags, make_parser
-
-BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
+from nhjax._errors import DataError, FitError, NhjaxWarning, message_of
+from nhjax._wording import Message, for_command
+from nhjax.cli.outputs import check_outputs, complain
+from nhjax.cli.parser import BAD_INPUT, INTERRUPTED, NO_ANSWER, make_parser
+from nhjax.cli.streams import forgiving_streams
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = make_parser().parse_args(arguments)
-    options.arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # an old console cannot show every user's text
-            stream.reconfigure(errors="backslashreplace")
+    """Run the command in this process.
+
+    Args:
+        arguments: The words that follow `nhjax`. By default, the process's own.
+
+    Returns:
+        The exit code.
+    """
+    with forgiving_streams():
+        options = make_parser().parse_args(arguments)
+        options.arguments = list(sys.argv[1:] if arguments is None else arguments)
+        try:
+            return _run(options)
+        except KeyboardInterrupt:
+            return INTERRUPTED
+
+
+def _run(options: argparse.Namespace) -> int:
     try:
-        _check_outputs(options)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NhjaxWarning)  # the printed notes have each one
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            return importlib.import_module(f"nhjax.cli.{options.command}").run(options) or 0
+        check_outputs(options)
+        with _plain_warnings():
+            return int(importlib.import_module(f"nhjax.cli.{options.command}").run(options))
     except (DataError, FitError) as error:
-        message = _as_flags(str(error)) if options.command == "fit" else str(error)
-        if options.command == "plan" and options.use is not None:
-            message = message.replace("unit=", "--unit ")
-        print(f"nhjax: {message}", file=sys.stderr)
+        complain(message_of(error))
         if getattr(options, "json", False):
-            from nhjax._text import to_json
-
-            print(to_json({"error": message}))
+            print(json.dumps({"error": for_command(message_of(error))}))
         return NO_ANSWER if isinstance(error, FitError) else BAD_INPUT
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
 
 
-def _as_flags(message: str) -> str:
-    return as_flags(message).replace(
-        "sample_posterior with an informative prior",
-        "nhjax.sample_posterior with an informative prior",
-    )
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are hidden, since the printed notes have each. One that is let through is a line."""
+    show_others = warnings.showwarning
 
+    def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if issubclass(category, NhjaxWarning):
+            complain(Message("warning: ", message_of(message)))
+        else:
+            show_others(message, category, *rest, **more)
 
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Before the work, so that none is lost, and no input is written over."""
-    seen = [
-        Path(name).resolve() for key in ("file", "steps") if (name := getattr(options, key, None))
-    ]
-    for key in ("report", "save", "csv", "checkpoint"):
-        if name := getattr(options, key, None):
-            path = Path(name).resolve()
-            if path in seen or path.is_dir() or not path.parent.is_dir():
-                raise DataError(f"--{key} {name}: give a file of its own, in a folder that exists.")
-            seen.append(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NhjaxWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.showwarning = show
+        yield

@@ -1,15 +1,19 @@
 """The command's arguments. This module does not import JAX, so help is immediate."""
 
 import argparse
-import re
 from typing import Any
 
 from nhjax import __version__
 
+BAD_INPUT = 2
+NO_ANSWER = 3
 NOT_SHOWN = 4
+INTERRUPTED = 130
 _EXIT_CODES = (
-    "exit codes: 0 done, 2 bad input, 3 the data or plan cannot give an answer,\n"
-    f"{NOT_SHOWN} the test does not show the life that fit's --require asks for"
+    f"exit codes: 0 done, {BAD_INPUT} bad input or a file that cannot be written,\n"
+    f"{NO_ANSWER} the data or plan cannot give an answer,\n"
+    f"{NOT_SHOWN} the test does not show the life that fit's --require asks for,\n"
+    f"{INTERRUPTED} stopped by Ctrl-C"
 )
 _FILES = {
     "fit": "CSV, TSV or .xlsx",
@@ -43,16 +47,6 @@ _LAYOUTS = [
 READING = ["stress", "steps", "time_from", "ignore", "failed_as"]
 READING += ["suspended", "by_level", "at_risk", "start", "end", "as_of", "date_order", "time_unit"]
 READING += ["sheet", "decimal", "encoding", "delimiter"]
-_OTHERS = ["unit", "method", "masked", "side", "use", "require"]
-
-
-def as_flags(message: str) -> str:
-    """The library's remedies name Python arguments."""
-    return re.sub(
-        rf"(?<![\w'\"])({'|'.join([*COLUMNS, *READING, *_OTHERS])})=(?=(\S?))",
-        lambda m: f"--{m[1].replace('_', '-')}{'' if m[2] in ',.' else ' '}",
-        message,
-    )
 
 
 def share(text: str) -> float:

@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import nhjax as nh
+from nhjax._files import write_text
 from nhjax._text import to_json
+from nhjax._wording import Wording, for_command
 from nhjax.cli import planning
+from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import filled, flat, run_file
 from nhjax.model.records import model_from_record, quantity_from_record
 from nhjax.plan.records import plans_from_records
+from nhjax.report.page import page
+from nhjax.report.pages import section_of
 
 
 def _best(
@@ -46,7 +51,8 @@ def _is_saved_fit(name: str) -> bool:
         return False
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
+    word: Wording = for_command
     if options.file is None:
         best = planning.from_flags(options, None)
     elif _is_saved_fit(options.file):
@@ -55,9 +61,13 @@ def run(options: argparse.Namespace) -> None:
         if Path(options.file).exists():  # else reading it says what is wrong
             planning.refuse_flags(options)
         best = planning.in_unit(run_file(options.file, _best), options.time_unit)
-    if options.report:
-        nh.write_report(best, options.report)
-    print(to_json(_record(best), 2) if options.json else best.summary())
+        word = str  # the file's keys are named as Python's arguments are
+    print(to_json(_record(best), 2, word) if options.json else word(best.summary()))
+
+    def write_report(path: str) -> None:
+        write_text(path, page([section_of(best)], word))
+
+    return write_outputs(options, {"report": write_report})
 
 
 def _record(best: nh.OptimalPlan | nh.Demonstration) -> dict[str, Any]:

@@ -73,7 +73,8 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
     def stress(flag: str) -> Any:
         values = [as_level(x) for x in getattr(options, flag) or ()]
         if values and not stresses:
-            raise DataError(f"--{flag} needs a model with a stress. Give a --relation.")
+            remedy = "Save a fit that has one." if fit else "Give a --relation."
+            raise DataError(f"--{flag} needs a model with a stress. {remedy}")
         return one_each(values, stresses, f"--{flag}") or None
 
     use, best = stress("use"), None

@@ -1,10 +1,7 @@
 """What the flags of nhjax fit ask for: the data, the models and the use stress."""
 
 import argparse
-import contextlib
-import sys
 import warnings
-from collections.abc import Iterator
 from statistics import NormalDist
 from typing import Any
 
@@ -12,38 +9,32 @@ import numpy as np
 
 import nhjax as nh
 from nhjax import _checks as check
-from nhjax._errors import DataError
-from nhjax.cli.parser import COLUMNS, READING, as_flags
+from nhjax._errors import DataError, message_of
+from nhjax._wording import Message
+from nhjax.cli.outputs import complain
+from nhjax.cli.parser import COLUMNS, READING
 from nhjax.data.columns import cause_label
 from nhjax.data.files.cells import rough_numbers
 from nhjax.data.files.table import plain_name
 from nhjax.data.levels import as_level
 from nhjax.model.model import LifeModel
 from nhjax.model.records import FAMILIES, RELATIONS, look_up
-from nhjax.report.answer import Question
+from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]
 
 
-@contextlib.contextmanager
-def _with_flags() -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        factors = "list it in factors=", "give it --relation categorical"
-        raise DataError(as_flags(str(error).replace(*factors))) from error
-
-
 def _profiles(options: argparse.Namespace, file: str | None, repeat: bool) -> dict[str, Any]:
     if file is None:
         return {}
-    with _with_flags(), warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", nh.NhjaxWarning)
         how = {"time_unit": options.time_unit, "decimal": options.decimal}
         found = dict(nh.read_profile(file, repeat=repeat, **how))
     for doubt in doubts:
-        print(f"nhjax: warning: {file}: {as_flags(str(doubt.message))}", file=sys.stderr)
+        text = doubt.message if isinstance(doubt.message, str) else message_of(doubt.message)
+        complain(Message(f"warning: {file}: ", text))
     return found
 
 
@@ -67,8 +58,7 @@ def read_data(options: argparse.Namespace) -> tuple[nh.Data, list[str]]:
     kinds = (look_up(name, RELATIONS, "--relation") for name in options.relation or ())
     given["factors"] = [x for x, kind in zip(named, kinds, strict=False) if kind is nh.Categorical]
     given["masked"] = [label.partition("=")[0] for label in options.masked or ()]
-    with _with_flags():
-        data = nh.read(options.file, **{key: x for key, x in given.items() if x is not None})
+    data = nh.read(options.file, **{key: x for key, x in given.items() if x is not None})
     timed = options.mission, options.require, options.use_cycle
     if data.source and data.source.is_unit_picked and any(x is not None for x in timed):
         raise DataError(
@@ -111,9 +101,15 @@ def b_life(options: argparse.Namespace) -> float:
 
 def question(options: argparse.Namespace, stresses: list[str]) -> Question:
     return Question(
-        *(_use(options, stresses), b_life(options), options.level, options.method, options.seed),
-        *(options.side, options.mission, options.require),
-    )
+        use=_use(options, stresses),
+        p=b_life(options),
+        level=options.level,
+        method=options.method,
+        seed=options.seed,
+        side=options.side,
+        mission=options.mission,
+        require=options.require,
+    ).checked()
 
 
 def priors(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[Any, Any] | None:

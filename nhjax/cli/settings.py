@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nhjax import _checks as check
-from nhjax._errors import DataError
+from nhjax._errors import DataError, FitError
 from nhjax.model.records import call, table
 
 VERSION = 1
@@ -33,7 +33,12 @@ def run_file(path: str, function: Callable[..., Any]) -> Any:
         raise DataError(
             f"{path}: this nhjax reads version = {VERSION}. Upgrade it for a later one."
         )
-    return call(function, record, path)
+    try:
+        return call(function, record, path)
+    except (DataError, FitError) as error:
+        # The file's keys are named as Python's arguments are. No flag could stand in for one.
+        kind = FitError if isinstance(error, FitError) else DataError
+        raise kind(str(error)) from error
 
 
 def flat(record: Any, argument: str, leaf: str | None = None) -> dict[str, Any]:

@@ -1,19 +1,26 @@
 """nhjax study."""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import nhjax as nh
 from nhjax import _checks as check
-from nhjax._errors import DataError
+from nhjax._errors import DataError, message_of
+from nhjax._files import write_text
 from nhjax._jax import T
 from nhjax._text import to_json
+from nhjax._wording import Message
+from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import flat, run_file
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.records import build, by_name, call, model_from_record, quantity_from_record, table
 from nhjax.plan.records import plans_from_records
+from nhjax.report.page import page
+from nhjax.report.pages import study_section
+from nhjax.study.checkpoint import CheckpointWarning
 
 _PRIORS = {
     name: getattr(nh.priors, name)
@@ -23,7 +30,7 @@ _PRIORS = {
 _LOSSES = by_name(nh.losses.Squared, nh.losses.Linex, nh.losses.Entropy)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     def study(
         scenarios: Any,
         model: Any = None,
@@ -45,22 +52,25 @@ def run(options: argparse.Namespace) -> None:
             try:
                 named[name] = call(scenario, table(record, "it"), "its table")
             except DataError as error:
-                raise DataError(f"Scenario {name!r}: {error}") from error
+                raise DataError(Message(f"Scenario {name!r}: ", message_of(error))) from error
         quantities = _each(quantity_from_record, quantities, "quantities")
         estimators = _each(partial(_estimator, quantities or {}), estimators, "estimators")
         return nh.run_study(
-            named, estimators, quantities, replicates, seed, checkpoint=options.checkpoint
+            named, estimators, quantities, replicates, seed, checkpoint=options.checkpoint or None
         )
 
+    warnings.simplefilter("always", CheckpointWarning)  # no note of the study repeats it
     result = run_file(options.file, study)
-    if options.csv:
-        result.to_csv(options.csv)
-    if options.report:
-        nh.write_report(result, options.report)
+    # The notes keep Python's wording, in which arguments are named as the file's keys are.
     if options.json:
         print(to_json({"table": result.table().to_dict("records"), "notes": result.notes}, 2))
     else:
         print(result.summary())
+
+    def write_report(path: str) -> None:
+        write_text(path, page([study_section(result)]))
+
+    return write_outputs(options, {"csv": result.to_csv, "report": write_report})
 
 
 def _each(read: Callable[[Any], T], records: Any, argument: str) -> dict[str, T] | None:

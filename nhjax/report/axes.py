@@ -8,6 +8,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TIES = 16
+_FARTHEST = 1e100  # Matplotlib's ticks overflow on a log axis that is much wider
+
+
+def drawable(values: Any) -> np.ndarray:
+    """Draws or bounds that the data leave open, brought within what an axis can show."""
+    values = np.clip(values, -_FARTHEST, _FARTHEST)
+    return np.where(values > 0, np.maximum(values, 1 / _FARTHEST), values)
 
 
 def text(label: Any, most: int = 60) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
+from nhjax._wording import Message, either
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Changing
@@ -19,8 +20,9 @@ from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile, desc
 from nhjax.model.factors import Categorical
 from nhjax.model.relations import ByLevel
 from nhjax.model.words import at_stress, relations_of, unit_of
-from nhjax.report.answer import bounds, reachable
-from nhjax.report.axes import finish, mark_ties, start, text
+from nhjax.report.answer import reachable
+from nhjax.report.axes import drawable, finish, mark_ties, start, text
+from nhjax.report.question import Question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,15 +32,17 @@ def _band(
     result: Fit | Posterior, quantity: AnyQuantity, level: float, method: str | None
 ) -> tuple[Array, str]:
     """The estimate and its two ends, and a name for the band."""
-    figures, method, _ = bounds(result, quantity, level, method)
+    figures, method, _ = Question(level=level, method=method).bounds(result, quantity)
     return figures, f"{100 * level:g}% {method} bounds"
 
 
 def _within(values: Array, centre: Array) -> Array:
     """An open end is drawn as far as is useful."""
     if not len(centre := centre[np.isfinite(centre)]):
-        raise FitError("This life is infinite, for too few units ever fail. Use a lower p.")
-    return np.clip(values, centre.min() / 1e3, centre.max() * 1e3)
+        share = either(python="p", command="--b-life")
+        problem = "This life is infinite, for too few units ever fail."
+        raise FitError(Message(problem, " Use a lower ", share, "."))
+    return drawable(np.clip(values, centre.min() / 1e3, centre.max() * 1e3))
 
 
 def _draw_band(ax: "Axes", x: Array, figures: Array, name: str, label: str) -> None:

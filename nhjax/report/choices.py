@@ -13,9 +13,12 @@ from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.limited import LimitedFailure
 from nhjax.model.model import LifeModel
 from nhjax.model.words import at_stress, family_words, with_unit
-from nhjax.report.answer import Bounds, Question, Stated
+from nhjax.report.answer import Answer
+from nhjax.report.attempt import NotDone, attempt
+from nhjax.report.monte_carlo import Settled, settle
+from nhjax.report.question import Bounds, Question
 from nhjax.report.remarks import FAILED, NOTE
-from nhjax.report.verdict import Finding, likelihood_fit, reason
+from nhjax.report.verdict import Finding, likelihood_fit
 
 _FAMILIES = Weibull, Lognormal, Loglogistic, Exponential, NH
 _AS_GOOD, _RULED_OUT = 2, 10  # differences in AIC (Burnham and Anderson 2002)
@@ -46,34 +49,59 @@ def _refitted(fit: Fit, model: LifeModel) -> Fit:
     return Fit(model, fit.data, fixed, bounds)
 
 
+def _rival_fit(own: Fit, family: Family) -> Fit | None:
+    """None for the family that was used."""
+    model = _with_family(own.model, family)
+    return None if repr(model) == repr(own.model) else _refitted(own, model)
+
+
 class Families(NamedTuple):
     rivals: list[Rival]  # by AIC
     remarks: list[str]
 
     @classmethod
     def beside(cls, result: Fit | Posterior, question: Question) -> "Families":
-        own, remarks = likelihood_fit(result), []
+        own = likelihood_fit(result)
+        remarks: list[str] = []
         fits = [own]
         varies = any(cause.shape_terms for cause in own.structure.causes)
         for kind in _FAMILIES:
             if varies and not kind.parameters:
                 continue
-            try:
-                if repr(model := _with_family(own.model, kind())) != repr(own.model):
-                    fits.append(_refitted(own, model))
-            except Exception as error:
-                remarks.append(f"{kind.__name__}: not done. {reason(error)}")
+            other = attempt(_rival_fit, own, kind())
+            if isinstance(other, NotDone):
+                remarks.append(other.after(f"{kind.__name__}: not done."))
+            elif other is not None:
+                fits.append(other)
         best, rivals = min(fit.aic for fit in fits), []
         for fit in sorted(fits, key=lambda fit: fit.aic):
             name, gap, figures = family_words(fit.structure), fit.aic - best, None
             name += " (its limit)" * bool(fit.solution.at_limit.any())
-            try:
-                if question.can_be_put_to(fit) and (gap <= _RULED_OUT or fit is own):
-                    figures = question._replace(method=None).bounds(fit, question.life).figures
-            except Exception as error:
-                remarks.append(f"{name}: its life is not done. {reason(error)}")
+            if question.can_be_put_to(fit) and (gap <= _RULED_OUT or fit is own):
+                life = attempt(question._replace(method=None).bounds, fit, question.life)
+                if isinstance(life, NotDone):
+                    remarks.append(life.after(f"{name}: its life is not done."))
+                else:
+                    figures = life.figures
             rivals.append(Rival(name, fit is own, gap, figures))
         return cls(rivals, remarks)
+
+    def _as_good(self) -> list[tuple[str, np.ndarray]]:
+        """The name and figures of each other family that fits about as well, or better."""
+        own = next(x for x in self.rivals if x.is_own)
+        return [
+            (x.name, x.figures)
+            for x in self.rivals
+            if x.gap <= max(_AS_GOOD, own.gap) and not x.is_own and x.figures is not None
+        ]
+
+    def caveats(self, question: Question) -> list[str]:
+        return [
+            f"Under {name}, which fits about as well or better, the lower bound is "
+            f"{question.cells(figures)[1]}."
+            for name, figures in self._as_good()
+            if figures[1] < (question.require or 0)
+        ]
 
     def findings(self, question: Question, heading: str) -> list[Finding]:
         own = next(x for x in self.rivals if x.is_own)
@@ -83,12 +111,11 @@ class Families(NamedTuple):
                 f"{own.gap:.1f}. Use that family."
             )
             return [Finding("Family", FAILED, text)]
-        close = [x for x in self.rivals if x.gap <= max(_AS_GOOD, own.gap)]
-        if not (others := [x for x in close if not x.is_own and x.figures is not None]):
+        if not (others := self._as_good()):
             return []
-        lives = (f"{x.name} gives {with_unit(rounded(x.figures[0]), heading)}" for x in others)  # type: ignore[index]
+        lives = (f"{name} gives {with_unit(rounded(x[0]), heading)}" for name, x in others)
         text = f"Others fit about as well or better. For {question.name} life, {joined([*lives])}."
-        short = [x.name for x in others if x.figures[1] < (question.require or 0)]  # type: ignore[index]
+        short = [name for name, x in others if x[1] < (question.require or 0)]
         text += f" Under {joined(short)} the required life is not shown." * bool(short)
         return [Finding("Family", NOTE, text)]
 
@@ -117,22 +144,40 @@ class Families(NamedTuple):
 
 class Intervals(NamedTuple):
     found: list[Bounds]  # the answer's own comes first
+    too_close: list[str]  # the methods whose bound is within Monte Carlo error of the required life
     remarks: list[str]
 
     @classmethod
-    def beside(cls, result: Fit | Posterior, question: Question, life: Stated) -> "Intervals":
-        found = [Bounds(np.array([life.value, life.lower, life.upper]), life.method, ())]
-        remarks = []
+    def beside(cls, result: Fit | Posterior, question: Question, answer: Answer) -> "Intervals":
+        life = answer.life
+        assert life is not None
+        if not (answer.requirement and answer.requirement.met):  # no PASS needs more resamples
+            question = question._replace(require=None)
+
+        def by(method: str) -> Settled:
+            return settle(likelihood_fit(result), question._replace(method=method))
+
+        own = Bounds(np.array([life.value, life.lower, life.upper]), life.method, ())
+        tried = cls(found=[own], too_close=[], remarks=[])
         for method in (x for x in ("profile", "calibrated") if x != life.method):
             if method == "calibrated" and result.data.units > _MOST_TO_CALIBRATE:
-                remarks.append(f"Calibrated: not done above {_MOST_TO_CALIBRATE:,} units.")
-                continue
-            try:
-                asked = question._replace(method=method)
-                found.append(asked.bounds(likelihood_fit(result), question.life))
-            except Exception as error:
-                remarks.append(f"{method.capitalize()}: not done. {reason(error)}")
-        return cls(found, remarks)
+                tried.remarks.append(f"Calibrated: not done above {_MOST_TO_CALIBRATE:,} units.")
+            elif isinstance(other := attempt(by, method), NotDone):
+                tried.remarks.append(other.after(f"{method.capitalize()}: not done."))
+            else:
+                tried.found.append(other.bounds)
+                tried.too_close.extend([] if other.is_clear else [method])
+        return tried
+
+    def caveats(self, question: Question) -> list[str]:
+        caveats = []
+        for other in self.found[1:]:
+            bound = f"The {other.method} lower bound is {question.cells(other.figures)[1]}"
+            if other.method in self.too_close:
+                caveats.append(f"{bound}, which is too close to call.")
+            elif other.lower < (question.require or 0):
+                caveats.append(f"{bound}.")
+        return caveats
 
     def safest(self, question: Question) -> Bounds:
         if question.side == "upper":

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from nhjax._errors import FitError
 from nhjax._text import Summary
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.levels import spelled
@@ -14,8 +13,10 @@ from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import Acceleration, Quantile
 from nhjax.model.factors import Categorical
 from nhjax.model.words import at_stress, relations_of, stress_words
-from nhjax.report.answer import Question, reachable
+from nhjax.report.answer import reachable
+from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import stress_at_rows
+from nhjax.report.question import Question
 
 _SHARES = 0.001, 0.01, 0.05, 0.1, 0.5
 _MOST_ROWS = 12
@@ -42,15 +43,15 @@ def _ratios(
     header: list[str],
 ) -> Summary:
     """For each pair of stresses, the life at the second over that at the first."""
-    asked = question._replace(method="log-wald" if isinstance(result, Fit) else None, side="both")
+    method = "log-wald" if isinstance(result, Fit) else None
+    asked = question._replace(method=method, side="both", require=None)
     rows, remarks = [], []
     for label, pair in pairs.items():
-        try:
-            figures = asked.bounds(result, Acceleration(*pair, p=question.p)).figures
-        except FitError as error:
-            remarks.append(f"{label}: not done. {error}")
-            continue
-        rows.append([label, *asked.cells(figures)])
+        found = attempt(asked.bounds, result, Acceleration(*pair, p=question.p))
+        if isinstance(found, NotDone):
+            remarks.append(found.after(f"{label}: not done."))
+        else:
+            rows.append([label, *asked.cells(found.figures)])
     lead = f"{lead}, with {asked.method or 'equal-tail'} bounds."
     return Summary.build([lead], [*header, *asked.columns()], rows, remarks)
 

@@ -1,22 +1,27 @@
 """What a report says about a fit or a posterior."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
+from nhjax._interrupts import thread_pool
 from nhjax._text import Summary
+from nhjax._wording import Message
 from nhjax.bayes.posterior import Posterior
 from nhjax.mle.fit import Fit
 from nhjax.model.words import model_words
 from nhjax.report import effects, plots, provenance
-from nhjax.report.answer import Answer, Question, rests_on
+from nhjax.report.answer import Answer, rests_on
+from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.choices import Families, Intervals
 from nhjax.report.empirical import MOST_GROUPS
 from nhjax.report.levels import level_count
 from nhjax.report.page import Plot, Section, pairs_html
+from nhjax.report.question import Question
 from nhjax.report.remarks import NOT_DONE
-from nhjax.report.verdict import Finding, findings, headline, reason
+from nhjax.report.verdict import Finding, findings, headline
+
+_TITLES = {"Family": "Other families", "Bounds": "Other bounds"}  # of each check's table
 
 
 class Appraisal(NamedTuple):
@@ -24,36 +29,67 @@ class Appraisal(NamedTuple):
 
     findings: list[Finding]
     tables: dict[str, Summary]
+    caveats: tuple[str, ...] | None  # safer bounds that would undo a PASS; None if none was tried
+
+    @property
+    def headline(self) -> str:
+        return headline(self.findings, self.caveats)
 
 
-def _not_done(error: Exception) -> Summary:
-    return Summary.build([f"Not done. {reason(error)}"], [], [], [])
+def _table(made: Summary | NotDone, lead: str = "Not done.") -> Summary:
+    if isinstance(made, NotDone):
+        return Summary.build([made.after(lead)], [], [], [])
+    return made
+
+
+class _Choice(NamedTuple):
+    findings: list[Finding]
+    table: Summary
+    caveats: list[str]
 
 
 def appraise(
     result: Fit | Posterior, question: Question, answer: Answer, choices: bool = True
 ) -> Appraisal:
-    tried: dict[tuple[str, str], Callable[[], Families | Intervals]] = {}
-    if choices:
-        tried["Family", "Other families"] = partial(Families.beside, result, question)
-    if choices and answer.life:
-        tried["Bounds", "Other bounds"] = partial(Intervals.beside, result, question, answer.life)
-    with ThreadPoolExecutor(2) as pool:  # one compiles while another runs
+    def choose(check: str, compare: Callable[[], Families | Intervals]) -> _Choice:
+        def in_words() -> _Choice:
+            others = compare()
+            return _Choice(
+                findings=others.findings(question, result.data.time_name),
+                table=others.table(result, question),
+                caveats=others.caveats(question),
+            )
+
+        made = attempt(in_words)
+        if isinstance(made, NotDone):
+            finding = Finding(check, NOT_DONE, made.reason)
+            table = _table(made, f"{_TITLES[check]}: not done.")
+            return _Choice(findings=[finding], table=table, caveats=[])
+        return made
+
+    jobs = {}
+    with thread_pool(2) as pool:  # one compiles while another runs
         verdict = pool.submit(findings, result, question)
-        jobs = {names: pool.submit(job) for names, job in tried.items()}
-        found, tables = verdict.result(), {}
-    for (check, title), job in jobs.items():
-        try:
-            tables[title] = job.result().table(result, question)
-            found += job.result().findings(question, result.data.time_name)
-        except Exception as error:
-            tables[title] = _not_done(error)
-            found.append(Finding(check, NOT_DONE, reason(error)))
-    return Appraisal(found, tables)
+        if choices:
+            families = partial(Families.beside, result, question)
+            jobs["Family"] = pool.submit(choose, "Family", families)
+        if choices and answer.life:
+            intervals = partial(Intervals.beside, result, question, answer)
+            jobs["Bounds"] = pool.submit(choose, "Bounds", intervals)
+        found = verdict.result()
+        tried = {_TITLES[check]: job.result() for check, job in jobs.items()}
+    is_pass = answer.requirement is not None and answer.requirement.met
+    caveats = tuple(x for one in tried.values() for x in one.caveats if is_pass)
+    return Appraisal(
+        findings=found + [x for one in tried.values() for x in one.findings],
+        tables={title: one.table for title, one in tried.items()},
+        caveats=caveats if choices else None,
+    )
 
 
 def parameters(result: Fit | Posterior, level: float) -> Summary:
-    return result.summary(level, "log-wald") if isinstance(result, Fit) else result.summary(level)
+    method = "log-wald" if isinstance(result, Fit) else "hpd"
+    return _table(attempt(result.summary, level, method), "Parameters: not done.")
 
 
 def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
@@ -81,19 +117,14 @@ def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
 
 
 def _implications(result: Fit | Posterior, question: Question) -> dict[str, Summary]:
-    wanted, tables = {}, {}
+    wanted = {}
     if question.can_be_put_to(result):
         wanted["Lives"] = effects.lives
     if question.use is not None and result.structure.stresses:
         wanted["Acceleration factors"] = effects.accelerations
     if effects.has_factors(result):
         wanted["Effect of each factor"] = effects.effects
-    for title, make in wanted.items():
-        try:
-            tables[title] = make(result, question)
-        except Exception as error:
-            tables[title] = _not_done(error)
-    return tables
+    return {title: _table(attempt(make, result, question)) for title, make in wanted.items()}
 
 
 def life_section(
@@ -106,17 +137,20 @@ def life_section(
 ) -> Section:
     """`notes` and `record` add to the warnings, and to what the report was made from."""
     notes = [*result.notes, *answer.notes, *notes]
+    answer = answer.with_caveats(appraisal.caveats if appraisal else None)
     sentences = answer.sentences or [
         f"The model is {model_words(result.structure)}. Give a use stress to get the life there."
     ]
     tables = _implications(result, question) | (appraisal.tables if appraisal else {})
     tables |= {"Parameters": parameters(result, question.level)}
-    tables |= {"The test": provenance.level_table(result)}
-    html = [(title, table.html_without(notes)) for title, table in tables.items()]
+    tables |= {"The test": _table(attempt(provenance.level_table, result))}
+    html: list[tuple[str, str]] = [
+        (title, table.html_without(notes)) for title, table in tables.items()
+    ]
     html.append(("What was read", pairs_html(provenance.record(result, record))))
     verdict = [("", "The checks of the model were not asked for.")]
     if appraisal:
-        verdict = [("", headline(appraisal.findings))]
-        verdict += [(x.status, str(x)) for x in appraisal.findings]
-    lead = "\n".join([*sentences, rests_on(result.data)])
+        verdict = [("", appraisal.headline)]
+        verdict += [(x.status, x.line) for x in appraisal.findings]
+    lead = Message("\n").join([*sentences, rests_on(result.data)])
     return Section("Life test", lead, notes, _plots(result, question), html, verdict)

@@ -7,7 +7,8 @@ from html import escape
 from typing import Any, NamedTuple
 
 from nhjax import __version__
-from nhjax.report.verdict import reason
+from nhjax._wording import Wording
+from nhjax.report.attempt import NotDone, attempt
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto;
@@ -65,36 +66,45 @@ def pairs_html(pairs: Sequence[tuple[str, str]]) -> str:
     return f'<table class="pairs">{"".join(rows)}</table>'
 
 
-def _image(plot: Plot) -> str:
+def _png(plot: Plot) -> bytes:
     from matplotlib.figure import Figure
 
-    figure, file = Figure(plot.size, layout="constrained"), io.BytesIO()
-    try:
-        plot.draw(ax=figure.subplots())
-        figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
-    except Exception as error:
-        return f"<p>The {escape(plot.name)} could not be drawn. {escape(reason(error))}</p>"
-    encoded = base64.b64encode(file.getvalue()).decode()
+    figure = Figure(plot.size, layout="constrained")
+    plot.draw(ax=figure.subplots())
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    return file.getvalue()
+
+
+def _image(plot: Plot, word: Wording) -> str:
+    png = attempt(_png, plot)
+    if isinstance(png, NotDone):
+        return f"<p>{escape(word(png.after(f'The {plot.name} could not be drawn.')))}</p>"
+    encoded = base64.b64encode(png).decode()
     return f'<img alt="{escape(plot.name)}" src="data:image/png;base64,{encoded}">'
 
 
-def _section(section: Section) -> str:
-    parts = [f"<h1>{escape(section.title)}</h1>", f'<p class="answer">{escape(section.answer)}</p>']
+def _section(section: Section, word: Wording) -> str:
+    def shown(text: str) -> str:
+        return escape(word(text))
+
+    parts = [f"<h1>{shown(section.title)}</h1>", f'<p class="answer">{shown(section.answer)}</p>']
     if section.verdict:
         (_, headline), *findings = section.verdict
-        items = (f'<li class="{escape(status)}">{escape(text)}</li>' for status, text in findings)
-        parts.append(f'<p><b>{escape(headline)}</b></p><ul class="verdict">{"".join(items)}</ul>')
-    parts += [f'<p class="warning">{escape(note)}</p>' for note in dict.fromkeys(section.warnings)]
-    parts.append(f'<div class="plots">{"".join(map(_image, section.plots))}</div>')
+        items = (f'<li class="{escape(status)}">{shown(text)}</li>' for status, text in findings)
+        parts.append(f'<p><b>{shown(headline)}</b></p><ul class="verdict">{"".join(items)}</ul>')
+    parts += [f'<p class="warning">{shown(note)}</p>' for note in dict.fromkeys(section.warnings)]
+    images = (_image(plot, word) for plot in section.plots)
+    parts.append(f'<div class="plots">{"".join(images)}</div>')
     for name, table in section.tables:
         rows = table.count("<tr>")
         kind = "table" + " long" * (rows > 20) + " wide" * (table.count("<td>") > 8 * rows)
-        parts.append(f'<h2>{escape(name)}</h2><div class="{kind}">{table}</div>')
+        parts.append(f'<h2>{escape(name)}</h2><div class="{kind}">{word(table)}</div>')
     return "\n".join(parts)
 
 
-def page(sections: Sequence[Section]) -> str:
-    body = "\n".join(map(_section, sections))
+def page(sections: Sequence[Section], word: Wording = str) -> str:
+    body = "\n".join(_section(section, word) for section in sections)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -1,19 +1,24 @@
 """write_report: what a report says about a fit, a posterior, a study or a plan."""
 
+import contextlib
+import hashlib
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from nhjax._errors import DataError
-from nhjax._files import FilePath, write_text
+from nhjax._files import FilePath, check_writable, write_text
 from nhjax._jax import Seed
+from nhjax._wording import Message
 from nhjax.bayes.posterior import Posterior
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.result import OptimalPlan
 from nhjax.mle.fit import Fit
 from nhjax.report import plots
-from nhjax.report.answer import Question, answer
+from nhjax.report.answer import answer
 from nhjax.report.life import appraise, life_section
 from nhjax.report.page import Plot, Section, page, pairs_html
+from nhjax.report.question import Question
 from nhjax.study.study import Study
 
 
@@ -38,33 +43,72 @@ def write_report(
     at `level` by `method`. A verdict on the model follows it.
 
     Args:
+        result: A fit, a posterior, a study, a plan or a demonstration test.
+        path: The file to write. It is checked before the work begins.
+        use: The stress at which the product runs.
+        p: The share that has failed by the life in question: 0.1 for B10.
+        level: Of the interval or the bound.
+        method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
+        title: The page's heading.
         side: "lower" or "upper" for a one-sided bound.
         mission: A time, for the reliability over it.
-        require: A life that the lower bound must reach, for a pass or a fail.
+        require: A life that the lower bound must reach. It does not pass where a default prior
+            sets the bound, or within the bound's Monte Carlo error. Near that, more is drawn.
         checks: False leaves out the verdict, the other families and the calibrated bounds.
+        seed: For whatever is resampled, or drawn again.
+
+    Raises:
+        DataError: If `path` cannot be written, or is the file that the data were read from.
     """
+    check_writable(path)
     if isinstance(result, Fit | Posterior):
-        question = Question(use, p, level, method, seed, side, mission, require)
-        found = answer(result, question)
-        appraisal = appraise(result, question, found) if checks else None
-        notes = *result.data.notes, *(result.data.source.remarks if result.data.source else ())
-        section = life_section(result, question, found, appraisal, notes)
-    elif isinstance(result, Study):
-        section = study_section(result)
-    elif isinstance(result, OptimalPlan):
-        section = plan_section(result)
-    elif isinstance(result, Demonstration):
-        tables = [("If an assumed value is wrong", result.slips().html_without(result.notes))]
-        lead = "\n".join(result.request())
-        section = Section(
-            "Demonstration test", lead, result.notes, [], tables * bool(result.if_wrong)
+        _refuse_the_data_file(result, path)
+        question = Question(
+            use=use,
+            p=p,
+            level=level,
+            method=method,
+            seed=seed,
+            side=side,
+            mission=mission,
+            require=require,
         )
+        section = _life_section(result, question.checked(), checks)
     else:
+        section = section_of(result)
+    write_text(path, page([section._replace(title=title or section.title)]))
+
+
+def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
+    """The data keep no path, so their file is known by its content."""
+    source = result.data.source
+    if source is None or source.checksum is None:
+        return
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() == source.checksum:
+            raise DataError(f"{path} holds the test's data. Give the report a file of its own.")
+
+
+def _life_section(result: Fit | Posterior, question: Question, checks: bool) -> Section:
+    found = answer(result, question)
+    appraisal = appraise(found.basis, question, found) if checks else None
+    notes = *result.data.notes, *(result.data.source.remarks if result.data.source else ())
+    return life_section(found.basis, question, found, appraisal, notes)
+
+
+def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
+    if isinstance(result, Study):
+        return study_section(result)
+    if isinstance(result, OptimalPlan):
+        return plan_section(result)
+    if not isinstance(result, Demonstration):
         raise DataError(
             "result must be a Fit, Posterior, Study, OptimalPlan or Demonstration, not "
             f"{type(result).__name__}."
         )
-    write_text(path, page([section._replace(title=title or section.title)]))
+    tables = [("If an assumed value is wrong", result.slips().html_without(result.notes))]
+    lead = Message("\n").join(result.request())
+    return Section("Demonstration test", lead, result.notes, [], tables * bool(result.if_wrong))
 
 
 def study_section(study: Study) -> Section:
@@ -101,4 +145,5 @@ def plan_section(best: OptimalPlan) -> Section:
         ("What a wrong value would cost", request.if_wrong().html_without(())),
         ("What the plan assumes", pairs_html(request.assumptions())),
     ]
-    return Section("Test plan", "\n".join(request.lines()), best.notes, shown, tables)
+    lead = Message("\n").join(request.lines())
+    return Section("Test plan", lead, best.notes, shown, tables)

@@ -19,8 +19,9 @@ from nhjax.model.binding import make_rows
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.factors import Categorical
 from nhjax.model.words import family_words, relations_of, stress_words
-from nhjax.report.answer import Question
 from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
+from nhjax.report.question import Question
+from nhjax.report.soundness import unsound
 
 PASSED, FAILED, NOTE, NOT_DONE = "passed", "failed", "note", "not done"
 _TRUST = "The bounds assume that the model holds so far; no check can show that."
@@ -33,8 +34,8 @@ def _limit(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
             f"The {family_words(result.structure)} family has no finite estimate on these data, "
             "so the answer is from its limit. Try another family, such as Weibull.",
         )
-    if isinstance(result, Posterior) and result.improper:
-        yield FAILED, "The posterior is improper. Give proper priors."
+    if objection := unsound(result):
+        yield FAILED, objection
     if any(note.startswith(CONFLICT) for note in result.notes):
         yield FAILED, f"{CONFLICT}. Check the prior, and compare with the fit that has none."
 
@@ -42,7 +43,7 @@ def _limit(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
 def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     """A misread stress often shows as a life that grows with it."""
     structure = result.structure
-    if question.use is None or not structure.stresses:
+    if question.use is None or not structure.stresses or not result.data.failures:
         return
     use = _by_name(result, question.use)
     for name, values in _ordered_stresses(result):
@@ -72,6 +73,9 @@ def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, s
         return
     use = _by_name(result, use)
     failed, nearest, outside = data.failed & (data.count > 0), dict(use), []
+    if not failed.any():
+        yield NOTE, "No unit failed, so the test does not show how life changes with stress."
+        return
     steady: dict[str, np.ndarray] = {}
     for name, values in _ordered_stresses(result):
         own: Any = getattr(use[name], "levels", use[name])
@@ -115,6 +119,9 @@ def _life(result: Fit | Posterior, life: Quantile) -> float:
 
 def _failures(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     structure, data, parts = result.structure, result.data, []
+    if not data.failures:
+        yield NOTE, "No unit failed, which shows only that life at the test's stresses is long."
+        return
     if few := scarce(structure, make_rows(structure, data), result.fixed):
         one = " of one cause" * (len(structure.causes) > 1)
         parts.append(f"The test has only {min(few):.4g}{one}, so the checks can miss much.")

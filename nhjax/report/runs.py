@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax._errors import FitError
 from nhjax._jax import Array
 from nhjax.bayes.posterior import Posterior
 from nhjax.design.request import criterion_words
 from nhjax.design.result import OptimalPlan, spaced, spans_decades
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.model.words import quantity_words
-from nhjax.report.axes import finish, start, text
+from nhjax.report.axes import drawable, finish, start, text
 from nhjax.study.study import Study
 
 if TYPE_CHECKING:
@@ -22,8 +23,12 @@ def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
     check.instance(posterior, Posterior, "posterior", "a Posterior")
     resolve_scalar(quantity, posterior.structure, "quantity")
-    draws = posterior.draws(quantity)
-    return draws, bool(draws.min() > 0 and spans_decades(*np.quantile(draws, [0.001, 0.999])))
+    draws = drawable(posterior.draws(quantity))
+    positive = draws[draws > 0]  # a draw of 0 has underflowed
+    if draws.min() < 0 or not positive.size:
+        return draws, False
+    is_wide = bool(spans_decades(*np.quantile(positive, [0.001, 0.999])))
+    return np.maximum(draws, positive.min()) if is_wide else draws, is_wide
 
 
 def _titled(posterior: Posterior, title: str) -> str:
@@ -54,12 +59,16 @@ def posterior_density(
 ) -> "Axes":
     """A histogram of the draws, with the median and the equal-tail interval."""
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
-    low, high = np.quantile(draws[np.isfinite(draws)], [0.0005, 0.9995])
+    if not (is_finite := np.isfinite(posterior.draws(quantity))).any():
+        raise FitError(f"{describe(quantity)} is infinite in every draw, so it has no density.")
+    low, high = np.quantile(draws[is_finite], [0.0005, 0.9995])
     edges = spaced(low, high, 61, wide)
     widths = np.maximum(np.diff(np.log10(edges) if wide else edges), 1e-300)
-    ax.stairs(np.histogram(draws, edges)[0] / draws.size / widths, edges, fill=True, alpha=0.5)
+    ax.stairs(
+        np.histogram(draws[is_finite], edges)[0] / draws.size / widths, edges, fill=True, alpha=0.5
+    )
     ax.axvline(np.median(draws), color="black", label="median")
-    lower, upper = posterior.interval(quantity, "equal-tail", level)
+    lower, upper = drawable(posterior.interval(quantity, "equal-tail", level))
     ax.axvline(lower, color="C3", ls="--", label=f"{100 * level:g}% interval")
     ax.axvline(upper, color="C3", ls="--")
     ax.set_xscale("log" if wide else "linear")

@@ -1,19 +1,23 @@
 """The verdict: whether to believe an answer, in plain words."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from nhjax._errors import DataError, FitError
+from nhjax._errors import FitError
 from nhjax._text import many
+from nhjax._wording import Message
 from nhjax.bayes.posterior import Posterior
 from nhjax.mle.checks.compare import MOST_CELLS, common_shape_test, lack_of_fit_test
 from nhjax.mle.checks.goodness import TESTS, tested
 from nhjax.mle.fit import Fit
 from nhjax.model.kinds import Model
 from nhjax.model.words import family_words
-from nhjax.report.answer import Question
+from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import level_count, levels_of
+from nhjax.report.question import Question
 from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, PASSED, REMARKS
+from nhjax.report.requirement import warning_of
 
 _ALPHA = 0.05
 _FEW_AT_A_LEVEL = 5
@@ -25,12 +29,27 @@ class Finding(NamedTuple):
     text: str
     p_value: float | None = None
 
-    def __str__(self) -> str:
+    @property
+    def line(self) -> Message:
         status = {NOTE: "", FAILED: "FAILED. "}.get(self.status, f"{self.status}. ")
-        return f"{self.check}: {status}{self.text}"
+        return Message(f"{self.check}: {status}", self.text)
+
+    def __str__(self) -> str:
+        return str(self.line)
 
 
-def headline(findings: list[Finding]) -> str:
+class _Tested(NamedTuple):
+    p_value: float
+    if_passed: str
+    if_failed: str
+
+
+def headline(findings: list[Finding], caveats: tuple[str, ...] | None = None) -> str:
+    """`caveats` name the safer bounds by which a PASS would not be one."""
+    return " ".join(filter(None, [_tally(findings), warning_of(caveats)]))
+
+
+def _tally(findings: list[Finding]) -> str:
     passed, failed, undone = (
         sum(x.status == status for x in findings) for status in (PASSED, FAILED, NOT_DONE)
     )
@@ -43,40 +62,38 @@ def headline(findings: list[Finding]) -> str:
     return f"Verdict: {many(passed, 'check')} passed{rest}. Nothing found speaks against the model."
 
 
-def reason(error: Exception) -> str:
-    """A check must never cost the answer, even where a user's own family raises."""
-    is_ours = isinstance(error, DataError | FitError)
-    return str(error) if is_ours else f"It stopped with {type(error).__name__}: {error}"
-
-
 def likelihood_fit(result: Fit | Posterior) -> Fit:
     """What the checks are of, whatever gave the answer."""
     if isinstance(result, Fit) and result.objective == "likelihood":
         return result
+    if not result.data.failures:
+        raise FitError("It needs failures, and the test has none.")
     return Fit(result.model, result.data, result.fixed, getattr(result, "bounds", None))
 
 
 def findings(result: Fit | Posterior, question: Question) -> list[Finding]:
     structure = result.structure
     shaped = any(cause.family.parameters for cause in structure.causes)
-    checks: dict[str, Callable[[Fit], tuple[float, str, str]]] = {}
+    checks: dict[str, Callable[[Fit], _Tested]] = {}
     checks |= {"Common shape": _common_shape} if structure.stresses and shaped else {}
     checks |= {"Relation": _relation} if structure.stresses else {}
     checks |= {"Residuals": lambda fit: _residuals(fit, question)}
-    found, fit = [], None
+    fit = functools.cache(lambda: likelihood_fit(result))
+    found = []
     for name, test in checks.items():
-        try:
-            p_value, good, bad = test(fit := fit or likelihood_fit(result))
-        except Exception as error:
-            found.append(Finding(name, NOT_DONE, reason(error)))
-            continue
-        status, text = (FAILED, bad) if p_value < _ALPHA else (PASSED, good)
-        found.append(Finding(name, status, text.replace("(p)", _shown(p_value), 1), p_value))
+        outcome = attempt(lambda test: test(fit()), test)
+        if isinstance(outcome, NotDone):
+            found.append(Finding(name, NOT_DONE, outcome.reason))
+        elif outcome.p_value < _ALPHA:
+            found.append(Finding(name, FAILED, outcome.if_failed, outcome.p_value))
+        else:
+            found.append(Finding(name, PASSED, outcome.if_passed, outcome.p_value))
     for name, remarks in REMARKS.items():
-        try:
-            found += [Finding(name, *one) for one in remarks(result, question)]  # type: ignore[misc]
-        except Exception as error:
-            found.append(Finding(name, NOT_DONE, reason(error)))
+        made: list[tuple[str, str]] | NotDone = attempt(list, remarks(result, question))
+        if isinstance(made, NotDone):
+            found.append(Finding(name, NOT_DONE, made.reason))
+        else:
+            found += [Finding(name, status, text) for status, text in made]
     return found
 
 
@@ -101,7 +118,7 @@ def _need_levels(fit: Fit) -> None:
             raise FitError(why)
 
 
-def _common_shape(fit: Fit) -> tuple[float, str, str]:
+def _common_shape(fit: Fit) -> _Tested:
     _need_levels(fit)
     failing = [x.failures for x in levels_of(fit.structure, fit.data) if x.failures]
     if len(failing) < 2:
@@ -113,18 +130,18 @@ def _common_shape(fit: Fit) -> tuple[float, str, str]:
     except FitError as error:
         raise FitError("A level has too few failures to be given a shape of its own.") from error
     rough = " With so few failures at a level, this test errs toward failing."
-    return (
-        p_value,
-        "The spread of lives looks alike at each level (p).",
-        "The spread of lives differs between levels (p), and the model assumes that it does not. "
-        "A second failure mechanism can do that. Compare the slopes in the probability plot, and "
-        "examine the failed units. Try leaving out the odd level, or letting the shape vary."
-        + rough
-        * bool(min(failing) < _FEW_AT_A_LEVEL),
+    rough *= bool(min(failing) < _FEW_AT_A_LEVEL)
+    return _Tested(
+        p_value=p_value,
+        if_passed=f"The spread of lives looks alike at each level {_shown(p_value)}.",
+        if_failed=f"The spread of lives differs between levels {_shown(p_value)}, and the model "
+        "assumes that it does not. A second failure mechanism can do that. Compare the slopes in "
+        "the probability plot, and examine the failed units. Try leaving out the odd level, or "
+        f"letting the shape vary.{rough}",
     )
 
 
-def _relation(fit: Fit) -> tuple[float, str, str]:
+def _relation(fit: Fit) -> _Tested:
     _need_levels(fit)
     cause, levels = fit.structure.causes[0], levels_of(fit.structure, fit.data)
     terms, failing = len(cause.scale_names) + cause.rate_slopes, sum(x.failures > 0 for x in levels)
@@ -140,16 +157,16 @@ def _relation(fit: Fit) -> tuple[float, str, str]:
             "through them all. The levels without failures do not contradict it."
         )
     several = ", or an interaction" * (len(fit.structure.stresses) > 1)
-    return (
-        p_value,
-        "The lives at each level follow it (p).",
-        "The relation does not fit the lives at each level (p), so the answer at use stress may be "
-        "far off. The harshest level often fails by another mechanism. Fit again without it, or "
-        f"try another relation{several}.",
+    return _Tested(
+        p_value=p_value,
+        if_passed=f"The lives at each level follow it {_shown(p_value)}.",
+        if_failed=f"The relation does not fit the lives at each level {_shown(p_value)}, so the "
+        "answer at use stress may be far off. The harshest level often fails by another "
+        f"mechanism. Fit again without it, or try another relation{several}.",
     )
 
 
-def _residuals(fit: Fit, question: Question) -> tuple[float, str, str]:
+def _residuals(fit: Fit, question: Question) -> _Tested:
     data = fit.data
     if data.columns.upper is not None:
         raise FitError("It needs exact failure times. Judge the probability plot by eye.")
@@ -162,10 +179,11 @@ def _residuals(fit: Fit, question: Question) -> tuple[float, str, str]:
         raise FitError("The test has too few failures to be repeated by simulation.") from error
     least = ", the least that the simulation can show" * bool(p_value * resamples < 1.5)
     lives = f"{family_words(fit.structure)} lives"
-    return (
-        float(p_value),
-        f"The scatter about the fit is like that of {lives} (p).",
-        f"The scatter about the fit is unlike that of {lives} (p){least}. The early lives depend "
-        "most on that. Look in the residual plot for stray units or two populations, and try "
-        "another family.",
+    shown = _shown(float(p_value))
+    return _Tested(
+        p_value=float(p_value),
+        if_passed=f"The scatter about the fit is like that of {lives} {shown}.",
+        if_failed=f"The scatter about the fit is unlike that of {lives} {shown}{least}. The early "
+        "lives depend most on that. Look in the residual plot for stray units or two populations, "
+        "and try another family.",
     )

@@ -7,26 +7,43 @@ each of the user's functions, which holds only for the `software` named beside i
 """
 
 import json
+import os
 import re
+import threading
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nhjax._errors import DataError
-from nhjax._files import FilePath, write_atomically
+from nhjax._errors import DataError, NhjaxWarning, message_of
+from nhjax._files import FilePath, check_writable, write_atomically
 from nhjax._jax import Array
+from nhjax._wording import Message
 from nhjax.compiled.store import software
 
 FORMAT, VERSION = "nhjax checkpoint", 2
 _LEAST_SECONDS = 1.0
 
 
+class CheckpointWarning(NhjaxWarning):
+    """A study's results could not be kept on disk. The study goes on."""
+
+
+def check_path(path: FilePath) -> None:
+    """Refuse a new checkpoint that cannot be written. One that exists is still worth resuming."""
+    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
+        check_writable(path)
+
+
 class Checkpoint:
     def __init__(self, path: FilePath, description: dict[str, Any], code: list[str | None]) -> None:
         self.path, self.description, self.code = Path(path), _comparable(description), code
         self._due = 0.0
+        self._saved = -1  # how many replicates the last save held
+        self._is_failing = False
+        self._saving = threading.Lock()  # Ctrl-C saves from another thread
 
     def restore(self, results: Array, done: Array) -> bool:
         """Fill the arrays from any file, and say whether the user's code is surely the same."""
@@ -48,7 +65,9 @@ class Checkpoint:
         return is_known
 
     def _check(self, header: dict[str, Any]) -> bool:
-        if header["format"] != FORMAT or header["version"] not in (1, VERSION):
+        if header["format"] != FORMAT:
+            raise ValueError("another program wrote it")
+        if header["version"] not in (1, VERSION):
             raise DataError(f"checkpoint: {self.path} needs a newer nhjax. Upgrade to resume it.")
         for part, wanted in self.description.items():
             if _comparable(header["study"][part]) != wanted:
@@ -66,15 +85,37 @@ class Checkpoint:
         )
 
     def save(self, results: Array, done: Array, force: bool = False) -> None:
-        start = time.monotonic()
-        if start < self._due and not force:
+        """Write the results if it is time to. A failure warns, and the next save tries again."""
+        with self._saving:
+            start = time.monotonic()
+            if start < self._due and not force:
+                return
+            try:
+                # The flags are copied first, so that none stands for a result that came later.
+                self._write(results, done.copy())
+            except DataError as error:
+                self._warn(error)
+            else:
+                self._is_failing = False
+            # Writing never takes more than a twentieth of the time.
+            self._due = start + max(_LEAST_SECONDS, 20 * (time.monotonic() - start))
+
+    def _write(self, results: Array, done: Array) -> None:
+        if done.sum() == self._saved:
             return
         header = {"format": FORMAT, "version": VERSION, "study": self.description}
         text = json.dumps(header | {"software": software(), "code": self.code})
         with write_atomically(self.path) as file:
             np.savez(file, header=text, results=results, done=done)
-        # Writing never takes more than a twentieth of the time.
-        self._due = start + max(_LEAST_SECONDS, 20 * (time.monotonic() - start))
+        self._saved = int(done.sum())
+
+    def _warn(self, error: DataError) -> None:
+        if not self._is_failing:
+            self._is_failing = True
+            lead = (
+                "The checkpoint was not saved. The study goes on, but could not resume from here. "
+            )
+            warnings.warn(Message(lead, message_of(error)), CheckpointWarning, stacklevel=2)
 
 
 def _comparable(description: Any) -> Any:

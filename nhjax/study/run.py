@@ -4,7 +4,8 @@ import contextlib
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, as_completed
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,13 +13,15 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._calls import on_host
-from nhjax._errors import DataError, FitError, NhjaxWarning
+from nhjax._errors import DataError, FitError, NhjaxWarning, message_of
 from nhjax._files import FilePath
+from nhjax._interrupts import finishing_with, thread_pool
 from nhjax._jax import Array, Seed
+from nhjax._wording import Message
 from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
 from nhjax.study.block import Placement, batches
-from nhjax.study.checkpoint import Checkpoint
+from nhjax.study.checkpoint import Checkpoint, check_path
 from nhjax.study.custom import Estimator
 from nhjax.study.job import Job
 from nhjax.study.mle import MLE
@@ -27,6 +30,8 @@ from nhjax.study.study import Study
 from nhjax.study.task import FIELDS, StudyEstimator
 
 _MOST_RESULTS = 500_000_000  # floats, which is 4 GB
+MOST_WORKERS = 1_024
+MOST_BLOCK_SIZE = 10_000_000
 
 
 @on_host("nh.simulate and the calls in nh.pure")
@@ -49,14 +54,22 @@ def run_study(
     A replicate's random numbers depend only on the seed, its scenario's name and its index.
 
     Args:
+        scenarios: One `Scenario`, or several by name.
         estimators: `MLE`, `Bayes` or `Estimator` objects by name. By default, the MLE.
         quantities: What to estimate, by name. By default, the true model's parameters.
+        replicates: How many times to simulate each scenario.
+        seed: A whole number, or a JAX key.
         progress: Whether to show a bar. By default it shows in a terminal.
         checkpoint: A file in which to keep the results so far. The same call resumes from it.
-        block_size: The most replicates to run at once. It is lowered to fit in memory.
-        workers: Threads that run blocks. By default, one for each core.
+            A new file that cannot be made is refused at once. A save that fails only warns.
+        block_size: The most replicates to run at once, up to 10,000,000. It is lowered to fit in
+            memory.
+        workers: Threads that run blocks, up to 1,024. By default, one for each core.
         devices: JAX devices to split each block between. By default, all of them.
         executor: Any `concurrent.futures` executor, or a Dask client, to run the blocks.
+
+    Returns:
+        A `Study`, which holds each replicate's estimates and gives the tables of metrics.
     """
     named = _named(scenarios, "scenario", "scenarios")
     for name, scenario in named.items():
@@ -68,13 +81,18 @@ def run_study(
         ).items()
     }
     replicates, seed = check.whole(replicates, "replicates"), check.random_seed(seed)
-    wanted = None if block_size is None else check.whole(block_size, "block_size")
+    if block_size is not None:
+        block_size = check.whole(block_size, "block_size", most=MOST_BLOCK_SIZE)
+    if workers is not None:
+        workers = check.whole(workers, "workers", most=MOST_WORKERS)
+    if checkpoint is not None:
+        check_path(checkpoint)
     placement = _place(devices, executor)
     estimands, jobs, sizes = named_quantities(quantities, named), [], []
     for name, scenario in named.items():
         with _naming(name):
             jobs.append(Job(name, scenario, methods, estimands, replicates, seed, placement))
-            sizes.append(jobs[-1].block_size(wanted))
+            sizes.append(jobs[-1].block_size(block_size))
     variants = [f"{name}/{v}" if v else name for name, one in methods.items() for v in one.variants]
     shape = (len(jobs), replicates, len(variants), len(estimands), len(FIELDS))
     if np.prod(shape, dtype=float) > _MOST_RESULTS:
@@ -101,7 +119,9 @@ def run_study(
     hidden = None if progress is None else not progress
     bar = tqdm(total=done.size, initial=int(done.sum()), unit=" replicates", disable=hidden)
     pending: dict[Future[Array], tuple[int, Array]] = {}
-    with bar, _pool(executor, workers, placement) as pool:
+    with bar, _pool(executor, workers, placement) as pool, contextlib.ExitStack() as stack:
+        if keeper:
+            stack.enter_context(finishing_with(partial(keeper.save, results, done, force=True)))
         try:
             for place, (job, size) in enumerate(zip(jobs, sizes, strict=True)):
                 for indices in _blocks(done[place], size, placement):
@@ -110,15 +130,14 @@ def run_study(
             for future in as_completed(list(pending)):
                 place, indices = pending.pop(future)
                 with _naming(jobs[place].name):
-                    results[place, indices], done[place, indices] = future.result(), True
+                    results[place, indices] = future.result()
+                done[place, indices] = True
                 bar.update(len(np.unique(indices)))
                 if keeper:
                     keeper.save(results, done)
         finally:
             for future in pending:
                 future.cancel()
-            if keeper:
-                keeper.save(results, done, force=True)
     study = Study(jobs, variants, list(estimands), results)
     for note in study.warnings:
         warnings.warn(note, NhjaxWarning, stacklevel=3)
@@ -153,7 +172,7 @@ def _naming(scenario: str) -> Iterator[None]:
         yield
     except (DataError, FitError) as error:
         kind = FitError if isinstance(error, FitError) else DataError
-        raise kind(f"Scenario {scenario!r}: {error}") from error
+        raise kind(Message(f"Scenario {scenario!r}: ", message_of(error))) from error
 
 
 def _place(devices: Sequence[Any] | None, executor: Executor | None) -> Placement:
@@ -175,7 +194,7 @@ def _pool(executor: Any, workers: int | None, placement: Placement) -> Any:
         )
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     default = (cores or 1) if placement.on_cpu and len(placement.devices) < 2 else 1
-    return ThreadPoolExecutor(default if workers is None else check.whole(workers, "workers"))
+    return thread_pool(workers or default)
 
 
 def _blocks(done: Array, size: int, placement: Placement) -> Iterator[Array]:

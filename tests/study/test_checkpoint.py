@@ -87,3 +87,74 @@ def test_any_damage_is_a_data_error(tmp_path):
     ):
         np.savez(path, **arrays | change)
         assert not opens()
+
+
+def small(**options):
+    scenario = nh.Scenario(nh.Model(nh.Exponential()), {"rate": 2}, nh.Plan(nh.Complete(5)))
+    options = {"block_size": 5, "workers": 1} | options
+    return nh.run_study(scenario, nh.MLE("wald"), replicates=20, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"checkpoint": "no folder/study.npz"},
+        {"checkpoint": "."},
+        {"workers": 1025},
+        {"block_size": 10**9},
+    ],
+)
+def test_what_cannot_work_is_refused_before_any_work(options, monkeypatch):
+    monkeypatch.setattr(Job, "__init__", lambda *_: pytest.fail("the work began"))
+    with pytest.raises(nh.DataError, match=r"Cannot write|above the limit"):
+        small(**options)
+
+
+@pytest.mark.parametrize("good_saves", [0, 1, 4])
+def test_a_disk_that_fills_costs_one_warning_and_no_result(good_saves, tmp_path, monkeypatch):
+    """There is a save at the start, and one after each of the four blocks."""
+    saves = []
+
+    def fsync(_):
+        saves.append(None)
+        if len(saves) > good_saves:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    class Eager(checkpoint.Checkpoint):
+        def save(self, results, done, force=False):
+            super().save(results, done, force=True)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr("nhjax.study.run.Checkpoint", Eager)
+    with pytest.warns(nh.NhjaxWarning, match="checkpoint was not saved.*No space") as caught:
+        study = small(checkpoint=tmp_path / "study.npz")
+    assert len(caught) == 1
+    assert study.replicates().equals(small().replicates())
+    assert os.listdir(tmp_path) == ["study.npz"] * bool(good_saves)
+
+
+def test_an_interrupt_saves_and_waits_for_no_block(tmp_path, monkeypatch):
+    run_block = Job.run
+    is_running, may_end = threading.Event(), threading.Event()
+    began, ended = [], []
+
+    def second_is_slow(job, indices):
+        began.append(indices[0])
+        if len(began) == 2:
+            is_running.set()
+            may_end.wait(60)
+        ended.append(indices[0])
+        return run_block(job, indices)
+
+    def interrupt(*_):
+        assert is_running.wait(60)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Job, "run", second_is_slow)
+    monkeypatch.setattr("tqdm.auto.tqdm.update", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        small(checkpoint=tmp_path / "study.npz")
+    assert (began, ended) == ([0, 5], [0])
+    may_end.set()
+    with np.load(tmp_path / "study.npz") as archive:
+        assert archive["done"].sum() == 5
