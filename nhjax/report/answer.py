@@ -119,10 +119,8 @@ def answer(result: Fit | Posterior, question: Question) -> Answer:
     question = question.checked()
     if not question.can_be_put_to(result):
         if question.mission or question.require:
-            remedy = Message(
-                "Give, with ", option("use"), ", the stress at which the product runs."
-            )
-            raise DataError(Message("use is missing. ", remedy))
+            problem = "The stress at which the product runs is missing."
+            raise DataError(Message(problem, " Give it with ", option("use"), "."))
         return Answer(basis=result)
     requirement = None
     bounds = None

@@ -88,9 +88,7 @@ class Question(NamedTuple):
         """The usual number, or as many as it takes for one to fall beyond the bound."""
         needed = math.ceil(1 / self.tail)
         if needed > MOST_RESAMPLES and self.method in RESAMPLED:
-            problem = (
-                f"A {self.method} bound at this level takes over {MOST_RESAMPLES:,} resamples."
-            )
+            problem = f"A bound at this level needs over {MOST_RESAMPLES:,} resamples."
             remedy = Message("Lower ", option("level"), ", or leave out ", option("method"), ".")
             raise DataError(Message(problem, " ", remedy))
         return max(USUAL_RESAMPLES, needed)

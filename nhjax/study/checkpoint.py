@@ -112,9 +112,7 @@ class Checkpoint:
     def _warn(self, error: DataError) -> None:
         if not self._is_failing:
             self._is_failing = True
-            lead = (
-                "The checkpoint was not saved. The study goes on, but could not resume from here. "
-            )
+            lead = "The checkpoint was not saved. The study goes on without it. "
             warnings.warn(Message(lead, message_of(error)), CheckpointWarning, stacklevel=2)
 
 

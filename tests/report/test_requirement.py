@@ -89,7 +89,7 @@ def test_unmixed_and_improper_posteriors_show_nothing():
     short = nh.sample_posterior(EXPONENTIAL, nh.Data(TIMES), FLAT, draws=50)
     assert "not mixed" in answer(short, Question(require=1e-3)).requirement.sentence
     survivors = nh.Data(TIMES, np.zeros(5, bool))
-    priors = {"rate": nh.priors.LogUniform()}
+    priors = {"rate": nh.priors.LogUniform(0, np.inf)}
     improper = nh.sample_posterior(EXPONENTIAL, survivors, priors, allow_improper=True)
     assert outcome(improper, 1e-3) == "unsupported"
 
@@ -155,12 +155,11 @@ def test_the_headline_tells_of_a_safer_bound_that_fails(command, capsys, tmp_pat
         assert "But a safer bound" in text and all(x in text for x in caveats)
 
 
-def test_only_a_pass_that_a_safer_bound_undoes_has_a_caveat(fit):
-    def caveats(require):
-        question = Question(require=require)
-        return " ".join(appraise(fit, question, answer(fit, question)).caveats)
+def test_only_a_pass_that_a_safer_bound_undoes_has_a_caveat(fit, posterior):
+    def caveats(result, require, **asked):
+        question = Question(require=require, **asked)
+        return " ".join(appraise(result, question, answer(result, question)).caveats)
 
     profile = fit.estimate(nh.Quantile(0.1)).lower
-    assert exact() < profile
-    assert "The calibrated lower bound is" in caveats((exact() + profile) / 2)
-    assert caveats(1e-3) == caveats(1e3) == ""
+    assert "The profile lower bound is 44.32." in caveats(posterior, (exact() + profile) / 2)
+    assert caveats(fit, 1e-3) == caveats(fit, 1e3) == ""

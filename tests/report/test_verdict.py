@@ -45,6 +45,13 @@ def test_the_motorettes_are_told_that_their_shapes_differ(capsys, tmp_path):
     assert f"<td>170 °C</td><td>{factor:.3f}</td>" in page
 
 
+def test_a_pass_that_the_calibrated_bound_would_fail_says_so_in_the_headline(capsys):
+    profile = fit_of("motorettes_weibull").estimate(nh.Quantile(0.1, 130)).lower
+    assert main([*AT_130, "--require", str(profile - 1), "--checks"]) == 0
+    headline = " ".join(capsys.readouterr().out.split("Verdict:")[1].split("\n  ")[0].split())
+    assert "But a safer bound" in headline and "The calibrated lower bound is" in headline
+
+
 def test_a_bent_relation_and_a_second_population_are_found():
     stress, random = np.repeat([1.0, 2, 3, 4], 25), np.random.default_rng(0)
     lives = random.weibull(3, 100) / stress**2
@@ -59,6 +66,11 @@ def test_a_bent_relation_and_a_second_population_are_found():
 
 def test_a_check_that_breaks_never_costs_the_answer(monkeypatch, capsys):
     monkeypatch.setattr(verdict, "tested", lambda *_: 1 / 0)
+    monkeypatch.setenv("NHJAX_RAISE", "1")
+    with pytest.raises(ZeroDivisionError):
+        main(AT_130)
+    capsys.readouterr()
+    monkeypatch.delenv("NHJAX_RAISE")
     assert main(AT_130) == 0
     text = capsys.readouterr().out
     assert (

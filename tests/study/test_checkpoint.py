@@ -1,8 +1,11 @@
 """A checkpoint knows when any of the user's code has changed, and when it is damaged."""
 
+import errno
 import functools
 import json
+import os
 import shutil
+import threading
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -11,6 +14,7 @@ import pytest
 
 import nhjax as nh
 from nhjax.study import checkpoint
+from nhjax.study.job import Job
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "checkpoint-2.npz"
 SETTINGS = {"power": 1.0, "factor": 2.0, "cap": 1e3}
