@@ -5,10 +5,10 @@ take a minute. Nor can it shut down while another thread compiles: it waits, or 
 thread of its own hears the signal, saves what is worth keeping, and ends the process.
 """
 
-import os
 import signal
 import socket
 import threading
+from os import _exit as exit_at_once
 
 from nhjax._interrupts import rescue_unfinished_work
 from nhjax._partial_files import abandon_partial_files
@@ -38,4 +38,4 @@ def _exit_on_interrupt(listener: socket.socket) -> None:
         rescue_unfinished_work()
     finally:
         abandon_partial_files()
-        os._exit(INTERRUPTED)
+        exit_at_once(INTERRUPTED)

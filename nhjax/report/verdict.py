@@ -68,7 +68,10 @@ def likelihood_fit(result: Fit | Posterior) -> Fit:
         return result
     if not result.data.failures:
         raise FitError("It needs failures, and the test has none.")
-    return Fit(result.model, result.data, result.fixed, getattr(result, "bounds", None))
+    try:
+        return Fit(result.model, result.data, result.fixed, getattr(result, "bounds", None))
+    except FitError as error:  # its advice is to sample a posterior, which this may well be
+        raise FitError("It needs a maximum-likelihood fit, and these data give none.") from error
 
 
 def findings(result: Fit | Posterior, question: Question) -> list[Finding]:

@@ -77,6 +77,13 @@ def test_a_slope_that_only_the_default_prior_bounds_shows_nothing():
     assert outcome(stated, 100, use=55) == "pass"
 
 
+def test_a_cause_with_no_failures_shows_nothing():
+    model = nh.CompetingRisks({1: EXPONENTIAL, 2: EXPONENTIAL})
+    posterior = nh.sample_posterior(model, nh.Data(TIMES, cause=[1] * 5))
+    found = answer(posterior, Question(require=1e-3)).requirement
+    assert found.outcome == "unsupported" and "no failures to estimate '2.rate'" in found.sentence
+
+
 def test_a_stated_prior_may_decide_and_a_default_one_may_go_along():
     survivors = nh.Data(TIMES, np.zeros(5, bool))
     stated = nh.sample_posterior(EXPONENTIAL, survivors, {"rate": nh.priors.Gamma(2, 1000)})
@@ -89,7 +96,7 @@ def test_unmixed_and_improper_posteriors_show_nothing():
     short = nh.sample_posterior(EXPONENTIAL, nh.Data(TIMES), FLAT, draws=50)
     assert "not mixed" in answer(short, Question(require=1e-3)).requirement.sentence
     survivors = nh.Data(TIMES, np.zeros(5, bool))
-    priors = {"rate": nh.priors.LogUniform(0, np.inf)}
+    priors = {"rate": nh.priors.Reciprocal()}
     improper = nh.sample_posterior(EXPONENTIAL, survivors, priors, allow_improper=True)
     assert outcome(improper, 1e-3) == "unsupported"
 
