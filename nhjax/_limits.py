@@ -28,6 +28,7 @@ MOST_CELL_LENGTH = 131_072  # the default of Python's csv module, and four times
 
 # Estimates
 MOST_RESAMPLES = 1_000_000
+MOST_REPEATED_UNITS = 200_000  # each is a row in each of the 50 resamples that run at once
 MOST_FIGURES = 50_000_000  # in one quantity: each takes about 100 bytes with its interval
 MOST_FIGURE_DRAWS = 500_000_000  # figures times resamples or draws, which are all kept: 4 GB
 MOST_TURNBULL_TERMS = 100_000_000  # steps of the estimate times distinct rows, for its variance
@@ -54,7 +55,11 @@ MOST_PLACED_FAILURES = 5_000  # optimize_removals tries the removals at each of 
 MOST_VARIABLES = 1_000
 MOST_STARTS = 100_000  # they all run at once, in 50 kB or more each
 MOST_CURVE_POINTS = 1_000_000  # each is a plan, and takes a millisecond or more to judge
+MOST_DEMONSTRATED_UNITS = 10**9
 
 # Studies
 MOST_SCENARIOS = 1_000_000
 MOST_WORKERS = 1_024
+MOST_BLOCK_SIZE = 10_000_000
+MOST_RESULTS = 500_000_000  # floats, which is 4 GB
+MOST_REPLICATE_BYTES = 4_000_000_000

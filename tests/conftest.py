@@ -1,12 +1,13 @@
 import gc
 import os
 import tempfile
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A bug in a report's check, table or plot must fail the test, not print as "not done".
+os.environ.setdefault("NHJAX_RAISE", "1")
 # Tracing makes many small objects and records pytest's deep stacks. Both cost time.
 gc.set_threshold(100_000)
 os.environ.setdefault("JAX_INCLUDE_FULL_TRACEBACKS_IN_LOCATIONS", "0")
@@ -19,17 +20,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests in tests/slow.txt")
-
-
-def pytest_collection_modifyitems(config, items):
-    lines = Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines()
-    for item in items:
-        if item.nodeid.startswith(tuple(filter(None, lines))) and not config.getoption("--slow"):
-            item.add_marker(pytest.mark.skip(reason="slow; run with --slow"))
 
 
 def pytest_configure(config):

@@ -186,7 +186,7 @@ TOO_LARGE = {
         "goodness": lambda: nh.goodness_of_fit(fitted(), resamples=BILLION),
         "study": lambda: study(estimator=nh.MLE(method="bootstrap", resamples=BILLION)),
     },
-    "plan.repeat.MOST_UNITS": {
+    "MOST_REPEATED_UNITS": {
         "bootstrap": lambda: nh.fit(PLAIN, survivors(BILLION)).estimate("rate", method="bootstrap")
     },
     "MOST_FIGURES": {
@@ -257,24 +257,25 @@ TOO_LARGE = {
         "values": lambda: nh.criterion_curve(SLOPED, SLOPE, stepped_plan, np.ones(10**7)),
         "points": lambda: optimise().curve("change", points=BILLION),
     },
-    "design.demonstration._MOST_UNITS": {
+    "MOST_DEMONSTRATED_UNITS": {
         "short test": lambda: nh.demonstration_test(PLAIN, RATE, 0.9, life=1, duration=1e-12)
     },
     "MOST_SCENARIOS": {
         "endless": lambda: nh.scenario_grid(nh.Scenario, n=itertools.count()),
         "product": lambda: nh.scenario_grid(nh.Scenario, n=range(10**5), m=range(10**5)),
     },
-    "study.run._MOST_RESULTS": {"replicates": lambda: study(replicates=10**12)},
-    "study.job._MOST_BYTES": {"draws": lambda: study(estimator=nh.Bayes(draws=2 * 10**8))},
+    "MOST_BLOCK_SIZE": {"block_size": lambda: study(block_size=10**12)},
+    "MOST_RESULTS": {"replicates": lambda: study(replicates=10**12)},
+    "MOST_REPLICATE_BYTES": {"draws": lambda: study(estimator=nh.Bayes(draws=2 * 10**8))},
     "MOST_WORKERS": {"workers": lambda: study(workers=BILLION)},
 }
 # The messages that give their limit in other words than its digits.
 IN_WORDS = {
     "MOST_FILE_BYTES": "50 MB",
     "MOST_UNPACKED_BYTES": "200 MB",
-    "design.demonstration._MOST_UNITS": "a billion",
-    "study.run._MOST_RESULTS": "4 GB",
-    "study.job._MOST_BYTES": "4 GB",
+    "MOST_DEMONSTRATED_UNITS": "a billion",
+    "MOST_RESULTS": "4 GB",
+    "MOST_REPLICATE_BYTES": "4 GB",
 }
 # Input with no end, or no float, and what its refusal says.
 UNBOUNDED = {

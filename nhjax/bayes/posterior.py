@@ -10,8 +10,10 @@ from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, DataError, FitError
 from nhjax._jax import Array, plain
 from nhjax._text import Displayed, Summary
+from nhjax._wording import either
 from nhjax.bayes import diagnostics, propriety, readings, tails
 from nhjax.bayes.density import Density, default_prior
+from nhjax.bayes.influence import Influence
 from nhjax.bayes.losses import Entropy, Loss, Squared, check_loss
 from nhjax.bayes.prior_set import Assumptions
 from nhjax.compiled.kernel import Kernel, SmallKernel
@@ -41,6 +43,7 @@ class Run(NamedTuple):
     logs: Annotated[np.ndarray, "chains draws parameters"]
     acceptance: float
     thin: int
+    influence: Influence | None  # None for an improper posterior
 
 
 class Posterior(Displayed):
@@ -68,7 +71,9 @@ class Posterior(Displayed):
         self.priors = {assumed.quantities.get(k, k): x for k, x in assumed.priors.items()} or None
         self.structure, self.logs = run.density.likelihood.structure, run.logs
         self.acceptance, self.thin, self.improper = run.acceptance, run.thin, bool(improper)
-        self._run = run
+        self._run, self.prior_influence = run, run.influence
+        settled = *assumed.priors, *assumed.fixed
+        self.by_default = [name for name in self.structure.names if name not in settled]
         natural = np.moveaxis(np.asarray(self.structure.to_natural(run.logs)), -1, 0)
         self._natural = dict(zip(self.structure.names, natural, strict=True))
         self.diagnostics: dict[str, dict[str, float]] = {}
@@ -77,21 +82,22 @@ class Posterior(Displayed):
                 values[...] = self.fixed[name]
             else:
                 self.diagnostics[name] = diagnostics.diagnose(values, run.logs[..., index])
-        poor = [
+        self.unmixed = [
             name
             for name, own in self.diagnostics.items()
-            if own["r_hat"] > _MOST_R_HAT or min(own["ess_bulk"], own["ess_tail"]) < _LEAST_ESS
+            if not own["r_hat"] <= _MOST_R_HAT or min(own["ess_bulk"], own["ess_tail"]) < _LEAST_ESS
         ]
         self.notes: tuple[str, ...] = notes
         if improper:
             self.notes += (
                 f"The posterior is improper, so these figures have no meaning. {improper}",
             )
-        if poor:
+        if self.unmixed:
             self.notes += (
-                f"The chains have not mixed well in {check.listed(poor)}: R-hat is above "
-                f"{_MOST_R_HAT} or an effective sample size is below {_LEAST_ESS}. Take more "
-                "draws, or use more informative priors.",
+                f"The chains have not mixed well in {check.listed(self.unmixed)}: R-hat is above "
+                f"{_MOST_R_HAT} or an effective sample size is below {_LEAST_ESS}. "
+                + either(python="Take more draws, or use", command="Use")
+                + " more informative priors.",
             )
 
     def draws(self, quantity: AnyQuantity) -> np.ndarray:
@@ -245,7 +251,7 @@ class Posterior(Displayed):
         assumed = self._assumed
         if stated := "; ".join(f"{assumed.label(k)} ~ {x!r}" for k, x in assumed.priors.items()):
             remarks.append(f"Priors: {stated}.")
-        if rest := [name for name in self.diagnostics if name not in assumed.priors]:
+        if rest := self.by_default:
             some = f" on {', '.join(rest)}" * (len(rest) < len(rows))
             remarks.append(f"Default prior{some}: {default_prior(self.structure)}")
         return rows, remarks

@@ -105,6 +105,7 @@ def sample_posterior(
     logs, acceptance, thin = run_chains(density, settings, mode, chains, seed, warmup, draws, thin)
     warned: list[str] = []
     noted: list[str] = []
+    weights = None
     if not improper:
         flat = logs.reshape(-1, logs.shape[-1])
         some = flat[np.linspace(0, len(flat) - 1, _DRAWS_WEIGHED).astype(int)].T
@@ -112,7 +113,7 @@ def sample_posterior(
         highest = influence.highest_loglik(density, mode)
         conflict = bool(influence.conflicts(density.prior, highest, weights))
         warned, noted = influence.in_words(structure.names, assumed, weights, conflict)
-    run = Run(density, mode.logs, logs, acceptance, thin)
+    run = Run(density, mode.logs, logs, acceptance, thin, weights)
     posterior = Posterior(model, data, assumed, run, improper, (*warned, *noted))
     for note in posterior.notes:
         if note not in noted:

@@ -89,8 +89,9 @@ def _deserialized(serialized: Any, places: list[tuple[str, int]]) -> Any:
         # JAX finds LAPACK only when it lowers a call to it. Without that, the process crashes.
         jax.jit(lambda x: jax.numpy.linalg.cholesky(x)).lower(np.eye(2))
     devices = list(map(device_at, places))
+    code, inputs, outputs = serialized
     with _without_false_alarms():
-        return deserialize_and_load(*serialized, devices[0].client, execution_devices=devices)
+        return deserialize_and_load(code, inputs, outputs, devices[0].client, devices)
 
 
 def place_of(device: Any) -> tuple[str, int]:
@@ -204,4 +205,5 @@ def _without_false_alarms() -> Iterator[None]:
             os.dup2(saved, 2)
             os.close(saved)
             caught.seek(0)
-            os.write(2, b"".join(line for line in caught if _FALSE_ALARM not in line))
+            with contextlib.suppress(OSError):  # a closed pipe must not cost the program
+                os.write(2, b"".join(line for line in caught if _FALSE_ALARM not in line))

@@ -11,6 +11,7 @@ from nhjax import _checks as check
 from nhjax._calls import on_host
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
+from nhjax._limits import MOST_DEMONSTRATED_UNITS
 from nhjax._text import Displayed, Summary, many, percent, rounded_up
 from nhjax.design.criteria import planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
@@ -18,8 +19,6 @@ from nhjax.mle.fit import Fit
 from nhjax.model.binding import path_at
 from nhjax.model.model import LifeModel, Params, curve_at
 from nhjax.model.words import at_stress, with_unit
-
-_MOST_UNITS = 10**9
 
 
 @dataclass(frozen=True)
@@ -169,7 +168,7 @@ def _fewest_units(failures: int, share: float, confidence: float) -> int:
     def is_enough(n: int) -> bool:
         return _at_most(failures, n, share) <= (1 - confidence) * (1 + 1e-9)
 
-    low, high = failures, _MOST_UNITS
+    low, high = failures, MOST_DEMONSTRATED_UNITS
     if not is_enough(high):
         raise PlanError("So short a test needs over a billion units. Raise duration or stress.")
     while high - low > 1:

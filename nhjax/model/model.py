@@ -207,6 +207,11 @@ def _loglik(structure: Structure, logs: Array, rows: Rows) -> Array:
     return log_likelihood(structure, structure.to_coefs(jnp.asarray(logs), references), prepared)
 
 
+@SmallKernel
+def share_that_fails_at(structure: Structure, logs: Array, path: AnyPath) -> Array:
+    return life.share_that_fails(structure, structure.to_coefs(logs), path)
+
+
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class _Curve:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax._limits import MOST_REPEATED_UNITS
 from nhjax._wording import option
 from nhjax.data.data import Data
 from nhjax.data.levels import codes_of
@@ -23,7 +24,6 @@ from nhjax.plan.masking import relabelled, seen_chances
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, check_group, groups_of, outline
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
 
-MOST_UNITS = 200_000
 _MOST_GROUPS = 24  # each is compiled on its own
 _CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
 
@@ -223,7 +223,7 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
 
 def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
     n = int(count.sum())
-    if n > MOST_UNITS:
+    if n > MOST_REPEATED_UNITS:
         return None
     failures = np.sort(np.repeat(time[failed], count[failed].astype(int)))
     left = time[~failed]
@@ -248,8 +248,8 @@ def stress_groups(path: AnyPath, rows: int) -> Array:
 
 
 def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
-    if data.units > MOST_UNITS:
-        raise CannotRepeat(f"The bootstrap repeats at most {MOST_UNITS:,} units.")
+    if data.units > MOST_REPEATED_UNITS:
+        raise CannotRepeat(f"The bootstrap repeats at most {MOST_REPEATED_UNITS:,} units.")
     row = np.repeat(np.arange(len(data)), data.count.astype(int))
     path = align(structure, data.stress_names, data.path)
     groups = stress_groups(path, len(data))

@@ -1,7 +1,7 @@
 """The answer in sentences: a B-life at use stress, a reliability, and whether a target is met."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from nhjax.bayes.posterior import Posterior
 from nhjax.data.data import Data
 from nhjax.data.units import time_unit_of
 from nhjax.mle.fit import Fit
+from nhjax.model.binding import align, path_at
 from nhjax.model.estimands.quantities import Reliability
+from nhjax.model.model import share_that_fails_at
 from nhjax.model.words import at_stress, with_unit
 from nhjax.report.question import Bounds, Question
 from nhjax.report.requirement import Requirement, judge
@@ -50,13 +52,23 @@ class Answer(NamedTuple):
         return self._replace(requirement=self.requirement.with_caveats(caveats))
 
 
-def reachable(result: Fit | Posterior) -> float:
-    """The share of the units that can ever fail; a posterior's median of it."""
-    structure = result.structure
+def reachable(result: Fit | Posterior, stress: Any = None) -> float:
+    """The share of the units that can ever fail at a stress, or else the least in the test.
+
+    For a posterior it is that at the parameters' medians.
+    """
+    structure, data = result.structure, result.data
     if not structure.has_survivors:
         return 1.0
-    logs = np.median(result.logs.reshape(-1, len(structure.names)), axis=0)
-    return float(1 - np.prod(-np.expm1(logs[np.isfinite(structure.ceilings)])))
+    if isinstance(result, Fit):
+        logs = result.logs_short_of_limit(25)[0]
+    else:
+        logs = np.median(result.logs, axis=(0, 1))
+    if stress is None:
+        path = align(structure, data.stress_names, data.path)
+    else:
+        path = path_at(structure, stress)
+    return float(share_that_fails_at(structure, logs, path))
 
 
 def rests_on(data: Data) -> str:
@@ -87,7 +99,7 @@ def life_at_use(
         f"{question.name} life{at_stress(result.structure, question.use)} is {shown}, "
         f"{_with_bounds(result, question, ends, method)}."
     )
-    if question.p >= (share := reachable(result)):
+    if question.p >= (share := reachable(result, question.use)):
         notes += (f"Only about {100 * share:.3g}% of the units ever fail. Ask for a lower B-life.",)
     elif (lower <= 0 and question.side != "upper") or (
         math.isinf(upper) and question.side != "lower"

@@ -1,7 +1,6 @@
 """Plots of estimates with their uncertainty."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,10 +12,8 @@ from nhjax._wording import Message, either
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Changing
-from nhjax.design.result import spaced
 from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import normal_scores, profile_ends, tail_chances
-from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile, describe, resolve_scalar
+from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile
 from nhjax.model.factors import Categorical
 from nhjax.model.relations import ByLevel
 from nhjax.model.words import at_stress, relations_of, unit_of
@@ -115,7 +112,7 @@ def reliability(
 ) -> "Axes":
     """Reliability over time at a stress, with pointwise bounds."""
     ax, chances = start(ax), np.r_[0.001, 0.004, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.98]
-    chances = chances * (share := reachable(result))
+    chances = chances * (share := reachable(result, stress))
     (value, lower, upper), label = _band(result, Quantile(chances, stress), level, method)
     ax.plot(value, 1 - chances, label="reliability")
     ax.fill_betweenx(1 - chances, lower, _within(upper, value), alpha=0.2, label=label)
@@ -133,60 +130,9 @@ def hazard(
 ) -> "Axes":
     """The hazard over time at a stress, with pointwise bounds."""
     ax, quickest = start(ax), "wald" if isinstance(result, Fit) else None
-    last = _band(result, Quantile(0.9 * reachable(result), stress), level, quickest)[0][0]
+    last = _band(result, Quantile(0.9 * reachable(result, stress), stress), level, quickest)[0][0]
     time = last * np.linspace(0.1, 1, 25) ** 2
     figures, label = _band(result, Hazard(time, stress), level, method)
     _draw_band(ax, time, figures, "hazard", label)
     name = result.data.time_name
     return finish(ax, name, f"hazard (1 / {name})", f"Hazard{at_stress(result.structure, stress)}")
-
-
-def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
-    """The quantity where the signed root deviance has these scores, and whether it is positive."""
-    structure = check.instance(fit, Fit, "fit", "a Fit").structure
-    estimand = resolve_scalar(quantity, structure, "quantity")
-    ends = profile_ends(fit, replace(estimand, at=np.ravel(estimand.at)), scores)[:, 0]
-    return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
-
-
-def profile(
-    fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
-) -> "Axes":
-    """The profile log-likelihood of a parameter or quantity, with the interval's cut-off."""
-    ax, cut = start(ax), float(normal_scores(tail_chances(level, "both"))[1])
-    scores = np.linspace(-1.3 * cut, 1.3 * cut, 40)
-    values, positive = _profile(fit, quantity, scores)
-    ax.plot(values, -(scores**2) / 2, label="profile")
-    ax.axhline(-(cut**2) / 2, color="C3", ls="--", label=f"{100 * level:g}% cut-off")
-    ax.set_xscale("log" if positive else "linear")
-    is_open = np.isnan(values[[0, -1]]).any()
-    title = "Profile likelihood" + (", which stays high toward a limit" if is_open else "")
-    return finish(ax, describe(quantity), "log-likelihood below its maximum", title)
-
-
-def contours(fit: Fit, x: str, y: str, ax: "Axes | None" = None) -> "Axes":
-    """Joint 50%, 90% and 95% likelihood regions of two parameters, with the others profiled out."""
-    ax, axes = start(ax), []
-    for name, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
-        values, positive = _profile(fit, name, np.linspace(-2.7, 2.7, 10))
-        low = np.nanmin(values) / (5 if positive and np.isnan(values[0]) else 1)
-        high = np.nanmax(values) * (5 if np.isnan(values[-1]) else 1)
-        axes.append(spaced(low, high, 40, positive))
-        set_scale("log" if positive else "linear")
-
-    def deviance(first: float, second: float) -> float:
-        try:
-            held = Fit(fit.model, fit.data, fit.fixed | {x: first, y: second}, fit.bounds)
-        except (FitError, DataError):
-            return np.nan
-        return max(2 * (fit.loglik - held.loglik), 0)
-
-    roots = np.sqrt([[deviance(first, second) for first in axes[0]] for second in axes[1]])
-    for index, chance in enumerate((0.5, 0.9, 0.95)):
-        ax.contour(*axes, roots, [np.sqrt(-2 * np.log1p(-chance))], colors=f"C{index}")
-        ax.plot([], [], color=f"C{index}", label=f"{chance:.0%}")
-    estimate = fit.params[x], fit.params[y]
-    if all(axis[0] <= value <= axis[-1] for value, axis in zip(estimate, axes, strict=True)):
-        ax.plot(*estimate, "k+", label="estimate")
-    title = "Likelihood regions" + (", open toward the limit" if fit.status == "boundary" else "")
-    return finish(ax, x, y, title)

@@ -51,7 +51,7 @@ def _refitted(fit: Fit, model: LifeModel) -> Fit:
 
 def _rival_fit(own: Fit, family: Family) -> Fit | None:
     """None for the family that was used."""
-    model = _with_family(own.model, family)
+    model = _with_family(own.unchanged_model(), family)
     return None if repr(model) == repr(own.model) else _refitted(own, model)
 
 

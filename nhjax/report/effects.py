@@ -24,7 +24,7 @@ _MOST_ROWS = 12
 
 def lives(result: Fit | Posterior, question: Question) -> Summary:
     asked, rows, method = question.quickly(result), [], ""
-    for p in sorted({*(x for x in _SHARES if x < reachable(result)), question.p}):
+    for p in sorted({*(x for x in _SHARES if x < reachable(result, question.use)), question.p}):
         figures, method, _ = asked.bounds(result, Quantile(p, question.use))
         rows.append([f"B{100 * p:g}", *asked.cells(figures)])
     lead = (

@@ -110,7 +110,7 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     low, high = seen[seen > 0].min() / 2, seen.max() * 2
     lines = [(group.path, f"C{index}", "-", "") for index, group in enumerate(groups)]
     if use is not None and fit.structure.stresses:
-        median = point_estimates(fit, Quantile(0.5 * reachable(fit), stress=use))[1].value
+        median = point_estimates(fit, Quantile(0.5 * reachable(fit, use), stress=use))[1].value
         low, high = min(low, median / 2), max(high, 2 * median)
         label = text(f"use{at_stress(fit.structure, use)}")
         lines.append((path_at(fit.structure, use), "black", "--", label))

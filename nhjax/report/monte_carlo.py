@@ -99,7 +99,7 @@ def _settle_posterior(posterior: Posterior, question: Question, wanted: float) -
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NhjaxWarning)  # its notes have each one
         again = sample_posterior(
-            posterior.model,
+            posterior.unchanged_model(),
             posterior.data,
             posterior.priors,
             draws=longer,

@@ -1,7 +1,8 @@
 """Matplotlib plots. Each draws on `ax`, or on new axes, and returns them."""
 
-from nhjax.report.bands import contours, hazard, life_stress, profile, reliability
+from nhjax.report.bands import hazard, life_stress, reliability
 from nhjax.report.empirical import density, pp, probability, stress_profile, survival
+from nhjax.report.likelihoods import contours, profile
 from nhjax.report.residuals import residuals
 from nhjax.report.runs import criterion, heat_map, posterior_density, running_mean, trace
 

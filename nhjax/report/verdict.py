@@ -69,7 +69,8 @@ def likelihood_fit(result: Fit | Posterior) -> Fit:
     if not result.data.failures:
         raise FitError("It needs failures, and the test has none.")
     try:
-        return Fit(result.model, result.data, result.fixed, getattr(result, "bounds", None))
+        bounds = getattr(result, "bounds", None)
+        return Fit(result.unchanged_model(), result.data, result.fixed, bounds)
     except FitError as error:  # its advice is to sample a posterior, which this may well be
         raise FitError("It needs a maximum-likelihood fit, and these data give none.") from error
 

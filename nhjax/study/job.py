@@ -12,16 +12,16 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, in_x64
+from nhjax._limits import MOST_REPLICATE_BYTES
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.data import Data
-from nhjax.data.path import AnyPath
-from nhjax.model import life
 from nhjax.model.binding import align, parameter_logs
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.meaning import are_alike, shared_parameters
+from nhjax.model.model import share_that_fails_at
 from nhjax.model.recording import users_identities
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, outline, structure_for
@@ -31,7 +31,6 @@ from nhjax.study.scenario import Scenario
 from nhjax.study.task import Setting, StudyEstimator, estimands_of
 
 _MOST_LANES = 50_000  # enough to fill an accelerator
-_MOST_BYTES = 4_000_000_000  # for one replicate
 
 
 class Job:
@@ -118,10 +117,11 @@ class Job:
         """As many replicates for each device as suit it, and fit in its memory."""
         rows = sum(len(group.rule.removed) + 1 for group in self.source.groups)
         size = 8 * max(task.floats(rows) for task in self.tasks)
-        if size > _MOST_BYTES:
+        if size > MOST_REPLICATE_BYTES:
             raise DataError(
                 f"one replicate needs about {size / 1e9:.0f} GB, and the limit is "
-                f"{_MOST_BYTES / 1e9:.0f} GB. Ask for fewer draws, resamples, units or quantities."
+                f"{MOST_REPLICATE_BYTES / 1e9:.0f} GB. Ask for fewer draws, resamples, units "
+                "or quantities."
             )
         cpu, devices = self.placement.on_cpu, self.placement.count
         suited = min(task.block for task in self.tasks) if cpu else _MOST_LANES
@@ -158,16 +158,11 @@ def _refuse_endless(truth: Structure, logs: Array, plans: Sequence[Plan]) -> Non
         return
     waiting = [one.stresses for one in plans if one.scheme.rule().may_wait]
     paths = [align(truth, list(stress), outline(stress)) for stress in waiting]
-    if any(_share_that_fails(truth, logs, path) < 1 for path in paths):
+    if any(share_that_fails_at(truth, logs, path) < 1 for path in paths):
         raise DataError(
             "some units never fail, so a test that waits for failures may never end. Give each "
             "group a stop time, as TypeI and ProgressiveHybrid have, and no at_least."
         )
-
-
-@SmallKernel
-def _share_that_fails(structure: Structure, logs: Array, path: AnyPath) -> Array:
-    return life.share_that_fails(structure, structure.to_coefs(logs), path)
 
 
 def _matched_by_name(

@@ -17,6 +17,7 @@ from nhjax._errors import DataError, FitError, NhjaxWarning, message_of
 from nhjax._files import FilePath
 from nhjax._interrupts import finishing_with, thread_pool
 from nhjax._jax import Array, Seed
+from nhjax._limits import MOST_BLOCK_SIZE, MOST_RESULTS, MOST_WORKERS
 from nhjax._wording import Message
 from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
@@ -28,10 +29,6 @@ from nhjax.study.mle import MLE
 from nhjax.study.scenario import Scenario
 from nhjax.study.study import Study
 from nhjax.study.task import FIELDS, StudyEstimator
-
-_MOST_RESULTS = 500_000_000  # floats, which is 4 GB
-MOST_WORKERS = 1_024
-MOST_BLOCK_SIZE = 10_000_000
 
 
 @on_host("nh.simulate and the calls in nh.pure")
@@ -95,8 +92,8 @@ def run_study(
             sizes.append(jobs[-1].block_size(block_size))
     variants = [f"{name}/{v}" if v else name for name, one in methods.items() for v in one.variants]
     shape = (len(jobs), replicates, len(variants), len(estimands), len(FIELDS))
-    if np.prod(shape, dtype=float) > _MOST_RESULTS:
-        most = int(_MOST_RESULTS * replicates / np.prod(shape, dtype=float))
+    if np.prod(shape, dtype=float) > MOST_RESULTS:
+        most = int(MOST_RESULTS * replicates / np.prod(shape, dtype=float))
         raise DataError(
             f"replicates: the results would pass 4 GB. The limit for this study is {most:,}."
         )
@@ -184,7 +181,7 @@ def _place(devices: Sequence[Any] | None, executor: Executor | None) -> Placemen
         )
     chosen = jax.local_devices() if devices is None else devices
     is_default = executor is not None or (devices is None and len(chosen) == 1)
-    return Placement(() if is_default else tuple(chosen), chosen[0].platform == "cpu")
+    return Placement(on_cpu=chosen[0].platform == "cpu") if is_default else Placement.on(chosen)
 
 
 def _pool(executor: Any, workers: int | None, placement: Placement) -> Any:

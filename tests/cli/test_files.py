@@ -68,7 +68,7 @@ def test_several_profiles_are_fitted_and_saved(capsys, tmp_path):
     [
         ("no_header.csv", 2, "no header"),
         ("no_header.csv --time 120", 2, "no header"),
-        (WITHIN, 2, '--time-from "step"'),
+        (WITHIN, 2, "--time-from step"),
         (
             "confounded_stresses.csv --stress T RH --relation arrhenius inverse-power --unit K "
             "--use 320 0.3",

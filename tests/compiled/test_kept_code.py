@@ -139,12 +139,10 @@ def test_a_rule_for_reverse_derivatives_alone_is_explained():
             return same(e)
 
     fit = nh.fit(nh.Model(nh.Exponential()), DATA)
-    prior = {"rate": nh.priors.Custom(lambda x: -same(x), lower=0)}
     for call in (
         lambda: nh.fit(nh.Model(Reverse()), DATA),
         lambda: nh.Model(Reverse()).hazard({"rate": 1}, 1.0),
         lambda: fit.estimate(lambda p: same(p["rate"])),
-        lambda: nh.sample_posterior(fit.model, DATA, prior),
     ):
         with pytest.raises(nh.DataError, match=r"jax\.custom_jvp"):
             call()

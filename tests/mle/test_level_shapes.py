@@ -77,7 +77,7 @@ def test_the_finite_end_of_an_infinite_coefficient():
             rate = np.exp(log_rate) / shape
             return -oracle.loglik("NH", [shape], rate * time, rate, True, 1)
 
-        return optimize.minimize_scalar(minus_loglik, bounds=(-4, 2)).fun
+        return optimize.minimize_scalar(minus_loglik, bounds=(-4, 4)).fun
 
     def held(log_shape):
         shapes = np.exp(log_shape + np.array([0, found.lower]))

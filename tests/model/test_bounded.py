@@ -107,7 +107,7 @@ def test_the_bootstrap_does_not_wait_for_units_that_never_fail(stopped_at_a_fail
     below = np.mean(np.array(own)[:, None] < [found.lower, found.upper], axis=0)
     error = np.sqrt(2 * 0.025 * 0.975 / 2000)
     np.testing.assert_allclose(below, [0.025, 0.975], atol=4 * error)
-    assert "0 have no estimate" in found.notes[0]
+    assert "no wait for a unit that never fails" in found.notes[0]
 
 
 def test_lives_beyond_the_share_that_fails(stopped_at_a_failure):

@@ -8,6 +8,8 @@ import pytest
 import nhjax as nh
 from tests.release.stored import assert_holds, each_name, each_release, plain
 
+pytestmark = pytest.mark.release
+
 FIGURES = ["value", "lower", "upper", "ess"]
 
 

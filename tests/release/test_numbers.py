@@ -7,6 +7,8 @@ import pytest
 from tests.release import programs
 from tests.release.stored import FIRST, SECOND, assert_holds, each_name, without_wording
 
+pytestmark = pytest.mark.release
+
 NUMBER = r"\d+\.\d+"
 
 

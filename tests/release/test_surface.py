@@ -5,6 +5,8 @@ import builtins
 from tests.release import surface
 from tests.release.stored import each_name, each_release
 
+pytestmark = pytest.mark.release
+
 
 def assert_takes_the_same_calls(path, released):
     # An argument that was required may become optional: every released call still gives it.

@@ -1,13 +1,13 @@
 """Comparing models on one data set: information criteria and likelihood-ratio tests."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
+from nhjax._interrupts import thread_pool
 from nhjax._jax import Array
 from nhjax.data.data import Data
 from nhjax.mle.fit import Fit
@@ -64,11 +64,13 @@ def compare(
         return row | {"note": " ".join(data_notes(fit))}
 
     # One model compiles while another is traced. Lists tend to end with the largest: start there.
-    with ThreadPoolExecutor(2) as pool:
-        rows = pool.map(row_for, names[::-1], whole[::-1])
+    with thread_pool(2) as pool:
+        coming = pool.map(row_for, names[::-1], whole[::-1])
         import pandas as pd
+
+        rows = list(coming)[::-1]
     table = pd.DataFrame(
-        list(rows)[::-1], columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
+        rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
     )
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)

@@ -62,7 +62,7 @@ def start_point(
     shape = cause.baseline.start(row, first, -2 * jnp.expm1(-scalings[0].anchor))
     point = jnp.concatenate([jnp.clip(shape, low, high), scale, slope.clip(least, most)])
     if cause.by_level:
-        point = _with_level_shapes(cause, point, shape[0], previous, levels).clip(*box)
+        point = jnp.clip(_with_level_shapes(cause, point, shape[0], previous, levels), *box)
     (coef,) = coefs_at(centred, scalings, point)
     excess = _excess(cause, coef, rows)
     if not cause.bounded:
