@@ -49,16 +49,21 @@ def standard_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
-        jax.disable_jit(False),
-        allowing_nan(),
+        without_debugging(),
     ):
         yield
 
 
 @contextlib.contextmanager
-def allowing_nan() -> Iterator[None]:
-    """A search meets NaN and infinity on its way, and a failed lane holds them, by design."""
-    with jax.debug_nans(False), jax.debug_infs(False):
+def without_debugging() -> Iterator[None]:
+    """JAX's switches are for a user's own code. A kernel must be compiled, takes NumPy arrays, and
+    meets NaN and infinity by design."""
+    with (
+        jax.disable_jit(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
         yield
 
 

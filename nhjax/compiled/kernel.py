@@ -13,7 +13,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from nhjax._jax import allowing_nan, require_x64, standard_settings
+from nhjax._jax import require_x64, standard_settings, without_debugging
 from nhjax.compiled import store
 from nhjax.compiled.failures import with_fallback
 from nhjax.compiled.modes import in_kernel, kernel_mode, takes_shortcuts
@@ -73,7 +73,7 @@ class Kernel(Generic[P, T]):
             if len(_programs) > MOST_IN_MEMORY:
                 del _programs[next(iter(_programs))]
         # An enclosing jit may be tracing even though these arguments are constants.
-        with jax.enable_x64(), allowing_nan(), outside_any_trace():
+        with jax.enable_x64(), without_debugging(), outside_any_trace():
             if not known:  # any other thread that wants this program waits for it
                 try:
                     promised.set_result(self._load_or_compile(tree, leaves, key[1:]))

@@ -2,6 +2,8 @@
 
 import builtins
 
+import pytest
+
 from tests.release import surface
 from tests.release.stored import each_name, each_release
 
