@@ -2,8 +2,12 @@
 
 import builtins
 
+import pytest
+
 from tests.release import surface
 from tests.release.stored import each_name, each_release
+
+pytestmark = pytest.mark.release
 
 
 def assert_takes_the_same_calls(path, released):
