@@ -18,8 +18,8 @@ def assert_close(found, expected, within=SAME_MAXIMUM):
     assert_allclose(found, expected, rtol=within, atol=1e-12, equal_nan=False)
 
 
-def assert_same_root(found, expected, within=SAME_ROOT):
-    assert_allclose(found, expected, rtol=0, atol=within, equal_nan=False)
+def assert_same_root(found, expected):
+    assert_allclose(found, expected, rtol=0, atol=SAME_ROOT, equal_nan=False)
 
 
 def margin(oracles, draws):

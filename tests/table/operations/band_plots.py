@@ -11,7 +11,7 @@ from tests.table.oracle.analysis import SHARE
 from tests.table.subject import LEVEL
 
 SAME_CURVE = 10 * SAME_MAXIMUM  # a tail magnifies the error in the estimates
-SAME_CONTOUR = 0.03  # in the root of the deviance: a contour is interpolated in a grid of 40 by 40
+POINTS_CHECKED = 6  # on each contour
 REGIONS = (0.5, 0.9, 0.95)
 
 
@@ -78,10 +78,10 @@ def contours(subject):
     ax = drawn(nh.plots.contours, subject.fit, *pair)
     figures = []
     for contour, chance in zip(ax.collections, REGIONS, strict=True):
-        (path,) = contour.get_paths()
-        assert len(path.vertices), f"the {chance:.0%} region is not drawn"
-        for vertex in path.vertices[:: -(-len(path.vertices) // 4)]:
+        assert contour.get_paths(), f"the {chance:.0%} region is not drawn"
+        vertices = np.vstack([path.vertices for path in contour.get_paths()])
+        for vertex in vertices[np.linspace(0, len(vertices) - 1, POINTS_CHECKED).astype(int)]:
             root = subject.oracle.root_holding(dict(zip(pair, vertex, strict=True)))
-            assert_same_root(root, np.sqrt(chi2.ppf(chance, 2)), SAME_CONTOUR)
+            assert_same_root(root, np.sqrt(chi2.ppf(chance, 2)))
             figures.append(vertex)
     return figures
