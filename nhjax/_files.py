@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves the old one or the new one, never a part."""
+"""Reading a file within a limit, and writing one so that a crash never leaves a part of it."""
 
 import contextlib
 import errno
@@ -13,10 +13,24 @@ from nhjax._partial_files import move_into_place, partial_beside
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+_PIECE = 2**20  # bytes
 _REMEDIES = {
     errno.ENOENT: "Make its folder, or give another path.",
     errno.ENOSPC: "Free some space, or give a path on another disk.",
 }
+
+
+def read_at_most(path: FilePath, most: int) -> bytes:
+    """A file's bytes. A pipe or a device has no size, so it is read in pieces up to the limit."""
+    pieces: list[bytes] = []
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        while size <= most and (piece := file.read(_PIECE)):
+            pieces.append(piece)
+            size = max(size, _PIECE * (len(pieces) - 1) + len(piece))
+    if size > most:
+        raise DataError(f"{path} is above the limit of {most:,} bytes. Check the path.")
+    return b"".join(pieces)
 
 
 @contextlib.contextmanager

@@ -19,6 +19,7 @@ MOST_ROW_STEPS = 100_000_000  # rows times steps: a likelihood keeps several flo
 
 # Files and tables
 MOST_FILE_BYTES = 50_000_000
+MOST_SAVED_BYTES = 2_000_000_000  # of a saved fit, which takes about 50 for each row
 MOST_UNPACKED_BYTES = 200_000_000  # of a workbook, which is a zip archive
 MOST_ROWS = 10_000_000  # each takes about 300 bytes while it is read
 MOST_COLUMNS = 100_000  # six times what a spreadsheet holds

@@ -13,6 +13,7 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
 import warnings
 import zipfile
 from pathlib import Path
@@ -23,6 +24,7 @@ import pytest
 
 import nhjax as nh
 from nhjax import _limits
+from nhjax.cli.settings import run_file
 from nhjax.design import rounding
 from nhjax.numerics.counts import mixture_quantiles
 from nhjax.plan.words import instruction
@@ -43,6 +45,12 @@ SMALL = nh.Data([1, 2, 3, 4], failed=[1, 1, 1, 0])
 @functools.cache
 def fitted():
     return nh.fit(PLAIN, SMALL)
+
+
+def from_an_empty_file(load, size):
+    with tempfile.NamedTemporaryFile() as file:
+        file.truncate(size)
+        return load(file.name)
 
 
 def simulate(scheme, groups=1):
@@ -162,6 +170,7 @@ TOO_LARGE = {
         "simulation": lambda: nh.simulate(SLOPED, SLOPE, nh.Plan(nh.Complete(10**6), steps(1000))),
     },
     "MOST_FILE_BYTES": {"text": lambda: read(b"1" * 60_000_000)},
+    "MOST_SAVED_BYTES": {"sparse": lambda: from_an_empty_file(nh.load_fit, 3 * BILLION)},
     "MOST_UNPACKED_BYTES": {
         "padding": lambda: read(edited_workbook(b"</workbook>", b" " * 210_000_000))
     },
@@ -279,6 +288,7 @@ IN_WORDS = {
 }
 # Input with no end, or no float, and what its refusal says.
 UNBOUNDED = {
+    "endless TOML": (lambda: run_file("/dev/zero", dict), "limit of 50,000,000 bytes"),
     "endless times": (lambda: nh.Data(itertools.count()), "a sequence of numbers"),
     "endless causes": (lambda: nh.Data([1], cause=itertools.count(1)), "more values than"),
     "long count": (lambda: nh.Data([1], count=10**5000), "limit of a float"),

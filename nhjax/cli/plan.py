@@ -17,6 +17,8 @@ from nhjax.plan.records import plans_from_records
 from nhjax.report.page import page
 from nhjax.report.pages import section_of
 
+_OPENING = 65_536  # bytes, in which a file's first sign is sought
+
 
 def _best(
     model: Any,
@@ -46,7 +48,10 @@ def _best(
 def _is_saved_fit(name: str) -> bool:
     """No TOML file starts with a brace. A pipe cannot be read twice, and counts as TOML."""
     try:
-        return Path(name).is_file() and Path(name).read_bytes().lstrip().startswith(b"{")
+        if not Path(name).is_file():
+            return False
+        with open(name, "rb") as file:
+            return file.read(_OPENING).lstrip().startswith(b"{")
     except OSError:
         return False
 

@@ -4,11 +4,12 @@ import ast
 import operator
 import tomllib
 from collections.abc import Callable, Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
+from nhjax._files import read_at_most
+from nhjax._limits import MOST_FILE_BYTES
 from nhjax.model.records import call, table
 
 VERSION = 1
@@ -24,7 +25,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 def run_file(path: str, function: Callable[..., Any]) -> Any:
     """Call `function` with the file's top-level keys as its arguments."""
     try:
-        record = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        record = tomllib.loads(read_at_most(path, MOST_FILE_BYTES).decode("utf-8-sig"))
+    except DataError:
+        raise
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:

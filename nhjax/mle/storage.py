@@ -8,14 +8,14 @@ them, and more schemes.
 
 import json
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, NhjaxWarning
-from nhjax._files import FilePath, write_text
+from nhjax._files import FilePath, read_at_most, write_text
+from nhjax._limits import MOST_SAVED_BYTES
 from nhjax._text import to_json
 from nhjax.data.data import Data
 from nhjax.data.records import stress_from_record, stress_to_record
@@ -69,7 +69,7 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
     No code comes from the file, so a fit with your own family or relation needs its `model`.
     """
     try:
-        record = json.loads(Path(path).read_bytes())
+        record = json.loads(read_at_most(path, MOST_SAVED_BYTES))
         if record["format"] != FORMAT:
             raise ValueError("it is some other JSON")
         if record["version"] not in (1, VERSION):
