@@ -133,3 +133,14 @@ def test_the_information(c):
 
     found = nh.expected_information(MODEL, {"c": c, "rate": 1}, nh.Plan(nh.TypeI(50, 30)))
     np.testing.assert_allclose(found, [[entry(i, j) for j in (0, 1)] for i in (0, 1)], rtol=1e-5)
+
+
+def test_a_finite_mean_whose_interval_reaches_survivors():
+    time = np.random.default_rng(12).exponential(10, 25)
+    fit = nh.fit(MODEL, nh.Data(time))
+    assert fit.estimate("c").lower < 0 < fit.params["c"]
+    assert fit.estimate(nh.MeanLife(), level=0.975, side="upper").upper == np.inf
+    with pytest.raises(nh.FitError, match="leaps to infinity"):  # the lower end lies on the leap
+        fit.estimate(nh.MeanLife())
+    with pytest.raises(nh.FitError, match=r"is infinite in \d+ of 200 resamples"):
+        fit.estimate(nh.MeanLife(), "bootstrap-t", resamples=200)

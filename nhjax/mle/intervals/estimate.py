@@ -16,7 +16,7 @@ from nhjax.mle.intervals.height import Height
 from nhjax.mle.intervals.profile import End, profile_end
 from nhjax.mle.intervals.wald import Delta, delta_method, deltas, log_wald, wald, within_bounds
 from nhjax.mle.maximum import Maximum
-from nhjax.mle.solver.status import Status
+from nhjax.mle.solver.status import Status, has_estimate
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.estimand import Estimand, check_figure_draws
 from nhjax.model.estimands.estimate import Estimate
@@ -136,6 +136,7 @@ def estimate(
         if method == "bootstrap":
             found = estimand.unscale(bootstrap.percentile(status, resampled, chances))
         else:
+            remarks += _without_t(name, estimand, status, resampled)
             found = estimand.unscale(bootstrap.studentised(status, resampled, point, chances))
     if method not in ("profile", "calibrated") and (
         fit.solution.at_limit.any() or fit.is_on_a_bound
@@ -156,12 +157,25 @@ def estimate(
                 ends if bound is None else np.where(np.isclose(ends, bound, 1e-12, 0), bound, ends)
             )
     if np.isnan(ends).any():
-        raise _not_found(fit, name, method, np.isnan(ends.sum(axis=1)))
+        raise _not_found(fit, name, method, estimand, np.isnan(ends.sum(axis=1)))
     value, se, lower, upper = (plain(x.reshape(shape)) for x in (point.value, point.se, *ends))
     return Estimate(value, se, lower, upper, level, method, tuple(remarks))
 
 
-def _not_found(fit: Maximum, name: str, method: str, missing: Array) -> FitError:
+def _without_t(name: str, estimand: Estimand, status: Array, resampled: Delta) -> list[str]:
+    """A life that is infinite in a resample has no standard error there, and so no t."""
+    if estimand.is_of_parameters:  # its t tends to 0 as it runs away
+        return []
+    infinite = int(np.max(has_estimate(status) @ (1 * (resampled.value == np.inf))))
+    lead = f"{name} is infinite in {infinite} of {len(status)} resamples"
+    if infinite > bootstrap.MOST_LOST * len(status):
+        raise FitError(f"{lead}, so it has no bootstrap-t interval. " + _use("bootstrap"))
+    return [f"{lead}. Their t is taken as 0, so the interval may be too short."] * bool(infinite)
+
+
+def _not_found(
+    fit: Maximum, name: str, method: str, estimand: Estimand, missing: Array
+) -> FitError:
     other = fit.words.method
     if method == other:
         other = "bootstrap" if method == "profile" and fit.can_be_repeated else "log-wald"
@@ -169,7 +183,11 @@ def _not_found(fit: Maximum, name: str, method: str, missing: Array) -> FitError
     if not missing.all():
         side = option("side", "upper" if missing[0] else "lower")
         remedy = side + " for the other end alone, or " + remedy
-    return FitError(f"The {method} interval of {name} could not be found. Try " + remedy + ".")
+    read, about = reads(estimand, fit.structure)
+    lead = f"The {method} interval of {name} could not be found."
+    if read is readers.mean and about.has_survivors:
+        lead += " A mean leaps to infinity once some units never fail; a low Quantile does not."
+    return FitError(f"{lead} Try " + remedy + ".")
 
 
 def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delta]:
@@ -229,9 +247,11 @@ def account_for(
     """What became of a bootstrap's resamples. `instead` is the remedy if too many are lost."""
     size, lost = len(status), int(np.sum(status > Status.BOUNDARY))
     if lost > most * size:
+        runs_away = np.sum(status == Status.NO_MAXIMUM) > lost / 2
+        why = "In most of them a parameter runs away. " if runs_away else ""
         raise FitError(
             f"{lost} of {size} bootstrap resamples have no estimate, so the rest would mislead. "
-            "The test has too few failures to be resampled under this model. " + instead
+            f"{why}The test has too few failures to be resampled under this model. " + instead
         )
     return (
         f"{size} resamples repeat {description}: {np.sum(status == Status.BOUNDARY)} are on the "

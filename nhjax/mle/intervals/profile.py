@@ -15,9 +15,10 @@ from nhjax.mle.intervals.height import Height, value_at
 from nhjax.mle.intervals.terrain import Summit, Terrain
 from nhjax.mle.solver.constraints import at_limit
 from nhjax.mle.solver.status import has_estimate
+from nhjax.model.estimands import readers
 from nhjax.model.estimands.estimand import Estimand, Reader
-from nhjax.model.estimands.quantities import uneven_quantile
-from nhjax.numerics.drivers import choose, scan, while_loop, xp
+from nhjax.model.estimands.quantities import reads, uneven_quantile
+from nhjax.numerics.drivers import choose, each, scan, while_loop, xp
 
 _CLOSE, _MOST_ROUNDS = 1e-4, 40  # a move in log time that ends the rounds
 _LATEST = 20.0  # in log time; a quantile that is later still counts as infinite
@@ -55,6 +56,35 @@ def profile_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
     """Where the signed root of the deviance is `score`."""
     if pair := uneven_quantile(estimand, terrain.likelihood.structure):
         return _through_reliabilities(terrain, estimand, *pair, score)
+    end = _highest_end(terrain, estimand, score)
+    read, about = reads(estimand, terrain.likelihood.structure)
+    if read is readers.mean and about.has_survivors:
+        is_open = (score > 0) & _reaches_infinity(terrain, estimand, score)
+        return end._replace(scaled=xp.where(is_open, np.inf, end.scaled))
+    return end
+
+
+def _reaches_infinity(terrain: Terrain, estimand: Estimand, score: Array) -> Array:
+    """Whether it is infinite at either end of some family parameter's own interval.
+
+    A mean leaps there as soon as some units never fail, and no climb can follow a leap.
+    """
+    structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
+    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
+    places = np.flatnonzero(np.isin(structure.names, shapes))
+    if not len(places):
+        return xp.zeros((), bool)
+
+    def is_infinite(pair: tuple[Array, Array]) -> Array:
+        place, side = pair
+        end = _highest_end(terrain, Estimand(readers.Parameter(), "identity", place), side * score)
+        value = value_at(structure, scalings, estimand, end.point)
+        return ~xp.isnan(end.scaled) & (value == np.inf)
+
+    return each(is_infinite, (places.repeat(2), np.tile([-1.0, 1.0], len(places)))).any()
+
+
+def _highest_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
     structure, solution = terrain.likelihood.structure, terrain.solution
     wanted = xp.maximum(xp.abs(score), 1e-4)
     height = Height(structure, solution.scalings, estimand, xp.where(score < 0, -1.0, 1.0))
