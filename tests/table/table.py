@@ -2,7 +2,8 @@
 
 A cell runs one operation on one case. It checks the result against `oracle/`, which shares no code
 with nhjax, or else meets a refusal that `refusals.py` lists. A case has several kinds, so a few
-cases cover every pair of kind and operation; `test_completeness.py` proves that they do.
+cases cover every pair of kind and operation; `test_completeness.py` proves that they do. Where
+a costly cell would only repeat the code of others, `sharing.py` names those.
 
 To add a kind: name it in `kinds.py`, give it a case in `cases.py` or join it to one, and write its
 formula in `oracle/formulas.py`.
@@ -25,6 +26,7 @@ from tests.table.operations import (
     run_plots,
 )
 from tests.table.refusals import Refusal, refusal_of
+from tests.table.sharing import Shared, sharing_of
 
 OPERATIONS = {
     "estimates": fits.estimates,
@@ -110,6 +112,7 @@ class Cell(NamedTuple):
     case: Case
     operation: str
     refusal: Refusal | None
+    shared: Shared | None
 
     @property
     def is_in_sample(self):
@@ -118,7 +121,12 @@ class Cell(NamedTuple):
 
 # In order of case, so that a worker seldom has to fit a case, or compile for it, that another has.
 CELLS = [
-    Cell(case=case, operation=operation, refusal=refusal_of(case, operation))
+    Cell(
+        case=case,
+        operation=operation,
+        refusal=refusal_of(case, operation),
+        shared=sharing_of(case, operation),
+    )
     for case in CASES
     for operation in case.only or OPERATIONS
 ]

@@ -60,6 +60,15 @@ def test_each_pair_of_kind_and_operation_is_checked_or_refused_for_that_kind():
     assert set(itertools.product(KINDS, OPERATIONS)) - settled == set()
 
 
+def test_a_cell_that_is_not_run_rests_on_cells_that_are():
+    cells = {(cell.case.name, cell.operation): cell for cell in CELLS}
+    for cell in (cell for cell in CELLS if cell.shared):
+        donors = [cells[cell.case.name, operation] for operation in cell.shared.through]
+        like = cells[cell.shared.like, cell.operation]
+        donors.append(cells[like.shared.like, cell.operation] if like.shared else like)
+        assert not any(donor.shared or donor.refusal for donor in donors), cell
+
+
 def test_each_listed_refusal_has_a_cell():
     listed = {(refusal, operation) for refusal in REFUSALS for operation in refusal.operations}
     assert listed == {(cell.refusal, cell.operation) for cell in CELLS if cell.refusal}
@@ -96,6 +105,6 @@ def test_the_sample_checks_each_operation_once_and_has_most_kinds():
     sample = [cell for cell in CELLS if cell.is_in_sample]
     assert sorted(cell.operation for cell in sample) == sorted(OPERATIONS)
     assert len(sample) == sum(map(len, SAMPLE.values())), "SAMPLE names a cell that does not exist"
-    assert not any(cell.refusal for cell in sample)
+    assert not any(cell.refusal or cell.shared for cell in sample)
     kinds = set().union(*(kinds_of(cell.case) for cell in sample))
     assert len(kinds) >= 0.75 * len(KINDS)
