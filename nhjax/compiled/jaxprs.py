@@ -1,6 +1,5 @@
 """Reading and editing a jaxpr, JAX's record of what a function computed."""
 
-import copy
 import hashlib
 import os
 import re
@@ -102,10 +101,9 @@ def _own_literal(operand: Any) -> Any:
 
 
 def _own_array(value: Any) -> Any:
-    if isinstance(value, Tracer) or _is_key(value):
-        return value
-    # On a CPU, a JAX array may share its memory with the NumPy array that it was made from.
-    return np.array(value) if isinstance(value, jax.Array) else copy.deepcopy(value)
+    """Even a JAX array is copied: on a CPU it may share the memory of the one it was made from."""
+    is_safe = isinstance(value, Tracer) or _is_key(value) or np.isscalar(value)
+    return value if is_safe else np.array(value)
 
 
 def _is_key(value: Any) -> bool:

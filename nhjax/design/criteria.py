@@ -154,13 +154,16 @@ def planning_logs(
 
 def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
     """A Weibull's shape is no planning value for a gamma's, though they share a name."""
+    model = result.unchanged_model()
     is_same = are_alike(structure, result.structure) or has_callbacks(structure)
-    if not is_same or set(structure.names) != set(result.structure.names):
-        raise DataError(
-            f"params is a {type(result).__name__} of {result.model!r}, and the plan's model "
-            "differs from that in its family, relations or levels. Plan with the model that was "
-            "fitted, at its levels, or fit this one. To take values by name, give them as a dict."
-        )
+    if is_same and set(structure.names) == set(result.structure.names):
+        return
+    raise DataError(
+        f"params is a {type(result).__name__} of {model!r}, and the plan's model differs from that "
+        "in its family, relations or levels. Plan with the model that was fitted, and at all its "
+        "levels; for only some, state the fitted ones in its relation, with levels= in Python."
+        + either(python=" To take values by name, give them as a dict.", command="")
+    )
 
 
 def assess(

@@ -135,7 +135,7 @@ class Baseline:
         if own := self.methods.get("log_hazard"):
             return at(own, e.log if own.in_logs else e.value) - natural.shift, at(total, x)
         cumulative, slope = jax.jvp(lambda x: at(total, x), (x,), (jnp.ones_like(x),))
-        log_hazard = jnp.log(jnp.maximum(slope, TINY)) - (x if total.in_logs else 0.0)
+        log_hazard = _floored_log(slope) - (x if total.in_logs else 0.0)
         return log_hazard - natural.shift, cumulative
 
     def log_inverse(self, shape: Array, z: Array) -> Array:
@@ -277,6 +277,16 @@ class Baseline:
         if not self.has_threshold:
             return np.zeros(shapes.shape[1:], bool)
         return (self.to_log(shapes)[0] < -3) & (shapes[1] > 3)
+
+
+def _floored_log(x: Array) -> Array:
+    """Its size is taken out first, or the second derivative would overflow below 1e-154.
+
+    A hazard that has died away is that small, and one survivor's NaN would spoil the whole sum.
+    """
+    floored = jnp.maximum(x, TINY)
+    size = lax.stop_gradient(jnp.minimum(floored, 1 / TINY))
+    return jnp.log(floored * (1 / size)) + jnp.log(size)
 
 
 def _with_first(vector: Array, first: Array) -> Array:

@@ -61,6 +61,7 @@ class Job:
                     f"the true value of {quantity!r} is {value}. Choose another quantity."
                 )
         self.tasks, self.notes = [], []
+        self.remarks: list[str] = []  # notes that deserve no warning
         for own_name, estimator in estimators.items():
             fitted = structure_for(estimator.model or scenario.fitted or scenario.model, self.plans)
             labels = [{cause.label for cause in one.causes} for one in (fitted, truth)]
@@ -75,7 +76,8 @@ class Job:
             )
             task, notes = estimator.bind(setting)
             self.tasks.append(task)
-            notes += _matched_by_name(fitted, truth, quantities, estimands)
+            remarks = _matched_by_name(fitted, truth, quantities, estimands)
+            self.remarks += [f"{own_name}: {remark}" for remark in remarks]
             self.notes += [f"{own_name}: {note}" for note in notes]
 
     @in_x64

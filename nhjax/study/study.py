@@ -47,6 +47,7 @@ class Study(Displayed):
         self.estimators, self.quantities = estimators, quantities
         notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
         self.warnings = tuple(notes)
+        notes += dict.fromkeys(remark for job in jobs for remark in job.remarks)
         for index, name in enumerate(estimators):
             counted = cautions.count(name, quantities, self._cautions[:, :, index])
             notes += counted

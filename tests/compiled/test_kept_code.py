@@ -81,6 +81,18 @@ def test_a_pickled_relation_does_too(monkeypatch):
     assert pickle.loads(stored).estimate(nh.MeanLife(2), "wald").value == pytest.approx(0.8)
 
 
+def two_levels(low):
+    return [nh.Plan(nh.Complete(20), low), nh.Plan(nh.Complete(np.array(20)), np.array(4.0))]
+
+
+def test_a_pickled_plan_still_has_its_derivatives():
+    model, params = nh.Model(nh.Exponential(), nh.LogLinear()), {"a": 0.1, "b": 1.5}
+    with pytest.warns(nh.NhjaxWarning, match="on its bound"):
+        best = nh.optimize_plan(model, params, two_levels, {"low": (1, 3)})
+    # With no censoring the information does not depend on the parameters.
+    assert (pickle.loads(pickle.dumps(best)).sensitivity().to_numpy() == 0).all()
+
+
 def test_another_formula_is_refused_and_the_results_remain(monkeypatch):
     monkeypatch.setitem(SETTINGS, "power", 1.25)
     fit = nh.fit(nh.Model(Power()), DATA)
@@ -98,7 +110,9 @@ def test_a_call_that_fits_again_does_not_mix_old_and_new(monkeypatch):
     monkeypatch.setitem(SETTINGS, "power", 2.0)
     with pytest.raises(nh.DataError, match="no longer computes"):
         nh.lack_of_fit_test(fit)
-    with pytest.raises(nh.DataError, match="differs from that"):
+    with pytest.raises(nh.DataError, match="no longer computes"):
+        nh.likelihood_ratio(nh.fit(model, fit.data, fixed={"b": 0.1}), fit)
+    with pytest.raises(nh.DataError, match="no longer computes"):
         nh.plan_criterion(model, fit, [nh.Plan(nh.Complete(5), s) for s in (0, 1)])
 
 

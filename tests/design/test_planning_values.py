@@ -64,5 +64,5 @@ def test_a_study_says_which_parameters_it_matched_by_name():
     truth = {"shape": 2, "a": 1e6, "ea": 0.8}
     wrong = nh.Model(nh.Loglogistic(), nh.Arrhenius(unit="C"))
     quantities = {"shape": "shape", "ea": "ea", "B10": nh.Quantile(0.1, 130), "a": "a"}
-    with pytest.warns(nh.NhjaxWarning, match="for 'shape', 'a' the two models' parameters are"):
-        nh.run_study(nh.Scenario(ARRHENIUS, truth, PLANS, wrong), nh.MLE("wald"), quantities, 4)
+    study = nh.run_study(nh.Scenario(ARRHENIUS, truth, PLANS, wrong), nh.MLE("wald"), quantities, 4)
+    assert "for 'shape', 'a' the two models' parameters are matched by name" in study.notes[0]

@@ -144,3 +144,19 @@ def test_a_finite_mean_whose_interval_reaches_survivors():
         fit.estimate(nh.MeanLife())
     with pytest.raises(nh.FitError, match=r"is infinite in \d+ of 200 resamples"):
         fit.estimate(nh.MeanLife(), "bootstrap-t", resamples=200)
+
+
+def test_a_cure_model_whose_survivors_outlast_its_hazard():
+    class Cure(nh.Family):
+        parameters = ("shape", "odds")
+
+        def cumulative_hazard(self, e, shape, odds):
+            return -jnp.log(1 - odds / (1 + odds) * (1 - jnp.exp(-(e**shape))))
+
+    built_in = nh.Model(nh.LimitedFailure(nh.Weibull()), nh.InversePower())
+    truth = {"shape": 1.9, "fraction": 0.7, "a": 0.052, "b": 1.31}
+    for seed in range(8):
+        data = nh.simulate(built_in, truth, [nh.Plan(nh.TypeI(30, 85), s) for s in (1, 2, 3)], seed)
+        found, wanted = nh.fit(nh.Model(Cure(), nh.InversePower()), data), nh.fit(built_in, data)
+        assert found.loglik == pytest.approx(wanted.loglik, abs=1e-7)
+        assert found.se["b"] == pytest.approx(wanted.se["b"], rel=1e-5)

@@ -137,6 +137,8 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
         for x in ("time", "upper", "count", "weight")
     ):
         raise DataError("simple and general are fits of different data. Fit both to the same Data.")
+    for fit in (simple, general):
+        fit.unchanged_model()
     for name, value in general.fixed.items():
         if name in simple.params and simple.fixed.get(name) != value:
             raise DataError(
@@ -157,7 +159,7 @@ def _is_special_case(own: Family, wider: Family) -> bool:
         return _is_special_case(
             own.family if isinstance(own, LimitedFailure) else own, wider.family
         )
-    return type(own) in (type(wider), *_SPECIAL_CASES.get(type(wider), ()))
+    return own == wider or type(own) in _SPECIAL_CASES.get(type(wider), ())
 
 
 def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:

@@ -34,7 +34,8 @@ def check_spacings_method(method: str) -> str:
     if method in ("profile", "calibrated"):
         raise DataError(
             f"method: a {method} interval rests on the likelihood, not on spacings. Use "
-            '"log-wald", "wald", "bootstrap" or "bootstrap-t".'
+            + option("method", "log-wald")
+            + ", or else wald, bootstrap or bootstrap-t."
         )
     return method
 
