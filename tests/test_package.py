@@ -74,6 +74,7 @@ def test_no_folder_reads_what_another_keeps_private():
         assert names - defined[folder] <= {"_replace", "_asdict", "_fields", "_get_source"}, folder
 
 
+@pytest.mark.slow
 def test_mypy_refuses_an_array_in_place_of_a_model(tmp_path):
     api = pytest.importorskip("mypy.api")
     (tmp_path / "wrong.py").write_text(
@@ -102,6 +103,7 @@ def test_every_public_name_is_documented():
             assert re.search(rf"`(\w+\.)?{name}\b", page), name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
@@ -115,6 +117,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     assert namespace["nh"] is nh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_examples_run(script, tmp_path):
     # These check only that the scripts run, so unoptimised code, which compiles sooner, will do.

@@ -46,6 +46,7 @@ def test_reference_posteriors(case):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "shape", "rate", "proposal"),
     [
@@ -83,6 +84,7 @@ def test_prediction_and_description_match_the_conjugate_forms():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_ranks_are_uniform(paper):
     assert min(uniformity(PAPERS[paper], replicates=200, draws=9).values()) > 1e-3
@@ -145,6 +147,7 @@ def test_quick_ess_of_an_autoregression():
     assert np.median(diagnostics.quick_ess(draws)) == pytest.approx(10_000 / 9, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tumours", "batteries_s3_10", "tumours_s1_18"])
 def test_the_default_prior_mixes_and_ignores_the_time_unit(name):
     data = nh.datasets.load(name)
@@ -158,6 +161,7 @@ def test_the_default_prior_mixes_and_ignores_the_time_unit(name):
     assert "Default prior" in hours.summary()
 
 
+@pytest.mark.slow
 def test_improper_posteriors_are_refused_or_stay_marked():
     flat = {"shape": Reciprocal(), "rate": Reciprocal()}
     with pytest.raises(nh.FitError, match=r"improper.*shape and rate.*Gamma"):
@@ -203,6 +207,7 @@ def test_bad_input(build, message):
         build()
 
 
+@pytest.mark.slow
 def test_chains_run_on_when_the_trial_was_too_hopeful(monkeypatch):
     monkeypatch.setattr(runner._Runner, "choose_thinning", lambda _: 1)
     monkeypatch.setattr(runner, "_WANTED_EFFICIENCY", 1.4)

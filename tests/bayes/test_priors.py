@@ -37,6 +37,7 @@ def motor_loglik(shape, ea, log_b10):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quantity", "prior", "log_prior"),
     [
@@ -69,6 +70,7 @@ def test_a_prior_on_a_life_in_place_of_a():
     assert f"{B10!r} ~ LogNormal" in " ".join(posterior.summary().split()) and not posterior.notes
 
 
+@pytest.mark.slow
 def test_one_prior_with_defaults_and_a_fixed_shape():
     options = {"defaults": True, "fixed": {"shape": 3}}
     posterior = nh.sample_posterior(ARRHENIUS, MOTORS, {"ea": Normal(0.8, 0.05)}, **options)
@@ -86,6 +88,7 @@ def test_one_prior_with_defaults_and_a_fixed_shape():
     assert posterior.estimate("ea", Squared(weight=1)).value == pytest.approx(fit.params["ea"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("proposal", ["mixture", "componentwise"])
 def test_a_weibull_of_fixed_shape_1_is_conjugate(proposal):
     options = {"fixed": {"shape": 1}, "proposal": proposal}
@@ -109,6 +112,7 @@ def test_an_estimate_is_refused_exactly_where_it_does_not_exist():
             posterior.estimate(quantity, infinite)
 
 
+@pytest.mark.slow
 def test_no_failures_leave_the_answer_to_the_prior():
     with pytest.warns(nh.NhjaxWarning, match="prior, not the data.*no failures.*'rate'"):
         nh.sample_posterior(EXPONENTIAL, SURVIVORS)
@@ -120,6 +124,7 @@ def test_no_failures_leave_the_answer_to_the_prior():
         nh.sample_posterior(PER_LEVEL, data)
 
 
+@pytest.mark.slow
 def test_failures_at_one_level_leave_the_slope_to_the_prior():
     times, stress = [3, 4, 5, 6, 7, 9, 10], [200] * 6 + [150]
     data = nh.Data(times, failed=[1] * 6 + [0], count=[1] * 6 + [8], stress=stress)
@@ -130,6 +135,7 @@ def test_failures_at_one_level_leave_the_slope_to_the_prior():
     assert "sets 'ea'" in note
 
 
+@pytest.mark.slow
 def test_priors_that_conflict_with_the_data_warn():
     vague = dict.fromkeys(("shape", "a", "ea"), Gamma(0.001, 0.001))
     with pytest.warns(nh.NhjaxWarning, match="conflict.*that on 'a'"):
@@ -165,6 +171,7 @@ def test_an_improper_shape_needs_a_prior_on_the_rate_to_close_the_ridge(priors):
         nh.sample_posterior(NH, DATA, {"shape": Reciprocal()} | priors, defaults=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stress", [85, 150])
 def test_one_stress_level_leaves_the_slope_to_its_prior_without_a_conflict(stress):
     data = nh.Data(100 * np.sqrt(-np.log((np.arange(12) + 0.5) / 12)), stress=stress)

@@ -37,6 +37,7 @@ def assert_gives(record, units, failures, loglik, *life):
     assert record["life"]["sentence"].endswith(f"{units} units and {failures} failures.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "right"),
     [
@@ -95,6 +96,7 @@ def test_the_remedy_for_a_refused_layout_gives_the_right_answer(content, right, 
     assert_gives(record_of(capsys, "", tmp_path / "test.csv"), *right)
 
 
+@pytest.mark.slow
 def test_an_unknown_cause_gets_a_note_beside_an_answer_that_states_its_basis(capsys):
     assert run("masked_causes.csv") == 0
     lines = capsys.readouterr().out.splitlines()

@@ -53,6 +53,7 @@ def interrupt(setting, arguments):
             process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "arguments"),
     [

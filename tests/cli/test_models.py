@@ -23,6 +23,7 @@ rate = 1
 GROUP = '{{ scheme = {{ type = "TypeI", n = {}, stop = 50 }}, stress = {{ maker = "{}" }} }}'
 
 
+@pytest.mark.slow
 def test_factors_interactions_and_a_shape(capsys, tmp_path):
     flags = ["--stress", "temp", "volts", "maker", "--unit", "C", "--vary-shape", "maker"]
     flags += ["--relation", "arrhenius", "inverse-power", "categorical", "--use", 70, 6, "Oslo"]
@@ -31,6 +32,7 @@ def test_factors_interactions_and_a_shape(capsys, tmp_path):
     assert found["life"]["value"] == pytest.approx(SURVREG["b10"][0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_masked_causes(capsys):
     found = as_json(capsys, "fit", FILE, "--cause", "cause", "--masked", "unknown")
     assert found["loglik"] == pytest.approx(-78.409733, abs=1e-6)
@@ -38,6 +40,7 @@ def test_masked_causes(capsys):
     assert "--masked" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_use_cycle_that_is_hot_half_the_time_doubles_the_life(capsys, tmp_path):
     (day := tmp_path / "day.csv").write_text("hour,temp_c\n0,130\n0.5,130\n0.5,-100\n1,-100\n")
     steady = as_json(capsys, *MOTORS, "--use", 130)["life"]
@@ -45,6 +48,7 @@ def test_a_use_cycle_that_is_hot_half_the_time_doubles_the_life(capsys, tmp_path
     assert cycled["lower"] == pytest.approx(2 * steady["lower"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_plan_and_a_study_from_files(capsys, tmp_path):
     groups = ", ".join([GROUP.format('"n"', "a"), GROUP.format('"200 - n"', "b")])
     top = f'criterion = "maker[b]"\nover = {{ n = [10, 190] }}\nplan = [{groups}]\n'
@@ -61,6 +65,7 @@ def test_a_plan_and_a_study_from_files(capsys, tmp_path):
         assert rmse[name]["value"] == pytest.approx(expected, abs=4 * rmse[name]["mcse"])
 
 
+@pytest.mark.slow
 def test_a_fit_stored_in_format_2_opens():
     fit = nh.load_fit(Path(__file__).parents[1] / "samples" / "fit-2.json")
     assert not any("stored results" in note for note in fit.notes)

@@ -45,6 +45,7 @@ class Broken(io.StringIO):
         raise OSError(self.number, os.strerror(self.number))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "code", "stream"),
     [

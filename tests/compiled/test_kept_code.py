@@ -85,6 +85,7 @@ def two_levels(low):
     return [nh.Plan(nh.Complete(20), low), nh.Plan(nh.Complete(np.array(20)), np.array(4.0))]
 
 
+@pytest.mark.slow
 def test_a_pickled_plan_still_has_its_derivatives():
     model, params = nh.Model(nh.Exponential(), nh.LogLinear()), {"a": 0.1, "b": 1.5}
     with pytest.warns(nh.NhjaxWarning, match="on its bound"):
@@ -131,6 +132,7 @@ def test_a_rule_for_a_derivative_that_changes_after_the_fit():
         fit.estimate(nh.Hazard(1.0), "wald")
 
 
+@pytest.mark.slow
 def test_a_worker_process_has_the_variables_of_the_caller(monkeypatch):
     monkeypatch.setitem(SETTINGS, "power", 2.0)  # a new process has 1
     scenario = nh.Scenario(nh.Model(Power()), {"rate": 1}, nh.Plan(nh.Complete(30)))

@@ -56,6 +56,7 @@ def assert_right(figures):
     assert figures["study"] == pytest.approx(figures["by hand"])
 
 
+@pytest.mark.slow
 def test_a_seed_offset_moves_nothing_and_spoils_no_later_process(tmp_path):
     assert_right(run(SCRIPT, tmp_path, JAX_RANDOM_SEED_OFFSET="7"))
     later = run(SCRIPT, tmp_path)
@@ -69,6 +70,7 @@ def test_two_devices_pickle_a_study_and_store_its_kernels(tmp_path):
     assert first == second | {"compiled": True} and not second["compiled"]
 
 
+@pytest.mark.slow
 def test_jaxs_switches_for_debugging(tmp_path):
     more = """
 import warnings
@@ -88,6 +90,7 @@ with jax.enable_x64():
     assert_right(run(SCRIPT + more, tmp_path, **switches))
 
 
+@pytest.mark.slow
 def test_a_jax_without_the_store_or_the_shortcuts(tmp_path):
     gone = """
 import sys
@@ -106,6 +109,7 @@ jax.stages.Lowered.compile = compile
     assert_right(run(gone + SCRIPT, tmp_path))
 
 
+@pytest.mark.slow
 def test_this_jax_takes_every_shortcut(monkeypatch, caplog):
     monkeypatch.setenv("NHJAX_CACHE", "off")
     monkeypatch.setattr(kernel, "_programs", {})
@@ -116,6 +120,7 @@ def test_this_jax_takes_every_shortcut(monkeypatch, caplog):
     assert not [record for record in caplog.records if record.name == "nhjax"]
 
 
+@pytest.mark.slow
 def test_source_in_a_zip_is_part_of_the_stores_key(tmp_path):
     script = "from nhjax.compiled import store; import json; print(json.dumps(store.software()))"
     shutil.copytree(ROOT / "nhjax", tmp_path / "source" / "nhjax")

@@ -39,6 +39,7 @@ def fresh_fit(monkeypatch, tmp_path):
     return fit
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_cache_and_a_third_compiles_nothing(tmp_path):
     own = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),

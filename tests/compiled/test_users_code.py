@@ -92,6 +92,7 @@ def test_an_estimator():
         assert study.replicates()["value"][3] == pytest.approx(factor[0] / study.data(3).time.sum())
 
 
+@pytest.mark.slow
 def test_a_thousand_lambdas_leave_nothing_behind(monkeypatch):
     monkeypatch.setattr(kernel, "_programs", {})
     monkeypatch.setattr(kernel, "MOST_IN_MEMORY", 8)

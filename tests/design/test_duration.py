@@ -56,6 +56,7 @@ def test_loglogistic_order_statistics(shape, scheme, m):
         assert found.duration == pytest.approx(mean, rel=1e-6) and not found.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.1, 0.45, 0.51, 3])
 def test_removals_under_a_users_heavy_tail(shape):
     planned, none = lomax_mean(shape, [10, 6, 5, 2]), lomax_mean(shape, [10, 9, 8, 7])
@@ -68,6 +69,7 @@ def test_removals_under_a_users_heavy_tail(shape):
     assert np.isinf(adaptive(1)) == np.isinf(planned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.9, 1.05])
 def test_a_step_at_a_failure(shape):
     model = nh.Model(Lomax(), nh.AccelerationFactor())
@@ -83,6 +85,7 @@ def test_a_formula_that_rounds_away_is_extrapolated(shape):
     assert outlook(InverseWeibull, shape, nh.Complete(10)).duration == pytest.approx(mean, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [1, 8])
 def test_a_long_lognormal_tail_is_right_or_refused(sigma):
     def term(x):
@@ -111,6 +114,7 @@ def test_a_rate_that_dies_away_never_ends_the_test():
     assert nh.plan_outlook(model, {"a": 3, "b": -1}, plan).duration == np.inf
 
 
+@pytest.mark.slow
 def test_no_infinite_duration_meets_a_limit():
     model, params = nh.Model(nh.Loglogistic()), {"shape": 0.45, "rate": 1}
     best = nh.optimize_removals(model, params, 8, 4, criterion="shape", max_duration=1e9)

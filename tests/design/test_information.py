@@ -31,6 +31,7 @@ def plan_of(case, change):
     return nh.Plan(scheme, nh.Step([1, 2], at=[change]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 @pytest.mark.parametrize("case", reference("plans"), ids=range(3))
 def test_reference_plans(case):
@@ -48,6 +49,7 @@ def test_reference_plans(case):
         assert best.value == pytest.approx(case[criterion]["value"], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PAPERS, *OTHERS])
 def test_information_is_the_variance_of_the_score(name):
     scenario = (PAPERS | OTHERS)[name]
@@ -68,6 +70,7 @@ def test_information_is_the_variance_of_the_score(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_criterions_gradient_matches_finite_differences(paper):
     scenario = PAPERS[paper]
@@ -92,6 +95,7 @@ def test_the_criterions_gradient_matches_finite_differences(paper):
     assert both(1.0)[1] == pytest.approx((both(1 + 1e-5)[0] - both(1 - 1e-5)[0]) / 2e-5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_hundreds_of_failures_keep_their_digits():
     # An exponential rate's information is the number of failures over its square, under any scheme.
     removed = [0] * 249 + [450] + [0] * 249 + [50]

@@ -46,6 +46,7 @@ def test_the_adhesive_bond_plan():
     assert np.sqrt(best.value) == pytest.approx(0.3797, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_constraints_bounds_and_warnings():
     life = nh.Log(nh.MeanLife(0))
     held = nh.optimize_plan(MODEL, PARAMS, one_step, RANGE, life, min_failures=15)
@@ -58,6 +59,7 @@ def test_constraints_bounds_and_warnings():
     assert early.on_bound == ("change",) and "min_failures" in str(caught[1].message)
 
 
+@pytest.mark.slow
 def test_a_changed_global_is_not_served_from_the_cache():
     def plan(change):
         return one_step(stretch * change)
@@ -108,6 +110,7 @@ def test_sample_size_and_the_check_by_simulation():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 def test_a_constraint_that_costs_much_is_still_met():
     model = nh.Model(nh.NH(), nh.AccelerationFactor())

@@ -30,6 +30,7 @@ def test_a_fit_of_another_model_is_refused(other):
             call()
 
 
+@pytest.mark.slow
 def test_a_posterior_and_other_levels_are_refused():
     data = nh.Data([4, 6, 1, 3], stress=[1, 1, 2, 2])
     fit = nh.fit(model := nh.Model(nh.Exponential(), nh.PerLevel()), data)
@@ -48,6 +49,7 @@ def test_another_unit_or_name_of_the_stress_means_the_same():
     assert nh.plan_criterion(in_kelvin, fit, plans) == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_the_values_that_it_was_given():
     model, params = nh.Model(nh.Exponential(), nh.AccelerationFactor()), {"rate": 2, "factor": 3}
 
@@ -60,6 +62,7 @@ def test_a_plan_keeps_the_values_that_it_was_given():
     assert values[curve.argmin()] == pytest.approx(np.log(2) / 2, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_study_says_which_parameters_it_matched_by_name():
     truth = {"shape": 2, "a": 1e6, "ea": 0.8}
     wrong = nh.Model(nh.Loglogistic(), nh.Arrhenius(unit="C"))

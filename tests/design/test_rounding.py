@@ -14,6 +14,7 @@ MODEL, PARAMS, STRESSES = nh.Model(nh.Exponential(), nh.LogLinear()), {"a": 0.3,
 FAILING = -np.expm1(-0.3 * np.exp(STRESSES))
 
 
+@pytest.mark.slow
 def test_the_rest_is_optimised_again_after_rounding(tmp_path, capsys):
     text = (EXAMPLES / "plan.toml").read_text().replace("300 -", "20 -")
     (tmp_path / "plan.toml").write_text("min_failures = 5\n" + text.replace("20, 280", "2, 18"))
@@ -38,6 +39,7 @@ def variance(units):
     return use @ np.linalg.solve(x.T * (units * FAILING) @ x, use)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 @pytest.mark.parametrize("least", [1.2, 2.85, 4.4, 4.42])
 def test_shares_against_every_whole_allocation(least):
@@ -55,6 +57,7 @@ def test_shares_against_every_whole_allocation(least):
             search()
 
 
+@pytest.mark.slow
 def test_a_duration_holds_in_whole_units():
     def plan(cool, stress):
         return [nh.Plan(nh.Complete(cool), stress), nh.Plan(nh.Complete(12 - cool), 2)]
@@ -65,6 +68,7 @@ def test_a_duration_holds_in_whole_units():
     assert 4.999 < longest <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 def test_a_group_that_is_left_no_units_is_dropped():
     def plan(cool, hot):

@@ -32,6 +32,7 @@ def test_a_study_keeps_its_intervals_within_the_bounds():
     assert rows["upper"].max() == pytest.approx(3) and rows["lower"].min() < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [0.9, 1.05, 2])
 def test_a_bound_on_one_side_leaves_the_other_calibrated_end_exact(cap):
     rate = 10 / SPREAD.sum()
@@ -42,6 +43,7 @@ def test_a_bound_on_one_side_leaves_the_other_calibrated_end_exact(cap):
     assert any("bound as true" in x for x in fit.estimate("rate", "wald").notes) == (cap < 1)
 
 
+@pytest.mark.slow
 def test_at_the_limit_a_function_is_calibrated_as_its_quantity_is():
     stress = np.repeat([1.0, 2, 3], 12)
     time = np.random.default_rng(2).weibull(3, 36) * 100 / stress**1.2

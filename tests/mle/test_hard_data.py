@@ -43,6 +43,7 @@ def test_data_that_give_no_estimate_are_refused_with_the_cause(model, data, caus
         nh.fit(model, data)
 
 
+@pytest.mark.slow
 def test_a_boundary_fit_warns_and_reports_limits():
     with pytest.warns(nh.BoundaryWarning, match="no finite estimate"):
         fit = nh.fit(NH, nh.datasets.load("batteries_s3_10"))
@@ -81,6 +82,7 @@ def test_a_stress_that_varies_in_its_last_digits():
     assert lives[1] == pytest.approx(lives[0], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["Weibull", "NH"])
 @given(exponent=st.floats(-9, 9), seed=st.integers(0, 10**6))
 def test_units_order_and_grouping_change_no_conclusion(family, exponent, seed):
@@ -104,6 +106,7 @@ def test_units_order_and_grouping_change_no_conclusion(family, exponent, seed):
     )
 
 
+@pytest.mark.slow
 def test_profile_bounds_of_small_nh_samples_are_where_the_deviance_says():
     rng, shapes = np.random.default_rng(0), np.geomspace(0.02, 1e6, 4000)[:, None]
     for _ in range(150):
@@ -118,6 +121,7 @@ def test_profile_bounds_of_small_nh_samples_are_where_the_deviance_says():
             assert 2 * (fit.loglik - terms.sum(axis=1).max()) == pytest.approx(3.8415, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["NH", "OGNHE"])
 def test_random_fits_are_never_below_a_slow_search(family):
     for index in range(5):

@@ -49,6 +49,7 @@ def test_a_users_function_has_the_profile_interval_of_its_twin():
     )
 
 
+@pytest.mark.slow
 def test_engineers_figures():
     fit = nh.fit(ARRHENIUS, MOTORS)
     shape, a, ea = fit.params.values()
@@ -71,11 +72,13 @@ def test_engineers_figures():
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_accounts_for_boundary_resamples():
     found = fit_of("repairable_nh").estimate("shape", "bootstrap", resamples=200)
     assert found.upper == np.inf and "on the boundary" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_the_bootstrap_repeats_inspections_and_time_censoring():
     edges = np.arange(6.0)
     counts = np.round(2000 * np.diff(-np.expm1(-0.3 * np.append(edges, np.inf))))
@@ -184,6 +187,7 @@ def test_kaplan_meier_matches_scipy():
     assert nh.kaplan_meier(nh.Data([2, 3, 4], entry=[0, 0, 2.5]))["at_risk"].tolist() == [2, 2, 1]
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_matches_scipy():
     fit = nh.fit(EXPONENTIAL, nh.datasets.load("repairable"))
     table, law = nh.goodness_of_fit(fit, 2000), stats.expon(scale=1 / fit.params["rate"])
@@ -199,6 +203,7 @@ def test_goodness_of_fit_matches_scipy():
         assert row.p_value == pytest.approx(theirs.pvalue, abs=4 * row.mcse)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["batteries_s3_10", "solar_weibull", "ramp_simulated", "motorettes_weibull"]
 )
@@ -231,6 +236,7 @@ def test_a_damaged_file_is_refused(old, new, message, tmp_path):
         nh.load_fit(tmp_path / "fit.json")
 
 
+@pytest.mark.slow
 def test_profile_ends_lie_on_the_cut_off_in_small_nh_samples():
     for seed in range(40):
         fit = quiet_fit(

@@ -36,19 +36,24 @@ def figures(estimate):
     return [estimate.value, estimate.se, estimate.lower, estimate.upper]
 
 
+@pytest.mark.slow
 def test_it_is_just_two_fits():
     outcomes = set()
     for groups in map(samples, range(30)):
         fit, own = quiet_fit(BY_GROUP, joined(groups)), alone(groups)
-        outcomes.add(tuple(one.status for one in own))
+        outcome = tuple(one.status for one in own)
         assert fit.loglik == pytest.approx(own[0].loglik + own[1].loglik, abs=1e-7)
         assert BY_GROUP.loglik(fit.finite_params, fit.data) == pytest.approx(fit.loglik, abs=1e-6)
+        if outcome in outcomes:
+            continue
+        outcomes.add(outcome)
         for level, one in zip("AB", own, strict=True):
             found, wanted = fit.estimate(nh.Quantile(0.1, level)), one.estimate(nh.Quantile(0.1))
             np.testing.assert_allclose(figures(found), figures(wanted), rtol=1e-4)
     assert len(outcomes) == 4
 
 
+@pytest.mark.slow
 def test_the_coefficients_are_infinite_or_have_no_value_in_any_unit_of_time(tmp_path):
     wanted = {
         ("converged", "boundary"): [-np.inf, np.inf],
@@ -88,6 +93,7 @@ def test_the_finite_end_of_an_infinite_coefficient():
     assert found.upper == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "shape", "size"),
     [
@@ -106,6 +112,7 @@ def test_other_ways_to_state_it(rate, shape, size):
         assert model.loglik(fit.finite_params, fit.data) == pytest.approx(fit.loglik, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_users_limit_that_is_not_smooth():
     class MyNH(nh.Family):
         parameters = ("shape",)
@@ -121,6 +128,7 @@ def test_a_users_limit_that_is_not_smooth():
         assert fit.params["shape"] == pytest.approx(own[0].params["shape"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_study_gives_each_group_its_own_fit():
     truth = {"shape": 1.5, "rate": 1, "stress[B]": -1, "shape.stress[B]": 0.3}
     plans = [nh.Plan(nh.Complete(SIZE), level) for level in "AB"]

@@ -24,6 +24,7 @@ def test_a_new_life_has_the_exact_f_bounds(result):
     np.testing.assert_allclose(result.predict(of=7)[1:3], exact / 7, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_a_later_failure_of_new_or_withdrawn_units_matches_a_simulation(result):
     random = np.random.default_rng(0)
     rate = random.gamma(10, size=200_000) / EXPOSURE
@@ -67,6 +68,7 @@ def test_the_quantiles_of_a_count_match_a_convolution(units):
     np.testing.assert_array_equal(mixture_quantiles(chances, np.array(units), at), expected)
 
 
+@pytest.mark.slow
 def test_a_study_scores_prediction_intervals_by_their_true_chance():
     scenario = nh.Scenario(
         nh.Model(nh.Weibull()), {"shape": 2, "rate": 1}, nh.Plan(nh.TypeII(20, 10))
@@ -81,6 +83,7 @@ def test_a_study_scores_prediction_intervals_by_their_true_chance():
         assert coverage["value"] == pytest.approx(0.95, abs=4 * coverage["mcse"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", [130, 25])
 def test_a_lognormal_life_far_from_the_test_has_the_exact_t_bounds(use):
     time, stress = np.array([950, 1000, 1060, 570, 600, 640.0]), np.repeat([170, 180], 3)
@@ -93,6 +96,7 @@ def test_a_lognormal_life_far_from_the_test_has_the_exact_t_bounds(use):
     np.testing.assert_allclose(stats.t.cdf(scores, 4), TAILS, atol=0.0045)  # 4 standard errors
 
 
+@pytest.mark.slow
 def test_a_weibull_life_after_few_failures_matches_a_pivotal_simulation():
     data = nh.Data.progressive([410, 520, 600, 680], [0, 0, 0, 16])
     fit, random = nh.fit(nh.Model(nh.Weibull()), data), np.random.default_rng(0)

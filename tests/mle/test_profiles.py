@@ -35,6 +35,7 @@ def fit_and_profile(structure, rows, bounds, estimand):
     return solution.status, solution.loglik, solution.point, solution.hessian, end.scaled
 
 
+@pytest.mark.slow
 def test_the_two_drivers_agree():
     traced = Kernel(fit_and_profile)
     for name in ("repairable_nh", "batteries_s3_10", "tumours"):
@@ -46,6 +47,7 @@ def test_the_two_drivers_agree():
             )
 
 
+@pytest.mark.slow
 def test_a_function_agrees_with_its_twin_on_the_boundary():
     fit = quiet_fit(NH, BOUNDARY)
     assert ends(fit.estimate(nh.Reliability(1.0))) == pytest.approx((0.207, 0.590), abs=5e-4)
@@ -64,6 +66,7 @@ def test_a_function_that_turns_at_the_estimate():
     assert ends(found) == pytest.approx((0, (shape.upper - shape.value) ** 2), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_mean_of_a_users_family():
     lomax = nh.fit(nh.Model(Lomax()), mid_quantiles(stats.lomax(3), 30))
     assert lomax.estimate(nh.MeanLife()).upper == pytest.approx(6.5835, abs=1e-4)
@@ -78,6 +81,7 @@ def test_the_mean_of_a_users_family():
         assert 2 * (fit.loglik + best) == pytest.approx(3.841459, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_mean_of_a_heavy_tail_typed_as_in_a_textbook():
     class Burr(nh.Family):
         parameters = ("c", "k")
@@ -118,6 +122,7 @@ def test_a_finite_maximum_is_found_at_a_huge_shape_or_ramp_exponent():
     assert nh.fit(model, nh.Data.concat(groups)).params["b"] == pytest.approx(60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_ends_match_an_independent_search(family):
     for index in range(3 if family == "OGNHE" else 6):
@@ -128,6 +133,7 @@ def test_random_ends_match_an_independent_search(family):
         assert set(verdicts(case)) <= {"right", "open", "noted"}, (index, case.label)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [157, 186, 203], ids=["higher", "apart", "early wall"])
 def test_stretches_toward_the_degenerate_limit(index):
     found = verdicts(make_case("OGNHE", index, stressed=index % 3 == 2))
@@ -140,6 +146,7 @@ def test_few_failures_get_a_note_and_many_do_not():
         assert any('method="calibrated"' in note for note in notes) == (size == 10)
 
 
+@pytest.mark.slow
 def test_calibrated_bounds_of_an_exponential_are_the_chi_square_ones():
     data = nh.Data.progressive(np.arange(1, 6) / 4, [0] * 4 + [10])
     fit, total, size = nh.fit(nh.Model(nh.Exponential()), data), data.time @ data.count, 39_999
@@ -153,6 +160,7 @@ def test_calibrated_bounds_of_an_exponential_are_the_chi_square_ones():
     assert ends(lower) == pytest.approx((found.lower, np.inf))
 
 
+@pytest.mark.slow
 def test_calibrated_bounds_of_a_weibull_are_exact_and_invert():
     scenario = nh.Scenario(WEIBULL, {"shape": 2, "rate": 1}, nh.Plan(nh.TypeII(20, 5)))
     study = nh.run_study(scenario, nh.MLE("calibrated", resamples=39), ["shape"], 2000)
@@ -185,6 +193,7 @@ def test_any_power_fits_where_a_gompertz_does():
     assert fit.estimate("shape").lower == 0 and fit.estimate("rate").upper == np.inf
 
 
+@pytest.mark.slow
 def test_calibrated_bounds_hold_where_fits_often_reach_the_limit():
     # Cut-offs from the estimate, and not from each end, make the lower bound miss 7% here.
     estimator = nh.MLE("calibrated", resamples=39)

@@ -75,6 +75,7 @@ def test_no_unbounded_family_is_taken_for_one():
         assert not nh.Model(family).structure_alone().has_survivors, family
 
 
+@pytest.mark.slow
 def test_a_test_that_may_never_end_is_refused():
     plan = nh.Plan(nh.Complete(50))
     with pytest.raises(nh.DataError, match="never ends"):
@@ -96,6 +97,7 @@ def stopped_at_a_failure():
     return nh.fit(MODEL, nh.Data.progressive(failures, removed))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_does_not_wait_for_units_that_never_fail(stopped_at_a_failure):
     fit, random, own = stopped_at_a_failure, np.random.default_rng(0), []
     for _ in range(2000):
@@ -110,6 +112,7 @@ def test_the_bootstrap_does_not_wait_for_units_that_never_fail(stopped_at_a_fail
     assert "no wait for a unit that never fails" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_lives_beyond_the_share_that_fails(stopped_at_a_failure):
     fit = stopped_at_a_failure
     with pytest.raises(nh.FitError, match="never fail"):
@@ -135,6 +138,7 @@ def test_the_information(c):
     np.testing.assert_allclose(found, [[entry(i, j) for j in (0, 1)] for i in (0, 1)], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_finite_mean_whose_interval_reaches_survivors():
     time = np.random.default_rng(12).exponential(10, 25)
     fit = nh.fit(MODEL, nh.Data(time))
@@ -146,6 +150,7 @@ def test_a_finite_mean_whose_interval_reaches_survivors():
         fit.estimate(nh.MeanLife(), "bootstrap-t", resamples=200)
 
 
+@pytest.mark.slow
 def test_a_cure_model_whose_survivors_outlast_its_hazard():
     class Cure(nh.Family):
         parameters = ("shape", "odds")

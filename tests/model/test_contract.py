@@ -47,6 +47,7 @@ def test_the_contract_covers_every_family_and_relation():
     assert {relation for _, relation in PAIRS} == set(RELATIONS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.BoundaryWarning")
 @pytest.mark.parametrize(("name", "relation"), PAIRS)
 def test_the_contract(name, relation, tmp_path):

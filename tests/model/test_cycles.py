@@ -68,6 +68,7 @@ def test_several_stresses_with_different_cycles_and_a_ramp_to_zero(levels, power
     assert found == pytest.approx(integral(rate, knots, time), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("a", [1e11, 1e8])
 def test_the_mean_and_the_incidence_over_few_and_many_cycles(a):
     # Two exponential causes start afresh in each cycle, so one cycle's integrals tell all.
@@ -85,6 +86,7 @@ def test_the_mean_and_the_incidence_over_few_and_many_cycles(a):
     assert found == pytest.approx(other * mean, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fit_under_a_cycle_and_a_constant_with_bounds_under_the_cycle(tmp_path):
     cycle = nh.Profile(TIMES, TEMPS, repeat=True)
     plans = [nh.Plan(nh.TypeI(15, 300), cycle), nh.Plan(nh.TypeI(15, 300), 130)]
@@ -115,6 +117,7 @@ def test_a_fit_under_a_cycle_and_a_constant_with_bounds_under_the_cycle(tmp_path
     assert "last level is held" in once.notes[0] and "held" not in str(life)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("a", "stop"), [(1e11, 25.5), (1e7, 200_003)])
 def test_information_over_few_and_many_cycles(a, stop):
     model, stress = nh.Model(nh.Exponential(), HEAT.relation), nh.Profile(TIMES, TEMPS, True)
@@ -142,6 +145,7 @@ def test_information_over_few_and_many_cycles(a, stop):
     assert np.linalg.det(found) == pytest.approx(np.linalg.det(expected), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_life_is_differentiable_in_a_profiles_knots(x64):
     def life(x):
         return HEAT.quantile(PARAMS, 0.5, nh.Profile([0, x[0], 10], [20, x[1], 20], repeat=True))
@@ -185,6 +189,7 @@ def test_bad_profiles_are_refused(make, message):
         nh.fit(nh.Model(nh.Weibull(), nh.InversePower()), nh.Data([1, 2], stress=make()))
 
 
+@pytest.mark.slow
 def test_over_many_cycles_uncertainty_is_that_of_the_constant_stress_with_the_same_effect():
     # Nights add next to nothing, so lives are those of the days alone, and twice as long.
     cycle = nh.Profile([0, 0.01, 0.01, 0.02], [130, 130, -100, -100], repeat=True)
@@ -195,6 +200,7 @@ def test_over_many_cycles_uncertainty_is_that_of_the_constant_stress_with_the_sa
             assert getattr(cycled, figure) == pytest.approx(2 * getattr(steady, figure), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_plans_gradient_over_many_cycles_is_that_of_the_constant_stress_too(x64):
     def variance(x, cycled):
         stress = nh.Profile([0, 0.01, 0.01, 0.02], [x[0], x[0], -100, -100], repeat=True)

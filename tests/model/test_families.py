@@ -18,6 +18,7 @@ CUMULATIVE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", CUMULATIVE)
 def test_distribution_functions_keep_their_digits_in_both_tails(family):
     model = nh.Model(getattr(nh, family)())
@@ -73,6 +74,7 @@ class MyPower(nh.Relation):
         return (jnp.log(s),)
 
 
+@pytest.mark.slow
 def test_a_users_family_and_relation_give_the_built_in_results(tmp_path):
     mine, built_in = nh.Model(MyWeibull(), MyPower()), nh.Model(nh.Weibull(), nh.InversePower())
     params, plan = (

@@ -18,6 +18,7 @@ def exact(w, q):
     return -mp.log(mp.gammainc(a, *((x, mp.inf) if q > 0 else (0, x)), regularized=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [-15, -4, -1, -0.3, -0.05, 0.05, 0.32, 1, 4, 15])
 def test_the_log_gamma_hazards_keep_their_digits_in_both_tails(q, x64):
     w = np.array([-12, -3, -0.4, 0, 1e-9, 0.3, 2, 12])
@@ -29,6 +30,7 @@ def test_the_log_gamma_hazards_keep_their_digits_in_both_tails(q, x64):
     np.testing.assert_allclose(log_hazard, slopes, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("w", "q"), [(-1.5, 0.3), (0.0, -0.8), (2.0, 2.0), (0.7, 0.0), (-2, 0.0)])
 def test_first_and_second_derivatives_are_exact_through_q_0(w, q, x64):
     def function(x):
@@ -81,6 +83,7 @@ def test_the_mean_for_a_negative_q():
     assert GENERAL.mean(params | {"q": -2.0}) == np.inf
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_rises_toward_an_infinite_q_is_refused():
     with pytest.raises(nh.FitError, match="keeps rising as q grows"):
         nh.fit(GENERAL, nh.Data(np.arange(1, 16) ** 0.5))
@@ -99,6 +102,7 @@ def test_a_family_with_no_second_derivative_is_told_what_to_use():
             call(model, data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2])
 def test_profile_intervals_follow_the_ridge_to_an_infinite_q(seed):
     time = 100 * np.random.default_rng(seed).weibull(1.6, 25)
@@ -116,6 +120,7 @@ def test_profile_intervals_follow_the_ridge_to_an_infinite_q(seed):
     assert lower == pytest.approx(least, rel=0.01) if seed else lower < least
 
 
+@pytest.mark.slow
 def test_the_lognormal_has_second_derivatives_all_along_its_tail():
     def hazard(score):
         return nh.Lognormal().cumulative_hazard(jnp.exp(score), 1.0)

@@ -64,6 +64,7 @@ def test_every_kind_of_censoring_with_late_entry():
     )
 
 
+@pytest.mark.slow
 def test_competing_causes_in_an_interval_and_their_incidence():
     model = nh.CompetingRisks({"wear": WEIBULL, "surge": nh.Model(nh.Exponential())})
 

@@ -34,6 +34,7 @@ def test_any_family_can_be_limited(family):
         np.testing.assert_allclose(found, 0.2 * getattr(nh.Model(family), curve)(own, times), 1e-9)
 
 
+@pytest.mark.slow
 def test_profile_bounds_of_lives_below_near_and_above_the_fraction():
     fit = nh.fit(MODEL, DATA)
     fraction = fit.estimate("fraction")
@@ -71,6 +72,7 @@ def test_a_fraction_of_1_is_a_boundary_with_a_null_distribution_of_its_own():
     assert simulated.statistic == pytest.approx(ratio.statistic) and simulated.p_value < 0.05
 
 
+@pytest.mark.slow
 def test_the_default_posterior_matches_quadrature_in_the_fraction():
     post = nh.sample_posterior(MODEL, DATA, fixed={"shape": 1.5, "rate": 1.0})
     top = -optimize.minimize_scalar(lambda p: -loglik(1.5, p, 1), bounds=(0.01, 1)).fun
@@ -83,6 +85,7 @@ def test_the_default_posterior_matches_quadrature_in_the_fraction():
     assert post.predict().value == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [2.5, 100])
 def test_information_matches_the_variance_of_the_score(stop):
     def term(x, t, failed):

@@ -42,6 +42,7 @@ def test_masked_failures_in_intervals(cycle):
     assert model.loglik(params, data) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_simulation_information_and_the_bootstrap_all_allow_for_masking():
     # The share of a among a and b rests on the known ones alone, so masking 75% doubles its error.
     plan = nh.Plan(nh.Complete(800), masked={"ab": 0.75})

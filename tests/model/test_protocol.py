@@ -13,6 +13,7 @@ from tests.families import InverseWeibull
 BOUNDARY = nh.Data([0.4, 0.7, 0.9, 1, 1.1, 1.2, 1.3, 1.35, 1.5, 1.6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smooth", [True, False])
 def test_a_users_family_has_a_boundary_fit(smooth):
     class Mine(nh.Family):
@@ -32,6 +33,7 @@ def test_a_users_family_has_a_boundary_fit(smooth):
     assert (mine.lower, mine.upper) == pytest.approx((twin.lower, np.inf), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_bounded_support():
     class Kumaraswamy(nh.Family):
         parameters, support = ("first", "second"), 1

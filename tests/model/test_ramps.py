@@ -34,6 +34,7 @@ def test_a_power_of_minus_one_or_less_gives_an_infinite_exposure():
     assert POWER.survival({"a": 1, "b": -1.2}, 0.5, profile) == 0
 
 
+@pytest.mark.slow
 def test_the_quantile_and_the_slope_in_the_exponent(x64):
     profile, b = nh.Profile([0, 1, 2], [0, 2, 0], repeat=True), -0.9
     hazard = 0.01 * (2 * along(0, 2, 1, b) + along(0, 1, 0.5, b))

@@ -40,6 +40,7 @@ def test_factors_interactions_and_shapes_match_survreg(fit):
     assert FULL.loglik(fit.params, DATA) == pytest.approx(fit.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["b", "shape"])
 def test_holding_a_parameter_at_its_profile_bound_costs_the_cut_off(fit, name):
     end = fit.estimate(name).upper
@@ -48,6 +49,7 @@ def test_holding_a_parameter_at_its_profile_bound_costs_the_cut_off(fit, name):
     assert FULL.loglik(held.params, DATA) == pytest.approx(held.loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_stated_prior_on_a_natural_slope_moves_the_rest_as_normal_theory_says(fit):
     priors = {"b": nh.priors.Normal(fit.params["b"] + 3, 0.5)}
     post = nh.sample_posterior(FULL, DATA, priors, draws=2000, defaults=True)

@@ -34,6 +34,7 @@ def loglik(x, lower, upper):
     return np.sum(np.log(rest) - hazard(lower), axis=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
 def test_simulation_and_information_match_a_test_run_unit_by_unit(scheme, x64):
     x, random = np.array([1.5, 1.0, 0.5]), np.random.default_rng(0)
@@ -64,6 +65,7 @@ def test_simulation_and_information_match_a_test_run_unit_by_unit(scheme, x64):
     assert repr(scheme_from_record(scheme_to_record(scheme))) == repr(scheme)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("general", "special"),
     [
@@ -85,6 +87,7 @@ def test_special_cases_equal_the_schemes_that_they_reduce_to(general, special):
     np.testing.assert_allclose(*found, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_triggered_step_splits_the_failures_of_random_removals():
     plan = nh.Plan(nh.BinomialRemovals(9, 5, 0.4), nh.Step([0, 1], after_failures=[2]))
     model, left = nh.Model(nh.Exponential(), nh.LogLinear()), np.arange(5)
@@ -104,6 +107,7 @@ def test_the_best_inspection_times_are_kulldorffs():
     assert list(best.variables.values()) == pytest.approx([1.0176, 1.5936], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_units_of_a_test_that_ends_at_a_failure_can_be_optimised():
     model, params = nh.Model(nh.Exponential(), nh.LogLinear()), {"a": 1.0, "b": 1.0}
 
@@ -124,6 +128,7 @@ def test_the_units_of_a_test_that_ends_at_a_failure_can_be_optimised():
     assert curve == pytest.approx([variances[30]], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_fixed_parameters_are_left_out_of_information_and_sample_sizes():
     plan = nh.Plan(nh.TypeII(12, 6))
     found = nh.expected_information(PLAIN, {"rate": 2.0}, plan, fixed={"shape": 3})
@@ -136,6 +141,7 @@ def test_fixed_parameters_are_left_out_of_information_and_sample_sizes():
         nh.plan_criterion(PLAIN, TRUTH, plan, fixed=TRUTH)
 
 
+@pytest.mark.slow
 def test_inspected_data_are_fitted_studied_and_resampled_under_their_scheme():
     plan = nh.Plan(nh.Inspections(60, [0.3, 0.6, 0.9, 1.2], withdraw=0.2))
     study = nh.run_study(nh.Scenario(PLAIN, TRUTH, plan), nh.MLE("wald"), replicates=8)

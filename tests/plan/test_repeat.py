@@ -32,6 +32,7 @@ def chance(lower, upper):
     return np.exp(-RATE * lower) - np.exp(-RATE * upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "count",
     [[0, 0, 4, 0, 0, 6], [3, 0, 0, 0, 2, 5], [6, 4, 0, 0, 0, 0]],
@@ -52,6 +53,7 @@ def test_withdrawals_take_their_share_of_the_survivors(x64):
     assert_shares(lower[:, :12], upper[:, :12], expected)
 
 
+@pytest.mark.slow
 def test_units_that_were_looked_at_once_keep_their_look(x64):
     lower, upper = repeated(nh.Data.intervals([0, 1, 0, 2], [1, INF, 2, INF], [2, 3, 0, 5]))
     assert_shares(lower[:, 5:], upper[:, 5:], {(0, 2): chance(0, 2), (2, INF): chance(2, INF)})

@@ -74,6 +74,7 @@ def run_by_unit(rng, removed, threshold, stop, profile):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_simulation_agrees_with_a_unit_by_unit_run(scheme, profile):
@@ -115,6 +116,7 @@ def test_simulation_under_vmap_equals_single_runs(x64):
     )
 
 
+@pytest.mark.slow
 def test_a_seeds_data_do_not_depend_on_how_jax_partitions_its_generator(x64):
     model, plan = nh.Model(nh.Exponential()), nh.Plan(nh.Complete(7))
     with jax.threefry_partitionable(True):

@@ -18,6 +18,7 @@ def stepped(change):
     return nh.Plan(nh.TypeII(30, 24), nh.Step([1, 2], at=[change]))
 
 
+@pytest.mark.slow
 def test_every_seed_takes_a_key():
     fit, scenario = nh.fit(WEIBULL, DATA), nh.Scenario(WEIBULL, {"shape": 2, "rate": 1}, PLAN)
 
@@ -43,6 +44,7 @@ def test_a_traced_key_gives_the_same_data(kind):
         assert batch.time[:, 0].tolist() == pytest.approx(firsts) and len(set(firsts)) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 @pytest.mark.parametrize("name", ["alotaibi", "el_shahat"])
 def test_one_of_a_batch_is_a_whole_data_set(name, tmp_path):
@@ -107,6 +109,7 @@ WRONG = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("remedy", WRONG)
 def test_a_wrong_use_names_the_remedy(remedy):
@@ -157,6 +160,7 @@ def shared(units, use=1.0):
     return nh.plan_criterion(model, {"a": 1, "b": 1}, plans, nh.Log(nh.MeanLife(use)))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize(
     ("call", "wrong"),

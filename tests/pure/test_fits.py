@@ -49,6 +49,7 @@ def kinds():
     return list(found.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cases", kinds(), ids=lambda cases: cases[0]["name"])
 def test_every_reference_case_under_jit_and_vmap(cases):
     model, sets = model_of(cases[0]), [data_of(case) for case in cases]
@@ -75,6 +76,7 @@ def stressed(family, params, seed=0):
     return model, nh.simulate(model, {**params, "a": 1.0, "b": 1.5}, plans, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "truth", "options", "status"),
     [
@@ -122,6 +124,7 @@ def test_closed_forms_of_first_and_second_derivatives():
     assert jax.jit(jax.hessian(answers))(2.0) == pytest.approx(2 * sizes / 5**3)
 
 
+@pytest.mark.slow
 def test_a_fixed_value_may_be_traced():
     time = np.array([0.5, 1.0, 2.5])
 
@@ -136,6 +139,7 @@ def test_a_fixed_value_may_be_traced():
     np.testing.assert_allclose(found, wanted, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_failed_lane_spoils_no_other():
     times = np.array([[1, 2, 4], [1, 2, 4], [2, 2, 2], [1, -2, 4], [1, np.inf, 4], [0, 2, 4]])
     failed = np.ones(times.shape)
@@ -173,6 +177,7 @@ def test_gradients_pass_through_a_simulation(small_heap):
     np.testing.assert_allclose(slopes, values / 2)
 
 
+@pytest.mark.slow
 def test_evaluate_on_the_boundary_and_at_parameters():
     data = data_of(FITS["batteries"])
     data = data.replace(time=np.sqrt(data.time))
@@ -204,6 +209,7 @@ def test_the_textbook_units_influence():
     assert found[[10, 20], 0] == pytest.approx([-0.08796159, -0.07439360], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_influence_of_an_empty_interval_and_of_causes():
     inspected = nh.Data.intervals([0, 1, 2, 3], [1, 2, 3, np.inf], [4, 0, 7, 5])
     scenario = PAPERS["el_shahat"]
@@ -223,6 +229,7 @@ STEPS = nh.Model(nh.Weibull(), nh.LogLinear())
 STEP_TRUTH = {f"{c}.{k}": x for c in (1, 2) for k, x in {"shape": 1.4, "a": 0.2, "b": 0.7}.items()}
 
 
+@pytest.mark.slow
 def test_a_studys_estimator_can_fit():
     def by_aic(data):
         fits = [nh.pure.fit(model, data) for model in (EXPONENTIAL, WEIBULL)]

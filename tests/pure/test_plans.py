@@ -36,6 +36,7 @@ def type_two(change):
     return nh.Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[change]))
 
 
+@pytest.mark.slow
 def test_closed_forms_on_bounds_constraints_and_failed_lanes(small_heap):
     # By lane: free, on a bound, held by 15 failures in the last step, and three with no answer.
     rates = np.array([2.0, 2.0, 2.0, 2.0, np.nan, 1e6])
@@ -80,6 +81,7 @@ def test_an_exponential_change_time_is_log_two_over_the_rate():
     assert best.ok and best.variables["change"] == pytest.approx(np.log(2) / 2, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", reference("plans"), ids=["last", "first", "even"])
 def test_reference_plans_under_jit_and_vmap(case):
     def plan(change):
@@ -98,6 +100,7 @@ def test_reference_plans_under_jit_and_vmap(case):
         assert best.value[0] == pytest.approx(wanted["value"], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "shapes", "limits"),
     [
@@ -126,6 +129,7 @@ def test_elasticities_match_differences_of_whole_searches(family, shapes, limits
         assert found == pytest.approx(np.log(high / low) / 1e-2, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_mean_over_use_stresses_with_shares_that_are_constants():
     params, uses = {"shape": 1.667, "a": 2e7, "ea": 0.726}, np.array([40.0, 50, 60])
 
@@ -144,6 +148,7 @@ def test_a_mean_over_use_stresses_with_shares_that_are_constants():
     assert nh.fit_criterion(fit, life(uses)) == pytest.approx(np.mean(variances))
 
 
+@pytest.mark.slow
 def test_an_eager_gradient_compiles_once(caplog):
     def criterion(change):
         return nh.plan_criterion(STEPPED, {"rate": 2.0, "factor": 3.0}, complete(change))
@@ -154,6 +159,7 @@ def test_an_eager_gradient_compiles_once(caplog):
     assert slope == pytest.approx(2 - 2 / np.expm1(1)) and "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_duration_with_no_stop_time():
     def change(rate, limit):
         params, over = {"rate": rate, "factor": 3.0}, {"change": (0.01, 5)}

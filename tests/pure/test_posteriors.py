@@ -15,6 +15,7 @@ Status = nh.pure.Status
 EXPONENTIAL = nh.Model(nh.Exponential())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", reference("posteriors"), ids=lambda case: case["data"])
 def test_reference_posteriors(case):
     priors = {name: nh.priors.Gamma(*numbers) for name, numbers in case["prior"].items()}
@@ -43,6 +44,7 @@ def test_each_lane_has_its_own_outcome(small_heap):
         jax.grad(lambda time: one(time, failed[0]).draws["rate"].mean())(times[0])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 def test_a_slow_chain_runs_on():
     model = nh.Model(nh.OGNHE(), nh.AccelerationFactor())

@@ -20,6 +20,7 @@ def numbers(value):
     return [numbers(one) for one in value] if isinstance(value, list) else float(value)
 
 
+@pytest.mark.slow
 @each_name(lambda release: release.programs.SAVED)
 def test_a_saved_fit_opens_whole(release, name):
     model, data, options = release.programs.SAVED[name]()
@@ -34,6 +35,7 @@ def test_a_saved_fit_opens_whole(release, name):
     assert_holds(fit.data.to_frame(), plain(data.to_frame()), rel=1e-9)
 
 
+@pytest.mark.slow
 @each_release
 def test_a_saved_fit_keeps_the_scheme_that_its_bootstrap_repeats(release):
     fit = nh.load_fit(release.folder / "fit-scheme.json")
@@ -52,6 +54,7 @@ def contents(release, name):
     return done.ravel(), results.reshape(done.size, -1)[:, [0, 1, 2, 4]]
 
 
+@pytest.mark.slow
 @each_name(lambda release: ["finished", "half"])
 def test_a_checkpoint_resumes(release, name, tmp_path):
     path = shutil.copy(release.folder / f"checkpoint-{name}.npz", tmp_path)

@@ -12,11 +12,13 @@ pytestmark = pytest.mark.release
 NUMBER = r"\d+\.\d+"
 
 
+@pytest.mark.slow
 @each_name(lambda release: release.programs.EXACT)
 def test_exact_figures(release, name):
     assert_holds(release.programs.EXACT[name](), release.stored("exact")[name])
 
 
+@pytest.mark.slow
 @each_name(lambda release: release.programs.SAMPLED)
 def test_sampled_figures_are_within_monte_carlo_error(release, name):
     found = release.programs.SAMPLED[name](0)
@@ -32,10 +34,12 @@ def test_a_seed_simulates_the_same_data(release, name):
     assert_holds(found, release.stored("simulated")[name], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_replicate_has_the_same_data():
     assert_holds(programs.replicates_data(), FIRST.stored("simulated")["replicates"], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SECOND.programs.OPTIMA)
 def test_optimal_plans(name):
     found, released = SECOND.programs.OPTIMA[name](), SECOND.stored("optima")[name]
@@ -59,6 +63,7 @@ def test_exact_answer_as_json(release, name):
     assert_holds(*now_and_released(release, name))
 
 
+@pytest.mark.slow
 @each_command("plan")
 def test_plan_as_json(release, name):
     found, released = now_and_released(release, name)
@@ -73,6 +78,7 @@ def test_plan_as_json(release, name):
     assert_holds(found, released, rel=1e-2)
 
 
+@pytest.mark.slow
 @each_command("study")
 def test_study_as_json(release, name):
     found, released = now_and_released(release, name)

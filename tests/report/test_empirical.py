@@ -35,6 +35,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_points_lie_on_the_line(name):
     groups, tolerance = CASES[name]

@@ -19,6 +19,7 @@ def drawn(plot, *arguments, **options):
     return ax
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "use"), [("motorettes_weibull", 130), ("batteries_s3_10", None)])
 def test_every_plot_of_a_fit_draws(name, use):
     fit = fit_of(name)
@@ -31,6 +32,7 @@ def test_every_plot_of_a_fit_draws(name, use):
     )
 
 
+@pytest.mark.slow
 def test_the_profile_plot_and_contours_at_the_boundary():
     fit = fit_of("batteries_s3_10")
     shape, drop = drawn(nh.plots.profile, fit, "shape").lines[0].get_data()
@@ -49,6 +51,7 @@ def test_plots_of_a_posterior():
     assert drawn(nh.plots.posterior_density, posterior, "rate").patches
 
 
+@pytest.mark.slow
 def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     motors = nh.datasets.load("motorettes")
     data = nh.Data(motors.time, motors.failed, stress={HOSTILE: motors.stress["stress"]})

@@ -53,6 +53,7 @@ def outcome(result, require, **asked):
     return answer(result, Question(require=require, **asked)).requirement.outcome
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", ["--family exponential --prior ea 0.699 0.701", "--family weibull"]
 )
@@ -68,6 +69,7 @@ def test_no_failures_show_nothing_and_still_get_a_report(flags, capsys, tmp_path
     assert "NOT SHOWN" in page and "PASS:" not in page and "could not be drawn" not in page
 
 
+@pytest.mark.slow
 def test_a_slope_that_only_the_default_prior_bounds_shows_nothing():
     model = nh.Model(nh.Exponential(), {"Tj": nh.Arrhenius(unit="C")})
     data = nh.Data(TIMES, stress={"Tj": np.full(5, 125.0)})
@@ -77,6 +79,7 @@ def test_a_slope_that_only_the_default_prior_bounds_shows_nothing():
     assert outcome(stated, 100, use=55) == "pass"
 
 
+@pytest.mark.slow
 def test_a_cause_with_no_failures_shows_nothing():
     model = nh.CompetingRisks({1: EXPONENTIAL, 2: EXPONENTIAL})
     posterior = nh.sample_posterior(model, nh.Data(TIMES, cause=[1] * 5))
@@ -92,6 +95,7 @@ def test_a_stated_prior_may_decide_and_a_default_one_may_go_along():
     assert outcome(nh.sample_posterior(EXPONENTIAL, nh.Data(TIMES)), 1) == "pass"
 
 
+@pytest.mark.slow
 def test_unmixed_and_improper_posteriors_show_nothing():
     short = nh.sample_posterior(EXPONENTIAL, nh.Data(TIMES), FLAT, draws=50)
     assert "not mixed" in answer(short, Question(require=1e-3)).requirement.sentence
@@ -123,6 +127,7 @@ def test_no_seed_decides_a_credible_bound(seed):
     assert outcomes == ["pass", "too close", "fail"]
 
 
+@pytest.mark.slow
 def test_no_seed_decides_a_bootstrap_or_an_hpd_bound(fit, posterior):
     percentile = -np.log(0.9) * TIMES.mean() * stats.gamma.ppf(0.025, 5, scale=1 / 5)
     outcomes = [outcome(fit, x * percentile, method="bootstrap") for x in (0.92, 1, 1.08)]
@@ -149,6 +154,7 @@ def test_the_bound_that_is_printed_is_the_one_that_was_judged(fit, command, caps
     assert f", {shown}, is within Monte Carlo error" in found["sentence"]
 
 
+@pytest.mark.slow
 def test_the_headline_tells_of_a_safer_bound_that_fails(command, capsys, tmp_path):
     """The exact bound is 46.5. Weibull fits about as well, and its bound is far lower."""
     report = tmp_path / "report.html"

@@ -25,6 +25,7 @@ def statuses(result, use):
     return {x.check: x.status for x in verdict.findings(result, Question(use))}
 
 
+@pytest.mark.slow
 def test_the_motorettes_are_told_that_their_shapes_differ(capsys, tmp_path):
     arguments = [*AT_130, "--report", str(tmp_path / "a b.html")]
     assert main(arguments) == 0
@@ -45,6 +46,7 @@ def test_the_motorettes_are_told_that_their_shapes_differ(capsys, tmp_path):
     assert f"<td>170 °C</td><td>{factor:.3f}</td>" in page
 
 
+@pytest.mark.slow
 def test_a_pass_that_the_calibrated_bound_would_fail_says_so_in_the_headline(capsys):
     profile = fit_of("motorettes_weibull").estimate(nh.Quantile(0.1, 130)).lower
     assert main([*AT_130, "--require", str(profile - 1), "--checks"]) == 0
@@ -52,6 +54,7 @@ def test_a_pass_that_the_calibrated_bound_would_fail_says_so_in_the_headline(cap
     assert "But a safer bound" in headline and "The calibrated lower bound is" in headline
 
 
+@pytest.mark.slow
 def test_a_bent_relation_and_a_second_population_are_found():
     stress, random = np.repeat([1.0, 2, 3, 4], 25), np.random.default_rng(0)
     lives = random.weibull(3, 100) / stress**2
@@ -99,6 +102,7 @@ def test_a_prior_from_flags(capsys):
     assert main([*AT_130, "--bayes", "--prior", "shape", "3", "2"]) == 2
 
 
+@pytest.mark.slow
 def test_a_factors_effect_is_the_ratio_of_its_mean_lives_and_its_levels_stay_text(tmp_path):
     data = nh.Data([1, 2, 3, 10, 20, 60], stress={"<i>m": ["<b>"] * 3 + ["z$^"] * 3})
     fit = nh.fit(nh.Model(nh.Exponential(), nh.Categorical()), data)
@@ -108,6 +112,7 @@ def test_a_factors_effect_is_the_ratio_of_its_mean_lives_and_its_levels_stay_tex
     assert "<i>" not in page and page.count("<b>") == 1 and "could not be drawn" not in page
 
 
+@pytest.mark.slow
 def test_a_boundary_fit_and_a_poor_family_fail():
     fit, question = fit_of("motorettes_nh"), Question(130, method="calibrated")
     found = appraise(fit, question, answer(fit, Question()))

@@ -19,6 +19,7 @@ def run(rate=2, **options):
     return nh.run_study(scenario, nh.Bayes(PRIORS, loss=LINEX), replicates=200, **options)
 
 
+@pytest.mark.slow
 def test_infinite_estimates_are_counted_marked_and_kept_in_a_checkpoint(tmp_path):
     with pytest.warns(nh.NhjaxWarning) as caught:
         study, resumed = (run(checkpoint=tmp_path / "run.npz") for _ in range(2))
@@ -46,6 +47,7 @@ def test_conflicts_are_counted():
     assert metric(study, "conflict_share", "rate").value == 1
 
 
+@pytest.mark.slow
 def test_tests_without_failures_are_counted():
     scenario = nh.Scenario(EXPONENTIAL, {"rate": 1}, nh.Plan(nh.TypeI(10, 0.1)))
     with pytest.warns(nh.NhjaxWarning, match="prior, not the data"):

@@ -45,6 +45,7 @@ def run(path):
     return nh.run_study(scenarios, estimators, quantities, 10, checkpoint=path).replicates()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("same_software", [True, False])
 def test_any_change_is_refused_and_no_change_resumes(same_software, tmp_path, monkeypatch):
     first = run(tmp_path / "study.npz")

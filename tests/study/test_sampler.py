@@ -13,6 +13,7 @@ from tests.families import Lomax
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "scheme"),
     [(1e-3, nh.TypeII(1_000_000, 3000)), (2e9, nh.TypeII(30, 20)), (2e-9, nh.TypeII(30, 20))],
@@ -42,6 +43,7 @@ def test_float32_gives_way_where_it_would_round_the_posterior():
     np.testing.assert_array_equal(draws, in_float64)
 
 
+@pytest.mark.slow
 def test_slow_chains_run_on_whatever_the_block(monkeypatch):
     plans = [nh.Plan(nh.TypeII(8, 5), nh.Ramp(slope)) for slope in (40, 80)]
     truth = {"shape": 1.7, "a": 1.3, "b": 2}
@@ -78,6 +80,7 @@ def test_the_noise_is_split_mix_64():
     np.testing.assert_array_equal(chunks, (halves + 0.5) / 2**32)
 
 
+@pytest.mark.slow
 def test_a_users_family_has_a_posterior_and_a_study():
     model, priors = nh.Model(Lomax()), {"shape": nh.priors.Gamma(2, 1)}
     scenario = nh.Scenario(model, {"shape": 2, "rate": 1}, nh.Plan(nh.Complete(20)))

@@ -54,6 +54,7 @@ def progress(path):
         return archive["done"].sum()
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes(plain, tmp_path):
     path = tmp_path / "study.npz"
     with start(f"run(checkpoint={str(path)!r}, workers=1)") as process:
@@ -66,6 +67,7 @@ def test_a_killed_study_resumes(plain, tmp_path):
         run(checkpoint=path, seed=1)
 
 
+@pytest.mark.slow
 def test_two_devices_and_another_block_size(plain, tmp_path):
     call = (
         "assert len(jax.devices()) == 2; "

@@ -17,6 +17,7 @@ QUANTITIES = {"shape": "shape", "R": nh.Reliability(0.1)}
 SCENARIO = nh.Scenario(NH, TRUTH, nh.Plan(nh.AdaptiveProgressive([0] * 19 + [30], 0.5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", reference("studies"), ids=range(4))
 def test_reference_studies(case):
     scenario = nh.Scenario(
@@ -41,6 +42,7 @@ def test_reference_studies(case):
     )
 
 
+@pytest.mark.slow
 def test_one_batch_of_40000_equals_small_batches():
     own = job.Job(
         "scenario",
@@ -119,6 +121,7 @@ def test_names_stay_text_in_every_format(study):
     assert r"| a\&b | =own\_\$ |" in study.to_markdown(wide=True, metrics=["bias"])
 
 
+@pytest.mark.slow
 def test_a_nested_bootstrap_has_the_exact_coverage_of_a_pivot():
     scenario = nh.Scenario(nh.Model(nh.Exponential()), {"rate": 2}, nh.Plan(nh.TypeII(8, 4)))
     study = nh.run_study(scenario, nh.MLE(["bootstrap-t"], 0.8, resamples=49), replicates=1000)
@@ -152,6 +155,7 @@ def test_impossible_studies_are_refused_at_once(scenario, options, message):
         nh.run_study({"fine": SCENARIO, "bad": scenario}, quantities=["shape"], **options)
 
 
+@pytest.mark.slow
 def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x64):
     estimators = {
         "mle": nh.MLE(["wald", "profile", "bootstrap-t"], resamples=39),
