@@ -65,16 +65,14 @@ def main() -> None:
         for task in options.tasks:
             code, runs = ANALYSIS if task == "analysis" else TASKS[task] + TIMED, []
             for repeat in range(options.repeats):
-                cache = Path(name) / f"{task}-{repeat}"
-                runs.append(measure(code, old, "off") + measure(code, ROOT, cache))
-                runs[-1] += measure(code, ROOT, cache) if task == "analysis" else []
+                runs.append([])
+                for age, folder in (("old", old), ("new", ROOT)):
+                    cache = Path(name) / f"{task}-{repeat}-{age}"
+                    for _ in range(2 if task == "analysis" else 1):  # a later process too
+                        runs[-1] += measure(code, folder, cache)
             least = [min(column) for column in zip(*runs, strict=True)]
-            pairs = (
-                {"empty cache": (0, 1), "later": (0, 2)}
-                if task == "analysis"
-                else {"compiling": (0, 2), "warm": (1, 3)}
-            )
-            for label, (then, now) in pairs.items():
+            labels = ("empty cache", "later") if task == "analysis" else ("compiling", "warm")
+            for label, then, now in zip(labels, (0, 1), (2, 3), strict=True):
                 ratio = f"{least[then] / least[now]:.2f}x as fast as {options.commit}"
                 print(
                     f"{task}, {label}: {least[now]:.2f} s against {least[then]:.2f} s, {ratio}",

@@ -30,7 +30,7 @@ def find_mode(density: Density) -> tuple[Array, Array, Array]:
         ):
             logs, own = shifts[: len(cause.baseline.parameters)], density.likelihood.only(index)
             given = cause.baseline.from_log(logs), 0 * logs, np.zeros(len(cause.names))
-            parts += [logs, start_point(own, *given, box.part(block))[len(logs) :]]
+            parts += [logs, start_point(own, *given, box.part(block), None)[len(logs) :]]
         problem = Problem(
             functools.partial(_derivatives, density), Box(-endless[free], endless[free])
         )

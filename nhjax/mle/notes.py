@@ -30,17 +30,18 @@ _FAILURES_A_LEVEL = 5
 
 def _boundary_note(fit: Maximum) -> str:
     structure, parts = fit.structure, []
+    signs = structure.running_away(fit.solution.point)
     for cause, block, at_limit in zip(
         structure.causes, structure.blocks, fit.solution.at_limit, strict=True
     ):
         if at_limit and cause.baseline.limit:
             parts += [
-                f"The {fit.words.function} keeps rising as {_movements(cause, fit.logs[block])}, "
+                f"The {fit.words.function} keeps rising as {_movements(cause, signs[block])}, "
                 "so these have no finite estimate.",
                 f"{_levels_at_limit(fit, cause, block)} is the limit of the "
                 f"{type(cause.family).__name__} family, {cause.baseline.limit.formula}.",
             ]
-    if tied := np.array(structure.names)[np.isnan(fit.logs)].tolist():
+    if tied := np.array(structure.names)[np.isnan(signs)].tolist():
         parts.append(
             f"There a shape acts as a rate does, so {joined(tied)} have no values of their own, "
             "and are NaN."
@@ -52,11 +53,9 @@ def _boundary_note(fit: Maximum) -> str:
     return " ".join(parts)
 
 
-def _movements(cause: Cause, logs: Array) -> str:
+def _movements(cause: Cause, signs: Array) -> str:
     names = np.array(cause.names)
-    return (
-        f"{', '.join(names[logs == np.inf])} grows and {', '.join(names[logs == -np.inf])} shrinks"
-    )
+    return f"{', '.join(names[signs > 0])} grows and {', '.join(names[signs < 0])} shrinks"
 
 
 def _levels_at_limit(fit: Maximum, cause: Cause, block: slice) -> str:

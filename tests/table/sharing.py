@@ -39,10 +39,17 @@ SHARED = (
     ),
     Shared(
         cases=("gamma",),
-        operations=("calibrated", "pure", "study", "plots.heat_map"),
+        operations=("calibrated", "future_failures", "pure", "study", "plots.heat_map"),
         like="burr",
-        through=("profile", "bootstrap", "influence"),
+        through=("profile", "bootstrap", "predict", "influence"),
         why="A family enters these only by the draws, refits and derivatives that those run.",
+    ),
+    Shared(
+        cases=("limited",),
+        operations=("report",),
+        like="bounded",
+        through=("calibrated", *BANDS, "plots.probability", "plots.residuals"),
+        why="A report asks both for the share that ever fails, and treats them alike.",
     ),
     Shared(
         cases=("ognhe", "gamma", "generalized gamma"),
@@ -52,9 +59,9 @@ SHARED = (
         why="They lay out estimates, and know no more of a family than its name.",
     ),
     Shared(
-        cases=("ognhe", "gamma", "generalized gamma", "cycle", "causes"),
+        cases=("ognhe", "gamma", "generalized gamma", "cycle", "causes", "factors", "burr"),
         operations=("plots.contours",),
-        like="burr",
+        like="bounded",
         through=("estimates", "profile"),
         why="It draws the profile intervals of fits that hold one parameter.",
     ),

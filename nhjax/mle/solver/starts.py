@@ -42,13 +42,14 @@ def start_point(
     first: Array,
     previous: Array,
     box: Box,
-    levels: Array | None = None,
+    levels: Array | None,
 ) -> Array:
     """One cause's start from a row of its family's starts, given the first search's shape.
 
     Its typical life and slopes are those of the point `previous`, or where that is NaN, of the
     failure times. The rate is then lowered until no unit's cumulative hazard is implausibly large,
-    because Newton's method comes down a double exponential slowly.
+    because Newton's method comes down a double exponential slowly. `levels` is as in a `Start`, and
+    None sets them all.
     """
     structure, scalings, prepared = likelihood
     (cause,), (rows,) = structure.causes, prepared.causes

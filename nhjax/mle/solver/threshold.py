@@ -28,4 +28,5 @@ def approach_threshold(
         return found.point, found
 
     shape = _STAGES[0] * along[: len(likelihood.structure.causes[0].baseline.parameters)]
-    return scan(stage, start_point(likelihood, shape, xp.zeros(len(shape)), point, box), _STAGES)[1]
+    first = start_point(likelihood, shape, xp.zeros(len(shape)), point, box, None)
+    return scan(stage, first, _STAGES)[1]
