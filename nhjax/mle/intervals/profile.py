@@ -81,7 +81,8 @@ def _reaches_infinity(terrain: Terrain, estimand: Estimand, score: Array) -> Arr
         value = value_at(structure, scalings, estimand, end.point)
         return ~xp.isnan(end.scaled) & (value == np.inf)
 
-    return each(is_infinite, (places.repeat(2), np.tile([-1.0, 1.0], len(places)))).any()
+    ends = (places.repeat(2), np.tile([-1.0, 1.0], len(places)))
+    return xp.any(each(is_infinite, ends))
 
 
 def _highest_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
