@@ -26,7 +26,7 @@ from tests.table.operations import (
     run_plots,
 )
 from tests.table.refusals import Refusal, refusal_of
-from tests.table.sharing import Shared, sharing_of
+from tests.table.sharing import FROM_DRAWS, Shared, sharing_of
 
 OPERATIONS = {
     "estimates": fits.estimates,
@@ -93,13 +93,7 @@ SAMPLE = {
         "bootstrap",
         "bootstrap-t",
         "calibrated",
-        "posterior",
-        "posterior predict",
-        "posterior predict_withdrawn",
-        "posterior future_failures",
-        "plots.trace",
-        "plots.running_mean",
-        "plots.posterior_density",
+        *FROM_DRAWS,
         "plots.contours",
     ),
     "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
