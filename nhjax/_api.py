@@ -14,8 +14,6 @@ from nhjax.bayes.posterior import Posterior
 from nhjax.bayes.sample import sample_posterior
 from nhjax.data import datasets
 from nhjax.data.data import Data
-from nhjax.data.files.logs import read_profile
-from nhjax.data.files.read import read
 from nhjax.data.stress import Profile, Ramp, Step
 from nhjax.design.assess import (
     criterion_curve,
@@ -33,6 +31,8 @@ from nhjax.design.outlook import Outlook, Stage
 from nhjax.design.removals import optimize_removals
 from nhjax.design.result import OptimalPlan
 from nhjax.design.values import planning_values
+from nhjax.files.read import read
+from nhjax.files.stress.logs import read_profile
 from nhjax.mle.checks.compare import (
     LikelihoodRatio,
     common_shape_test,

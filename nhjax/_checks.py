@@ -11,14 +11,11 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array, Flag, Number, is_traced
-from nhjax.compiled.unstable import outside_any_trace
+from nhjax._tracing import Array, Flag, Number, array_module, is_traced
 
 T = TypeVar("T")
 
@@ -75,7 +72,7 @@ def numbers(values: Any, argument: str) -> Array:
     """A float copy of `values`, of any shape."""
     not_too_long(values, argument)
     if is_traced(values):
-        return jnp.asarray(values, dtype=float)
+        return array_module(values).asarray(values, dtype=float)
     if np.ma.is_masked(values):
         reject(np.ma.getmaskarray(values), np.ma.getdata(values), argument, "is masked. Fill it.")
     try:
@@ -225,6 +222,8 @@ def _integer(value: Any, argument: str, least: int) -> int:
 
 def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any:
     """A 64-bit integer. `jax.random.key(n)` and `PRNGKey(n)` give n."""
+    import jax  # the other checks serve the file reader, which runs without JAX
+
     dtype, shape = getattr(value, "dtype", None), getattr(value, "shape", ())
     is_typed = dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
     is_raw = dtype == np.uint32 and shape[-1:] in ((2,), (4,))
@@ -237,7 +236,7 @@ def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any
     if is_typed or is_raw:
         return _key_as_integer(value)
     if is_traced(value):
-        if not jnp.issubdtype(value.dtype, np.integer):
+        if not jax.dtypes.issubdtype(value.dtype, np.integer):
             raise DataError(f"{argument} must be a whole number or a JAX key, not {dtype}.")
         return value
     seed = _integer(value, argument, 0)
@@ -247,6 +246,10 @@ def random_seed(value: Any, argument: str = "seed", traced: bool = False) -> Any
 
 
 def _key_as_integer(key: Any) -> Any:
+    import jax
+
+    from nhjax.compiled.unstable import outside_any_trace
+
     with contextlib.nullcontext() if is_traced(key) else outside_any_trace():
         words = key if key.dtype == np.uint32 else jax.random.key_data(key)
     words = (words if is_traced(words) else np.asarray(words)).astype(np.uint64)

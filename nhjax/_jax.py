@@ -3,33 +3,22 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from types import ModuleType
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from nhjax.compiled.unstable import Tracer, is_x64
+from nhjax._tracing import Array as Array
+from nhjax._tracing import Flag as Flag
+from nhjax._tracing import Number as Number
+from nhjax._tracing import array_module as array_module
+from nhjax._tracing import is_traced as is_traced
+from nhjax.compiled.unstable import is_x64
 
-# A NumPy array on the host, or a JAX array or tracer inside compiled code.
-# Where axes could be confused, name them: Annotated[Array, "causes rows"].
-Array: TypeAlias = np.ndarray | jax.Array
-Number: TypeAlias = Array | float
-Flag: TypeAlias = Array | bool | np.bool_
 Seed: TypeAlias = int | Array  # a whole number, or a JAX key
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-
-def is_traced(*trees: Any) -> bool:
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(trees))
-
-
-def array_module(*trees: Any) -> ModuleType:
-    """NumPy for concrete values, where JAX would compile each operation; jax.numpy for tracers."""
-    return jnp if is_traced(*trees) else np
 
 
 def require_x64(*trees: Any) -> None:

@@ -19,6 +19,7 @@ LAYERS = [
     "compiled",
     "numerics",
     "data",
+    "files",
     "model",
     "plan",
     "mle",

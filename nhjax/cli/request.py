@@ -14,9 +14,9 @@ from nhjax._wording import Message
 from nhjax.cli.outputs import complain
 from nhjax.cli.parser import COLUMNS, READING
 from nhjax.data.columns import cause_label
-from nhjax.data.files.cells import rough_numbers
-from nhjax.data.files.table import plain_name
 from nhjax.data.levels import as_level
+from nhjax.data.names import plain_name
+from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
 from nhjax.model.records import FAMILIES, RELATIONS, look_up
 from nhjax.report.question import Question

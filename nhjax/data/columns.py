@@ -10,8 +10,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array, array_module, is_traced
-from nhjax.data.files.statuses import flags_of
+from nhjax._tracing import Array, array_module, is_traced
+from nhjax.data.states import flags_of
 from nhjax.data.stress import Stress, triggered
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from nhjax._jax import Array, array_module
@@ -10,6 +11,10 @@ from nhjax.data.course import Course
 from nhjax.data.levels import Labels, Levels, codes_of, texts_among
 from nhjax.data.path import AnyPath, Path
 from nhjax.data.stress import Changing, Profile, Ramp, Step, Stress, check_row_steps, normalise
+
+# They become pytrees here, since the file reader makes them without JAX.
+for _kind in (Labels, Step, Ramp, Profile):
+    jax.tree_util.register_pytree_node_class(_kind)
 
 
 def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> AnyPath:

@@ -9,12 +9,11 @@ import math
 from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
-import jax
 import numpy as np
 
 from nhjax import _limits as limits
 from nhjax._errors import DataError, RowError
-from nhjax._jax import Array, is_traced
+from nhjax._tracing import Array, is_traced
 
 MOST_LEVELS = limits.MOST_TEXT_LEVELS  # beyond this, a stress is a continuous covariate
 
@@ -61,7 +60,6 @@ def named(codes: Any, levels: Iterable[Level] | None) -> np.ndarray:
     return np.array(flat, object).reshape(np.shape(codes))
 
 
-@jax.tree_util.register_pytree_node_class
 class Labels:
     """A stress given as text: one level, or one a row."""
 

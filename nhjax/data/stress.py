@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-import jax
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
-from nhjax._jax import Array, array_module, is_traced
+from nhjax._tracing import Array, array_module, is_traced
 from nhjax._wording import either
 from nhjax.data.levels import MOST_LEVELS, Labels, Level, codes_of, has_text, named, to_labels
 
@@ -20,7 +19,6 @@ UNNAMED = "stress"
 _KNOTS_SHOWN = 12
 
 
-@jax.tree_util.register_pytree_node_class
 class Step:
     """Stress that changes in steps, at set times or when failures reach set totals.
 
@@ -68,7 +66,6 @@ class Step:
         return step
 
 
-@jax.tree_util.register_pytree_node_class
 class Ramp:
     """Stress that rises steadily: `start + slope * t`.
 
@@ -94,7 +91,6 @@ class Ramp:
         return ramp
 
 
-@jax.tree_util.register_pytree_node_class
 class Profile:
     """Stress that goes in straight lines between knots. A repeated time is a jump.
 

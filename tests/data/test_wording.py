@@ -12,7 +12,7 @@ import nhjax as nh
 from nhjax._errors import message_of
 from nhjax._wording import for_command
 from nhjax.cli.parser import make_parser
-from nhjax.data.files.remedies import naming
+from nhjax.files.remedies import naming
 from tests.data.files import PYTHON_ARGUMENT, workbook
 
 DATA = Path(nh.__file__).parent / "data"

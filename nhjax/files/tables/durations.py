@@ -7,10 +7,11 @@ from typing import Any
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files.cells import Unfinished, is_open
-from nhjax.data.files.dates import looks_like_a_date
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS, SPELLINGS
+from nhjax.files.tables.cells import Unfinished, is_open
+from nhjax.files.tables.dates import looks_like_a_date
+from nhjax.files.tables.table import Table
 
 _NUMBER = r"(\d+(?:\.\d{1,2}|\.\d{4,})?)"  # 1.234 could be thousands
 _CLOCK = re.compile(r"(?:(\d+) ?(?:d|days?),? ?)?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")

@@ -9,14 +9,14 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files import hints
-from nhjax.data.files.cells import Numbers
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.sheets import readings
-from nhjax.data.files.statuses import as_array, words_in
-from nhjax.data.files.table import SAVE_THE_SHEET, Table, find_table, plain_name, words_of
-from nhjax.data.files.unused import Column
+from nhjax.data.names import as_array, plain_name, words_in, words_of
 from nhjax.data.units import SECONDS, time_units_in
+from nhjax.files.columns import hints
+from nhjax.files.columns.unused import Column
+from nhjax.files.remedies import naming
+from nhjax.files.tables.cells import Numbers
+from nhjax.files.tables.sheets import readings
+from nhjax.files.tables.table import SAVE_THE_SHEET, Table, find_table
 
 STEP = r"(step|stage)( (no\.?|nr\.?|number|#|id))?"
 PROFILE = r"((stress|step|test) )?(profile|pattern|schedule|program|programme)"

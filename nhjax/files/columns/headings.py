@@ -6,8 +6,9 @@ from typing import Any
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
+from nhjax.files.remedies import naming
+from nhjax.files.tables.table import Table
 
 _UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
 # The headings that are taken for each role when none is named. Leaving one out would mislead.

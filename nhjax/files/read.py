@@ -14,22 +14,23 @@ from nhjax._errors import DataError, NhjaxWarning, message_of
 from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
-from nhjax.data.files import profiles
-from nhjax.data.files.dates import ORDERS
-from nhjax.data.files.headings import USUAL, find_roles, refuse_summary_rows
-from nhjax.data.files.layout import Asked
-from nhjax.data.files.lists import heads_levels
-from nhjax.data.files.rows import Rows, read_rows, to_data
-from nhjax.data.files.sheets import readings
-from nhjax.data.files.source import describe, role_words
-from nhjax.data.files.statuses import survivor_causes, unknown_causes
-from nhjax.data.files.steps import Profile, Steps, read_steps
-from nhjax.data.files.table import Table, find_table, plain_name
-from nhjax.data.files.tidy import heads_a_layout, settle_times, tidy, without_units_row
-from nhjax.data.files.unused import Column, judge, survivor_notes
 from nhjax.data.levels import Labels
+from nhjax.data.names import plain_name
 from nhjax.data.stress import UNNAMED, Changing, Step, check_row_steps
 from nhjax.data.units import SECONDS, time_unit_of
+from nhjax.files.columns.headings import USUAL, find_roles, refuse_summary_rows
+from nhjax.files.columns.rows import Rows, read_rows, to_data
+from nhjax.files.columns.statuses import survivor_causes, unknown_causes
+from nhjax.files.columns.unused import Column, judge, survivor_notes
+from nhjax.files.layouts.layout import Asked
+from nhjax.files.layouts.lists import heads_levels
+from nhjax.files.layouts.tidy import heads_a_layout, settle_times, tidy, without_units_row
+from nhjax.files.source import describe, role_words
+from nhjax.files.stress import profiles
+from nhjax.files.stress.steps import Profile, Steps, read_steps
+from nhjax.files.tables.dates import ORDERS
+from nhjax.files.tables.sheets import readings
+from nhjax.files.tables.table import Table, find_table
 
 
 def read(

@@ -4,13 +4,14 @@ import re
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files.cells import Unfinished, is_open
-from nhjax.data.files.dates import Moment, looks_like_a_date, plain_date, read_dates
-from nhjax.data.files.headings import USUAL
-from nhjax.data.files.layout import TIME, Asked, Tidy
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS
+from nhjax.files.columns.headings import USUAL
+from nhjax.files.layouts.layout import TIME, Asked, Tidy
+from nhjax.files.remedies import naming
+from nhjax.files.tables.cells import Unfinished, is_open
+from nhjax.files.tables.dates import Moment, looks_like_a_date, plain_date, read_dates
+from nhjax.files.tables.table import Table
 
 _WHEN = r"((date|time|test) (of )?)?({})( (date|time|datetime|on|at))?"
 _START = _WHEN.format(r"start(ed)?|install(ed|ation)?|in.service|commission(ed|ing)|begin|in")

@@ -10,10 +10,11 @@ from nhjax._errors import DataError, RowError, message_of
 from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
 from nhjax.data.data import Data
-from nhjax.data.files.cells import Numbers, Unfinished, is_open
-from nhjax.data.files.statuses import State, cause_names, statuses
-from nhjax.data.files.table import Table
 from nhjax.data.levels import Labels, to_labels
+from nhjax.data.states import State
+from nhjax.files.columns.statuses import cause_names, statuses
+from nhjax.files.tables.cells import Numbers, Unfinished, is_open
+from nhjax.files.tables.table import Table
 
 _ONE_END = Message(
     "the row is an interval, but lacks two different ends. Give each a column, and name them ",

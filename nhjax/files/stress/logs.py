@@ -11,14 +11,15 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning, RowError
 from nhjax._wording import either, option
-from nhjax.data.files.cells import Numbers
-from nhjax.data.files.dates import plain_date
-from nhjax.data.files.headings import USUAL
-from nhjax.data.files.read import about
-from nhjax.data.files.sheets import readings
-from nhjax.data.files.table import SAVE_THE_SHEET, Table, find_table, plain_name
+from nhjax.data.names import plain_name
 from nhjax.data.stress import Profile
 from nhjax.data.units import SECONDS, time_unit_of
+from nhjax.files.columns.headings import USUAL
+from nhjax.files.read import about
+from nhjax.files.tables.cells import Numbers
+from nhjax.files.tables.dates import plain_date
+from nhjax.files.tables.sheets import readings
+from nhjax.files.tables.table import SAVE_THE_SHEET, Table, find_table
 
 _GAP = 10  # times the usual spacing
 _CLOCK = re.compile(rf"{USUAL['time']}|h|seconds|date.*|time ?stamp.*|elapsed.*")

@@ -4,8 +4,8 @@ import os
 from typing import Any
 
 from nhjax.data.data import Source
-from nhjax.data.files.layout import Tidy
-from nhjax.data.files.tidy import stress_unit
+from nhjax.files.layouts.layout import Tidy
+from nhjax.files.layouts.tidy import stress_unit
 
 _WORDS = {"failed": "status", "count": "number of units", "removed": "units withdrawn"}
 _WORDS |= {"upper": "upper end of an interval", "entry": "age at entry"}

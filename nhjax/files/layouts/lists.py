@@ -7,15 +7,16 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files import hints
-from nhjax.data.files.cells import is_open, rough_numbers
-from nhjax.data.files.headings import USUAL
-from nhjax.data.files.layout import STATUS, TIME, Asked, Tidy, check_rows
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.table import Table, plain_name
-from nhjax.data.files.unused import Column
+from nhjax.data.names import plain_name
 from nhjax.data.stress import UNNAMED
 from nhjax.data.units import SPELLINGS, STRESS_UNITS
+from nhjax.files.columns import hints
+from nhjax.files.columns.headings import USUAL
+from nhjax.files.columns.unused import Column
+from nhjax.files.layouts.layout import STATUS, TIME, Asked, Tidy, check_rows
+from nhjax.files.remedies import naming
+from nhjax.files.tables.cells import is_open, rough_numbers
+from nhjax.files.tables.table import Table
 
 _CLOCK = f"(times?|ages?|{'|'.join(SPELLINGS.values())})"
 _OF_TIME = rf"( at)?( {_CLOCK}| ?[(\[]{_CLOCK}[)\]])+"

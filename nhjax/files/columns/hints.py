@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from nhjax.data.files.statuses import ABOUT_SURVIVAL
+from nhjax.files.columns.statuses import ABOUT_SURVIVAL
 
 # Each pattern is for a heading's words, joined by single spaces.
 TIME = r"\b(times?|hours?|hrs?|h|cycles?|life|lives|days?|minutes?|mins?|age|km|miles|months?)\b"

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, either
-from nhjax.data.files.headings import refuse_summary_rows
-from nhjax.data.files.remedies import flag_of
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
+from nhjax.files.columns.headings import refuse_summary_rows
+from nhjax.files.remedies import flag_of
+from nhjax.files.tables.table import Table
 
 TIME, STATUS, COUNT, UPPER = "(time)", "(status)", "(count)", "(upper end)"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files.cells import is_open
-from nhjax.data.files.table import Table
+from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.table import Table
 
 ORDERS = "dmy", "mdy", "ymd"
 Moment = datetime.datetime

@@ -8,15 +8,16 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files import durations
-from nhjax.data.files.cells import rough_numbers
-from nhjax.data.files.layout import Asked, Tidy
-from nhjax.data.files.lists import by_level, heads_levels, heads_two_lists, two_lists
-from nhjax.data.files.readouts import heads_readouts, readouts
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.spans import heads_spans, spans
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS, STRESS_UNITS, time_unit_of, time_units_in
+from nhjax.files.layouts.layout import Asked, Tidy
+from nhjax.files.layouts.lists import by_level, heads_levels, heads_two_lists, two_lists
+from nhjax.files.layouts.readouts import heads_readouts, readouts
+from nhjax.files.layouts.spans import heads_spans, spans
+from nhjax.files.remedies import naming
+from nhjax.files.tables import durations
+from nhjax.files.tables.cells import rough_numbers
+from nhjax.files.tables.table import Table
 
 
 def heads_a_layout(names: list[str]) -> bool:

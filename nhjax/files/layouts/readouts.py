@@ -7,14 +7,15 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files import durations, hints
-from nhjax.data.files.cells import Numbers, rough_numbers
-from nhjax.data.files.headings import USUAL
-from nhjax.data.files.layout import COUNT, TIME, UPPER, Asked, Tidy, check_rows
-from nhjax.data.files.statuses import as_array
-from nhjax.data.files.table import Table
-from nhjax.data.files.unused import Column
+from nhjax.data.names import as_array
 from nhjax.data.units import SECONDS, time_unit_of
+from nhjax.files.columns import hints
+from nhjax.files.columns.headings import USUAL
+from nhjax.files.columns.unused import Column
+from nhjax.files.layouts.layout import COUNT, TIME, UPPER, Asked, Tidy, check_rows
+from nhjax.files.tables import durations
+from nhjax.files.tables.cells import Numbers, rough_numbers
+from nhjax.files.tables.table import Table
 
 _NUMBER = r"((number|no\.?|#|n|qty|units|samples|devices|parts)[ .]?(of )?(units )?)?"
 _AT_RISK = rf"{_NUMBER}(at.risk|(on|under|in) test)|n.risk|sample size"

@@ -8,13 +8,13 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
-from nhjax.data.files.cells import Numbers, is_open
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.rows import Rows
-from nhjax.data.files.statuses import as_array, words_in
-from nhjax.data.files.steps import PROFILE, STEP, Profile, Steps
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import as_array, plain_name, words_in
 from nhjax.data.stress import Step
+from nhjax.files.columns.rows import Rows
+from nhjax.files.remedies import naming
+from nhjax.files.stress.steps import PROFILE, STEP, Profile, Steps
+from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.table import Table
 
 _ROUNDING = 1e-9
 _DRIFT = 0.02  # a row may give the stress as measured, not as set

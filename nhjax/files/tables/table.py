@@ -3,7 +3,6 @@
 import copy
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any
 
@@ -13,8 +12,9 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import Message, either
-from nhjax.data.files.remedies import flag_of
-from nhjax.data.files.sheets import Row, Sheet, TooWideError, check_size, is_blank
+from nhjax.data.names import plain_name
+from nhjax.files.remedies import flag_of
+from nhjax.files.tables.sheets import Row, Sheet, TooWideError, check_size, is_blank
 
 SAVE_THE_SHEET = "Save the right one as a file of its own."
 _TITLE_ROWS = 100
@@ -23,20 +23,9 @@ _DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)? ?\+?")
 _ERROR = re.compile(r"(?i)#(\w/\w|n[va]|getting_data|\S+[!?])|#{3,}|Err:\d+")
 
 
-def plain_name(name: Any) -> str:
-    """Letter case, spaces and underscores do not tell names apart."""
-    text = unicodedata.normalize("NFKC", "" if name is None else str(name)).replace("\u200b", "")
-    return re.sub(r"[\s_]+", " ", text).strip().casefold()
-
-
 def is_unseen(text: str) -> bool:
     """An error value, or a formula that was never calculated."""
     return text.startswith("=") or bool(_ERROR.fullmatch(text))
-
-
-def words_of(name: str) -> list[str]:
-    """A heading's words, however they are joined: "NumUnits", "num_units" or "num. units"."""
-    return re.findall(r"[^\W\d]+|[#%]", plain_name(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
 
 
 class Table:

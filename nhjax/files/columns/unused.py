@@ -13,23 +13,20 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._text import many
 from nhjax._wording import Message, option
-from nhjax.data.files import hints
-from nhjax.data.files.cells import is_open, rough_numbers
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.rows import Rows
-from nhjax.data.files.statuses import (
+from nhjax.data.names import words_in, words_of
+from nhjax.data.states import SIDES, WORDS, State, flags_among
+from nhjax.files.columns import hints
+from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.statuses import (
     ABOUT_SURVIVAL,
     FAILED_AS_1,
     NO_CAUSE,
     SAYS_SURVIVED,
-    SIDES,
-    WORDS,
-    State,
-    flags_among,
     unknown_causes,
-    words_in,
 )
-from nhjax.data.files.table import Table, is_unseen, words_of
+from nhjax.files.remedies import naming
+from nhjax.files.tables.cells import is_open, rough_numbers
+from nhjax.files.tables.table import Table, is_unseen
 
 
 class Column:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from nhjax._wording import Message, option
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name
+from nhjax.files.tables.table import Table
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits

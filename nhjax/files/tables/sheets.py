@@ -14,7 +14,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
-from nhjax.data.files.workbook import Layout, read_workbook
+from nhjax.files.tables.workbook import Layout, read_workbook
 
 _FEWER_COLUMNS = "Leave out the columns that are not needed."
 _FEWER_ROWS = "Group equal rows with a count column" + either(

@@ -2,46 +2,18 @@
 
 import re
 import unicodedata
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import RowError
-from nhjax._jax import is_traced
 from nhjax._wording import Message, either, option
-from nhjax.data.files.remedies import naming
-from nhjax.data.files.table import Table, plain_name
+from nhjax.data.names import plain_name, words_in
+from nhjax.data.states import FAILED_WORDS, SIDES, SURVIVOR_WORDS, WORDS, State, flags_among
+from nhjax.files.remedies import naming
+from nhjax.files.tables.table import Table
 
-
-class State(IntEnum):
-    SURVIVED = 0
-    FAILED = 1  # at its time, or within its interval
-    LEFT = 2  # before its time
-    INTERVAL = 3
-    EXACT = 4
-
-
-_TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"}
-_FALSE = {"0", "false", "no", "n", "falsch", "faux", "falso"}
-FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-_FAILED = {"f", "fail", "failed", "failure", "event", "uncensored", "broken", "dead", "died"}
-_UNFAILED = {"suspended", "suspension", "censored", "right censored", "survived", "running"}
-_UNFAILED |= {"pass", "passed", "ok", "runout", "run out", "run-out", "unfailed", "not failed"}
-_UNFAILED |= {"no failure", "no fail", "did not fail", "dnf", "survivor", "still running"}
-_UNFAILED |= {"intact", "alive", "working", "unbroken"}
-WORDS = dict.fromkeys(_FAILED, State.FAILED) | dict.fromkeys({*_UNFAILED, "s", "c"}, State.SURVIVED)
-SIDES = {"exact": State.EXACT, "exact failure": State.EXACT} | {
-    spelling: state
-    for side, state in (
-        ("left", State.LEFT),
-        ("right", State.SURVIVED),
-        ("interval", State.INTERVAL),
-    )
-    for spelling in (side, f"{side[0]}c", *(f"{side}{gap}censored" for gap in ("", " ", "-")))
-}
-NO_CAUSE = _UNFAILED | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
+NO_CAUSE = SURVIVOR_WORDS | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
 UNKNOWN = re.compile(
     r"\?|\b(unk|unkn|unknown|undetermined|indeterminate|unidentified|unspecified|unclassified"
     r"|unclear|unsure|uncertain|undiagnosed|unassigned|inconclusive|masked|tbd|nff|n\.?/?d"
@@ -56,50 +28,6 @@ SAYS_SURVIVED = re.compile(
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
 ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
 FAILED_AS_1 = either(python="failed_as=1", command="--failed-as 1")
-_ENDING = re.compile(r"^(\d+)[.,]0+$|(\w\w)\.$")  # 1.0 is 1, and "failed." is "failed"
-
-
-def words_in(cells: list[Any]) -> list[str]:
-    """One spelling for each value, and "" for an empty cell."""
-    texts = ["" if cell is None else str(cell) for cell in cells]
-    spelling = {
-        text: _ENDING.sub(r"\1\2", plain_name(text))
-        for text in set(texts)
-        if not (text.isascii() and text.isdigit())
-    }
-    return [spelling.get(text, text) for text in texts]
-
-
-def as_array(words: list[str]) -> np.ndarray:
-    """Of objects: in an array of text, every word would take the room of the longest."""
-    return np.array(words, object)
-
-
-def flags_among(words: set[str]) -> dict[str, bool]:
-    """F is a failure, except beside T."""
-    return FLAGS | ({"f": False} if "t" in words else {})
-
-
-def flags_of(failed: Any) -> Any:
-    """The argument `failed` of Data, with any words in it as 1 and 0."""
-    is_listed = isinstance(failed, list | tuple) or getattr(
-        getattr(failed, "dtype", None), "kind", ""
-    ) in ("O", "U", "T")
-    cells = (
-        list(np.ravel(np.asarray(failed, object)))
-        if is_listed and not is_traced(failed)
-        else [failed]
-    )
-    if not any(isinstance(cell, str) for cell in cells):
-        return failed
-    words = words_in(cells)
-    sides = {word: state for word, state in SIDES.items() if state in (State.EXACT, State.SURVIVED)}
-    meaning = WORDS | sides | flags_among(set(words))
-    for row, word in enumerate(words):
-        if word not in meaning:
-            problem = f"{cells[row]!r} is not a status. Write F for a failure, or S for a survivor"
-            raise RowError("failed", row, f"{problem}; for intervals use Data.intervals.")
-    return np.reshape([bool(meaning[word]) for word in words], np.shape(failed))
 
 
 def statuses(
@@ -127,7 +55,7 @@ def statuses(
             word: SIDES.get(word) or State.FAILED if word in failing else State.SURVIVED
             for word in shown.keys() - {""}
         }
-        odd = (w for w in shown if w in _FAILED - flags.keys() or UNKNOWN.search(w))
+        odd = (w for w in shown if w in FAILED_WORDS - flags.keys() or UNKNOWN.search(w))
         if left_out := [shown[word] for word in odd if word not in failing]:
             notes.append(
                 f"Rows with the status {check.listed(left_out)} count as survivors. If they "

@@ -1,1 +1,0 @@
-"""The reader: from a spreadsheet to Data."""

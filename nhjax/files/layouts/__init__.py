@@ -1,0 +1,1 @@
+"""The ways in which people lay out a test. `catalogue.py` lists their readers."""

@@ -1,0 +1,1 @@
+"""Tables of stress over time: steps, logs and cycles."""
