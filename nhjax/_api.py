@@ -31,8 +31,7 @@ from nhjax.design.outlook import Outlook, Stage
 from nhjax.design.removals import optimize_removals
 from nhjax.design.result import OptimalPlan
 from nhjax.design.values import planning_values
-from nhjax.files.read import read
-from nhjax.files.stress.logs import read_profile
+from nhjax.files.read import read, read_profile
 from nhjax.mle.checks.compare import (
     LikelihoodRatio,
     common_shape_test,

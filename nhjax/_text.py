@@ -3,6 +3,7 @@
 import html
 import json
 import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -158,3 +159,9 @@ def to_json(record: Any, indent: int | None = None, word: Wording = str) -> str:
         return word(value) if isinstance(value, Message) else value
 
     return json.dumps(strict(record), indent=indent, allow_nan=False, default=repr)
+
+
+def inert(cell: Any) -> Any:
+    """A spreadsheet would run a cell that starts like a formula, so that gets an apostrophe."""
+    is_like_a_formula = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
+    return f"'{cell}" if is_like_a_formula else cell

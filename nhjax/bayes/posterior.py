@@ -1,5 +1,6 @@
 """Posterior: the draws, and what can be read from them."""
 
+import dataclasses
 import functools
 import warnings
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -20,13 +21,13 @@ from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.data.data import Data
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals.estimate import point_estimates
-from nhjax.mle.notes import beyond_profile, references
+from nhjax.mle.notes import beyond_profile, of_profile_units, open_doubts, references, size_and_unit
 from nhjax.model import prediction
 from nhjax.model.curves import of_draws
 from nhjax.model.estimands.estimand import Estimand, check_figure_draws
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
-from nhjax.model.model import LifeModel, check_unchanged
+from nhjax.model.model import LifeModel, check_unchanged, units_of
 from nhjax.model.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -67,9 +68,12 @@ class Posterior(Displayed):
         improper: str | None,
         notes: tuple[str, ...],
     ) -> None:
-        self.model, self.data, self.fixed, self._assumed = model, data, assumed.fixed, assumed
+        self.model, self.data = model.fitted_to(data), data
+        self.fixed, self._assumed = assumed.fixed, assumed
         self.priors = {assumed.quantities.get(k, k): x for k, x in assumed.priors.items()} or None
-        self.structure, self.logs = run.density.likelihood.structure, run.logs
+        # A structure that has been through compiled code may be an equal one, of other data.
+        self.structure = dataclasses.replace(run.density.likelihood.structure, units=units_of(data))
+        self.logs = run.logs
         self.acceptance, self.thin, self.improper = run.acceptance, run.thin, bool(improper)
         self._run, self.prior_influence = run, run.influence
         settled = *assumed.priors, *assumed.fixed
@@ -166,6 +170,7 @@ class Posterior(Displayed):
         )
         estimand = resolve(quantity, self.structure)
         notes = (*self.notes, *beyond_profile(estimand, self.structure, value))
+        notes += (*of_profile_units(quantity, self.structure),)
         if loss.weight < 1 and any(
             tails.rests_on_few(x, loss) for x in terms.reshape(-1, draws.shape[-1])
         ):
@@ -276,8 +281,9 @@ class Posterior(Displayed):
         ]
         chains, draws, _ = self.logs.shape
         lines = [
+            *open_doubts(self.data),
             f"{self.model!r}: {'IMPROPER posterior' if self.improper else 'posterior'}",
-            f"{self.data.units} units, {self.data.failures} failures",
+            size_and_unit(self.data),
             f"{chains} chains of {draws} draws, thinned by {self.thin}; acceptance rate "
             f"{self.acceptance:.2f}",
         ]

@@ -87,7 +87,7 @@ def sample_posterior(
     steps = chains * (warmup + draws * (thin or 1))
     remedy = "Lower one of them."
     check.at_most(steps, limits.MOST_CHAIN_STEPS, "chains * (warmup + draws * thin)", remedy)
-    refuse_failures_at_zero(structure, rows)
+    refuse_failures_at_zero(structure, rows, data)
     improper = propriety.improper_for_any_data(structure, assumed)
     improper = improper or propriety.improper_for_these_data(structure, assumed, rows)
     if improper and not allow_improper:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 import nhjax as nh
-from nhjax._errors import DataError
+from nhjax._errors import DataError, FitError
 from nhjax._files import write_text
 from nhjax._text import Summary, to_json, wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli import request
-from nhjax.cli.outputs import OTHER_INPUTS, write_outputs
-from nhjax.cli.parser import NOT_SHOWN
-from nhjax.report.answer import Answer, answer, rests_on
+from nhjax.cli.files import read_files
+from nhjax.cli.outputs import complain, write_outputs
+from nhjax.cli.parser import NOT_SHOWN, OTHER_FILES
+from nhjax.files.to_data import to_data
+from nhjax.report.answer import Answer, answer, notes_on, rests_on
 from nhjax.report.life import Appraisal, appraise, life_section, parameters
 from nhjax.report.page import page
 from nhjax.report.question import Question
@@ -27,11 +29,18 @@ from nhjax.report.question import Question
 def run(options: argparse.Namespace) -> int:
     if options.bayes and options.save:
         raise DataError("--save stores a maximum-likelihood fit. Leave out --bayes.")
-    data, stresses = request.read_data(options)
-    models = request.models(options, data, stresses)
-    question = request.question(options, stresses)
-    fitted, comparison = _fitted(options, data, models)
-    found = answer(fitted, question)
+    reading = read_files(options)
+    data = to_data(reading)
+    models = request.models(options, reading, data)
+    question = request.question(options, reading)
+    data.doubts += tuple(request.doubts_of_use(options, reading, data))
+    try:
+        fitted, comparison = _fitted(options, data, models)
+        found = answer(fitted, question)
+    except FitError:
+        for doubt in data.doubts:  # a misreading may be why there is no answer
+            complain(Message("DOUBT: ", doubt.text))
+        raise
     result = found.basis
     notes = _notes(options, data, found)
 
@@ -39,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
         if not options.json:
             print(*map(for_command, blocks), sep="\n\n", end="\n\n")
 
-    show(_lines(*found.sentences, rests_on(data)))
+    show(*(_lines(doubt.sentence) for doubt in found.doubts), _lines(*found.lines))
     appraisal = None
     everything = bool(options.checks or options.report)
     if options.checks is not False and (everything or not options.json):
@@ -76,8 +85,7 @@ def _lines(*texts: str) -> Message:
 
 def _notes(options: argparse.Namespace, data: nh.Data, found: Answer) -> list[str]:
     notes = [] if found.life else ["Give --use for the life at use stress."]
-    notes += [*request.prior_notes(options), *data.notes]
-    notes += data.source.remarks if data.source else ()
+    notes += [*request.prior_notes(options), *notes_on(data)]
     if data.unused_columns:
         notes.append(f"These columns were not used: {', '.join(data.unused_columns)}.")
     return notes
@@ -115,7 +123,7 @@ def _fitted(
 
 def _inputs(options: argparse.Namespace) -> list[tuple[str, str]]:
     """The other files that were read, and the command."""
-    others = (getattr(options, key) for key in OTHER_INPUTS)
+    others = (getattr(options, key) for key in OTHER_FILES)
     rows = [
         (f"SHA-256 of {name}", hashlib.sha256(path.read_bytes()).hexdigest())
         for name in filter(None, others)
@@ -132,7 +140,9 @@ def _record(
     notes: list[str],
 ) -> dict[str, Any]:
     data = result.data
-    record = {"model": repr(result.model), "units": data.units, "failures": data.failures}
+    record: dict[str, Any] = {"doubts": [doubt.record() for doubt in found.doubts]}
+    record |= {"model": repr(result.model), "units": data.units, "failures": data.failures}
+    record |= {"time_unit": data.time_unit, "stress_units": data.stress_units}
     if isinstance(result, nh.Fit):
         measures = ("aic", "bic") if result.objective == "likelihood" else ("objective", "maximum")
         keys = "status", "loglik", *measures, "params", "se"
@@ -141,7 +151,10 @@ def _record(
         medians = {name: float(np.median(result.draws(name))) for name in result.diagnostics}
         record |= {"status": "posterior", "params": medians}
         record |= {"diagnostics": result.diagnostics, "acceptance": result.acceptance}
-    record |= {"notes": [*result.notes, *found.notes, *notes], "life": None}
+    above = [*(doubt.sentence for doubt in found.doubts), *found.conversions]
+    record |= {"notes": [*above, *result.notes, *found.notes, *notes], "life": None}
+    if found.cycles:
+        record["use_cycle"] = {cycle.name: cycle.record() for cycle in found.cycles}
     asked = {"use": question.use, "level": question.level}
     asked |= {} if question.side == "both" else {"side": question.side}
     if life := found.life:

@@ -8,10 +8,9 @@ from collections.abc import Callable, Mapping
 from nhjax._errors import DataError, FitError, message_of
 from nhjax._files import check_writable, is_same_file
 from nhjax._wording import Message, for_command, option
-from nhjax.cli.parser import BAD_INPUT
+from nhjax.cli.parser import BAD_INPUT, OTHER_FILES
 
-OTHER_INPUTS = "steps", "stress_log", "stress_cycle", "use_cycle"
-_OUTPUTS = "report", "save", "csv", "checkpoint"
+_OUTPUTS = "report", "save", "csv", "tidy", "checkpoint"
 
 
 def complain(text: str) -> None:
@@ -21,7 +20,7 @@ def complain(text: str) -> None:
 def check_outputs(options: argparse.Namespace) -> None:
     """Before the work, so that none is lost, and no input is written over."""
     taken: list[tuple[str, str]] = []  # each path, and what it is
-    for key in ("file", *OTHER_INPUTS):
+    for key in ("file", *OTHER_FILES):
         if path := getattr(options, key, None):
             taken += [(x, "is read by this command") for x in (path, os.path.expanduser(path))]
     for key in _OUTPUTS:
@@ -54,7 +53,7 @@ def write_outputs(
             complain(_about(key, error))
             code = BAD_INPUT
             continue
-        if key == "report" and not getattr(options, "json", False):
+        if key in ("report", "tidy") and not getattr(options, "json", False):
             print(f"Wrote {path}")
     return code
 

@@ -17,6 +17,7 @@ _EXIT_CODES = (
 )
 _FILES = {
     "fit": "CSV, TSV or .xlsx",
+    "read": "CSV, TSV or .xlsx",
     "study": "a TOML file",
     "plan": "a fit saved by nhjax fit --save, or a TOML file; or none, with planning values",
 }
@@ -41,12 +42,31 @@ _LAYOUTS = [
     ("at-risk", "COLUMN", "units on test up to each readout, with --count as the failures"),
     ("start", "COLUMN", "date on which the unit started"),
     ("end", "COLUMN", "date on which it failed or left; empty if it is still working"),
-    ("as-of", "DATE", "end of observation, as 2026-03-01, or a column of those"),
+    (
+        "as-of",
+        "WHEN",
+        "end of observation, after which no failure counts: a date such as 2026-03-01, a column "
+        'of dates, a time on test, or "longest" for the tied longest times of each level',
+    ),
 ]
-# The other arguments of `read` that have a flag of the same name.
-READING = ["stress", "steps", "time_from", "ignore", "failed_as"]
-READING += ["suspended", "by_level", "at_risk", "start", "end", "as_of", "date_order", "time_unit"]
-READING += ["sheet", "decimal", "encoding", "delimiter"]
+# The other fields of the reader's request that have a flag of the same name.
+READING = ["suspended", "by_level", "at_risk", "start", "end", "as_of", "failed_as", "zero_before"]
+OTHER_FILES = "steps", "stress_log", "stress_cycle", "use_cycle"
+CHOICES = {
+    "time_from": ["test", "step"],
+    "time_unit": _TIME_UNITS[:4],
+    "date_order": ["dmy", "mdy", "ymd"],
+    "decimal": [".", ","],
+}
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+
+class _ForEachFile(argparse.Action):
+    """Gathers a flag's values in a list, which takes the place of its default."""
+
+    def __call__(self, _: Any, options: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        earlier = getattr(options, self.dest)
+        setattr(options, self.dest, [*(earlier if isinstance(earlier, list) else ()), value])
 
 
 def share(text: str) -> float:
@@ -73,8 +93,74 @@ def _command(commands: Any, name: str, about: str, example: str) -> argparse.Arg
         parser.add_argument(
             "--json", action="store_true", help='print JSON, with "inf" and "nan" as text'
         )
+    if name not in ("demo", "read"):
         parser.add_argument("--report", metavar="FILE.html", help="write a self-contained report")
     return parser
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    """The flags that say how the files are read, which fit and read share."""
+    group = parser.add_argument_group("columns (those with a usual heading are found unaided)")
+    for name, about in COLUMNS.items():
+        action: Any = _ForEachFile if name == "time" else "store"
+        group.add_argument(f"--{name}", metavar="COLUMN", help=about, action=action)
+    group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **_SEVERAL)
+
+    group = parser.add_argument_group("stress")
+    group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **_SEVERAL)
+    about = (
+        "one for each stress, in their order or as temp=arrhenius: arrhenius, eyring, "
+        "inverse-power, log-linear, acceleration-factor, per-level or categorical"
+    )
+    group.add_argument("--relation", metavar="NAME", help=about, **_SEVERAL)
+    about = "of temperatures; those that a file gives in another are converted"
+    group.add_argument("--unit", type=str.upper, choices=["C", "K", "F"], help=about)
+    about = "step profiles: start or end times, and stresses"
+    group.add_argument("--steps", metavar="FILE", help=about)
+    group.add_argument("--stress-log", metavar="FILE", help="a log of what all units ran under")
+    group.add_argument("--stress-cycle", metavar="FILE", help="the same, as one repeating cycle")
+    about = "one cycle of the use stress: a log, or durations or shares of time at each level"
+    group.add_argument("--use-cycle", metavar="FILE", help=about)
+
+    group = parser.add_argument_group("other layouts (found unaided, where the headings are usual)")
+    for name, metavar, about in _LAYOUTS:
+        group.add_argument(f"--{name}", metavar=metavar, help=about)
+
+    group = parser.add_argument_group("for a file that could be read two ways")
+    about = "the statuses that mean a failure; for counts: new, running-total or one-shot"
+    group.add_argument("--failed-as", metavar="VALUE", help=about, **_SEVERAL)
+    group.add_argument("--all-failed", action="store_true", help="every row is a failure")
+    about = "causes that mean any of the others; LABEL=A,B for one of A and B"
+    group.add_argument("--masked", metavar="LABEL", help=about, **_SEVERAL)
+    about = "failures at time 0 came at some time before this"
+    group.add_argument("--zero-before", metavar="TIME", type=float, help=about)
+
+    title = "for each file (log.csv=VALUE, or use-cycle=VALUE, is for that file alone; --time too)"
+    group = parser.add_argument_group(title)
+    for name, metavar, about in (
+        (
+            "time-unit",
+            "UNIT",
+            "seconds, minutes, hours or days: for dates, durations and bare times",
+        ),
+        ("date-order", "ORDER", "dmy, mdy or ymd, for 03/04/25"),
+        ("decimal", "MARK", '"." or ","'),
+        ("sheet", "NAME", "of a workbook"),
+        ("encoding", "NAME", "of a text file"),
+        ("delimiter", "MARK", "between its cells"),
+    ):
+        group.add_argument(f"--{name}", metavar=metavar, help=about, action=_ForEachFile)
+    about = "test (the default); or step, if times count from the start of the row's step"
+    group.add_argument(
+        "--time-from", metavar="START", default="test", help=about, action=_ForEachFile
+    )
+
+
+def _add_read(commands: Any) -> None:
+    example = "nhjax read motors.csv --stress temp_c --tidy plain.csv"
+    parser = _command(commands, "read", "show how a file will be read", example)
+    parser.add_argument("--tidy", metavar="OUT.csv", help="write the table in its plain form")
+    _add_reading(parser)
 
 
 def _add_fit(commands: Any) -> None:
@@ -83,32 +169,7 @@ def _add_fit(commands: Any) -> None:
         "      --relation arrhenius --unit C --use 130 --report motors.html"
     )
     parser = _command(commands, "fit", "fit a test, and give the life at use stress", example)
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    group = parser.add_argument_group("columns (those with a usual heading are found unaided)")
-    for name, about in COLUMNS.items():
-        group.add_argument(f"--{name}", metavar="COLUMN", help=about)
-    group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **several)
-    group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **several)
-    group.add_argument(
-        "--steps", metavar="FILE", help="step profiles: start or end times, and stresses"
-    )
-    group.add_argument(
-        "--time-from",
-        choices=["test", "step"],
-        default="test",
-        help="times count from the start of the test (the default), or of the row's step",
-    )
-    group = parser.add_argument_group("logged stress (a time column, then one for each stress)")
-    group.add_argument("--stress-log", metavar="FILE", help="what all units ran under")
-    group.add_argument("--stress-cycle", metavar="FILE", help="the same, as one repeating cycle")
-    group.add_argument("--use-cycle", metavar="FILE", help="a repeating cycle of the use stress")
-    group = parser.add_argument_group("other layouts (found unaided, where the headings are usual)")
-    for name, metavar, about in _LAYOUTS:
-        group.add_argument(f"--{name}", metavar=metavar, help=about)
-    group.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for 03/04/25")
-    group.add_argument(
-        "--time-unit", choices=_TIME_UNITS[:4], help="to count durations and dates in, a log's too"
-    )
+    _add_reading(parser)
     group = parser.add_argument_group("model")
     families = (
         "weibull (the default), lognormal, loglogistic, exponential, nh, ognhe, gamma or "
@@ -118,32 +179,23 @@ def _add_fit(commands: Any) -> None:
         "--family",
         metavar="NAME",
         help=f'{families}; several to choose by AIC, with "all" for the first six',
-        **several,
+        **_SEVERAL,
     )
     group.add_argument(
         "--limited-failure", action="store_true", help="only a share of the units can ever fail"
-    )
-    relations = "arrhenius, eyring, inverse-power, log-linear, acceleration-factor, per-level or "
-    relations += "categorical"
-    group.add_argument(
-        "--relation", metavar="NAME", help=f"one for each stress: {relations}", **several
     )
     group.add_argument(
         "--interaction", metavar="STRESS", nargs=2, action="append", help="two that interact"
     )
     group.add_argument(
-        "--vary-shape", metavar="STRESS", help="the shape follows these stresses too", **several
+        "--vary-shape", metavar="STRESS", help="the shape follows these stresses too", **_SEVERAL
     )
-    group.add_argument(
-        "--masked",
-        metavar="LABEL",
-        help="causes that mean any of the others; LABEL=A,B for one of A and B",
-        **several,
-    )
-    group.add_argument("--unit", type=str.upper, choices=["C", "K", "F"], help="of temperatures")
     group = parser.add_argument_group("answer")
     group.add_argument(
-        "--use", metavar="STRESS", help="one value or level for each stress", **several
+        "--use",
+        metavar="STRESS",
+        help="a value or level for each stress, as 55 40 or temp=55 rh=40",
+        **_SEVERAL,
     )
     group.add_argument(
         "--b-life", metavar="PERCENT", type=float, default=10, help="10 for B10 (the default)"
@@ -178,13 +230,6 @@ def _add_fit(commands: Any) -> None:
     )
     group.add_argument("--seed", type=int, default=0, help="for the bootstrap and the sampler")
     group.add_argument("--save", metavar="FILE.json", help="save the fit, for nhjax plan")
-    group = parser.add_argument_group("for a file that could be read two ways")
-    group.add_argument(
-        "--failed-as", metavar="VALUE", help="the statuses that mean a failure", **several
-    )
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
-    for name in ("sheet", "encoding", "delimiter"):
-        group.add_argument(f"--{name}")
 
 
 def _add_plan(commands: Any) -> None:
@@ -210,10 +255,16 @@ def _add_plan(commands: Any) -> None:
     group = parser.add_argument_group("the test")
     add("--units", "N", "how many there are to test", int)
     add("--duration", "TIME", "how long each can be tested")
-    add("--use", "STRESS", "at which the product will run", str, nargs="+")
+    add(
+        "--use",
+        "STRESS",
+        "at which the product will run, as 55 40 or temp=55 rh=40",
+        str,
+        nargs="+",
+    )
     add("--time-unit", "NAME", "what to call the times, such as days", str, choices=_TIME_UNITS)
     group = parser.add_argument_group("to estimate a life")
-    add("--highest", "STRESS", "the harshest at which the product fails as it does in use")
+    add("--highest", "STRESS", "the harshest at which the product fails as it does in use", str)
     add("--b-life", "PERCENT", "10 for B10 (the default)")
     add("--middle", "SHARE", "of the units at a third stress, to test the relation", share)
     add("--min-failures", "N", "the fewest to expect at each stress")
@@ -234,6 +285,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nhjax {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     _add_fit(commands)
+    _add_read(commands)
     study = _command(
         commands,
         "study",

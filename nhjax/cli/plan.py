@@ -12,6 +12,7 @@ from nhjax._wording import Wording, for_command
 from nhjax.cli import planning
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import filled, flat, run_file
+from nhjax.data.units import time_unit_of
 from nhjax.model.records import model_from_record, quantity_from_record
 from nhjax.plan.records import plans_from_records
 from nhjax.report.page import page
@@ -76,10 +77,12 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _record(best: nh.OptimalPlan | nh.Demonstration) -> dict[str, Any]:
+    doubts = [{"sentence": sentence, "readings": []} for sentence in best.doubts]
+    about: dict[str, Any] = {"doubts": doubts, "time_unit": time_unit_of(best.time_name)}
     if isinstance(best, nh.Demonstration):
-        return {key: x for key, x in asdict(best).items() if key != "places"}
+        return about | {key: x for key, x in asdict(best).items() if key not in ("places", *about)}
     fields = "variables", "criterion", "value", "plan", "units", "on_bound", "notes"
-    record = {field: getattr(best, field) for field in fields}
+    record = about | {field: getattr(best, field) for field in fields}
     record["duration"] = best.outlook.duration
     record["stages"] = [stage._asdict() for stage in best.outlook.stages]
     return record

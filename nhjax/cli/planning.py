@@ -8,13 +8,15 @@ from typing import Any
 import nhjax as nh
 from nhjax import _checks as check
 from nhjax._errors import DataError
+from nhjax.cli.by_name import stress_values
 from nhjax.cli.parser import share
-from nhjax.cli.request import FAMILY_NAMES, b_life, one_each, relation_of
-from nhjax.data.levels import as_level
+from nhjax.cli.request import FAMILY_NAMES, b_life, relation_of
 from nhjax.data.units import time_unit_of
 from nhjax.design.values import are_scales
 from nhjax.model.model import LifeModel
 from nhjax.model.records import look_up
+from nhjax.model.stress_units import relations_of, temperature_unit
+from nhjax.model.structure import Structure
 
 Planned = nh.OptimalPlan | nh.Demonstration
 
@@ -68,14 +70,15 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
     if fit is not None:
         _refuse(options, _MODEL, "The saved fit gives the model and the planning values.")
     model, params = (fit.model, fit) if fit else _planning_values(options, shows)
-    stresses = list(fit.structure.stresses if fit else model.structure_alone().stresses)
+    structure = fit.structure if fit else model.structure_alone()
+    stresses = model.stresses_in_order(structure)
 
     def stress(flag: str) -> Any:
-        values = [as_level(x) for x in getattr(options, flag) or ()]
-        if values and not stresses:
+        texts = getattr(options, flag)
+        if texts and not stresses:
             remedy = "Save a fit that has one." if fit else "Give a --relation."
             raise DataError(f"--{flag} needs a model with a stress. {remedy}")
-        return one_each(values, stresses, f"--{flag}") or None
+        return stress_values(texts, stresses, _units(structure), f"--{flag}") or None
 
     use, best = stress("use"), None
     if shows:
@@ -95,12 +98,29 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
         best
         or nh.constant_stress_plan(
             *(model, params, options.units, options.duration, next(iter(use.values()))),
-            *(options.highest, b_life(options), options.middle or 0.0),
+            *(_highest(options, structure), b_life(options), options.middle or 0.0),
             min_failures=options.min_failures,
             fixed=(fit.fixed or None) if fit else None,
         ),
         options.time_unit,
     )
+
+
+def _units(structure: Structure) -> dict[str, str | None]:
+    """Those of the stresses that are no factors."""
+    return {
+        name: temperature_unit(structure, name) or structure.units.stresses.get(name)
+        for name in structure.stresses
+        if not any(isinstance(x, nh.Categorical) for x in relations_of(structure, name))
+    }
+
+
+def _highest(options: argparse.Namespace, structure: Structure) -> Any:
+    """The plan itself refuses a model with several stresses."""
+    values = stress_values(
+        [options.highest], structure.stresses[:1], _units(structure), "--highest"
+    )
+    return next(iter(values.values()))
 
 
 def _planning_values(options: argparse.Namespace, shows: bool) -> tuple[LifeModel, Any]:

@@ -1,7 +1,8 @@
-"""What the flags of nhjax fit ask for: the data, the models and the use stress."""
+"""What the flags of nhjax fit ask for: the models, the priors and the question."""
 
 import argparse
-import warnings
+import copy
+import shlex
 from statistics import NormalDist
 from typing import Any
 
@@ -9,13 +10,12 @@ import numpy as np
 
 import nhjax as nh
 from nhjax import _checks as check
-from nhjax._errors import DataError, message_of
-from nhjax._wording import Message
-from nhjax.cli.outputs import complain
-from nhjax.cli.parser import COLUMNS, READING
+from nhjax._errors import DataError
+from nhjax.cli.by_name import one_each, one_stress, stress_values
+from nhjax.cli.files import is_thermal, relation_names, temperature_unit
 from nhjax.data.columns import cause_label
-from nhjax.data.levels import as_level
-from nhjax.data.names import plain_name
+from nhjax.data.doubts import Doubt, OtherReading
+from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
 from nhjax.model.records import FAMILIES, RELATIONS, look_up
@@ -25,71 +25,49 @@ FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]
 
 
-def _profiles(options: argparse.Namespace, file: str | None, repeat: bool) -> dict[str, Any]:
-    if file is None:
-        return {}
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always", nh.NhjaxWarning)
-        how = {"time_unit": options.time_unit, "decimal": options.decimal}
-        found = dict(nh.read_profile(file, repeat=repeat, **how))
-    for doubt in doubts:
-        text = doubt.message if isinstance(doubt.message, str) else message_of(doubt.message)
-        complain(Message(f"warning: {file}: ", text))
-    return found
+def _temperature_unit(options: argparse.Namespace, reading: Reading) -> str | None:
+    relations = relation_names(options, reading.stresses)
+    thermal = [name for name, kind in relations.items() if is_thermal(kind)]
+    return options.unit or temperature_unit(reading, thermal)
 
 
-def _matched(profiles: dict[str, Any], stresses: list[str]) -> dict[str, Any]:
-    own = {plain_name(name): profile for name, profile in profiles.items()}
-    return {name: own[plain_name(name)] for name in stresses if plain_name(name) in own}
-
-
-def read_data(options: argparse.Namespace) -> tuple[nh.Data, list[str]]:
-    """The data, and their stresses in the order of the flags."""
-    if options.stress_log and options.stress_cycle:
-        raise DataError("Give only one of --stress-log and --stress-cycle.")
-    given = {key: getattr(options, key) for key in (*COLUMNS, *READING)}
-    file = options.stress_log or options.stress_cycle
-    logged, named = _profiles(options, file, bool(options.stress_cycle)), options.stress or []
-    if logged:
-        if named and not _matched(logged, named):
-            raise DataError(f"--stress must name a column of {file}: {check.listed(logged)}.")
-        named = named or list(logged)
-        given["stress"] = {name: name for name in named} | _matched(logged, named)
-    kinds = (look_up(name, RELATIONS, "--relation") for name in options.relation or ())
-    given["factors"] = [x for x, kind in zip(named, kinds, strict=False) if kind is nh.Categorical]
-    given["masked"] = [label.partition("=")[0] for label in options.masked or ()]
-    data = nh.read(options.file, **{key: x for key, x in given.items() if x is not None})
-    timed = options.mission, options.require, options.use_cycle
-    if data.source and data.source.is_unit_picked and any(x is not None for x in timed):
-        raise DataError(
-            "The file has durations or dates. Say with --time-unit what --mission, --require or "
-            "--use-cycle counts in."
-        )
-    return data, list(dict.fromkeys([*named, *data.stress_names]))
-
-
-def one_each(values: list[Any] | None, stresses: list[str], flag: str) -> dict[str, Any]:
-    if values and len(values) != len(stresses):
-        found = (
-            f"the stresses are {stresses}"
-            if stresses
-            else "there is no stress; name its column with --stress"
-        )
-        raise DataError(f"{flag} takes one value for each stress, and {found}.")
-    return dict(zip(stresses, values, strict=True)) if values else {}
-
-
-def _use(options: argparse.Namespace, stresses: list[str]) -> dict[str, Any] | None:
-    cycles = _matched(logged := _profiles(options, options.use_cycle, True), stresses)
-    if logged and not cycles:
-        raise DataError(f"--use-cycle needs a column named as one of the stresses, {stresses}.")
-    rest = [name for name in stresses if name not in cycles]
+def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None:
+    cycles = dict(reading.use_cycle)
+    if options.use_cycle and not reading.stresses:
+        raise DataError("--use-cycle needs a stress. Name its column with --stress.")
+    rest = [name for name in reading.stresses if name not in cycles]
     if cycles and options.use and not rest:
         raise DataError("--use-cycle gives every stress. Leave out --use.")
     if cycles and rest and not options.use:
         raise DataError(f"--use takes a value for each stress that --use-cycle lacks: {rest}.")
-    values = [as_level(value) for value in options.use or ()]
-    return cycles | one_each(values, rest, "--use") or None
+    units = {
+        name: _temperature_unit(options, reading)
+        if is_thermal(kind)
+        else reading.stress_units.get(name)
+        for name, kind in relation_names(options, reading.stresses).items()
+        if look_up(kind, RELATIONS, "--relation") is not nh.Categorical
+    }
+    return cycles | stress_values(options.use, rest, units, "--use") or None
+
+
+def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) -> list[Doubt]:
+    """A spreadsheet stores 85% as 0.85, so a use of 0.4 beside it may well mean 40%."""
+    rest = [name for name in reading.stresses if name not in reading.use_cycle]
+    doubts = []
+    for name, text in one_each(options.use, rest, "--use").items():
+        value = rough_numbers([text])[0]
+        if "%" in data.stress_units.get(name, "") and 0 < value < 1 < data.stress[name].min():
+            typed = shlex.quote(f"{name}={100 * value:g}")
+            other = OtherReading(
+                advice=f"If you mean {100 * value:g}%, give {typed}.",
+                options=f"--use {typed}",
+                data=copy.copy(data),
+                use={name: 100 * value},
+            )
+            problem = f"{name!r} is in percent, so its use of {text} is taken as {text}%."
+            otherwise = f"If that is right, write it as {text}%."
+            doubts.append(Doubt(problem, (other,), otherwise, is_about_use=True))
+    return doubts
 
 
 def b_life(options: argparse.Namespace) -> float:
@@ -99,9 +77,14 @@ def b_life(options: argparse.Namespace) -> float:
     return float(percent / 100)
 
 
-def question(options: argparse.Namespace, stresses: list[str]) -> Question:
+def question(options: argparse.Namespace, reading: Reading) -> Question:
+    if reading.source.is_unit_picked and (options.mission, options.require) != (None, None):
+        raise DataError(
+            "The file has durations, dates or several units. Say with --time-unit what --mission "
+            "or --require counts in."
+        )
     return Question(
-        use=_use(options, stresses),
+        use=_use(options, reading),
         p=b_life(options),
         level=options.level,
         method=options.method,
@@ -145,17 +128,26 @@ def relation_of(name: str, unit: str | None) -> Any:
     return kind(unit) if issubclass(kind, nh.Arrhenius) else kind()
 
 
-def models(options: argparse.Namespace, data: nh.Data, stresses: list[str]) -> dict[str, LifeModel]:
+def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict[str, LifeModel]:
+    stresses = reading.stresses
     if stresses and not options.relation:
         raise DataError(
             "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or "
             "load, or see --help."
         )
-    relations = {}
-    for stress, name in one_each(options.relation, stresses, "--relation").items():
-        relations[stress] = relation_of(name, options.unit)
-    varied = options.vary_shape or ()
-    shape = {name: relations[check.one_of(name, relations, "--vary-shape")] for name in varied}
+    unit = _temperature_unit(options, reading)
+    relations = {
+        x: relation_of(name, unit) for x, name in relation_names(options, stresses).items()
+    }
+    varied = [one_stress(name, stresses, "--vary-shape") for name in options.vary_shape or ()]
+    shape = {name: relations[name] for name in varied}
+    interactions = [
+        (
+            one_stress(first, stresses, "--interaction"),
+            one_stress(second, stresses, "--interaction"),
+        )
+        for first, second in options.interaction or ()
+    ]
     names = ",".join(options.family or ["weibull"]).split(",")
     found: dict[str, LifeModel] = {}
     for name in (x for one in names for x in (_ALL if one == "all" else [one])):
@@ -163,7 +155,7 @@ def models(options: argparse.Namespace, data: nh.Data, stresses: list[str]) -> d
         if shape and not family.parameters and "all" in names:
             continue
         whole = nh.LimitedFailure(family) if options.limited_failure else family
-        model = nh.Model(whole, relations, interactions=options.interaction, shape=shape)
+        model = nh.Model(whole, relations, interactions=interactions, shape=shape)
         found[type(family).__name__] = _by_cause(model, data, options.masked or [])
     return found
 

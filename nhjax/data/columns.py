@@ -24,6 +24,40 @@ class Columns(NamedTuple):
     weight: Array | None = None  # of each of a row's units in the likelihood; None for all 1
 
 
+def from_times(
+    time: Array, upper: Array | None, failed: Any, count: Any, cause: Any, entry: Any, weight: Any
+) -> tuple[Columns, tuple[Any, ...]]:
+    """Checked columns, and the labels of their causes."""
+    rows = len(time)
+    codes, labels = cause_column(failed, cause, rows)
+    count, entry = count_column(count, rows), entry_column(entry, time)
+    if is_traced(failed):  # a status that cannot be refused spoils its row
+        from nhjax.numerics.implicit import or_nan
+
+        flags = check.vector(failed, "failed", rows)
+        count = or_nan((flags == 0) | (flags == 1), count)
+    return Columns(time, codes, count, upper, entry, weight_column(weight, rows)), labels
+
+
+def from_intervals(
+    lower: Any, upper: Any, count: Any, cause: Any, entry: Any, weight: Any
+) -> tuple[Columns, tuple[Any, ...]]:
+    """The same, for rows that failed in (lower, upper]."""
+    lower = time_column(lower, "lower")
+    upper = check.vector(upper, "upper", len(lower))
+    problem = "is missing. Use inf for units that had not failed."
+    xp = array_module(lower, upper, entry)
+    check.reject(xp.isnan(upper), upper, "upper", problem)
+    check.reject(upper < lower, upper, "upper", "is below the lower end. Swap or correct them.")
+    failed = ~xp.isposinf(upper)
+    if entry is not None:
+        entry = check.times(check.vector(entry, "entry", len(lower)), "entry")
+        lower = xp.where(failed & (lower == 0) & (entry < upper), entry, lower)
+    upper = xp.where(failed, upper, lower)
+    upper = upper if is_traced(upper) or np.any(upper > lower) else None
+    return from_times(lower, upper, failed, count, cause, entry, weight)
+
+
 def time_column(values: Any, argument: str) -> Array:
     time = check.times(check.vector(values, argument), argument)
     if not len(time):
@@ -129,6 +163,8 @@ def stack(groups: list[tuple[Columns, tuple[Any, ...]]]) -> tuple[Columns, tuple
 
 def cause_label(value: Any) -> Any:
     """One spelling for each cause: 1, 1.0 and "1" are the same. None marks a censored row."""
+    if hasattr(value, "as_py"):  # an Arrow scalar, which may be a null
+        value = value.as_py()
     if value is None or type(value).__name__ == "NAType":
         return None
     if isinstance(value, str):

@@ -1,7 +1,8 @@
 """Data: what a life test recorded."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -14,9 +15,19 @@ from nhjax._jax import Array, array_module, is_traced, standard_settings
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
+from nhjax.data.doubts import Doubt, Source
 from nhjax.data.levels import Levels, few, named
 from nhjax.data.path import AnyPath, Path, join
-from nhjax.data.stress import Stress, at_rows, check_row_steps, levels_in, normalise
+from nhjax.data.stress import (
+    Profile,
+    Stress,
+    at_rows,
+    check_row_steps,
+    levels_in,
+    normalise,
+    time_units_of,
+)
+from nhjax.data.units import time_unit_of
 from nhjax.numerics.implicit import or_nan
 
 if TYPE_CHECKING:
@@ -29,18 +40,6 @@ class Part(NamedTuple):
     size: int
     stress: Stress
     scheme: Any = None  # known only for simulated data
-
-
-class Source(NamedTuple):
-    """What `read` read."""
-
-    name: str | None
-    sheet: str | None
-    checksum: str | None  # SHA-256
-    roles: tuple[tuple[str, str], ...]  # each column's heading, and what it was taken for
-    remarks: tuple[str, ...]  # on a layout other than a row for each unit
-    is_unit_picked: bool  # the unit of time, for durations or dates
-    stress_units: dict[str, str]  # where the file states them
 
 
 @jax.tree_util.register_pytree_node_class
@@ -58,8 +57,12 @@ class Data:
         entry: The age at which each unit came under watch (late entry).
         weight: What each of a row's units counts for in the likelihood. It may be a fraction.
 
-    `time_name` labels the time in plots and reports. `read` sets it to the column's heading,
-    or to the unit that it gave to durations or dates.
+    Attributes:
+        time_name: Labels the time in plots and reports. `read` sets it to the column's heading,
+            or to the unit that the file gives. `time_unit` is the unit that it names.
+        stress_units: By stress, the unit that the file states, such as "F".
+        doubts: The plausible other readings of the file. Each has a `text`.
+
     Data is a JAX pytree, so it can be an argument of a function under `jit` or `vmap`.
 
     >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
@@ -74,7 +77,9 @@ class Data:
     parts: tuple[Part, ...]
     unused_columns: tuple[str, ...] = ()  # the columns of its file that were not read
     notes: tuple[str, ...] = ()  # the reader's warnings
+    doubts: tuple[Doubt, ...] = ()
     source: Source | None = None
+    stress_units: Mapping[str, str] = MappingProxyType({})
     time_name = "time"
     is_paired = False  # rows 2i and 2i + 1 share a time; known only while a simulation is traced
 
@@ -89,7 +94,7 @@ class Data:
         weight: Any = None,
     ) -> None:
         time = make.time_column(time, "time")
-        self._build(time, None, failed, count, cause, stress, entry, weight)
+        self._build(*make.from_times(time, None, failed, count, cause, entry, weight), stress)
 
     @classmethod
     def intervals(
@@ -109,20 +114,8 @@ class Data:
         >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
         <Data: 20 units in 3 rows, 7 failures>
         """
-        lower = make.time_column(lower, "lower")
-        upper = check.vector(upper, "upper", len(lower))
-        problem = "is missing. Use inf for units that had not failed."
-        xp = array_module(lower, upper, entry)
-        check.reject(xp.isnan(upper), upper, "upper", problem)
-        check.reject(upper < lower, upper, "upper", "is below the lower end. Swap or correct them.")
-        failed = ~xp.isposinf(upper)
-        if entry is not None:
-            entry = check.times(check.vector(entry, "entry", len(lower)), "entry")
-            lower = xp.where(failed & (lower == 0) & (entry < upper), entry, lower)
-        upper = xp.where(failed, upper, lower)
         data = object.__new__(cls)
-        upper = upper if is_traced(upper) or np.any(upper > lower) else None
-        data._build(lower, upper, failed, count, cause, stress, entry, weight)
+        data._build(*make.from_intervals(lower, upper, count, cause, entry, weight), stress)
         return data
 
     @classmethod
@@ -190,31 +183,21 @@ class Data:
         data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
         if not is_traced(data):
             data._set(columns, labels, path, tuple(x for group in groups for x in group.parts))
-        data.time_name = groups[0].time_name
+        data.time_name, data.stress_units = _common_units(groups)
+        data.doubts = tuple(_without_others(doubt) for group in groups for doubt in group.doubts)
         return data
 
-    def _build(
-        self,
-        time: Array,
-        upper: Array | None,
-        failed: Any,
-        count: Any,
-        cause: Any,
-        stress: Any,
-        entry: Any,
-        weight: Any,
-    ) -> None:
-        rows = len(time)
-        codes, labels = make.cause_column(failed, cause, rows)
-        count, entry = make.count_column(count, rows), make.entry_column(entry, time)
-        if is_traced(failed):  # a status that cannot be refused spoils its row
-            flags = check.vector(failed, "failed", rows)
-            count = or_nan((flags == 0) | (flags == 1), count)
-        columns = Columns(time, codes, count, upper, entry, make.weight_column(weight, rows))
+    def _build(self, columns: Columns, labels: tuple[Any, ...], stress: Any) -> None:
+        rows = len(columns.time)
         stress = normalise(stress, rows)
         path = to_path(stress, make.change_times(stress, columns))
         check_row_steps(_histories([path], rows), path.segments)
         self._set(columns, labels, path, (Part(rows, stress),))
+        # The times and a profile are on one clock, so the profile's units are the data's.
+        self.time_name = next(iter(time_units_of(stress)), self.time_name)
+        self.stress_units = {
+            name: one.unit for name, one in stress.items() if isinstance(one, Profile) and one.unit
+        }
 
     def _set(
         self, columns: Columns, labels: tuple[Any, ...], path: AnyPath, parts: tuple[Part, ...]
@@ -249,6 +232,7 @@ class Data:
             columns = columns._replace(time=time, upper=upper)
         data = copy.copy(self)
         data.columns, data.is_paired, data.source = columns, False, None
+        data.doubts = tuple(map(_without_others, self.doubts))
         data.parts = tuple(part._replace(scheme=None) for part in self.parts)
         return data
 
@@ -271,6 +255,11 @@ class Data:
     def time(self) -> Array:
         """The time of each row; the lower end of an interval."""
         return self.columns.time
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of the times, such as "hours"; None if `time_name` names none."""
+        return time_unit_of(self.time_name)
 
     @property
     def upper(self) -> np.ndarray:
@@ -369,6 +358,26 @@ class Data:
         data.stress_names, data.labels, data.levels = static
         data.parts = ()
         return data
+
+
+def _common_units(groups: list[Data]) -> tuple[str, dict[str, str]]:
+    """The name of the time, and the stresses' units. No two groups may state different ones."""
+    stated: dict[str | None, str] = {}  # by stress, with None for the time
+    for index, group in enumerate(groups):
+        for name, unit in [(None, group.time_unit), *group.stress_units.items()]:
+            if unit and stated.setdefault(name, unit) != unit:
+                raise DataError(
+                    f"groups[{index}] has its {name or 'times'} in {unit}, and an earlier group in "
+                    f"{stated[name]}. Convert one, or put all the rows in one table with a column "
+                    "of units."
+                )
+    time_name = next((group.time_name for group in groups if group.time_unit), groups[0].time_name)
+    return time_name, {name: unit for name, unit in stated.items() if name is not None}
+
+
+def _without_others(doubt: Doubt) -> Doubt:
+    """For data that are no longer the file's: the doubt stands, but not its other data."""
+    return Doubt(problem=doubt.text, is_about_use=doubt.is_about_use)
 
 
 def _histories(paths: list[AnyPath], rows: int) -> int:

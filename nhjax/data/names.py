@@ -11,6 +11,8 @@ _ENDING = re.compile(r"^(\d+)[.,]0+$|(\w\w)\.$")  # 1.0 is 1, and "failed." is "
 
 def plain_name(name: Any) -> str:
     """Letter case, spaces and underscores do not tell names apart."""
+    if isinstance(name, str) and name.isascii() and name.isalnum():  # the quick, usual case
+        return name.lower()
     text = unicodedata.normalize("NFKC", "" if name is None else str(name)).replace("\u200b", "")
     return re.sub(r"[\s_]+", " ", text).strip().casefold()
 

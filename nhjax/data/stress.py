@@ -12,8 +12,9 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._tracing import Array, array_module, is_traced
-from nhjax._wording import either
+from nhjax._wording import either, option
 from nhjax.data.levels import MOST_LEVELS, Labels, Level, codes_of, has_text, named, to_labels
+from nhjax.data.units import SPELLINGS, STRESS_UNITS
 
 UNNAMED = "stress"
 _KNOTS_SHOWN = 12
@@ -97,11 +98,31 @@ class Profile:
     The first time is 0. After the last, the stress stays at its last level; or with `repeat`, the
     profile is one cycle and starts again.
 
+    Args:
+        times: Of the knots, in order.
+        levels: The stress at each knot.
+        repeat: Whether it is one cycle.
+        time_unit: What `times` count in, such as "minutes". `read_profile` sets it from the file.
+        unit: That of `levels`, such as "F" or "kV". Where the test's units are known too, the
+            profile is converted to them.
+
     >>> Profile([0, 1, 7, 8, 24], [20, 85, 85, 20, 20], repeat=True)
     Profile([0.0, 1.0, 7.0, 8.0, 24.0], [20.0, 85.0, 85.0, 20.0, 20.0], repeat=True)
     """
 
-    def __init__(self, times: Any, levels: Any, repeat: bool = False) -> None:
+    is_shares = False  # only the shares of time were given, so the period has no meaning
+
+    def __init__(
+        self,
+        times: Any,
+        levels: Any,
+        repeat: bool = False,
+        *,
+        time_unit: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        self.time_unit: str | None = check.one_of(time_unit, (None, *SPELLINGS), "time_unit")
+        self.unit: str | None = check.one_of(unit, (None, *STRESS_UNITS), "unit")
         remedy = "Average the record over longer spans, or give one cycle of it."
         knots = check.length_of(times)
         check.at_most(knots, limits.MOST_KNOTS, "times: the number of knots", remedy)
@@ -131,13 +152,14 @@ class Profile:
         extent = f"over {self.times[-1]:g}, from {self.levels.min():g} to {self.levels.max():g}"
         return f"Profile(<{len(self.times)} knots {extent}; {digest}>{repeat})"
 
-    def tree_flatten(self) -> tuple[tuple[Array, Array], tuple[bool, bool]]:
-        return (self.times, self.levels), (self.repeat, self.ramps)
+    def tree_flatten(self) -> tuple[tuple[Array, Array], tuple[Any, ...]]:
+        return (self.times, self.levels), (self.repeat, self.ramps, self.time_unit, self.unit)
 
     @classmethod
-    def tree_unflatten(cls, flags: tuple[bool, bool], leaves: tuple[Array, Array]) -> "Profile":
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Array, Array]) -> "Profile":
         profile = object.__new__(cls)
-        (profile.times, profile.levels), (profile.repeat, profile.ramps) = leaves, flags
+        profile.times, profile.levels = leaves
+        profile.repeat, profile.ramps, profile.time_unit, profile.unit = static
         return profile
 
 
@@ -184,6 +206,12 @@ def _in_one_cycle(changing: Stress) -> Stress:
     """Repeating profiles, each written out over the shortest time in which they all repeat."""
     if triggered(changing) and any(isinstance(one, Profile) for one in changing.values()):
         raise DataError("stress: beside a Profile, a Step needs set change times. Give it at=.")
+    if len(units := time_units_of(changing)) > 1:
+        raise DataError(
+            f"stress: the profiles count in {' and '.join(units)}. Read them in one unit, with "
+            + option("time_unit")
+            + "."
+        )
     once = [name for name, one in changing.items() if not getattr(one, "repeat", False)]
     if len(once) == len(changing) or len(changing) == 1:
         return {}
@@ -209,8 +237,15 @@ def _in_one_cycle(changing: Stress) -> Stress:
                 "another."
             )
         times = (np.arange(count)[:, None] + one.times / period).ravel() / count * whole
-        written[name] = Profile(times, array_module(one).tile(one.levels, count), repeat=True)
+        levels = array_module(one).tile(one.levels, count)
+        written[name] = Profile(times, levels, True, time_unit=one.time_unit, unit=one.unit)
     return written
+
+
+def time_units_of(stress: Stress) -> list[str]:
+    """The different ones that its profiles state."""
+    stated = (one.time_unit for one in stress.values() if isinstance(one, Profile))
+    return list(dict.fromkeys(filter(None, stated)))
 
 
 def _one_stress(value: Any, argument: str, rows: int | None) -> Any:

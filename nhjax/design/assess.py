@@ -14,7 +14,14 @@ from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
 from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import arms_of
-from nhjax.design.criteria import Known, PlanningValues, assessed, make_criterion, planning_logs
+from nhjax.design.criteria import (
+    Known,
+    PlanningValues,
+    assessed,
+    make_criterion,
+    model_for,
+    planning_logs,
+)
 from nhjax.design.information import Yield, expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.mle.fit import Fit
@@ -67,7 +74,7 @@ def _assess(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity, fixed: Known
 ) -> tuple[Array, Yield, Array]:
     """The criterion, the yield, and the parameters that are free."""
-    structure = structure_for(model, plan)
+    structure = structure_for(model_for(model, params), plan)
     logs = planning_logs(structure, params, fixed)
     judge = make_criterion(criterion, structure, fixed)
     return *assessed(structure, logs, arms_of(plan), judge), judge.free(structure)
@@ -160,7 +167,7 @@ def plan_efficiency(
     ideal = float(
         plan_criterion(model, params, getattr(best, "plan", best), criterion, fixed=fixed)
     )
-    structure = structure_for(model, plan)
+    structure = structure_for(model_for(model, params), plan)
     judge = make_criterion(criterion, structure, fixed)
     return (
         math.exp((ideal - own) / len(judge.free(structure))) if judge.kind == "D" else ideal / own
@@ -190,7 +197,7 @@ def sample_size(
         raise DataError("Give either se, or a factor above 1 such as 1.5.")
     units = sum(one.scheme.n for one in as_plans(plan))
     if isinstance(quantity, Quantity):
-        resolve_scalar(quantity, structure_for(model, plan), "quantity")
+        resolve_scalar(quantity, structure_for(model_for(model, params), plan), "quantity")
     variance = plan_criterion(model, params, plan, quantity, fixed=fixed)
     return math.ceil(units * variance / check.positive(se, "se") ** 2)
 

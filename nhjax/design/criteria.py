@@ -16,11 +16,12 @@ from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import Arm, are_valid
 from nhjax.design.information import Yield, expected_yield
 from nhjax.mle.fit import Fit
+from nhjax.mle.notes import open_doubts
 from nhjax.model.binding import check_names, parameter_logs
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, at_each_stress, describe, resolve
 from nhjax.model.meaning import are_alike
-from nhjax.model.model import Params
+from nhjax.model.model import LifeModel, Params, check_model
 from nhjax.model.recording import has_callbacks
 from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_estimand
@@ -115,6 +116,18 @@ def criterion_name(criterion: AnyQuantity) -> str:
     return f"{'mean ' * (len(at_each_stress(criterion)) > 1)}variance of {describe(criterion)}"
 
 
+def model_for(model: LifeModel, params: PlanningValues) -> LifeModel:
+    """Planning values from a test are for that test's levels and units."""
+    if isinstance(params, Fit | Posterior):
+        return check_model(model).fitted_to(params.data)
+    return model
+
+
+def doubts_of(params: PlanningValues) -> tuple[str, ...]:
+    """Those about the file behind the planning values."""
+    return tuple(open_doubts(params.data)) if isinstance(params, Fit | Posterior) else ()
+
+
 def time_name_of(params: PlanningValues) -> str:
     return params.data.time_name if isinstance(params, Fit | Posterior) else "time"
 
@@ -160,9 +173,8 @@ def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
         return
     raise DataError(
         f"params is a {type(result).__name__} of {model!r}, and the plan's model differs from that "
-        "in its family, relations or levels. Plan with the model that was fitted, and at all its "
-        "levels; for only some, state the fitted ones in its relation, with levels= in Python."
-        + either(python=" To take values by name, give them as a dict.", command="")
+        "in its family, relations or levels. Plan with the model that was fitted, at levels that "
+        "were tested." + either(python=" To take values by name, give them as a dict.", command="")
     )
 
 

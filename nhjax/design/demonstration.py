@@ -13,12 +13,13 @@ from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax._limits import MOST_DEMONSTRATED_UNITS
 from nhjax._text import Displayed, Summary, many, percent, rounded_up
-from nhjax.design.criteria import planning_logs, time_name_of
+from nhjax.data.units import with_unit
+from nhjax.design.criteria import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
 from nhjax.mle.fit import Fit
 from nhjax.model.binding import path_at
 from nhjax.model.model import LifeModel, Params, curve_at
-from nhjax.model.words import at_stress, with_unit
+from nhjax.model.words import at_stress
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Demonstration(Displayed):
     notes: tuple[str, ...]
     time_name: str = field(default="time", repr=False)
     places: tuple[str, str] = field(default=("", ""), repr=False)  # the two stresses, in words
+    doubts: tuple[str, ...] = field(default=(), repr=False)  # about the file that was fitted
 
     def request(self) -> list[str]:
         """What to do, what a pass shows, and how likely it is."""
@@ -63,7 +65,7 @@ class Demonstration(Displayed):
 
     def summary(self) -> Summary:
         """The test request, and the confidence that is left if an assumed value is wrong."""
-        return self.slips(self.request())
+        return self.slips([*self.doubts, *self.request()])
 
     def slips(self, lines: Sequence[str] = ()) -> Summary:
         rows = [[label, percent(left)] for label, left in self.if_wrong.items()]
@@ -107,7 +109,7 @@ def demonstration_test(
     if use is None and stress is not None:
         raise DataError("use is missing. Give the stress at which the life is to be shown.")
     stress = use if stress is None else stress
-    structure = structure_under(model, use, stress)
+    structure = structure_under(model_for(model, params), use, stress)
     in_use, on_test = path_at(structure, use), path_at(structure, stress)
     scales = are_scales(structure)
     if not isinstance(params, Mapping | Fit):
@@ -155,6 +157,7 @@ def demonstration_test(
         tuple(notes),
         time_name_of(params),
         (at_stress(structure, stress), at_stress(structure, use)),
+        doubts_of(params),
     )
 
 

@@ -10,7 +10,7 @@ from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax.design import rounding
 from nhjax.design.assess import evaluate
-from nhjax.design.criteria import Known, PlanningValues
+from nhjax.design.criteria import Known, PlanningValues, model_for
 from nhjax.design.problem import Problem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
 from nhjax.design.search import Found, first_points, minimise
@@ -72,6 +72,7 @@ def search(
     on_bound: Callable[[str, float], str] = _ON_BOUND.format,
 ) -> OptimalPlan:
     """`on_bound` makes the note for a variable that ends on a bound."""
+    model = model_for(model, params)
     problem = make_problem(
         model, params, make_plan, over, criterion, min_failures, max_duration, fixed
     )

@@ -18,6 +18,7 @@ from nhjax.design.criteria import (
     PlanningValues,
     assess,
     make_criterion,
+    model_for,
     planning_logs,
 )
 from nhjax.design.information import Yield
@@ -96,7 +97,7 @@ def make_problem(
     fixed: Known,
 ) -> Problem:
     box = _box(make_plan, over)
-    template = make_template(model, make_plan, list(over))
+    template = make_template(model_for(model, params), make_plan, list(over))
     limits = Limits.checked(min_failures, max_duration)
     logs = planning_logs(template.structure, params, fixed)
     return Problem(

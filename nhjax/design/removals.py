@@ -24,6 +24,7 @@ from nhjax.design.criteria import (
     PlanningValues,
     assess,
     make_criterion,
+    model_for,
     planning_logs,
 )
 from nhjax.design.problem import Limits
@@ -89,6 +90,7 @@ def optimize_removals(
     m, spare, plain = scheme.m, int(scheme.n) - scheme.m, plan_of(scheme.removals())
     # An arm with early removals can solve for any others.
     (arm,) = arms_of(plan_of(scheme.removals()[::-1]))
+    model = model_for(model, params)
     structure, limits = structure_for(model, plain), Limits.checked(min_failures, max_duration)
     logs = planning_logs(structure, params, fixed)
     judge = make_criterion(criterion, structure, fixed)

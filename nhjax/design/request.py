@@ -9,6 +9,7 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax._text import Summary, many, percent, rounded
+from nhjax.data.units import with_unit
 from nhjax.design.arms import arms_of
 from nhjax.design.criteria import (
     NAMED,
@@ -24,7 +25,7 @@ from nhjax.model.binding import align, path_at
 from nhjax.model.estimands.quantities import AnyQuantity, Log, Quantity, at_each_stress
 from nhjax.model.model import LifeModel, curve_at
 from nhjax.model.structure import Structure
-from nhjax.model.words import at_stress, model_words, quantity_words, stress_words, with_unit
+from nhjax.model.words import at_stress, model_words, quantity_words, stress_words
 from nhjax.plan.plan import AnyPlan, as_plans, outline, structure_for
 from nhjax.plan.words import instruction
 

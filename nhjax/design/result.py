@@ -12,7 +12,7 @@ from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Flag, Number
 from nhjax._text import Displayed, Summary
 from nhjax.design.assess import evaluate
-from nhjax.design.criteria import Known, PlanningValues, criterion_name, time_name_of
+from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
 from nhjax.design.outlook import make_outlook
 from nhjax.design.problem import spans_decades
 from nhjax.design.request import Request
@@ -64,6 +64,7 @@ class OptimalPlan(Displayed):
         self.value, self.outlook = float(value), make_outlook(plan, expected)
         self.on_bound = tuple(name for name, ends in over.items() if variables[name] in ends)
         self.notes, self.time_name = (*notes, *self.outlook.notes), time_name_of(params)
+        self.doubts = doubts_of(params)
 
     def warned(self) -> "OptimalPlan":
         for note in self.notes:
@@ -122,7 +123,8 @@ class OptimalPlan(Displayed):
     def summary(self) -> Summary:
         """The test request: what to run, what to expect, and what a wrong value would cost."""
         request = self.request
-        return request.stages(request.lines()).followed_by(request.if_wrong(self.notes))
+        lines = [*self.doubts, *request.lines()]
+        return request.stages(lines).followed_by(request.if_wrong(self.notes))
 
     def settings(self) -> str:
         return ", ".join(

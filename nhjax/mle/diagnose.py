@@ -9,8 +9,10 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
+from nhjax._text import many
 from nhjax._wording import Message, either
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.data.data import Data
 from nhjax.data.levels import code_of, spelled
 from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import Status, why_no_estimate
@@ -27,7 +29,7 @@ _ROUGH = (
 )
 
 
-def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
+def refuse_failures_at_zero(structure: Structure, rows: Rows, data: Data) -> None:
     for cause, failures in zip(structure.causes, structure.credited(rows.failures), strict=True):
         at_zero = (failures > 0) & (rows.time == 0)
         if at_zero.any() and (
@@ -35,15 +37,30 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows) -> None:
         ):
             where = " under a ramp from zero" if finite else ""
             raise FitError(
-                f"Row {np.argmax(at_zero)} (counting from 0) is a failure at time 0. The "
+                f"{_row_of(data, int(np.argmax(at_zero)))} is a failure at time 0. The "
                 f"{type(cause.family).__name__} density there{where} is zero or infinite, so the "
-                "likelihood has no maximum. If the unit failed before its first check, give it as "
-                "an interval from 0 with "
-                + either(python="Data.intervals", command="--lower and --upper")
-                + "; if it was dead on arrival, leave it out."
+                "likelihood has no maximum. If the unit failed before its first check, "
+                + _as_an_early_failure(data)
+                + ". If it was dead on arrival, leave it out."
             )
         if at_zero.any() and not rows.time.any():
             raise FitError("All times are 0, so the rate is infinite. Check the time column.")
+
+
+def _row_of(data: Data, row: int) -> str:
+    if data.source is None:
+        return f"Row {row} (counting from 0)"
+    return f"Row {data.source.row_numbers[row]} of {data.source.name or 'the table'}"
+
+
+def _as_an_early_failure(data: Data) -> Message:
+    """One unit of time is the usual first check, as it is the next day for dates."""
+    first = np.min(data.latest, where=data.latest > 0, initial=1.0)
+    counts = f"{many(data.units, 'unit')} and {many(data.failures, 'failure')}"
+    return either(
+        python="give it as an interval from 0 with Data.intervals",
+        command=f"give the time of that, as in --zero-before {first:g}: there would be {counts}",
+    )
 
 
 def fails_at_zero(structure: Structure, rows: Rows) -> Array:

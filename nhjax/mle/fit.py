@@ -286,8 +286,9 @@ class Fit(Maximum):
                     [cause.names[1].replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends]
                 )
         lines = [
+            *notes.open_doubts(self.data),
             f"{self.model!r}: {self.status}",
-            f"{self.data.units} units, {self.data.failures} failures",
+            notes.size_and_unit(self.data),
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
             if self.objective == "likelihood"
             else f"maximum product of spacings, with log {self.maximum:.4f}",

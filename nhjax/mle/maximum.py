@@ -33,12 +33,13 @@ class Maximum:
         bounds: Ranges,
         objective: str = "likelihood",
     ) -> None:
-        self.model, self.data = check_model(model), host_data(data, "nh.pure.fit")
-        data = self.data
+        check_model(model)
+        self.data = data = host_data(data, "nh.pure.fit")
+        self.model = model.fitted_to(data)
         structure, self.log_bounds = constrain(model.structure_for_data(data), fixed, bounds)
         self.fixed, self.bounds = dict(fixed or {}), dict(bounds or {})
         self.structure, self.rows = structure, pad(make_rows(structure, data))
-        refuse_failures_at_zero(structure, self.rows)
+        refuse_failures_at_zero(structure, self.rows, data)
         self.objective, fitted = objective, rows_to_fit(objective, structure, data, self.rows)
         self.likelihood = make_likelihood(structure, fitted)
         self.solution = maximise(self.likelihood, fitted, self.log_bounds)

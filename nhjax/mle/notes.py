@@ -7,18 +7,21 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax._text import joined, many
-from nhjax._wording import option
+from nhjax._wording import Message, option
 from nhjax.data.course import Course
+from nhjax.data.data import Data
 from nhjax.data.levels import spelled
+from nhjax.data.units import with_unit
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.newton import Box
 from nhjax.mle.solver.threshold import approach_threshold
 from nhjax.model.cause import Cause
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.estimand import Estimand
-from nhjax.model.estimands.quantities import reads
+from nhjax.model.estimands.quantities import AnyQuantity, Log, reads
 from nhjax.model.factors import Categorical
 from nhjax.model.likelihood import Rows
+from nhjax.model.stress_units import unit_notes
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import stress_groups
 
@@ -109,12 +112,28 @@ def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> li
     is_time = read in (readers.reliability, readers.hazard) or isinstance(read, readers.Incidence)
     latest = np.max(estimand.at if is_time else life)
     return [
-        f"The profile ends at {path.start.max():g}, and its last level is held from then on. If "
-        "it is one cycle, give it repeat=True."
+        f"The profile ends at {with_unit(f'{path.start.max():g}', structure.units.time)}, and its "
+        "last level is held from then on. If it is one cycle, give it repeat=True."
         for path in (paths if isinstance(paths, tuple) else [paths])
         if isinstance(path, Course) and not path.repeats
         if latest > path.start.max() or read is readers.acceleration
     ]
+
+
+def of_profile_units(quantity: AnyQuantity, structure: Structure) -> list[str]:
+    inner = quantity.quantity if isinstance(quantity, Log) else quantity
+    stresses = getattr(inner, "stress", None), getattr(inner, "use", None)
+    return list(dict.fromkeys(note for one in stresses for note in unit_notes(structure, one)))
+
+
+def open_doubts(data: Data) -> list[str]:
+    """For the top of a summary."""
+    return [Message("DOUBT: ", doubt.text) for doubt in data.doubts if not doubt.is_about_use]
+
+
+def size_and_unit(data: Data) -> str:
+    unit = f"; times in {data.time_unit}" if data.time_unit else ""
+    return f"{data.units} units, {data.failures} failures{unit}"
 
 
 def data_notes(fit: Maximum) -> list[str]:

@@ -3,7 +3,8 @@
 The file is JSON with `format`, `version`, `model`, `groups` and `time_name` (the data), `fixed`,
 `bounds` and `results`. A number that is not finite is the text "inf", "-inf" or "nan". Format 2
 adds `objective` and each group's `weight`, and allows factors, profiles, masks, the models that use
-them, and more schemes.
+them, and more schemes. Format 3 adds `stress_units` and `doubts`. In every format the model's
+relations stand in the order in which the user gave the stresses.
 """
 
 import json
@@ -17,14 +18,16 @@ from nhjax._errors import DataError, FitError, NhjaxWarning
 from nhjax._files import FilePath, read_at_most, write_text
 from nhjax._limits import MOST_SAVED_BYTES
 from nhjax._text import to_json
+from nhjax._wording import either, for_command
 from nhjax.data.data import Data
+from nhjax.data.doubts import Doubt
 from nhjax.data.records import stress_from_record, stress_to_record
 from nhjax.mle.fit import Fit
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.records import model_from_record, model_to_record
 from nhjax.plan.records import scheme_from_record, scheme_to_record
 
-FORMAT, VERSION = "nhjax fit", 2
+FORMAT, VERSION = "nhjax fit", 3
 
 
 def save_fit(fit: Fit, path: FilePath) -> None:
@@ -49,12 +52,15 @@ def save_fit(fit: Fit, path: FilePath) -> None:
         name: getattr(fit, name)
         for name in ("status", "loglik", "params", "se", "covariance", "notes")
     }
+    doubts = [doubt for doubt in data.doubts if not doubt.is_about_use]
     record = {
         "format": FORMAT,
         "version": VERSION,
         "model": model_to_record(fit.model),
         "groups": groups,
         "time_name": data.time_name,
+        "stress_units": data.stress_units,
+        "doubts": [{"python": str(x.text), "command": for_command(x.text)} for x in doubts],
         "objective": fit.objective,
     }
     write_text(
@@ -72,18 +78,18 @@ def load_fit(path: FilePath, model: LifeModel | None = None) -> Fit:
         record = json.loads(read_at_most(path, MOST_SAVED_BYTES))
         if record["format"] != FORMAT:
             raise ValueError("it is some other JSON")
-        if record["version"] not in (1, VERSION):
+        if record["version"] not in range(1, VERSION + 1):
             raise DataError(
                 f"{path} has format version {record['version']!r}. Upgrade nhjax to read it."
             )
         fit = Fit(
             _model(record["model"], model),
-            Data.concat(map(_group, record["groups"])),
+            _data(record),
             record["fixed"],
             record["bounds"],
             record.get("objective", "likelihood"),
         )
-        stored, fit.data.time_name = record["results"], str(record["time_name"])
+        stored = record["results"]
         before = [float(stored["loglik"]), *(float(stored["params"][name]) for name in fit.params)]
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
@@ -108,6 +114,14 @@ def _model(record: Any, given: LifeModel | None) -> LifeModel:
     if given is not None and model_to_record(check_model(given)) != record:
         raise DataError(f"model is not the one that was saved, which is {json.dumps(record)}.")
     return given or model_from_record(record)
+
+
+def _data(record: dict[str, Any]) -> Data:
+    data = Data.concat(map(_group, record["groups"]))
+    data.time_name = str(record["time_name"])
+    data.stress_units = {name: str(x) for name, x in record.get("stress_units", {}).items()}
+    data.doubts = tuple(Doubt(problem=either(**x)) for x in record.get("doubts", ()))
+    return data
 
 
 def _group(record: dict[str, Any]) -> Data:

@@ -16,6 +16,7 @@ from nhjax.data.data import Data
 from nhjax.data.levels import Levels, texts_among
 from nhjax.data.path import AnyPath
 from nhjax.data.stress import UNNAMED, Stress, normalise, triggered
+from nhjax.data.units import Units
 from nhjax.model import naming
 from nhjax.model.cause import Cause
 from nhjax.model.factors import Categorical
@@ -23,6 +24,7 @@ from nhjax.model.family import Family
 from nhjax.model.likelihood import Rows
 from nhjax.model.recording import baseline_of, recorded
 from nhjax.model.relations import Relation
+from nhjax.model.stress_units import in_test_units
 from nhjax.model.structure import Mask, Structure
 from nhjax.numerics.implicit import or_nan, shielded
 
@@ -40,7 +42,11 @@ class Stated(NamedTuple):
 
 
 def make_structure(
-    stated: Sequence[Stated], masks: tuple[Mask, ...], names: Sequence[str], levels: Levels
+    stated: Sequence[Stated],
+    masks: tuple[Mask, ...],
+    names: Sequence[str],
+    levels: Levels,
+    units: Units,
 ) -> Structure:
     """`names` are the stresses on offer, and `levels` their distinct values."""
     used = sorted({_match(name, names) for x in stated for name, _ in x.relations + x.shape})
@@ -71,7 +77,7 @@ def make_structure(
         )
         scales = naming.scale_names(relations)
         causes.append(Cause(label, baseline, terms, scales, slopes, tuple(products), shape_terms))
-    structure = Structure(tuple(causes), tuple(used), masks)
+    structure = Structure(tuple(causes), tuple(used), masks, units)
     if len(set(structure.names)) < len(structure.names):
         raise DataError(
             f"The model's parameters {list(structure.names)} repeat a name. Rename one."
@@ -137,7 +143,7 @@ def check_texts(structure: Structure, stress: Stress) -> None:
 
 def path_at(structure: Structure, stress: Any, size: int | None = None) -> AnyPath:
     """The path on which a quantity is wanted. With a `size`, it has a row for each of so many."""
-    stress = normalise(stress, size)
+    stress = normalise(in_test_units(structure, stress), size)
     if triggered(stress):
         raise DataError("stress: one unit's life needs set change times. Use Step(..., at=...).")
     check_texts(structure, stress)

@@ -1,5 +1,6 @@
 """LifeModel: the public face of the likelihood and the life distribution."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +16,10 @@ from nhjax._jax import Array, Number, is_traced, plain, require_x64
 from nhjax._wording import option
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data, check_data, distinct_levels
-from nhjax.data.levels import Levels
+from nhjax.data.levels import Level, Levels
 from nhjax.data.path import AnyPath
 from nhjax.data.stress import UNNAMED, normalise, size_of
+from nhjax.data.units import TEMPERATURES, Units, shown_unit
 from nhjax.model import life
 from nhjax.model.binding import Stated, make_rows, make_structure, pad, parameter_logs, path_at
 from nhjax.model.coordinates import reference_stress
@@ -44,6 +46,9 @@ class LifeModel:
 
     stated: tuple[Stated, ...]
     masks: tuple[Mask, ...] = ()
+    # What the model of a fit keeps of its data, for calls that are given none.
+    _fitted_levels: tuple[tuple[str, tuple[Level, ...]], ...] = ()  # by stress
+    _fitted_units = Units()
 
     def loglik(self, params: Params, data: Data) -> Array:
         """The log-likelihood, without the censoring scheme's combinatorial constant.
@@ -56,6 +61,9 @@ class LifeModel:
         """
         require_x64(params, data)
         structure = self.structure_for_data(data)
+        if self._fitted_levels and set(structure.names) != set(params):
+            # The data may hold only some of the levels that the parameters are for.
+            structure = self.structure_at(data.stress_names, data.levels)
         rows = make_rows(structure, data)
         logs = parameter_logs(structure, params)
         if is_traced(rows):
@@ -67,11 +75,11 @@ class LifeModel:
         """The parameters, in the order of every matrix. Only unstated levels need the data."""
         if data is not None:
             return self.structure_for_data(data).names
-        for _, relation in self._terms:
+        for _, relation in self._terms if not self._fitted_levels else ():
             if isinstance(relation, PerLevel | Categorical) and not relation.levels:
                 kind = type(relation).__name__
                 raise DataError(f"{kind} has a rate for each level. Give the data, or its levels=.")
-        return self._structure_with((0.0, 1.0)).names
+        return self._structure_with(None if self._fitted_levels else (0.0, 1.0)).names
 
     def survival(self, params: Params, time: Any, stress: Any = None) -> Array:
         """The chance of surviving past `time`."""
@@ -128,16 +136,47 @@ class LifeModel:
         if len({tuple(one) for one in given}) > 1:
             raise DataError("stress and use name different stresses. Give each the same ones.")
         levels = distinct_levels(given)
-        for _, relation in self._terms:
+        for _, relation in self._terms if not self._fitted_levels else ():
             # A quantity's own levels need not be the test's, so only a step's can stand in.
             is_known = size is None and any(own and len(own) > 1 for own in levels)
             if isinstance(relation, ByLevel) and not relation.levels and not is_known:
                 kind = type(relation).__name__
                 raise DataError(f"With no data, {kind} needs its levels: {kind}(levels=[...]).")
-        return self.structure_at(tuple(given[0]), levels)
+        # One level cannot stand in for the test's. If it is new, the relation names those it knows.
+        stand_ins = tuple(own if size is None and own and len(own) > 1 else None for own in levels)
+        return self.structure_at(tuple(given[0]), stand_ins if self._fitted_levels else levels)
 
     def structure_at(self, names: Sequence[str], levels: Levels) -> Structure:
-        return make_structure(self.stated, self.masks, tuple(names), levels)
+        """For a plan or a quantity. Where its levels are among those fitted, all those count."""
+        fitted = dict(self._fitted_levels)
+        whole = []
+        for name, own in zip(names, levels, strict=True):
+            is_alone = len(fitted) == len(names) == 1 and UNNAMED in (name, *fitted)
+            known = next(iter(fitted.values())) if is_alone else fitted.get(name)
+            whole.append(known if known and set(own or ()) <= set(known) else own)
+        return make_structure(
+            self.stated, self.masks, tuple(names), tuple(whole), self._fitted_units
+        )
+
+    def stresses_in_order(self, structure: Structure) -> list[str]:
+        """The structure's stresses, in the order in which the model's relations were given."""
+        stated = [name for name, _ in self._terms if name in structure.stresses]
+        return list(dict.fromkeys([*stated, *structure.stresses]))
+
+    def fitted_to(self, data: Data) -> "LifeModel":
+        """An equal model that knows the data's units, and the levels of its factors."""
+        by_level = {name for name, x in self._terms if isinstance(x, ByLevel) and not x.levels}
+        levels = tuple(
+            (name, own)
+            for name, own in zip(data.stress_names, data.levels, strict=True)
+            if own and by_level and (name in by_level or len(data.stress_names) == 1)
+        )
+        units = units_of(data)
+        if (levels, units) == (self._fitted_levels, self._fitted_units):
+            return self
+        model = copy.copy(self)
+        model._fitted_levels, model._fitted_units = levels, units
+        return model
 
     def structure_alone(self) -> Structure:
         """With no data or plan to name the stresses and give their levels."""
@@ -154,17 +193,13 @@ class LifeModel:
 
     def structure_for_data(self, data: Data) -> Structure:
         check_data(data)
-        for name, unit in data.source.stress_units.items() if data.source else ():
-            terms = (x for cause in self.stated for x in cause.relations + cause.shape)
-            for own in (
-                x for key, x in terms if key in (name, UNNAMED) and isinstance(x, Arrhenius)
-            ):
-                if own.unit != unit:
-                    raise DataError(
-                        f"The file gives {name} in {unit}, and the model takes it as a temperature "
-                        f"in {own.unit}. Correct " + option("unit") + ", or the relation."
-                    )
-        return self.structure_at(data.stress_names, data.levels)
+        for name, unit in data.stress_units.items():
+            thermal = (x for key, x in self._terms if key in (name, UNNAMED))
+            for relation in thermal:
+                if isinstance(relation, Arrhenius) and relation.unit != unit:
+                    raise _wrong_unit(name, unit, relation.unit)
+        names, levels = data.stress_names, data.levels
+        return make_structure(self.stated, self.masks, names, levels, units_of(data))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, LifeModel) and (self.stated, self.masks) == (
@@ -174,6 +209,20 @@ class LifeModel:
 
     def __hash__(self) -> int:
         return hash(self.stated)
+
+
+def units_of(data: Data) -> Units:
+    return Units(time=data.time_unit, stresses=dict(data.stress_units))
+
+
+def _wrong_unit(name: str, stated: str, assumed: str) -> DataError:
+    problem = (
+        f"The file gives {name} in {stated}, and the model takes it as a temperature in {assumed}. "
+    )
+    if stated not in TEMPERATURES:
+        return DataError(problem + "Give that stress another relation.")
+    others = f", and give every other temperature in {shown_unit(stated)} too."
+    return DataError(problem + "Set " + option("unit", stated) + others)
 
 
 def check_model(model: Any) -> LifeModel:

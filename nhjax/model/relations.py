@@ -12,13 +12,11 @@ from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module
 from nhjax._wording import Message, either
+from nhjax.data.units import TEMPERATURES
 from nhjax.model.component import Component
 from nhjax.numerics.special import log_exprel
 
 BOLTZMANN = 8.617333262e-5  # eV/K
-
-# Kelvin is (degrees + zero) * size.
-_TEMPERATURE_UNITS = {"C": (273.15, 1.0), "K": (0.0, 1.0), "F": (459.67, 5 / 9)}
 
 
 class Relation(Component):
@@ -144,17 +142,17 @@ class Arrhenius(Relation):
         if unit is None:
             remedy = either(python='pass unit="C", "K" or "F".', command="pass --unit C, K or F.")
             raise DataError(f"{type(self).__name__} needs the temperature's unit: " + remedy)
-        self.unit: str = check.one_of(unit, _TEMPERATURE_UNITS, "unit")
+        self.unit: str = check.one_of(unit, TEMPERATURES, "unit")
 
     def _kelvin(self, s: Array) -> Array:
-        zero, size = _TEMPERATURE_UNITS[self.unit]
+        zero, size = TEMPERATURES[self.unit]
         return (s + zero) * size
 
     def features(self, s: Array) -> Sequence[Array]:
         return (-1 / (BOLTZMANN * self._kelvin(s)),)
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
-        rise = (s - reference) * _TEMPERATURE_UNITS[self.unit][1]
+        rise = (s - reference) * TEMPERATURES[self.unit][1]
         return (rise / (BOLTZMANN * self._kelvin(s) * self._kelvin(reference)),)
 
     def admits(self, s: Array, ramped: Array) -> Array:

@@ -9,7 +9,7 @@ Three forms of the parameters are in use:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array, Number, array_module
+from nhjax.data.units import Units
 from nhjax.model import level_shapes
 from nhjax.model.baseline import MARGIN
 from nhjax.model.cause import Cause, Coefs
@@ -37,6 +38,8 @@ class Structure:
     causes: tuple[Cause, ...]
     stresses: tuple[str, ...]  # the order of a path's first axis
     masks: tuple[Mask, ...] = ()
+    # Of the test that was fitted. They serve the host alone, so they never cause a compile.
+    units: Units = field(default=Units(), compare=False, repr=False)
 
     @cached_property
     def labels(self) -> list[Any]:

@@ -9,35 +9,27 @@ import numpy as np
 from nhjax._text import joined, rounded
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, shown
-from nhjax.data.units import time_unit_of
+from nhjax.data.units import shown_unit, with_unit
 from nhjax.model.estimands import quantities
 from nhjax.model.limited import LimitedFailure
-from nhjax.model.relations import Arrhenius, Relation
+from nhjax.model.stress_units import in_test_units, temperature_unit
 from nhjax.model.structure import Structure
 
 _NOUNS = {
-    quantities.Reliability: "the reliability at time {}",
-    quantities.Hazard: "the hazard at time {}",
+    quantities.Reliability: "the reliability at {}",
+    quantities.Hazard: "the hazard at {}",
     quantities.MeanLife: "the mean life",
     quantities.Scale: "the scale",
-    quantities.CumulativeIncidence: "the share failed by time {}",
-    quantities.SubSurvival: "the share that fails after time {}",
+    quantities.CumulativeIncidence: "the share failed by {}",
+    quantities.SubSurvival: "the share that fails after {}",
     quantities.Acceleration: "the acceleration factor",
 }
 
 
-def relations_of(structure: Structure, stress: str) -> list[Relation]:
-    terms = (term for cause in structure.causes for term in cause.all_terms)
-    is_alone = structure.stresses == (UNNAMED,) or stress == UNNAMED
-    return [x for index, x in terms if is_alone or structure.stresses[index] == stress]
-
-
 def unit_of(structure: Structure, stress: str) -> str | None:
     """A stress's unit, where a relation knows it."""
-    for relation in relations_of(structure, stress):
-        if isinstance(relation, Arrhenius):
-            return "K" if relation.unit == "K" else f"\u00b0{relation.unit}"
-    return None
+    unit = temperature_unit(structure, stress)
+    return unit and shown_unit(unit)
 
 
 def _values(values: Any, digits: int) -> list[str]:
@@ -45,7 +37,11 @@ def _values(values: Any, digits: int) -> list[str]:
     return [x if isinstance(x, str) else f"{float(x):.{digits}g}" for x in map(shown, each)]
 
 
-def _one_stress(name: str, value: Any, unit: str | None, digits: int) -> str:
+def _moment(figure: str, time_unit: str | None) -> str:
+    return with_unit(figure, time_unit) if time_unit else f"time {figure}"
+
+
+def _one_stress(name: str, value: Any, unit: str | None, time_unit: str | None, digits: int) -> str:
     def said(values: Any, joint: str = " or ") -> str:
         return joint.join(_values(values, digits)) + (f" {unit}" if unit else "")
 
@@ -53,13 +49,15 @@ def _one_stress(name: str, value: Any, unit: str | None, digits: int) -> str:
         kind = "cycles" if value.repeat else "a profile"
         words = f"{kind} from {said([value.levels.min(), value.levels.max()], ' to ')}"
     elif isinstance(value, Ramp):
-        words = f"a ramp from {said(value.start)} that rises {said(value.slope)} in a unit of time"
+        span = f"each {time_unit.removesuffix('s')}" if time_unit else "in a unit of time"
+        words = f"a ramp from {said(value.start)} that rises {said(value.slope)} {span}"
     elif isinstance(value, Step):
-        noun, when = ("failure", value.after_failures) if value.at is None else ("time", value.at)
-        later = zip(value.levels[1:], _values(when, digits), strict=True)
-        words = ", then ".join(
-            [said(value.levels[0]), *(f"{said(x)} from {noun} {t}" for x, t in later)]
-        )
+        if value.at is None:
+            moments = [f"failure {count}" for count in _values(value.after_failures, digits)]
+        else:
+            moments = [_moment(time, time_unit) for time in _values(value.at, digits)]
+        later = zip(value.levels[1:], moments, strict=True)
+        words = ", then ".join([said(value.levels[0]), *(f"{said(x)} from {t}" for x, t in later)])
     else:
         return said(value) if unit else f"{name}{' =' * (name != UNNAMED)} {said(value)}"
     if unit or (name == UNNAMED and not isinstance(value, Step)):
@@ -72,10 +70,12 @@ def stress_words(structure: Structure, stress: Any, digits: int = 6) -> str:
     if stress is None or not structure.stresses:
         return ""
     named = stress if isinstance(stress, Mapping) else {structure.stresses[0]: stress}
+    named = in_test_units(structure, named)
     units = {name: unit_of(structure, name) for name in named}
     clash = len(set(filter(None, units.values()))) < sum(map(bool, units.values()))
     return " and ".join(
-        f"{name} = " * bool(clash and units[name]) + _one_stress(name, x, units[name], digits)
+        f"{name} = " * bool(clash and units[name])
+        + _one_stress(name, x, units[name], structure.units.time, digits)
         for name, x in named.items()
     )
 
@@ -83,11 +83,6 @@ def stress_words(structure: Structure, stress: Any, digits: int = 6) -> str:
 def at_stress(structure: Structure, stress: Any, digits: int = 6) -> str:
     words = stress_words(structure, stress, digits)
     return f" at {words}" if words else ""
-
-
-def with_unit(figure: str, time_name: str) -> str:
-    """A time, with its unit where the column's heading gives one."""
-    return f"{figure} {unit}" if (unit := time_unit_of(time_name)) else figure
 
 
 def quantity_words(quantity: quantities.AnyQuantity, structure: Structure) -> str:
@@ -99,7 +94,9 @@ def quantity_words(quantity: quantities.AnyQuantity, structure: Structure) -> st
         noun = joined([f"B{100 * p:g}" for p in np.ravel(quantity.at)]) + " life"
     else:
         own = _NOUNS.get(type(quantity), type(quantity).__name__)
-        noun = own.format(joined([rounded(x) for x in np.ravel(quantity.at)]))
+        noun = own.format(
+            _moment(joined([rounded(x) for x in np.ravel(quantity.at)]), structure.units.time)
+        )
     cause = "" if quantity.cause is None else f" for cause {spelled(quantity.cause)}"
     return noun + cause + at_stress(structure, quantity.stress)
 

@@ -10,6 +10,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
+from nhjax._text import joined
 from nhjax.data.conversion import to_path
 from nhjax.data.data import distinct_levels
 from nhjax.data.levels import Levels
@@ -17,6 +18,7 @@ from nhjax.data.path import AnyPath
 from nhjax.data.stress import Profile, Ramp, Step, Stress, as_given, normalise, shown, triggered
 from nhjax.model.binding import align, check_texts
 from nhjax.model.model import LifeModel, check_model
+from nhjax.model.stress_units import unit_changes
 from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
 from nhjax.plan.masking import Masking, label_chances, to_masking
@@ -143,6 +145,11 @@ def levels_of(plan: AnyPlan) -> Levels:
 
 
 def check_group(structure: Structure, plan: Plan) -> None:
+    if changes := unit_changes(structure, plan.stresses):
+        raise DataError(
+            f"plan: its profile is not in the model's units. Convert its {joined(changes)}, as "
+            "read_profile does with time_unit= and unit=."
+        )
     check_texts(structure, plan.stresses)
     align(structure, list(plan.stresses), outline(plan.stresses))
     if structure.causes[0].label is not None:

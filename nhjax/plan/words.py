@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from nhjax._text import joined, many, percent, rounded
-from nhjax.data.units import time_unit_of
+from nhjax.data.units import time_unit_of, with_unit
 from nhjax.model.structure import Structure
-from nhjax.model.words import at_stress, with_unit
+from nhjax.model.words import at_stress
 from nhjax.plan.plan import Plan
 from nhjax.plan.rule import Rule
 from nhjax.plan.schemes import Unlinked

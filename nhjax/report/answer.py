@@ -1,6 +1,7 @@
 """The answer in sentences: a B-life at use stress, a reliability, and whether a target is met."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from nhjax._text import article, many, rounded_apart
 from nhjax._wording import Message, option
 from nhjax.bayes.posterior import Posterior
 from nhjax.data.data import Data
-from nhjax.data.units import time_unit_of
+from nhjax.data.units import time_unit_of, with_unit
 from nhjax.mle.fit import Fit
 from nhjax.model.binding import align, path_at
 from nhjax.model.estimands.quantities import Reliability
 from nhjax.model.model import share_that_fails_at
-from nhjax.model.words import at_stress, with_unit
+from nhjax.model.words import at_stress
+from nhjax.report.cycles import Cycle, cycle_sentences, cycles_of
+from nhjax.report.doubts import OpenDoubt, beside_a_pass, weigh
 from nhjax.report.question import Bounds, Question
 from nhjax.report.requirement import Requirement, judge
 
@@ -36,15 +39,29 @@ class Answer(NamedTuple):
     life: Stated | None = None
     mission: Stated | None = None
     requirement: Requirement | None = None
+    doubts: Sequence[OpenDoubt] = ()
+    settled: Sequence[str] = ()  # the doubts that make no difference to the life
+    cycles: Sequence[Cycle] = ()
 
     @property
     def sentences(self) -> list[str]:
         return [part.sentence for part in (self.life, self.mission, self.requirement) if part]
 
     @property
+    def conversions(self) -> list[str]:
+        source = self.basis.data.source
+        return list(source.conversions) if source else []
+
+    @property
+    def lines(self) -> list[str]:
+        """The sentences, and then what a reader needs in order to check them."""
+        basis = rests_on(self.basis.data), *self.conversions
+        return [*self.sentences, *basis, *cycle_sentences(self.cycles)]
+
+    @property
     def notes(self) -> list[str]:
         parts = filter(None, (self.life, self.mission))
-        return list(dict.fromkeys(note for part in parts for note in part.notes))
+        return [*dict.fromkeys(note for part in parts for note in part.notes), *self.settled]
 
     def with_caveats(self, caveats: tuple[str, ...] | None) -> "Answer":
         if self.requirement is None:
@@ -73,6 +90,13 @@ def reachable(result: Fit | Posterior, stress: Any = None) -> float:
 
 def rests_on(data: Data) -> str:
     return f"The fit rests on {many(data.units, 'unit')} and {many(data.failures, 'failure')}."
+
+
+def notes_on(data: Data) -> list[str]:
+    """The reader's notes and remarks, but for its doubts, which stand above the answer."""
+    doubts = {doubt.text for doubt in data.doubts}
+    notes = [note for note in data.notes if note not in doubts]
+    return notes + list(data.source.remarks if data.source else ())
 
 
 def _with_bounds(result: Fit | Posterior, question: Question, ends: list[str], method: str) -> str:
@@ -133,16 +157,23 @@ def answer(result: Fit | Posterior, question: Question) -> Answer:
         if question.mission or question.require:
             problem = "The stress at which the product runs is missing."
             raise DataError(Message(problem, " Give it with ", option("use"), "."))
-        return Answer(basis=result)
+        return Answer(basis=result, doubts=weigh(result, question)[0])
+    doubts, without_effect = weigh(result, question)
     requirement = None
     bounds = None
     if question.require:
         requirement, settled = judge(result, question, question.require)
         result = settled.basis
         bounds = settled.bounds
+        if doubts and requirement.met:
+            sentence = Message(requirement.sentence, " ", beside_a_pass(doubts, question.require))
+            requirement = requirement._replace(sentence=sentence, is_in_doubt=True)
     return Answer(
         basis=result,
         life=life_at_use(result, question, bounds),
         mission=_reliability(result, question, question.mission) if question.mission else None,
         requirement=requirement,
+        doubts=doubts,
+        settled=without_effect,
+        cycles=cycles_of(result.structure, question.use),
     )

@@ -16,7 +16,8 @@ from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile
 from nhjax.model.factors import Categorical
 from nhjax.model.relations import ByLevel
-from nhjax.model.words import at_stress, relations_of, unit_of
+from nhjax.model.stress_units import relations_of
+from nhjax.model.words import at_stress, unit_of
 from nhjax.report.answer import reachable
 from nhjax.report.axes import drawable, finish, mark_ties, start, text
 from nhjax.report.question import Question

@@ -6,13 +6,14 @@ import numpy as np
 
 from nhjax._text import Summary, joined, rounded, rounded_apart
 from nhjax.bayes.posterior import Posterior
+from nhjax.data.units import with_unit
 from nhjax.mle.fit import Fit
 from nhjax.model.families import NH, Exponential, Loglogistic, Lognormal, Weibull
 from nhjax.model.family import Family
 from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.limited import LimitedFailure
 from nhjax.model.model import LifeModel
-from nhjax.model.words import at_stress, family_words, with_unit
+from nhjax.model.words import at_stress, family_words
 from nhjax.report.answer import Answer
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.monte_carlo import Settled, settle
@@ -95,10 +96,10 @@ class Families(NamedTuple):
             if x.gap <= max(_AS_GOOD, own.gap) and not x.is_own and x.figures is not None
         ]
 
-    def caveats(self, question: Question) -> list[str]:
+    def caveats(self, question: Question, heading: str) -> list[str]:
         return [
             f"Under {name}, which fits about as well or better, the lower bound is "
-            f"{question.cells(figures)[1]}."
+            f"{with_unit(question.cells(figures)[1], heading)}."
             for name, figures in self._as_good()
             if figures[1] < (question.require or 0)
         ]
@@ -121,7 +122,7 @@ class Families(NamedTuple):
 
     def table(self, result: Fit | Posterior, question: Question) -> Summary:
         asks = question.can_be_put_to(result)
-        figures = [question.name, *question.columns()] * asks
+        figures = [question.heading(result), *question.columns()] * asks
         rows = [
             [
                 x.name + " (used)" * x.is_own + " *" * (x.gap <= _AS_GOOD),
@@ -169,10 +170,11 @@ class Intervals(NamedTuple):
                 tried.too_close.extend([] if other.is_clear else [method])
         return tried
 
-    def caveats(self, question: Question) -> list[str]:
+    def caveats(self, question: Question, heading: str) -> list[str]:
         caveats = []
         for other in self.found[1:]:
-            bound = f"The {other.method} lower bound is {question.cells(other.figures)[1]}"
+            shown = with_unit(question.cells(other.figures)[1], heading)
+            bound = f"The {other.method} lower bound is {shown}"
             if other.method in self.too_close:
                 caveats.append(f"{bound}, which is too close to call.")
             elif other.lower < (question.require or 0):
@@ -212,5 +214,5 @@ class Intervals(NamedTuple):
             "Profile bounds rest on large-sample theory. Calibrated bounds correct them by "
             "simulating this test."
         )
-        header = ["bounds", question.name, *question.columns()]
+        header = ["bounds", question.heading(result), *question.columns()]
         return Summary.build([lead], header, rows, self.remarks)

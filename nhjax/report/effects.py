@@ -12,7 +12,8 @@ from nhjax.data.units import time_unit_of
 from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import Acceleration, Quantile
 from nhjax.model.factors import Categorical
-from nhjax.model.words import at_stress, relations_of, stress_words
+from nhjax.model.stress_units import relations_of
+from nhjax.model.words import at_stress, stress_words
 from nhjax.report.answer import reachable
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import stress_at_rows

@@ -11,17 +11,19 @@ from nhjax.bayes.posterior import Posterior
 from nhjax.mle.fit import Fit
 from nhjax.model.words import model_words
 from nhjax.report import effects, plots, provenance
-from nhjax.report.answer import Answer, rests_on
+from nhjax.report.answer import Answer
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.choices import Families, Intervals
+from nhjax.report.cycles import cycle_table, draw_cycle
 from nhjax.report.empirical import MOST_GROUPS
 from nhjax.report.levels import level_count
 from nhjax.report.page import Plot, Section, pairs_html
 from nhjax.report.question import Question
-from nhjax.report.remarks import NOT_DONE
+from nhjax.report.remarks import NOT_DONE, OPEN
 from nhjax.report.verdict import Finding, findings, headline
 
 _TITLES = {"Family": "Other families", "Bounds": "Other bounds"}  # of each check's table
+_DOUBT_ABOVE = "The files can be read in another way, as is said above the answer."
 
 
 class Appraisal(NamedTuple):
@@ -57,7 +59,7 @@ def appraise(
             return _Choice(
                 findings=others.findings(question, result.data.time_name),
                 table=others.table(result, question),
-                caveats=others.caveats(question),
+                caveats=others.caveats(question, result.data.time_name),
             )
 
         made = attempt(in_words)
@@ -80,8 +82,9 @@ def appraise(
         tried = {_TITLES[check]: job.result() for check, job in jobs.items()}
     is_pass = answer.requirement is not None and answer.requirement.met
     caveats = tuple(x for one in tried.values() for x in one.caveats if is_pass)
+    doubts = [Finding("Reading", OPEN, _DOUBT_ABOVE)] * bool(answer.doubts)
     return Appraisal(
-        findings=found + [x for one in tried.values() for x in one.findings],
+        findings=doubts + found + [x for one in tried.values() for x in one.findings],
         tables={title: one.table for title, one in tried.items()},
         caveats=caveats if choices else None,
     )
@@ -138,10 +141,12 @@ def life_section(
     """`notes` and `record` add to the warnings, and to what the report was made from."""
     notes = [*result.notes, *answer.notes, *notes]
     answer = answer.with_caveats(appraisal.caveats if appraisal else None)
-    sentences = answer.sentences or [
-        f"The model is {model_words(result.structure)}. Give a use stress to get the life there."
-    ]
+    lines = answer.lines
+    if not answer.sentences:
+        model = model_words(result.structure)
+        lines.insert(0, f"The model is {model}. Give a use stress to get the life there.")
     tables = _implications(result, question) | (appraisal.tables if appraisal else {})
+    tables |= {"The cycle of use": cycle_table(answer.cycles)} if answer.cycles else {}
     tables |= {"Parameters": parameters(result, question.level)}
     tables |= {"The test": _table(attempt(provenance.level_table, result))}
     html: list[tuple[str, str]] = [
@@ -152,5 +157,13 @@ def life_section(
     if appraisal:
         verdict = [("", appraisal.headline)]
         verdict += [(x.status, x.line) for x in appraisal.findings]
-    lead = Message("\n").join([*sentences, rests_on(result.data)])
-    return Section("Life test", lead, notes, _plots(result, question), html, verdict)
+    cycles = [Plot(f"use cycle of {x.name}", partial(draw_cycle, x)) for x in answer.cycles]
+    return Section(
+        title="Life test",
+        answer=Message("\n").join(lines),
+        warnings=notes,
+        plots=cycles + _plots(result, question),
+        tables=html,
+        verdict=verdict,
+        doubts=[doubt.sentence for doubt in answer.doubts],
+    )

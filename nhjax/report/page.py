@@ -18,7 +18,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; m
 .verdict { list-style: none; padding: 0; }
 .verdict li { border-left: 5px solid #8c959f; padding: .2rem 1rem; margin: .25rem 0; }
 .verdict .passed { border-color: #2da44e; }
-.verdict .failed { border-color: #cf222e; background: #ffefef; }
+.doubt { background: #ffefef; border-left: 5px solid #cf222e; padding: 1rem; }
+.verdict .failed, .verdict .open { border-color: #cf222e; background: #ffefef; }
 .warning { background: #fff6e5; border-left: 5px solid #e69500; padding: .6rem 1rem; }
 .plots { display: grid; gap: 1rem;
   grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); }
@@ -59,6 +60,7 @@ class Section(NamedTuple):
     plots: Sequence[Plot]
     tables: Sequence[tuple[str, str]]  # a heading, and HTML that is already escaped
     verdict: Sequence[tuple[str, str]] = ()  # a headline and then findings, each with its status
+    doubts: Sequence[str] = ()  # which stand above the answer
 
 
 def pairs_html(pairs: Sequence[tuple[str, str]]) -> str:
@@ -88,7 +90,9 @@ def _section(section: Section, word: Wording) -> str:
     def shown(text: str) -> str:
         return escape(word(text))
 
-    parts = [f"<h1>{shown(section.title)}</h1>", f'<p class="answer">{shown(section.answer)}</p>']
+    parts = [f"<h1>{shown(section.title)}</h1>"]
+    parts += [f'<p class="doubt">{shown(doubt)}</p>' for doubt in section.doubts]
+    parts.append(f'<p class="answer">{shown(section.answer)}</p>')
     if section.verdict:
         (_, headline), *findings = section.verdict
         items = (f'<li class="{escape(status)}">{shown(text)}</li>' for status, text in findings)

@@ -15,7 +15,7 @@ from nhjax.design.demonstration import Demonstration
 from nhjax.design.result import OptimalPlan
 from nhjax.mle.fit import Fit
 from nhjax.report import plots
-from nhjax.report.answer import answer
+from nhjax.report.answer import answer, notes_on
 from nhjax.report.life import appraise, life_section
 from nhjax.report.page import Plot, Section, page, pairs_html
 from nhjax.report.question import Question
@@ -92,8 +92,7 @@ def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
 def _life_section(result: Fit | Posterior, question: Question, checks: bool) -> Section:
     found = answer(result, question)
     appraisal = appraise(found.basis, question, found) if checks else None
-    notes = *result.data.notes, *(result.data.source.remarks if result.data.source else ())
-    return life_section(found.basis, question, found, appraisal, notes)
+    return life_section(found.basis, question, found, appraisal, notes_on(result.data))
 
 
 def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
@@ -108,7 +107,8 @@ def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
         )
     tables = [("If an assumed value is wrong", result.slips().html_without(result.notes))]
     lead = Message("\n").join(result.request())
-    return Section("Demonstration test", lead, result.notes, [], tables * bool(result.if_wrong))
+    tables *= bool(result.if_wrong)
+    return Section("Demonstration test", lead, result.notes, [], tables, doubts=result.doubts)
 
 
 def study_section(study: Study) -> Section:
@@ -146,4 +146,4 @@ def plan_section(best: OptimalPlan) -> Section:
         ("What the plan assumes", pairs_html(request.assumptions())),
     ]
     lead = Message("\n").join(request.lines())
-    return Section("Test plan", lead, best.notes, shown, tables)
+    return Section("Test plan", lead, best.notes, shown, tables, doubts=best.doubts)

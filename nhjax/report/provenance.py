@@ -29,7 +29,8 @@ def level_table(result: Fit | Posterior) -> Summary:
         ]
     whole = f"all {count:,} levels" if count > _MOST_LEVELS else "all"
     rows.append([whole, f"{data.units:,}", f"{data.failures:,}", rounded(data.latest.max(), 6)])
-    return Summary.build([], ["level", "units", "failures", "longest time"], rows, [])
+    longest = "longest time" + (f" ({data.time_unit})" if data.time_unit else "")
+    return Summary.build([], ["level", "units", "failures", longest], rows, [])
 
 
 def record(result: Fit | Posterior, more: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -38,6 +39,7 @@ def record(result: Fit | Posterior, more: Sequence[tuple[str, str]]) -> list[tup
         rows += [("File", source.name)] if source.name else []
         rows += [("Sheet", source.sheet)] if source.sheet else []
         rows += [("SHA-256", source.checksum)] if source.checksum else []
+        rows.append(("Layout", source.layout))
         rows += [(f'Column "{name}"', role) for name, role in source.roles]
     rows += [(f'Column "{name}"', "not used") for name in data.unused_columns]
     rows.append(("Model", model_words(result.structure)))

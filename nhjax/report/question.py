@@ -112,6 +112,11 @@ class Question(NamedTuple):
         """For plots and tables, where a method that resamples would take too long."""
         return self._replace(method=None) if self.method in RESAMPLED else self
 
+    def heading(self, result: Fit | Posterior) -> str:
+        """Of a column of such lives."""
+        unit = result.data.time_unit
+        return f"{self.name} ({unit})" if unit else self.name
+
     def columns(self) -> list[str]:
         """The headings of the bounds that were asked for."""
         ends = ["lower", "upper"] if self.side == "both" else [self.side]

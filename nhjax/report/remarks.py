@@ -18,12 +18,14 @@ from nhjax.mle.notes import scarce
 from nhjax.model.binding import make_rows
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.factors import Categorical
-from nhjax.model.words import family_words, relations_of, stress_words
+from nhjax.model.stress_units import relations_of
+from nhjax.model.words import family_words, stress_words
 from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
 from nhjax.report.question import Question
 from nhjax.report.soundness import unsound
 
 PASSED, FAILED, NOTE, NOT_DONE = "passed", "failed", "note", "not done"
+OPEN = "open"  # of a doubt about the file
 _TRUST = "The bounds assume that the model holds so far; no check can show that."
 
 

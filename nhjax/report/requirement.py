@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from nhjax._wording import Message
 from nhjax.bayes.posterior import Posterior
+from nhjax.data.units import with_unit
 from nhjax.mle.fit import Fit
-from nhjax.model.words import with_unit
 from nhjax.report.monte_carlo import Settled, settle
 from nhjax.report.question import Question
 from nhjax.report.soundness import unsound
@@ -26,6 +26,7 @@ class Requirement(NamedTuple):
     bound: float
     draws: int | None
     caveats: tuple[str, ...] | None = None  # safer bounds that miss it; None if none was tried
+    is_in_doubt: bool = False  # it is a PASS, and a doubt about the file is open
 
     def with_caveats(self, caveats: tuple[str, ...] | None) -> "Requirement":
         sentence = Message(" ").join(filter(None, [self.sentence, warning_of(caveats)]))
@@ -53,7 +54,8 @@ def judge(
     test = "the test, with the priors," if isinstance(result, Posterior) else "the test"
     target = f"a {question.name} life of {with_unit(f'{wanted:,.12g}', result.data.time_name)}"
     kind = "hpd" if settled.bounds.method == "hpd" else f"{100 * (1 - question.tail):g}% one-sided"
-    bound = f"The lower bound ({kind}), {question.cells(settled.bounds.figures)[1]},"
+    shown = with_unit(question.cells(settled.bounds.figures)[1], result.data.time_name)
+    bound = f"The lower bound ({kind}), {shown},"
     sentence: str
     if objection:
         outcome = UNSUPPORTED

@@ -16,7 +16,7 @@ from nhjax.model.words import family_words
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import level_count, levels_of
 from nhjax.report.question import Question
-from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, PASSED, REMARKS
+from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, OPEN, PASSED, REMARKS
 from nhjax.report.requirement import warning_of
 
 _ALPHA = 0.05
@@ -31,7 +31,9 @@ class Finding(NamedTuple):
 
     @property
     def line(self) -> Message:
-        status = {NOTE: "", FAILED: "FAILED. "}.get(self.status, f"{self.status}. ")
+        status = {NOTE: "", FAILED: "FAILED. ", OPEN: "IN DOUBT. "}.get(
+            self.status, f"{self.status}. "
+        )
         return Message(f"{self.check}: {status}", self.text)
 
     def __str__(self) -> str:
@@ -54,6 +56,12 @@ def _tally(findings: list[Finding]) -> str:
         sum(x.status == status for x in findings) for status in (PASSED, FAILED, NOT_DONE)
     )
     rest = f", and {undone} could not be done" * bool(undone)
+    if any(x.status == OPEN for x in findings):
+        also = f", and {many(failed, 'check')} failed" * bool(failed)
+        return (
+            f"Verdict: a doubt about how the file was read is open{also}. Do not rely on the "
+            "answer until you have settled that."
+        )
     if failed:
         count = many(failed, "check") if not passed else f"{failed} of {passed + failed} checks"
         return f"Verdict: {count} failed{rest}. Do not rely on the answer until you know why."

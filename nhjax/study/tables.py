@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import TYPE_CHECKING, Any
 
-from nhjax._text import figure
+from nhjax._text import figure, inert
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +39,6 @@ _LATEX = {
 
 
 def to_csv(table: "pd.DataFrame") -> str:
-    """A spreadsheet would run a cell that starts like a formula, so that gets an apostrophe."""
-
-    def inert(cell: Any) -> Any:
-        return (
-            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
-        )
-
     return str(table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n"))
 
 

@@ -7,10 +7,11 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
-from nhjax.files.remedies import naming
+from nhjax.data.units import SPELLINGS
+from nhjax.files.remedies import RefusalError, Remedy
 from nhjax.files.tables.table import Table
 
-_UNIT = r" (h|hrs?|hours|s|sec|min|minutes|d|days|cycles|km|miles)| ?[(\[].*[)\]]"
+_UNIT = rf"( | ?/ ?)({'|'.join(SPELLINGS.values())})| ?[(\[].*[)\]]"
 # The headings that are taken for each role when none is named. Leaving one out would mislead.
 USUAL = {
     "time": r"(failure |test )?(time|hours?|hrs|cycles|life|lifetime|days|minutes|age|lower)"
@@ -21,7 +22,7 @@ USUAL = {
     r"|(number|no\.?|#) of (units|items|parts|samples|specimens)",
     "removed": r"removed|removals|withdrawn",
     "upper": f"upper({_UNIT})?",
-    "entry": r"entry",
+    "entry": f"entry({_UNIT})?",
     "cause": r"cause|failure mode",
 }
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|avg|mean|median|std ?dev)[.:]?")
@@ -45,7 +46,8 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
             if role == "failed":
                 problem += " If they hold numbers of units, name them with "
                 problem += option("count") + " and " + option("removed") + "."
-            raise DataError(problem)
+            names = [table.names[i] for i in found]
+            raise RefusalError(problem, [Remedy(f"If it is {x!r}", {role: x}) for x in names])
         roles |= {role: found[0]} if found else {}
     return roles
 
@@ -53,11 +55,8 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
 def refuse_summary_rows(table: Table, unused: list[int]) -> None:
     for column in unused:
         cells = table.cells(column)
-        for word in {cell for cell in cells if isinstance(cell, str)}:
+        for word in {cell for cell in cells if isinstance(cell, str) and not cell[-1].isdigit()}:
             if _SUMMARY.fullmatch(plain_name(word)) and cells.count(word) == 1:
-                problem = Message(
-                    f"{word!r} marks a summary, not a unit. Delete the row, or pass ",
-                    naming("ignore", table.names[column]),
-                    " if it is a unit.",
-                )
-                raise table.error(column, cells.index(word), problem)
+                problem = f"{word!r} marks a summary, not a unit. Delete the row."
+                remedy = Remedy("If it is a unit", {"ignore": table.names[column]})
+                raise table.error(column, cells.index(word), problem, [remedy])

@@ -16,9 +16,11 @@ STATUS = (
     rf"{FIRM_STATUS}|{ABOUT_SURVIVAL}|fail|event|outcome|result|verdict|indicator|delta|dead|death"
     r"|died|broke|observed|\bf (or )?s\b|zustand|ausfall|ausgefallen|zensi|estado|fall[oa]|[eé]tat"
 )
-CAUSE = r"\b(causes?|modes?|mechanisms?|reasons?)\b|fail\w* (type|code)"
+CAUSE = r"\b(causes?|modes?|mechanisms?|reasons?)\b|fail\w* (type|code|site|location)|defect type"
+REMARK = r"\b(notes?|remarks?|comments?|description|observations?|bemerkung\w*)\b"
+UNIT_NAME = r"\b(units?|serial|sn|s n|id|dut|samples?|specimens?|devices?|parts?|items?|led)\b"
 OTHER_ENDS = {
-    "entry": r"entry|entered|truncat|(start|initial|prior) (age|hours)|age at (start|install)",
+    "entry": r"entry|entered|trunc|(start|initial|prior) (age|hours)|age at (start|install)",
     "lower": r"\b(lower|left|last (inspect\w*|seen|good|ok)|previous|from|start)\b",
     "upper": r"\b(upper|right|until|end|stop)\b|^(time )?to$",
 }

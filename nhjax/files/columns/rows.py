@@ -1,21 +1,26 @@
-"""From the columns that are used to each row's interval, and from those to Data."""
+"""From the columns that are used to each row's interval, count and stress."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nhjax import _checks as check
-from nhjax._errors import DataError, RowError, message_of
+from nhjax._errors import RowError
 from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
-from nhjax.data.data import Data
 from nhjax.data.levels import Labels, to_labels
-from nhjax.data.states import State
+from nhjax.data.names import plain_name, words_in
+from nhjax.data.states import FLAGS, State
+from nhjax.files.columns.assignment import TIMES, Assignment
 from nhjax.files.columns.statuses import cause_names, statuses
-from nhjax.files.tables.cells import Numbers, Unfinished, is_open
+from nhjax.files.remedies import RefusalError, Remedy, Suspicion
+from nhjax.files.request import Request
+from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.formats import Unfinished
 from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import read_shares
 
+UNKNOWN_CAUSE = "unknown"  # what a failure's empty cause is read as, once that is masked
+_OPEN_ENDS = {"-inf", "-1", "-1.0", "-1,0"}
 _ONE_END = Message(
     "the row is an interval, but lacks two different ends. Give each a column, and name them ",
     "with " + option("lower") + " and " + option("upper") + ".",
@@ -33,7 +38,8 @@ class Rows(NamedTuple):
     cause: np.ndarray | None
     weight: np.ndarray
     stress: dict[str, np.ndarray | Labels]
-    notes: list[str]
+    suspicions: list[Suspicion]
+    remarks: list[str]
 
     @property
     def failed(self) -> np.ndarray:
@@ -44,126 +50,179 @@ class Rows(NamedTuple):
         return np.where(self.failed, self.upper, self.lower)
 
 
-def read_rows(
-    table: Table,
-    roles: dict[str, int],
-    stresses: dict[str, int],
-    factors: set[int],
-    true_is_censored: bool,
-    failed_as: Any,
-    decimal: str | None,
-) -> Rows:
-    numeric = {role: column for role, column in roles.items() if role not in ("failed", "cause")}
-    cells = {column: table.values(column) for column in (*numeric.values(), *stresses.values())}
-    first, size = roles["time"], len(table.rows)
-    for end in (first, roles["upper"]) if "upper" in roles else ():
-        open_ends = {x for x in set(map(str, cells[end])) if is_open(x) or x.lower() == "-inf"}
-        cells[end] = [None if str(cell) in open_ends else cell for cell in cells[end]]
-    plus = np.array(
-        [isinstance(c, str) and len(c) > 1 and c[-1] in "+\uff0b" for c in cells[first]]
-    )
-    cells[first] = [c[:-1].strip() if cut else c for c, cut in zip(cells[first], plus, strict=True)]
-    plus |= [isinstance(cell, Unfinished) for cell in cells[first]]
-    factors = factors | {column for column in stresses.values() if _is_text(cells[column])}
-    numbers = Numbers(table, {i: own for i, own in cells.items() if i not in factors}, decimal)
-    blanks = {"upper": np.inf, "removed": 0.0, "entry": 0.0}
-    values = {
-        role: np.full(size, blank)
-        for role, blank in (blanks | {"count": 1.0, "weight": 1.0}).items()
-    }
-    blanks |= {"time": 0.0} if "upper" in roles else {}
-    values |= {role: numbers.column(column, blanks.get(role)) for role, column in numeric.items()}
-    stress = {
-        name: _levels(table, column) if column in factors else _stress(numbers, column)
-        for name, column in stresses.items()
-    }
+def read_rows(found: Assignment, request: Request) -> Rows:
+    table, roles = found.table, found.roles
+    shares = read_shares(table, roles["weight"]) if "weight" in roles else 1.0
+    numeric = [column for role, column in roles.items() if role not in ("failed", "cause")]
+    numeric += [found.stresses[name] for name in found.gauges]
+    cells = {column: table.values(column) for column in numeric}
+    for end in (roles["time"], roles["upper"]) if "upper" in roles else ():
+        cells[end] = _with_open_ends(cells[end])
+    cells[roles["time"]], is_unfinished = _without_plus(cells[roles["time"]])
+    numbers = Numbers(table, cells, request.decimal)
 
-    time, upper, entry = values["time"], values["upper"], values["entry"]
-    causes = cause_names(table, roles["cause"]) if "cause" in roles else None
-    state, notes = ~plus, list[str]()
+    def values(role: str, absent: float, blank: float | None) -> np.ndarray:
+        if role not in roles:
+            return np.full(len(table.rows), absent)
+        if role in TIMES:
+            return found.clock.times(numbers, roles[role], blank)
+        return numbers.column(roles[role], blank)
+
+    rows = Rows(
+        lower=values("time", absent=0.0, blank=0.0 if "upper" in roles else None),
+        upper=values("upper", absent=np.inf, blank=np.inf),
+        units=values("count", absent=1.0, blank=None),
+        removed=values("removed", absent=0.0, blank=0.0),
+        entry=values("entry", absent=0.0, blank=0.0),
+        weight=values("weight", absent=1.0, blank=None) * shares,
+        stress={name: _stress(found, numbers, name) for name in found.stresses},
+        cause=cause_names(table, roles["cause"]) if "cause" in roles else None,
+        suspicions=[],
+        remarks=[],
+    )
+    state = _states(found, request, rows, is_unfinished)
+    has_no_time = np.array([cell is None for cell in cells[roles["time"]]])
+    _refuse_clashes(found, rows, state, is_unfinished, has_no_time)
+    return _with_unknown_causes(found, request, _as_intervals(found, rows, state))
+
+
+def _with_open_ends(cells: list[Any]) -> list[Any]:
+    texts = set(map(str, cells))
+    open_ends = {text for text in texts if text.lower() in _OPEN_ENDS or is_open(text)}
+    return [None if str(cell) in open_ends else cell for cell in cells]
+
+
+def _without_plus(cells: list[Any]) -> tuple[list[Any], np.ndarray]:
+    """The times, and whether each is marked as that of a unit which was still working."""
+    has_plus = [isinstance(x, str) and len(x) > 1 and x[-1] in "+\uff0b" for x in cells]
+    bare = [x[:-1].strip() if is_cut else x for x, is_cut in zip(cells, has_plus, strict=True)]
+    return bare, np.array(has_plus) | [isinstance(cell, Unfinished) for cell in cells]
+
+
+def _states(
+    found: Assignment, request: Request, rows: Rows, is_unfinished: np.ndarray
+) -> np.ndarray:
+    """Each row's State: from its status, or else its ends, its cause or its "+"."""
+    table, roles = found.table, found.roles
     if "failed" in roles:
-        state, notes = statuses(table, roles["failed"], true_is_censored, failed_as)
-    elif "upper" in roles:
-        state = np.isfinite(upper)
-    elif causes is not None and not plus.any():
-        state = np.array([cause_label(cause) is not None for cause in causes])
-    failed, left = state != State.SURVIVED, state == State.LEFT
-    two_ends = np.isfinite(upper) & (upper != time)
+        true_is_censored = request.censored is not None and not table.is_added(roles["failed"])
+        state, suspicions = statuses(table, roles["failed"], true_is_censored, request.failed_as)
+        rows.suspicions.extend(suspicions)
+        if "upper" not in roles or not _flags_exact_times(found, rows, state):
+            return state
+        name = table.names[roles["failed"]]
+        rows.remarks.append(f"{name!r} only tells exact times from censored ones, as the ends do.")
+    if "upper" in roles:
+        return np.isfinite(rows.upper).astype(int)
+    if rows.cause is not None and not is_unfinished.any():
+        return _has_a_cause(rows.cause).astype(int)
+    return (~is_unfinished).astype(int)
+
+
+def _has_a_cause(causes: np.ndarray) -> np.ndarray:
+    is_one = {cause: cause_label(cause) is not None for cause in set(causes)}
+    return np.array([is_one[cause] for cause in causes])
+
+
+def _flags_exact_times(found: Assignment, rows: Rows, state: np.ndarray) -> bool:
+    """Some programs write 1 for an exact time, and 0 for an interval and a survivor alike."""
+    is_censored = state == State.SURVIVED
+    is_exact = rows.upper == rows.lower
+    is_open_ended = np.isinf(rows.upper)
+    return bool(
+        np.array_equal(is_censored, ~is_exact)
+        and np.any(is_open_ended)
+        and np.any(is_censored & ~is_open_ended)
+        and set(words_in(found.table.cells(found.roles["failed"]))) <= {*FLAGS, "f"}
+    )
+
+
+def _refuse_clashes(
+    found: Assignment,
+    rows: Rows,
+    state: np.ndarray,
+    is_unfinished: np.ndarray,
+    has_no_time: np.ndarray,
+) -> None:
+    table, roles = found.table, found.roles
+    failed = state != State.SURVIVED
+    two_ends = np.isfinite(rows.upper) & (rows.upper != rows.lower)
+    if (clash := ~failed & two_ends).any():
+        problem = "the row is censored, but has an upper end."
+        status = table.names[roles["failed"]]
+        remedy = Remedy("If such units failed between their two ends", {"ignore": status})
+        otherwise = "If they did not fail, give the time last seen working, and no upper end."
+        ends_say_all = not np.any(~failed & (rows.upper == rows.lower))
+        remedies = [remedy] if ends_say_all and np.isfinite(rows.upper[failed]).all() else []
+        raise table.error(roles["time"], int(np.argmax(clash)), problem, remedies, otherwise)
     clashes = {
         'a "+" or an empty end date marks it as censored, but the row is a failure. Correct one.': (
-            plus & failed
+            is_unfinished & failed
         ),
-        "the row is censored, but has an upper end. Give the time at which it was last seen "
-        "working as the lower end, and leave the upper end empty.": ~failed & two_ends,
-        "both ends are empty. Fill one, or delete the row.": (
-            np.array([cell is None for cell in cells[first]]) & np.isinf(upper)
-        ),
+        "both ends are empty. Fill one, or delete the row.": has_no_time & np.isinf(rows.upper),
         "the row is censored and has removals, which may or may not include its own unit. Add a "
         "count column, with 0 for a row of removals alone.": (
-            ~failed & (values["removed"] > 0) & ("count" not in roles)
+            ~failed & (rows.removed > 0) & ("count" not in roles)
         ),
         "the row is left-censored, but has a lower end. Empty that, or mark it Interval.": (
-            left & two_ends & (time > entry)
+            (state == State.LEFT) & two_ends & (rows.lower > rows.entry)
         ),
         _ONE_END: (state == State.INTERVAL) & ~two_ends,
         "the row is exact, but its two ends differ. Make them equal, or mark it Interval.": (
             (state == State.EXACT) & two_ends
         ),
+        "the time is infinite. Give the time on test.": ~np.isfinite(rows.lower),
     }
     for problem, clash in clashes.items():
-        table.reject(clash, first, problem)
-    table.reject(~np.isfinite(time), first, "the time is infinite. Give the time on test.")
-    upper = np.where(failed, np.where(np.isinf(upper), time, upper), np.inf)
+        table.reject(clash, roles["time"], problem)
+
+
+def _as_intervals(found: Assignment, rows: Rows, state: np.ndarray) -> Rows:
+    """From the two columns as they are written, to the ends of the time in which each failed."""
+    is_left = state == State.LEFT
+    upper = np.where(np.isinf(rows.upper), rows.lower, rows.upper)
+    upper = np.where(state == State.SURVIVED, np.inf, upper)
     problem = "the row is left-censored, so its time must be after the start of its watch."
-    table.reject(left & (upper <= entry), first, f"{problem} Correct it.")
-    lower = np.where(left, 0.0, time)
-    units, removed, weight = (values[role] for role in ("count", "removed", "weight"))
-    return Rows(lower, upper, units, removed, entry, causes, weight, stress, notes)
+    found.table.reject(
+        is_left & (upper <= rows.entry), found.roles["time"], problem + " Correct it."
+    )
+    return rows._replace(lower=np.where(is_left, 0.0, rows.lower), upper=upper)
 
 
-def _is_text(cells: list[Any]) -> bool:
-    """A column of numbers with a unit or a slip in it must not pass for a factor."""
-    filled = [cell for cell in set(cells) if not is_open(cell)]
-    return bool(filled) and all(isinstance(x, str) and not re.match(r"[\W_]*\d", x) for x in filled)
+def _with_unknown_causes(found: Assignment, request: Request, rows: Rows) -> Rows:
+    """A failure with an empty cause is one whose cause is not known, if that is masked."""
+    if rows.cause is None or not (lacks := rows.failed & ~_has_a_cause(rows.cause)).any():
+        return rows
+    label = next((x for x in request.masked if plain_name(x) == UNKNOWN_CAUSE), None)
+    if label is None:
+        remedy = Remedy("If its cause is not known", {"masked": UNKNOWN_CAUSE})
+        raise found.table.error(
+            found.roles["cause"],
+            int(np.argmax(lacks)),
+            "the unit failed but has no cause.",
+            [remedy],
+            "Otherwise name one, or mark the row as censored.",
+        )
+    rows.remarks.append(f"A failure with no cause was read as {label!r}.")
+    return rows._replace(cause=np.where(lacks, label, rows.cause))
 
 
-def _stress(numbers: Numbers, column: int) -> np.ndarray:
+def _stress(found: Assignment, numbers: Numbers, name: str) -> np.ndarray | Labels:
+    column = found.stresses[name]
+    if name not in found.gauges:
+        return _levels(found.table, column)
     try:
-        return numbers.column(column)
-    except DataError as error:
+        return found.gauges[name].levels(numbers.column(column))
+    except RefusalError as error:
         if "Write a plain number" not in str(error):
             raise
         remedy = either(python="list it in factors=", command="give it --relation categorical")
-        problem = message_of(error) + " If the column names levels, " + remedy + "."
-        raise DataError(problem) from error
+        problem = Message(error.suspicion.problem, " If the column names levels, ", remedy, ".")
+        raise RefusalError(problem) from error
 
 
 def _levels(table: Table, column: int) -> Labels:
-    cells = table.values(column)
     try:
-        return to_labels(cells, table.names[column])
+        return to_labels(table.labels(column), table.names[column])
     except RowError as error:
         raise table.error(column, error.row, error.problem) from error
-
-
-def to_data(
-    table: Table, sources: dict[str, int], rows: Rows, chosen: np.ndarray, stress: dict[str, Any]
-) -> Data:
-    """The `chosen` rows. `sources` has the column behind each argument of Data, for errors."""
-    try:
-        removed = check.counts(rows.removed[chosen], "removed")
-        chosen = np.repeat(chosen, 1 + (removed > 0))
-        own = np.diff(chosen, prepend=-1) > 0
-        return Data.intervals(
-            np.where(own, rows.lower[chosen], rows.latest[chosen]),
-            np.where(own, rows.upper[chosen], np.inf),
-            np.where(own, rows.units[chosen], rows.removed[chosen]),
-            stress | {name: values[chosen] for name, values in rows.stress.items()},
-            None if rows.cause is None else np.where(own, rows.cause[chosen], ""),
-            rows.entry[chosen],
-            rows.weight[chosen],
-        )
-    except RowError as error:
-        if error.argument not in sources:
-            raise
-        raise table.error(sources[error.argument], int(chosen[error.row]), error.problem) from error

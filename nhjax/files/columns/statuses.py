@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._wording import Message, either, option
+from nhjax._wording import Message, option
 from nhjax.data.names import plain_name, words_in
 from nhjax.data.states import FAILED_WORDS, SIDES, SURVIVOR_WORDS, WORDS, State, flags_among
-from nhjax.files.remedies import naming
+from nhjax.files.remedies import Remedy, Suspicion, note
 from nhjax.files.tables.table import Table
 
 NO_CAUSE = SURVIVOR_WORDS | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
@@ -24,91 +24,158 @@ SAYS_SURVIVED = re.compile(
     r"suspen|(?<!un)censor|surviv|run.?out|(\bno|not|un|non).?fail|still (run|work|ok)|withdr"
     r"|removed|intact|end of (the )?test|test (end|stop|over)|^(eot|terminated|stopped|time.?out)$"
 )
+_SAYS_RAN_OUT = re.compile(
+    r"suspen|(?<!un)censor|surviv|run.?out|ran out|(\bno|not|un|non).?fail|still (run|work|ok)"
+    r"|^(r/?o|dnf|unbroken|durchl\u00e4ufer)$"
+)
 # Under such a heading, 1 or true may well mean that the unit did not fail.
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
 ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
-FAILED_AS_1 = either(python="failed_as=1", command="--failed-as 1")
+
+
+# What people put beside blanks, to mark some rows.
+MARKS = {"x", "*", "+", ">", "->", "\u2192", "\u2713", "\u2714", "\u00d7", "y", "yes", "true", "1"}
 
 
 def statuses(
     table: Table, column: int, true_is_censored: bool, failed_as: Any
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Suspicion]]:
     """Each row's State, and what stays in doubt."""
-    cells, name = table.values(column), table.names[column]
+    cells = table.values(column)
+    name = table.names[column]
     words = words_in(cells)
-    shown = {word: str(cell)[:60] for word, cell in zip(words, cells, strict=True)}
-    flags, meaning, notes = flags_among(set(shown)), WORDS | SIDES, list[str]()
+    shown = {word: str(cell)[:60] for word, cell in dict(zip(words, cells, strict=True)).items()}
+    flags = flags_among(set(shown))
+    meaning = WORDS | SIDES
+    suspicions: list[Suspicion] = []
     if failed_as is not None:
-        failing = set(
-            words_in([*failed_as] if isinstance(failed_as, list | tuple) else [failed_as])
-        )
-        if shown.keys() <= flags.keys():  # 1 stands for yes and true too
-            failing |= {word for word in shown if flags[word] in map(flags.get, failing)}
-        for word in (w for w in shown if SIDES.get(w) and w not in failing):
-            problem = Message(
-                f"{shown[word]!r} marks a failure, but is not in ",
-                option("failed_as"),
-                '. Add it there, or write "censored" if the unit had not failed.',
-            )
-            raise table.error(column, words.index(word), problem)
-        meaning = {
-            word: SIDES.get(word) or State.FAILED if word in failing else State.SURVIVED
-            for word in shown.keys() - {""}
-        }
-        odd = (w for w in shown if w in FAILED_WORDS - flags.keys() or UNKNOWN.search(w))
-        if left_out := [shown[word] for word in odd if word not in failing]:
-            notes.append(
-                f"Rows with the status {check.listed(left_out)} count as survivors. If they "
-                "failed, add that status to " + option("failed_as") + "."
-            )
+        meaning, suspicions = _as_listed(table, column, words, shown, failed_as)
     elif true_is_censored or not re.search(ABOUT_SURVIVAL, plain_name(name)):
         meaning |= {word: State(flag != true_is_censored) for word, flag in flags.items()}
-    elif shown.keys() <= {"", *meaning, *flags} and shown.keys() & flags:
+    elif shown.keys() <= {*meaning, *flags} and shown.keys() & flags:
         row = next(row for row, word in enumerate(words) if word in flags)
-        problem = Message(
-            f"under this heading {cells[row]!r} could mean failed or censored.",
-            " If 1 or true means censored, pass " + naming("censored", name) + ";",
-            " if it means failed, pass " + naming("failed", name) + " and " + FAILED_AS_1 + ".",
-        )
-        raise table.error(column, row, problem)
+        problem = f"under this heading {cells[row]!r} could mean failed or censored."
+        raise table.error(column, row, problem, by_flags(name))
     if strange := [word for word in shown if word not in meaning]:
         word = next((word for word in strange if word not in flags), strange[0])
-        raise table.error(column, words.index(word), _no_status(word, shown, name))
-    return np.array([meaning[word] for word in words]), notes
+        raise table.error(column, words.index(word), *_no_status(word, shown, name))
+    return np.array([meaning[word] for word in words], int), suspicions
 
 
-def _no_status(word: str, shown: dict[str, str], name: str) -> str:
-    """failed_as= fits only where failures are at their times and all else is a survivor."""
+def by_flags(name: str) -> list[Remedy]:
+    """The two ways to read a column of 1 and 0."""
+    as_failed: dict[str, Any] = {"failed": name}
+    if re.search(ABOUT_SURVIVAL, plain_name(name)):
+        as_failed["failed_as"] = 1
+    return [
+        Remedy("If 1 or true means failed", as_failed),
+        Remedy("If 1 or true means censored", {"censored": name}),
+    ]
+
+
+def by_mark(name: str, mark: str) -> list[Remedy]:
+    """The two ways to read a column with one mark, and otherwise empty cells."""
+    as_survivor = Remedy(f"If {mark!r} marks the units that did not fail", {"censored": name})
+    as_failure = Remedy(f"If {mark!r} marks the failures", {"failed": name, "failed_as": mark})
+    word = words_in([mark])[0]
+    if word in FAILED_WORDS:
+        return [as_failure]
+    if says_survived(word) or re.search(ABOUT_SURVIVAL, plain_name(name)):
+        return [as_survivor]
+    return [as_failure] if "fail" in plain_name(name) else [as_survivor, as_failure]
+
+
+def says_survived(word: str) -> bool:
+    return (
+        WORDS.get(word) == State.SURVIVED or says_ran_out(word) or bool(SAYS_SURVIVED.search(word))
+    )
+
+
+def says_ran_out(word: str) -> bool:
+    """Beyond doubt: a unit that has failed may well be "removed" too, and a remark be "ok"."""
+    return bool(_SAYS_RAN_OUT.search(word))
+
+
+def _as_listed(
+    table: Table, column: int, words: list[str], shown: dict[str, str], failed_as: Any
+) -> tuple[dict[str, State], list[Suspicion]]:
+    """What each word means, where those that mean a failure were given."""
+    flags = flags_among(set(shown))
+    failing = set(words_in([*failed_as] if isinstance(failed_as, list | tuple) else [failed_as]))
+    if shown.keys() - {""} <= flags.keys():  # 1 stands for yes and true too
+        meant = {flags[word] for word in failing & flags.keys()}
+        failing |= {word for word in shown if flags.get(word) in meant}
+    for word in (x for x in shown if SIDES.get(x) and x not in failing):
+        problem = Message(
+            f"{shown[word]!r} marks a failure, but is not in ",
+            option("failed_as"),
+            '. Add it there, or write "censored" if the unit had not failed.',
+        )
+        raise table.error(column, words.index(word), problem)
+    meaning = {
+        word: SIDES.get(word) or State.FAILED if word in failing else State.SURVIVED
+        for word in shown.keys() - {""}
+    }
+    if meaning and meaning.keys() <= failing:  # nothing else can mark the survivors
+        meaning[""] = State.SURVIVED
+    odd = (x for x in shown if x in FAILED_WORDS - flags.keys() or UNKNOWN.search(x))
+    if left_out := [shown[word] for word in odd if word not in failing]:
+        text = f"Rows with the status {check.listed(left_out)} count as survivors. If they failed, "
+        return meaning, [note(text + "add that status to " + option("failed_as") + ".")]
+    return meaning, []
+
+
+def _no_status(word: str, shown: dict[str, str], name: str) -> tuple[str, list[Remedy]]:
+    """The problem, and its remedies."""
+    filled = [text for one, text in shown.items() if one]
+    if len(filled) == 1 and "" in shown:
+        problem = "an empty cell is not a status. Write F for a failure, or S for a survivor."
+        problem = problem if not word else f"{filled[0]!r} stands beside empty cells."
+        return problem, by_mark(name, filled[0])
     if not word:
-        return "an empty cell is not a status. Write F for a failure, or S for a survivor."
+        return "an empty cell is not a status. Write F for a failure, or S for a survivor.", []
     problem = (
         f"{shown[word]!r} is not a status. Write F for a failure, S for a survivor, or Left for a "
         "unit that failed at some time before its own."
     )
+    # A list of codes fits only where failures are at their times and all else is a survivor.
     if UNKNOWN.search(word) or word in ("na", "n/a") or shown.keys() & {"l", "i", *SIDES}:
-        return problem
+        return problem, []
+    remedies = []
     if all(one.isdigit() for one in shown):
         argument = "removed" if re.search(ABOUT_SURVIVAL, plain_name(name)) else "count"
-        problem += " If these are numbers of units, pass " + naming(argument, name) + "."
-    return Message(
-        problem,
+        remedies.append(Remedy("If these are numbers of units", {argument: name}))
+    if len(filled) == 2:
+        codes = (text for one, text in shown.items() if not says_survived(one))
+        return problem, remedies + [by_code(name, code) for code in codes]
+    if shown.keys() & {"0", *NO_CAUSE}:
+        remedies.append(Remedy("If they name the causes of failure", {"cause": name}))
+    advice = Message(
         " If they are codes for failures at their times and for survivors, list every failure's ",
-        "with " + option("failed_as") + f", from {check.listed(list(shown.values())[:10])}.",
+        "with " + option("failed_as") + f", from {check.listed(filled[:10])}.",
+    )
+    return problem + advice, remedies
+
+
+def by_code(name: str, code: str) -> Remedy:
+    return Remedy(
+        f"If {code!r} means failed, and the rest not", {"failed": name, "failed_as": code}
     )
 
 
 def cause_names(table: Table, column: int) -> np.ndarray:
     """Each row's cause; None where the cell says that there was no failure."""
-    cells, spellings = table.values(column), dict[str, Any]()
-    for row, word in enumerate(words_in(cells)):
-        if not isinstance(cells[row], str):
-            continue
-        cell = cells[row] = unicodedata.normalize("NFC", cells[row])
-        if word in NO_CAUSE:
-            cells[row] = None
-        elif spellings.setdefault(word, cell) != cell:
-            problem = f"{cell!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
-            raise table.error(column, row, problem)
+    cells = table.labels(column)
+    texts = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
+    spellings: dict[str, str] = {}
+    names: dict[str, str | None] = {}
+    for text, word in zip(texts, words_in(texts), strict=True):
+        name = unicodedata.normalize("NFC", text)
+        if word not in NO_CAUSE and spellings.setdefault(word, name) != name:
+            problem = f"{name!r} is almost {spellings[word]!r}. Spell them alike, or rename one."
+            raise table.error(column, cells.index(text), problem)
+        names[text] = None if word in NO_CAUSE else name
+    cells = [names[cell] if isinstance(cell, str) else cell for cell in cells]
     return np.array(cells, object)
 
 

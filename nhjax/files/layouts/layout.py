@@ -1,64 +1,55 @@
-"""Layouts: ways to keep a test other than a row for each unit, and what they have in common."""
+"""What every layout's reader takes and gives."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nhjax._errors import DataError
-from nhjax._wording import Message, either
-from nhjax.data.names import plain_name
 from nhjax.files.columns.headings import refuse_summary_rows
-from nhjax.files.remedies import flag_of
+from nhjax.files.remedies import Suspicion
+from nhjax.files.request import Request
+from nhjax.files.tables.cells import is_open
 from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import Clock
 
+# The names of the columns that a layout adds.
 TIME, STATUS, COUNT, UPPER = "(time)", "(status)", "(count)", "(upper end)"
-
-
-class Asked(NamedTuple):
-    """The arguments of `read` that bear on the layout."""
-
-    roles: dict[str, Any]
-    stresses: dict[str, Any]
-    taken: set[int]  # the columns named as something else, or ignored
-    suspended: str | None
-    by_level: str | None
-    at_risk: str | None
-    start: str | None
-    end: str | None
-    as_of: Any
-    date_order: str | None
-    time_unit: str | None
-    decimal: str | None
-
-    def names(self, *roles: str) -> bool:
-        return any(self.roles[role] is not None for role in roles)
-
-    def refuse(self, layout: str, *roles: str) -> None:
-        for role in (x for x in roles if self.names(x)):
-            given = either(python=f"{role}=", command=flag_of(role))
-            raise DataError(Message(layout, " has no use for ", given, ". Leave that out."))
-
-    def headed(self, table: Table, pattern: str) -> list[int]:
-        """The columns with such a heading that are still free."""
-        named = {table.find(x) for x in self.roles.values() if isinstance(x, str)} | self.taken
-        names = enumerate(map(plain_name, table.names))
-        return [i for i, name in names if i not in named and re.fullmatch(pattern, name)]
 
 
 class Tidy(NamedTuple):
     """A table with a row for each unit or group of them, and how it came from the file's."""
 
     table: Table
-    roles: dict[str, Any]
+    roles: Mapping[str, Any] = {}  # the columns that take the place of those that were named
     spent: Mapping[int, str] = {}  # the file's columns that it was made from, and their roles
-    clocks: Sequence[int] = ()  # those of them that hold times
-    remark: str | None = None
-    stresses: Mapping[str, str] = {}
-    notes: Sequence[str] = ()
-    unit: str | None = None  # of the times, where they had to be given one
+    stresses: Mapping[str, str] = {}  # the columns that it adds for stresses
+    clock: Clock | None = None  # where the layout has made the times plain numbers itself
+    remarks: Sequence[str] = ()
+    suspicions: Sequence[Suspicion] = ()
 
 
-def check_rows(table: Table, asked: Asked, spent: Mapping[int, str]) -> None:
+class Layout(NamedTuple):
+    """One way to lay out a test.
+
+    Attributes:
+        name: As `nhjax read` shows it.
+        read: The table in its plain form, or None if it is not in this layout.
+        heads: Whether a row, given by its plain names, is a header of this layout.
+        arguments: Those of `read` that ask for this layout, which is then the only one tried.
+    """
+
+    name: str
+    read: Callable[[Table, Request], Tidy | None]
+    heads: Callable[[list[str]], bool] = lambda names: False
+    arguments: tuple[str, ...] = ()
+
+
+def check_rows(table: Table, request: Request, spent: Mapping[int, str]) -> None:
     """Before rows are split, which would hide that a summary's label stands once."""
-    free = [i for i in asked.headed(table, "(?s).*") if i not in spent]
-    refuse_summary_rows(table, free)
+    refuse_summary_rows(table, [i for i in request.free(table) if i not in spent])
+
+
+def refuse_gaps(table: Table, column: int, advice: str) -> None:
+    """A mark such as n/a inside a list stands for a unit."""
+    listed = table.cells(column)
+    gaps = [row for row, x in enumerate(listed) if x is not None and is_open(x)]
+    if gaps and any(not is_open(x) for x in listed[gaps[0] :]):
+        raise table.error(column, gaps[0], f"{listed[gaps[0]]!r} is no time. {advice}")

@@ -1,40 +1,101 @@
-"""A layout with the dates on which each unit started and ended."""
+"""The dates on which each unit started and ended."""
 
+import itertools
 import re
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from nhjax._errors import DataError
+from nhjax._text import many
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS
+from nhjax.files.columns.ends import stop_time
 from nhjax.files.columns.headings import USUAL
-from nhjax.files.layouts.layout import TIME, Asked, Tidy
-from nhjax.files.remedies import naming
-from nhjax.files.tables.cells import Unfinished, is_open
-from nhjax.files.tables.dates import Moment, looks_like_a_date, plain_date, read_dates
+from nhjax.files.layouts.layout import TIME, Layout, Tidy
+from nhjax.files.remedies import RefusalError, Remedy, Suspicion, typed
+from nhjax.files.request import Request
+from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.dates import Moment, looks_like_a_date, plain_date, read_dates, serial_date
+from nhjax.files.tables.formats import Unfinished
 from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import Clock
 
 _WHEN = r"((date|time|test) (of )?)?({})( (date|time|datetime|on|at))?"
 _START = _WHEN.format(r"start(ed)?|install(ed|ation)?|in.service|commission(ed|ing)|begin|in")
 _END = _WHEN.format(r"end(ed)?|stop(ped)?|fail(ed|ure)?|remov(ed|al)|finish(ed)?|out")
+_SAYS_WHO_FAILED = f"{USUAL['failed']}|{USUAL['cause']}"
+_GLANCE = 20  # filled cells that show whether a column holds dates
+_PLACEHOLDER_YEAR = 2099  # from which a date stands for "not yet"
+# A date is far off if the gap to the others is both so many years, and so many times their span.
+_FAR_YEARS = 5
+_FAR_SPANS = 3
+
+Dates = Sequence[Moment | None]
 
 
-def heads_spans(names: list[str]) -> bool:
+def _heads(names: list[str]) -> bool:
     return all(any(re.fullmatch(x, name) for name in names) for x in (_START, _END))
 
 
-def _columns(table: Table, asked: Asked) -> list[int] | None:
+def _read(table: Table, request: Request) -> Tidy | None:
+    if not (columns := _columns(table, request)):
+        return None
+    request.refuse("A table of start and end dates", "time", "upper")
+    start, end = columns
+    spent = {start: "start", end: "end"}
+    spent |= dict.fromkeys(_column_of_last_days(table, request, spent), "end of observation")
+    _refuse_other_ends(table, request, spent)
+    starts, ends, *own = read_dates(table, list(spent), request.date_order)
+    lasts = own[0] if own else [plain_date(request.as_of)] * len(starts)
+    _check_dates(table, columns, starts, ends, lasts)
+
+    is_late = [bool(x and last and x > last) for x, last in zip(ends, lasts, strict=True)]
+    seen = [None if late else x for x, late in zip(ends, is_late, strict=True)]
+    stops = [x or last for x, last in zip(seen, lasts, strict=True)]
+    seconds = [(b - a).total_seconds() for a, b in zip(starts, stops, strict=True) if a and b]
+    unit = request.time_unit or ("hours" if any(x % SECONDS["days"] for x in seconds) else "days")
+    kinds = (float if x else Unfinished for x in seen)
+    times = [kind(x / SECONDS[unit]) for kind, x in zip(kinds, seconds, strict=True)]
+
+    statuses = [i for i in request.free(table, _SAYS_WHO_FAILED) if i not in spent]
+    suspicions = list(_far_off_dates(table, columns, starts, ends)) if not any(lasts) else []
+    if not (statuses or request.names("failed", "cause") or "fail" in plain_name(table.names[end])):
+        suspicions.append(_all_count_as_failures(table.names[end]))
+    remarks = [f"Times run from {table.names[start]!r} to {table.names[end]!r}."]
+    if serial_date(first := table.cells(start)[0]):
+        remarks.append(
+            f"The dates are stored as numbers: {first} was read as {starts[0]:%Y-%m-%d}."
+        )
+    if any(is_late):
+        remarks.append(f"A date after the end of observation makes {_survivors(sum(is_late))}.")
+    tidy = table.reshaped(range(len(times)), {TIME: (times, [end] * len(times))})
+    _clear_later_outcomes(tidy, request, statuses, is_late)
+    return Tidy(
+        table=tidy,
+        roles={"time": TIME},
+        spent=spent,
+        clock=Clock(name=unit, is_picked=request.time_unit is None),
+        remarks=remarks,
+        suspicions=suspicions,
+    )
+
+
+def _columns(table: Table, request: Request) -> list[int] | None:
+    """Those of the starts and of the ends."""
+    is_dated = request.as_of is not None and stop_time(request) is None
+    is_asked = is_dated or request.start is not None or request.end is not None
+
     def found(given: str | None, argument: str, pattern: str) -> list[int]:
         if given is not None:
             return [table.index(given, argument)]
-        filled = {
-            i: [x for x in table.cells(i) if not is_open(x)] for i in asked.headed(table, pattern)
-        }
-        return [i for i, own in filled.items() if any(map(looks_like_a_date, own[:20]))]
+        return [i for i in request.free(table, pattern) if _holds_dates(table, i, is_asked)]
 
-    starts, ends = found(asked.start, "start", _START), found(asked.end, "end", _END)
-    if all(x is None for x in (asked.start, asked.end, asked.as_of, asked.date_order)):
-        has_time = asked.names("time") or set(asked.headed(table, USUAL["time"])) - {*starts, *ends}
-        if has_time or not (starts and ends):
+    starts = found(request.start, "start", _START)
+    ends = found(request.end, "end", _END)
+    if not is_asked:
+        has_time = set(request.free(table, USUAL["time"])) - {*starts, *ends}
+        if request.names("time") or (has_time and not request.date_order) or not (starts and ends):
             return None
     if len(starts) != 1 or len(ends) != 1 or starts == ends:
         raise DataError(
@@ -47,63 +108,109 @@ def _columns(table: Table, asked: Asked) -> list[int] | None:
     return starts + ends
 
 
-def spans(table: Table, asked: Asked) -> Tidy | None:
-    if not (columns := _columns(table, asked)):
-        return None
-    asked.refuse("A table of start and end dates", "time", "upper")
-    spent, last = dict(zip(columns, ("start", "end"), strict=True)), plain_date(asked.as_of)
-    if asked.as_of is not None and last is None:
-        if (column := table.find(asked.as_of)) is None or column in spent:
-            raise DataError(
-                option("as_of") + " takes a date such as 2026-03-01, or a column of dates."
-            )
-        spent[column] = "end of observation"
-    for i in asked.headed(table, _END):
-        if i not in spent and any(map(looks_like_a_date, table.cells(i))):
-            raise DataError(
-                f"{table.names[i]!r} holds end dates too. Join them to the others, with a status, "
-                "or pass " + naming("ignore", table.names[i]) + "."
-            )
-    starts, ends, *own = read_dates(table, list(spent), asked.date_order)
-    lasts = own[0] if own else [last] * len(starts)
-    seconds = [
-        _span(table, columns, *row) for row in enumerate(zip(starts, ends, lasts, strict=True))
-    ]
-    unit = asked.time_unit or ("hours" if any(x % SECONDS["days"] for x in seconds) else "days")
-    kinds = (float if end else Unfinished for end in ends)
-    times = [kind(x / SECONDS[unit]) for kind, x in zip(kinds, seconds, strict=True)]
-    roles, notes = asked.roles | {"time": TIME}, []
-    statuses = set(asked.headed(table, f"{USUAL['failed']}|{USUAL['cause']}")) - set(spent)
-    name = table.names[columns[1]]
-    if not (statuses or asked.names("failed", "cause") or "fail" in plain_name(name)):
-        notes.append(
-            f"Every unit with a date in {name!r} counts as a failure. If some were taken off "
-            "working, add a status column."
-        )
-    remark = f"Times run from {table.names[columns[0]]!r} to {name!r}."
-    added = {TIME: (times, [columns[1]] * len(times))}
-    return Tidy(table.reshaped(range(len(times)), added), roles, spent, [], remark, {}, notes, unit)
+def _holds_dates(table: Table, column: int, is_asked: bool) -> bool:
+    """Numbers pass for dates only where the heading or an argument says that they are."""
+    filled = [cell for cell in table.cells(column) if not is_open(cell)][:_GLANCE]
+    may_be_numbers = is_asked or "date" in plain_name(table.names[column])
+    are_serial = may_be_numbers and bool(filled) and all(map(serial_date, filled))
+    return are_serial or any(map(looks_like_a_date, filled))
 
 
-def _span(table: Table, columns: list[int], row: int, dates: tuple[Moment | None, ...]) -> float:
-    start, end, last = dates
-    if start is None:
-        raise table.error(columns[0], row, "the cell is empty. Give the date of the start.")
-    if (stop := end or last) is None:
-        problem: str = (
-            "the cell is empty. If the unit is still working, give the last day of observation, "
-            "as in " + option("as_of", "2026-03-01") + "."
+def _column_of_last_days(table: Table, request: Request, spent: dict[int, str]) -> list[int]:
+    if request.as_of is None or plain_date(request.as_of) is not None:
+        return []
+    if (column := table.find(request.as_of)) is None or column in spent:
+        raise DataError(option("as_of") + " takes a date such as 2026-03-01, or a column of dates.")
+    return [column]
+
+
+def _refuse_other_ends(table: Table, request: Request, spent: dict[int, str]) -> None:
+    for column in request.free(table, _END):
+        if column not in spent and any(map(looks_like_a_date, table.cells(column))):
+            name = table.names[column]
+            raise RefusalError(
+                f"{name!r} holds end dates too. Join them to the others, with a status.",
+                [Remedy("If no unit's time ends there", {"ignore": name})],
+            )
+
+
+def _check_dates(
+    table: Table, columns: list[int], starts: Dates, ends: Dates, lasts: Dates
+) -> None:
+    for row, (start, end, last) in enumerate(zip(starts, ends, lasts, strict=True)):
+        if start is None:
+            raise table.error(columns[0], row, "the cell is empty. Give the date of the start.")
+        if last and (last.tzinfo is None) != (start.tzinfo is None):
+            problem = " and the dates must both have an offset from UTC, or both none."
+            raise DataError(option("as_of") + problem)
+        if last and start > last:
+            problem = f"the unit starts after the end of observation, {last}. Correct one."
+            raise table.error(columns[0], row, problem)
+        if end and end < start:
+            problem = f"the unit ends on {end}, before its start on {start}. Correct one."
+            raise table.error(columns[1], row, problem)
+        if last is None and (end is None or end.year >= _PLACEHOLDER_YEAR):
+            seen = "the cell is empty" if end is None else f"{end:%Y-%m-%d} is no date of a failure"
+            problem = f"{seen}. A unit that still works needs the last day of observation."
+            real = [x for x in (*starts, *ends) if x and x.year < _PLACEHOLDER_YEAR]
+            raise table.error(columns[1], row, problem, [_as_of(max(real))] if real else [])
+
+
+def _as_of(last: Moment) -> Remedy:
+    """The file's last date is the earliest that the end of observation can be."""
+    text = last.isoformat().removesuffix("T00:00:00")
+    return Remedy("Give your own; if it is the last real date in the file", {"as_of": text})
+
+
+def _far_off_dates(
+    table: Table, columns: list[int], starts: Dates, ends: Dates
+) -> Iterator[Suspicion]:
+    """A gap that dwarfs the span of all the dates on its other side."""
+    dates = sorted({x for x in (*starts, *ends) if x})
+    gaps = [(later - earlier).days for earlier, later in itertools.pairwise(dates)]
+    if not gaps or max(gaps) < _FAR_YEARS * 365:
+        return
+    place = gaps.index(max(gaps))
+    before, after = dates[: place + 1], dates[place + 1 :]
+    is_late = len(after) <= len(before)
+    rest = before if is_late else after
+    if max(gaps) < _FAR_SPANS * (rest[-1] - rest[0]).days or len(rest) < 3:
+        return
+    own, column, odd = (ends, columns[1], after[0]) if is_late else (starts, columns[0], before[-1])
+    if odd in own and any(x in rest for x in own):
+        yield Suspicion(
+            problem=f"Row {table.rows[own.index(odd)][0]} has {odd:%Y-%m-%d} in "
+            f"{table.names[column]!r}, far from all other dates. It may only stand in for one.",
+            remedies=[_as_of(before[-1])] if is_late else [],
+            otherwise="If it is real, give the last day of observation with "
+            + option("as_of")
+            + ".",
         )
-        raise table.error(columns[1], row, problem)
-    if last and (last.tzinfo is None) != (start.tzinfo is None):
-        raise DataError(
-            option("as_of") + " and the dates must both have an offset from UTC, or both none."
-        )
-    if last and stop > last:
-        raise table.error(
-            columns[1], row, f"this is after the end of observation, {last}. Correct one."
-        )
-    if stop < start:
-        problem = f"the unit ends on {stop}, before its start on {start}. Correct one."
-        raise table.error(columns[1], row, problem)
-    return (stop - start).total_seconds()
+
+
+def _all_count_as_failures(name: str) -> Suspicion:
+    return Suspicion(
+        problem=f"Every unit with a date in {name!r} counts as a failure. If some were taken off "
+        "working, add a status column.",
+        otherwise="If they all failed, pass " + typed("failed", True) + ".",
+    )
+
+
+def _survivors(rows: int) -> str:
+    return "a survivor of 1 row" if rows == 1 else f"survivors of {many(rows, 'row')}"
+
+
+def _clear_later_outcomes(
+    table: Table, request: Request, statuses: list[int], is_late: list[bool]
+) -> None:
+    """What befell a unit after the end of observation is not known by then."""
+    named = {role: table.index(x, role) for role, x in request.roles.items() if isinstance(x, str)}
+    causes = {named.get("cause"), *request.free(table, USUAL["cause"])}
+    for column in {*statuses, named.get("cause"), named.get("failed")} if any(is_late) else ():
+        if column is not None:
+            outcome: Any = None if column in causes else "censored"
+            cells = zip(table.cells(column), is_late, strict=True)
+            table.put(column, [outcome if late else cell for cell, late in cells])
+
+
+LAYOUT = Layout(name="start and end dates", read=_read, heads=_heads, arguments=("start", "end"))

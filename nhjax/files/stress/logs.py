@@ -1,153 +1,163 @@
-"""read_profile: a Profile from a logger's record."""
+"""Log: the profiles that one table gives, such as a logger's record or a cycle of use."""
 
-import datetime
-import re
-import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError, NhjaxWarning, RowError
-from nhjax._wording import either, option
+from nhjax._errors import DataError, RowError
+from nhjax._text import many, rounded
+from nhjax._wording import either
 from nhjax.data.names import plain_name
 from nhjax.data.stress import Profile
-from nhjax.data.units import SECONDS, time_unit_of
-from nhjax.files.columns.headings import USUAL
-from nhjax.files.read import about
-from nhjax.files.tables.cells import Numbers
-from nhjax.files.tables.dates import plain_date
-from nhjax.files.tables.sheets import readings
-from nhjax.files.tables.table import SAVE_THE_SHEET, Table, find_table
+from nhjax.data.units import stem_of, with_unit
+from nhjax.files.reading import ColumnUse
+from nhjax.files.remedies import Suspicion
+from nhjax.files.request import File
+from nhjax.files.stress.knots import ROW_NUMBER, Knots, find_knots
+from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import holds_levels, read_gauge
 
-_GAP = 10  # times the usual spacing
-_CLOCK = re.compile(rf"{USUAL['time']}|h|seconds|date.*|time ?stamp.*|elapsed.*")
-# The command's --time is about the file of units, so in a log only a heading can name the time.
-_HEAD_THE_TIME = 'Keep one column of times, headed "time", and one for each stress.'
-_WORD = re.compile(r"[^\W\d]")
-_ROW_NUMBER = re.compile(r"|#|n|(row|record|sample|reading|scan|index|id|no|nr|unnamed)\b.*")
+# What loggers write for a reading that failed.
+_NO_READING = 999, 999.9, 999.99, 9999, 9999.9, 99999, 888.88, 32767, 32768, 3276.7, 6553.5
+_FAR_OFF = 5  # times the largest of the real readings
 
 
-def read_profile(
-    source: Any,
-    time: str | None = None,
-    stress: str | Sequence[str] | None = None,
+class Log(NamedTuple):
+    profiles: dict[str, Profile]  # by the name that was wanted, or else by heading
+    layout: str
+    columns: Sequence[ColumnUse]
+    is_unit_picked: bool
+    conversions: Sequence[str]
+    remarks: Sequence[str]
+    suspicions: Sequence[Suspicion]
+
+    @property
+    def first(self) -> Profile:
+        """They all have the same times."""
+        return next(iter(self.profiles.values()))
+
+    def account(self, instead_of: Self | None = None) -> str:
+        return length_of(self.first)
+
+
+def length_of(profile: Profile) -> str:
+    kind = "a cycle" if profile.repeat else "a record"
+    if profile.is_shares:
+        return f"{kind} of shares of time"
+    return f"{kind} of {with_unit(rounded(float(profile.times[-1])), profile.time_unit)}"
+
+
+def read_log(
+    file: File,
+    wanted: Sequence[str],
+    repeat: bool,
     *,
-    repeat: bool = False,
-    time_unit: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-) -> Any:
-    """Read logged stress from a CSV, TSV or .xlsx file, an open file, or a DataFrame.
-
-    Each row is a knot. Time counts from the first row.
+    needs_all: bool,
+    flag: str = "FILE",
+    units: Table | None = None,
+) -> Log:
+    """The profiles of the stresses that are `wanted`; with none named, of all that it holds.
 
     Args:
-        time: The column of times, in the unit of the test's; by default the one with a
-            heading such as "hours", or with dates, or else the first.
-        stress: A column, for one `Profile`. A list of columns, by default all the others, gives a
-            dict of them by name.
-        repeat: Whether the record is one cycle, such as a day or a year.
-        time_unit: For dates such as 2026-03-01 14:00: "seconds", "minutes", "hours" or "days".
+        needs_all: Whether each stress that is wanted must be there, or only one of them.
+        flag: What the command calls this file.
+        units: The table of units, if that may hold some of the stresses.
     """
-    check.one_of(time_unit, (None, *SECONDS), "time_unit")
-    check.one_of(decimal, (None, ".", ","), "decimal")
-    wanted = [stress] if isinstance(stress, str) else list(stress or ())
-    named = {plain_name(name) for name in (time, *wanted) if name is not None}
-    if getattr(getattr(getattr(source, "index", None), "dtype", None), "kind", "") in ("M", "m"):
-        source = source.rename_axis(source.index.name or "time").reset_index()
-    with about(source, "The table"):
-        table = find_table(
-            readings(source, sheet, encoding, delimiter),
-            lambda names: len(names) > 1 and named <= set(names) and any(map(_WORD.match, names)),
-            f"a time column and {check.listed(wanted) or 'a stress column'}",
-            choose_sheet=either(python="Choose one with sheet=.", command=SAVE_THE_SHEET),
-        )
-        clock = _clock(table) if time is None else table.index(time, "time")
-        others = {table.names[i]: i for i in _readings(table) if i != clock}
-        columns = {name: table.index(name, "stress") for name in wanted} or others
-        if clock in columns.values():
-            remedy = either(python="Name that with time=.", command=_HEAD_THE_TIME)
-            raise DataError(f"{table.names[clock]!r} is taken for the time. " + remedy)
-        numbers = Numbers(table, {i: table.values(i) for i in (clock, *columns.values())}, decimal)
-        times = _dates(table, clock, time_unit)
-        times = numbers.column(clock) if times is None else times
-        table.reject(np.diff(times, prepend=-np.inf) < 0, clock, _OUT_OF_ORDER)
-        profiles = {}
-        for name, column in columns.items():
-            try:
-                profiles[name] = Profile(times - times[0], numbers.column(column), repeat)
-            except RowError as error:
-                own = clock if error.argument == "times" else column
-                raise table.error(own, error.row, error.problem) from error
-    for note in (*table.notes({clock, *columns.values()}), *_doubts(table, times, time_unit)):
-        warnings.warn(note, NhjaxWarning, stacklevel=2)
-    return profiles[stress] if isinstance(stress, str) else profiles
+    named = [stem_of(x) for x in (file.time, *(wanted if needs_all else ())) if x is not None]
 
+    def is_header(names: list[str]) -> bool:
+        words = [name for name in names if name[:1].isalpha() or name[:1] == "%"]
+        return len(names) > 1 and bool(words) and set(named) <= set(map(stem_of, names))
 
-_OUT_OF_ORDER = (
-    "the time is before the one above it. Sort the rows; if the clocks went back, give dates with "
-    "their offset from UTC."
-)
-
-
-def _readings(table: Table) -> list[int]:
-    """The columns that do not just number the rows."""
-    names = enumerate(map(plain_name, table.names))
-    return [i for i, name in names if i not in table.unnamed and not _ROW_NUMBER.fullmatch(name)]
-
-
-def _clock(table: Table) -> int:
-    found = [
-        column
-        for column, name in enumerate(table.names)
-        if _CLOCK.fullmatch(plain_name(name)) or _date(table.values(column)[0])
-    ] or _readings(table)[:1]
-    if len(found) != 1 or not set(_readings(table)) - set(found):
-        names = check.listed(table.names)
+    table = file.table(
+        is_header,
+        f"a time column and {check.listed(wanted) or 'a stress column'}",
+        choose_sheet=either(
+            python="Choose one with sheet=.", command=f"Choose one with --sheet {flag}=NAME."
+        ),
+    )
+    found = {name: table.find_stress(name, units) for name in wanted}
+    stresses = {name: column for name, column in found.items() if column is not None}
+    if wanted and (len(stresses) < len(wanted) if needs_all else not stresses):
         raise DataError(
-            either(
-                python=f"Name the column for time=, among {names}.",
-                command=f"{_HEAD_THE_TIME} The columns are {names}.",
-            )
+            f"It needs a column named as {'each' if needs_all else 'one'} of the stresses, "
+            f"{check.listed(wanted)}. The columns are {check.listed(table.names)}."
         )
-    return found[0]
+    if file.time is not None and table.index(file.time, "time") in stresses.values():
+        raise DataError(f"{file.time!r} is named as the time and as a stress. Name it once.")
+    table, remarks = _without_events(table, list(stresses.values()))
+    free = [i for i in range(len(table.names)) if i not in stresses.values()]
+    knots = find_knots(table, file, free, repeat)
+    rest = [i for i in free if i not in knots.spent]
+    stresses = stresses or _all_stresses(table, rest)
+    gauges = {name: read_gauge(table, column, rest) for name, column in stresses.items()}
+    numbers = Numbers(table, {i: table.values(i) for i in stresses.values()}, file.decimal)
+    profiles = {}
+    for name, column in stresses.items():
+        levels = _real_readings(table, column, numbers.column(column))
+        levels = gauges[name].levels(levels)
+        profiles[name] = _profile(table, knots, column, levels, gauges[name].unit, repeat)
+    uses = [ColumnUse(table.names[i], role, knots.time_unit) for i, role in knots.spent.items()]
+    uses += [ColumnUse(table.names[i], "stress", gauges[x].unit) for x, i in stresses.items()]
+    return Log(
+        profiles=profiles,
+        layout=knots.layout,
+        columns=uses,
+        is_unit_picked=knots.is_unit_picked,
+        conversions=[text for gauge in gauges.values() for text in gauge.conversions],
+        remarks=remarks,
+        suspicions=[*knots.suspicions, *table.suspicions({*knots.spent, *stresses.values()})],
+    )
 
 
-def _date(cell: Any) -> datetime.datetime | None:
-    if isinstance(cell, datetime.timedelta):
-        return datetime.datetime(2000, 1, 1) + cell
-    return plain_date(cell)
+def _all_stresses(table: Table, rest: list[int]) -> dict[str, int]:
+    numeric = (i for i in rest if holds_levels(table, i))
+    found = {
+        table.names[i]: i for i in numeric if not ROW_NUMBER.fullmatch(plain_name(table.names[i]))
+    }
+    if not found:
+        raise DataError("There is no stress column beside the times.")
+    return found
 
 
-def _dates(table: Table, column: int, unit: str | None) -> np.ndarray | None:
-    """The times since the first row, if the column holds dates or durations."""
-    dates = list(map(_date, table.values(column)))
-    if (first := dates[0]) is None:
-        if unit not in (None, time_unit_of(table.names[column])):
-            problem = option("time_unit") + " is for dates such as 2026-03-01 14:00."
-            raise table.error(column, 0, problem)
-        return None
-    if unit is None:
-        remedy = "Give the test's unit, as in " + option("time_unit", "hours") + "."
-        raise table.error(column, 0, "this is a date or duration. " + remedy)
-    unlike = [x is None or (x.tzinfo is None) != (first.tzinfo is None) for x in dates]
-    table.reject(unlike, column, "this is not a date like the first row's. Correct it.")
-    return np.array([(x - first).total_seconds() for x in dates if x]) / SECONDS[unit]
+def _without_events(table: Table, stresses: list[int]) -> tuple[Table, list[str]]:
+    """A logger gives a row to each event, such as "Started", and no reading in it."""
+    columns = range(len(table.names))
+    is_filled = {i: np.array([not is_open(x) for x in table.cells(i)]) for i in columns}
+    gappy = [i for i in columns if not is_filled[i].all()]
+    readings = stresses or [i for i in gappy if holds_levels(table, i)]
+    events = [i for i in gappy if i not in readings and not holds_levels(table, i)]
+    if not readings or not events:
+        return table, []
+    has_reading = np.any([is_filled[i] for i in readings], axis=0)
+    is_event = np.any([is_filled[i] for i in events], axis=0) & ~has_reading
+    if not is_event.any() or is_event.all():
+        return table, []
+    remark = f"Passed over: {many(is_event.sum(), 'row')} with an event and no reading."
+    return table.reshaped(np.flatnonzero(~is_event), {}), [remark]
 
 
-def _doubts(table: Table, times: np.ndarray, unit: str | None) -> list[str]:
-    notes, spacing = [], np.diff(times)
-    if times[0] != 0 and unit is None:
-        notes.append(f"The first time is {times[0]:g}. The profile counts from there.")
-    usual = np.median(spacing)
-    is_regular = len(spacing) > 20 and np.mean(abs(spacing - usual) < usual / 10) > 0.8
-    if is_regular and spacing.max() > _GAP * usual:
-        notes.append(
-            f"The record has a gap of {spacing.max():g} before row "
-            f"{table.rows[np.argmax(spacing) + 1][0]}. The stress goes straight across it."
+def _real_readings(table: Table, column: int, levels: np.ndarray) -> np.ndarray:
+    is_code = np.isin(abs(levels), _NO_READING)
+    if is_code.any() and not is_code.all():
+        is_code &= abs(levels) > _FAR_OFF * abs(levels[~is_code]).max()
+        problem = "loggers write this where a reading failed. Delete the row, or correct it."
+        table.reject(is_code, column, problem)
+    return levels
+
+
+def _profile(
+    table: Table, knots: Knots, column: int, levels: np.ndarray, unit: str | None, repeat: bool
+) -> Profile:
+    try:
+        profile = Profile(
+            knots.times, levels[knots.rows], repeat, time_unit=knots.time_unit, unit=unit
         )
-    return notes
+    except RowError as error:
+        own = next(iter(knots.spent)) if error.argument == "times" else column
+        raise table.error(own, knots.rows[error.row], error.problem) from error
+    profile.is_shares = knots.is_shares
+    return profile

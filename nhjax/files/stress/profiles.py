@@ -1,6 +1,7 @@
 """Matching each row to its step profile, and to the step that it says it was in."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import as_array, plain_name, words_in
 from nhjax.data.stress import Step
+from nhjax.data.units import converted_stress, is_convertible, stem_of
 from nhjax.files.columns.rows import Rows
-from nhjax.files.remedies import naming
-from nhjax.files.stress.steps import PROFILE, STEP, Profile, Steps
+from nhjax.files.remedies import RefusalError, Remedy
+from nhjax.files.request import Request
+from nhjax.files.stress.steps import PROFILE, STEP, Schedule, Steps, rows_by_name
 from nhjax.files.tables.cells import Numbers, is_open
 from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import read_gauge
 
 _ROUNDING = 1e-9
 _DRIFT = 0.02  # a row may give the stress as measured, not as set
@@ -27,75 +31,91 @@ def profile_column(table: Table, steps: Steps, profile: str | None, free: list[i
     found = same or [i for i in free if re.fullmatch(PROFILE, plain_name(table.names[i]))]
     if steps.key is None and found and len(set(words_in(table.cells(found[0])))) > 1:
         name = table.names[found[0]]
-        ignoring = naming("ignore", name)
-        raise DataError(
+        raise RefusalError(
             f"The column {name!r} names several profiles, but the steps name none. Give each "
-            f"profile its own rows there, with a {name!r} column, or pass " + ignoring + "."
+            f"profile its own rows there, with a {name!r} column.",
+            [Remedy("If all units ran through the same steps", {"ignore": name})],
         )
-    if len(steps.profiles) > 1 and len(found) != 1:
+    if len(steps.schedules) > 1 and len(found) != 1:
         raise DataError(
-            f"The steps hold the profiles {check.listed(steps.profiles)}. Give each unit's in a "
+            f"The steps hold the profiles {check.listed(steps.schedules)}. Give each unit's in a "
             f"column {steps.key!r}, or name that column with " + option("profile") + "."
         )
     return found[0] if found and steps.key else None
 
 
-def groups(table: Table, steps: Steps, column: int | None) -> list[tuple[np.ndarray, Profile]]:
-    """The rows that follow each profile."""
+def rows_by_profile(table: Table, steps: Steps, column: int | None) -> dict[str, np.ndarray]:
+    """The rows that follow each profile, by its name."""
     if column is None:
-        return [(np.arange(len(table.rows)), own) for own in steps.profiles.values()]
-    names = as_array(words_in(table.values(column)))
-    problem = f"this is not one of the steps' profiles, {check.listed(steps.profiles)}. Name one."
-    table.reject([name not in steps.profiles for name in names], column, problem)
-    return [(np.flatnonzero(names == x), steps.profiles[x]) for x in dict.fromkeys(names.tolist())]
+        return dict.fromkeys(steps.schedules, np.arange(len(table.rows)))
+    names = words_in(table.labels(column))
+    if unknown := [row for row, name in enumerate(names) if name not in steps.schedules]:
+        known = check.listed(steps.schedules)
+        raise table.error(
+            column, unknown[0], f"this is not one of the steps' profiles, {known}. Name one."
+        )
+    return rows_by_name(names)
 
 
-def stresses_of(profile: Profile) -> dict[str, Step]:
+def stresses_of(profile: Schedule) -> dict[str, Step]:
     return {name: Step(levels, at=profile.ends[:-1]) for name, levels in profile.levels.items()}
 
 
 def _stem(name: str) -> str:
     """ "Volts at failure (V)" is about "volts"."""
-    about = r"[(\[].*[)\]]|\b(at )?(fail\w*|final|last|end|removal)\b"
-    return " ".join(re.sub(about, " ", plain_name(name)).split())
+    about = r"\b(at )?(fail\w*|final|last|end|removal)\b"
+    return stem_of(re.sub(about, " ", plain_name(name)))
 
 
 class Claims:
     """The columns in which rows state their own stress, or their step."""
 
     def __init__(
-        self, table: Table, headings: dict[str, str], free: list[int], decimal: str | None
+        self,
+        table: Table,
+        headings: Mapping[str, str],
+        units: Mapping[str, str | None],
+        free: list[int],
+        request: Request,
     ) -> None:
+        """`headings` and `units` are those of the stresses that step."""
         self.table = table
+        self.can_count_from_steps = request.steps is not None and request.time_from == "test"
         stems = {i: _stem(table.names[i]) for i in free}
         self.stresses = {i: x for x in headings for i in free if stems[i] == _stem(headings[x])}
         self.step = next((i for i in free if re.fullmatch(STEP, stems[i])), None)
+        self.step_words = as_array([] if self.step is None else words_in(table.values(self.step)))
+        self.first_step = 0 if "0" in self.step_words else 1
+        gauges = {i: read_gauge(table, i, []) for i in self.stresses}
         cells = {i: [None if is_open(c) else c for c in table.values(i)] for i in self.stresses}
-        numbers = Numbers(table, cells, decimal)
-        self.values = {i: numbers.column(i, np.nan) for i in cells}
+        numbers = Numbers(table, cells, request.decimal)
+        self.values = {i: gauges[i].levels(numbers.column(i, np.nan)) for i in cells}
+        for column, name in self.stresses.items():
+            own, wanted = gauges[column].unit, units.get(name)
+            if own and wanted and is_convertible(own, wanted):
+                self.values[column] = converted_stress(self.values[column], own, wanted)
         self.columns = [*self.stresses, *([] if self.step is None else [self.step])]
 
-    def matches(self, column: int, chosen: np.ndarray, profile: Profile) -> np.ndarray:
+    def matches(self, column: int, chosen: np.ndarray, profile: Schedule) -> np.ndarray:
         """For each row and step, whether the column allows that the row was in it."""
         if column in self.stresses:
             levels = profile.levels[self.stresses[column]]
             gap = np.abs(self.values[column][chosen, None] - levels)
             near = (gap <= _DRIFT * np.abs(levels).max()) & (gap == gap.min(axis=1, keepdims=True))
             return np.asarray(near | np.isnan(gap))
-        words = as_array(words_in(self.table.values(column)))
-        first = 0 if "0" in words else 1
-        labels = profile.labels or [str(first + i) for i in range(len(profile.ends))]
+        words = self.step_words[chosen]
+        labels = profile.labels or [str(self.first_step + i) for i in range(len(profile.ends))]
         known = set(labels)
-        is_remark = np.array([word not in known and not word.isdigit() for word in words[chosen]])
-        return np.asarray((words[chosen, None] == as_array(labels)) | is_remark[:, None])
+        is_remark = np.array([word not in known and not word.isdigit() for word in words])
+        return np.asarray((words[:, None] == as_array(labels)) | is_remark[:, None])
 
-    def error(self, column: int, row: Any, problem: str) -> DataError:
+    def error(self, column: int, row: Any, problem: str, *remedies: Remedy) -> DataError:
         cell = self.table.cells(column)[row]
-        return self.table.error(column, int(row), Message(f"{cell} ", problem))
+        return self.table.error(column, int(row), Message(f"{cell} ", problem), remedies)
 
 
 def count_from_the_test_start(
-    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Profile
+    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Schedule
 ) -> None:
     """Add the start of each row's step to its times."""
     if not claims.columns or rows.entry.any():
@@ -126,7 +146,7 @@ def count_from_the_test_start(
 
 
 def refuse_contradictions(
-    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Profile, time_column: int
+    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Schedule, time_column: int
 ) -> None:
     lower, latest, ends = rows.lower[chosen, None], rows.latest[chosen, None], profile.ends
     if (late := latest > ends[-1] * (1 + _ROUNDING)).any():
@@ -144,12 +164,22 @@ def refuse_contradictions(
             row = int(np.argmax(clash))
             step, name = int(np.argmax(during[row])), claims.table.names[column]
             levels = ", ".join(f"{key} {x[step]:g}" for key, x in profile.levels.items())
-            problem = Message(
+            problem = (
                 f"contradicts the profile, which at time {latest[row, 0]:g} is in step {step + 1}, "
-                f"at {levels}. If the times count from the start of each row's step, pass ",
-                option("time_from", "step"),
-                ". Otherwise correct the row or the steps; ",
-                naming("ignore", name),
-                " is only for a column that is about something else.",
+                f"at {levels}. Correct the row or the steps, or list {name!r} among the columns "
+                "to ignore if it is about something else."
             )
-            raise claims.error(column, chosen[row], problem)
+            condition = "If the times count from the start of each row's step"
+            remedies = [Remedy(condition, {"time_from": "step"})] * claims.can_count_from_steps
+            raise claims.error(column, chosen[row], problem, *remedies)
+
+
+def check_given_steps(
+    table: Table, free: list[int], rows: Rows, time_column: int, request: Request
+) -> None:
+    """A `Step` that the caller made must agree with the rows too."""
+    for name, step in request.stress.items():
+        if isinstance(step, Step) and step.at is not None:
+            claims = Claims(table, {name: name}, {}, free, request)
+            own = Schedule(ends=np.append(step.at, np.inf), levels={name: np.asarray(step.levels)})
+            refuse_contradictions(claims, rows, np.arange(len(table.rows)), own, time_column)

@@ -1,22 +1,24 @@
 """Step profiles from a table."""
 
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._wording import Message, option
-from nhjax.data.names import as_array, plain_name, words_in, words_of
-from nhjax.data.units import SECONDS, time_units_in
+from nhjax._wording import either, option
+from nhjax.data.names import as_array, plain_name, words_in
+from nhjax.data.units import converted_times, time_factor
 from nhjax.files.columns import hints
-from nhjax.files.columns.unused import Column
-from nhjax.files.remedies import naming
+from nhjax.files.columns.column import Column
+from nhjax.files.reading import ColumnUse
+from nhjax.files.remedies import Suspicion
+from nhjax.files.request import File, Request
 from nhjax.files.tables.cells import Numbers
-from nhjax.files.tables.sheets import readings
-from nhjax.files.tables.table import SAVE_THE_SHEET, Table, find_table
+from nhjax.files.tables.table import Table
+from nhjax.files.tables.units import Clock, holds_levels, read_clock, read_gauge
 
 STEP = r"(step|stage)( (no\.?|nr\.?|number|#|id))?"
 PROFILE = r"((stress|step|test) )?(profile|pattern|schedule|program|programme)"
@@ -29,92 +31,176 @@ _CLOCKS = {
 }
 
 
-class Profile(NamedTuple):
+class Schedule(NamedTuple):
+    """One profile's steps."""
+
     ends: np.ndarray  # of each step; the last may be inf
     levels: dict[str, np.ndarray]  # by stress
     labels: list[str] | None = None  # of the steps
 
 
 class Steps(NamedTuple):
-    profiles: dict[str, Profile]  # by name, which is "" where the table names none
-    key: str | None  # the heading of those names
-    headings: dict[str, str]  # of each stress
-    names: list[str]  # of all the columns
-    unused: list[str]
-    notes: list[str]
+    schedules: dict[str, Schedule]  # by name, which is "" where the table names none
+    key: str | None = None  # the heading of those names
+    headings: Mapping[str, str] = {}  # of each stress
+    units: Mapping[str, str | None] = {}  # of each stress
+    time_unit: str | None = None  # that the table states
+    names: tuple[str, ...] = ()  # of all the columns
+    columns: tuple[ColumnUse, ...] = ()
+    unused: tuple[str, ...] = ()
+    conversions: tuple[str, ...] = ()
+    suspicions: tuple[Suspicion, ...] = ()
 
 
-def _clock(name: str) -> str | None:
+NO_STEPS = Steps(schedules={"": Schedule(ends=np.array([np.inf]), levels={})})
+
+
+def clock_kind(name: str) -> str | None:
+    """Whether a plain heading is that of the steps' starts, ends or durations."""
     kinds = (kind for kind, pattern in _CLOCKS.items() if re.match(pattern, name))
     return None if re.search(hints.STRESS, name) else next(kinds, None)
 
 
-def read_steps(
-    source: Any,
-    units: Table,
-    time_name: str,
-    stresses: dict[str, Any],
-    profile: str | None,
-    ignore: Sequence[str],
-    decimal: str | None,
-    encoding: str | None,
-) -> Steps:
-    """The profiles of the `stresses` that the table holds or, if it holds none, of all its own."""
-    table = find_table(
-        readings(source, None, encoding, None),
-        lambda names: len(names) > 1 and any(map(_clock, names)),
+def read_steps(file: File, units: Table, time_unit: str | None, request: Request) -> Steps:
+    """The profiles of the stresses that were named or, if it holds none of them, of all its own.
+
+    Args:
+        units, time_unit: The table of units, and what its times count in.
+    """
+    table = file.table(
+        lambda names: len(names) > 1 and any(map(clock_kind, names)),
         'a "start", "end" or "duration" column beside a stress',
-        choose_sheet=SAVE_THE_SHEET,  # no argument chooses the steps' sheet
+        choose_sheet=either(
+            python="Save the right one as a file of its own.",
+            command="Choose one with --sheet steps=NAME.",
+        ),
     )
-    found = {key: table.find(name) for key, name in stresses.items() if isinstance(name, str)}
-    columns = {key: i for key, i in found.items() if i is not None}
-    free = {i: plain_name(x) for i, x in enumerate(table.names) if i not in columns.values()}
-    skipped = {table.find(name) for name in ignore}
-    clocks = {i: kind for i, name in free.items() if (kind := _clock(name)) and i not in skipped}
-    if not clocks:
+    stresses = request.stress_columns(table, units)
+    skipped = {table.find(name) for name in request.ignore}
+    others = {i: plain_name(x) for i, x in enumerate(table.names) if i not in stresses.values()}
+    free = {i: name for i, name in others.items() if i not in skipped}
+    kinds = {i: kind for i, name in free.items() if (kind := clock_kind(name))}
+    if not kinds:
         raise DataError('There is no "start", "end" or "duration" column beside the stresses.')
-    _refuse_mixed_units([time_name, *(table.names[i] for i in clocks)])
-    numbering = next((i for i in free if re.fullmatch(STEP, free[i]) and i not in skipped), None)
-    key = _key(table, units, {i: x for i, x in free.items() if i not in skipped}, profile)
-    rest = [Column(table, i) for i in free if i not in {*clocks, numbering, key}]
-    columns = columns or {
-        c.name: c.index
-        for c in rest
-        if c.numeric and c.index not in table.unnamed and not re.fullmatch(_GROUP, free[c.index])
-        # A name that both tables have is ignored among the units only.
-        if c.index not in skipped or units.find(c.name) is not None
-    }
-    if not columns:
-        raise DataError("There is no stress column beside the times.")
-    numbers = Numbers(table, {i: table.values(i) for i in (*clocks, *columns.values())}, decimal)
-    levels = {name: numbers.column(i) for name, i in columns.items()}
-    for name, i in columns.items():
+    numbering = next((i for i, name in free.items() if re.fullmatch(STEP, name)), None)
+    key = _key(table, units, free, request.profile)
+    rest = [i for i in others if i not in {*kinds, numbering, key}]
+    clocks = {i: read_clock(table, [i], None, rest, file.time_unit) for i in kinds}
+    rest = [i for i in rest if not any(i in clock.unit_columns for clock in clocks.values())]
+    stresses = stresses or _all_stresses(table, units, rest, skipped)
+    gauges = {name: read_gauge(table, column, rest) for name, column in stresses.items()}
+
+    numbers = Numbers(
+        table, {i: table.values(i) for i in (*kinds, *stresses.values())}, file.decimal
+    )
+    levels = {name: gauges[name].levels(numbers.column(i)) for name, i in stresses.items()}
+    for name, i in stresses.items():
         table.reject(np.isinf(levels[name]), i, "the stress is infinite. Give a finite number.")
-    names = as_array([""] * len(table.rows) if key is None else words_in(table.values(key)))
-    if key is not None and len(set(names) - {""}) > 1:
-        table.reject(names == "", key, "the cell is empty. Name the profile of every step.")
-    elif key is not None:
-        names[:] = max(names)
+    own_unit = _common_unit(table, clocks, file.time_unit, time_unit)
+    times = {}
+    for column, clock in clocks.items():
+        values = clock.times(numbers, column, None if kinds[column] == "start" else np.inf)
+        source, target = clock.unit or own_unit, time_unit or own_unit
+        times[column] = converted_times(values, source, target) if source and target else values
+    schedules = _schedules(table, _names(table, key), numbering, kinds, times, levels)
+
+    used = {*stresses.values(), *(i for gauge in gauges.values() for i in gauge.unit_columns)}
+    unused = [Column(table, i) for i in rest if i not in {*skipped, *used}]
+    notes = [_judge(c, units, levels, key is None) for c in unused]
+    conversions = [text for clock in clocks.values() for text in clock.conversions]
+    conversions += [text for gauge in gauges.values() for text in gauge.conversions]
+    if own_unit and time_unit and own_unit != time_unit:
+        conversions.append(f"The times were converted from {own_unit} to {time_unit}.")
+    uses = [ColumnUse(table.names[i], kinds[i], clocks[i].unit or own_unit) for i in kinds]
+    uses += [ColumnUse(table.names[i], "stress", gauges[x].unit) for x, i in stresses.items()]
+    uses += [] if key is None else [ColumnUse(table.names[key], "profile", None)]
+    return Steps(
+        schedules=schedules,
+        key=None if key is None else table.names[key],
+        headings={name: table.names[i] for name, i in stresses.items()},
+        units={name: gauge.unit for name, gauge in gauges.items()},
+        time_unit=own_unit,
+        names=tuple(table.names),
+        columns=tuple(uses),
+        unused=tuple(c.name for c in unused if c.index not in table.unnamed),
+        conversions=tuple(conversions),
+        suspicions=(*filter(None, notes), *table.suspicions({*kinds, *stresses.values()})),
+    )
+
+
+def _all_stresses(
+    table: Table, units: Table, rest: list[int], skipped: set[int | None]
+) -> dict[str, int]:
+    found = {
+        table.names[i]: i
+        for i in rest
+        if holds_levels(table, i) and not re.fullmatch(_GROUP, plain_name(table.names[i]))
+        # A name that both tables have is ignored among the units only.
+        if i not in skipped or units.find(table.names[i]) is not None
+    }
+    if not found:
+        raise DataError("There is no stress column beside the times.")
+    return found
+
+
+def _common_unit(
+    table: Table, clocks: dict[int, Clock], given: str | None, of_test: str | None
+) -> str | None:
+    """The unit of the steps' times, which must convert to the test's."""
+    stated = [clock.unit for clock in clocks.values() if clock.unit]
+    own = next(iter(stated), given)
+    target = of_test or own
+    for unit in filter(None, [*stated, own]):
+        if target and time_factor(unit, target) is None:
+            names = check.listed(table.names[i] for i in clocks)
+            raise DataError(
+                f"The times in {names} are in {unit}, and others in {target}. Convert them to one "
+                "unit, and head them so."
+            )
+    return own
+
+
+def _names(table: Table, key: int | None) -> list[str]:
+    """That of each step's profile."""
+    if key is None:
+        return [""] * len(table.rows)
+    names = words_in(table.labels(key))
+    if len(set(names) - {""}) <= 1:
+        return [max(names)] * len(names)
+    problem = "the cell is empty. Name the profile of every step."
+    table.reject([not name for name in names], key, problem)
+    return names
+
+
+def rows_by_name(names: list[str]) -> dict[str, np.ndarray]:
+    """In the order in which the names first come."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows.setdefault(name, []).append(row)
+    return {name: np.array(own) for name, own in rows.items()}
+
+
+def _schedules(
+    table: Table,
+    names: list[str],
+    numbering: int | None,
+    kinds: dict[int, str],
+    times: dict[int, np.ndarray],
+    levels: dict[str, np.ndarray],
+) -> dict[str, Schedule]:
     labels = None if numbering is None else as_array(words_in(table.cells(numbering)))
-    rest = [c for c in rest if c.index not in {*skipped, *columns.values()}]
-    notes = [_judge(c, units, levels, key is None) for c in rest]
-    profiles = {}
-    for name in dict.fromkeys(names.tolist()):
-        rows = np.flatnonzero(names == name)
+    schedules = {}
+    for name, rows in rows_by_name(names).items():
         own = None if labels is None else labels[rows].tolist()
         if numbering is not None and own and own[0].isdigit() and own[0] in own[1:]:
             problem = f"the steps begin again. {_SEVERAL} If not, number the steps in one run."
             raise table.error(numbering, rows[own.index(own[0], 1)], problem)
-        ends = _ends(table, numbers, clocks, rows)
-        profiles[name] = Profile(ends, {stress: x[rows] for stress, x in levels.items()}, own)
-    return Steps(
-        profiles,
-        None if key is None else table.names[key],
-        {name: table.names[i] for name, i in columns.items()},
-        table.names,
-        [c.name for c in rest if c.index not in table.unnamed],
-        [*filter(None, notes), *table.notes({*clocks, *columns.values()})],
-    )
+        schedules[name] = Schedule(
+            ends=step_ends(table, times, kinds, rows),
+            levels={stress: values[rows] for stress, values in levels.items()},
+            labels=own,
+        )
+    return schedules
 
 
 _SEVERAL = 'If these are several profiles, name them in a "profile" column, here and for each unit.'
@@ -137,47 +223,41 @@ def _key(table: Table, units: Table, free: dict[int, str], profile: str | None) 
     return found[0] if found else None
 
 
-def _judge(c: Column, units: Table, levels: dict[str, np.ndarray], one_profile: bool) -> str:
+def _judge(
+    c: Column, units: Table, levels: dict[str, np.ndarray], one_profile: bool
+) -> Suspicion | None:
     """A column that changes from step to step may be a stress, or the names of profiles."""
     words = as_array(c.words)
-    if len(c.distinct) == 1 or (c.index in c.table.unnamed and not c.numeric):
-        return ""
-    if c.numeric and c.index in c.table.unnamed and hints.is_numbering(c.values):
-        return ""
-    as_profile: str = Message(
-        "If it names several profiles, give the units that column too and pass ",
-        naming("profile", c.name),
-        "; as read, every unit runs through all the steps.",
-    )
-    lead = f"The steps' column {c.name!r} changes from step to step, but is not used."
-    shared, repeats = units.find(c.name) is not None, len(c.distinct) < len(words)
-    if not one_profile or not (shared or repeats):
-        as_profile = ""
-    elif repeats and (shared or re.fullmatch(_GROUP, plain_name(c.name))):
+    is_unnamed = c.index in c.table.unnamed
+    if len(c.distinct) == 1 or (is_unnamed and (not c.numeric or hints.is_numbering(c.values))):
+        return None
+    problem: str = f"The steps' column {c.name!r} changes from step to step, but is not used."
+    is_shared = units.find(c.name) is not None
+    repeats = len(c.distinct) < len(words)
+    may_name_profiles = one_profile and (is_shared or repeats)
+    remedies = [c.remedy("If it names several profiles", "profile")] * is_shared
+    as_profile = " As read, every unit runs through all the steps."
+    if not is_shared:
+        as_profile += " If it names several profiles, give the units that column too."
+    if may_name_profiles and repeats and (is_shared or re.fullmatch(_GROUP, plain_name(c.name))):
         falls = np.any([np.diff(x) * (x[1] - x[0]) < 0 for x in levels.values()], axis=0)
         if not c.numeric or np.any(falls & (words[1:] != words[:-1])):
-            c.verdict(True, Message(lead, " ", as_profile))
-    as_stress = (
-        "If it is a stress, add it to " + option("stress") + "; as read, it has no effect on life."
-    )
-    doubts = [as_stress] * c.numeric + [as_profile] * bool(as_profile)
-    return c.verdict(False, Message(" ").join([lead, *doubts])) if doubts else ""
+            c.suspicion(problem + as_profile, remedies, stops=True)
+    if c.numeric:
+        as_stress = " If it is a stress, add it to " + option("stress")
+        problem += as_stress + "; as read, it has no effect on life."
+    if may_name_profiles:
+        return c.suspicion(problem + as_profile, remedies, is_doubt=False)
+    return c.suspicion(problem, is_doubt=False) if c.numeric else None
 
 
-def _refuse_mixed_units(names: list[str]) -> None:
-    units = {u: x for x in names for u in time_units_in(" ".join(words_of(x))) if u in SECONDS}
-    if len(set(units.values())) > 1:
-        raise DataError(
-            f"The times in {check.listed(units.values())} are in {' and '.join(units)}. Convert "
-            "them to one unit, and head them so."
-        )
-
-
-def _ends(table: Table, numbers: Numbers, clocks: dict[int, str], rows: np.ndarray) -> np.ndarray:
+def step_ends(
+    table: Table, times: dict[int, np.ndarray], kinds: dict[int, str], rows: np.ndarray
+) -> np.ndarray:
     """When each step of one profile ends. Where several columns tell, they must agree."""
     ends = np.full(len(rows), np.inf)
-    for column, kind in sorted(clocks.items(), key=lambda item: item[1] != "start"):
-        own = numbers.column(column, None if kind == "start" else np.inf)[rows]
+    for column, kind in sorted(kinds.items(), key=lambda item: item[1] != "start"):
+        own = times[column][rows]
         if kind == "start" and own[0] != 0:
             problem = (
                 'the first step must start at 0. If these are the steps\' ends, head them "end"; '
@@ -201,5 +281,5 @@ def _ends(table: Table, numbers: Numbers, clocks: dict[int, str], rows: np.ndarr
         ends = np.where(np.isfinite(ends), ends, own)
     if (bad := np.isinf(ends[:-1]) | (ends <= np.append(0, ends[:-1]))[:-1]).any():
         problem = f"only the last step may have no end. Give this one's. {_SEVERAL}"
-        raise table.error(next(iter(clocks)), rows[np.argmax(bad)], problem)
+        raise table.error(next(iter(kinds)), rows[np.argmax(bad)], problem)
     return ends

@@ -9,6 +9,7 @@ import numpy as np
 
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
+from nhjax.files.remedies import Remedy
 from nhjax.files.tables.table import Table
 
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
@@ -23,6 +24,10 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
+# These two see a whole column, with a cell on each line.
+_ONLY_DIGITS_AND_POINTS = re.compile(r"[0-9.\n]*")
+_SURELY_DECIMAL = re.compile(r"(?m)^(?:\d*\.(?:\d{1,2}|\d{4,})|(?:0\d*|\d{4,})?\.\d+)$")
+_MAY_START_A_NUMBER = re.compile(r"[\W\d]|(?i:inf)")
 # How Minitab, R, SAS and people write an end that is not there.
 _OPEN = {
     "*",
@@ -39,10 +44,10 @@ _OPEN = {
     "\u2013",
     "\u2014",
 }
-
-
-class Unfinished(float):
-    """A time at which the unit was still working, as a trailing "+" marks one in text."""
+_BY_EACH_MARK = (
+    Remedy("For the first", {"decimal": "."}),
+    Remedy("For the second", {"decimal": ","}),
+)
 
 
 def _parse(text: str, decimal: str) -> float | None:
@@ -62,48 +67,81 @@ def rough_numbers(cells: list[Any]) -> np.ndarray:
     """Good enough to judge a column by, with NaN for what is no number. Never for the data."""
 
     def rough(text: str) -> float:
-        return next((x for x in (_parse(text, "."), _parse(text, ",")) if x is not None), math.nan)
+        if not _MAY_START_A_NUMBER.match(text):
+            return math.nan
+        return next((x for mark in ".," if (x := _parse(text, mark)) is not None), math.nan)
 
+    if (plain := _plain_numbers(cells)) is not None:
+        return plain
     texts = list(map(str, cells))
     known = {text: rough(text) for text in set(texts)}
     return np.array([known[text] for text in texts])
+
+
+def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
+    """The quick way, for text such as 12 and 3.5 alone. An empty cell is NaN."""
+    try:
+        if _ONLY_DIGITS_AND_POINTS.fullmatch("\n".join(x for x in cells if x is not None)):
+            return np.array([math.nan if cell is None else float(cell) for cell in cells])
+    except (TypeError, ValueError):
+        pass
+    return None
 
 
 class Numbers:
     """Reads a table's numeric columns, which share their evidence on the decimal mark."""
 
     def __init__(self, table: Table, columns: dict[int, list[Any]], decimal: str | None) -> None:
-        self.table, self.columns, self.decimal = table, columns, decimal
-        self.readings = {
-            column: {
-                text: (_parse(text, "."), _parse(text, ","))
-                for text in set(cells)
-                if isinstance(text, str)
-            }
-            for column, cells in columns.items()
-        }
-        self.marks = {
-            column: {
-                "." if comma is None else ","
-                for point, comma in own.values()
-                if (point is None) != (comma is None)
-            }
-            for column, own in self.readings.items()
+        self.table = table
+        self.columns = columns
+        self.decimal = decimal
+        self.plain: dict[
+            int, np.ndarray
+        ] = {}  # the columns that have one reading, by the quick way
+        self.readings: dict[int, dict[str, tuple[Any, Any]]] = {}  # by point, and by comma
+        self.marks: dict[int, set[str]] = {}  # that some cell of the column must be read with
+        for column, cells in columns.items():
+            if not self._read_plainly(column, cells):
+                self._read_both_ways(column, cells)
+
+    def _read_plainly(self, column: int, cells: list[Any]) -> bool:
+        if (values := _plain_numbers(cells)) is None:
+            return False
+        text = "\n".join(cell for cell in cells if cell is not None)
+        has_points = "." in text
+        if has_points and (self.decimal == "," or not _SURELY_DECIMAL.search(text)):
+            return False
+        self.plain[column] = values
+        self.marks[column] = {"."} if has_points else set()
+        return True
+
+    def _read_both_ways(self, column: int, cells: list[Any]) -> None:
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        self.readings[column] = {text: (_parse(text, "."), _parse(text, ",")) for text in texts}
+        self.marks[column] = {
+            "." if by_comma is None else ","
+            for by_point, by_comma in self.readings[column].values()
+            if (by_point is None) != (by_comma is None)
         }
 
     def column(self, column: int, blank: float | None = None) -> np.ndarray:
+        """`blank` is the value of an empty cell, which is otherwise refused."""
+        if column in self.plain:
+            is_empty = np.isnan(self.plain[column])
+            if blank is None:
+                self.table.reject(is_empty, column, self._problem(column, None, None))
+                return self.plain[column].copy()
+            return np.where(is_empty, blank, self.plain[column])
         values, mark = np.empty(len(self.columns[column])), self._mark(column)
         for row, cell in enumerate(self.columns[column]):
             value: Any = blank if cell is None else cell
             if isinstance(cell, str):
-                value = self.readings[column][cell][mark == ","]
-                if mark is None and len(set(self.readings[column][cell])) > 1:
-                    raise self.table.error(
-                        column, row, _ambiguous(cell, self.readings[column][cell])
-                    )
-            if isinstance(value, bool | np.bool_) or not (
-                isinstance(value, Real) or type(value).__name__ == "Decimal"
-            ):
+                by_point, by_comma = self.readings[column][cell]
+                value = by_comma if mark == "," else by_point
+                if mark is None and by_point != by_comma:
+                    problem = f"{cell!r} could be {by_point:g} or {by_comma:g}."
+                    raise self.table.error(column, row, problem, _BY_EACH_MARK)
+            if type(value) not in (float, int) and not _is_real(value):
                 problem = self._problem(column, cell, mark)
                 if row == 0 and not np.isfinite(rough_numbers(self.table.rows[0][1])).any():
                     problem += " If this row is part of the header, delete it."
@@ -120,10 +158,13 @@ class Numbers:
         evidence = own or set().union(*self.marks.values())
         if evidence:
             return next(iter(evidence)) if len(evidence) == 1 else None
-        # 1.234 is taken as it looks, unless semicolons or whole hundreds suggest thousands.
+        # 1.234 is taken as it looks, unless semicolons or whole hundreds suggest thousands. So do
+        # numbers in a workbook's column, among which it would not have stayed text otherwise.
         texts = self.readings[column]
-        doubtful = self.table.sheet.delimiter == ";" or any(
-            re.fullmatch(r"\d{3}", text) for text in texts
+        doubtful = (
+            self.table.sheet.delimiter == ";"
+            or any(re.fullmatch(r"\d{3}", text) for text in texts)
+            or any(map(_is_real, self.columns[column]))
         )
         return None if doubtful or any("," in text for text in texts) else "."
 
@@ -146,8 +187,6 @@ class Numbers:
         return f"{str(cell)[:60]!r} is not a number. Write a plain number, with no unit or date."
 
 
-def _ambiguous(cell: str, readings: tuple[Any, Any]) -> str:
-    first = option("decimal", ".") + " for the first"
-    second = option("decimal", ",") + " for the second"
-    problem = f"{cell!r} could be {readings[0]:g} or {readings[1]:g}."
-    return Message(problem, " Set ", first, " or ", second, ".")
+def _is_real(value: Any) -> bool:
+    is_number = isinstance(value, Real) or type(value).__name__ == "Decimal"
+    return is_number and not isinstance(value, bool | np.bool_)

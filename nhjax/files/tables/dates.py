@@ -7,8 +7,8 @@ import unicodedata
 from typing import Any
 
 from nhjax._errors import DataError
-from nhjax._wording import Message, option
-from nhjax.files.tables.cells import is_open
+from nhjax.files.remedies import Remedy
+from nhjax.files.tables.cells import is_open, rough_numbers
 from nhjax.files.tables.table import Table
 
 ORDERS = "dmy", "mdy", "ymd"
@@ -20,6 +20,11 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/., \u5e74]+(\d{1,2}|[a-z]{3,9})[-/., \u6708]+(\d{1,4})\u65e5?"
     r"(?:[ t,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 )
+_SPREADSHEET_DAY_0 = Moment(1899, 12, 30)
+# A date may be stored as a count from some start. Each range is about the years 1970 to 2100.
+_SPREADSHEET_DAYS = 25_569, 73_050
+_SPREADSHEET_LAST_DAY = 2_958_465  # 9999-12-31
+_UNIX_SECONDS = 3e8, 4.1e9
 
 
 def _text(cell: Any) -> str:
@@ -59,10 +64,22 @@ def _in_order(cell: Any, order: str) -> Moment | None:
         return None
 
 
-def _one_way(order: str, moment: Moment) -> Message:
-    """A date in words, and the argument that reads it so."""
+def _by_order(order: str, moment: Moment) -> Remedy:
     words = f"{moment.day} {calendar.month_name[moment.month]} {moment.year}"
-    return Message(words, " (", option("date_order", order), ")")
+    return Remedy(f"If it is {words}", {"date_order": order})
+
+
+def serial_date(cell: Any) -> Moment | None:
+    """A date that has lost its format: days as a spreadsheet counts them, or Unix time."""
+    if isinstance(cell, str) and not re.fullmatch(r"\d{5,13}([.,]\d+)?", cell):
+        return None
+    number = rough_numbers([cell])[0]
+    if _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1] or number == _SPREADSHEET_LAST_DAY:
+        return _SPREADSHEET_DAY_0 + datetime.timedelta(seconds=round(number * 86_400))
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]:
+            return Moment(1970, 1, 1) + datetime.timedelta(seconds=seconds)
+    return None
 
 
 def read_dates(table: Table, columns: list[int], order: str | None) -> list[list[Moment | None]]:
@@ -70,7 +87,7 @@ def read_dates(table: Table, columns: list[int], order: str | None) -> list[list
     cells = {i: [None if is_open(x) else x for x in table.values(i)] for i in columns}
     places = {x: (i, row) for i, own in cells.items() for row, x in [*enumerate(own)][::-1]}
     places.pop(None, None)
-    known = {cell: plain_date(cell) for cell in places}
+    known = {cell: plain_date(cell) or serial_date(cell) for cell in places}
     texts = [cell for cell, moment in known.items() if moment is None]
     for cell in texts:
         if not looks_like_a_date(cell):
@@ -78,7 +95,7 @@ def read_dates(table: Table, columns: list[int], order: str | None) -> list[list
                 f"{str(cell)[:60]!r} is not a date. Write it as 2026-03-01 or 2026-03-01 14:00."
             )
             raise table.error(*places[cell], problem)
-    if texts and any(isinstance(cell, datetime.date) for cell in known):
+    if texts and any(isinstance(cell, datetime.date) or serial_date(cell) for cell in known):
         problem = (
             f"{texts[0]!r} is text among real dates, so the spreadsheet may have swapped the day "
             "and month of the others. Check them all, and write them as 2026-03-01."
@@ -93,8 +110,8 @@ def read_dates(table: Table, columns: list[int], order: str | None) -> list[list
         raise table.error(*places[cell], problem)
     for cell, *moments in zip(texts, *whole.values(), strict=True):
         if len(set(moments)) > 1:
-            ways = Message(" or ").join(map(_one_way, whole, moments))
-            raise table.error(*places[cell], Message(f"{cell!r} could be ", ways, ". Set one."))
+            problem = f"{cell!r} could be read in several orders."
+            raise table.error(*places[cell], problem, list(map(_by_order, whole, moments)))
         known[cell] = moments[0]
     for cell, moment in known.items():
         if moment and moment.year <= 1900:

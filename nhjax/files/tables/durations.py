@@ -9,8 +9,10 @@ from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS, SPELLINGS
-from nhjax.files.tables.cells import Unfinished, is_open
+from nhjax.files.remedies import Remedy
+from nhjax.files.tables.cells import is_open
 from nhjax.files.tables.dates import looks_like_a_date
+from nhjax.files.tables.formats import ClockFace, Unfinished
 from nhjax.files.tables.table import Table
 
 _NUMBER = r"(\d+(?:\.\d{1,2}|\.\d{4,})?)"  # 1.234 could be thousands
@@ -54,6 +56,21 @@ def _seconds(cell: Any, unit: str | None, fields: list[int]) -> float | None:
     return None
 
 
+def are_durations(cells: list[Any]) -> bool:
+    """Whether every filled cell is one, as 0 is."""
+    filled = {cell for cell in cells if not is_open(cell)} - {0, "0"}
+    return all(_seconds(cell, None, []) is not None for cell in filled)
+
+
+def _typed_as_minutes(cells: Iterable[Any], fields: list[int]) -> dict[Any, float]:
+    """Under the heading mm:ss, a spreadsheet stores 12:30 as twelve and a half hours."""
+    faces = {cell for cell in cells if isinstance(cell, ClockFace | datetime.time)}
+    seconds = {cell: _seconds(cell, None, []) or 0.0 for cell in faces}
+    if fields != [SECONDS["minutes"], 1] or any(x % SECONDS["minutes"] for x in seconds.values()):
+        return {}
+    return {cell: value / 60 for cell, value in seconds.items()}
+
+
 def suitable_unit(seconds: Iterable[float]) -> str:
     values = list(seconds)
     if all(x % SECONDS["days"] == 0 for x in values):
@@ -74,6 +91,7 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
     heading, *rest = (_field_sizes(table.names[i]) for i in table.origins(columns))
     if any(rest) and any(x != heading for x in rest):
         raise DataError("The headings give different formats for the times. Use one.")
+    known |= _typed_as_minutes((cell for own in cells.values() for cell in own), heading)
     for column, own in cells.items():
         for row, cell in enumerate(own):
             if cell in known or is_open(cell):
@@ -85,21 +103,21 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
                 )
                 raise table.error(column, row, problem)
             if value != value:
-                problem = Message(
-                    f"{cell!r} could be hours and minutes, or minutes and seconds.",
-                    " Set " + option("time_unit", "hours") + " for the first,",
-                    " or " + option("time_unit", "minutes") + " for the second.",
+                problem = f"{cell!r} could be hours and minutes, or minutes and seconds."
+                remedies = (
+                    Remedy("For the first", {"time_unit": "hours"}),
+                    Remedy("For the second", {"time_unit": "minutes"}),
                 )
-                raise table.error(column, row, problem)
+                raise table.error(column, row, problem, remedies)
             known[cell] = value
     others = (table.cells(i)[0] for i in range(len(table.names)) if i not in columns)
     if not is_asked and max(known.values()) < 86_400 and any(map(looks_like_a_date, others)):
         problem = Message(
             "beside a date, this may be a time of day. If it is, put each date and its time in one",
             " cell, and give " + option("start") + " and " + option("end") + ".",
-            " If it is a time on test, set " + option("time_unit", "hours") + ".",
         )
-        raise table.error(columns[0], 0, problem)
+        remedy = Remedy("If it is a time on test", {"time_unit": "hours"})
+        raise table.error(columns[0], 0, problem, [remedy])
     unit = unit or suitable_unit(known.values())
     for column, own in cells.items():
         kinds = (Unfinished if plain_name(cell).endswith("+") else float for cell in own)

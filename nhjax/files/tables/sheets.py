@@ -14,6 +14,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
+from nhjax.files.tables import frames
 from nhjax.files.tables.workbook import Layout, read_workbook
 
 _FEWER_COLUMNS = "Leave out the columns that are not needed."
@@ -28,6 +29,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "latin-1")
+BLANKS = " \t\r\n\xa0\u202f\u3000\x1a"
+_NUMBER = re.compile(r" *[-+]?[.,]?\d[\d.,]*\+? *")
 
 Row = tuple[Any, list[Any]]
 
@@ -56,24 +59,18 @@ def check_size(rows: int, columns: int) -> None:
 
 
 def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip(" \t\r\n\xa0\u202f\u3000\x1a"))
+    return cell is None or (isinstance(cell, str) and not cell.strip(BLANKS))
 
 
 def readings(
-    source: Any, sheet: Any, encoding: str | None, delimiter: str | None
+    content: Any, sheet: Any, encoding: str | None, delimiter: str | None
 ) -> Iterator[list[Sheet]]:
     """Groups of rival readings. A later group is tried only if none before it had the header."""
-    if hasattr(source, "itertuples"):
-        check_size(*source.shape)
-        cells = source.astype(object).where(source.notna(), None)
-        header: Row = ("header", [str(name) for name in source.columns])
-        yield [
-            Sheet(
-                iter([header, *_not_blank((row[0], list(row[1:])) for row in cells.itertuples())])
-            )
-        ]
+    if frames.is_frame(content):
+        check_size(*frames.shape(content))
+        names, rows = frames.rows_of(content)
+        yield [Sheet(iter([("header", names), *_not_blank(rows)]))]
         return
-    content = _content(source)
     checksum = hashlib.sha256(content).hexdigest()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
@@ -104,7 +101,10 @@ def _not_blank(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if not all(map(is_blank, row[1])))
 
 
-def _content(source: Any) -> bytes:
+def content_of(source: Any) -> Any:
+    """A file's bytes, or a data frame as it is."""
+    if frames.is_frame(source):
+        return source
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise DataError(
             "source must be a file's path, an open file or a DataFrame, not "
@@ -123,7 +123,7 @@ def _content(source: Any) -> bytes:
     if len(content) > limits.MOST_FILE_BYTES:
         megabytes = limits.MOST_FILE_BYTES // 10**6
         raise DataError(f"The file is above the limit of {megabytes} MB. " + _FEWER_ROWS)
-    return content.encode(errors="replace") if isinstance(content, str) else content
+    return content.encode(errors="replace") if isinstance(content, str) else bytes(content)
 
 
 def _decodings(content: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
@@ -151,8 +151,10 @@ def _decodings(content: bytes, encoding: str | None) -> Iterator[tuple[str, str 
 
 
 def _delimited(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
+    above: list[str] = []
     try:
         for cells in reader:
             if len(cells) > limits.MOST_COLUMNS:
@@ -160,14 +162,10 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
                     f"Row {line} has {len(cells):,} cells, above the limit of "
                     f"{limits.MOST_COLUMNS:,} columns. {_FEWER_COLUMNS}"
                 )
-            # A stray quote would swallow the rows below it without a sign.
-            if any(
-                re.search(rf"[\r\n][^\r\n]*\d *{re.escape(delimiter)}", c)
-                for c in cells
-                if reader.line_num > line
-            ):
-                raise csv.Error("a quotation mark takes in the rows below")
+            if reader.line_num > line:
+                _check_quotes(lines[line - 1 : reader.line_num], delimiter, [cells, above])
             yield line, cells
+            above = cells
             line = reader.line_num + 1
     except csv.Error as error:
         if "field limit" in str(error):
@@ -178,3 +176,26 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
         raise DataError(
             f"Row {line} cannot be split into cells: {error}. Check its quotes."
         ) from error
+
+
+def _check_quotes(lines: list[str], delimiter: str, rows: list[list[str]]) -> None:
+    """A note may span `lines`, but a stray quote would swallow rows without a sign.
+
+    A line is taken for a row if it has numbers where one of `rows` has them.
+    """
+    swallowed = csv.Error("a quotation mark takes in the rows below")
+    try:
+        list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        if "end of data" in str(error):  # the quote is never closed
+            raise swallowed from error
+    shapes = [(len(row), _numbers_in(row)) for row in rows]
+    for line in lines[1:]:
+        cells = line.rstrip("\r\n").split(delimiter)
+        numbers = _numbers_in(cells)
+        if any(width == len(cells) > 1 and own and own <= numbers for width, own in shapes):
+            raise swallowed
+
+
+def _numbers_in(cells: list[str]) -> set[int]:
+    return {place for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}

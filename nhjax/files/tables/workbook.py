@@ -13,9 +13,13 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
+from nhjax.files.tables.formats import as_shown
 
+NOT_CALCULATED = "="  # what a formula with no stored value reads as
 _NOT_PLAIN = re.compile(rb"[<:]f[ >/]|mergeCell|hidden=|ht=.0")
-_NOT_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)")
+_AWAITS_CALCULATION = re.compile(rb"fullCalcOnLoad=.(1|true)|calcOnSave=.(0|false)")
+_STRICT_NAMESPACE = b"purl.oclc.org/ooxml/spreadsheetml"
+_OPENING = 4096  # bytes of a part, in which its namespaces stand
 
 Place = tuple[int, int]  # the row from 1, and the column from 0
 Grid = dict[int, list[Any]]
@@ -53,6 +57,7 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
             )
 
     try:
+        _refuse_other_formats(content)
         stale = _awaits_calculation(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
@@ -64,11 +69,11 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
                     continue
                 book[name].reset_dimensions()  # some programs write a wrong size
                 grid: Grid = {}
-                for number, row in enumerate(book[name].iter_rows(values_only=True), 1):
+                for number, row in enumerate(book[name].iter_rows(), 1):
                     spend(1 + len(row))
-                    if any(cell is not None for cell in row):
-                        _check_lengths(number, row)
-                        grid[number] = list(row)
+                    if any(cell.value is not None for cell in row):
+                        grid[number] = [as_shown(cell) for cell in row]
+                        _check_lengths(number, grid[number])
                 with book[name]._get_source() as source:
                     marks = _marks(source.read())
                 spend(sum(_size(span) for span, _ in marks.formulas))
@@ -88,7 +93,7 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
     return sheets
 
 
-def _check_lengths(number: int, row: tuple[Any, ...]) -> None:
+def _check_lengths(number: int, row: list[Any]) -> None:
     longest = max((len(cell) for cell in row if isinstance(cell, str)), default=0)
     what = f"Row {number}: the length of a cell"
     check.at_most(longest, limits.MOST_CELL_LENGTH, what, "Shorten it.")
@@ -103,6 +108,24 @@ def _check_reach(spans: list[Range]) -> None:
     check.at_most(rows * columns, limits.MOST_CELLS, what, "Save the sheet as CSV.")
 
 
+def _refuse_other_formats(content: bytes) -> None:
+    """These are zip archives too."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        is_strict = False
+        if "xl/workbook.xml" in names:
+            with archive.open("xl/workbook.xml") as part:
+                is_strict = _STRICT_NAMESPACE in part.read(_OPENING)
+    formats = {
+        "an OpenDocument spreadsheet (.ods)": "content.xml" in names,
+        "a binary workbook (.xlsb)": "xl/workbook.bin" in names,
+        "a Numbers document": any(name.endswith(".iwa") for name in names),
+        "a Strict Open XML workbook": is_strict,
+    }
+    for name in (name for name, is_so in formats.items() if is_so):
+        raise DataError(f"This is {name}. Save it as an ordinary Excel workbook (.xlsx), or CSV.")
+
+
 def _awaits_calculation(content: bytes) -> bool:
     """A program that cannot calculate asks the next one to, and may store 0 until then."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -112,7 +135,7 @@ def _awaits_calculation(content: bytes) -> bool:
                 f"The workbook unpacks to above the limit of {megabytes} MB. Save the sheet as CSV."
             )
         parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-        return any(map(_NOT_CALCULATED.search, parts))
+        return any(map(_AWAITS_CALCULATION.search, parts))
 
 
 def _marks(xml: bytes) -> _Marks:
@@ -146,7 +169,7 @@ def _mark_uncalculated(grid: Grid, formulas: list[tuple[Range, bool]], stale: bo
     calculated = {place[1] for place in places if _get(grid, place)}
     for place, stored in places.items():
         if not stored or (place in zeros and place[1] not in calculated):
-            _put(grid, place, "=")
+            _put(grid, place, NOT_CALCULATED)
     return {place for place in zeros if place[1] in calculated}
 
 

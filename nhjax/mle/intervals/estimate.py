@@ -110,6 +110,7 @@ def estimate(
     _check_point(name, method, fit, estimand, point)
 
     remarks = notes.beyond_profile(estimand, fit.structure, point.value)
+    remarks += notes.of_profile_units(quantity, fit.structure)
     if method == "wald":
         found = wald(point, scores[:, None])
     elif method == "log-wald":

@@ -1,0 +1,129 @@
+"""The two ends of a test with plain times: failures at time 0, and the time at which it stopped."""
+
+from collections.abc import Iterator
+from numbers import Real
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._text import many
+from nhjax.data.levels import codes_of
+from nhjax.data.units import with_unit
+from nhjax.files.columns.assignment import Assignment
+from nhjax.files.columns.rows import Rows
+from nhjax.files.remedies import Remedy, Suspicion, typed
+from nhjax.files.request import Request
+
+EACH_LEVEL = "longest"  # as `as_of`: each level's test stopped where its longest times tie
+_ROUND_DIGITS = 2  # a number with no more significant figures was likely chosen, not measured
+_TOO_MANY_FOR_CHANCE = 3  # ties at a time that is not round
+
+
+def stop_time(request: Request) -> float | str | None:
+    """`as_of`, where it is no date but a time on test, or EACH_LEVEL."""
+    given = request.as_of
+    if isinstance(given, str) and given == EACH_LEVEL:
+        return given
+    try:
+        is_number = isinstance(given, str | Real) and not isinstance(given, bool)
+        number = float(given) if is_number else None
+    except ValueError:
+        return None
+    return None if number is None else float(check.positive(number, "as_of"))
+
+
+def says_who_failed(found: Assignment, request: Request, rows: Rows) -> bool:
+    """Whether the table or the user has said so. If not, every row only counts as a failure."""
+    has_a_column = bool({"failed", "upper", "cause"} & found.roles.keys())
+    has_survivors = not rows.failed.all() or bool(rows.removed.any())
+    return has_a_column or request.failed is True or has_survivors
+
+
+def within_the_test(found: Assignment, request: Request, rows: Rows) -> Rows:
+    """Units that outlast `as_of` are survivors, and failures at 0 came before `zero_before`."""
+    if request.zero_before is not None:
+        rows = _with_early_failures(found, rows, request.zero_before)
+    if (stop := stop_time(request)) is None:
+        return rows
+    stops = _tied_maxima(rows) if isinstance(stop, str) else np.full(len(rows.lower), stop)
+    is_stated = says_who_failed(found, request, rows)
+    survives = rows.lower >= stops
+    if is_stated:  # a failure at the very end is then a failure
+        survives &= rows.upper > stops
+    problem = "the test stopped within this interval, so the unit may not have failed by then."
+    straddles = rows.failed & (rows.lower < stops) & (stops < rows.upper)
+    found.table.reject(straddles, found.roles["time"], problem + " Stop at an inspection.")
+    changed = rows.units[survives & (rows.failed | (rows.lower > stops))].sum()
+    when = "their level's longest time" if isinstance(stop, str) else _shown(found, stop)
+    rows.remarks.append(f"The test's end makes survivors of {many(changed, 'unit')}, at {when}.")
+    return rows._replace(
+        lower=np.where(survives, stops, rows.lower),
+        upper=np.where(survives, np.inf, rows.upper),
+        cause=None if rows.cause is None else np.where(survives, None, rows.cause),  # type: ignore[call-overload]
+    )
+
+
+def _with_early_failures(found: Assignment, rows: Rows, time: float) -> Rows:
+    time = float(check.positive(time, "--zero-before"))
+    at_zero = rows.upper == 0
+    failures = many(rows.units[at_zero].sum(), "failure")
+    rows.remarks.append(f"{failures} at time 0 came before {_shown(found, time)}, as was asked.")
+    return rows._replace(upper=np.where(at_zero, time, rows.upper))
+
+
+def _shown(found: Assignment, time: float) -> str:
+    return with_unit(f"{time:,.15g}", found.clock.name)
+
+
+def unmarked_survivors(found: Assignment, request: Request, rows: Rows) -> Iterator[Suspicion]:
+    """Several lives tied at the longest time, in a table that marks no survivor."""
+    if says_who_failed(found, request, rows) or request.as_of is not None:
+        return
+    stops = _tied_maxima(rows)
+    is_tied = rows.lower == stops
+    longest = rows.lower.max()
+    if _looks_like_an_end(rows.lower, rows.units):
+        is_tied |= rows.lower == longest
+    if not is_tied.any():
+        return
+    times = np.unique(rows.lower[is_tied])
+    is_common = len(times) == 1 and times[0] == longest
+    where = _shown(found, longest) if is_common else "the longest time of their level"
+    yield Suspicion(
+        problem=(
+            f"Every row counts as a failure, but {many(rows.units[is_tied].sum(), 'unit')} in "
+            f"{found.table.names[found.table.origins([found.roles['time']])[0]]!r} "
+            f"tie at {where}, as run-outs do."
+        ),
+        remedies=[
+            Remedy(
+                "If the test stopped there", {"as_of": float(longest) if is_common else EACH_LEVEL}
+            )
+        ],
+        otherwise="If they all failed, pass " + typed("failed", True) + ".",
+    )
+
+
+def _tied_maxima(rows: Rows) -> np.ndarray:
+    """For each row, the longest time at its stress if that looks like the test's end; else inf."""
+    keys = np.array([np.zeros(len(rows.lower)), *map(codes_of, rows.stress.values())])
+    level = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    order = np.argsort(level, kind="stable")
+    stops = np.full(len(level), np.inf)
+    if level.max() > len(level) / 2:  # the stress differs for nearly every unit
+        return stops
+    for own in np.split(order, np.flatnonzero(np.diff(level[order])) + 1):
+        if _looks_like_an_end(rows.lower[own], rows.units[own]):
+            stops[own] = rows.lower[own].max()
+    return stops
+
+
+def _looks_like_an_end(times: np.ndarray, units: np.ndarray) -> bool:
+    """More units tie at the longest time than the coarseness of the other times explains."""
+    distinct, place = np.unique(times, return_inverse=True)
+    *below, tied = np.bincount(place, units)
+    is_round = float(f"{distinct[-1]:.{_ROUND_DIGITS}g}") == distinct[-1]
+    if tied < (2 if is_round else _TOO_MANY_FOR_CHANCE):
+        return False
+    others_seldom_tie = 2 * sum(size > 1 for size in below) < len(below)
+    return bool(tied > max(below, default=0) or (is_round and others_seldom_tie and tied > 2))

@@ -1,0 +1,72 @@
+"""Tables whose rows are not units, but repeated looks at the same units."""
+
+import numpy as np
+
+from nhjax.data.levels import codes_of
+from nhjax.data.names import as_array
+from nhjax.files.columns import hints
+from nhjax.files.columns.column import Column
+from nhjax.files.columns.rows import Rows
+from nhjax.files.remedies import RefusalError, Suspicion
+
+_LEAST_LOOKS = 2.5  # at each unit, on average
+_LEAST_DRIFT = 0.5  # the correlation, within units, of a measurement with time
+
+
+def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspicion | None:
+    """A column in which names repeat, once at each of the same few times.
+
+    Raises:
+        RefusalError: If every row counts as a failure, and some measurement drifts with time.
+    """
+    is_exact = rows.latest == rows.lower
+    if not unused or not is_exact.all() or np.any(rows.units != 1):
+        return None
+    for names in unused:
+        is_headed = names.says(hints.UNIT_NAME)
+        if (names.numeric and not is_headed) or (unit := _units_named(names, rows)) is None:
+            continue
+        repeats = f"Each unit in {names.name!r} has several rows"
+        others = (c for c in unused if c is not names and c.numeric)
+        drifting = next((c for c in others if _drifts(c, unit, rows.lower)), None)
+        if drifting is not None and not is_stated:
+            raise RefusalError(
+                f"{repeats}, and {drifting.name!r} drifts with time. These are readings of working "
+                "units, and no failures. Give each unit one row, with the time at which it crossed "
+                "its limit, or with its last reading as a survivor."
+            )
+        if is_headed:
+            return names.suspicion(
+                f"{repeats}, and each row counts as a unit of its own. If they are looks at the "
+                "same units, give each one row, with the ends of the time in which it failed."
+            )
+    return None
+
+
+def _units_named(names: Column, rows: Rows) -> np.ndarray | None:
+    """Each row's unit, if the column can name units that were seen again and again."""
+    if "" in names.distinct or len(names.distinct) * _LEAST_LOOKS > len(names.words):
+        return None
+    codes = np.unique(as_array(names.words), return_inverse=True)[1]
+    keys = np.array([codes, *map(codes_of, rows.stress.values())])
+    unit = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    count = unit.max() + 1
+    looks = np.unique(np.array([unit, rows.lower]), axis=1).shape[1]
+    if looks < len(unit) or count * _LEAST_LOOKS > len(unit):
+        return None
+    # A lot's lives also repeat its name, but they do not fall on a schedule.
+    _, place, ties = np.unique(rows.lower, return_inverse=True, return_counts=True)
+    is_scheduled = np.mean(ties[place] > 1) > 0.8
+    is_in_order = np.all(np.diff(rows.lower)[np.diff(unit) == 0] > 0)
+    is_serial = names.says(hints.UNIT_NAME) and is_in_order and not names.says(r"type|lot|group")
+    return unit if is_scheduled or (is_serial and len(unit) > 4 * count) else None
+
+
+def _drifts(c: Column, unit: np.ndarray, time: np.ndarray) -> bool:
+    if hints.is_numbering(c.values) or c.says(hints.TIME):
+        return False
+    unit = unit[c.known]
+    sizes = np.maximum(np.bincount(unit), 1)
+    time, value = (x - (np.bincount(unit, x) / sizes)[unit] for x in (time[c.known], c.values))
+    scale = np.linalg.norm(time) * np.linalg.norm(value)
+    return bool(abs(time @ value) > _LEAST_DRIFT * scale > 0)

@@ -1,0 +1,66 @@
+"""Where the table of units meets a table of stress: both must count time in one unit."""
+
+from collections.abc import Iterator
+
+from nhjax._wording import Message
+from nhjax.data.profile_units import in_units
+from nhjax.data.stress import Profile
+from nhjax.data.units import SECONDS, time_units_in
+from nhjax.files.remedies import RefusalError, Remedy, Suspicion, typed
+from nhjax.files.stress.logs import length_of
+from nhjax.files.tables.units import Clock
+
+_USUAL_UNIT = "hours"  # of a life test
+_FAR_LONGER = 20  # times the test: a log in minutes would be 60 times as long
+_LONG_CYCLE = 1000  # a cycle of so many units of time may well be one of minutes or seconds
+
+
+def need_a_unit(label: str) -> RefusalError:
+    """One table has dates or durations, and the other, `label`, has plain numbers."""
+    remedies = [Remedy(f"If they are {x}", {"time_unit": x}) for x in ("hours", "days", "minutes")]
+    problem = f"The stress changes in time, and the times in {label} state no unit."
+    return RefusalError(problem, remedies)
+
+
+def on_the_tests_clock(profile: Profile, clock: Clock, label: str) -> tuple[Profile, list[str]]:
+    """The profile in the test's unit of time, and the sentence that says so."""
+    converted = in_units(profile, clock.unit, None)
+    if converted is profile:
+        return profile, []
+    return converted, [
+        f"The times in {label} were converted from {profile.time_unit} to {clock.unit}."
+    ]
+
+
+def unknown_test_unit(clock: Clock, other_unit: str | None, label: str) -> Iterator[Suspicion]:
+    """The other table states a unit, and that of the units none."""
+    is_plain = not time_units_in(clock.name)
+    if clock.unit or other_unit is None or (other_unit == _USUAL_UNIT and is_plain):
+        return
+    can_be_named = is_plain and other_unit in SECONDS
+    confirm = Message("If they are in ", other_unit, ", pass ", typed("time_unit", other_unit), ".")
+    yield Suspicion(
+        problem=f"The times in {label} are in {other_unit}. Those of the units have no plain unit, "
+        "and were taken to be in the same.",
+        remedies=[Remedy("If they are in hours", {"time_unit": _USUAL_UNIT})] * can_be_named,
+        otherwise=confirm if can_be_named else "To settle it, head their column with its unit.",
+    )
+
+
+def unknown_log_unit(
+    profile: Profile, clock: Clock, longest: float, label: str, file: str
+) -> Iterator[Suspicion]:
+    """A log states no unit, and is so long that it may count in a smaller one than the test."""
+    length = float(profile.times[-1])
+    is_long = length > (_LONG_CYCLE if profile.repeat else _FAR_LONGER * longest)
+    if profile.time_unit or clock.unit not in SECONDS or not is_long:
+        return
+    smaller = [unit for unit, size in SECONDS.items() if size < SECONDS[str(clock.unit)]]
+    if smaller:
+        yield Suspicion(
+            problem=f"The times in {label} have no unit. They were taken to be in {clock.unit}, "
+            f"which makes it {length_of(profile)} {clock.unit}.",
+            remedies=[Remedy(f"If they are in {x}", {"time_unit": x}, file) for x in smaller[-2:]],
+            otherwise="If that is right, pass " + typed("time_unit", clock.unit, file) + ".",
+            file=file,
+        )
