@@ -87,6 +87,7 @@ class Summary(Message):
 
     _table: str
     _notes: Sequence[str]
+    _bare: "Summary | None" = None
 
     @classmethod
     def build(
@@ -111,6 +112,18 @@ class Summary(Message):
         both._table = self.html_without(()) + other._table
         both._notes = other._notes
         return both
+
+    def under(self, doubts: Sequence[str]) -> "Summary":
+        """With these above it."""
+        if not doubts:
+            return self
+        whole = Summary.build(doubts, [], [], []).followed_by(self)
+        whole._bare = self
+        return whole
+
+    def without_doubts(self) -> "Summary":
+        """For a page that has them at its top."""
+        return self._bare or self
 
     def __repr__(self) -> str:
         return str(self)

@@ -281,14 +281,13 @@ class Posterior(Displayed):
         ]
         chains, draws, _ = self.logs.shape
         lines = [
-            *open_doubts(self.data),
             f"{self.model!r}: {'IMPROPER posterior' if self.improper else 'posterior'}",
             size_and_unit(self.data),
             f"{chains} chains of {draws} draws, thinned by {self.thin}; acceptance rate "
             f"{self.acceptance:.2f}",
         ]
         header = ["parameter", *_COLUMNS[:3], f"{100 * level:g}% {method} lower", *_COLUMNS[4:]]
-        return Summary.build(lines, header, rows, remarks)
+        return Summary.build(lines, header, rows, remarks).under(open_doubts(self.data))
 
     def to_arviz(self) -> Any:
         """The free parameters' draws as ArviZ holds them. It needs the `arviz` extra."""

@@ -76,9 +76,12 @@ def _blocks(reading: Reading, levels: list[_Level], path: str) -> list[str]:
     return blocks + [wrapped(note, 100) for note in _notes(reading)]
 
 
-def _column_table(lines: list[str], columns: Sequence[ColumnUse]) -> Summary:
+def _column_table(lines: list[str], columns: Sequence[ColumnUse]) -> str:
     rows = [[use.heading, use.role, use.unit or "-"] for use in columns]
-    return Summary.build(lines, ["column", "role", "unit"], rows, [])
+    table = [["column", "role", "unit"], *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    aligned = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return "\n".join([*lines, "", *aligned])
 
 
 def _level_table(reading: Reading, levels: list[_Level]) -> Summary:

@@ -65,7 +65,7 @@ class Demonstration(Displayed):
 
     def summary(self) -> Summary:
         """The test request, and the confidence that is left if an assumed value is wrong."""
-        return self.slips([*self.doubts, *self.request()])
+        return self.slips(self.request()).under(self.doubts)
 
     def slips(self, lines: Sequence[str] = ()) -> Summary:
         rows = [[label, percent(left)] for label, left in self.if_wrong.items()]

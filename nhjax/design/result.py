@@ -123,8 +123,8 @@ class OptimalPlan(Displayed):
     def summary(self) -> Summary:
         """The test request: what to run, what to expect, and what a wrong value would cost."""
         request = self.request
-        lines = [*self.doubts, *request.lines()]
-        return request.stages(lines).followed_by(request.if_wrong(self.notes))
+        whole = request.stages(request.lines()).followed_by(request.if_wrong(self.notes))
+        return whole.under(self.doubts)
 
     def settings(self) -> str:
         return ", ".join(

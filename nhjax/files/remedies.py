@@ -4,6 +4,7 @@ No remedy is worded where it is raised. `trials.py` first reads the file with it
 """
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from nhjax._wording import Message, either, for_command, option
 _FLAGS = {"failed": "--censored or --failed", "factors": "--stress"}
 # Their values are words of ours, where those of the others are a user's headings.
 _KEYWORDS = "decimal", "date_order", "time_unit", "time_from"
+_WORDS = "as_of", "failed_as"  # ours, or a user's
 
 
 class Remedy(NamedTuple):
@@ -95,4 +97,7 @@ def typed(argument: str, value: Any, file: str | None = None) -> Message:
     if not isinstance(value, str):
         flag = for_command(option(argument))
         return either(python=f"{argument}={value:.15g}", command=f"{flag} {value:.15g}")
-    return option(argument, value) if argument in _KEYWORDS else naming(argument, value)
+    is_one_word = re.fullmatch(r"\w[\w-]*", value) and argument in _WORDS
+    return (
+        option(argument, value) if argument in _KEYWORDS or is_one_word else naming(argument, value)
+    )

@@ -286,7 +286,6 @@ class Fit(Maximum):
                     [cause.names[1].replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends]
                 )
         lines = [
-            *notes.open_doubts(self.data),
             f"{self.model!r}: {self.status}",
             notes.size_and_unit(self.data),
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
@@ -294,7 +293,7 @@ class Fit(Maximum):
             else f"maximum product of spacings, with log {self.maximum:.4f}",
         ]
         header = ["parameter", "estimate", "se", f"{100 * level:g}% {method} lower", "upper"]
-        return Summary.build(lines, header, rows, remarks)
+        return Summary.build(lines, header, rows, remarks).under(notes.open_doubts(self.data))
 
     def _repr_html_(self) -> str:
         return self.summary(method="log-wald")._repr_html_()  # showing a fit should cost nothing

@@ -56,7 +56,8 @@ class Answer(NamedTuple):
     def lines(self) -> list[str]:
         """The sentences, and then what a reader needs in order to check them."""
         basis = rests_on(self.basis.data), *self.conversions
-        return [*self.sentences, *basis, *cycle_sentences(self.cycles)]
+        cycles = cycle_sentences(self.cycles, self.life.value) if self.life else []
+        return [*self.sentences, *basis, *cycles]
 
     @property
     def notes(self) -> list[str]:

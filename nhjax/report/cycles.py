@@ -14,6 +14,8 @@ from nhjax.report.axes import finish, start
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LONG = 0.05  # of a life: from here on, where a cycle starts can move that by some percent
+
 
 class Cycle(NamedTuple):
     """One stress's, in the test's units."""
@@ -41,11 +43,16 @@ def cycles_of(structure: Structure, use: Any) -> list[Cycle]:
     ]
 
 
-def cycle_sentences(cycles: Sequence[Cycle]) -> list[str]:
+def cycle_sentences(cycles: Sequence[Cycle], life: float) -> list[str]:
     sentences = []
     for cycle in cycles:
         sentences.append(period_words(cycle.profile, cycle.time_unit))
         sentences.append(share_words(cycle.name, cycle.profile, cycle.unit))
+    if any(cycle.profile.times[-1] > _LONG * life for cycle in cycles):
+        sentences.append(
+            "The cycle is long beside that life, so the order of its levels matters. If they are "
+            "mixed in use, give their shares of the time instead."
+        )
     return [" ".join(dict.fromkeys(sentences))] if sentences else []
 
 

@@ -92,7 +92,7 @@ def appraise(
 
 def parameters(result: Fit | Posterior, level: float) -> Summary:
     method = "log-wald" if isinstance(result, Fit) else "hpd"
-    return _table(attempt(result.summary, level, method), "Parameters: not done.")
+    return _table(attempt(result.summary, level, method), "Parameters: not done.").without_doubts()
 
 
 def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:

@@ -153,13 +153,14 @@ def _check_dates(
             seen = "the cell is empty" if end is None else f"{end:%Y-%m-%d} is no date of a failure"
             problem = f"{seen}. A unit that still works needs the last day of observation."
             real = [x for x in (*starts, *ends) if x and x.year < _PLACEHOLDER_YEAR]
-            raise table.error(columns[1], row, problem, [_as_of(max(real))] if real else [])
+            remedies = [_as_of(max(real))] if real else []
+            raise table.error(columns[1], row, problem, remedies, "Else give your own date.")
 
 
 def _as_of(last: Moment) -> Remedy:
     """The file's last date is the earliest that the end of observation can be."""
     text = last.isoformat().removesuffix("T00:00:00")
-    return Remedy("Give your own; if it is the last real date in the file", {"as_of": text})
+    return Remedy("If observation ended on the last real date in the file", {"as_of": text})
 
 
 def _far_off_dates(

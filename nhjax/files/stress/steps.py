@@ -242,7 +242,7 @@ def _judge(
     if may_name_profiles and repeats and (is_shared or re.fullmatch(_GROUP, plain_name(c.name))):
         falls = np.any([np.diff(x) * (x[1] - x[0]) < 0 for x in levels.values()], axis=0)
         if not c.numeric or np.any(falls & (words[1:] != words[:-1])):
-            c.suspicion(problem + as_profile, remedies, stops=True)
+            c.suspicion(problem + as_profile, remedies, stops=True, is_about_units=True)
     if c.numeric:
         as_stress = " If it is a stress, add it to " + option("stress")
         problem += as_stress + "; as read, it has no effect on life."

@@ -98,7 +98,7 @@ class Table:
         return (exact or found)[0] if found else None
 
     def find_stress(self, name: str, rival: "Table | None" = None) -> int | None:
-        """As `find`, but "temp" also finds "Temperature (C)", unless a `rival` has "temp" itself."""
+        """As `find`, but "temp" also finds "Temperature (C)", unless a `rival` has "temp"."""
         if (found := self.find(name)) is not None or (rival and rival.find(name) is not None):
             return found
         alike = [i for i, own in enumerate(self.names) if stem_of(own) == stem_of(name)]
