@@ -18,6 +18,7 @@ from tests.table.cases import CASES, Case
 from tests.table.operations import (
     band_plots,
     data_plots,
+    files,
     fits,
     intervals,
     planning,
@@ -46,6 +47,8 @@ OPERATIONS = {
     "pure": fits.pure,
     "save and load": fits.save_and_load,
     "pickle": fits.pickled,
+    "read": files.read,
+    "doubt": files.doubt,
     "posterior": predictions.posterior,
     "posterior predict": predictions.posterior_predict,
     "posterior predict_withdrawn": predictions.posterior_predict_withdrawn,
@@ -86,7 +89,7 @@ SAMPLE = {
         "plots.profile",
         "report",
     ),
-    "cycle": ("save and load", "plots.stress_profile"),
+    "cycle": ("save and load", "read", "plots.stress_profile"),
     "factors": ("summary", "plots.pp", "plots.residuals"),
     "boundary": ("estimates", "plots.survival", "plots.density", "plots.probability"),
     "limited": (
@@ -98,7 +101,7 @@ SAMPLE = {
     ),
     "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
     "bounded": ("distribution", "influence"),
-    "causes": ("wald", "log-wald", "profile"),
+    "causes": ("wald", "log-wald", "profile", "doubt"),
 }
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from nhjax.files.columns.statuses import ABOUT_SURVIVAL
 
 # Each pattern is for a heading's words, joined by single spaces.
-TIME = r"\b(times?|hours?|hrs?|h|cycles?|life|lives|days?|minutes?|mins?|age|km|miles|months?)\b"
+TIME = (
+    r"\b(times?|hours?|hrs?|h|(kilo|mega|k)?cycles?|life|lives|days?|minutes?|mins?|age|km|miles"
+    r"|seconds|secs?|weeks|months?|years)\b"
+)
 STRESS = r"volt|temp|load|stress|humid|press|current|force|strain|\b(kv|rh|mpa|hz|rpm|amps?)\b"
 SURVIVORS = r"susp|cens|surviv|remov|withdr|run ?outs?|(\bnot|un|non) ?fail"
 AT_RISK = r"at risk|\b(on|in|under) test|\b(tested|remaining|alive|running|sample size)\b"

@@ -7,7 +7,7 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._wording import option
 from nhjax.data.names import plain_name
-from nhjax.data.units import SPELLINGS
+from nhjax.data.units import SPELLINGS, time_unit_of
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
 from nhjax.files.columns.headings import USUAL
@@ -113,7 +113,8 @@ def _two_columns(table: Table, request: Request) -> list[int] | None:
     is_status = not any(map(str.isdigit, "".join(own.distinct))) or (
         own.numeric and set(own.values) <= {-1, 0, 1, 2}
     )
-    if not own.says(hints.TIME) and not re.fullmatch(_FAILURES, plain_name(table.names[firsts[0]])):
+    holds_times = own.says(hints.TIME) or time_unit_of(own.name)
+    if not holds_times and not re.fullmatch(_FAILURES, plain_name(table.names[firsts[0]])):
         return None  # "time" beside "suspensions": those are numbers of units
     if set(rivals) - {*firsts, *seconds} or (is_status and own.distinct != {""}):
         return None

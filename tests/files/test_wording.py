@@ -11,16 +11,21 @@ import pytest
 import nhjax as nh
 from nhjax._errors import message_of
 from nhjax._wording import for_command
+from nhjax.cli.main import main
 from nhjax.cli.parser import make_parser
 from nhjax.files.remedies import naming
 from tests.data.files import PYTHON_ARGUMENT, workbook
 
-DATA = Path(nh.__file__).parent / "data"
+FOLDERS = [Path(nh.__file__).parent / name for name in ("data", "files")]
 # These are about calls of Data, which the command's user never makes.
 PYTHON_ONLY = {
     "a Data, such as nh.Data(time, failed=failed)",
     "] has no causes, but others do. Give its cause=.",
 }
+
+
+# These are of a flag's value for one file, as in --sheet steps=NAME.
+FOR_ONE_FILE = {"Choose one with --sheet steps=NAME.", "=NAME.", "="}
 
 
 def is_exempt(node):
@@ -46,8 +51,12 @@ def spelled_arguments(node):
 
 
 def test_no_text_spells_an_argument_that_has_a_flag():
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in DATA.rglob("*.py")]
-    assert {text for tree in trees for text in spelled_arguments(tree)} == PYTHON_ONLY
+    trees = [
+        ast.parse(path.read_text(encoding="utf-8")) for x in FOLDERS for path in x.rglob("*.py")
+    ]
+    assert {
+        text for tree in trees for text in spelled_arguments(tree)
+    } == PYTHON_ONLY | FOR_ONE_FILE
 
 
 def test_the_search_sees_plain_and_formatted_text():
@@ -99,15 +108,19 @@ def test_a_heading_in_a_remedy_can_be_typed_into_a_shell(heading):
     assert make_parser().parse_args(["fit", "units.csv", *typed]).count == heading
 
 
-def test_a_log_is_not_given_the_flags_of_the_units():
-    python, command = refusal(nh.read_profile, io.StringIO("hours,days,temp\n0,0,1\n24,1,2\n"))
-    assert "time=" in python
-    assert 'headed "time"' in command
-    assert "--time" not in command
-    log = [["hours", "temp"], [0, 1], [1, 2]]
-    python, command = refusal(nh.read_profile, io.BytesIO(workbook(one=log, two=log)))
-    assert python.endswith("Choose one with sheet=.")
-    assert command.endswith("Save the right one as a file of its own.")
+def test_a_log_is_not_given_the_flags_of_the_units(tmp_path, capsys):
+    (units := tmp_path / "units.csv").write_text("hours,temp\n1,2\n")
+    (log := tmp_path / "log.csv").write_text("hours,days,temp\n0,0,1\n24,1,2\n")
+    assert "pass time='hours'" in refusal(nh.read_profile, log)[0]
+    command = ["read", str(units), "--stress", "temp", "--use-cycle", str(log)]
+    assert main(command) == 2
+    assert "pass --time 'use-cycle=hours'" in capsys.readouterr().err
+    table = [["hours", "temp"], [0, 1], [1, 2]]
+    log.write_bytes(workbook(one=table, two=table))
+    assert refusal(nh.read_profile, log)[0].endswith("Choose one with sheet=.")
+    assert main(command) == 2
+    assert capsys.readouterr().err.endswith("Choose one with --sheet use-cycle=NAME.\n")
+    assert main([*command, "--sheet", "use-cycle=two"]) == 0
 
 
 def test_a_relation_and_a_plan_name_their_flags():

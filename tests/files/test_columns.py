@@ -82,7 +82,7 @@ def test_contents_alone_warn_and_say_what_would_change(content, doubt, remedy, r
         ("Side", "Left,Right,Left,Right"),
         ("Result", "Fail,Fail,Fail,Pass"),
         ("Survived?", "no,no,no,yes"),
-        ("Failure mode", "wear,crack,wear,"),
+        ("Failure mode", "wear,wear,wear,"),
         ("Remark", "ok,smoke,,still running"),
     ],
 )
@@ -135,8 +135,18 @@ def test_other_columns_are_passed_over_quietly(heading, cells):
         (beside("Survivors", "0,0,0,8", ENDS), "removed=", {"removed": "Survivors"}, (12, 4)),
         ("time,status,\n1,F,1\n2,S,9\n", "more cells", None, None),
         ("Failure time,Suspension time\n120,300\n,450\n", "'Suspension time'", None, None),
-        ("time,Number tested,Number failed\n1,20,2\n2,25,7\n", "looks like a count", None, None),
-        ("time,count,Number failed\n1,20,2\n2,25,7\n", "rows of their own", None, None),
+        (
+            "time,count,Number failed\n1,20,2\n2,25,7\n",
+            'failed_as="one-shot": there would be 45 units',
+            {"failed_as": "one-shot"},
+            (45, 9),
+        ),
+        (
+            "time,n,r\n1,20,2\n2,25,7\n",
+            "pass count='n' and failed='r' and failed_as=.one-shot.: there would be 45 units",
+            {"count": "n", "failed": "r", "failed_as": "one-shot"},
+            (45, 9),
+        ),
     ],
 )
 def test_a_column_that_matters_stops_and_its_remedy_is_right(content, message, remedy, right):

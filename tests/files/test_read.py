@@ -208,7 +208,12 @@ def test_damaged_input_raises_only_data_errors(content, edits):
             {"failed": "verdict", "failed_as": "broke"},
             (2, 1),
         ),
-        ("time,cause\n1,wear\n2,S\n", "means no failure", {"failed": True}, (2, 2)),
+        (
+            "time,cause\n1,wear\n2,S\n",
+            "means no failure",
+            {"failed": True, "ignore": "cause"},
+            (2, 2),
+        ),
         ("time,status,k\n1,F,1\n2,S,9\n", "'k' is the number", {"count": "k"}, (10, 1)),
     ],
 )
@@ -252,3 +257,28 @@ def test_a_file_that_would_be_misread_is_refused(content, options, message):
         options = {"steps": io.StringIO(options["steps"])}
     with pytest.raises(nh.DataError, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize("note", ["cracked,\nsee 12, and 13", "at 5,\r\n6,7", "a\n1,F,b,c"])
+def test_a_quoted_note_may_have_line_breaks_and_commas(note):
+    assert rows(read(f'time,status,note\n1,F,"{note}"\n2,S,\n')) == [[1, 1, 1], [2, 0, 1]]
+
+
+def test_two_stray_quotes_do_not_swallow_the_rows_between_them():
+    with pytest.raises(nh.DataError, match=r"Row 2.*quot"):
+        read('time,status,note\n1,F,"a\n2,S,b\n3,F,c"\n')
+
+
+def test_a_row_of_units_may_hold_only_dashes():
+    assert rows(read("time,status,note\n-,,-\n1,F,a\n")) == [[1, 1, 1]]
+
+
+def test_minus_one_is_an_open_end():
+    assert rows(read("lower,upper\n-1,5\n7,-1\n")) == [[0, 1, 1, 5], [7, 0, 1, np.inf]]
+
+
+def test_a_failure_may_have_no_cause_once_that_is_masked():
+    content = "time,status,cause\n1,F,a\n2,F,b\n3,F,\n4,S,\n"
+    with pytest.raises(nh.DataError, match=r"Row 4.*masked='unknown': there would be 4 units"):
+        read(content, cause="cause")
+    assert read(content, cause="cause", masked="unknown").cause.tolist() == ["a", "b", "unknown", 0]

@@ -101,3 +101,16 @@ def test_a_merged_count_may_be_a_total():
     table = [["time", "status", "qty"], [1, "F", 1], [2, "S", 20], [3, "S"]]
     with pytest.warns(nh.NhjaxWarning, match="counted again in each row: 4"):
         assert size(read(workbook(["C3:C4"], data=table))) == (41, 1)
+
+
+def test_other_kinds_of_workbook_are_named_with_the_remedy():
+    usual = b"schemas.openxmlformats.org/spreadsheetml/2006/main"
+    strict = edited(
+        workbook(data=[["time"], [1]]), (usual, b"purl.oclc.org/ooxml/spreadsheetml/main")
+    )
+    with zipfile.ZipFile(ods := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("content.xml", "<office:document-content/>")
+    for content, name in ((strict, "Strict Open XML"), (ods.getvalue(), r"\.ods")):
+        with pytest.raises(nh.DataError, match=name + r".*Save it as.*\.xlsx"):
+            read(content)
