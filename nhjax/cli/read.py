@@ -11,7 +11,7 @@ from nhjax._text import Summary, many, rounded, to_json, wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli.files import read_files
 from nhjax.cli.outputs import write_outputs
-from nhjax.data.levels import codes_of, spelled
+from nhjax.data.levels import codes_of, groups_by, spelled
 from nhjax.data.shares import period_words, share_words
 from nhjax.data.stress import Changing, shown
 from nhjax.files.plain_form import plain_form
@@ -41,9 +41,8 @@ def _levels(reading: Reading) -> list[_Level]:
     found = []
     for group in reading.groups:
         names = [x for x in reading.stresses if not isinstance(group.stress[x], Changing)]
-        keys = np.array([np.zeros(len(group.lower)), *(codes_of(group.stress[x]) for x in names)])
-        _, firsts, level = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-        level = level.ravel()
+        level = groups_by([np.zeros(len(group.lower)), *(codes_of(group.stress[x]) for x in names)])
+        firsts = np.unique(level, return_index=True)[1]
         units = np.bincount(level, group.units)
         failures = np.bincount(level, group.units * group.failed)
         longest = np.zeros(len(firsts))

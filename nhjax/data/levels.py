@@ -6,7 +6,7 @@ it with no table to share, and only what is shown to a user needs the text back.
 
 import hashlib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -89,6 +89,15 @@ class Labels:
 
 def codes_of(values: Any) -> Array:
     return values.codes if isinstance(values, Labels) else values
+
+
+def groups_by(keys: Sequence[Any]) -> np.ndarray:
+    """For each row, the number of its group: rows share one if they are equal in every key."""
+    group = np.zeros(len(keys[0]), int)
+    for key in keys:
+        distinct, place = np.unique(key, return_inverse=True)
+        group = np.unique(group * len(distinct) + place, return_inverse=True)[1]
+    return group
 
 
 def has_text(values: Any) -> bool:

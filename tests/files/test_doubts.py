@@ -125,3 +125,13 @@ def test_a_log_of_looks_at_the_same_units_is_doubted():
     write(sheet="|".join(["Serial,hours,status", *rows[:-1], "U2,1000,Fail"]))
     (doubt,) = record("read sheet.csv")["doubts"]
     assert "Each unit in 'Serial' has several rows" in doubt["sentence"]
+
+
+def test_measurements_of_aged_units_and_blanks_for_zeros_are_doubted():
+    strengths = [(week, 90 - 3 * week + noise) for week in (2, 6, 12) for noise in (-1.5, 0.2, 1.1)]
+    write(
+        aged="|".join(["days,newtons", *(f"{week},{x}" for week, x in strengths)]),
+        wide="Qty,168 h,500 h,1000 h|77,,2,1",
+    )
+    assert "'newtons' drifts" in record("read aged.csv")["doubts"][0]["sentence"]
+    assert "Write 0" in record("read wide.csv")["doubts"][0]["sentence"]

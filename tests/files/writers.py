@@ -56,7 +56,7 @@ class Test(NamedTuple):
         return pd.DataFrame({time: self.time(hours), temp: list(map(self.temp, temps)), **columns})
 
     def tallies(self):
-        """For each level and look: the temperature, the time, the units at risk and new failures."""
+        """For each level and look: its temperature, time, units at risk and new failures."""
         rows = []
         for level, (before, look) in itertools.product(LEVELS, itertools.pairwise((0, *LOOKS))):
             at_risk = self.lives[(self.temps == level) & (self.lives > before)]

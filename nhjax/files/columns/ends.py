@@ -7,7 +7,6 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._text import many
-from nhjax.data.levels import codes_of
 from nhjax.data.units import with_unit
 from nhjax.files.columns.assignment import Assignment
 from nhjax.files.columns.rows import Rows
@@ -106,8 +105,7 @@ def unmarked_survivors(found: Assignment, request: Request, rows: Rows) -> Itera
 
 def _tied_maxima(rows: Rows) -> np.ndarray:
     """For each row, the longest time at its stress if that looks like the test's end; else inf."""
-    keys = np.array([np.zeros(len(rows.lower)), *map(codes_of, rows.stress.values())])
-    level = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    level = rows.levels
     order = np.argsort(level, kind="stable")
     stops = np.full(len(level), np.inf)
     if level.max() > len(level) / 2:  # the stress differs for nearly every unit

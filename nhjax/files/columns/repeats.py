@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nhjax.data.levels import codes_of
+from nhjax.data.levels import groups_by
 from nhjax.data.names import as_array
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
@@ -10,7 +10,7 @@ from nhjax.files.columns.rows import Rows
 from nhjax.files.remedies import RefusalError, Suspicion
 
 _LEAST_LOOKS = 2.5  # at each unit, on average
-_LEAST_DRIFT = 0.5  # the correlation, within units, of a measurement with time
+_LEAST_DRIFT = 0.4  # the correlation, within units, of a measurement with time
 
 
 def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspicion | None:
@@ -40,6 +40,21 @@ def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspici
                 f"{repeats}, and each row counts as a unit of its own. If they are looks at the "
                 "same units, give each one row, with the ends of the time in which it failed."
             )
+    return None if is_stated else _measured_once(unused, rows)
+
+
+def _measured_once(unused: list[Column], rows: Rows) -> Suspicion | None:
+    """Units that are taken out on a schedule and measured, as in a test of ageing."""
+    if len(np.unique(rows.lower)) * _LEAST_LOOKS > len(rows.lower):
+        return None
+    level = rows.levels
+    for c in unused:
+        is_measured = c.numeric and len(set(c.values)) > len(c.values) / _LEAST_LOOKS
+        if is_measured and not c.says(hints.UNIT_NAME) and _drifts(c, level, rows.lower):
+            return c.suspicion(
+                f"Every row counts as a failure, but the times keep to a schedule, and {c.name!r} "
+                "drifts with them. If the rows are measurements of working units, they give no life."
+            )
     return None
 
 
@@ -48,10 +63,9 @@ def _units_named(names: Column, rows: Rows) -> np.ndarray | None:
     if "" in names.distinct or len(names.distinct) * _LEAST_LOOKS > len(names.words):
         return None
     codes = np.unique(as_array(names.words), return_inverse=True)[1]
-    keys = np.array([codes, *map(codes_of, rows.stress.values())])
-    unit = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    unit = groups_by([codes, rows.levels])
     count = unit.max() + 1
-    looks = np.unique(np.array([unit, rows.lower]), axis=1).shape[1]
+    looks = groups_by([unit, rows.lower]).max() + 1
     if looks < len(unit) or count * _LEAST_LOOKS > len(unit):
         return None
     # A lot's lives also repeat its name, but they do not fall on a schedule.

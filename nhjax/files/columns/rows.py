@@ -7,7 +7,7 @@ import numpy as np
 from nhjax._errors import RowError
 from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
-from nhjax.data.levels import Labels, to_labels
+from nhjax.data.levels import Labels, codes_of, groups_by, to_labels
 from nhjax.data.names import plain_name, words_in
 from nhjax.data.states import FLAGS, State
 from nhjax.files.columns.assignment import TIMES, Assignment
@@ -48,6 +48,11 @@ class Rows(NamedTuple):
     @property
     def latest(self) -> np.ndarray:
         return np.where(self.failed, self.upper, self.lower)
+
+    @property
+    def levels(self) -> np.ndarray:
+        """A number for each row, which those at the same stresses share."""
+        return groups_by([np.zeros(len(self.lower)), *map(codes_of, self.stress.values())])
 
 
 def read_rows(found: Assignment, request: Request) -> Rows:

@@ -14,8 +14,9 @@ from nhjax.files.layouts.fractions import FRACTION, read_fractions
 from nhjax.files.layouts.layout import Layout, Tidy, check_rows
 from nhjax.files.layouts.readouts import SIZES
 from nhjax.files.layouts.tallies import to_tidy
+from nhjax.files.remedies import Suspicion
 from nhjax.files.request import Request
-from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.cells import Numbers, is_open, rough_numbers
 from nhjax.files.tables.table import Table
 from nhjax.files.tables.units import Clock, clock_of_cells
 
@@ -24,6 +25,10 @@ _READOUT = re.compile(
 )
 _SIZE = "|".join(SIZES[:1] + SIZES[2:]) + r"|(start|initial)\w* (qty|units|n|size)|qty in"
 _WHEN, _FOUND = "(readout)", "(found)"
+_BLANK_MAY_BE_ZERO = Suspicion(
+    problem="An empty cell was read as a readout that was not made, but no cell holds a 0.",
+    otherwise='Write 0 where no unit failed, and "-" where there was no readout.',
+)
 
 
 def _time_in(name: str) -> str | None:
@@ -70,7 +75,11 @@ def _read(table: Table, request: Request) -> Tidy | None:
         _FOUND: ([cells[column][row] for row, column in places], origins),
     }
     long = table.reshaped(rows, added)
-    return _as_tally(long, request, spent, rows, None if are_fractions else sizes[0])
+    tidy = _as_tally(long, request, spent, rows, None if are_fractions else sizes[0])
+    every = [cell for own in cells.values() for cell in own]
+    if not are_fractions and None in every and 0 not in rough_numbers(every):
+        return tidy._replace(suspicions=[*tidy.suspicions, _BLANK_MAY_BE_ZERO])
+    return tidy
 
 
 def _as_tally(

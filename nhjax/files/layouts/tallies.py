@@ -13,6 +13,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._wording import Message, option
+from nhjax.data.levels import groups_by
 from nhjax.data.names import as_array
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
@@ -113,19 +114,21 @@ def _series(tally: Tally, request: Request, others: list[Column]) -> list[np.nda
             remedy = "Name it with " + option("stress") + "."
             other.suspicion(f"{other.name!r} changes between readouts. " + remedy, stops=True)
     keys = [np.zeros(len(table.rows)) if tally.series is None else tally.series]
-    for column in request.stress_columns(table).values():
+    for name, column in request.stress_columns(table).items():
         stress = Column(table, column)
         table.reject([x is None for x in stress.cells], column, "the cell is empty. Fill it.")
+        if stress.numeric and name not in request.factors:  # a slip would start a new series
+            table.reject(~stress.known, column, "this is not a number like the others. Correct it.")
         keys.append(_codes(stress))
 
     def repeats(keys: list[np.ndarray]) -> bool:
-        return bool(np.unique([*keys, tally.time], axis=1).shape[1] < len(tally.time))
+        return bool(groups_by([*keys, tally.time]).max() + 1 < len(tally.time))
 
     if repeats(keys):
         every = (Column(table, i) for i in range(len(table.names)) if i not in tally.spent)
         labels = (_codes(c) for c in every if 1 < len(c.distinct) < len(c.words))
         keys += next(([codes] for codes in labels if not repeats([*keys, codes])), [])
-    group = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    group = groups_by(keys)
     order = np.lexsort([tally.time, group])
     return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
