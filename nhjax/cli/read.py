@@ -10,7 +10,7 @@ from nhjax._files import write_text
 from nhjax._text import Summary, many, rounded, to_json, wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli.files import read_files
-from nhjax.cli.outputs import write_outputs
+from nhjax.cli.outputs import complain, write_outputs
 from nhjax.data.levels import codes_of, groups_by, spelled
 from nhjax.data.shares import period_words, share_words
 from nhjax.data.stress import Changing, shown
@@ -34,6 +34,8 @@ def run(options: argparse.Namespace) -> int:
         print(to_json(_record(reading, levels), indent=2, word=for_command))
     else:
         print(*map(for_command, _blocks(reading, levels, options.file)), sep="\n\n")
+    if options.tidy and reading.doubts:
+        complain("the plain form holds the reading above, and will raise none of its doubts.")
     return write_outputs(options, {"tidy": lambda path: write_text(path, plain_form(reading))})
 
 

@@ -15,6 +15,7 @@ from nhjax.cli.by_name import one_each, one_stress, stress_values
 from nhjax.cli.files import is_thermal, relation_names, temperature_unit
 from nhjax.data.columns import cause_label
 from nhjax.data.doubts import Doubt, OtherReading
+from nhjax.data.units import stem_of
 from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
@@ -41,9 +42,7 @@ def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None
     if cycles and rest and not options.use:
         raise DataError(f"--use takes a value for each stress that --use-cycle lacks: {rest}.")
     units = {
-        name: _temperature_unit(options, reading)
-        if is_thermal(kind)
-        else reading.stress_units.get(name)
+        name: _temperature_unit(options, reading) if is_thermal(kind) else _unit_of(reading, name)
         for name, kind in relation_names(options, reading.stresses).items()
         if look_up(kind, RELATIONS, "--relation") is not nh.Categorical
     }
@@ -51,23 +50,47 @@ def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None
 
 
 def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) -> list[Doubt]:
-    """A spreadsheet stores 85% as 0.85, so a use of 0.4 beside it may well mean 40%."""
+    """A spreadsheet stores 85% as 0.85, so a use of 0.4 beside percentages may well mean 40%."""
     rest = [name for name in reading.stresses if name not in reading.use_cycle]
+    typed = one_each(options.use, rest, "--use")
     doubts = []
-    for name, text in one_each(options.use, rest, "--use").items():
-        value = rough_numbers([text])[0]
-        if "%" in data.stress_units.get(name, "") and 0 < value < 1 < data.stress[name].min():
-            typed = shlex.quote(f"{name}={100 * value:g}")
-            other = OtherReading(
-                advice=f"If you mean {100 * value:g}%, give {typed}.",
-                options=f"--use {typed}",
-                data=copy.copy(data),
-                use={name: 100 * value},
-            )
-            problem = f"{name!r} is in percent, so its use of {text} is taken as {text}%."
-            otherwise = f"If that is right, write it as {text}%."
-            doubts.append(Doubt(problem, (other,), otherwise, is_about_use=True))
+    for name in reading.stresses:
+        if "%" not in (_unit_of(reading, name) or "") or np.min(_levels(data, name)) <= 1:
+            continue
+        cycle = reading.use_cycle.get(name)
+        value = rough_numbers([typed.get(name)])[0]
+        if 0 < value < 1:
+            meant: Any = 100 * value
+            remedy = f"--use {shlex.quote(f'{name}={meant:g}')}"
+        elif cycle is not None and cycle.unit is None and cycle.levels.max() <= 1:
+            meant = nh.Profile(cycle.times, 100 * cycle.levels, True, time_unit=cycle.time_unit)
+            remedy = "a cycle in percent"
+        else:
+            continue
+        other = OtherReading(
+            advice=f"If it is a fraction, give {remedy}.",
+            options=remedy,
+            data=copy.copy(data),
+            use={name: meant},
+        )
+        doubt = Doubt(
+            problem=f"The test has {name!r} in percent, so its use is taken to be under 1%.",
+            others=(other,),
+            otherwise="If that is right, write it with a % sign.",
+            is_about_use=True,
+        )
+        doubts.append(doubt)
     return doubts
+
+
+def _unit_of(reading: Reading, stress: str) -> str | None:
+    """A humidity is in percent, unless it says otherwise."""
+    return reading.stress_units.get(stress) or ("%" if stem_of(stress) == "rh" else None)
+
+
+def _levels(data: nh.Data, stress: str) -> np.ndarray:
+    """Those that are numbers; 0 for a factor."""
+    return np.nan_to_num(rough_numbers(list(set(data.stress[stress].tolist()))))
 
 
 def b_life(options: argparse.Namespace) -> float:

@@ -1,6 +1,7 @@
 """Data: what a life test recorded."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax import _limits as limits
-from nhjax._errors import DataError, NotABatchError
+from nhjax._errors import DataError, NhjaxWarning, NotABatchError
 from nhjax._jax import Array, array_module, is_traced, standard_settings
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
@@ -32,6 +33,8 @@ from nhjax.numerics.implicit import or_nan
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_USUAL_UNITS = "hours", "C"  # that numbers with no unit are most likely in
 
 
 class Part(NamedTuple):
@@ -371,6 +374,15 @@ def _common_units(groups: list[Data]) -> tuple[str, dict[str, str]]:
                     f"{stated[name]}. Convert one, or put all the rows in one table with a column "
                     "of units."
                 )
+    for name, unit in stated.items():
+        own = (
+            group.time_unit if name is None else group.stress_units.get(name) for group in groups
+        )
+        if None in own and unit not in _USUAL_UNITS:
+            taken = (
+                f"Some groups state no unit for {name or 'the times'}, which is taken as {unit}."
+            )
+            warnings.warn(taken, NhjaxWarning, stacklevel=3)
     time_name = next((group.time_name for group in groups if group.time_unit), groups[0].time_name)
     return time_name, {name: unit for name, unit in stated.items() if name is not None}
 

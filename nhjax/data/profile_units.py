@@ -48,7 +48,7 @@ def conversions(profile: Any, time_unit: str | None, unit: str | None) -> list[s
                 f"Give the profile in {time_unit}, and head its column so."
             )
         changes.append(f"times from {profile.time_unit} to {time_unit}")
-    if profile.unit and unit and profile.unit != unit:
+    if profile.unit and unit and profile.unit != unit and {profile.unit, unit} != {"%", "%RH"}:
         own, wanted = shown_unit(profile.unit), shown_unit(unit)
         if not is_convertible(profile.unit, unit):
             raise DataError(

@@ -11,7 +11,9 @@ SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 _YEAR = 365 * SECONDS["days"]  # 8,760 hours, as in reliability work
 # Units convert within one of these, and never from one to another.
 _TIME_SCALES: tuple[Mapping[str, float], ...] = (
-    SECONDS | {"milliseconds": 1e-3, "weeks": 604_800, "months": _YEAR / 12, "years": _YEAR},
+    SECONDS
+    | {"milliseconds": 1e-3, "kilohours": 3_600_000}
+    | {"weeks": 604_800, "months": _YEAR / 12, "years": _YEAR},
     {"cycles": 1, "kilocycles": 1e3, "megacycles": 1e6},
     {"km": 1, "miles": 1.609344},
 )
@@ -22,11 +24,12 @@ SPELLINGS = {
     "hours": "h|hrs?|hours?",
     "days": "d|days?",
     "weeks": "wks?|weeks?",
-    "months": "months?",
+    "kilohours": "kh|khrs?|khours?|kilohours?",
+    "months": "mos?|months?",
     "years": "yrs?|years?",
     "cycles": "cycles?",
     "kilocycles": "kilocycles?|kcycles?",
-    "megacycles": "megacycles?",
+    "megacycles": "megacycles?|mcycles?",
     "km": "km|kilomet(?:re|er)s?",
     "miles": "miles?",
 }
@@ -102,6 +105,14 @@ def time_unit_of(heading: str) -> str | None:
     return found[0] if len(found) == 1 and not _SCALED.search(text) else None
 
 
+def hides_a_unit(heading: str) -> bool:
+    """Whether a heading of times seems to state a unit, and that is none which is known."""
+    text = _spaced(heading)
+    return not time_unit_of(heading) and bool(
+        time_units_in(text) or re.search(r"[(\[]|hour|hr|cyc", text)
+    )
+
+
 def time_factor(source: str, target: str) -> float | None:
     """What turns a time in `source` into one in `target`; None if nothing does."""
     return _factor(source, target, _TIME_SCALES)
@@ -175,4 +186,6 @@ def shown_unit(unit: str) -> str:
 
 def with_unit(figure: str, time_name: str | None) -> str:
     """A time, with its unit where the column's heading gives one."""
-    return f"{figure} {unit}" if (unit := time_unit_of(time_name or "")) else figure
+    if not (unit := time_unit_of(time_name or "")):
+        return figure
+    return f"{figure} {unit.removesuffix('s') if figure == '1' else unit}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from nhjax._text import many
+from nhjax._text import joined, many
 from nhjax.data.doubts import Doubt, Source
 from nhjax.data.stress import Profile
 from nhjax.data.units import time_unit_of
@@ -46,6 +46,7 @@ class OtherFile(NamedTuple):
     label: str
     layout: str
     columns: Sequence[ColumnUse]
+    length: str = ""  # as in "a cycle of 24 hours"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +80,9 @@ class Reading:
 
     def account(self, instead_of: Self | None = None) -> str:
         own = f"{many(self.units, 'unit')} and {many(self.failures, 'failure')}"
-        if instead_of is None:
-            return own
-        if (instead_of.units, instead_of.failures) == (self.units, self.failures):
-            return f"{own}, as now"
-        return f"{own}, not {instead_of.units:,} and {instead_of.failures:,}"
+        if instead_of and (instead_of.units, instead_of.failures) == (self.units, self.failures):
+            own += ", as now"
+        elif instead_of:
+            own += f", not {instead_of.units:,} and {instead_of.failures:,}"
+        lengths = [other.length for other in self.other_files if other.length]
+        return own + (f", with {joined(lengths)}" if lengths else "")

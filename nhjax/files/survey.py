@@ -71,7 +71,7 @@ def _read_once(request: Request) -> Reading:
         layout, tidied = tidy(_table_of_units(request), request)
         found = assign_roles(tidied, request)
     table = found.table
-    histories = Histories(request=request, clock=found.clock)
+    histories = Histories(request=request, clock=found.clock, starts=tidied.starts)
     histories.read_the_tests(table)
     steps = histories.steps
     named = {**request.stress, **tidied.stresses}

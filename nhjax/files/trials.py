@@ -83,7 +83,7 @@ class _Trials(Generic[AnyFile, AnyResult]):
         offers = [offer for remedy in suspicion.remedies for offer in self._offers([remedy])]
         problem = Message(suspicion.problem)
         if self.faults and not offers:
-            problem += " No option mends that alone. " + self.faults[0]
+            problem += " " + self.faults[0]
         return Tried(
             problem=problem,
             offers=offers,
@@ -111,7 +111,7 @@ class _Trials(Generic[AnyFile, AnyResult]):
             if obstacle is None:
                 yield self._offer(remedies, request, result)
                 return
-        self.faults.append(Message(_conditions(remedies), ", there is this: ", obstacle.problem))
+        self.faults.append(Message(_conditions(remedies), ", mend this first. ", obstacle.problem))
         for further in obstacle.remedies if len(remedies) < _MOST_IN_A_ROW else ():
             # Ignoring what stands in a remedy's way is how units get lost.
             if "ignore" not in further.options or "ignore" in remedies[-1].options:
@@ -139,7 +139,14 @@ class _Trials(Generic[AnyFile, AnyResult]):
 
 
 def _conditions(remedies: list[Remedy]) -> str:
-    first, *later = (remedy.condition for remedy in remedies)
+    """A remedy that a later one overrules is left out."""
+    standing = (
+        remedy
+        for place, remedy in enumerate(remedies, 1)
+        if not any(remedy.options.keys() <= later.options.keys() for later in remedies[place:])
+        or "ignore" in remedy.options
+    )
+    first, *later = (remedy.condition for remedy in standing)
     return ", and ".join([first, *(text[0].lower() + text[1:] for text in later)])
 
 

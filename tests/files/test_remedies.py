@@ -141,7 +141,8 @@ def test_each_offer_holds_and_one_is_right(says, case):
         offers = offers_in(done.text)
         for offer in offers:
             assert size_of(record(offer.applied_to(command))) == offer.size, (seed, offer)
-        assert right in [offer.size for offer in offers], (seed, done.text)
+        as_read = [] if done.code else [size_of(record(command))]
+        assert right in [*as_read, *(offer.size for offer in offers)], (seed, done.text)
         if says is Test.exact:  # then no offer may lose a unit, unless it calls codes counts
             kept = [x.size[0] for x in offers if "numbers of units" not in x.condition]
             assert set(kept) == {right[0]}, (seed, done.text)
@@ -152,7 +153,7 @@ def test_each_offer_holds_and_one_is_right(says, case):
     [
         ("time,status,n|1,F,2|-2,S,9", "--count", "negative"),
         ("time,censored|1,1|2+,0|3+,1", "--censored", "marks it as censored"),
-        ("time,n,n removed|1,2,0|2,3,9", "--ignore", "--removed 'n removed' and --count 'n'"),
+        ("time,n,n removed|1,2,0|2,3,9", "--ignore", "--count 'n' and --removed 'n removed'"),
     ],
 )
 def test_an_option_that_does_not_read_the_file_is_not_offered(sheet, absent, cause):
@@ -180,7 +181,7 @@ def test_each_file_may_have_its_own_date_order():
     flags = "--date-order day.csv=mdy --date-order dmy"
     found = record(f"read units.csv --stress temp --use-cycle day.csv {flags}")
     assert found["levels"][0]["longest"] == 2
-    assert "The use cycle repeats every 1 days." in found["notes"]
+    assert "The use cycle repeats every 1 day." in found["notes"]
 
 
 def test_lots_in_a_table_of_readouts_are_chained_each_by_itself():

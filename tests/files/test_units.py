@@ -160,7 +160,8 @@ def test_units_that_differ_are_refused_where_nothing_converts_them():
     hours, minutes = read("hours\n1\n"), read("Time (min)\n1\n")
     with pytest.raises(nh.DataError, match="times in minutes, and an earlier group in hours"):
         nh.Data.concat([hours, minutes])
-    assert nh.Data.concat([nh.Data([1]), minutes]).time_unit == "minutes"
+    with pytest.warns(nh.NhjaxWarning, match="taken as minutes"):
+        assert nh.Data.concat([nh.Data([1]), minutes]).time_unit == "minutes"
     data = read("hours,Temp (°F)\n1,200\n2,300\n", stress="temp")
     with pytest.raises(nh.DataError, match=r'temp in F.*unit="F"'):
         nh.fit(MODEL, data)

@@ -21,7 +21,8 @@ def judge_causes(
             f"The causes were read as {table.sheet.guessed_encoding}: {listed}. If they look "
             "wrong, set " + either(python="the encoding", command="--encoding") + "."
         )
-    for label in survivor_causes(list(labels)) if has_survivors else ():
+    # With no survivor at all, a bare S is left to the note that every row is a failure.
+    for label in (x for x in survivor_causes(list(labels)) if has_survivors or len(str(x)) > 1):
         yield Suspicion(
             problem=f"Rows with the cause {label!r} count as failures.",
             otherwise="If those units did not fail, empty their causes.",

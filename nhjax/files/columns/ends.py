@@ -15,6 +15,8 @@ from nhjax.files.request import Request
 
 EACH_LEVEL = "longest"  # as `as_of`: each level's test stopped where its longest times tie
 _ROUND_DIGITS = 2  # a number with no more significant figures was likely chosen, not measured
+_OVERSHOOT = 1e-3  # relative: a counter runs on a little past the limit that stops it
+_USUAL_FATIGUE_LIMITS = 2e6, 5e6, 1e7, 1e8  # cycles, at which even one life is likely a run-out
 _TOO_MANY_FOR_CHANCE = 3  # ties at a time that is not round
 
 
@@ -79,25 +81,17 @@ def unmarked_survivors(found: Assignment, request: Request, rows: Rows) -> Itera
     if says_who_failed(found, request, rows) or request.as_of is not None:
         return
     stops = _tied_maxima(rows)
-    is_tied = rows.lower == stops
-    longest = rows.lower.max()
-    if _looks_like_an_end(rows.lower, rows.units):
-        is_tied |= rows.lower == longest
-    if not is_tied.any():
+    if not (is_tied := rows.lower >= stops).any():
         return
-    times = np.unique(rows.lower[is_tied])
-    is_common = len(times) == 1 and times[0] == longest
-    where = _shown(found, longest) if is_common else "the longest time of their level"
+    times = np.unique(stops[is_tied])
+    is_common = len(times) == 1 and np.array_equal(is_tied, rows.lower >= times[0])
+    where = _shown(found, times[0]) if is_common else "the longest time of their level"
+    column = found.table.names[found.table.origins([found.roles["time"]])[0]]
     yield Suspicion(
-        problem=(
-            f"Every row counts as a failure, but {many(rows.units[is_tied].sum(), 'unit')} in "
-            f"{found.table.names[found.table.origins([found.roles['time']])[0]]!r} "
-            f"tie at {where}, as run-outs do."
-        ),
+        problem=f"Every row counts as a failure, but {column!r} ends for "
+        f"{many(rows.units[is_tied].sum(), 'unit')} at {where}, as it does for run-outs.",
         remedies=[
-            Remedy(
-                "If the test stopped there", {"as_of": float(longest) if is_common else EACH_LEVEL}
-            )
+            Remedy("If the test stopped there", {"as_of": times[0] if is_common else EACH_LEVEL})
         ],
         otherwise="If they all failed, pass " + typed("failed", True) + ".",
     )
@@ -107,21 +101,27 @@ def _tied_maxima(rows: Rows) -> np.ndarray:
     """For each row, the longest time at its stress if that looks like the test's end; else inf."""
     level = rows.levels
     order = np.argsort(level, kind="stable")
-    stops = np.full(len(level), np.inf)
+    stops = np.full(len(level), _apparent_end(rows.lower, rows.units, is_whole_test=True))
     if level.max() > len(level) / 2:  # the stress differs for nearly every unit
         return stops
     for own in np.split(order, np.flatnonzero(np.diff(level[order])) + 1):
-        if _looks_like_an_end(rows.lower[own], rows.units[own]):
-            stops[own] = rows.lower[own].max()
+        if len(own) > 1:
+            stops[own] = np.minimum(stops[own], _apparent_end(rows.lower[own], rows.units[own]))
     return stops
 
 
-def _looks_like_an_end(times: np.ndarray, units: np.ndarray) -> bool:
-    """More units tie at the longest time than the coarseness of the other times explains."""
-    distinct, place = np.unique(times, return_inverse=True)
+def _apparent_end(times: np.ndarray, units: np.ndarray, is_whole_test: bool = False) -> float:
+    """The time at which more units tie than the coarseness of the others explains; else inf."""
+    longest = float(times.max())
+    nearest = float(f"{longest:.{_ROUND_DIGITS}g}")
+    is_round = 0 <= longest - nearest <= _OVERSHOOT * nearest
+    end = nearest if is_round else longest
+    place = np.unique(np.minimum(times, end), return_inverse=True)[1]
     *below, tied = np.bincount(place, units)
-    is_round = float(f"{distinct[-1]:.{_ROUND_DIGITS}g}") == distinct[-1]
+    if tied == 1:
+        return end if is_whole_test and longest in _USUAL_FATIGUE_LIMITS else np.inf
     if tied < (2 if is_round else _TOO_MANY_FOR_CHANCE):
-        return False
+        return np.inf
     others_seldom_tie = 2 * sum(size > 1 for size in below) < len(below)
-    return bool(tied > max(below, default=0) or (is_round and others_seldom_tie and tied > 2))
+    stands_out = tied > max(below, default=0) or (is_round and others_seldom_tie and tied > 2)
+    return end if stands_out else np.inf

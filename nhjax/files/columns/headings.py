@@ -8,6 +8,7 @@ from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.units import SPELLINGS
+from nhjax.files.columns.hints import OTHER_ENDS
 from nhjax.files.remedies import RefusalError, Remedy
 from nhjax.files.tables.table import Table
 
@@ -47,16 +48,32 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
                 problem += " If they hold numbers of units, name them with "
                 problem += option("count") + " and " + option("removed") + "."
             names = [table.names[i] for i in found]
-            raise RefusalError(problem, [Remedy(f"If it is {x!r}", {role: x}) for x in names])
+            remedies = [Remedy(f"If it is {x!r}", {role: x}) for x in names]
+            raise RefusalError(problem, remedies or _by_two_ends(table, free))
         roles |= {role: found[0]} if found else {}
     return roles
 
 
-def refuse_summary_rows(table: Table, unused: list[int]) -> None:
+def _by_two_ends(table: Table, free: list[int]) -> list[Remedy]:
+    """For a table with no time, but a start and an end."""
+    starts, ends = (
+        [table.names[i] for i in free if re.search(OTHER_ENDS[end], plain_name(table.names[i]))]
+        for end in ("lower", "upper")
+    )
+    if len(starts) != 1 or len(ends) != 1:
+        return []
+    between = f"between {starts[0]!r} and {ends[0]!r}"
+    return [
+        Remedy(f"If units failed at some time {between}", {"lower": starts[0], "upper": ends[0]}),
+        Remedy(f"If they were watched {between}", {"entry": starts[0], "time": ends[0]}),
+    ]
+
+
+def refuse_summary_rows(table: Table, unused: list[int], can_ignore: bool = True) -> None:
     for column in unused:
         cells = table.cells(column)
         for word in {cell for cell in cells if isinstance(cell, str) and not cell[-1].isdigit()}:
             if _SUMMARY.fullmatch(plain_name(word)) and cells.count(word) == 1:
-                problem = f"{word!r} marks a summary, not a unit. Delete the row."
+                problem = f"{word!r} marks a summary of the other rows. Delete the row."
                 remedy = Remedy("If it is a unit", {"ignore": table.names[column]})
-                raise table.error(column, cells.index(word), problem, [remedy])
+                raise table.error(column, cells.index(word), problem, [remedy] * can_ignore)

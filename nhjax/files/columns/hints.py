@@ -20,6 +20,8 @@ STATUS = (
     r"|died|broke|observed|\bf (or )?s\b|zustand|ausfall|ausgefallen|zensi|estado|fall[oa]|[eé]tat"
 )
 CAUSE = r"\b(causes?|modes?|mechanisms?|reasons?)\b|fail\w* (type|code|site|location)|defect type"
+CAUSE += r"|\bfa\b|failure analysis"
+SETTING = r"\b(test\w*|operat\w*|load\w*|drive|control|run) mode"
 REMARK = r"\b(notes?|remarks?|comments?|description|observations?|bemerkung\w*)\b"
 UNIT_NAME = r"\b(units?|serial|sn|s n|id|dut|samples?|specimens?|devices?|parts?|items?|led)\b"
 OTHER_ENDS = {

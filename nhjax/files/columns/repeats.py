@@ -45,15 +45,16 @@ def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspici
 
 def _measured_once(unused: list[Column], rows: Rows) -> Suspicion | None:
     """Units that are taken out on a schedule and measured, as in a test of ageing."""
-    if len(np.unique(rows.lower)) * _LEAST_LOOKS > len(rows.lower):
+    looks = len(np.unique(rows.lower))
+    if looks * _LEAST_LOOKS > len(rows.lower):
         return None
     level = rows.levels
     for c in unused:
-        is_measured = c.numeric and len(set(c.values)) > len(c.values) / _LEAST_LOOKS
+        is_measured = c.numeric and len(set(c.values)) > 2 * looks
         if is_measured and not c.says(hints.UNIT_NAME) and _drifts(c, level, rows.lower):
             return c.suspicion(
                 f"Every row counts as a failure, but the times keep to a schedule, and {c.name!r} "
-                "drifts with them. If the rows are measurements of working units, they give no life."
+                "drifts with them. Measurements of working units give no life."
             )
     return None
 

@@ -99,9 +99,11 @@ def _with_open_ends(cells: list[Any]) -> list[Any]:
 
 def _without_plus(cells: list[Any]) -> tuple[list[Any], np.ndarray]:
     """The times, and whether each is marked as that of a unit which was still working."""
-    has_plus = [isinstance(x, str) and len(x) > 1 and x[-1] in "+\uff0b" for x in cells]
-    bare = [x[:-1].strip() if is_cut else x for x, is_cut in zip(cells, has_plus, strict=True)]
-    return bare, np.array(has_plus) | [isinstance(cell, Unfinished) for cell in cells]
+    marked = {x for x in set(cells) if isinstance(x, str) and len(x) > 1}
+    bare = {x: x[:-1].strip() for x in marked if x[-1] in "+\uff0b"}
+    bare |= {x: x[1:].strip() for x in marked if x[0] == ">"}
+    is_unfinished = [cell in bare or isinstance(cell, Unfinished) for cell in cells]
+    return [bare.get(cell, cell) for cell in cells], np.array(is_unfinished)
 
 
 def _states(

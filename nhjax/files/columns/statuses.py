@@ -22,11 +22,17 @@ UNKNOWN = re.compile(
 )
 SAYS_SURVIVED = re.compile(
     r"suspen|(?<!un)censor|surviv|run.?out|(\bno|not|un|non).?fail|still (run|work|ok)|withdr"
-    r"|removed|intact|end of (the )?test|test (end|stop|over)|^(eot|terminated|stopped|time.?out)$"
+    r"|removed|intact|end of (the )?test|test (end|stop|over)"
+    r"|^(good|eot|terminated|stopped|time.?out)$"
 )
 _SAYS_RAN_OUT = re.compile(
     r"suspen|(?<!un)censor|surviv|run.?out|ran out|(\bno|not|un|non).?fail|still (run|work|ok)"
-    r"|^(r/?o|dnf|unbroken|durchl\u00e4ufer)$"
+    r"|(not |un)broken|^(r/?o|dnf|durchl\u00e4ufer)$"
+)
+_DENIES = re.compile(r"\b(no|not)( an?)? (run.?out|suspen|censor|surviv)")
+_RUN_OUT_MARK = re.compile(
+    r"suspen(ded|sion)|(right.)?censored|surviv(ed|or)|r[au]n.?outs?|r/?o|dnf|(not |un)broken"
+    r"|(no |not |did not |un)fail(ed|ure)?|still (running|working)|durchl\u00e4ufer"
 )
 # Under such a heading, 1 or true may well mean that the unit did not fail.
 ABOUT_SURVIVAL = r"cens|susp|surviv|pass|running|run.?out|alive|working|intact|good|\bok\b"
@@ -93,7 +99,12 @@ def says_survived(word: str) -> bool:
 
 def says_ran_out(word: str) -> bool:
     """Beyond doubt: a unit that has failed may well be "removed" too, and a remark be "ok"."""
-    return bool(_SAYS_RAN_OUT.search(word))
+    return bool(_SAYS_RAN_OUT.search(word)) and not _DENIES.search(word)
+
+
+def is_run_out_mark(word: str) -> bool:
+    """The word and no more: "suspended overnight" is a remark."""
+    return bool(_RUN_OUT_MARK.fullmatch(word))
 
 
 def _as_listed(

@@ -35,7 +35,7 @@ def judge(c: Column, found: Assignment, rows: Rows, all_failed: bool) -> Suspici
         return suspicion
     if is_like_a_status(c, is_stated):
         return as_status(c, rows, is_stated, is_implied)
-    if c.says(hints.CAUSE):
+    if c.says(hints.CAUSE) and not c.says(hints.SETTING) and not c.distinct <= {"ac", "dc"}:
         return _as_cause(c, rows, has_status)
     return (
         as_status(c, rows, is_stated, is_implied)

@@ -5,9 +5,11 @@ import re
 import numpy as np
 
 from nhjax._wording import option
+from nhjax.data.names import plain_name
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
 from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.statuses import ABOUT_SURVIVAL
 from nhjax.files.remedies import Remedy, Suspicion
 from nhjax.files.tables.cells import rough_numbers
 
@@ -24,7 +26,8 @@ def as_survivors(c: Column, roles: dict[str, int]) -> Suspicion | None:
         return None
     holds_times = not c.whole or (c.says(hints.TIME) and not is_count)
     remedies = []
-    if not holds_times:
+    is_left = c.says("surviv") and len(c.values) > 2 and np.all(np.diff(c.values) <= 0)
+    if not holds_times and not (is_left and "count" not in roles):
         remedies.append(c.remedy("If it counts those taken off at each row's time", "removed"))
     if not holds_times and "count" in roles:
         remedies.append(Remedy("If it counts those still working then", {"count": None}))
@@ -114,7 +117,8 @@ def as_count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> 
         f"The column {c.name!r} looks like a count, but each row is read as one unit.",
         remedies,
         stops=stops,
-        is_doubt=is_plausible and not is_other and not is_innocent,
+        is_doubt=(is_plausible and not is_other and not is_innocent)
+        or (is_named and c.says("fail")),
         is_about_units=True,
     )
 
@@ -156,6 +160,8 @@ def _as_tally(c: Column, roles: dict[str, int], rows: Rows) -> list[Remedy]:
     elif np.all(c.values <= rows.units):
         tested, failures = counted, c.name
     else:
+        return []
+    if re.search(f"{ABOUT_SURVIVAL}|\\bout\\b|remain|left", plain_name(failures)):
         return []
     condition = f"If {tested!r} is the units tested and {failures!r} the failures found"
     return [Remedy(condition, {"count": tested, "failed": failures})]

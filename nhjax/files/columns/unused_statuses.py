@@ -110,16 +110,16 @@ def _of_remarks(c: Column, rows: Rows, is_stated: bool) -> Suspicion | None:
     ):
         return None
     row = int(np.argmax(doubted))
-    is_all_failed = bool(rows.failed.all()) and not is_stated
+    is_doubt = bool(rows.failed.all()) and not is_stated and any(map(says_ran_out, alive))
     condition = "If the rows with such remarks did not fail"
     return c.suspicion(
         f"Row {c.table.rows[row][0]} counts as a failure, but the column {c.name!r} says "
         f"{str(c.cells[row])[:60]!r}. A column of F and S, named with "
         + option("failed")
         + ", would settle it.",
-        [c.remedy(condition, "censored")] if is_all_failed and "" in c.distinct else [],
+        [c.remedy(condition, "censored")] if is_doubt and "" in c.distinct else [],
         stops=is_headed and not is_stated,
-        is_doubt=is_headed or (is_all_failed and any(map(says_ran_out, alive))),
+        is_doubt=is_headed or is_doubt,
     )
 
 

@@ -8,11 +8,13 @@ from nhjax._errors import DataError
 from nhjax._wording import option
 from nhjax.data.names import plain_name
 from nhjax.data.units import time_unit
+from nhjax.files.columns import hints
+from nhjax.files.columns.column import Column
 from nhjax.files.columns.headings import USUAL
 from nhjax.files.layouts.chains import NEW, Tally
 from nhjax.files.layouts.fractions import FRACTION, read_fractions
 from nhjax.files.layouts.layout import Layout, Tidy, check_rows
-from nhjax.files.layouts.readouts import SIZES
+from nhjax.files.layouts.readouts import STARTED
 from nhjax.files.layouts.tallies import to_tidy
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import Request
@@ -20,10 +22,9 @@ from nhjax.files.tables.cells import Numbers, is_open, rough_numbers
 from nhjax.files.tables.table import Table
 from nhjax.files.tables.units import Clock, clock_of_cells
 
-_READOUT = re.compile(
-    r"(?:(?:fail\w*|rejects?|read.?out|t) ?)?(?:at |@ ?|= ?)?(\d[\d.,]*) ?\(?([a-z]*)\)?\.?"
-)
-_SIZE = "|".join(SIZES[:1] + SIZES[2:]) + r"|(start|initial)\w* (qty|units|n|size)|qty in"
+_READOUT = re.compile(r"([^\d]*?)(\d[\d.,]*) ?\(?([a-z]*)(\D*)")
+_BEFORE_A_BARE_TIME = r"((fail\w*|rejects?|read.?out|t) ?)?(at |@ ?|= ?)?"
+_SIZE = rf"{STARTED}|(start|initial)\w* (qty|units|n|size)"
 _WHEN, _FOUND = "(readout)", "(found)"
 _BLANK_MAY_BE_ZERO = Suspicion(
     problem="An empty cell was read as a readout that was not made, but no cell holds a 0.",
@@ -34,9 +35,12 @@ _BLANK_MAY_BE_ZERO = Suspicion(
 def _time_in(name: str) -> str | None:
     """A heading's time, with its unit if it has one."""
     found = _READOUT.fullmatch(plain_name(name))
-    if not found or (found[2] and not time_unit(found[2])):
+    if not found:
         return None
-    return f"{found[1]} {found[2]}".strip()
+    lead, number, unit, rest = found.groups()
+    if time_unit(unit) and not re.search(f"{hints.STRESS}|%", lead + rest):
+        return f"{number} {unit}"
+    return number if not (unit or rest) and re.fullmatch(_BEFORE_A_BARE_TIME, lead) else None
 
 
 def _heads(names: list[str]) -> bool:
@@ -67,6 +71,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
     spent = {column: f"failures found at {time}" for column, time in times.items()}
     spent |= dict.fromkeys(sizes[:1], "units at the start")
     check_rows(table, request, spent)
+    for other in (Column(table, i) for i in request.free(table) if i not in spent):
+        _refuse_if_a_readout(other, min(times))
     rows, origins = np.transpose(places)
     problem = "the row has no result. Fill in its readouts, or delete it."
     table.reject(~np.isin(np.arange(len(table.rows)), rows), next(iter(times)), problem)
@@ -80,6 +86,15 @@ def _read(table: Table, request: Request) -> Tidy | None:
     if not are_fractions and None in every and 0 not in rough_numbers(every):
         return tidy._replace(suspicions=[*tidy.suspicions, _BLANK_MAY_BE_ZERO])
     return tidy
+
+
+def _refuse_if_a_readout(c: Column, first_readout: int) -> None:
+    """One whose heading gives no time would be left out, with its failures."""
+    has_results = c.whole or any(map(FRACTION.fullmatch, c.distinct))
+    is_explained = c.says(f"{hints.STRESS}|lot|batch") or c.index < first_readout
+    if has_results and (re.search(r"\d", c.name) or not is_explained) and not c.says("total|sum"):
+        problem = f"The column {c.name!r} looks like a readout. If so, head it with its time alone."
+        c.suspicion(problem, stops=True, is_about_units=True)
 
 
 def _as_tally(

@@ -20,6 +20,7 @@ from nhjax.files.tables.units import read_clock
 
 FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
 _RESULT = r"result|fail|rej|pass|surviv|good|outcome|\bs ?s\b"
+_FAILS, _PASSES = "fail|rej", "pass|surviv|good"
 _GLANCE = 20  # rows
 
 
@@ -30,7 +31,7 @@ class Fractions(NamedTuple):
 
 
 def read_fractions(table: Table, column: int, time: np.ndarray, heading: str = "") -> Fractions:
-    """Reports write failures over units, units over failures, or passes over units."""
+    """Reports write failures over units, units over failures, or passes over either."""
     cells = table.values(column)
     matches = [FRACTION.fullmatch(plain_name(cell)) for cell in cells]
     problem = (
@@ -39,18 +40,26 @@ def read_fractions(table: Table, column: int, time: np.ndarray, heading: str = "
     )
     table.reject([match is None for match in matches], column, problem)
     first, second = np.array([match.groups() for match in matches if match], float).T
-    is_inverted = np.all(first >= second) and np.any(first > second)
-    part, size = (second, first) if is_inverted else (first, second)
-    table.reject(part > size, column, "more failed than were tested. Correct it.")
-    shares = part / np.maximum(size, 1)
-    early, late = shares[time == time.min()].mean(), shares[time == time.max()].mean()
-    falls_from_nearly_all = early > 0.5 and (early > late or shares.min() > 0.5)
-    says_passes = re.search("pass|surviv|good", heading)
-    are_passes = not re.search("fail|rej", heading) and bool(says_passes or falls_from_nearly_all)
-    failures = size - part if are_passes else part
+    fail, passes = re.search(_FAILS, heading), re.search(_PASSES, heading)
+    if fail and passes:  # as under "Pass/Fail"
+        failures = first if fail.start() < passes.start() else second
+        size = first + second
+    else:
+        is_inverted = np.all(first >= second) and np.any(first > second)
+        part, size = (second, first) if is_inverted else (first, second)
+        table.reject(part > size, column, "more failed than were tested. Correct it.")
+        failures = size - part if _are_passes(part / np.maximum(size, 1), time, heading) else part
     row = int(np.argmax(failures))
     remark = f"{cells[row]} was read as {failures[row]:.0f} failed of {size[row]:.0f}."
     return Fractions(failures=failures, size=size, remark=remark)
+
+
+def _are_passes(shares: np.ndarray, time: np.ndarray, heading: str) -> bool:
+    """By the heading; or as they start from most of the units, and do not rise."""
+    if re.search(_FAILS, heading) or re.search(_PASSES, heading):
+        return not re.search(_FAILS, heading)
+    early, late = shares[time == time.min()].mean(), shares[time == time.max()].mean()
+    return bool(early > late and early > 0.5) or bool(shares.min() > 0.9)
 
 
 def _heads(names: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """What every layout's reader takes and gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+import datetime
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 from nhjax.files.columns.headings import refuse_summary_rows
@@ -22,6 +23,7 @@ class Tidy(NamedTuple):
     spent: Mapping[int, str] = {}  # the file's columns that it was made from, and their roles
     stresses: Mapping[str, str] = {}  # the columns that it adds for stresses
     clock: Clock | None = None  # where the layout has made the times plain numbers itself
+    starts: Set[datetime.datetime] = frozenset()  # of the units, where the table has dates
     remarks: Sequence[str] = ()
     suspicions: Sequence[Suspicion] = ()
 

@@ -10,7 +10,7 @@ from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.stress import UNNAMED
-from nhjax.data.units import TEMPERATURES, stress_unit
+from nhjax.data.units import TEMPERATURES, stem_of, stress_unit
 from nhjax.files.request import Request
 from nhjax.files.tables.table import Table
 
@@ -74,6 +74,7 @@ def levels_of(table: Table, request: Request, columns: list[int]) -> Levels:
     first = next(iter(headings.values()))
     places = range(len(first.numbers))
     varying = [k for k in places if len({x.numbers[k] for x in headings.values()}) > 1] or [0]
+    varying = [k for k in varying if first.units[k]] or varying  # and not a lot's number
     names = _names(table, request, first, varying)
     return Levels(
         values={name: {i: x.numbers[k] for i, x in headings.items()} for name, k in names.items()},
@@ -84,18 +85,23 @@ def levels_of(table: Table, request: Request, columns: list[int]) -> Levels:
 def _names(
     table: Table, request: Request, heading: LevelHeading, varying: list[int]
 ) -> dict[str, int]:
-    """Each stress's place in a heading. The user's names come first, in the heading's order."""
+    """Each stress's place in a heading. A user's name goes to its like, or else in order."""
     held = request.stress_columns(table)
     given = [x for x, own in request.stress.items() if isinstance(own, str) and x not in held]
     given = list(dict.fromkeys(filter(None, [request.by_level, *given])))
     if request.steps is not None:  # the other names are for its columns
         given = given[: request.by_level is not None]
+    usual = {place: _usual_name(heading, place) for place in varying}
+    alike = {place: x for place in varying for x in given if stem_of(x) == stem_of(usual[place])}
+    others = iter(name for name in given if name not in alike.values())
     names: dict[str, int] = {}
-    for order, place in enumerate(varying):
-        lead = heading.frame[0] if place == 0 and heading.frame[0].isalpha() else UNNAMED
-        usual = _NAMES.get(
-            heading.units[place] or "", lead if not heading.units[place] else UNNAMED
-        )
-        name = given[order] if order < len(given) else usual
-        names[name if name not in names else f"{name} {order + 1}"] = place
+    for order, place in enumerate(varying, 1):
+        name = alike.get(place) or next(others, usual[place])
+        names[name if name not in names else f"{name} {order}"] = place
     return names
+
+
+def _usual_name(heading: LevelHeading, place: int) -> str:
+    if unit := heading.units[place]:
+        return _NAMES.get(unit, UNNAMED)
+    return heading.frame[0] if place == 0 and heading.frame[0].isalpha() else UNNAMED

@@ -1,9 +1,9 @@
 """Run-outs that are marked in a column whose other cells are empty."""
 
-from nhjax.data.states import FLAGS, SIDES, WORDS
+from nhjax.data.states import FLAGS, SIDES, WORDS, State
 from nhjax.files.columns.column import Column
 from nhjax.files.columns.headings import USUAL
-from nhjax.files.columns.statuses import MARKS, says_ran_out, says_survived
+from nhjax.files.columns.statuses import MARKS, is_run_out_mark, says_ran_out, says_survived
 from nhjax.files.layouts.layout import STATUS, Layout, Tidy
 from nhjax.files.request import Request
 from nhjax.files.tables.table import Table
@@ -45,21 +45,27 @@ def _gappy_columns(table: Table, request: Request) -> list[Column]:
 def _plain_marks(c: Column) -> set[str]:
     """Those that can only mean a run-out: by their own words, or by the heading."""
     filled = c.distinct - {""}
-    if says_ran_out(c.heading):
-        return filled if all(word in MARKS or says_survived(word) for word in filled) else set()
-    return filled if all(map(says_ran_out, filled)) else set()
+    is_a_mark = _is_a_mark if says_ran_out(c.heading) else is_run_out_mark
+    return filled if all(map(is_a_mark, filled)) else set()
+
+
+def _is_a_mark(word: str) -> bool:
+    return word in MARKS or is_run_out_mark(word) or WORDS.get(word) == State.SURVIVED
 
 
 def _marks_asked_for(c: Column) -> set[str]:
-    """The column's one mark, or else those of its remarks that say that a unit did not fail."""
+    """The column's one mark, or else those of its cells that just say that a unit did not fail."""
     filled = c.distinct - {""}
-    marks = {word for word in filled if word in MARKS or says_survived(word)}
+    marks = set(filter(_is_a_mark, filled))
     rest = filled - marks
-    if "" not in c.distinct or rest & {*FLAGS, *WORDS, *SIDES}:
+    if "" not in c.distinct:
         return set()
-    if len(filled) == 1:
+    if len(filled) == 1 and not rest & {*FLAGS, *WORDS, *SIDES}:
         return filled
-    return marks if not (rest and marks & MARKS) else set()
+    if says_ran_out(c.heading) and all(FLAGS.get(word) is False for word in rest):  # Y, N and blank
+        return marks
+    is_unclear = rest & {*FLAGS, *WORDS, *SIDES} or any(map(says_survived, rest))
+    return set() if is_unclear or (rest and marks & MARKS) else marks
 
 
 LAYOUT = Layout(name="run-outs marked beside blanks", read=_read)

@@ -26,28 +26,34 @@ _FAILURES = (
 READOUT = rf"{USUAL['time']}|(read.?outs?|read.?points?|inspection|duration)\b.*"
 
 # What the other number of units is, by its heading. The first that fits is taken.
-_AT_RISK = rf"{_NUMBER}(at.risk|(on|under|in) test)|n.risk|sample size|s\.?/?s\.?"
+_AT_RISK = rf"{_NUMBER}(at.risk|(on|under|in) test)|n.risk"
+_SAMPLE = r"sample size|s\.?/?s\.?|(qty|units|quantity) in"
 _LEFT = rf"{_NUMBER}(still )?(survivors?|surviv(ing|ed)|remaining|left|pass(ed|es|ing)?|good"
-_LEFT += "|working|alive|running)"
+_LEFT += "|working|alive|running)|(qty|units|quantity) out"
 _TESTED = rf"{_NUMBER}(tested|inspected|examined|exposed|trials)"
 _ANY_SIZE = rf"{USUAL['count']}|n|units|samples|devices|parts|total|size"
-SIZES = _AT_RISK, _LEFT, _TESTED, _ANY_SIZE
+_SIZES = _AT_RISK, _SAMPLE, _LEFT, _TESTED, _ANY_SIZE
+STARTED = "|".join(kind for kind in _SIZES if kind != _LEFT)
 _ROLES = {_AT_RISK: "units at risk", _LEFT: "units still working"}
+_USUAL_COUNTING = {_AT_RISK: NEW, _SAMPLE: NEW, _TESTED: ONE_SHOT}
+_LEAST_SAMPLE = 10  # units: a group of fewer may well share one status
+_DIFFERENCE = "(failures)"
 
 
 def _heads(names: list[str]) -> bool:
-    patterns = "|".join(SIZES), _FAILURES, f"{READOUT}|{_AT_RISK}"
+    patterns = "|".join(_SIZES), f"{_FAILURES}|{_LEFT}", f"{READOUT}|{_AT_RISK}|{_SAMPLE}"
     return all(any(re.fullmatch(x, name) for name in names) for x in patterns)
 
 
 def _read(table: Table, request: Request) -> Tidy | None:
+    table, left = _with_failures_by_difference(table, request)
     if (found := _counts(table, request)) is None:
         return None
     size, failures, kind = found
     request.refuse("A readout table", "upper", "entry", "cause")
     time = time_column(table, request, {size, failures})
     spent = {time: "readout times", size: _ROLES.get(kind, "units tested")}
-    spent[failures] = "failures found"
+    spent |= {failures: "failures found"} | dict.fromkeys(left, _ROLES[_LEFT])
     removals = request.free(table, USUAL["removed"])[:1]
     if request.removed is not None:
         removals = [table.index(request.removed, "removed")]
@@ -57,6 +63,9 @@ def _read(table: Table, request: Request) -> Tidy | None:
     clock = read_clock(table, [time], request.time_unit, free)
     numbers = Numbers(table, {i: table.values(i) for i in spent}, request.decimal)
     sizes, found_failed = numbers.column(size), numbers.column(failures)
+    removed = next(((i, numbers.column(i, 0.0)) for i in removals), None)
+    if kind == _LEFT and removed is not None:
+        sizes = _left_before_removals(sizes, found_failed, removed[1])
     is_total = Column(table, failures).says(RUNNING_TOTAL) and kind != _TESTED
     tally = Tally(
         table=table,
@@ -68,12 +77,42 @@ def _read(table: Table, request: Request) -> Tidy | None:
         failures_column=failures,
         clock=clock,
         spent=spent | dict.fromkeys(clock.unit_columns, "unit of time"),
-        usual=TOTAL if is_total else {_AT_RISK: NEW, _TESTED: ONE_SHOT}.get(kind),
+        usual=TOTAL if is_total else _USUAL_COUNTING.get(kind),
         is_sure=kind == _AT_RISK or (is_total and Column(table, failures).says("cum")),
         survivors=sizes if kind == _LEFT else None,
-        removed=next(((i, numbers.column(i, 0.0)) for i in removals), None),
+        removed=removed,
     )
     return to_tidy(tally, request)
+
+
+def _with_failures_by_difference(table: Table, request: Request) -> tuple[Table, list[int]]:
+    """For a table of the units that went in and came out; and the column of the latter."""
+    before, after = request.free(table, STARTED), request.free(table, _LEFT)
+    has_failures = request.free(table, f"{_FAILURES}|{USUAL['failed']}|{USUAL['upper']}")
+    if (
+        has_failures
+        or request.names("failed", "count", "upper")
+        or len(before) != 1
+        or len(after) != 1
+    ):
+        return table, []
+    went_in, came_out = Column(table, before[0]), Column(table, after[0])
+    are_counts = went_in.whole and came_out.whole and came_out.values.max() > 1
+    if not are_counts or np.any(came_out.numbers > went_in.numbers):
+        return table, []
+    numbers = Numbers(table, {i: table.values(i) for i in (*before, *after)}, request.decimal)
+    failures = numbers.column(before[0]) - numbers.column(after[0])
+    added = {_DIFFERENCE: (failures.tolist(), after * len(failures))}
+    return table.reshaped(range(len(failures)), added), after
+
+
+def _left_before_removals(
+    left: np.ndarray, failures: np.ndarray, removed: np.ndarray
+) -> np.ndarray:
+    """Those left may have been counted before that readout's removals, or after."""
+    falls = -np.diff(left) - failures[1:]
+    are_counted_after = np.sum(falls == removed[1:]) > np.sum(falls == removed[:-1])
+    return left + removed if are_counted_after else left
 
 
 def time_column(table: Table, request: Request, counts: set[int]) -> int:
@@ -86,13 +125,13 @@ def time_column(table: Table, request: Request, counts: set[int]) -> int:
 
 
 def _counts(table: Table, request: Request) -> tuple[int, int, str] | None:
-    """The columns of the units and of the failures, and which of SIZES the first is."""
+    """The columns of the units and of the failures, and which of _SIZES the first is."""
     named = {
         role: table.index(heading, role)
         for role in ("count", "failed")
         if isinstance(heading := request.roles[role], str)
     }
-    headed = request.free(table, _FAILURES)
+    headed = request.free(table, f"{_FAILURES}|{re.escape(_DIFFERENCE)}")
     headed = [i for i in headed if not Column(table, i).says(RUNNING_TOTAL)] or headed
     if request.at_risk is not None:
         size, failures = table.index(request.at_risk, "at_risk"), [*named.values()] or headed
@@ -107,17 +146,23 @@ def _counts(table: Table, request: Request) -> tuple[int, int, str] | None:
         return None
     if request.failed is True or (request.failed_as is not None and not asked_counting(request)):
         return None
-    sizes = [named["count"]] if "count" in named else request.free(table, "|".join(SIZES))
+    sizes = [named["count"]] if "count" in named else request.free(table, "|".join(_SIZES))
     kinds = {i: _kind_of(table.names[i]) for i in sizes if Column(table, i).numeric}
     if not kinds or failures[0] in kinds:
         return None
-    size = min(kinds, key=lambda i: SIZES.index(kinds[i]))
-    are_counts = asked_counting(request) or _are_counts(table, size, failures[0], kinds[size])
+    if table.is_added(failures[0]):  # they are the difference of two sizes, so the first says all
+        kinds = {i: kind for i, kind in kinds.items() if kind != _LEFT}
+    size = min(kinds, key=lambda i: _SIZES.index(kinds[i]))
+    are_counts = (
+        asked_counting(request)
+        or table.is_added(failures[0])
+        or _are_counts(table, size, failures[0], kinds[size])
+    )
     return (size, failures[0], kinds[size]) if are_counts else None
 
 
 def _kind_of(heading: str) -> str:
-    return next((x for x in SIZES if re.fullmatch(x, plain_name(heading))), _ANY_SIZE)
+    return next((x for x in _SIZES if re.fullmatch(x, plain_name(heading))), _ANY_SIZE)
 
 
 def _are_counts(table: Table, size: int, failures: int, kind: str) -> bool:
@@ -127,10 +172,19 @@ def _are_counts(table: Table, size: int, failures: int, kind: str) -> bool:
         return False
     if kind == _ANY_SIZE:
         is_within = found.known.all() and np.all(found.numbers <= sizes.numbers)
-        return bool(is_within and found.values.max() > 1 and not found.says("^event$"))
+        can_be_a_status = found.values.max() <= 1 and not _is_a_sample(found.numbers, sizes.numbers)
+        return bool(is_within and not can_be_a_status and not found.says("^event$"))
     if found.values.max() > 1:
         return True
     return bool(sizes.values.max() > (1 if kind == _TESTED else len(table.rows)))
+
+
+def _is_a_sample(failures: np.ndarray, sizes: np.ndarray) -> bool:
+    """Many units in every row, whose number mostly stays, or falls by the row's one failure."""
+    falls = -np.diff(sizes)
+    carries_on = (falls == 0) | (falls == failures[:-1])
+    is_many = sizes.min() >= _LEAST_SAMPLE and 0 in failures and 1 in failures
+    return bool(is_many and len(falls) > 1 and carries_on.mean() > 0.6)
 
 
 LAYOUT = Layout(name="a row for each readout", read=_read, heads=_heads, arguments=("at_risk",))

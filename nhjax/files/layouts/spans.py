@@ -13,7 +13,7 @@ from nhjax.data.units import SECONDS
 from nhjax.files.columns.ends import stop_time
 from nhjax.files.columns.headings import USUAL
 from nhjax.files.layouts.layout import TIME, Layout, Tidy
-from nhjax.files.remedies import RefusalError, Remedy, Suspicion, typed
+from nhjax.files.remedies import RefusalError, Remedy, Suspicion, naming, typed
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import is_open
 from nhjax.files.tables.dates import Moment, looks_like_a_date, plain_date, read_dates, serial_date
@@ -25,6 +25,7 @@ _WHEN = r"((date|time|test) (of )?)?({})( (date|time|datetime|on|at))?"
 _START = _WHEN.format(r"start(ed)?|install(ed|ation)?|in.service|commission(ed|ing)|begin|in")
 _END = _WHEN.format(r"end(ed)?|stop(ped)?|fail(ed|ure)?|remov(ed|al)|finish(ed)?|out")
 _SAYS_WHO_FAILED = f"{USUAL['failed']}|{USUAL['cause']}"
+_LAST_SEEN = r".*\b(last|latest|as of|censor\w*|suspen\w*|observ\w*|seen|check\w*|inspect\w*)\b.*"
 _GLANCE = 20  # filled cells that show whether a column holds dates
 _PLACEHOLDER_YEAR = 2099  # from which a date stands for "not yet"
 # A date is far off if the gap to the others is both so many years, and so many times their span.
@@ -48,9 +49,12 @@ def _read(table: Table, request: Request) -> Tidy | None:
     _refuse_other_ends(table, request, spent)
     starts, ends, *own = read_dates(table, list(spent), request.date_order)
     lasts = own[0] if own else [plain_date(request.as_of)] * len(starts)
-    _check_dates(table, columns, starts, ends, lasts)
+    by_column = _by_last_seen(table, request, spent, ends) if not own else []
+    _check_dates(table, columns, starts, ends, lasts, by_column)
 
     is_late = [bool(x and last and x > last) for x, last in zip(ends, lasts, strict=True)]
+    problem = "this is after the row's own end of observation. Correct one of them."
+    table.reject(is_late if own else False, end, problem)
     seen = [None if late else x for x, late in zip(ends, is_late, strict=True)]
     stops = [x or last for x, last in zip(seen, lasts, strict=True)]
     seconds = [(b - a).total_seconds() for a, b in zip(starts, stops, strict=True) if a and b]
@@ -60,6 +64,10 @@ def _read(table: Table, request: Request) -> Tidy | None:
 
     statuses = [i for i in request.free(table, _SAYS_WHO_FAILED) if i not in spent]
     suspicions = list(_far_off_dates(table, columns, starts, ends)) if not any(lasts) else []
+    if by_column and None in ends:
+        problem = f"Every unit with no end counts as working until {request.as_of}."
+        otherwise = "If they did, pass " + naming("ignore", by_column[0].options["as_of"]) + "."
+        suspicions.append(Suspicion(problem=problem, remedies=by_column, otherwise=otherwise))
     if not (statuses or request.names("failed", "cause") or "fail" in plain_name(table.names[end])):
         suspicions.append(_all_count_as_failures(table.names[end]))
     remarks = [f"Times run from {table.names[start]!r} to {table.names[end]!r}."]
@@ -76,6 +84,7 @@ def _read(table: Table, request: Request) -> Tidy | None:
         roles={"time": TIME},
         spent=spent,
         clock=Clock(name=unit, is_picked=request.time_unit is None),
+        starts=set(filter(None, starts)),
         remarks=remarks,
         suspicions=suspicions,
     )
@@ -97,6 +106,9 @@ def _columns(table: Table, request: Request) -> list[int] | None:
         has_time = set(request.free(table, USUAL["time"])) - {*starts, *ends}
         if request.names("time") or (has_time and not request.date_order) or not (starts and ends):
             return None
+    if is_dated and not (starts or ends or plain_date(request.as_of) or table.find(request.as_of)):
+        problem = " takes a date such as 2026-03-01, or a plain number in the unit of the times."
+        raise DataError(option("as_of") + problem)
     if len(starts) != 1 or len(ends) != 1 or starts == ends:
         raise DataError(
             Message(
@@ -135,7 +147,12 @@ def _refuse_other_ends(table: Table, request: Request, spent: dict[int, str]) ->
 
 
 def _check_dates(
-    table: Table, columns: list[int], starts: Dates, ends: Dates, lasts: Dates
+    table: Table,
+    columns: list[int],
+    starts: Dates,
+    ends: Dates,
+    lasts: Dates,
+    by_column: list[Remedy],
 ) -> None:
     for row, (start, end, last) in enumerate(zip(starts, ends, lasts, strict=True)):
         if start is None:
@@ -153,8 +170,25 @@ def _check_dates(
             seen = "the cell is empty" if end is None else f"{end:%Y-%m-%d} is no date of a failure"
             problem = f"{seen}. A unit that still works needs the last day of observation."
             real = [x for x in (*starts, *ends) if x and x.year < _PLACEHOLDER_YEAR]
-            remedies = [_as_of(max(real))] if real else []
+            remedies = [*by_column, _as_of(max(real))] if real else by_column
             raise table.error(columns[1], row, problem, remedies, "Else give your own date.")
+
+
+def _by_last_seen(
+    table: Table, request: Request, spent: dict[int, str], ends: Dates
+) -> list[Remedy]:
+    """Another column that has a date for each unit with no end."""
+    open_rows = [row for row, end in enumerate(ends) if end is None]
+    remedies = []
+    for column in request.free(table, _LAST_SEEN):
+        cells, name = table.cells(column), table.names[column]
+        if (
+            open_rows
+            and column not in spent
+            and all(looks_like_a_date(cells[i]) for i in open_rows)
+        ):
+            remedies.append(Remedy(f"If they were last seen working on {name!r}", {"as_of": name}))
+    return remedies
 
 
 def _as_of(last: Moment) -> Remedy:

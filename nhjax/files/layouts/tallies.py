@@ -162,9 +162,8 @@ def _counting(
         return NEW, []
     problem = f"The numbers in {name} can be read in several ways."
     if tally.usual not in possible:
-        problem = (
-            problem if len(possible) > 1 else f"The numbers in {name} do not add up as readouts."
-        )
+        if fault := chain_fault(tally, series, NEW) if len(possible) <= 1 else None:
+            problem = fault.suspicion.problem
         raise RefusalError(problem, [*remedies.values(), *_as_exact_times(tally)])
     usual = str(tally.usual)
     rivals = [x for x in possible if x != usual and not _are_alike(tally, series, x, usual)]
@@ -177,9 +176,12 @@ def _counting(
 
 
 def _as_exact_times(tally: Tally) -> list[Remedy]:
-    """Survivors beside failures may also be those taken off at an exact time of failure."""
+    """The table may be a plain one: with a status and a count, or with removals."""
     if tally.survivors is None:
-        return []
+        is_flags = tally.failures.max() == 1 and not tally.table.is_added(tally.failures_column)
+        return [
+            Remedy("If 1 means that all of a row's units failed then", {"failed_as": 1})
+        ] * bool(is_flags)
     names = tally.table.names
     options = {"count": names[tally.failures_column], "removed": names[tally.size_column]}
     return [Remedy("If units failed at those very times, and the others were taken off", options)]

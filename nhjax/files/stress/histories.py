@@ -1,6 +1,6 @@
 """Histories: the stress that changes in time, from the caller's profiles and from other files."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from nhjax.files.request import File, Request
 from nhjax.files.stress import clocks
 from nhjax.files.stress.logs import Log, read_log
 from nhjax.files.stress.steps import NO_STEPS, Steps, read_steps
+from nhjax.files.tables.dates import Moment
 from nhjax.files.tables.table import Table
 from nhjax.files.tables.units import Clock
 
@@ -22,6 +23,7 @@ class Histories:
 
     request: Request
     clock: Clock
+    starts: Set[Moment]  # of the units, where their table has dates
     steps: Steps = NO_STEPS
     given: dict[str, Any] = field(default_factory=dict)  # stresses that are no column, by name
     use_cycle: dict[str, Profile] = field(default_factory=dict)
@@ -51,7 +53,7 @@ class Histories:
         """`longest` is the test's longest time."""
         for name, log in self.logs.items():
             label = getattr(self.request, name).opened.label
-            self.suspicions += clocks.unknown_log_unit(log.first, self.clock, longest, label, name)
+            self.suspicions += clocks.unknown_log_unit(log, self.clock, longest, label, name)
 
     def _read_steps(self, file: File, units: Table) -> None:
         label = file.opened.label
@@ -73,10 +75,12 @@ class Histories:
             flag = name.replace("_", "-")
             repeats = name != "stress_log"
             log = read_log(file, wanted, repeats, needs_all=False, flag=flag, units=units)
+            if not repeats:
+                log = clocks.from_the_units_start(log, self.starts)
         if log.is_unit_picked and self.clock.unit is None:
             raise clocks.need_a_unit(self.request.opened.label)
         self.logs[name] = log
-        self.files.append(OtherFile(label=label, layout=log.layout, columns=log.columns))
+        self.files.append(OtherFile(label, log.layout, log.columns, length=log.account()))
         self.conversions += [f"In {label}: {text}" for text in log.conversions]
         self.remarks += [f"In {label}: {text}" for text in log.remarks]
         self.suspicions += [within(x, f"In {label}: ", name) for x in log.suspicions]

@@ -1,7 +1,7 @@
 """The ways in which a table gives stress over time: shares, durations, steps or a log."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +17,21 @@ from nhjax.data.units import (
     time_factor,
     time_unit,
     time_unit_of,
-    with_unit,
 )
 from nhjax.files.columns import hints
 from nhjax.files.columns.headings import USUAL
-from nhjax.files.remedies import RefusalError, Remedy, Suspicion, note
+from nhjax.files.remedies import RefusalError, Remedy, Suspicion
 from nhjax.files.request import File
+from nhjax.files.stress.log_checks import doubts_of_a_log
 from nhjax.files.stress.steps import clock_kind, step_ends
 from nhjax.files.tables.cells import Numbers, is_open
-from nhjax.files.tables.dates import looks_like_a_date, read_dates, serial_date
+from nhjax.files.tables.dates import Moment, looks_like_a_date, read_dates, serial_date
 from nhjax.files.tables.table import Table
 from nhjax.files.tables.units import read_clock, read_shares
 
 # A cycle that is given only by its shares gets this period, in the test's unit: far below any life.
 SHORT_PERIOD = 1e-6
 _SUM_TOLERANCE = 0.015  # shares that were rounded may miss their whole by so much
-_GAP = 10  # times the usual spacing
 _MOST_DWELLS = 30  # a longer table is a log
 
 _ANY_UNIT = "|".join(SPELLINGS.values())
@@ -57,7 +56,7 @@ class Knots(NamedTuple):
     rows: np.ndarray
     time_unit: str | None
     spent: Mapping[int, str]  # the columns that gave the times, and their roles
-    is_unit_picked: bool = False  # for dates or durations
+    start: Moment | None = None  # the first date, where the times are dates
     is_shares: bool = False
     suspicions: Sequence[Suspicion] = ()
 
@@ -174,20 +173,36 @@ def _log(table: Table, file: File, free: list[int], repeat: bool) -> Knots:
         joined = [f"{_day(a)} {_hour(b)}" for a, b in zip(*map(table.values, columns), strict=True)]
         table.put(columns[0], joined)
     column = columns[0]
+    remedies = []
+    start = None
     if _holds_dates(table, column):
-        unit = file.time_unit or "hours"
-        times = _since_the_first(table, column, file) / SECONDS[unit]
-        spent, remedies = dict.fromkeys(columns, "date and time"), []
-        knots = Knots("a dated log", times, np.arange(len(times)), unit, spent, not file.time_unit)
+        layout, spent = "a dated log", dict.fromkeys(columns, "date and time")
+        unit: str | None = file.time_unit or "hours"
+        start, seconds = _since_the_first(table, column, file)
+        times = seconds / SECONDS[str(unit)]
     else:
-        times, own_unit, spent = _times(table, file, column, free)
-        remedies = [_AS_DURATIONS] if len(times) <= _MOST_DWELLS else []
-        knots = Knots("a log", times - times[0], np.arange(len(times)), own_unit, spent)
+        is_a_clock_face = ":" in str(table.cells(column)[0]) or file.time is not None
+        layout = "a log"
+        times, unit, spent = _times(table, file, column, free)
+        is_regular = len(times) > 3 and np.ptp(np.diff(times)) == 0
+        if len(times) <= _MOST_DWELLS and not (is_a_clock_face or is_regular):
+            remedies = [_AS_DURATIONS]
     if (early := np.diff(times, prepend=-np.inf) < 0).any():
         problem = "the time is before the one above it."
-        otherwise = "Sort the rows; if the clocks went back, give dates with their offset from UTC."
+        otherwise = (
+            "Sort the rows. Times of day that pass midnight need their dates; if the clocks went "
+            "back, give those with their offset from UTC."
+        )
         raise table.error(column, int(np.argmax(early)), problem, remedies, otherwise)
-    return knots._replace(suspicions=list(_doubts(table, times, knots.time_unit, remedies)))
+    return Knots(
+        layout=layout,
+        times=times - times[0],
+        rows=np.arange(len(times)),
+        time_unit=unit,
+        spent=spent,
+        start=start,
+        suspicions=list(doubts_of_a_log(table, times, unit, repeat, remedies)),
+    )
 
 
 def _day(cell: object) -> str:
@@ -252,34 +267,11 @@ def _holds_dates(table: Table, column: int) -> bool:
     return bool(is_stamped and serial_date(first))
 
 
-def _since_the_first(table: Table, column: int, file: File) -> np.ndarray:
-    """In seconds."""
+def _since_the_first(table: Table, column: int, file: File) -> tuple[Moment, np.ndarray]:
+    """The first date, and the seconds since then."""
     table.reject(list(map(is_open, table.cells(column))), column, "the cell is empty. Fill it.")
     dates = list(filter(None, read_dates(table, [column], file.date_order)[0]))
-    return np.array([(date - dates[0]).total_seconds() for date in dates])
-
-
-def _doubts(
-    table: Table, times: np.ndarray, unit: str | None, remedies: list[Remedy]
-) -> Iterator[Suspicion]:
-    if times[0] != 0:
-        yield Suspicion(
-            problem=f"The first time is {with_unit(f'{times[0]:g}', unit)}. The profile counts "
-            "from there.",
-            remedies=remedies,
-            otherwise="If that is right, start the times at 0." * bool(remedies),
-            is_doubt=bool(remedies),
-        )
-    spacing = np.diff(times)
-    if len(spacing) <= 20:
-        return
-    usual = np.median(spacing)
-    is_regular = np.mean(abs(spacing - usual) < usual / 10) > 0.8
-    if is_regular and spacing.max() > _GAP * usual:
-        yield note(
-            f"The record has a gap of {spacing.max():g} before row "
-            f"{table.rows[np.argmax(spacing) + 1][0]}. The stress goes straight across it."
-        )
+    return dates[0], np.array([(date - dates[0]).total_seconds() for date in dates])
 
 
 # In the order in which they are tried. The last takes any table.

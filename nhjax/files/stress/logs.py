@@ -11,25 +11,27 @@ from nhjax._text import many, rounded
 from nhjax._wording import either
 from nhjax.data.names import plain_name
 from nhjax.data.stress import Profile
-from nhjax.data.units import stem_of, with_unit
+from nhjax.data.units import hides_a_unit, stem_of, with_unit
+from nhjax.files.columns.column import Column
+from nhjax.files.columns.headings import refuse_summary_rows
 from nhjax.files.reading import ColumnUse
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import File
 from nhjax.files.stress.knots import ROW_NUMBER, Knots, find_knots
+from nhjax.files.stress.log_checks import check_readings, doubt_of_a_column
 from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.dates import Moment
 from nhjax.files.tables.table import Table
 from nhjax.files.tables.units import holds_levels, read_gauge
-
-# What loggers write for a reading that failed.
-_NO_READING = 999, 999.9, 999.99, 9999, 9999.9, 99999, 888.88, 32767, 32768, 3276.7, 6553.5
-_FAR_OFF = 5  # times the largest of the real readings
 
 
 class Log(NamedTuple):
     profiles: dict[str, Profile]  # by the name that was wanted, or else by heading
     layout: str
     columns: Sequence[ColumnUse]
+    start: Moment | None  # the first date, where the times are dates
     is_unit_picked: bool
+    is_unit_unclear: bool  # the heading of the times seems to state one that is not known
     conversions: Sequence[str]
     remarks: Sequence[str]
     suspicions: Sequence[Suspicion]
@@ -90,26 +92,39 @@ def read_log(
         raise DataError(f"{file.time!r} is named as the time and as a stress. Name it once.")
     table, remarks = _without_events(table, list(stresses.values()))
     free = [i for i in range(len(table.names)) if i not in stresses.values()]
+    refuse_summary_rows(table, free, can_ignore=False)
     knots = find_knots(table, file, free, repeat)
     rest = [i for i in free if i not in knots.spent]
     stresses = stresses or _all_stresses(table, rest)
     gauges = {name: read_gauge(table, column, rest) for name, column in stresses.items()}
     numbers = Numbers(table, {i: table.values(i) for i in stresses.values()}, file.decimal)
+    logged = knots.times if len(knots.rows) == len(table.rows) else np.zeros(0)
     profiles = {}
     for name, column in stresses.items():
-        levels = _real_readings(table, column, numbers.column(column))
-        levels = gauges[name].levels(levels)
+        check_readings(table, column, numbers.column(column), logged)
+        levels = gauges[name].levels(numbers.column(column))
         profiles[name] = _profile(table, knots, column, levels, gauges[name].unit, repeat)
     uses = [ColumnUse(table.names[i], role, knots.time_unit) for i, role in knots.spent.items()]
     uses += [ColumnUse(table.names[i], "stress", gauges[x].unit) for x, i in stresses.items()]
+    used = {*stresses.values(), *(i for gauge in gauges.values() for i in gauge.unit_columns)}
+    unused = [Column(table, i) for i in rest if i not in {*used, *table.unnamed}]
+    uses += [ColumnUse(c.name, "not used", None) for c in unused]
+    doubts = filter(None, (doubt_of_a_column(c, logged) for c in unused))
+    clock = table.names[next(iter(knots.spent))]
     return Log(
         profiles=profiles,
         layout=knots.layout,
         columns=uses,
-        is_unit_picked=knots.is_unit_picked,
+        start=knots.start,
+        is_unit_picked=knots.start is not None and file.time_unit is None,
+        is_unit_unclear=not knots.is_shares and hides_a_unit(clock),
         conversions=[text for gauge in gauges.values() for text in gauge.conversions],
         remarks=remarks,
-        suspicions=[*knots.suspicions, *table.suspicions({*knots.spent, *stresses.values()})],
+        suspicions=[
+            *knots.suspicions,
+            *doubts,
+            *table.suspicions({*knots.spent, *stresses.values()}),
+        ],
     )
 
 
@@ -138,15 +153,6 @@ def _without_events(table: Table, stresses: list[int]) -> tuple[Table, list[str]
         return table, []
     remark = f"Passed over: {many(is_event.sum(), 'row')} with an event and no reading."
     return table.reshaped(np.flatnonzero(~is_event), {}), [remark]
-
-
-def _real_readings(table: Table, column: int, levels: np.ndarray) -> np.ndarray:
-    is_code = np.isin(abs(levels), _NO_READING)
-    if is_code.any() and not is_code.all():
-        is_code &= abs(levels) > _FAR_OFF * abs(levels[~is_code]).max()
-        problem = "loggers write this where a reading failed. Delete the row, or correct it."
-        table.reject(is_code, column, problem)
-    return levels
 
 
 def _profile(

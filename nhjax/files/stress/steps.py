@@ -13,6 +13,7 @@ from nhjax.data.names import as_array, plain_name, words_in
 from nhjax.data.units import converted_times, time_factor
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
+from nhjax.files.columns.headings import refuse_summary_rows
 from nhjax.files.reading import ColumnUse
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import File, Request
@@ -85,6 +86,7 @@ def read_steps(file: File, units: Table, time_unit: str | None, request: Request
     numbering = next((i for i, name in free.items() if re.fullmatch(STEP, name)), None)
     key = _key(table, units, free, request.profile)
     rest = [i for i in others if i not in {*kinds, numbering, key}]
+    refuse_summary_rows(table, [i for i in others if i != key], can_ignore=False)
     clocks = {i: read_clock(table, [i], None, rest, file.time_unit) for i in kinds}
     rest = [i for i in rest if not any(i in clock.unit_columns for clock in clocks.values())]
     stresses = stresses or _all_stresses(table, units, rest, skipped)

@@ -43,6 +43,11 @@ def as_shown(cell: Any) -> Any:
     return measured
 
 
+def as_text(cell: Any) -> Any:
+    """For a heading, whose unit must not be lost."""
+    return f"{cell:.15g} {cell.text}" if isinstance(cell, Measured) else cell
+
+
 @functools.lru_cache(maxsize=1024)
 def _added_text(number_format: str) -> tuple[str, bool]:
     """What a format writes beside a positive number, and whether it multiplies that by 100."""

@@ -9,6 +9,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import Message
 from nhjax.data.names import plain_name
+from nhjax.files.tables.formats import as_text
 from nhjax.files.tables.sheets import Row, Sheet, TooWideError, is_blank
 from nhjax.files.tables.table import Table, is_number
 
@@ -61,7 +62,10 @@ def find_table(
                 trouble = trouble or error
                 continue
             heads = [
-                [None if (number, i) in sheet.layout.beside else c for i, c in enumerate(row)]
+                [
+                    None if (number, i) in sheet.layout.beside else as_text(c)
+                    for i, c in enumerate(row)
+                ]
                 for number, row in top
             ]
             ranks = [(score([plain_name(c) for c in row]), _width(row)) for row in heads]
@@ -90,7 +94,11 @@ def find_table(
             words = [plain_name(cell) for cell in header[1] if not is_number(cell)]
             if header[0] != "header" and not score(words) and _holds_data(header[1], rows):
                 raise _no_header(header)
-            return Table(sheet, header[1], [*rows, *sheet.rows], _earlier_table(top[:place], score))
+            table = Table(
+                sheet, header[1], [*rows, *sheet.rows], _earlier_table(top[:place], score)
+            )
+            table.title = " ".join(str(x) for _, row in top[:place] for x in row if not is_blank(x))
+            return table
     numbered = widest[0][0] == "header" and widest[0][1][0] == "0"  # as pandas names bare columns
     if trouble is None and not numbered and _holds_data(widest[0][1], widest[1:]):
         raise _no_header(widest[0])

@@ -51,6 +51,7 @@ class Table:
         check_size(len(self.rows), len(names))
         self.unnamed = {i for i, name in enumerate(names) if not name}
         self.names = [name or f"column {i + 1}" for i, name in enumerate(names)]
+        self.title = ""  # all that stands above the header
         self.units: dict[int, str] = {}  # from a row of them under the header
         # For an added column, the file's column behind each cell.
         self._origins: dict[int, Any] = {}

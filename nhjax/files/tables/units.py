@@ -16,6 +16,7 @@ from nhjax.data.units import (
     converted_stress,
     is_convertible,
     shown_unit,
+    stem_of,
     stress_unit,
     stress_unit_of,
     time_factor,
@@ -33,6 +34,7 @@ ParseUnit = Callable[[str], str | None]
 
 _WITH_A_UNIT = re.compile(r"([-+\u2212]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?([^\d+]+?) ?(\+?)")
 _UNIT_HEADING = re.compile(r"\b(units?|uom|einheit|unit\u00e9|unidad|scale)\b")
+_UNIT_IN_A_TITLE = re.compile(r"\b(?:units?|temp\w* in)[ :=]+((?:deg\w*\.? ?|\u00b0 ?)?\w+)")
 _GLANCE = 50  # rows that show what a column holds
 
 
@@ -198,7 +200,7 @@ def read_gauge(table: Table, column: int, free: list[int]) -> Gauge:
     in_row, in_heading = stress_unit(table.units.get(column, "")), stress_unit_of(name)
     if in_row and in_heading and in_row != in_heading and "%" not in in_row:
         raise DataError(f"{name!r} has the unit {in_row} below it. Make the two agree.")
-    stated = in_row or in_heading
+    stated = in_row or in_heading or _unit_in_the_title(table, name)
     beside = _unit_column(table, [column], free, _temperature_unit)
     in_rows = _units_in_rows(table, column, beside, stress_unit)
     found = list(dict.fromkeys(filter(None, in_rows)))
@@ -219,6 +221,12 @@ def read_gauge(table: Table, column: int, free: list[int]) -> Gauge:
     sources = joined([shown_unit(x) for x in others])
     conversion = f"Values of {name!r} in {sources} were converted to {shown_unit(unit)}."
     return gauge._replace(in_rows=in_rows, conversions=[conversion])
+
+
+def _unit_in_the_title(table: Table, name: str) -> str | None:
+    """As in a logger's line "Temperature unit: Fahrenheit"."""
+    found = _UNIT_IN_A_TITLE.search(plain_name(table.title))
+    return _temperature_unit(found[1]) if found and stem_of(name) == "temp" else None
 
 
 def holds_levels(table: Table, column: int) -> bool:
