@@ -26,11 +26,10 @@ def words_in(cells: list[Any]) -> list[str]:
     """One spelling for each value, and "" for an empty cell."""
     texts = ["" if cell is None else str(cell) for cell in cells]
     spelling = {
-        text: _ENDING.sub(r"\1\2", plain_name(text))
+        text: plain_name(text) if text.isalnum() else _ENDING.sub(r"\1\2", plain_name(text))
         for text in set(texts)
-        if not (text.isascii() and text.isdigit())
     }
-    return [spelling.get(text, text) for text in texts]
+    return [spelling[text] for text in texts]
 
 
 def as_array(words: list[str]) -> np.ndarray:

@@ -153,7 +153,7 @@ def test_each_offer_holds_and_one_is_right(says, case):
     [
         ("time,status,n|1,F,2|-2,S,9", "--count", "negative"),
         ("time,censored|1,1|2+,0|3+,1", "--censored", "marks it as censored"),
-        ("time,n,n removed|1,2,0|2,3,9", "--ignore", "--count 'n' and --removed 'n removed'"),
+        ("time,n,n removed|1,2,0|2,3,9", "--ignore", "--removed 'n removed' and --count 'n'"),
     ],
 )
 def test_an_option_that_does_not_read_the_file_is_not_offered(sheet, absent, cause):

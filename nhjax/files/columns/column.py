@@ -8,9 +8,12 @@ import numpy as np
 
 from nhjax._wording import Message
 from nhjax.data.names import words_in, words_of
+from nhjax.files.columns import hints
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion, naming
 from nhjax.files.tables.cells import is_open, rough_numbers
 from nhjax.files.tables.table import Table
+
+_MANY = 20  # fewer names may well differ by chance, as "x1" and "x5" do
 
 
 class Column:
@@ -53,6 +56,16 @@ class Column:
     @functools.cached_property
     def whole(self) -> bool:
         return self.numeric and bool(np.all((self.values >= 0) & (self.values % 1 == 0)))
+
+    @functools.cached_property
+    def is_serial(self) -> bool:
+        """Whether each row has a name of its own, such as "SN-041". Those can hide nothing."""
+        if self.says(f"{hints.CAUSE}|{hints.STATUS}|{hints.REMARK}"):
+            return False
+        are_names = (isinstance(x, str) and x[0].isalpha() and x[-1].isdigit() for x in self.cells)
+        return (
+            len(self.cells) > _MANY and all(are_names) and len(set(self.cells)) == len(self.cells)
+        )
 
     def says(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.heading))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from nhjax.data.levels import groups_by
-from nhjax.data.names import as_array
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
 from nhjax.files.columns.rows import Rows
@@ -19,6 +18,7 @@ def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspici
     Raises:
         RefusalError: If every row counts as a failure, and some measurement drifts with time.
     """
+    unused = [c for c in unused if not c.is_serial]
     is_exact = rows.latest == rows.lower
     if not unused or not is_exact.all() or np.any(rows.units != 1):
         return None
@@ -63,7 +63,8 @@ def _units_named(names: Column, rows: Rows) -> np.ndarray | None:
     """Each row's unit, if the column can name units that were seen again and again."""
     if "" in names.distinct or len(names.distinct) * _LEAST_LOOKS > len(names.words):
         return None
-    codes = np.unique(as_array(names.words), return_inverse=True)[1]
+    numbers = {word: number for number, word in enumerate(names.distinct)}
+    codes = np.array([numbers[word] for word in names.words])
     unit = groups_by([codes, rows.levels])
     count = unit.max() + 1
     looks = groups_by([unit, rows.lower]).max() + 1

@@ -24,7 +24,7 @@ _LEAST_ENTRY_SHARE = 0.1  # of the time, for numbers alone to suggest an age at 
 def judge(c: Column, found: Assignment, rows: Rows, all_failed: bool) -> Suspicion | None:
     """None if the column seems not to matter."""
     roles = found.roles
-    if not any(x is not None for x in c.cells):
+    if c.is_serial or not any(x is not None for x in c.cells):
         return None
     if any(c.cells == c.table.cells(column) for column in roles.values()):
         return None

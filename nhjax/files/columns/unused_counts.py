@@ -113,12 +113,15 @@ def as_count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> 
         remedies = [c.remedy("If it counts survivors taken off at the row's time", "removed")]
     stops = (is_named and not is_innocent) or (is_hinted and (is_typical or is_grouped))
     is_plausible = is_typical or is_grouped or _are_mostly_survivors(c.values, failed)
+    is_plausible &= not (is_other or is_innocent)
+    # A few counts may well run 1, 2, 3.
+    is_numbered_by_chance = is_named and hints.is_numbering(c.values)
+    is_numbered_by_chance &= c.says("fail") or bool(c.values.min() > 1 and len(c.values) < 5)
     return c.suspicion(
         f"The column {c.name!r} looks like a count, but each row is read as one unit.",
         remedies,
         stops=stops,
-        is_doubt=(is_plausible and not is_other and not is_innocent)
-        or (is_named and c.says("fail")),
+        is_doubt=is_plausible or is_numbered_by_chance,
         is_about_units=True,
     )
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -63,7 +64,7 @@ def is_open(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and plain_name(cell) in _OPEN)
 
 
-def rough_numbers(cells: list[Any]) -> np.ndarray:
+def rough_numbers(cells: Sequence[Any]) -> np.ndarray:
     """Good enough to judge a column by, with NaN for what is no number. Never for the data."""
 
     def rough(text: str) -> float:
@@ -78,7 +79,7 @@ def rough_numbers(cells: list[Any]) -> np.ndarray:
     return np.array([known[text] for text in texts])
 
 
-def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
+def _plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
     """The quick way, for text such as 12 and 3.5 alone. An empty cell is NaN."""
     try:
         if _ONLY_DIGITS_AND_POINTS.fullmatch("\n".join(x for x in cells if x is not None)):

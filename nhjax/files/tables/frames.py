@@ -1,5 +1,6 @@
 """The rows of a pandas, Polars or Arrow table."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,7 @@ def rows_of(frame: Any) -> tuple[list[str], Iterator[tuple[Any, list[Any]]]]:
     else:
         names = frame.column_names
         rows = zip(*(column.to_pylist() for column in frame.columns), strict=True)
-    cells = ([None if cell != cell else cell for cell in row] for row in rows)  # NaN is missing
+    cells = ([None if _is_nan(cell) else _hashable(cell) for cell in row] for row in rows)
     return list(map(str, names)), enumerate(cells)
 
 
@@ -32,5 +33,16 @@ def _of_pandas(frame: Any) -> tuple[list[str], Iterator[tuple[Any, list[Any]]]]:
     named = [name for name in labels.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     cells = frame.astype(object).where(frame.notna(), None)
-    rows = zip(labels, map(list, cells.itertuples(index=False, name=None)), strict=True)
+    rows = zip(
+        labels, (list(map(_hashable, x)) for x in cells.itertuples(False, None)), strict=True
+    )
     return [str(name) for name in frame.columns], rows
+
+
+def _is_nan(cell: Any) -> bool:
+    return isinstance(cell, float) and math.isnan(cell)
+
+
+def _hashable(cell: Any) -> Any:
+    """A frame's cell may hold a list, which is then as good as text."""
+    return cell if cell.__hash__ is not None else str(cell)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from nhjax import _checks as check
@@ -16,7 +16,7 @@ from nhjax.files.tables.table import Table, is_number
 _TITLE_ROWS = 100
 
 
-def _holds_data(row: list[Any], below: list[Row]) -> bool:
+def _holds_data(row: Sequence[Any], below: list[Row]) -> bool:
     """Whether a row has numbers, and no word that stands over a column of numbers."""
     if len(row) == 1:  # perhaps split at spaces
         return any(map(is_number, str(row[0]).split()[:1]))
@@ -35,7 +35,7 @@ def _no_header(row: Row) -> DataError:
     )
 
 
-def _shown(row: list[Any]) -> str:
+def _shown(row: Sequence[Any]) -> str:
     return check.listed(str(cell).strip()[:40] for cell in row[:20] if not is_blank(cell))
 
 
@@ -121,10 +121,10 @@ def _earlier_table(rows: list[Row], score: Callable[[list[str]], int]) -> set[in
     return found
 
 
-def _width(row: list[Any]) -> int:
+def _width(row: Sequence[Any]) -> int:
     return sum(not is_blank(cell) for cell in row)
 
 
-def _reach(row: list[Any]) -> int:
+def _reach(row: Sequence[Any]) -> int:
     """As `_width`, but R and pandas leave the heading over their row names empty."""
     return _width(row) + (_width(row) > 1 and is_blank(row[0]))

@@ -6,7 +6,7 @@ import hashlib
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk",
 BLANKS = " \t\r\n\xa0\u202f\u3000\x1a"
 _NUMBER = re.compile(r" *[-+]?[.,]?\d[\d.,]*\+? *")
 
-Row = tuple[Any, list[Any]]
+Row = tuple[Any, Sequence[Any]]
 
 
 class Sheet(NamedTuple):
@@ -164,7 +164,7 @@ def _delimited(text: str, delimiter: str) -> Iterator[Row]:
                 )
             if reader.line_num > line:
                 _check_quotes(lines[line - 1 : reader.line_num], delimiter, [cells, above])
-            yield line, cells
+            yield line, tuple(cells)  # the garbage collector passes over a tuple of text
             above = cells
             line = reader.line_num + 1
     except csv.Error as error:

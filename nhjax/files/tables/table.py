@@ -29,7 +29,9 @@ def is_unseen(text: str) -> bool:
 
 
 class Table:
-    def __init__(self, sheet: Sheet, header: list[Any], rows: list[Row], above: set[int]) -> None:
+    def __init__(
+        self, sheet: Sheet, header: Sequence[Any], rows: list[Row], above: set[int]
+    ) -> None:
         self.sheet = sheet
         self._above = above
         self._cells: dict[int, list[Any]] = {}
@@ -152,13 +154,13 @@ class Table:
     def labels(self, column: int) -> list[Any]:
         """As `values`, for names of levels or causes, which may start as a formula does."""
         cells = self.values(column, are_labels=True)
-        guarded = {x for x in set(map(str, cells)) if _GUARDED.match(x)}
-        return [x[1:] if str(x) in guarded else x for x in cells] if guarded else cells
+        guarded = {x for x in set(cells) if isinstance(x, str) and _GUARDED.match(x)}
+        return [x[1:] if x in guarded else x for x in cells] if guarded else cells
 
     def values(self, column: int, are_labels: bool = False) -> list[Any]:
         """The cells of a column that is used, in which a spreadsheet's faults are refused."""
         cells = self.cells(column)
-        for text in dict.fromkeys(c for c in cells if isinstance(c, str) and c[:1] in "#=E"):
+        for text in (c for c in dict.fromkeys(cells) if isinstance(c, str) and c[:1] in "#=E"):
             if _ERROR.fullmatch(text):
                 problem = f"{text!r} is a spreadsheet error. Put the right value in its place."
             elif text == NOT_CALCULATED or (text.startswith("=") and not are_labels):
