@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import tempfile
@@ -28,6 +29,21 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="nhjax-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["NHJAX_CACHE"] = folder.name
+
+
+def _on_a_roomy_stack(function):
+    return function()
+
+
+# Python maps memory for frames 16 kB at a time, and JAX's deep tracing crosses those edges so
+# often that the system calls take a tenth of the time. A huge frame gets a block with spare room.
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16 + 1)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.setup = functools.partial(_on_a_roomy_stack, item.setup)
+        item.runtest = functools.partial(_on_a_roomy_stack, item.runtest)
 
 
 @pytest.fixture
