@@ -32,20 +32,13 @@ _NO_TEMPERATURE = re.compile(r"volt|humid|load|press|current|force|\b(rh|kv)\b",
 
 
 def read_files(options: argparse.Namespace) -> Reading:
-    """With temperatures in the unit of --unit, or else in the first that the files state."""
+    """With temperatures in the unit of --unit."""
     reading = survey(_request(options))
-    thermal = [
-        x for x, kind in relation_names(options, reading.stresses).items() if is_thermal(kind)
-    ]
-    if not options.relation:  # as for nhjax read
-        thermal = [x for x, unit in reading.stress_units.items() if unit in TEMPERATURES]
-    unit = options.unit or temperature_unit(reading, thermal)
-    return in_model_units(reading, dict.fromkeys(thermal, unit) if unit else {})
-
-
-def temperature_unit(reading: Reading, stresses: Sequence[str]) -> str | None:
-    stated = (reading.stress_units.get(name) for name in stresses)
-    return next((unit for unit in stated if unit in TEMPERATURES), None)
+    relations = relation_names(options, reading.stresses)
+    thermal = [name for name, relation in relations.items() if is_thermal(relation)]
+    if not relations:  # as for nhjax read
+        thermal = [name for name, unit in reading.stress_units.items() if unit in TEMPERATURES]
+    return in_model_units(reading, dict.fromkeys(thermal, options.unit) if options.unit else {})
 
 
 def relation_names(options: argparse.Namespace, stresses: Sequence[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ import nhjax as nh
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.cli.by_name import one_each, one_stress, stress_values
-from nhjax.cli.files import is_thermal, relation_names, temperature_unit
+from nhjax.cli.files import is_thermal, relation_names
 from nhjax.data.columns import cause_label
 from nhjax.data.doubts import Doubt, OtherReading
 from nhjax.data.units import stem_of
@@ -26,12 +26,6 @@ FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]
 
 
-def _temperature_unit(options: argparse.Namespace, reading: Reading) -> str | None:
-    relations = relation_names(options, reading.stresses)
-    thermal = [name for name, kind in relations.items() if is_thermal(kind)]
-    return options.unit or temperature_unit(reading, thermal)
-
-
 def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None:
     cycles = dict(reading.use_cycle)
     if options.use_cycle and not reading.stresses:
@@ -42,7 +36,7 @@ def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None
     if cycles and rest and not options.use:
         raise DataError(f"--use takes a value for each stress that --use-cycle lacks: {rest}.")
     units = {
-        name: _temperature_unit(options, reading) if is_thermal(kind) else _unit_of(reading, name)
+        name: options.unit if is_thermal(kind) else _unit_of(reading, name)
         for name, kind in relation_names(options, reading.stresses).items()
         if look_up(kind, RELATIONS, "--relation") is not nh.Categorical
     }
@@ -158,9 +152,8 @@ def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict
             "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or "
             "load, or see --help."
         )
-    unit = _temperature_unit(options, reading)
     relations = {
-        x: relation_of(name, unit) for x, name in relation_names(options, stresses).items()
+        x: relation_of(name, options.unit) for x, name in relation_names(options, stresses).items()
     }
     varied = [one_stress(name, stresses, "--vary-shape") for name in options.vary_shape or ()]
     shape = {name: relations[name] for name in varied}

@@ -1,7 +1,6 @@
 """Data: what a life test recorded."""
 
 import copy
-import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax import _limits as limits
-from nhjax._errors import DataError, NhjaxWarning, NotABatchError
+from nhjax._errors import DataError, NotABatchError
 from nhjax._jax import Array, array_module, is_traced, standard_settings
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
@@ -28,13 +27,11 @@ from nhjax.data.stress import (
     normalise,
     time_units_of,
 )
-from nhjax.data.units import time_unit_of
+from nhjax.data.units import Units, common_units, time_unit_of
 from nhjax.numerics.implicit import or_nan
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_USUAL_UNITS = "hours", "C"  # that numbers with no unit are most likely in
 
 
 class Part(NamedTuple):
@@ -186,8 +183,10 @@ class Data:
         data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
         if not is_traced(data):
             data._set(columns, labels, path, tuple(x for group in groups for x in group.parts))
-        data.time_name, data.stress_units = _common_units(groups)
-        data.doubts = tuple(_without_others(doubt) for group in groups for doubt in group.doubts)
+        units = common_units([Units(group.time_unit, group.stress_units) for group in groups])
+        data.time_name = next(group.time_name for group in groups if group.time_unit == units.time)
+        data.stress_units = units.stresses
+        data.doubts = tuple(doubt.alone() for group in groups for doubt in group.doubts)
         return data
 
     def _build(self, columns: Columns, labels: tuple[Any, ...], stress: Any) -> None:
@@ -235,7 +234,7 @@ class Data:
             columns = columns._replace(time=time, upper=upper)
         data = copy.copy(self)
         data.columns, data.is_paired, data.source = columns, False, None
-        data.doubts = tuple(map(_without_others, self.doubts))
+        data.doubts = tuple(doubt.alone() for doubt in self.doubts)
         data.parts = tuple(part._replace(scheme=None) for part in self.parts)
         return data
 
@@ -361,35 +360,6 @@ class Data:
         data.stress_names, data.labels, data.levels = static
         data.parts = ()
         return data
-
-
-def _common_units(groups: list[Data]) -> tuple[str, dict[str, str]]:
-    """The name of the time, and the stresses' units. No two groups may state different ones."""
-    stated: dict[str | None, str] = {}  # by stress, with None for the time
-    for index, group in enumerate(groups):
-        for name, unit in [(None, group.time_unit), *group.stress_units.items()]:
-            if unit and stated.setdefault(name, unit) != unit:
-                raise DataError(
-                    f"groups[{index}] has its {name or 'times'} in {unit}, and an earlier group in "
-                    f"{stated[name]}. Convert one, or put all the rows in one table with a column "
-                    "of units."
-                )
-    for name, unit in stated.items():
-        own = (
-            group.time_unit if name is None else group.stress_units.get(name) for group in groups
-        )
-        if None in own and unit not in _USUAL_UNITS:
-            taken = (
-                f"Some groups state no unit for {name or 'the times'}, which is taken as {unit}."
-            )
-            warnings.warn(taken, NhjaxWarning, stacklevel=3)
-    time_name = next((group.time_name for group in groups if group.time_unit), groups[0].time_name)
-    return time_name, {name: unit for name, unit in stated.items() if name is not None}
-
-
-def _without_others(doubt: Doubt) -> Doubt:
-    """For data that are no longer the file's: the doubt stands, but not its other data."""
-    return Doubt(problem=doubt.text, is_about_use=doubt.is_about_use)
 
 
 def _histories(paths: list[AnyPath], rows: int) -> int:

@@ -52,3 +52,7 @@ class Doubt(NamedTuple):
         """All of it, in sentences."""
         parts = self.problem, *(other.advice for other in self.others), self.otherwise
         return Message(" ").join(filter(None, parts))
+
+    def alone(self) -> "Doubt":
+        """For data that are no longer the file's: the doubt stands, but not its other data."""
+        return Doubt(problem=self.text, is_about_use=self.is_about_use)

@@ -1,10 +1,13 @@
 """Units of time and of stress: how headings state them, and how one turns into another."""
 
+import functools
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from nhjax._errors import DataError, NhjaxWarning
 from nhjax.data.names import plain_name
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
@@ -61,6 +64,7 @@ _SPELLED_TEMPERATURE = re.compile(
 )
 # A swing or a function of a temperature does not convert as a temperature does.
 _NO_PLAIN_STRESS = re.compile(r"delta|\u03b4|\u2206|range|swing|rise|\b(dt|log\w*|ln)\b|\d ?/ ?t")
+_USUAL = "hours", "C"  # that numbers with no unit are most likely in
 
 
 class Units(NamedTuple):
@@ -71,6 +75,26 @@ class Units(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Units, (self.time, dict(self.stresses))
+
+
+def common_units(groups: Sequence[Units]) -> Units:
+    """Of the groups of one test. No two may state different ones."""
+    each = [{None: group.time, **group.stresses} for group in groups]  # None is for the time
+    stated: dict[str | None, str] = {}
+    for index, own in enumerate(each):
+        for name, unit in own.items():
+            if unit and stated.setdefault(name, unit) != unit:
+                raise DataError(
+                    f"groups[{index}] has its {name or 'times'} in {unit}, and an earlier group in "
+                    f"{stated[name]}. Convert one, or put all the rows in one table with a column "
+                    "of units."
+                )
+    for name, unit in stated.items():
+        if unit not in _USUAL and not all(own.get(name) for own in each):
+            taken = f"Some groups state no unit for {name or 'time'}, which is taken as {unit}."
+            warnings.warn(taken, NhjaxWarning, stacklevel=3)
+    stresses = {name: unit for name, unit in stated.items() if name is not None}
+    return Units(time=stated.get(None), stresses=stresses)
 
 
 def _spaced(heading: str) -> str:
@@ -89,6 +113,7 @@ def time_units_in(heading: str) -> list[str]:
     return [unit for unit, own in SPELLINGS.items() if any(re.fullmatch(own, x) for x in words)]
 
 
+@functools.lru_cache(maxsize=1024)
 def time_unit_of(heading: str) -> str | None:
     """None unless it names one unit and no multiple of it, as "1000 h" does.
 

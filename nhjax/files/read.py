@@ -198,7 +198,8 @@ def read_profile(
             log = read_log(file, wanted, repeat, needs_all=True)
             if log.is_unit_picked:
                 remedy = Remedy("If the test's times are in hours", {"time_unit": "hours"})
-                raise RefusalError("The times are dates, which need the test's unit.", [remedy])
+                problem = f"Row {log.first_row}: this is a date, which needs the test's unit."
+                raise RefusalError(problem, [remedy])
         return log
 
     file = File(

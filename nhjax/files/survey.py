@@ -6,32 +6,32 @@ unit; read the stress histories; read the rows; and judge what was left unused.
 
 import dataclasses
 import re
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
-from nhjax import _checks as check
+import numpy as np
+
 from nhjax._wording import option
 from nhjax.data.doubts import Doubt, OtherReading
 from nhjax.data.names import plain_name
 from nhjax.data.stress import Profile
-from nhjax.files import groups as grouping
 from nhjax.files.columns.assignment import Assignment, assign_roles, with_stresses
 from nhjax.files.columns.causes import judge_causes
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.ends import says_who_failed, unmarked_survivors, within_the_test
+from nhjax.files.columns.ends import within_the_test
 from nhjax.files.columns.headings import USUAL, refuse_summary_rows
-from nhjax.files.columns.repeats import repeated_units
-from nhjax.files.columns.rows import Rows, read_rows
-from nhjax.files.columns.unused import judge
-from nhjax.files.columns.unused_counts import as_running_total, as_survivors
+from nhjax.files.columns.judging import suspicions_of_rows
+from nhjax.files.columns.rows import read_rows
+from nhjax.files.columns.unused_counts import as_survivors
+from nhjax.files.groups import make_groups
 from nhjax.files.layouts.catalogue import heads_a_layout, tidy
 from nhjax.files.layouts.levels import heads_levels
 from nhjax.files.provenance import column_uses, source_of
-from nhjax.files.reading import Reading
-from nhjax.files.remedies import Suspicion, about, note
+from nhjax.files.reading import Group, Reading
+from nhjax.files.remedies import Suspicion, about
 from nhjax.files.request import Request
 from nhjax.files.stress import profiles
 from nhjax.files.stress.histories import Histories
+from nhjax.files.stress.steps import Steps
 from nhjax.files.tables.table import Table
 from nhjax.files.trials import Tried, with_trials
 
@@ -65,76 +65,109 @@ def _as_doubt(tried: Tried[Reading]) -> Doubt:
     )
 
 
+class _Columns(NamedTuple):
+    """The table of units, once each column has its part."""
+
+    assigned: Assignment
+    free: list[int]  # neither assigned nor ignored
+    profile: int | None  # of those, the one that names each unit's profile
+    claims: profiles.Claims  # those that state a row's step or its stress
+    unused: list[Column]  # and the rest
+
+
+class _Units(NamedTuple):
+    groups: list[Group]
+    row_numbers: np.ndarray
+    remarks: list[str]
+    suspicions: list[Suspicion]
+
+
 def _read_once(request: Request) -> Reading:
-    label = request.opened.label
-    with about(label):
+    with about(request.opened.label):
         layout, tidied = tidy(_table_of_units(request), request)
-        found = assign_roles(tidied, request)
-    table = found.table
-    histories = Histories(request=request, clock=found.clock, starts=tidied.starts)
-    histories.read_the_tests(table)
-    steps = histories.steps
+        assigned = assign_roles(tidied, request)
+
+    histories = Histories(request=request, clock=assigned.clock, starts=tidied.starts)
+    histories.read_the_tests(assigned.table)
     named = {**request.stress, **tidied.stresses}
-    order = tuple(dict.fromkeys([*named, *steps.headings, *histories.given]))
-    histories.read_the_use(order)
+    changing = [*histories.steps.headings, *histories.given]
+    stresses = tuple(dict.fromkeys([*named, *changing]))
+    histories.read_the_use(stresses)
 
-    with about(label):
-        changing = {*steps.headings, *histories.given}
-        found = with_stresses(found, {k: x for k, x in named.items() if k not in changing}, request)
-        free = _free_columns(found, request, steps.names)
-        key = None
-        if request.steps is not None:
-            key = profiles.profile_column(table, steps, request.profile, free)
-        claimed = free if request.steps is not None else []
-        claims = profiles.Claims(table, steps.headings, steps.units, claimed, request)
-        unused = [Column(table, i) for i in free if i != key and i not in claims.columns]
-        refuse_summary_rows(table, [c.index for c in unused])
-        of_survivors = {c.index: as_survivors(c, found.roles) for c in unused}
-        rows = read_rows(found, request)
-        by_profile = profiles.rows_by_profile(table, steps, key)
-        if request.time_from == "step":
-            for name, chosen in by_profile.items():
-                profiles.count_from_the_test_start(claims, rows, chosen, steps.schedules[name])
-        rows = within_the_test(found, request, rows)
-        groups, row_numbers, labels = grouping.make_groups(
-            found, rows, histories, claims, by_profile
-        )
-        profiles.check_given_steps(table, free, rows, found.roles["time"], request)
-        suspicions = [*tidied.suspicions, *rows.suspicions]
-        suspicions += _of_the_columns(found, request, rows, unused, of_survivors)
-        suspicions += judge_causes(table, labels, request.masked, not rows.failed.all())
-        counts = {found.roles[x] for x in ("count", "removed") if x in found.roles}
-        suspicions += table.suspicions(found.used, counts)
-    histories.judge_lengths(float(rows.latest.max()))
+    with about(request.opened.label):
+        constant = {name: heading for name, heading in named.items() if name not in changing}
+        assigned = with_stresses(assigned, constant, request)
+        columns = _sort_columns(assigned, request, histories.steps)
+        units = _read_units(columns, request, histories)
+    histories.judge_lengths(max(float(group.latest.max()) for group in units.groups))
 
-    checked = dict.fromkeys(claims.columns, "checked against the steps")
-    checked |= {} if key is None else {key: "profile"}
-    columns = column_uses(found, tidied, request, checked)
-    conversions = [
-        *found.clock.conversions,
-        *(x for one in found.gauges.values() for x in one.conversions),
-    ]
-    unused_names = [c.name for c in unused if c.index not in table.unnamed]
+    for_steps = dict.fromkeys(columns.claims.columns, "checked against the steps")
+    for_steps |= {} if columns.profile is None else {columns.profile: "profile"}
+    uses = column_uses(assigned, tidied, request, for_steps)
+    unused = [c.name for c in columns.unused if c.index not in assigned.table.unnamed]
     return Reading(
-        groups=groups,
-        time_name=found.clock.name,
-        stresses=order,
-        stress_units=_stress_units(found, histories),
+        groups=units.groups,
+        time_name=assigned.clock.name,
+        stresses=stresses,
+        stress_units=_stress_units(assigned, histories),
         masked=request.masked,
         use_cycle=histories.use_cycle,
         source=source_of(
             request,
-            found,
+            assigned,
             layout=layout.name,
-            columns=columns,
-            remarks=[*tidied.remarks, *rows.remarks, *histories.remarks],
-            conversions=[*conversions, *histories.conversions],
-            row_numbers=row_numbers,
+            columns=uses,
+            remarks=[*tidied.remarks, *units.remarks, *histories.remarks],
+            conversions=[*assigned.conversions, *histories.conversions],
+            row_numbers=units.row_numbers,
         ),
-        columns=columns,
-        unused=tuple(dict.fromkeys([*unused_names, *steps.unused])),
+        columns=uses,
+        unused=tuple(dict.fromkeys([*unused, *histories.steps.unused])),
         other_files=histories.files,
-        suspicions=[*suspicions, *histories.suspicions],
+        suspicions=[*tidied.suspicions, *units.suspicions, *histories.suspicions],
+    )
+
+
+def _sort_columns(assigned: Assignment, request: Request, steps: Steps) -> _Columns:
+    table = assigned.table
+    free = _free_columns(assigned, request, steps.names)
+    has_steps = request.steps is not None
+    profile = profiles.profile_column(table, steps, request.profile, free) if has_steps else None
+    claims = profiles.Claims(table, steps.headings, steps.units, free if has_steps else [], request)
+    unused = [i for i in free if i != profile and i not in claims.columns]
+    refuse_summary_rows(table, unused)
+    return _Columns(
+        assigned=assigned,
+        free=free,
+        profile=profile,
+        claims=claims,
+        unused=[Column(table, i) for i in unused],
+    )
+
+
+def _read_units(columns: _Columns, request: Request, histories: Histories) -> _Units:
+    assigned, steps = columns.assigned, histories.steps
+    table, roles = assigned.table, assigned.roles
+    # Survivors in a column of their own leave gaps among the times, so they are judged first.
+    of_survivors = {c.index: as_survivors(c, roles) for c in columns.unused}
+
+    rows = read_rows(assigned, request)
+    by_profile = profiles.rows_by_profile(table, steps, columns.profile)
+    for name, chosen in by_profile.items() if request.time_from == "step" else ():
+        profiles.count_from_the_test_start(columns.claims, rows, chosen, steps.schedules[name])
+    rows = within_the_test(assigned, request, rows)
+    groups, row_numbers, labels = make_groups(assigned, rows, histories, columns.claims, by_profile)
+    profiles.check_given_steps(table, columns.free, rows, roles["time"], request)
+
+    counts = {roles[role] for role in ("count", "removed") if role in roles}
+    suspicions = [
+        *rows.suspicions,
+        *suspicions_of_rows(assigned, request, rows, columns.unused, of_survivors),
+        *judge_causes(table, labels, request.masked, has_survivors=not rows.failed.all()),
+        *table.suspicions(assigned.used, counts),
+    ]
+    return _Units(
+        groups=groups, row_numbers=row_numbers, remarks=rows.remarks, suspicions=suspicions
     )
 
 
@@ -171,44 +204,6 @@ def _free_columns(found: Assignment, request: Request, in_steps: tuple[str, ...]
     }
     taken = found.used | ignored
     return [i for i in range(len(table.names)) if i not in taken and not table.is_added(i)]
-
-
-def _of_the_columns(
-    found: Assignment,
-    request: Request,
-    rows: Rows,
-    unused: list[Column],
-    of_survivors: dict[int, Suspicion | None],
-) -> Iterator[Suspicion]:
-    """What the unused columns, and the pattern of the rows, leave in doubt."""
-    is_said = says_who_failed(found, request, rows)
-    repeats = repeated_units(unused, rows, is_said)
-    judged = {
-        c: of_survivors[c.index] or judge(c, found, rows, request.failed is True) for c in unused
-    }
-    others: list[Any] = [repeats]
-    if "removed" in found.roles:
-        others.append(
-            as_running_total(Column(found.table, found.roles["removed"]), found.roles, rows)
-        )
-    # A column that may be the status has its own remedy, which does not rest on ties.
-    if not any(one and one.is_doubt and one.remedies for one in judged.values()):
-        others += unmarked_survivors(found, request, rows)
-    yield from filter(None, [*judged.values(), *others])
-    has_a_status = request.failed is True or {"failed", "upper", "removed"} & found.roles.keys()
-    is_plain = not found.spent and not any(others)
-    if rows.failed.all() and is_plain and not has_a_status:
-        quiet = [c.name for c, one in judged.items() if not one and c.index not in c.table.unnamed]
-        yield from _all_count_as_failures(rows, quiet)
-
-
-def _all_count_as_failures(rows: Rows, unused: list[str]) -> Iterator[Suspicion]:
-    lead = "No status column was found, so every row counts as a failure."
-    if rows.cause is not None:
-        labels = check.listed(dict.fromkeys(rows.cause))
-        yield note(f"{lead} If any of {labels} means no failure, empty its cells.")
-    elif unused:
-        yield note(f"{lead} If one of {check.listed(unused)} is the status, name it.")
 
 
 def _stress_units(found: Assignment, histories: Histories) -> dict[str, str]:

@@ -96,10 +96,10 @@ class Families(NamedTuple):
             if x.gap <= max(_AS_GOOD, own.gap) and not x.is_own and x.figures is not None
         ]
 
-    def caveats(self, question: Question, heading: str) -> list[str]:
+    def caveats(self, question: Question) -> list[str]:
         return [
             f"Under {name}, which fits about as well or better, the lower bound is "
-            f"{with_unit(question.cells(figures)[1], heading)}."
+            f"{question.cells(figures)[1]}."
             for name, figures in self._as_good()
             if figures[1] < (question.require or 0)
         ]
@@ -170,11 +170,10 @@ class Intervals(NamedTuple):
                 tried.too_close.extend([] if other.is_clear else [method])
         return tried
 
-    def caveats(self, question: Question, heading: str) -> list[str]:
+    def caveats(self, question: Question) -> list[str]:
         caveats = []
         for other in self.found[1:]:
-            shown = with_unit(question.cells(other.figures)[1], heading)
-            bound = f"The {other.method} lower bound is {shown}"
+            bound = f"The {other.method} lower bound is {question.cells(other.figures)[1]}"
             if other.method in self.too_close:
                 caveats.append(f"{bound}, which is too close to call.")
             elif other.lower < (question.require or 0):

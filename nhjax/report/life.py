@@ -59,7 +59,7 @@ def appraise(
             return _Choice(
                 findings=others.findings(question, result.data.time_name),
                 table=others.table(result, question),
-                caveats=others.caveats(question, result.data.time_name),
+                caveats=others.caveats(question),
             )
 
         made = attempt(in_words)

@@ -54,8 +54,8 @@ def judge(
     test = "the test, with the priors," if isinstance(result, Posterior) else "the test"
     target = f"a {question.name} life of {with_unit(f'{wanted:,.12g}', result.data.time_name)}"
     kind = "hpd" if settled.bounds.method == "hpd" else f"{100 * (1 - question.tail):g}% one-sided"
-    shown = with_unit(question.cells(settled.bounds.figures)[1], result.data.time_name)
-    bound = f"The lower bound ({kind}), {shown},"
+    unit = f" in {result.data.time_unit}" if result.data.time_unit else ""
+    bound = f"The lower bound{unit} ({kind}), {question.cells(settled.bounds.figures)[1]},"
     sentence: str
     if objection:
         outcome = UNSUPPORTED

@@ -37,7 +37,7 @@ def b10(command):
             "hours",
             "from °F to °C",
         ),
-        ("heading_unit.csv --relation temp=arrhenius --use 131", 48_990, "hours", ""),
+        ("heading_unit.csv --relation temp=arrhenius --unit F --use 131", 48_990, "hours", ""),
         ("unit_in_each_row.csv", 0.1025, "hours", "converted to hours"),
         ("placeholder_date.csv --as-of 2025-06-30", 139.0, "days", "survivors of 4 rows"),
         (f"marked_runouts.csv {FATIGUE}", 9_719_000, "cycles", "read as survivors"),

@@ -8,8 +8,9 @@ from nhjax.files.columns.headings import find_roles
 from nhjax.files.layouts.layout import Tidy
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.clock import Clock, read_clock
+from nhjax.files.tables.gauge import Gauge, read_gauge
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock, Gauge, read_clock, read_gauge
 
 TIMES = "time", "upper", "entry"  # the roles that hold times
 
@@ -26,6 +27,11 @@ class Assignment(NamedTuple):
     def unit_columns(self) -> set[int]:
         gauged = (column for gauge in self.gauges.values() for column in gauge.unit_columns)
         return {*self.clock.unit_columns, *gauged}
+
+    @property
+    def conversions(self) -> list[str]:
+        gauged = (text for gauge in self.gauges.values() for text in gauge.conversions)
+        return [*self.clock.conversions, *gauged]
 
     @property
     def used(self) -> set[int]:

@@ -16,8 +16,8 @@ from nhjax.files.remedies import RefusalError, Remedy, Suspicion
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import Numbers, is_open
 from nhjax.files.tables.formats import Unfinished
+from nhjax.files.tables.gauge import read_shares
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import read_shares
 
 UNKNOWN_CAUSE = "unknown"  # what a failure's empty cause is read as, once that is masked
 _OPEN_ENDS = {"-inf", "-1", "-1.0", "-1,0"}

@@ -18,7 +18,7 @@ _STATUS_CODES = {-1, 0, 1, 2}
 
 
 def as_survivors(c: Column, roles: dict[str, int]) -> Suspicion | None:
-    """Survivors in a column of their own. Judged first, as they leave gaps among the times."""
+    """Survivors in a column of their own."""
     if not (c.says(hints.SURVIVORS) and c.numeric and c.values.any()):
         return None
     is_count = c.says(_COUNTS_SURVIVORS)

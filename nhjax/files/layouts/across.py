@@ -19,8 +19,8 @@ from nhjax.files.layouts.tallies import to_tidy
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import Numbers, is_open, rough_numbers
+from nhjax.files.tables.clock import Clock, clock_of_cells
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock, clock_of_cells
 
 _READOUT = re.compile(r"([^\d]*?)(\d[\d.,]*) ?\(?([a-z]*)(\D*)")
 _BEFORE_A_BARE_TIME = r"((fail\w*|rejects?|read.?out|t) ?)?(at |@ ?|= ?)?"

@@ -8,8 +8,8 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._wording import option
 from nhjax.files.remedies import RefusalError
+from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock
 
 NEW, TOTAL, ONE_SHOT = "new", "running-total", "one-shot"  # the values of `failed_as`
 

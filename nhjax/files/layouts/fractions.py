@@ -15,8 +15,8 @@ from nhjax.files.layouts.readouts import READOUT, time_column
 from nhjax.files.layouts.tallies import to_tidy
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import Numbers
+from nhjax.files.tables.clock import read_clock
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import read_clock
 
 FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
 _RESULT = r"result|fail|rej|pass|surviv|good|outcome|\bs ?s\b"

@@ -8,8 +8,8 @@ from nhjax.files.columns.headings import refuse_summary_rows
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock
 
 # The names of the columns that a layout adds.
 TIME, STATUS, COUNT, UPPER = "(time)", "(status)", "(count)", "(upper end)"

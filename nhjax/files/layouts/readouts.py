@@ -14,8 +14,8 @@ from nhjax.files.layouts.layout import Layout, Tidy, check_rows
 from nhjax.files.layouts.tallies import asked_counting, to_tidy
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import Numbers
+from nhjax.files.tables.clock import read_clock
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import read_clock
 
 _NUMBER = r"((number|num|no\.?|#|n|qty|units|samples|devices|parts)[ .]?(of )?(units )?)?"
 RUNNING_TOTAL = r"(cum\w*\.?|total)"

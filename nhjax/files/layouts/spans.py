@@ -16,10 +16,10 @@ from nhjax.files.layouts.layout import TIME, Layout, Tidy
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion, naming, typed
 from nhjax.files.request import Request
 from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.dates import Moment, looks_like_a_date, plain_date, read_dates, serial_date
 from nhjax.files.tables.formats import Unfinished
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock
 
 _WHEN = r"((date|time|test) (of )?)?({})( (date|time|datetime|on|at))?"
 _START = _WHEN.format(r"start(ed)?|install(ed|ation)?|in.service|commission(ed|ing)|begin|in")

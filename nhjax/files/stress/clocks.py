@@ -11,8 +11,8 @@ from nhjax.data.stress import Profile
 from nhjax.data.units import SECONDS, converted_times, hides_a_unit
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion, typed
 from nhjax.files.stress.logs import Log, length_of
+from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.dates import Moment
-from nhjax.files.tables.units import Clock
 
 _USUAL_UNIT = "hours"  # of a life test
 _FAR_LONGER = 20  # times the test: a log in minutes would be 60 times as long

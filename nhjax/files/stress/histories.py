@@ -12,9 +12,9 @@ from nhjax.files.request import File, Request
 from nhjax.files.stress import clocks
 from nhjax.files.stress.logs import Log, read_log
 from nhjax.files.stress.steps import NO_STEPS, Steps, read_steps
+from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.dates import Moment
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock
 
 
 @dataclass

@@ -25,9 +25,10 @@ from nhjax.files.request import File
 from nhjax.files.stress.log_checks import doubts_of_a_log
 from nhjax.files.stress.steps import clock_kind, step_ends
 from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.clock import read_clock
 from nhjax.files.tables.dates import Moment, looks_like_a_date, read_dates, serial_date
+from nhjax.files.tables.gauge import read_shares
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import read_clock, read_shares
 
 # A cycle that is given only by its shares gets this period, in the test's unit: far below any life.
 SHORT_PERIOD = 1e-6

@@ -1,7 +1,7 @@
 """Log: the profiles that one table gives, such as a logger's record or a cycle of use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,14 +21,15 @@ from nhjax.files.stress.knots import ROW_NUMBER, Knots, find_knots
 from nhjax.files.stress.log_checks import check_readings, doubt_of_a_column
 from nhjax.files.tables.cells import Numbers, is_open
 from nhjax.files.tables.dates import Moment
+from nhjax.files.tables.gauge import holds_levels, read_gauge
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import holds_levels, read_gauge
 
 
 class Log(NamedTuple):
     profiles: dict[str, Profile]  # by the name that was wanted, or else by heading
     layout: str
     columns: Sequence[ColumnUse]
+    first_row: Any  # its number in the file
     start: Moment | None  # the first date, where the times are dates
     is_unit_picked: bool
     is_unit_unclear: bool  # the heading of the times seems to state one that is not known
@@ -115,6 +116,7 @@ def read_log(
         profiles=profiles,
         layout=knots.layout,
         columns=uses,
+        first_row=table.rows[0][0],
         start=knots.start,
         is_unit_picked=knots.start is not None and file.time_unit is None,
         is_unit_unclear=not knots.is_shares and hides_a_unit(clock),

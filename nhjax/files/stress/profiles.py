@@ -17,8 +17,8 @@ from nhjax.files.remedies import RefusalError, Remedy
 from nhjax.files.request import Request
 from nhjax.files.stress.steps import PROFILE, STEP, Schedule, Steps, rows_by_name
 from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.gauge import read_gauge
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import read_gauge
 
 _ROUNDING = 1e-9
 _DRIFT = 0.02  # a row may give the stress as measured, not as set

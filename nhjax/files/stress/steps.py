@@ -18,8 +18,9 @@ from nhjax.files.reading import ColumnUse
 from nhjax.files.remedies import Suspicion
 from nhjax.files.request import File, Request
 from nhjax.files.tables.cells import Numbers
+from nhjax.files.tables.clock import Clock, read_clock
+from nhjax.files.tables.gauge import holds_levels, read_gauge
 from nhjax.files.tables.table import Table
-from nhjax.files.tables.units import Clock, holds_levels, read_clock, read_gauge
 
 STEP = r"(step|stage)( (no\.?|nr\.?|number|#|id))?"
 PROFILE = r"((stress|step|test) )?(profile|pattern|schedule|program|programme)"
