@@ -117,9 +117,9 @@ def _units(structure: Structure) -> dict[str, str | None]:
 
 def _highest(options: argparse.Namespace, structure: Structure) -> Any:
     """The plan itself refuses a model with several stresses."""
-    values = stress_values(
-        [options.highest], structure.stresses[:1], _units(structure), "--highest"
-    )
+    if len(structure.stresses) != 1:
+        return options.highest
+    values = stress_values([options.highest], structure.stresses, _units(structure), "--highest")
     return next(iter(values.values()))
 
 

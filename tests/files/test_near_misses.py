@@ -1,6 +1,7 @@
 """Sheets that are close to one layout but are another, or hide something in a spare column."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nhjax as nh
@@ -129,3 +130,27 @@ def test_a_cycle_of_fractions_beside_percentages_is_doubted():
     (doubt,) = record(command, "fractions.csv")["doubts"]
     right = record(command, "percent.csv")["life"]["value"]
     assert np.isclose(doubt["readings"][0]["value"], right)
+
+
+@pytest.mark.parametrize("extra", ["dwell (min)|5|5|30|5", "duty|0|0|1|0", "duration|6|6|12|1"])
+def test_a_logs_own_clock_holds_over_its_other_columns(extra):
+    log = ["hours,temp", "0,40", "6,40", "13,90", "24,40"]
+    write(log="|".join(map(",".join, zip(log, extra.split("|"), strict=True))))
+    found = nh.read_profile("log.csv", stress="temp", repeat=True)
+    assert (found.times.tolist(), found.levels.tolist()) == ([0, 6, 13, 24], [40, 40, 90, 40])
+
+
+@pytest.mark.parametrize("names", ["CFK", "ACF", "DHS"])
+def test_letters_that_name_specimens_are_no_units(names):
+    rows = (f"{name},{time},F,125" for name, time in zip(names, (1, 2, 3), strict=True))
+    write(sheet="|".join(["Unit,time,status,temp", *rows]))
+    (level,) = record("read sheet.csv --stress temp")["levels"]
+    assert (level["stress"], level["longest"]) == ({"temp": 125}, 3)
+
+
+def test_an_index_of_dates_is_not_taken_for_the_time():
+    dates = pd.DatetimeIndex(["2025-01-01", "2025-01-02"], name="time")
+    assert nh.read(pd.DataFrame({"hours": [5, 9], "status": ["F", "S"]}, dates)).time.tolist() == [
+        5,
+        9,
+    ]

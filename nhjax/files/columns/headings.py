@@ -10,6 +10,7 @@ from nhjax.data.names import plain_name
 from nhjax.data.units import SPELLINGS
 from nhjax.files.columns.hints import OTHER_ENDS
 from nhjax.files.remedies import RefusalError, Remedy
+from nhjax.files.tables.dates import looks_like_a_date
 from nhjax.files.tables.table import Table
 
 _UNIT = rf"( | ?/ ?)({'|'.join(SPELLINGS.values())})| ?[(\[].*[)\]]"
@@ -41,6 +42,8 @@ def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str
         found = [i for i in free if re.fullmatch(pattern, plain_name(table.names[i]))]
         if given[role] is not None or (role == "cause" and ("failed" in roles or given["failed"])):
             continue
+        if role == "time" and len(found) > 1:  # a date is no time on test
+            found = [i for i in found if not looks_like_a_date(table.first_cells(i, 1)[0])] or found
         if len(found) > 1 or (role == "time" and not found):
             among = check.listed(table.names[i] for i in found or free)
             problem = Message("Name the column for ", option(role), f", among {among}.")

@@ -87,6 +87,7 @@ def _of_words(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspi
             f"{lead}, by which {many(inexact, 'failure')} would be left- or interval-censored."
         )
         return c.suspicion(problem, remedies, stops=is_headed and not is_stated, is_doubt=is_headed)
+    is_a_remark = c.says(hints.REMARK) or is_implied
     is_plain = c.distinct <= WORDS.keys() and len(filled) > 1
     if not (is_headed or is_plain) and (is_stated or hints.names_another_thing(c.heading)):
         return None
@@ -94,7 +95,7 @@ def _of_words(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspi
         f"{lead}.",
         by_mark(c.name, _a_mark(c)) if "" in c.distinct and len(filled) == 1 else remedies,
         stops=not is_stated and (is_headed or (is_plain and not is_implied)),
-        is_doubt=is_headed or is_plain or not (c.says(hints.REMARK) or is_implied),
+        is_doubt=is_headed or (not is_stated and (is_plain or not is_a_remark)),
     )
 
 

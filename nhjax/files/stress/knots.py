@@ -24,7 +24,7 @@ from nhjax.files.remedies import RefusalError, Remedy, Suspicion
 from nhjax.files.request import File
 from nhjax.files.stress.log_checks import doubts_of_a_log
 from nhjax.files.stress.steps import clock_kind, step_ends
-from nhjax.files.tables.cells import Numbers, is_open
+from nhjax.files.tables.cells import Numbers, is_open, rough_numbers
 from nhjax.files.tables.clock import read_clock
 from nhjax.files.tables.dates import Moment, looks_like_a_date, read_dates, serial_date
 from nhjax.files.tables.gauge import read_shares
@@ -85,8 +85,10 @@ def _shares(table: Table, file: File, free: list[int], repeat: bool) -> Knots | 
     names = {i: plain_name(table.names[i]) for i in free}
     found = [i for i, name in names.items() if _SHARE.search(name) or _IN_EACH.search(name)]
     found = [i for i in found if not re.search(hints.STRESS, names[i])]
-    has_a_log = any(_may_be_the_clock(table, i) for i in free if i not in found)
-    if len(found) != 1 or file.time or (has_a_log and not _adds_up(table, file, found[0])):
+    clocks = [i for i in free if i not in found and _may_be_the_clock(table, i)]
+    if len(found) != 1 or file.time or any(_runs(table, i) for i in clocks):
+        return None
+    if clocks and not _adds_up(table, file, found[0]):
         return None
     (column,) = found
     if not repeat:
@@ -135,8 +137,11 @@ def _durations(table: Table, file: File, free: list[int], repeat: bool) -> Knots
     table = table.copy()  # in case the column turns out to be a log's
     lengths, unit, spent = _times(table, file, column, free)
     is_a_clock = lengths[0] == 0 and np.all(np.diff(lengths) >= 0)  # the time since the start
-    others = [i for i in free if i != column and _may_be_the_clock(table, i)]
-    if file.time_from != "step" and (is_a_clock or (others and len(lengths) > _MOST_DWELLS)):
+    clocks = [i for i in free if i != column and _may_be_the_clock(table, i) and _runs(table, i)]
+    # Beside a running clock, durations count only if that gives just their starts.
+    starts = np.cumsum(lengths) - lengths
+    is_a_log = not all(np.allclose(rough_numbers(table.cells(i)), starts) for i in clocks)
+    if file.time_from != "step" and (is_a_clock or is_a_log):
         return None
     ends = np.cumsum(_amounts(table, column, lengths))
     return _held("durations", ends, unit, spent | {column: "duration"})
@@ -218,6 +223,14 @@ def _may_be_the_clock(table: Table, column: int) -> bool:
     name = table.names[column]
     first = table.first_cells(column, 1)[0]
     return bool(_CLOCK.fullmatch(plain_name(name)) or looks_like_a_date(first))
+
+
+def _runs(table: Table, column: int) -> bool:
+    """Whether a column of times holds dates, or rises from 0, or is too long for anything else."""
+    cells = table.cells(column)
+    numbers = rough_numbers(cells)
+    rises = numbers[0] == 0 and bool(np.all(np.diff(numbers) >= 0))
+    return rises or ":" in str(cells[0]) or looks_like_a_date(cells[0]) or len(cells) > _MOST_DWELLS
 
 
 def _clocks(table: Table, file: File, free: list[int]) -> list[int]:

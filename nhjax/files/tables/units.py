@@ -52,7 +52,11 @@ def unit_column(table: Table, owners: list[int], free: list[int], parse: ParseUn
         glance = [str(x) for x in table.first_cells(column, GLANCE) if not is_open(x)]
         units = [text for text in glance if len(text) < GLANCE and parse(text)]
         is_headed = bool(_UNIT_HEADING.search(plain_name(table.names[column])))
-        if 2 * len(units) <= len(glance) or not (is_headed or any(len(x) > 1 for x in units)):
+        if 2 * len(units) <= len(glance):
+            continue
+        # Single letters may be statuses, or the names of specimens.
+        are_names = len(set(glance)) == len(glance) > 1 and all(map(str.isupper, glance))
+        if all(len(text) == 1 for text in units) and (are_names or not is_headed):
             continue
         to_the_left = (i for i in reversed(range(column)) if _holds_numbers(table, i))
         owner = next(to_the_left, None)
