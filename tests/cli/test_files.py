@@ -97,10 +97,10 @@ def test_the_remedy_for_a_refused_layout_gives_the_right_answer(content, right, 
 
 
 @pytest.mark.slow
-def test_an_unknown_cause_gets_a_note_beside_an_answer_that_states_its_basis(capsys):
+def test_causes_beside_a_status_are_a_doubt_whose_option_masks_the_unknown_one(capsys):
     assert run("masked_causes.csv") == 0
-    lines = capsys.readouterr().out.splitlines()
-    assert lines[1] == "The fit rests on 12 units and 10 failures."
-    assert "With --cause 'cause'" in " ".join(lines)
+    doubt, answer = (" ".join(x.split()) for x in capsys.readouterr().out.split("\n\n")[:2])
+    assert doubt.startswith("DOUBT") and "--cause 'cause' and --masked 'unknown'" in doubt
+    assert answer.endswith("The fit rests on 12 units and 10 failures.")
     with pytest.warns(nh.NhjaxWarning, match="'unknown' is fitted as a cause of its own"):
         nh.read("masked_causes.csv", cause="cause")
