@@ -161,6 +161,8 @@ def _add_read(commands: Any) -> None:
     parser = _command(commands, "read", "show how a file will be read", example)
     parser.add_argument("--tidy", metavar="OUT.csv", help="write the table in its plain form")
     _add_reading(parser)
+    # Without this flag of fit's, it would pass for a short form of --use-cycle.
+    parser.add_argument("--use", metavar="STRESS", help="has no effect here", **_SEVERAL)
 
 
 def _add_fit(commands: Any) -> None:

@@ -95,8 +95,9 @@ def typed(argument: str, value: Any, file: str | None = None) -> Message:
         flags = (for_command(typed(argument, one)) for one in value)
         return either(python=f"{argument}={list(value)!r}", command=" ".join(flags))
     if not isinstance(value, str):
+        number = repr(float(value)).removesuffix(".0")  # every digit, or it may read otherwise
         flag = for_command(option(argument))
-        return either(python=f"{argument}={value:.15g}", command=f"{flag} {value:.15g}")
+        return either(python=f"{argument}={number}", command=f"{flag} {number}")
     is_one_word = re.fullmatch(r"\w[\w-]*", value) and argument in _WORDS
     return (
         option(argument, value) if argument in _KEYWORDS or is_one_word else naming(argument, value)

@@ -68,6 +68,7 @@ def test_a_doubt_goes_with_the_data_into_a_saved_fit_and_its_plan():
     [
         ("hours|3|5|9|672|672|672", "", (6, 3)),
         ("hours,count|3,1|5,1|9,1|100,12", "", (15, 3)),
+        ("time,unit|1,h|30,min|100,min|100,min|100,min", "--use 55", (5, 2)),
         ("hours,t|50,1|96,1|96,1|96,1|7,2|9,2|48,2|48,2|48,2", "--stress t", (9, 3)),
         ("150 C,170 C|400,90|1000,120|1000,300", "", (6, 4)),
         ("hours,note|5,|7,crack|9,still running", "", (3, 2)),
