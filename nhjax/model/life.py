@@ -43,7 +43,8 @@ def share_that_fails(structure: Structure, coefs: Coefs, path: AnyPath) -> Array
         return jnp.ones(())
     pairs = zip(structure.causes, coefs, strict=True)
     finals = [cause.baseline.final_hazard(shape_on(cause, coef, path)) for cause, coef in pairs]
-    return -jnp.expm1(-jnp.min(sum(finals[1:], finals[0])))
+    totals = jnp.ravel(sum(finals[1:], finals[0]))
+    return -jnp.expm1(-totals[jnp.argmin(totals)])  # the derivative of `min` can round to NaN
 
 
 def log_masked(structure: Structure, logs: Array) -> Array:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from operator import mul
 
 import numpy as np
+from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.modes import in_kernel
@@ -33,7 +34,7 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     table, met = xp.concatenate([matrix, xp.eye(size)], axis=1), []
     for j in range(size):
         met.append(table[j, j])
-        below = abs(table[j + 1 :, j]).max() if j + 1 < size else 0.0
+        below = _largest(abs(table[j + 1 :, j])) if j + 1 < size else 0.0
         pivot = xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100
         row = table[j] / pivot
         table = xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)
@@ -66,7 +67,16 @@ def diagonal(matrix: Array) -> Array:
 
 
 def _bound(matrix: Array) -> Array:
-    return (abs(matrix) * xp.maximum(xp.eye(len(matrix)), 1 / len(matrix))).max() + 1e-300
+    return _largest(abs(matrix) * xp.maximum(xp.eye(len(matrix)), 1 / len(matrix))) + 1e-300
+
+
+def _largest(sizes: Array) -> Array:
+    """With no derivative, for it only guards a matrix that is not positive definite.
+
+    JAX's derivative of a maximum looks for the entry that equals it. XLA may compute the entries
+    twice and round them differently, and the derivative is then NaN.
+    """
+    return (lax.stop_gradient(sizes) if in_kernel() else sizes).max()
 
 
 def cholesky(matrix: Array) -> Array:

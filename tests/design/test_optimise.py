@@ -2,8 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import nhjax as nh
+from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.options import FAST_TO_COMPILE
+from nhjax.design import search
 from tests import oracle
 from tests.cases import ARRHENIUS, NH, TRUTH, WEIBULL
 
@@ -122,3 +126,22 @@ def test_a_constraint_that_costs_much_is_still_met():
         max_duration=0.128,
     )
     assert 0.128 * (1 - 1e-4) < best.outlook.duration <= 0.128
+
+
+@pytest.mark.slow
+def test_the_best_plan_does_not_depend_on_how_the_compiler_rounds(monkeypatch):
+    monkeypatch.setattr(search, "_descend", Kernel(search._descend.function, FAST_TO_COMPILE))
+    model = nh.Model(nh.OGNHE(), nh.LogLinear())
+    life, bounds = nh.Log(nh.Quantile(0.1, stress=0)), (0.05, 1.95)
+
+    def plan(change):
+        return nh.Plan(nh.TypeI(40, 2.0), nh.Step([1, 2], at=[change]))
+
+    def variance(change, params):
+        return nh.plan_criterion(model, params, plan(change), life)
+
+    for a in np.linspace(0.25, 0.35, 8):
+        params = {"shape": 0.7, "power": 0.7, "a": a, "b": 0.8}
+        best = nh.optimize_plan(model, params, plan, {"change": bounds}, life)
+        by_values = minimize_scalar(variance, bounds=bounds, args=(params,))
+        assert best.variables["change"] == pytest.approx(by_values.x, abs=1e-4)
