@@ -6,13 +6,19 @@ weight on the maximum-likelihood estimate m.
 
 from types import ModuleType
 
+import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number
+from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.options import FAST_TO_RUN
+from nhjax.numerics import special
 
 __all__ = ["Entropy", "Linex", "Loss", "Squared"]
+
+_NEARLY_ZERO = 1e-307  # stands for a draw of 0, which has no log
 
 
 class Loss:
@@ -33,6 +39,10 @@ class Loss:
 
     def estimate_and_terms(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
         return self.estimate(draws, mle, xp), self.terms(draws, xp)
+
+    def estimate_many(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
+        """As `estimate_and_terms`, for so many chains that compiling is worth the wait."""
+        return self.estimate_and_terms(draws, mle, xp)
 
     def sensitivity(self, draws: Array, estimate: Array) -> Number:
         """The size of the estimate's derivative in the mean of `terms`."""
@@ -76,6 +86,18 @@ class _Tilted(Loss):
 
     def estimate_and_terms(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
         top, terms = self._split(draws, xp)
+        return self._from_terms(top, terms, mle, xp), terms
+
+    def estimate_many(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
+        extremes = xp.stack([draws.min(axis=-1), draws.max(axis=-1)])
+        top = self._exponent(extremes, xp).max(axis=0)
+        terms = self._compiled_terms(draws, top[..., None])
+        return self._from_terms(top, terms, mle, xp), terms
+
+    def _compiled_terms(self, draws: Array, top: Array) -> Array:
+        raise TypeError("Use Linex or Entropy.")
+
+    def _from_terms(self, top: Array, terms: Array, mle: Number, xp: ModuleType) -> Array:
         log_mean = top + xp.log1p(terms.mean(axis=-1))
         if self.weight:
             own = self._exponent(xp.asarray(mle), xp)
@@ -84,7 +106,7 @@ class _Tilted(Loss):
             log_mean = top + xp.log1p(
                 mixed + (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
             )
-        return self._undo(log_mean, xp), terms
+        return self._undo(log_mean, xp)
 
     def sensitivity(self, draws: Array, estimate: Array) -> Number:
         own = self._exponent(estimate, np)
@@ -109,6 +131,9 @@ class Linex(_Tilted):
     def _undo(self, exponent: Array, xp: ModuleType) -> Array:
         return -exponent / self.c
 
+    def _compiled_terms(self, draws: Array, top: Array) -> Array:
+        return _linex_terms(self.c, draws, top)
+
 
 class Entropy(_Tilted):
     """General entropy: (weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho).
@@ -121,10 +146,26 @@ class Entropy(_Tilted):
         super().__init__(weight)
 
     def _exponent(self, values: Array, xp: ModuleType) -> Array:
-        return -self.rho * xp.log(xp.where(values == 0, 1e-307, values))
+        return -self.rho * xp.log(xp.where(values == 0, _NEARLY_ZERO, values))
 
     def _undo(self, exponent: Array, xp: ModuleType) -> Array:
         return xp.exp(-exponent / self.rho)
+
+    def _compiled_terms(self, draws: Array, top: Array) -> Array:
+        return _entropy_terms(self.rho, draws, top)
+
+
+def _linex(c: float, draws: Array, top: Array) -> Array:
+    return special.expm1(-c * draws - top)
+
+
+def _entropy(rho: float, draws: Array, top: Array) -> Array:
+    """A negative draw has made `top` NaN already."""
+    return _linex(rho, special.log(jnp.maximum(draws, _NEARLY_ZERO)), top)
+
+
+# NumPy's own logs and exponentials take several times as long.
+_linex_terms, _entropy_terms = Kernel(_linex, FAST_TO_RUN), Kernel(_entropy, FAST_TO_RUN)
 
 
 def _not_zero(value: float, argument: str, instead: str) -> float:

@@ -85,24 +85,36 @@ def overflow(
 def rests_on_few(terms: np.ndarray, loss: Loss) -> bool:
     """Whether the average of one row of a loss's terms rests on a few extreme draws."""
     if isinstance(loss, Squared):
-        return max(diagnostics.tail_index(terms), diagnostics.tail_index(-terms)) > _HEAVIEST_TAIL
-    return bool(_few_count(terms) or diagnostics.tail_index(terms) > _HEAVIEST_TAIL)
+        return _is_heavy(terms) or _is_heavy(-terms)
+    return bool(_few_count(terms.mean(), np.mean(terms**2), len(terms)) or _is_heavy(terms))
 
 
-def _few_count(terms: Array) -> Array:
-    weights = terms + 1
-    counting = weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
-    return counting < min(_FEWEST_THAT_COUNT, terms.shape[-1] / 10)
+def _is_heavy(terms: np.ndarray) -> bool:
+    return diagnostics.tail_index(terms) > _HEAVIEST_TAIL
 
 
-def each_rests_on_few(terms: Array, loss: Loss, xp: ModuleType) -> Array:
-    """For many chains. A heavy tail leaves an outlier, so only chains with one are examined."""
+def _few_count(mean: Array, mean_square: Array, size: int) -> Array:
+    """Whether few draws count in an average whose weights are the terms plus 1."""
+    counting = size * (mean + 1) ** 2 / (mean_square + 2 * mean + 1)
+    return counting < min(_FEWEST_THAT_COUNT, size / 10)
+
+
+def each_rests_on_few(terms: Array, loss: Loss, wanted: Array, xp: ModuleType) -> Array:
+    """For the `wanted` among many chains.
+
+    A heavy tail leaves an outlier, so only a tail with one is examined.
+    """
     size, mean = terms.shape[-1], terms.mean(axis=-1)
-    variance = xp.einsum("...i,...i->...", terms, terms) / size - mean**2
-    reach = xp.maximum(terms.max(axis=-1) - mean, mean - terms.min(axis=-1))
-    few = False if isinstance(loss, Squared) else _few_count(terms)
+    mean_square = xp.einsum("...i,...i->...", terms, terms) / size
+    variance = mean_square - mean**2
+    above, below = terms.max(axis=-1) - mean, mean - terms.min(axis=-1)
+    is_squared = isinstance(loss, Squared)
+    few = wanted & (False if is_squared else _few_count(mean, mean_square, size))
     if xp is not np:  # the draws stay on their device, where the outlier alone must decide
-        return few | ((reach**2 > size / 4 * variance) & (variance > 0))
-    suspects = few | ~(reach**2 <= size / 50 * variance)
-    pairs = zip(suspects, np.asarray(terms), strict=True)
-    return np.array([suspect and rests_on_few(own, loss) for suspect, own in pairs])
+        is_far = xp.maximum(above, below) ** 2 > size / 4 * variance
+        return few | (wanted & is_far & (variance > 0))
+    for sign, reach in [(1, above), (-1, below)] if is_squared else [(1, above)]:
+        has_outlier = ~(reach**2 <= size / 50 * variance)
+        for chain in np.flatnonzero(wanted & has_outlier & ~few):
+            few[chain] = _is_heavy(sign * terms[chain])
+    return few

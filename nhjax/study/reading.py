@@ -17,7 +17,7 @@ from nhjax.study.block import take
 from nhjax.study.cautions import Caution, encode
 from nhjax.study.task import results
 
-_AT_A_TIME = 8  # chains on the host, so that the work stays in the CPU's cache
+_AT_A_TIME = 25  # chains on the host, so that the work stays in the CPU's cache
 
 
 class Known(NamedTuple):
@@ -61,12 +61,13 @@ def _summarise(
             mle, status = xp.nan, xp.zeros((), int)
             if loss.weight and known.maximum:
                 mle, status = known.maximum[0][..., index], known.maximum[1]
-            value, terms = loss.estimate_and_terms(own, mle, xp)
+            value, terms = loss.estimate_many(own, mle, xp)
             limit = known.overflows[..., row, index]
             if not reading.exists[row][index]:
                 limit = xp.full_like(limit, np.nan)
             value = xp.where(limit == 0, value, limit)
-            few = tails.each_rests_on_few(terms, loss, xp) & xp.isfinite(value) & (loss.weight < 1)
+            is_an_average = xp.isfinite(value) & (loss.weight < 1)
+            few = tails.each_rests_on_few(terms, loss, is_an_average, xp)
             if reading.predicted[index]:
                 value, status, limit, few = (
                     xp.median(own, axis=-1),
