@@ -1,5 +1,7 @@
 """A chain's state and settings, and the random numbers of its steps."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -8,10 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax.bayes.bend import Bend
+from nhjax.numerics.drivers import xp
 
 CHUNK = 128  # the steps between two adaptations
 TILE = 32  # the proposals that are scored at once, of which the first is a random-walk step
 NARROW_TILE = 2  # for a posterior that fresh proposals suit badly
+LOGISTIC_SCALE = 0.58  # the plain proposal's standard deviation is 1.05 times the posterior's
 PROPOSALS = ("mixture", "componentwise")
 CHAINS = "chains"  # the name of the `vmap` axis over which pooled chains adapt
 
@@ -34,11 +39,22 @@ class Tuning(NamedTuple):
 
 
 class Chain(NamedTuple):
-    point: Array
+    point: Array  # under a bend that is in use, the variates that it maps
     logs: Array
     log_density: Array
     tuning: Tuning
     errors: Array  # the least and the greatest that rounding has been seen to add to a score
+    bend: Bend | None = None
+
+    def restarted(self, bend: Bend, width: Array) -> "Chain":
+        """Under a new bend. It accepts its first proposal, and adapts only its random walk."""
+        origin, zero = xp.zeros(len(self.point)), xp.zeros(())
+        tuning = self.tuning._replace(
+            centre=origin,
+            covariance=xp.eye(len(origin)) * (width / LOGISTIC_SCALE) ** 2,
+            weight=zero + np.inf,
+        )
+        return self._replace(point=origin, log_density=zero - np.inf, tuning=tuning, bend=bend)
 
 
 class Chunk(NamedTuple):
@@ -46,9 +62,10 @@ class Chunk(NamedTuple):
     acceptance: Array
 
 
-def wanted_ess(draws: int) -> float:
-    """Below this a chain runs on."""
-    return min(400, draws / 20)
+def log_logistic(z: Iterable[Array]) -> Array:
+    """The log density of independent standard logistic variates."""
+    sizes = [jnp.abs(x) for x in z]
+    return -sum(sizes) - 2 * jnp.log(math.prod(1 + jnp.exp(-size) for size in sizes))
 
 
 def gain(number: Array) -> Array:

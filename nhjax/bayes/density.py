@@ -51,6 +51,11 @@ def default_prior(structure: Structure) -> str:
     return _DEFAULT_PRIOR + "".join(text for text, applies in more.items() if applies)
 
 
+def is_shape(structure: Structure) -> np.ndarray:
+    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
+    return np.isin(structure.names, shapes)
+
+
 def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
     return assume(structure, priors).compiled
 
@@ -58,6 +63,16 @@ def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
 class Density(NamedTuple):
     likelihood: Likelihood
     prior: PriorSet
+
+    @property
+    def is_shape(self) -> np.ndarray:
+        """For each free parameter."""
+        return is_shape(self.likelihood.structure)[self.prior.free]
+
+    @property
+    def shapes(self) -> tuple[int, ...]:
+        """The places of the shapes in a point."""
+        return tuple(np.flatnonzero(self.is_shape).tolist())
 
     def at_point(self, point: Array) -> tuple[Array, Array]:
         """The log density at a point, and the parameters' logs there."""

@@ -12,12 +12,11 @@ from nhjax import _checks as check
 from nhjax._jax import Array
 from nhjax._wording import either
 from nhjax.bayes.chain import Chain
-from nhjax.bayes.density import SLOPE_SD, Density
+from nhjax.bayes.density import SLOPE_SD, Density, is_shape
 from nhjax.bayes.prior_set import Assumptions, PriorSet, default_term
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.newton import Box, Problem, minimise
 from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
 
@@ -68,16 +67,11 @@ def weigh(density: Density, rows: Rows, mode: Array, logs: Array) -> Influence:
     unmoved = (own.std(axis=0) > 0.9 * sd) & (abs(own.mean(axis=0) - mean) < 0.3 * sd)
     return Influence(
         jnp.array(empty) & free,
-        (scores.std(axis=0) > jnp.array(widest)) & free & ~(stated & _is_shape(structure)),
+        (scores.std(axis=0) > jnp.array(widest)) & free & ~(stated & is_shape(structure)),
         unmoved & stated,
         jnp.where(stated, jnp.maximum(2 * (peak - heights), 0.0), 0.0),
         density.log_likelihood(density.coefs(mode)),
     )
-
-
-def _is_shape(structure: Structure) -> np.ndarray:
-    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
-    return np.isin(structure.names, shapes)
 
 
 def conflicts(prior: PriorSet, highest: Array, influence: Influence) -> Array:
@@ -104,7 +98,7 @@ def highest_loglik(density: Density, mode: Chain) -> Array:
     bounds = xp.where(np.array([x.bounded for x in terms]), ceilings[:, None], prior.bounds)
     prior = replace(prior, terms=terms, numbers=nothing, quantities=nothing, bounds=bounds)
     bare = Density(density.likelihood, prior)
-    farthest = np.where(_is_shape(density.likelihood.structure)[prior.free], 12.0, 100.0)
+    farthest = np.where(density.is_shape, 12.0, 100.0)
 
     def is_degenerate(point: Array) -> Array:
         return xp.any(abs(point) > farthest)

@@ -4,10 +4,10 @@ Most steps propose afresh from a logistic approximation of the posterior, whose 
 match a posterior's in log parameters. Those do not depend on the state, so a tile of them is
 scored at once, and only accepting them is sequential. A tile opens with one random-walk step,
 which reaches where the approximation is poor. A chain adapts between chunks, in warm-up only.
+Where the posterior is curved or skewed, the chain moves in the coordinates of a `Bend`.
 """
 
 import math
-from collections.abc import Iterable
 from operator import mul
 from typing import Annotated, Any, NamedTuple
 
@@ -16,17 +16,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax.bayes import componentwise
-from nhjax.bayes.chain import CHAINS, CHUNK, TILE, Chain, Chunk, Settings, Tuning, gain, uniforms
+from nhjax.bayes.chain import (
+    CHAINS,
+    CHUNK,
+    LOGISTIC_SCALE,
+    TILE,
+    Chain,
+    Chunk,
+    Settings,
+    Tuning,
+    gain,
+    log_logistic,
+    uniforms,
+)
 from nhjax.bayes.density import Density
 from nhjax.bayes.mode import find_mode
+from nhjax.bayes.pilot import no_bend
 from nhjax.bayes.scores import NO_ERRORS, Scorer
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.numerics.drivers import choose
 from nhjax.numerics.linalg import cholesky, invert, times
 from nhjax.numerics.special import log
 
-_LOGISTIC_SCALE = 0.58  # the proposal's standard deviation is 1.05 times the posterior's
 _CHECK_EVERY = 4  # chunks
 _FIRST_WEIGHT = 2.5  # of the approximation at the mode, in chunks
 
@@ -51,37 +64,64 @@ def _begin(
     log_density, logs = density.at_point(point)
     numbers = np.array(_FIRST_WEIGHT), np.log(np.array(2.2 / math.sqrt(len(point))))
     chain = Chain(point, logs, log_density, Tuning(centre, covariance, *numbers), NO_ERRORS)
-    return componentwise.begin(density, chain) if settings.proposal == "componentwise" else chain
+    if settings.proposal == "componentwise":
+        return componentwise.begin(density, chain)
+    return chain._replace(bend=no_bend(density, chain))
 
 
 def advance(
-    scorer: Scorer, settings: Settings, chain: Chain, key: Array, number: Array, warm: Array | int
+    scorer: Scorer,
+    settings: Settings,
+    chain: Chain,
+    key: Array,
+    number: Array,
+    warm: Array | int,
+    any_bent: Flag = True,
 ) -> tuple[Chain, Chunk]:
-    """Run the chunk with this `number`, and adapt after it if that is below `warm`."""
+    """Run the chunk with this `number`, and adapt after it if that is below `warm`.
+
+    `any_bent` changes no result. It spares a CPU the bend where no chain of a batch uses one.
+    """
     adapting = number < warm
     if settings.proposal == "componentwise":
         return componentwise.sweeps(scorer.density, chain, key, number, adapting)
     centre, covariance, _, log_step = chain.tuning
-    factor, step = _LOGISTIC_SCALE * cholesky(covariance), jnp.exp(log_step)
+    factor, step = LOGISTIC_SCALE * cholesky(covariance), jnp.exp(log_step)
     is_walk = np.arange(settings.tile) == 0
 
     def moves(z: list[Array]) -> Array:
         return jnp.stack([sum(map(mul, row[: i + 1], z)) for i, row in enumerate(factor)])
+
+    def unbent(points: Array) -> tuple[Array, Array]:
+        return points, jnp.zeros(points.shape[1])
+
+    def bent(points: Array) -> tuple[Array, Array]:
+        """The posterior's own coordinates, and the log of the Jacobian."""
+        if (bend := chain.bend) is None:
+            return unbent(points)
+        mapped = bend.apply(scorer.density.shapes, points.astype(scorer.at_mode.dtype))
+        return choose(bend.is_used, mapped, unbent(points))
 
     def tile(now: _Draw, given: tuple[list[Array], Array, Array]) -> tuple[_Draw, Any]:
         noise, log_fresh, log_uniform = given
         walk = [x + step * e[0] for x, e in zip(now.z, noise, strict=True)]
         z: list[Array] = [jnp.where(is_walk, x, e) for x, e in zip(walk, noise, strict=True)]
         by_row = settings.on_cpu and settings.tile == TILE
-        log_density, logs = scorer(centre[:, None] + moves(z), by_row)
-        trials = _Draw(z, logs, log_density, jnp.where(is_walk, _log_logistic(walk), log_fresh))
+        points = centre[:, None] + moves(z)
+        may_skip = settings.on_cpu and chain.bend is not None
+        points, log_jacobian = (
+            lax.cond(any_bent, bent, unbent, points) if may_skip else bent(points)
+        )
+        log_density, logs = scorer(points, by_row)
+        log_density += log_jacobian
+        trials = _Draw(z, logs, log_density, jnp.where(is_walk, log_logistic(walk), log_fresh))
         # A walk is symmetric, so it takes the present state's proposal density, which cancels.
         bars = log_density - jnp.where(is_walk, now.log_proposal, log_fresh) - log_uniform
         held = _hold(_weight(now), _weight(trials), bars)
         return _select(now, trials, held[-1]), (trials, held)
 
-    z = times(factor.T, times(invert(covariance)[0], chain.point - centre)) / _LOGISTIC_SCALE**2
-    first = _Draw(list(z), list(chain.logs), chain.log_density, _log_logistic(z))
+    z = times(factor.T, times(invert(covariance)[0], chain.point - centre)) / LOGISTIC_SCALE**2
+    first = _Draw(list(z), list(chain.logs), chain.log_density, log_logistic(z))
     unroll = not settings.on_cpu and settings.tile == TILE  # which halves a GPU's launches
     noise = _noise(key, number, len(centre), settings)
     last, (trials, held) = lax.scan(tile, first, noise, unroll=unroll)
@@ -96,15 +136,22 @@ def advance(
 
     def check() -> Array:
         some = _select(first, trials, _suspects(trials, accepted, held[-1]))
-        floor = some.log_proposal + _weight(last)
-        return scorer.check(centre[:, None] + moves(some.z), some.log_density, floor, chain.errors)
+        points, log_jacobian = bent(centre[:, None] + moves(some.z))
+        floor = some.log_proposal + _weight(last) - log_jacobian
+        return scorer.check(points, some.log_density - log_jacobian, floor, chain.errors)
 
     errors = chain.errors
     if settings.precision != "float64":
         errors = lax.cond((number < 2) | (number % _CHECK_EVERY == 0), check, lambda: chain.errors)
     tuning = lax.cond(adapting, adapt, lambda: chain.tuning)
-    chain = Chain(centre + moves(last.z), jnp.stack(last.logs), last.log_density, tuning, errors)
-    return chain, Chunk(jnp.stack(states.logs), accepted.mean(dtype=float))
+    moved = chain._replace(
+        point=centre + moves(last.z),
+        logs=jnp.stack(last.logs),
+        log_density=last.log_density,
+        tuning=tuning,
+        errors=errors,
+    )
+    return moved, Chunk(jnp.stack(states.logs), accepted.mean(dtype=float))
 
 
 def _noise(
@@ -119,11 +166,6 @@ def _noise(
     return jax.tree.map(
         lambda x: x.astype(float).reshape(-1, settings.tile), (noise, log_fresh, log(below[0]))
     )
-
-
-def _log_logistic(z: Iterable[Array]) -> Array:
-    sizes = [jnp.abs(x) for x in z]
-    return -sum(sizes) - 2 * jnp.log(math.prod(1 + jnp.exp(-size) for size in sizes))
 
 
 def _weight(draw: _Draw) -> Array:

@@ -8,18 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.bayes import diagnostics, metropolis
-from nhjax.bayes.chain import CHAINS, CHUNK, NARROW_TILE, Chain, Chunk, Settings
+from nhjax.bayes import diagnostics, metropolis, running_on
+from nhjax.bayes.chain import CHAINS, CHUNK, Chain, Chunk, Settings
 from nhjax.bayes.density import Density
+from nhjax.bayes.pilot import fit_proposal
 from nhjax.bayes.scores import is_too_rough, make_scorer
 from nhjax.compiled.kernel import Kernel
 from nhjax.plan.draw import make_key
 
 _CHUNKS_A_CALL = 8
-_WANTED_EFFICIENCY = 0.15  # effective draws for each draw that is kept
 _LEAST_ACCEPTANCE = 0.3  # below this, fresh proposals do worse than a random walk
-_MOST_THINNING = 200
-_MOST_THINNING_IN_WIDE_TILES = 2  # so mild a shortfall is not worth compiling again for
 
 
 class _TooRough(Exception):
@@ -50,36 +48,43 @@ class _Runner:
     def __init__(
         self, density: Density, settings: Settings, mode: Chain, chains: int, seed: int
     ) -> None:
-        self.chains = jax.tree.map(lambda x: np.repeat(x[None], chains, axis=0), mode)
+        self.chains = _copies(mode, chains)
         self.density, self.settings, self.mode = density, settings, mode.logs
         self.seed, self.done = seed, 0
 
     def run(self, warmup: int, draws: int, given: int | None) -> tuple[np.ndarray, float, int]:
-        if self.adapt(warmup) < _LEAST_ACCEPTANCE and self.settings.proposal == "mixture":
-            self.narrow()
-            self.adapt(warmup)
-        thin = given or self.choose_thinning()
+        warm = math.ceil(warmup / CHUNK)
+        if warm:
+            self.bend(attempt=0)
+        if self.adapt(warm) < _LEAST_ACCEPTANCE and self.settings.proposal == "mixture":
+            self.settings = running_on.walking(self.settings)
+            self.adapt(warm)
+        thin = given or 1
         logs, acceptance = self.keep(draws, thin)
-        # A trial can miss a rare, slow excursion. Run on: a fresh start would discard the evidence.
-        while (
-            not given
-            and 2 * thin <= _MOST_THINNING
-            and self.efficiency(logs) < _WANTED_EFFICIENCY / 2
-        ):
-            self.narrow()
+        while not given and thin < running_on.MOST_THINNING and self.is_slow(logs):
+            if 2 * thin <= running_on.most_thinning_by_bending(self.chains):
+                self.bend(attempt=thin)
+            else:
+                self.settings = running_on.walking(self.settings)
+            self.adapt(int(running_on.further_warmup(warm, 2 * thin)))
             more, later = self.keep(draws, thin)
             logs = np.concatenate([logs, more], axis=1)[:, ::2]
             acceptance, thin = (acceptance + later) / 2, 2 * thin
         return logs, acceptance, thin
 
-    def narrow(self) -> None:
-        self.settings = replace(self.settings, tile=NARROW_TILE)
+    def bend(self, attempt: int) -> None:
+        """The chains share one pilot, as they share their tuning."""
+        first = jax.tree.map(lambda x: x[0], self.chains)
+        seed = np.asarray(self.seed)
+        fitted = fit_proposal(self.density, self.settings, self.mode, first, seed, attempt=attempt)
+        if fitted is not first:
+            self.chains = _copies(fitted, len(self.chains.point))
 
-    def efficiency(self, logs: np.ndarray) -> float:
-        """The least number of effective draws for each draw."""
+    def is_slow(self, logs: np.ndarray) -> bool:
+        chains, draws, _ = logs.shape
         each = np.moveaxis(logs, -1, 0)[self.density.prior.free]
         sizes = [min(diagnostics.ess_bulk(x), diagnostics.ess_tail(x)) for x in each]
-        return min(sizes) / each[0].size
+        return min(sizes) < chains * running_on.wanted_ess(draws)
 
     def _advance(self, warm: int) -> Chunk:
         numbers, own = self.done + np.arange(_CHUNKS_A_CALL), (self.mode, self.chains, self.seed)
@@ -89,9 +94,9 @@ class _Runner:
             raise _TooRough
         return chunks
 
-    def adapt(self, steps: int) -> float:
+    def adapt(self, chunks: int) -> float:
         """Warm up, and give the acceptance rate at the end."""
-        warm, acceptance = self.done + math.ceil(steps / CHUNK), 1.0
+        warm, acceptance = self.done + chunks, 1.0
         while self.done < warm:
             acceptance = float(self._advance(warm).acceptance.mean())
         return acceptance
@@ -107,17 +112,9 @@ class _Runner:
             rates.append(acceptance.mean())
         return np.concatenate(kept, axis=1)[:, :draws], float(np.mean(rates))
 
-    def choose_thinning(self) -> int:
-        """From trial runs, each on the time scale that the last one found."""
-        thin = 1
-        while True:
-            shortfall = _WANTED_EFFICIENCY / self.efficiency(self.keep(4000, thin)[0])
-            if shortfall <= 1 or thin == _MOST_THINNING:
-                return thin
-            thin = min(math.ceil(thin * np.clip(shortfall, 1.5, 6)), _MOST_THINNING)
-            if thin > _MOST_THINNING_IN_WIDE_TILES:
-                self.narrow()
-            self.adapt(4000 * thin)
+
+def _copies(chain: Chain, count: int) -> Chain:
+    return jax.tree.map(lambda x: np.repeat(np.asarray(x)[None], count, axis=0), chain)
 
 
 @Kernel
@@ -131,13 +128,14 @@ def _run(
     warm: int,
 ) -> tuple[Chain, Chunk]:
     scorer = make_scorer(density, mode, settings.precision)
+    any_bent = chains.bend is not None and chains.bend.is_used.any()
 
     def one(chain: Chain, index: Array) -> tuple[Chain, Chunk]:
         key = jax.random.fold_in(make_key(jnp.asarray(seed)), index)
-        return jax.lax.scan(
-            lambda chain, number: metropolis.advance(scorer, settings, chain, key, number, warm),
-            chain,
-            numbers,
-        )
+
+        def advance(chain: Chain, number: Array) -> tuple[Chain, Chunk]:
+            return metropolis.advance(scorer, settings, chain, key, number, warm, any_bent)
+
+        return jax.lax.scan(advance, chain, numbers)
 
     return jax.vmap(one, axis_name=CHAINS)(chains, jnp.arange(len(chains.point)))

@@ -53,8 +53,9 @@ def sample_posterior(
         draws, warmup: For each chain. Warm-up is rounded up to a multiple of 128 steps.
         proposal: "mixture" of fresh proposals and random-walk steps, or the papers'
             "componentwise" normal random walk.
-        thin: Keep one step in this many. By default it is 1, unless a trial run shows that the
-            mixture mixes slowly; then warm-up is lengthened and the chains are thinned.
+        thin: Keep one step in this many. By default it is 1, unless the chains have under 1,000
+            effective draws each (or a tenth of `draws`, if that is less). Then they run on,
+            thinned, to at most 64 times their length.
         allow_improper: Run even if the posterior does not exist. The result stays marked.
         defaults: Give the default prior to the parameters that `priors` leaves out.
         fixed: Parameters to hold, as in `{"shape": 2}`.

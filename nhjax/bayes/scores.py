@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
+from nhjax.bayes.chain import TILE
 from nhjax.bayes.density import Density, or_reject
 from nhjax.compiled.hoisting import hoisted
 from nhjax.model.likelihood import PreparedRows, log_terms
@@ -51,6 +52,15 @@ class Scorer(NamedTuple):
         else:
             total = changes(None)
         return or_reject(total + (log_prior + self.at_mode.sum(dtype=float))), logs
+
+    def many(
+        self, points: Annotated[Array, "free points"], on_cpu: bool
+    ) -> tuple[Array, list[Array]]:
+        """As a call, for several tiles' points, in no more memory than one tile needs."""
+        if on_cpu and self.prepared.is_by_row:
+            return self(points, by_row=True)
+        tiles = points.reshape(len(points), -1, TILE).swapaxes(0, 1)
+        return jax.tree.map(jnp.ravel, lax.map(lambda tile: self(tile, by_row=False), tiles))
 
     def check(self, points: Array, scores: Array, floors: Array, errors: Array) -> Array:
         """The range of errors, widened by those of these scores against float64.

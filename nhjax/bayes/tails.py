@@ -89,7 +89,7 @@ def rests_on_few(terms: np.ndarray, loss: Loss) -> bool:
     return bool(_few_count(terms.mean(), np.mean(terms**2), len(terms)) or _is_heavy(terms))
 
 
-def _is_heavy(terms: np.ndarray) -> bool:
+def _is_heavy(terms: Array) -> bool:
     return diagnostics.tail_index(terms) > _HEAVIEST_TAIL
 
 

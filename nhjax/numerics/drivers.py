@@ -63,6 +63,13 @@ def choose(flag: Flag, first: State, second: State) -> State:
     return first if flag else second
 
 
+def cond(flag: Flag, first: Callable[[], State], second: Callable[[], State]) -> State:
+    """As `choose`, but only the chosen one is computed."""
+    if in_kernel():
+        return lax.cond(flag, first, second)
+    return first() if flag else second()
+
+
 def in_batches(function: Callable[[Any], Result], inputs: Any, lanes: int | None) -> Result:
     """`vmap`, some lanes at a time. The padding keeps it to one compiled copy."""
     size = len(jax.tree.leaves(inputs)[0])

@@ -14,7 +14,7 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.modes import in_kernel
-from nhjax.numerics.drivers import xp
+from nhjax.numerics.drivers import scan, xp
 
 _SMALL = 5
 
@@ -59,6 +59,18 @@ def solve(matrix: Array, vector: Array) -> Array:
     for *own, last in reversed(factors):
         solved.insert(0, last - sum(map(mul, own, solved)))
     return xp.stack(solved)
+
+
+def solve_positive(matrix: Array, vector: Array) -> Array:
+    """For a positive definite matrix, by a loop whose compiling does not grow with its size."""
+    size = len(matrix)
+
+    def eliminate(table: Array, j: Array) -> tuple[Array, None]:
+        row = table[j] / table[j, j]
+        return xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row), None
+
+    table = xp.concatenate([matrix, vector[:, None]], axis=1)
+    return scan(eliminate, table, np.arange(size))[0][:, size]
 
 
 def diagonal(matrix: Array) -> Array:

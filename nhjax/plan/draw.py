@@ -47,6 +47,11 @@ def make_key(seed: Array | int | np.integer) -> Array:
     return jax.random.key(seed - seed_offset(), impl="threefry2x32")
 
 
+def as_key(given: Array) -> Array:
+    """The key itself, or that of a seed."""
+    return given if jax.dtypes.issubdtype(given.dtype, jax.dtypes.prng_key) else make_key(given)
+
+
 def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
     """In (0, 1). JAX records the setting with the operation, so it holds under a user's jit too."""
     with jax.threefry_partitionable(True):

@@ -1,7 +1,7 @@
 """nh.pure.sample."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import jax
@@ -14,11 +14,12 @@ from nhjax import _limits as limits
 from nhjax._calls import traceable
 from nhjax._errors import FitError
 from nhjax._jax import Array, Flag, Seed, is_traced
-from nhjax.bayes import diagnostics, metropolis, propriety
-from nhjax.bayes.chain import CHUNK, NARROW_TILE, Chain, Settings, wanted_ess
+from nhjax.bayes import diagnostics, metropolis, propriety, running_on
+from nhjax.bayes.chain import CHUNK, Chain, Settings
 from nhjax.bayes.density import Density
+from nhjax.bayes.pilot import fit_proposal
 from nhjax.bayes.prior_set import Priors, PriorSet, assume
-from nhjax.bayes.scores import make_scorer
+from nhjax.bayes.scores import is_too_rough, make_scorer
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
 from nhjax.mle.diagnose import fails_at_zero
@@ -30,12 +31,11 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows
-from nhjax.numerics.drivers import while_loop
+from nhjax.numerics.drivers import choose, while_loop
 from nhjax.numerics.implicit import or_nan, without_derivatives
 from nhjax.plan.draw import make_key
 from nhjax.pure.outcome import Outcome, first_of
 
-_MOST_THINNING = 64  # a divisor of CHUNK
 _NO_DERIVATIVE = (
     "nh.pure.sample has no derivative, because accepting a proposal is a jump. Differentiate "
     "nh.pure.fit, or pass the data through jax.lax.stop_gradient."
@@ -70,10 +70,11 @@ def sample(
     defaults: bool = False,
     fixed: Fixed = None,
 ) -> Sampled:
-    """One chain of `nh.sample_posterior`, in float64. `key` is a JAX key or a whole number.
+    """One chain of `nh.sample_posterior`. `key` is a JAX key or a whole number.
 
-    A chain with under 400 effective draws (or a twentieth of `draws`, if that is less) runs on,
-    thinned, to at most 64 times its length. If that is not enough its status is `POOR_MIXING`.
+    A chain with under 1,000 effective draws (or a tenth of `draws`, if that is less) runs on,
+    thinned, to at most 64 times its length. If it then has under 400 (or a twentieth), its status
+    is `POOR_MIXING`. Proposals are scored in float32, or in float64 where a check shows the need.
 
     Raises:
         FitError: If the posterior is improper whatever the data.
@@ -106,7 +107,7 @@ class _Run(NamedTuple):
     chain: Chain
     logs: Annotated[Array, "parameters draws"]  # with room for a chunk beyond them
     number: Array  # of the next chunk
-    thin: Array
+    thin: Array  # 0 before the first draws
     ess: Array
 
 
@@ -116,9 +117,8 @@ def _sample(
 ) -> Sampled:
     rows = without_derivatives(_NO_DERIVATIVE, rows)
     density, draws = Density(make_likelihood(structure, rows), prior), request.draws
-    wide = Settings(precision="float64", on_cpu=request.on_cpu)
+    wide = Settings(on_cpu=request.on_cpu)
     mode, key = metropolis.init(density, wide), jax.random.fold_in(make_key(seed), 0)
-    scorer = make_scorer(density, mode.logs, wide.precision)
     shortfalls = propriety.shortfalls(structure, request.improper, rows)
     status = first_of(
         (~are_valid_rows(structure, rows), Status.INVALID),
@@ -128,36 +128,54 @@ def _sample(
         otherwise=int(Status.CONVERGED),
     )
 
-    def fill(run: _Run, settings: Settings, kept: int) -> _Run:
-        """Warm up, and then draw until the first `kept` draws have all the others after them."""
-        first, each = run.number + warm * run.thin, CHUNK // run.thin
+    def lengthen(run: _Run, settings: Settings) -> _Run:
+        """Warm up, and then draw. Every other one of any earlier draws stays."""
+        scorer, is_first = make_scorer(density, mode.logs, settings.precision), run.thin == 0
+        thin, kept = jnp.maximum(2 * run.thin, 1), jnp.where(is_first, 0, draws // 2)
+        first = run.number + jnp.where(is_first, warm, running_on.further_warmup(warm, thin))
+        each = CHUNK // thin
 
         def advance(number: Array, state: tuple[Chain, Array]) -> tuple[Chain, Array]:
-            chain, chunk = metropolis.advance(scorer, settings, state[0], key, number, first)
-            thinned = chunk.logs[:, np.arange(CHUNK) * run.thin % CHUNK]
+            chain, logs = state
+            is_bent = run.chain.bend is not None and run.chain.bend.is_used
+            chain, chunk = metropolis.advance(scorer, settings, chain, key, number, first, is_bent)
+            thinned = chunk.logs[:, np.arange(CHUNK) * thin % CHUNK]
             # Later chunks overwrite warm-up, and each chunk's repeats.
             place = kept + jnp.maximum(number - first, 0) * each
-            return chain, lax.dynamic_update_slice_in_dim(state[1], thinned, place, 1)
+            return chain, lax.dynamic_update_slice_in_dim(logs, thinned, place, 1)
 
         end = first + (draws - kept + each - 1) // each
-        chain, logs = lax.fori_loop(run.number, end, advance, run[:2])
+        halved = jnp.asarray(run.logs).at[:, : draws // 2].set(run.logs[:, 1:draws:2])
+        chain, logs = lax.fori_loop(run.number, end, advance, (run.chain, halved))
         own = logs[prior.free, :draws]
         ess = jnp.where(jnp.ptp(own, axis=1) > 0, diagnostics.quick_ess(own, jnp), 0.0).min()
-        return _Run(chain, logs, end, run.thin, ess)
+        return _Run(chain=chain, logs=logs, number=end, thin=thin, ess=ess)
 
-    def is_slow(run: _Run) -> Flag:
-        return has_estimate(status) & ~(run.ess >= wanted_ess(draws))
+    def is_slow(run: _Run, most_thinning: int) -> Flag:
+        is_short = ~(run.ess >= running_on.wanted_ess(draws)) & (warm > 0)
+        return has_estimate(status) & (run.thin < most_thinning) & (is_short | (run.thin == 0))
 
-    def run_on(run: _Run) -> _Run:
-        """The earlier draws stay, thinned: a fresh start would discard the evidence."""
-        logs = jnp.asarray(run.logs).at[:, : draws // 2].set(run.logs[:, 1:draws:2])
-        doubled = run._replace(logs=logs, thin=2 * run.thin)
-        return fill(doubled, replace(wide, tile=NARROW_TILE), draws // 2)
+    def may_bend(run: _Run) -> Flag:
+        is_rough = is_too_rough(run.chain.errors)
+        return is_slow(run, running_on.most_thinning_by_bending(mode)) & ~is_rough
+
+    def bend(run: _Run) -> _Run:
+        given = density, wide, mode.logs, run.chain, key
+        chain = fit_proposal(*given, attempt=run.thin, skip=warm == 0)
+        return lengthen(run._replace(chain=chain), wide)
 
     empty, zero = jnp.zeros((len(structure.names), draws + CHUNK)), jnp.zeros((), int)
-    run = fill(_Run(mode, empty, zero, zero + 1, jnp.zeros(())), wide, 0)
-    run = while_loop(lambda run: is_slow(run) & (run.thin < _MOST_THINNING), run_on, run)
+    unstarted = _Run(chain=mode, logs=empty, number=zero, thin=zero, ess=jnp.zeros(()))
+    run = while_loop(may_bend, bend, unstarted)
+    # A chain that float32 does not suit starts again with the walking steps, which are in float64.
+    run = while_loop(
+        lambda run: is_slow(run, running_on.MOST_THINNING),
+        lambda run: lengthen(run, running_on.walking(wide)),
+        choose(is_too_rough(run.chain.errors), unstarted, run),
+    )
+    is_poor = has_estimate(status) & ~(run.ess >= running_on.least_ess(draws))
     ess = or_nan(has_estimate(status), run.ess)
-    status = first_of((is_slow(run), Status.POOR_MIXING), otherwise=status)
+    status = first_of((is_poor, Status.POOR_MIXING), otherwise=status)
     values = or_nan(has_estimate(status), structure.to_natural(run.logs[:, :draws].T).T)
-    return Sampled(status, dict(zip(structure.names, values, strict=True)), ess, run.thin)
+    named = dict(zip(structure.names, values, strict=True))
+    return Sampled(status=status, draws=named, ess=ess, thin=jnp.maximum(run.thin, 1))

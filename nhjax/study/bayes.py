@@ -36,8 +36,8 @@ from nhjax.study.task import Setting, StudyEstimator, Task, results, static
 class Bayes(StudyEstimator):
     """A posterior's estimates and credible intervals, from one chain a replicate.
 
-    A chain with under 400 effective draws (or a twentieth of `draws`, if that is less) runs on,
-    thinned, to at most 16 times its length.
+    A chain with under 1,000 effective draws (or a tenth of `draws`, if that is less) runs on,
+    thinned, to at most 64 times its length.
 
     `loss` may be a dict of losses by name. They are read from the same chain, and the table names
     them "bayes/name". The other arguments are those of `sample_posterior` and

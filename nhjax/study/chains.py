@@ -8,35 +8,55 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from nhjax.bayes.chain import NARROW_TILE, wanted_ess
+from nhjax.bayes import running_on
+from nhjax.bayes.chain import Chain
 from nhjax.bayes.scores import is_too_rough
 from nhjax.study.block import Block, take
 from nhjax.study.reading import Known, Reading
-from nhjax.study.steps import Start, Steps, Stretch
+from nhjax.study.steps import Pilot, Start, Steps, Stretch
 
-MOST_THINNING = 16
-_FEW_ON_CPU, _FEW_ON_ACCELERATOR = 8, 512
+_FEW_ON_CPU, _FEW_ON_ACCELERATOR = 2, 512
 
 
 def run_chains(
     block: Block, steps: Steps, reading: Reading, start: Start, known: Known
 ) -> np.ndarray:
     """(replicates, losses, quantities, fields)."""
-    stretch: Stretch = block.compute(steps, start)
+    # A block may repeat its last replicate, whose results are the same each time.
+    _, firsts, copies = np.unique(block.indices, return_index=True, return_inverse=True)
+    live = np.asarray(known.started) & np.isin(np.arange(len(block.indices)), firsts)
+    bent = _with_pilot(block, steps, start, live, attempt=0) if steps.warm else start
+    stretch = _stretch(block, steps, bent)
     summary = reading.summarise(known, stretch.draws, stretch.cautions)
     if steps.settings.proposal != "mixture":
         return summary
-    # A block may repeat its last replicate, whose results are the same each time.
-    _, firsts, copies = np.unique(block.indices, return_index=True, return_inverse=True)
-    live = np.asarray(known.started) & np.isin(np.arange(len(summary)), firsts)
-    rough = live & is_too_rough(np.asarray(stretch.chain.errors))
-    exact = replace(steps, settings=replace(steps.settings, precision="float64"))
-    for places, part in block.parts(rough, _few(block)):
-        summary[places] = run_chains(part, exact, reading, *take((start, known), places))
-    slow = live & ~rough & _is_slow(summary, reading)
+    chain = stretch.chain
+    slow = live & ~_is_rough(chain) & _is_slow(summary, reading)
     if slow.any() and steps.warm and not reading.improper:
-        _run_on(block, exact, reading, start, known, stretch, summary, slow)
+        chain = _run_on(block, steps, reading, start, known, stretch, summary, slow)
+    exact = replace(steps, settings=replace(steps.settings, precision="float64"))
+    for places, part in block.parts(live & _is_rough(chain), _few(block)):
+        summary[places] = run_chains(part, exact, reading, *take((start, known), places))
     return summary[firsts[copies]]
+
+
+def _with_pilot(
+    block: Block, steps: Steps, start: Start, wanted: np.ndarray, attempt: int
+) -> Start:
+    if start.chain.bend is None:
+        return start
+    pilot = Pilot(prior=steps.prior, settings=steps.settings, attempt=attempt)
+    return start._replace(chain=block.compute(pilot, (start, wanted)))
+
+
+def _stretch(block: Block, steps: Steps, start: Start) -> Stretch:
+    bend = start.chain.bend
+    any_bent = bend is not None and bool(np.any(bend.is_used))
+    return block.compute(replace(steps, any_bent=any_bent), start)
+
+
+def _is_rough(chain: Chain) -> np.ndarray:
+    return np.asarray(is_too_rough(np.asarray(chain.errors)))
 
 
 def _few(block: Block) -> int:
@@ -47,7 +67,7 @@ def _is_slow(summary: np.ndarray, reading: Reading) -> np.ndarray:
     """A quantity that is constant, as a fixed parameter is, has no effective size to wait for."""
     _, lower, upper, _, ess = np.moveaxis(summary[:, 0], -1, 0)
     varies = upper > lower
-    short = ess < wanted_ess(reading.draws)
+    short = ess < running_on.wanted_ess(reading.draws)
     return (short & varies).any(axis=1) | ~varies.any(axis=1)
 
 
@@ -60,21 +80,25 @@ def _run_on(
     stretch: Stretch,
     summary: np.ndarray,
     slow: np.ndarray,
-) -> None:
-    """Double each slow chain until it is good enough, with more random-walk steps and a second
-    warm-up. The earlier draws stay, thinned: a fresh start would discard the evidence."""
-    chains, draws = jax.tree.map(np.array, stretch[:2])
-    narrow, thin = replace(steps.settings, tile=NARROW_TILE), 1
-    steps = replace(steps, settings=narrow, first=steps.end, warm=steps.end + steps.warm)
-    while slow.any() and thin < MOST_THINNING:
-        stretches = []
+) -> Chain:
+    """Follow the rule of `running_on` for each slow chain, and put its new row in `summary`."""
+    chains, draws = jax.tree.map(np.array, (stretch.chain, stretch.draws))
+    warm, thin = steps.warm, 1
+    while slow.any() and thin < running_on.MOST_THINNING:
+        if 2 * thin <= running_on.most_thinning_by_bending(chains):
+            bent = _with_pilot(block, steps, start._replace(chain=chains), slow, attempt=thin)
+            chains = jax.tree.map(np.array, bent.chain)
+        else:
+            steps = replace(steps, settings=running_on.walking(steps.settings))
+        stretches, chunks = [], int(running_on.further_warmup(warm, 2 * thin))
         for _ in range(thin):
+            steps = replace(steps, first=steps.end, warm=steps.end + chunks)
             stretches.append(steps)
-            steps = replace(steps, first=steps.end, warm=steps.end)
+            chunks = 0
         for places, part in block.parts(slow, _few(block)):
             own, more = take(start._replace(chain=chains), places), []
             for one in stretches:
-                stretch = jax.tree.map(np.asarray, part.compute(one, own))
+                stretch = jax.tree.map(np.asarray, _stretch(part, one, own))
                 own = own._replace(chain=stretch.chain)
                 more.append(stretch.draws)
             for old, *new in zip(draws, *more, strict=True):
@@ -84,4 +108,6 @@ def _run_on(
             for whole, new in zip(*map(jax.tree.leaves, (chains, own.chain)), strict=True):
                 whole[places] = new
             summary[places] = reading.summarise(*take((known, draws), places), stretch.cautions)
-        slow, thin = slow & _is_slow(summary, reading), 2 * thin
+        slow = slow & ~_is_rough(chains) & _is_slow(summary, reading)
+        thin *= 2
+    return chains

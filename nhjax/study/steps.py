@@ -1,4 +1,4 @@
-"""The stage of a Bayes task that runs one stretch of each replicate's chain."""
+"""The stages of a Bayes task that run each replicate's pilot, and one stretch of its chain."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from nhjax._jax import Array
 from nhjax.bayes import influence, metropolis, readings
 from nhjax.bayes.chain import CHUNK, Chain, Settings
 from nhjax.bayes.density import Density
+from nhjax.bayes.pilot import fit_proposal
 from nhjax.bayes.prior_set import PriorSet
 from nhjax.bayes.scores import make_scorer
 from nhjax.model.coordinates import Likelihood
@@ -42,6 +43,22 @@ class Stretch(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class Pilot:
+    prior: PriorSet
+    settings: Settings
+    attempt: int
+
+    lanes = None
+    effort = 1  # a thorough compiling would cost more than it saved
+
+    def compute(self, replicate: Replicate) -> Chain:
+        start, is_wanted = replicate.earlier
+        given = Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
+        return fit_proposal(*given, replicate.key, attempt=self.attempt, skip=~is_wanted)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Steps:
     prior: PriorSet
     estimands: tuple[Estimand, ...]
@@ -50,6 +67,7 @@ class Steps:
     warm: int  # and of the first that is kept
     draws: int = static()
     effort: int = static()
+    any_bent: bool = True
 
     lanes = None
 
@@ -66,7 +84,7 @@ class Steps:
         )
 
         def advance(number: Array, state: _State) -> _State:
-            arguments = state[0], replicate.key, number, self.warm
+            arguments = state[0], replicate.key, number, self.warm, self.any_bent
             chain, chunk = metropolis.advance(scorer, self.settings, *arguments)
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
             place = jnp.maximum(number - self.warm, 0)

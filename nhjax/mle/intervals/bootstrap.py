@@ -18,7 +18,7 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.spacings import spaced
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
-from nhjax.plan.draw import make_key
+from nhjax.plan.draw import as_key
 from nhjax.plan.repeat import Repeat, ended
 
 # With more resamples lost than this, those that remain do not represent the test.
@@ -65,8 +65,7 @@ def refit(
     """
     afresh = not same_coordinates and any(c.baseline.has_threshold for c in structure.causes)
     coefs = coefs_at(structure, scalings, point)
-    seed = resampling.seed
-    key = seed if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) else make_key(seed)
+    key = as_key(resampling.seed)
 
     def one(index: Array) -> T:
         rows = resampling.repeat.draw(structure, coefs, jax.random.fold_in(key, index))
