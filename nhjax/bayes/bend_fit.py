@@ -64,7 +64,7 @@ def fit_bend(shapes: tuple[int, ...], points: Array, weights: Array) -> Bend:
 
     nothing = xp.zeros(points.shape)
     bend = scan(fit_coordinate, _Earlier(marginals=nothing, residuals=nothing), np.arange(size))[1]
-    return bend._replace(is_used=bend.is_used.all())
+    return bend._replace(is_used=xp.all(bend.is_used))
 
 
 def _quantiles(values: Array, weights: Array) -> Array:

@@ -58,6 +58,10 @@ def no_bend(density: Density, chain: Chain) -> Bend | None:
     """The bend that a chain starts with, which is not in use. None if it can never have one."""
     if len(chain.point) > _MOST_FREE:
         return None
+    return _plain(density, chain)
+
+
+def _plain(density: Density, chain: Chain) -> Bend:
     factor = LOGISTIC_SCALE * cholesky(chain.tuning.covariance)
     return straight(density.shapes, chain.tuning.centre, factor)
 
@@ -72,6 +76,7 @@ def fit_proposal(
     *,
     attempt: Array | int,
     skip: Flag = False,
+    real_rows: int | None = None,
 ) -> Chain:
     """The chain, with a new bend if it needs one and one is found. It must then be warmed up.
 
@@ -80,12 +85,13 @@ def fit_proposal(
     """
     if chain.bend is None:
         return chain
+    plain = _plain(density, chain)
     shapes = density.shapes
 
     def advance(search: _Search) -> _Search:
         number = _FIRST_NUMBER + attempt * len(_WIDTHS) + search.round
         width = xp.asarray(_WIDTHS)[search.round]
-        seen = _sample(density, settings, mode, search.bend, key, number, width)
+        seen = _sample(density, settings, mode, search.bend, key, number, width, real_rows)
 
         def refit() -> _Search:
             power = xp.asarray(_POWERS)[search.round]
@@ -101,7 +107,7 @@ def fit_proposal(
         return cond(is_wanted, refit, lambda: search._replace(is_wanted=is_wanted))
 
     first = _Search(
-        bend=choose(chain.bend.is_used, chain.bend, no_bend(density, chain)),
+        bend=choose(chain.bend.is_used, chain.bend, plain),
         round=xp.zeros((), int),
         is_wanted=~xp.asarray(skip),
         is_sound=xp.zeros((), bool),
@@ -120,8 +126,10 @@ def _sample(
     key: Array,
     number: Array,
     width: Array,
+    real_rows: int | None,
 ) -> Points:
-    scorer, size = make_scorer(density, mode, settings.precision), len(bend.medians)
+    scorer = make_scorer(density, mode, settings.precision, real_rows)
+    size = len(bend.medians)
     below, above = uniforms(as_key(key), number, size * _POINTS // CHUNK, scorer.at_mode.dtype)
     below, above = below.reshape(size, -1), above.reshape(size, -1)
     variates = width.astype(below.dtype) * special.log(below / above)

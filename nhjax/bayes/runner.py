@@ -128,7 +128,7 @@ def _run(
     warm: int,
 ) -> tuple[Chain, Chunk]:
     scorer = make_scorer(density, mode, settings.precision)
-    any_bent = chains.bend is not None and chains.bend.is_used.any()
+    any_bent = chains.bend is not None and jnp.any(chains.bend.is_used)
 
     def one(chain: Chain, index: Array) -> tuple[Chain, Chunk]:
         key = jax.random.fold_in(make_key(jnp.asarray(seed)), index)

@@ -28,6 +28,7 @@ class Scorer(NamedTuple):
     density: Density
     prepared: PreparedRows  # in the working precision
     at_mode: Annotated[Array, "rows"]
+    real_rows: int  # any after them have no units
 
     def __call__(
         self, points: Annotated[Array, "free tile"], by_row: bool
@@ -38,7 +39,7 @@ class Scorer(NamedTuple):
         """
         structure, dtype = self.density.likelihood.structure, self.at_mode.dtype
         coefs, logs, log_prior = jax.vmap(self.density.prior_at, 1)(points)
-        coefs, rows = _cast(coefs, dtype), len(self.at_mode)
+        coefs = _cast(coefs, dtype)
 
         def changes(row: Array | None) -> Array:
             own = self.prepared, self.at_mode
@@ -48,7 +49,7 @@ class Scorer(NamedTuple):
         if by_row and self.prepared.is_by_row:
             change = hoisted(changes, np.zeros((), int))
             first = jnp.zeros(len(log_prior), dtype)
-            total = lax.fori_loop(0, rows, lambda row, total: total + change(row), first)
+            total = lax.fori_loop(0, self.real_rows, lambda row, total: total + change(row), first)
         else:
             total = changes(None)
         return or_reject(total + (log_prior + self.at_mode.sum(dtype=float))), logs
@@ -80,14 +81,18 @@ def is_too_rough(errors: Array) -> Array:
         return ~(errors[..., 1] - errors[..., 0] <= _MOST_ERROR)
 
 
-def make_scorer(density: Density, mode: Array, precision: str) -> Scorer:
+def make_scorer(
+    density: Density, mode: Array, precision: str, real_rows: int | None = None
+) -> Scorer:
     """`mode` is the parameters' logs there."""
     structure, _, prepared = density.likelihood
     at_mode = log_terms(structure, density.coefs(mode), prepared)
     rounded = _cast((density.coefs(mode), prepared), precision)
     # A user's family computes in float64 whatever it is given, so rounding would gain nothing.
     dtype = jax.eval_shape(log_terms, structure, *rounded).dtype
-    return Scorer(density, *_cast((prepared, at_mode), dtype))
+    rows = len(at_mode) if real_rows is None else real_rows
+    prepared, at_mode = _cast((prepared, at_mode), dtype)
+    return Scorer(density=density, prepared=prepared, at_mode=at_mode, real_rows=rows)
 
 
 def _take_row(tree: Any, row: Array) -> Any:

@@ -184,16 +184,25 @@ def _check_causes(labels: list[Any], data: Data) -> None:
             raise RowError("cause", row, problem)
 
 
-def pad(rows: Rows) -> Rows:
-    """Add rows of no units, up to one of a few sizes, so that new data rarely recompile."""
-    size = len(rows.time)
-    padded = 64
+def padded_size(size: int, least: int = 64) -> int:
+    """The next of a few sizes, so that new data rarely recompile."""
+    padded = least
     while padded < size:
         padded = padded * 4 if padded < 4096 else padded + padded // 4
-    index = np.minimum(np.arange(padded), size - 1)
-    real = np.arange(padded) < size
-    path = rows.path.take(index)
-    rows = jax.tree.map(lambda column: column[..., index], rows._replace(path=None))  # type: ignore[arg-type]
+    return padded
+
+
+def pad(rows: Rows, least: int = 64) -> Rows:
+    """Add rows of no units, up to a `padded_size`."""
+    size = len(rows.time)
+    return select_rows(rows, np.minimum(np.arange(padded_size(size, least)), size - 1), size)
+
+
+def select_rows(rows: Rows, places: Array, count: Array | int) -> Rows:
+    """The rows at these places. After the first `count` they have no units."""
+    xp = array_module(rows, places)
+    real, path = xp.arange(len(places)) < count, rows.path.take(places)
+    rows = jax.tree.map(lambda x: xp.asarray(x)[..., places], rows._replace(path=None))  # type: ignore[arg-type]
     bracketed = None if rows.bracketed is None else rows.bracketed * real
     return rows._replace(
         units=rows.units * real, failures=rows.failures * real, bracketed=bracketed, path=path

@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.unstable import seed_offset
@@ -100,19 +101,26 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
     rule, stress, masking = group
     if rule.looks is not None:
         return _draw_inspections(structure, coefs, group, rule.looks, key)
-    size, planned = len(rule.removed), _planned_removals(rule, jax.random.fold_in(key, 2))
-    uniform = uniforms(key, (min(len(coefs), 2), size))
-    gaps = -jnp.log(uniform[0])
+    size = len(rule.removed)
+    listed = size if rule.listed is None else rule.listed
+    is_real = np.arange(size) < listed
+    planned = _planned_removals(rule, listed, jax.random.fold_in(key, 2))
+    # A uniform depends only on its place in the sequence, so padding changes none that is used.
+    uniform = uniforms(key, (min(len(coefs), 2) * size,))
+    gaps = jnp.where(is_real, -jnp.log(uniform[:size]), 0.0)
     changes = pending_changes(stress)
+
+    def total_hazards(removed: Array) -> Array:
+        return jnp.cumsum(gaps / jnp.where(is_real, at_risk(removed), 1.0))
 
     def run() -> tuple[AnyPath, Array, jax.Array]:
         path = align(structure, list(stress), to_path(stress, changes))
         removed = planned
         if rule.threshold is not None:
             limit = life.total_hazard(structure, coefs, path, jnp.reshape(rule.threshold, 1))
-            made = jnp.where(jnp.cumsum(gaps / at_risk(removed)) < limit, removed, 0.0)
-            removed = made.at[-1].add(jnp.sum(removed - made))
-        z = jnp.cumsum(gaps / at_risk(removed))
+            made = jnp.where((total_hazards(removed) < limit) | ~is_real, removed, 0.0)
+            removed = made.at[listed - 1].add(jnp.sum(removed - made))
+        z = total_hazards(removed)
         return path, removed, jnp.exp(life.log_time_at(structure, coefs, path, z))
 
     # A change cannot affect the failures before it, so each pass settles one more change.
@@ -128,10 +136,12 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
 
     failures: Array = jnp.ones((1, size))
     if len(coefs) > 1:
-        failures = draw_causes(structure, coefs, path, time, uniform[1])
+        later = lax.dynamic_slice_in_dim(uniform, listed, size)
+        failures = draw_causes(structure, coefs, path, time, later)
     if structure.masks:
         uniform = uniforms(jax.random.fold_in(key, 1), (size,))
         failures = relabelled(structure, failures, label_chances(structure, masking), uniform)
+    failures *= is_real
     if (end := rule.end(time)) is None:
         return Outcome(time, removed + 1, failures, changes)
     seen = time <= end
@@ -141,14 +151,15 @@ def _draw_group(structure: Structure, coefs: Coefs, group: Group, key: Array) ->
     return Outcome(time, units, jnp.pad(failures * seen, ((0, 0), (0, 1))), changes)
 
 
-def _planned_removals(rule: Rule, key: Array) -> Array:
+def _planned_removals(rule: Rule, listed: int, key: Array) -> Array:
     """Where spare units leave by chance, each does so after a geometric number of failures."""
     if rule.leaving is None:
         return rule.removed
-    size, chance = len(rule.removed), rule.leaving
+    chance = rule.leaving
     waits = jnp.log(uniforms(key, jnp.shape(chance))) / jnp.log1p(-chance)
-    last = jnp.where(chance > 0, jnp.minimum(waits, size - 1), size - 1)
-    return jnp.zeros(size).at[last.astype(int)].add(1.0)
+    last = jnp.where(chance > 0, jnp.minimum(waits, listed - 1), listed - 1)
+    none = jnp.where(np.arange(len(rule.removed)) < listed, 0.0, -1.0)
+    return none.at[last.astype(int)].add(jnp.where(chance < 0, 0.0, 1.0))
 
 
 def _draw_inspections(

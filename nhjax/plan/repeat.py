@@ -37,7 +37,7 @@ class Planned(NamedTuple):
     @property
     def part(self) -> Array:
         """The group that each row is in, where failures are seen exactly."""
-        sizes = [len(x.rule.removed) + x.rule.has_end for x in self.groups]
+        sizes = [x.rule.rows for x in self.groups]
         return np.repeat(np.arange(len(sizes)), sizes)
 
 

@@ -1,8 +1,10 @@
 """Rule: every censoring scheme in the one form that simulation and information read."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from nhjax._jax import Array
 
@@ -26,6 +28,28 @@ class Rule(NamedTuple):
     run_until: Array | None = None
     leaving: Array | None = None  # each spare unit's chance of being removed at a failure
     looks: Looks | None = None  # failures are seen only at these inspections
+    listed: int | None = None  # in a padded rule, how many of `removed` are real
+
+    def padded(self, size_for: Callable[[int], int]) -> "Rule":
+        """The same test in longer arrays. A padded failure takes no unit: it removes -1."""
+        if self.looks is not None:
+            return self
+
+        def extended(values: Array) -> Array:
+            return np.pad(values, (0, size_for(len(values)) - len(values)), constant_values=-1)
+
+        return self._replace(
+            removed=extended(self.removed),
+            leaving=None if self.leaving is None else extended(self.leaving),
+            listed=len(self.removed),
+        )
+
+    @property
+    def rows(self) -> int:
+        """How many a simulated test has."""
+        if self.looks is not None:
+            return len(self.looks.times) + 1
+        return len(self.removed) + self.has_end
 
     @property
     def has_end(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from nhjax.bayes.scores import PRECISIONS
 from nhjax.mle.solver.constraints import Bounds, Fixed, constrain
 from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.model.binding import pad
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.likelihood import Rows
@@ -30,7 +31,9 @@ from nhjax.study.block import Block, Replicate, take
 from nhjax.study.chains import run_chains
 from nhjax.study.reading import Known, Reading
 from nhjax.study.steps import Start, Steps
-from nhjax.study.task import Setting, StudyEstimator, Task, results, static
+from nhjax.study.task import Setting, StudyEstimator, Task, effort_of_search, results, static
+
+_LEAST_ROWS_OF_A_CHAIN = 128
 
 
 class Bayes(StudyEstimator):
@@ -125,6 +128,11 @@ class _Chain(Task):
     unproven: _Unproven | None = static()
 
     block = 125
+    is_padded = True
+
+    @property
+    def effort(self) -> int:
+        return effort_of_search(self.structure)
 
     def floats(self, rows: int) -> int:
         steps, size = self.steps, len(self.structure.names)
@@ -132,23 +140,34 @@ class _Chain(Task):
         draws = (3 * steps.draws + 4 * CHUNK) * len(steps.estimands)
         return draws + (60 * rows + 8 * CHUNK + steps.draws // 8) * size + tile
 
-    def compute(self, replicate: Replicate) -> tuple[Start, Known, Rows | None]:
+    def compute(self, replicate: Replicate) -> tuple[Start, Known]:
         rows = replicate.rows(self.structure)
         density = Density(make_likelihood(self.structure, rows), self.steps.prior)
         mode = metropolis.init(density, self.steps.settings)
-        start = Start(density.likelihood, mode.logs, influence.highest_loglik(density, mode), mode)
+        likelihood, roomy = density.likelihood, rows
+        if self.steps.settings.on_cpu and likelihood.prepared.is_by_row:
+            roomy = pad(rows, _LEAST_ROWS_OF_A_CHAIN)  # its loop stops at the last real row
+            likelihood = make_likelihood(self.structure, roomy, likelihood.scalings)
+        start = Start(
+            likelihood=likelihood,
+            rows=roomy,
+            mode=mode.logs,
+            highest_loglik=influence.highest_loglik(density, mode),
+            chain=mode,
+        )
         found = self._overflows(density, mode), self._maximum(density, rows)
-        return start, Known(*found, jnp.isfinite(mode.log_density)), rows if self.unproven else None
+        return start, Known(*found, jnp.isfinite(mode.log_density))
 
     def run(self, block: Block) -> Array:
-        start, known, rows = block.compute(self)
+        start, known = block.compute(self)
         improper = np.zeros(len(block.indices), bool)
         if self.unproven:
-            given, rows = (self.structure, self.unproven.assumed), take(rows, slice(None))
+            given, rows = (self.structure, self.unproven.assumed), take(start.rows, slice(None))
             for index in range(len(improper)):
                 improper[index] = bool(propriety.improper_for_these_data(*given, take(rows, index)))
             known = known._replace(started=np.asarray(known.started) & ~improper)
-        summary = run_chains(block, self.steps, self.reading, start, known)
+        steps = replace(self.steps, real_rows=block.source.layout and block.source.layout.real_rows)
+        summary = run_chains(block.without_tests(), steps, self.reading, start, known)
         summary[improper] = results(np.nan, (np.nan, np.nan), np.array(Status.NO_MAXIMUM), xp=np)
         return summary
 

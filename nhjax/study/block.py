@@ -13,11 +13,13 @@ from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.options import FAST_TO_RUN
 from nhjax.compiled.store import device_at, place_of
+from nhjax.model.binding import select_rows
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
 from nhjax.plan.draw import Outcome, draw_groups, make_key, to_rows
 from nhjax.plan.plan import Group
+from nhjax.study.padding import Layout
 
 T = TypeVar("T")
 
@@ -62,6 +64,13 @@ class Source(NamedTuple):
     groups: tuple[Group, ...]
     seed: np.int64
     label: np.uint32  # a checksum of the scenario's name
+    layout: Layout | None = None  # where the groups are padded
+
+    @property
+    def rows(self) -> int:
+        """About how many a replicate holds while it is fitted."""
+        real = sum((x.rule.listed or len(x.rule.removed)) + 1 for x in self.groups)
+        return real if self.layout is None else max(len(self.layout.places), real)
 
     def key(self, index: Array, use: int) -> Array:
         key = make_key(jnp.asarray(self.seed))
@@ -78,9 +87,11 @@ class Replicate(NamedTuple):
     outcomes: list[Outcome]
     key: Array
     earlier: Any = None  # what an earlier stage found
+    layout: Layout | None = None
 
     def rows(self, fitted: Structure) -> Rows:
-        return to_rows(fitted, self.truth, self.groups, self.outcomes)
+        rows = to_rows(fitted, self.truth, self.groups, self.outcomes)
+        return rows if self.layout is None else select_rows(rows, *self.layout)
 
 
 class Stage(Protocol):
@@ -110,6 +121,10 @@ class Block(NamedTuple):
         kernel = _compute_quickly if is_long else _compute_soon
         call = kernel if self.placement.on_cpu else kernel.on_device
         return call(self.placement, stage, self.source, self.outcomes, self.indices, earlier)
+
+    def without_tests(self) -> "Block":
+        """For stages that read only what an earlier one found, so that all plans share them."""
+        return self._replace(source=self.source._replace(groups=(), layout=None), outcomes=[])
 
     def parts(self, chosen: Array, size: int) -> Iterator[tuple[Array, "Block"]]:
         """The flagged replicates, by their places and as blocks of one shape."""
@@ -161,8 +176,16 @@ def compute_block(
         stage, source = shared
 
         def one(own: tuple[list[Outcome], Array, Any]) -> Any:
-            key = source.key(own[1], 1)
-            return stage.compute(Replicate(source.structure, source.groups, own[0], key, own[2]))
+            outcomes, index, earlier = own
+            replicate = Replicate(
+                truth=source.structure,
+                groups=source.groups,
+                outcomes=outcomes,
+                key=source.key(index, 1),
+                earlier=earlier,
+                layout=source.layout,
+            )
+            return stage.compute(replicate)
 
         return in_batches(one, own, stage.lanes if placement.on_cpu else None)
 

@@ -45,7 +45,9 @@ def _with_pilot(
 ) -> Start:
     if start.chain.bend is None:
         return start
-    pilot = Pilot(prior=steps.prior, settings=steps.settings, attempt=attempt)
+    pilot = Pilot(
+        prior=steps.prior, settings=steps.settings, attempt=attempt, real_rows=steps.real_rows
+    )
     return start._replace(chain=block.compute(pilot, (start, wanted)))
 
 

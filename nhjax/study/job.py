@@ -27,8 +27,9 @@ from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, outline, structure_for
 from nhjax.plan.simulate import to_data
 from nhjax.study.block import Block, Placement, Replicate, Source, draw_block
+from nhjax.study.padding import padded
 from nhjax.study.scenario import Scenario
-from nhjax.study.task import Setting, StudyEstimator, estimands_of
+from nhjax.study.task import Setting, StudyEstimator, Task, estimands_of
 
 _MOST_LANES = 50_000  # enough to fill an accelerator
 
@@ -117,8 +118,7 @@ class Job:
 
     def block_size(self, wanted: int | None) -> int:
         """As many replicates for each device as suit it, and fit in its memory."""
-        rows = sum(len(group.rule.removed) + 1 for group in self.source.groups)
-        size = 8 * max(task.floats(rows) for task in self.tasks)
+        size = 8 * max(task.floats(self._source_for(task).rows) for task in self.tasks)
         if size > MOST_REPLICATE_BYTES:
             raise DataError(
                 f"one replicate needs about {size / 1e9:.0f} GB, and the limit is "
@@ -135,12 +135,24 @@ class Job:
         return np.concatenate(self._parts(indices), axis=1)
 
     def _parts(self, indices: Array) -> list[Array]:
-        outcomes = draw_block.on_device(self.placement, self.source, indices)
         # Neighbouring blocks start with different tasks, so that their threads compile both.
         order = np.roll(np.arange(len(self.tasks)), indices[0] // len(indices))
-        block = Block(self.placement, self.source, outcomes, indices, self.replicates)
-        parts = {i: np.asarray(self.tasks[i].run(block)) for i in order}
-        return [parts[i] for i in sorted(parts)]
+        parts, drawn = {}, {}
+        for place in order:
+            task = self.tasks[place]
+            source = self._source_for(task)
+            if task.is_padded not in drawn:
+                tests = source._replace(layout=None)
+                drawn[task.is_padded] = draw_block.on_device(self.placement, tests, indices)
+            block = Block(self.placement, source, drawn[task.is_padded], indices, self.replicates)
+            parts[place] = np.asarray(task.run(block))
+        return [parts[place] for place in sorted(parts)]
+
+    def _source_for(self, task: Task) -> Source:
+        if not task.is_padded:
+            return self.source
+        groups, layout = padded(self.source.groups, task.effort)
+        return self.source._replace(groups=groups, layout=layout)
 
     def covered(self, quantity: int, lower: Array, upper: Array) -> Array:
         """Whether each interval holds the true value; for a prediction, the chance that it does."""

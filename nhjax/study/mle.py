@@ -30,7 +30,15 @@ from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import each
 from nhjax.plan.repeat import Planned
 from nhjax.study.block import Replicate
-from nhjax.study.task import Setting, StudyEstimator, Task, merged, results, static
+from nhjax.study.task import (
+    Setting,
+    StudyEstimator,
+    Task,
+    effort_of_search,
+    merged,
+    results,
+    static,
+)
 
 
 class MLE(StudyEstimator):
@@ -142,7 +150,13 @@ class _Maximum(Task):
 
     @property
     def effort(self) -> int:
-        return 100 * (1 + self.resamples + 10 * ("profile" in self.methods))
+        profiles = 10 * ("profile" in self.methods)
+        return effort_of_search(self.structure) * (1 + self.resamples + profiles)
+
+    @property
+    def is_padded(self) -> bool:
+        """Refits take far longer to run than to compile, so they get no row to spare."""
+        return not self.resamples and self.objective == "likelihood"
 
     def floats(self, rows: int) -> int:
         lanes = min(self.resamples, bootstrap.LANES) if self.on_cpu else self.resamples

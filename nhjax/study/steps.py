@@ -18,6 +18,7 @@ from nhjax.bayes.scores import make_scorer
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
+from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.study.block import Replicate
 from nhjax.study.cautions import Caution, encode
@@ -30,6 +31,7 @@ _State = tuple[Chain, list[Array], Array]
 
 class Start(NamedTuple):
     likelihood: Likelihood
+    rows: Rows
     mode: Array  # the parameters' logs
     highest_loglik: Array
     chain: Chain
@@ -47,6 +49,7 @@ class Pilot:
     prior: PriorSet
     settings: Settings
     attempt: int
+    real_rows: int | None
 
     lanes = None
     effort = 1  # a thorough compiling would cost more than it saved
@@ -54,7 +57,9 @@ class Pilot:
     def compute(self, replicate: Replicate) -> Chain:
         start, is_wanted = replicate.earlier
         given = Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
-        return fit_proposal(*given, replicate.key, attempt=self.attempt, skip=~is_wanted)
+        return fit_proposal(
+            *given, replicate.key, attempt=self.attempt, skip=~is_wanted, real_rows=self.real_rows
+        )
 
 
 @jax.tree_util.register_dataclass
@@ -68,6 +73,7 @@ class Steps:
     draws: int = static()
     effort: int = static()
     any_bent: bool = True
+    real_rows: int | None = None
 
     lanes = None
 
@@ -78,10 +84,8 @@ class Steps:
     def compute(self, replicate: Replicate) -> Stretch:
         start: Start = replicate.earlier
         structure, density = start.likelihood.structure, Density(start.likelihood, self.prior)
-        scorer, estimands = (
-            make_scorer(density, start.mode, self.settings.precision),
-            self.estimands,
-        )
+        scorer = make_scorer(density, start.mode, self.settings.precision, self.real_rows)
+        estimands = self.estimands
 
         def advance(number: Array, state: _State) -> _State:
             arguments = state[0], replicate.key, number, self.warm, self.any_bent
@@ -100,7 +104,7 @@ class Steps:
         empty: list[Array] = [jnp.zeros(size) for _ in estimands]
         first = start.chain, empty, jnp.zeros((size // _SPACING, len(structure.names)))
         chain, draws, spaced = lax.fori_loop(self.first, self.end, advance, first)
-        weights = influence.weigh(density, replicate.rows(structure), start.mode, spaced.T)
+        weights = influence.weigh(density, start.rows, start.mode, spaced.T)
         cautions = {
             Caution.PRIOR_LED: jnp.any(weights.no_failures | weights.unbounded),
             Caution.CONFLICT: influence.conflicts(self.prior, start.highest_loglik, weights),

@@ -60,6 +60,11 @@ class Task:
     def effort(self) -> int:
         return 100
 
+    @property
+    def is_padded(self) -> bool:
+        """Whether it takes rows of no units, so that scenarios of several sizes share its code."""
+        return False
+
     def compute(self, replicate: Replicate) -> Any:
         """The task is its own first `Stage`."""
         raise TypeError("Use one of nh.MLE, nh.Bayes and nh.Estimator.")
@@ -94,6 +99,12 @@ class StudyEstimator:
             if not name.startswith("_") and name != "variants" and value is not None
         ]
         return f"{type(self).__name__}({', '.join(given)})"
+
+
+def effort_of_search(structure: Structure) -> int:
+    """Of a search for the maximum. A family with many starts also takes longer from each."""
+    starts = (len(cause.baseline.starts) for cause in structure.causes)
+    return sum(max(100, 7 * count**3) for count in starts)
 
 
 def results(value: Number, ends: Any, status: Array, ess: Number = np.nan, xp: Any = jnp) -> Array:
