@@ -10,18 +10,20 @@ import numpy as np
 
 from nhjax._jax import Array, Flag
 from nhjax.mle.solver.constraints import Bounds, at_ceiling, at_limit, box_at, make_box
-from nhjax.mle.solver.newton import Box, Known, Minimum, Problem, minimise
+from nhjax.mle.solver.newton import Box, Known, Minimum, Problem, minimise, no_minima
 from nhjax.mle.solver.starts import Start, start_point, starts_of
 from nhjax.mle.solver.status import Status
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import Likelihood, Scalings, coefs_at, make_likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
-from nhjax.numerics.drivers import choose, each, scan, xp
+from nhjax.numerics.drivers import choose, each, while_loop, xp
 from nhjax.numerics.linalg import block_diagonal, invert, restrict
 
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
 _FAR = 30.0
+_LEAST_FALL = 250.0  # for one failure a parameter; `benchmarks/refits.py` measures what it misses
+_ENOUGH_IN_A_REFIT = 1e-9  # a gain so small is left to the last, unchecked step
 
 
 class Solution(NamedTuple):
@@ -100,43 +102,83 @@ def _problem(likelihood: Likelihood, box: Box, start: Array) -> Problem:
 
 
 class _Progress(NamedTuple):
+    index: Array  # of the next start
     first: Array  # the shape at which the first search ended
     best: Known
+    runs: Minimum  # one for each start; those not run repeat the last that was
+    is_over: Flag
 
 
 def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | None) -> Minimum:
     """One cause's search from each start. The first takes its life and slopes from `near`.
 
-    A family with one start has one maximum. It takes its shape from `near` too, and keeps its own
-    start for when that fails.
+    It takes its shape from `near` too if the family has one maximum, or one shape with a smooth
+    limit. The family's own starts are then kept for when that search fails, or leaves a doubt.
     """
     (cause,) = likelihood.structure.causes
     baseline, size = cause.baseline, len(cause.baseline.parameters)
     starts, several = starts_of(cause), len(baseline.starts) > 1
-    if near is not None and not several:
-        starts = Start(row=xp.stack([near[:size], baseline.starts[0]]), levels=None)
+    has_one_shape = size == 1 and baseline.smooth and not cause.shape_terms
+    from_parent = near is not None and (has_one_shape or not several)
+    if near is not None and from_parent:
+        starts = Start(row=xp.concatenate([near[None, :size], baseline.starts]), levels=None)
+    count = len(starts.row)
     # From a poor life and slopes, a step can leap over a maximum and land on a smooth limit.
     waiting = None
     if baseline.limit and baseline.smooth:
         waiting = np.isin(np.arange(len(cause.names)), [*range(size), *cause.limit_places])
 
-    def run(so_far: _Progress, item: tuple[Start, Array]) -> tuple[_Progress, Minimum]:
-        ((row, levels), is_first), best = item, so_far.best
+    def run(so_far: _Progress) -> _Progress:
+        index, best, is_first = so_far.index, so_far.best, so_far.index == 0
+        row, levels = jax.tree.map(lambda x: xp.asarray(x)[index], starts)
         previous = best.point if near is None else choose(is_first, near, best.point)
         start = start_point(likelihood, row, so_far.first, previous, box, levels)
-        problem, skip = _problem(likelihood, box, start), empty
+        problem = _problem(likelihood, box, start)
         if several:
             problem = problem._replace(known=best, waiting=waiting)
-        elif near is not None:
-            skip |= best.value < np.inf
-        found = minimise(problem, start, skip)
-        first = choose(is_first & found.regular, found.point[:size], so_far.first)
-        better = found.regular & (found.value < best.value)
-        return _Progress(first, choose(better, Known(found.point, found.value), best)), found
+        if near is not None:
+            problem = problem._replace(enough=_ENOUGH_IN_A_REFIT)
+        found = minimise(problem, start, empty)
+        is_better = found.regular & (found.value < best.value)
+        is_over = xp.zeros((), bool)
+        if from_parent:
+            is_over = is_first & found.regular
+            is_over &= _is_beyond_doubt(likelihood, found) if several else True
+        is_later = np.arange(count) >= index
 
-    nothing = Known(xp.full(len(cause.names), np.nan), xp.zeros(()) + np.inf)
-    is_first = np.arange(len(starts.row)) == 0
-    return scan(run, _Progress(xp.zeros(size), nothing), (starts, is_first))[1]
+        def record(runs: Array, new: Array) -> Array:
+            return xp.where(is_later.reshape(-1, *[1] * (runs.ndim - 1)), new, runs)
+
+        return _Progress(
+            index=index + 1,
+            first=choose(is_first & found.regular, found.point[:size], so_far.first),
+            best=choose(is_better, Known(found.point, found.value), best),
+            runs=jax.tree.map(record, so_far.runs, found),
+            is_over=is_over,
+        )
+
+    first = _Progress(
+        index=xp.zeros((), int),
+        first=xp.zeros(size),
+        best=Known(point=xp.full(len(cause.names), np.nan), value=xp.zeros(()) + np.inf),
+        runs=no_minima(count, len(cause.names)),
+        is_over=xp.zeros((), bool),
+    )
+    if count == 1:
+        return run(first).runs
+    return while_loop(lambda x: (x.index < count) & ~x.is_over, run, first).runs
+
+
+def _is_beyond_doubt(likelihood: Likelihood, found: Minimum) -> Flag:
+    """Whether the data pin the shape so well that a second maximum is not worth looking for.
+
+    The first coordinate is k = 1 / shape. The measure is the fall in the profile log-likelihood,
+    by its quadratic model, from k to 2 k + 1. Few failures need a greater fall.
+    """
+    k, failures = found.point[0], likelihood.prepared.causes[0].failures.sum()
+    variance = invert(found.hessian)[0][0, 0]
+    fall = xp.maximum(found.gradient[0], 0.0) * (1 + k) + (1 + k) ** 2 / (2 * variance)
+    return (fall * (failures / len(found.point)) ** 2 > _LEAST_FALL) & (k < _FAR)
 
 
 def _search(likelihood: Likelihood, box: Box, empty: Flag, near: Array | None) -> Solution:

@@ -62,12 +62,29 @@ class State(NamedTuple):
 class Minimum(NamedTuple):
     point: Array
     value: Array
+    gradient: Array
     hessian: Array
     extra: Any  # the objective's by-products
     free: Array  # the coordinates that no bound holds
     settled: Array  # no step can lower the value, though the point may lie on a flat ridge
     regular: Array  # a strict local minimum at a finite point
     exhausted: Array  # the search was still making progress when it ran out of steps
+
+
+def no_minima(count: int, size: int) -> Minimum:
+    """Room for the results of several searches over `size` coordinates."""
+    no = xp.zeros(count, bool)
+    return Minimum(
+        point=xp.zeros((count, size)),
+        value=xp.zeros(count),
+        gradient=xp.zeros((count, size)),
+        hessian=xp.zeros((count, size, size)),
+        extra=None,
+        free=xp.zeros((count, size), bool),
+        settled=no,
+        regular=no,
+        exhausted=no,
+    )
 
 
 @np.errstate(all="ignore")
@@ -161,7 +178,17 @@ def conclude(problem: Problem, state: State) -> Minimum:
     regular &= ~problem.has_run_away(state.point)
     polished = xp.clip(state.point + move, *problem.box), here.value - decrement / 2
     point, value = choose(regular, polished, (state.point, here.value))
-    return Minimum(point, value, here.hessian, here.extra, free, settled, regular, ~state.done)
+    return Minimum(
+        point=point,
+        value=value,
+        gradient=here.gradient,
+        hessian=here.hessian,
+        extra=here.extra,
+        free=free,
+        settled=settled,
+        regular=regular,
+        exhausted=~state.done,
+    )
 
 
 def _noise(here: Derivatives) -> Array:
