@@ -16,16 +16,19 @@ import numpy as np
 from nhjax._jax import require_x64, standard_settings, without_debugging
 from nhjax.compiled import store
 from nhjax.compiled.failures import with_fallback
+from nhjax.compiled.lanes import Lanes
 from nhjax.compiled.modes import in_kernel, kernel_mode, takes_shortcuts
 from nhjax.compiled.options import BALANCED, FAST_TO_COMPILE, Options, compile_with
 from nhjax.compiled.unstable import Tracer, default_device, outside_any_trace
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_Axes = tuple[int | None, ...]  # for `vmap`; empty for a kernel that runs as it is
 
 # Each program holds hundreds of memory maps, and Linux allows a process 65,530.
 MOST_IN_MEMORY, _MOST_TRANSFORMED = 128, 32
 _SMALL = 5_000  # numbers in the arguments
+_BATCH = 50  # lanes, so that a call stays in a CPU's cache, and a few slow lanes cost little
 
 _programs: dict[Any, Future[Any]] = {}  # the last used comes last
 _lock, _tracing = threading.Lock(), threading.RLock()
@@ -52,6 +55,8 @@ class Kernel(Generic[P, T]):
 
             with kernel_mode(), standard_settings():
                 return with_fallback(transformed)
+        if any(isinstance(leaf, Lanes) for leaf in leaves):
+            return self._for_lanes(leaves, tree)
         results, tree = self._run(leaves, tree)
         return tree.unflatten([x if x.ndim else x[()] for x in map(np.asarray, results)])
 
@@ -60,13 +65,26 @@ class Kernel(Generic[P, T]):
         results, tree = self._run(*jax.tree.flatten(args))
         return tree.unflatten(results)
 
+    def _for_lanes(self, leaves: list[Any], tree: Any) -> T:
+        """In batches of one size, whose last repeats a lane, so that one program serves all."""
+        axes = tuple(0 if isinstance(leaf, Lanes) else None for leaf in leaves)
+        stacked = {i: np.moveaxis(x.values, -1, 0) for i, x in enumerate(leaves) if axes[i] == 0}
+        count, parts = len(next(iter(stacked.values()))), []
+        for first in range(0, count, _BATCH):
+            places = np.minimum(np.arange(first, first + _BATCH), count - 1)
+            batch = [stacked[i][places] if i in stacked else x for i, x in enumerate(leaves)]
+            results, results_tree = self._run(batch, tree, axes)
+            parts.append(list(map(np.asarray, results)))
+        columns = (np.concatenate(column)[:count] for column in zip(*parts, strict=True))
+        return results_tree.unflatten([Lanes(np.moveaxis(x, 0, -1)) for x in columns])
+
     def _options_for(self, leaves: list[Any]) -> Options:
         return self.options
 
-    def _run(self, leaves: list[Any], tree: Any) -> tuple[list[Any], Any]:
+    def _run(self, leaves: list[Any], tree: Any, axes: _Axes = ()) -> tuple[list[Any], Any]:
         leaves = [x if isinstance(x, (np.ndarray, jax.Array)) else np.asarray(x) for x in leaves]
         shapes = tuple([(x.shape, x.dtype) for x in leaves])
-        key = self, tree, shapes, default_device()
+        key = self, tree, shapes, axes, default_device()
         with _lock:
             known = _programs.pop(key, None)
             _programs[key] = promised = known or Future()
@@ -76,7 +94,7 @@ class Kernel(Generic[P, T]):
         with jax.enable_x64(), without_debugging(), outside_any_trace():
             if not known:  # any other thread that wants this program waits for it
                 try:
-                    promised.set_result(self._load_or_compile(tree, leaves, key[1:]))
+                    promised.set_result(self._load_or_compile(tree, leaves, axes, key[1:]))
                 except BaseException as error:
                     with _lock:
                         _programs.pop(key, None)
@@ -84,19 +102,21 @@ class Kernel(Generic[P, T]):
             program, results_tree = promised.result()
             return program(*leaves), results_tree
 
-    def _load_or_compile(self, tree: Any, leaves: list[Any], key: Any) -> store.Program:
+    def _load_or_compile(
+        self, tree: Any, leaves: list[Any], axes: _Axes, key: Any
+    ) -> store.Program:
         with standard_settings():
             entry = store.entry_for((self.function, self._options_for(leaves), key))
             if entry and (stored := store.load(entry)):
                 return stored
             # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
             name = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
-            program = with_fallback(lambda: self._compile(name, tree, leaves))
+            program = with_fallback(lambda: self._compile(name, tree, leaves, axes))
         if entry:
             store.save(entry, program)
         return program
 
-    def _compile(self, name: str, tree: Any, leaves: list[Any]) -> store.Program:
+    def _compile(self, name: str, tree: Any, leaves: list[Any], axes: _Axes) -> store.Program:
         results_trees = []
         # Inlining each `jax.numpy` function shortens the trace of a kernel with no loops.
         inlines = isinstance(self, SmallKernel) and takes_shortcuts()
@@ -109,8 +129,9 @@ class Kernel(Generic[P, T]):
             return results
 
         flat.__name__ = name
+        lower = jax.jit(jax.vmap(flat, axes) if axes else flat).lower
         with _undisturbed():
-            lowered = contextvars.copy_context().run(jax.jit(flat).lower, *leaves)
+            lowered = contextvars.copy_context().run(_on_a_roomy_stack, lower, *leaves)
         return compile_with(lowered, self._options_for(leaves)), results_trees[0]
 
 
@@ -129,6 +150,15 @@ def _undisturbed() -> Iterator[None]:
             gc.disable()
             stack.callback(gc.enable)
         yield
+
+
+def _on_a_roomy_stack(function: Callable[..., T], *args: Any) -> T:
+    return function(*args)
+
+
+# Python maps memory for frames 16 kB at a time, and JAX's deep tracing crosses those edges so
+# often that the system calls take a tenth of the time. A huge frame gets a block with spare room.
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16 + 1)
 
 
 def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,7 +1,8 @@
-"""One algorithm, two drivers.
+"""One algorithm, three drivers.
 
 Code that uses `xp` and these loops runs on NumPy and Python for one fit, where compiling a loop
 would cost far more than running it. Inside a kernel the same code runs on `jax.numpy` and `lax`.
+For the resamples of one fit it runs on NumPy in `lockstep`.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,9 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Flag
-from nhjax.compiled import loops
+from nhjax.compiled import lanes, loops
 from nhjax.compiled.modes import in_kernel
+from nhjax.numerics import lockstep
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -23,10 +25,19 @@ Result = TypeVar("Result")
 
 class _Arrays:
     def __getattribute__(self, name: str) -> Any:
-        return getattr(jnp if in_kernel() else np, name)
+        if in_kernel():
+            return getattr(jnp, name)
+        if name in ("array", "asarray") and lanes.running() is not None:
+            return lanes.asarray  # NumPy hands its other functions to `Lanes` by itself
+        return getattr(np, name)
 
 
 xp = _Arrays()
+
+
+def is_single() -> bool:
+    """Whether the arrays are plain NumPy ones, of one problem."""
+    return not in_kernel() and lanes.running() is None
 
 
 def while_loop(
@@ -34,6 +45,8 @@ def while_loop(
 ) -> State:
     if in_kernel():
         return loops.while_loop(going, step, state)
+    if not is_single():
+        return lockstep.while_loop(going, step, state)
     while going(state):
         state = step(state)
     return state
@@ -58,8 +71,8 @@ def each(function: Callable[[Any], Result], items: Any) -> Result:
 
 
 def choose(flag: Flag, first: State, second: State) -> State:
-    if in_kernel():
-        return jax.tree.map(lambda a, b: jnp.where(flag, a, b), first, second)
+    if in_kernel() or isinstance(flag, lanes.Lanes):
+        return jax.tree.map(lambda a, b: xp.where(flag, a, b), first, second)
     return first if flag else second
 
 
@@ -70,11 +83,11 @@ def cond(flag: Flag, first: Callable[[], State], second: Callable[[], State]) ->
     return first() if flag else second()
 
 
-def in_batches(function: Callable[[Any], Result], inputs: Any, lanes: int | None) -> Result:
-    """`vmap`, some lanes at a time. The padding keeps it to one compiled copy."""
+def in_batches(function: Callable[[Any], Result], inputs: Any, width: int | None) -> Result:
+    """`vmap`, `width` lanes at a time. The padding keeps it to one compiled copy."""
     size = len(jax.tree.leaves(inputs)[0])
-    if lanes is None or lanes >= size:
+    if width is None or width >= size:
         return jax.vmap(function)(inputs)
-    index = np.minimum(np.arange(-(-size // lanes) * lanes), size - 1).reshape(-1, lanes)
+    index = np.minimum(np.arange(-(-size // width) * width), size - 1).reshape(-1, width)
     results = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
     return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], results)

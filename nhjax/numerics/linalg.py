@@ -13,10 +13,12 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
+from nhjax.compiled.lanes import Lanes
 from nhjax.compiled.modes import in_kernel
-from nhjax.numerics.drivers import scan, xp
+from nhjax.numerics.drivers import is_single, scan, xp
 
 _SMALL = 5
+_MOST_WRITTEN_OUT = 8  # a loop is slower, but compiles in the same time at any size
 
 
 def invert(matrix: Array) -> tuple[Array, Array]:
@@ -26,10 +28,17 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     is that of a nearby one that is (Gill and Murray's modified Cholesky).
     """
     size = len(matrix)
-    if not in_kernel():
+    if is_single():
         with contextlib.suppress(np.linalg.LinAlgError):
             pivots = np.linalg.cholesky(matrix).diagonal() ** 2
             return np.linalg.inv(matrix), pivots
+    if isinstance(matrix, Lanes) and size > _SMALL:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            stacked = np.moveaxis(matrix.values, -1, 0)
+            pivots = np.linalg.cholesky(stacked).diagonal(axis1=1, axis2=2) ** 2
+            return Lanes(np.moveaxis(np.linalg.inv(stacked), 0, -1)), Lanes(pivots.T)
+    if in_kernel() and size > _MOST_WRITTEN_OUT:
+        return _invert_in_a_loop(matrix)
     bound = _bound(matrix)
     table, met = xp.concatenate([matrix, xp.eye(size)], axis=1), []
     for j in range(size):
@@ -41,10 +50,23 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     return table[:, size:], xp.array(met)
 
 
+def _invert_in_a_loop(matrix: Array) -> tuple[Array, Array]:
+    """The same steps, whose compiling then does not grow with the size."""
+    bound, places = _bound(matrix), np.arange(len(matrix))
+
+    def eliminate(table: Array, j: Array) -> tuple[Array, Array]:
+        below = _largest(xp.where(places > j, abs(table[:, j]), 0.0))
+        row = table[j] / (xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100)
+        return xp.where((places == j)[:, None], row, table - table[:, j, None] * row), table[j, j]
+
+    table, pivots = scan(eliminate, xp.concatenate([matrix, xp.eye(len(matrix))], axis=1), places)
+    return table[:, len(matrix) :], pivots
+
+
 def solve(matrix: Array, vector: Array) -> Array:
     """The inverse that `invert` gives, times a vector. A small one is solved number by number."""
     size = len(matrix)
-    if not in_kernel() or size > _SMALL:
+    if is_single() or size > _SMALL:
         return times(invert(matrix)[0], vector)
     bound, factors, rest = _bound(matrix), [], list(vector)
     rows = [list(row) for row in matrix]
@@ -63,14 +85,7 @@ def solve(matrix: Array, vector: Array) -> Array:
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """For a positive definite matrix, by a loop whose compiling does not grow with its size."""
-    size = len(matrix)
-
-    def eliminate(table: Array, j: Array) -> tuple[Array, None]:
-        row = table[j] / table[j, j]
-        return xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row), None
-
-    table = xp.concatenate([matrix, vector[:, None]], axis=1)
-    return scan(eliminate, table, np.arange(size))[0][:, size]
+    return ((invert if is_single() else _invert_in_a_loop)(matrix)[0] * vector).sum(axis=1)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -103,8 +118,10 @@ def cholesky(matrix: Array) -> Array:
 
 def times(matrix: Array, vector: Array) -> Array:
     """matrix @ vector, in a form that fuses with its neighbours."""
-    if not in_kernel():
+    if is_single():
         return matrix @ vector
+    if len(vector) > _MOST_WRITTEN_OUT:
+        return (matrix * vector).sum(axis=1)
     return sum((matrix[:, j] * vector[j] for j in range(1, len(vector))), matrix[:, 0] * vector[0])
 
 

@@ -35,6 +35,10 @@ class Planned(NamedTuple):
         return draw_rows(structure, coefs, self.groups, key)
 
     @property
+    def rows(self) -> int:
+        return sum(group.rule.rows for group in self.groups)
+
+    @property
     def part(self) -> Array:
         """The group that each row is in, where failures are seen exactly."""
         sizes = [x.rule.rows for x in self.groups]
@@ -56,6 +60,10 @@ class UnitByUnit(NamedTuple):
     stop_times: Array
     inspections: Annotated[Array, "inspections units"] | None  # padded with infinity
     part: Array  # of the data, that each unit is from
+
+    @property
+    def rows(self) -> int:
+        return len(self.passed)
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
         uniform = uniforms(key, (3, len(self.passed)))
@@ -81,6 +89,10 @@ class Masked(NamedTuple):
 
     test: Planned | UnitByUnit
     chances: Array
+
+    @property
+    def rows(self) -> int:
+        return self.test.rows
 
     @property
     def part(self) -> Array:

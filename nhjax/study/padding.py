@@ -35,7 +35,9 @@ def padded(groups: tuple[Group, ...], effort: int) -> tuple[tuple[Group, ...], L
         first += wide.rule.rows
     real = np.concatenate(places)
     size = _size_for(len(real), effort)
-    return roomy, Layout(places=real[np.minimum(np.arange(size), len(real) - 1)], real_rows=len(real))
+    return roomy, Layout(
+        places=real[np.minimum(np.arange(size), len(real) - 1)], real_rows=len(real)
+    )
 
 
 def _size_for(rows: int, effort: int) -> int:

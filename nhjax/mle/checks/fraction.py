@@ -6,7 +6,6 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
-from nhjax.compiled.kernel import Kernel
 from nhjax.mle.checks.compare import LikelihoodRatio, free_fractions, likelihood_ratio
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals import bootstrap
@@ -17,16 +16,17 @@ from nhjax.mle.solver.status import has_estimate
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
+from nhjax.numerics.drivers import xp
 from nhjax.plan.plan import AnyPlan
 
 
-@Kernel
+@bootstrap.refitting
 def _resampled(
     structure: Structure, null: Solution, resampling: bootstrap.Resampling, wider: Bounds
 ) -> tuple[Array, Array]:
     def read(likelihood: Likelihood, rows: Rows, held: Solution) -> tuple[Array, Array]:
         free = maximise(likelihood, rows, wider)
-        return free.status.clip(held.status), 2 * (free.loglik - held.loglik)
+        return xp.maximum(free.status, held.status), 2 * (free.loglik - held.loglik)
 
     return bootstrap.refit(structure, null.scalings, null.point, resampling, read)
 

@@ -9,7 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
-from nhjax.compiled.kernel import Kernel, SmallKernel
+from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.checks.nonparametric import at_risk, need_exact_times
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals import bootstrap
@@ -72,7 +72,7 @@ def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
     return jnp.stack([distance, units.sum() * darling.sum(), units.sum() * mises.sum()])
 
 
-@Kernel
+@bootstrap.refitting
 def _resampled(
     structure: Structure, parent: Solution, resampling: bootstrap.Resampling
 ) -> tuple[Array, Array]:

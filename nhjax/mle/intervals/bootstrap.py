@@ -1,13 +1,16 @@
 """The parametric bootstrap, as pure functions."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 from nhjax._jax import Array, array_module
 from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.modes import in_kernel
 from nhjax.mle.intervals.wald import Delta, deltas
 from nhjax.mle.solver.constraints import Bounds
 from nhjax.mle.solver.maximise import Solution, maximise
@@ -18,13 +21,17 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.spacings import spaced
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
+from nhjax.numerics.lockstep import in_lockstep
 from nhjax.plan.draw import as_key
 from nhjax.plan.repeat import Repeat, ended
 
 # With more resamples lost than this, those that remain do not represent the test.
 MOST_LOST = 0.1
 LANES = 50  # so that a batch stays in a CPU's cache
+_MOST_AT_ONCE, _MOST_ROWS_AT_ONCE = 2_000, 500_000  # in lockstep, for memory's sake
+_WORTH_FUSING = 50_000  # refits
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 
@@ -40,6 +47,13 @@ class Resampling:
     latest: Array  # the longest time in the test itself
     lanes: int | None = field(default=LANES, metadata={"static": True})
     objective: str = field(default="likelihood", metadata={"static": True})
+    # Whether there is enough work to repay compiling the whole solver. Otherwise it is in lockstep.
+    is_fused: bool = field(default=True, metadata={"static": True})
+
+    def for_uses(self, uses: int) -> "Resampling":
+        """In the form that suits so many runs through all the indices."""
+        is_long = uses * len(self.indices) >= _WORTH_FUSING
+        return replace(self, is_fused=is_long or jax.default_backend() != "cpu")
 
     def to_fit(self, rows: Rows) -> Rows:
         return rows if self.objective == "likelihood" else spaced(rows, self.repeat.part)
@@ -64,22 +78,43 @@ def refit(
     the very search of a first fit, unless `read` needs the parent's coordinates.
     """
     afresh = not same_coordinates and any(c.baseline.has_threshold for c in structure.causes)
-    coefs = coefs_at(structure, scalings, point)
-    key = as_key(resampling.seed)
+    bare = replace(resampling, indices=np.zeros(0, int))  # whose number needs no new program
 
     def one(index: Array) -> T:
-        rows = resampling.repeat.draw(structure, coefs, jax.random.fold_in(key, index))
-        if structure.has_survivors:
-            rows = ended(rows, resampling.latest)
+        rows = _draw(structure, scalings, point, bare, index)
         fitted = resampling.to_fit(rows)
         likelihood = make_likelihood(structure, fitted, () if afresh else scalings)
         solution = maximise(likelihood, fitted, resampling.bounds, None if afresh else point)
         return read(likelihood, rows, solution)
 
-    return in_batches(one, resampling.indices, resampling.lanes)
+    if in_kernel():
+        return in_batches(one, resampling.indices, resampling.lanes)
+    most = int(np.clip(_MOST_ROWS_AT_ONCE // resampling.repeat.rows, LANES, _MOST_AT_ONCE))
+    return in_lockstep(one, np.asarray(resampling.indices), most)
 
 
 @Kernel
+def _draw(
+    structure: Structure, scalings: Scalings, point: Array, resampling: Resampling, index: Array
+) -> Rows:
+    key = jax.random.fold_in(as_key(resampling.seed), index)
+    rows = resampling.repeat.draw(structure, coefs_at(structure, scalings, point), key)
+    return ended(rows, resampling.latest) if structure.has_survivors else rows
+
+
+def refitting(function: Callable[P, T]) -> Callable[P, T]:
+    """For a function that calls `refit`: a kernel, if its `Resampling` is fused."""
+    fused = Kernel(function)
+
+    @functools.wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T:
+        (resampling,) = (x for x in args if isinstance(x, Resampling))
+        return (fused if resampling.is_fused else function)(*args, **kwargs)
+
+    return run
+
+
+@refitting
 def resample(
     structure: Structure, parent: Solution, resampling: Resampling, estimands: tuple[Estimand, ...]
 ) -> Resamples:

@@ -7,20 +7,18 @@ quantiles take the place of the normal scores.
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.compiled.kernel import Kernel
 from nhjax.mle.intervals import bootstrap
 from nhjax.mle.intervals.climb import widest, width_of
-from nhjax.mle.intervals.height import Height, pull_toward
+from nhjax.mle.intervals.height import Height, pull_toward, value_at
 from nhjax.mle.intervals.profile import End, profile_end
 from nhjax.mle.intervals.terrain import Terrain
 from nhjax.mle.solver.constraints import Bounds, make_box
 from nhjax.mle.solver.maximise import Solution
 from nhjax.mle.solver.status import Status
-from nhjax.model.coordinates import Likelihood, coefs_at
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import uneven_quantile
 from nhjax.model.likelihood import Rows
@@ -92,7 +90,7 @@ def calibrated_ends(
     return each(one_end, (chances, scores))
 
 
-@Kernel
+@bootstrap.refitting
 def _roots(
     terrain: Terrain, estimand: Estimand, end: Array, point: Array, resampling: bootstrap.Resampling
 ) -> tuple[Array, Array]:
@@ -100,43 +98,41 @@ def _roots(
     structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
     if estimand.inverse:  # a reliability is no pivot, but the quantile that meets it is
         chance, time = estimand.inverse
-        scaled = chance(structure, coefs_at(structure, scalings, end), estimand.at, estimand.paths)
-        estimand = replace(estimand, read=time, link="log", at=-jnp.expm1(-jnp.exp(-scaled)))
+        scaled = value_at(structure, scalings, replace(estimand, read=chance), end)
+        estimand = replace(estimand, read=time, link="log", at=-xp.expm1(-xp.exp(-scaled)))
     if pair := uneven_quantile(estimand, structure):  # the same root, from a smooth height
-        log_time = pair[0](
-            structure, coefs_at(structure, scalings, point), estimand.at, estimand.paths
-        )
-        estimand = Estimand(pair[1], "survival", jnp.exp(log_time), estimand.paths)
+        log_time = value_at(structure, scalings, replace(estimand, read=pair[0]), point)
+        estimand = Estimand(pair[1], "survival", xp.exp(log_time), estimand.paths)
     height = Height(structure, scalings, estimand)
     there = height.at(point)
     # The terrain's own metric is far too wide where a bound or a limit holds the estimate.
-    metric = terrain.solution.covariance + jnp.diag(_HELD_VARIANCE * ~terrain.solution.free)
+    metric = terrain.solution.covariance + xp.diag(_HELD_VARIANCE * ~terrain.solution.free)
     terrain = terrain._replace(metric=metric)
     if estimand.link == "unknown":
-        unit = jnp.maximum(jnp.abs(there.value), width_of(terrain, there.gradient))
+        unit = xp.maximum(xp.abs(there.value), width_of(terrain, there.gradient))
         height = height._replace(unit=unit)
         there = height.at(point)
-    width = jnp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
+    width = xp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
 
     def root(likelihood: Likelihood, _: Rows, free: Solution) -> tuple[Array, Array]:
         box = make_box(likelihood, resampling.bounds)
         several = any(len(cause.baseline.starts) > 1 for cause in structure.causes)
         skip = (free.status > Status.BOUNDARY) | ~(width > 0)
-        starts = jnp.stack([point, free.point] if several else [point])
+        starts = xp.stack([point, free.point] if several else [point])
         runs = each(
             lambda x: pull_toward(likelihood, box, height, x, there.value, width, skip), starts
         )
         # The root is nearly straight, so one step along its slope closes the gap to the aim.
         drop, rest = (
-            jnp.maximum(free.loglik + runs.minus_loglik, 0.0),
+            xp.maximum(free.loglik + runs.minus_loglik, 0.0),
             runs.pull * (there.value - runs.height),
         )
-        squares = jnp.where(
-            runs.settled, 2 * (drop + rest) + rest * jnp.fmin(rest / drop / 2, 1.0), jnp.inf
+        squares = xp.where(
+            runs.settled, 2 * (drop + rest) + rest * xp.fmin(rest / drop / 2, 1.0), xp.inf
         )
-        best = jnp.argmin(squares)
-        signed = jnp.where(width == 0, 0.0, -jnp.sign(runs.pull[best]) * jnp.sqrt(squares[best]))
-        failed = jnp.where(jnp.isfinite(signed), 0, int(Status.NOT_CONVERGED))
-        return jnp.maximum(free.status, failed), signed
+        best = xp.argmin(squares)
+        signed = xp.where(width == 0, 0.0, -xp.sign(runs.pull[best]) * xp.sqrt(squares[best]))
+        failed = xp.where(xp.isfinite(signed), 0, int(Status.NOT_CONVERGED))
+        return xp.maximum(free.status, failed), signed
 
     return bootstrap.refit(structure, scalings, point, resampling, root, same_coordinates=True)

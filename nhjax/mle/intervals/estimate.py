@@ -76,7 +76,7 @@ def resampling_of(
         latest=np.asarray(fit.data.latest.max()),
         objective=fit.objective,
     )
-    return resampling, description
+    return resampling.for_uses(1), description
 
 
 def _use(method: str) -> str:
@@ -122,6 +122,7 @@ def estimate(
     elif method == "calibrated":
         rounds = rounds_for(fit.structure, fit.log_bounds, estimand)
         rounds = rounds or 2 * int(np.isinf(point.scaled).any() and not estimand.inverse)
+        resampling = resampling.for_uses(len(estimand.at) * len(chances) * max(rounds, 1))
         (scaled, points), status = estimand.each(
             lambda one: calibrated_ends(fit.terrain, one, resampling, chances, scores, rounds),
             in_turn=True,

@@ -102,7 +102,7 @@ def _problem(likelihood: Likelihood, box: Box, start: Array) -> Problem:
 
 
 class _Progress(NamedTuple):
-    index: Array  # of the next start
+    place: Array  # of the next start
     first: Array  # the shape at which the first search ended
     best: Known
     runs: Minimum  # one for each start; those not run repeat the last that was
@@ -129,7 +129,7 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
         waiting = np.isin(np.arange(len(cause.names)), [*range(size), *cause.limit_places])
 
     def run(so_far: _Progress) -> _Progress:
-        index, best, is_first = so_far.index, so_far.best, so_far.index == 0
+        index, best, is_first = so_far.place, so_far.best, so_far.place == 0
         row, levels = jax.tree.map(lambda x: xp.asarray(x)[index], starts)
         previous = best.point if near is None else choose(is_first, near, best.point)
         start = start_point(likelihood, row, so_far.first, previous, box, levels)
@@ -147,10 +147,10 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
         is_later = np.arange(count) >= index
 
         def record(runs: Array, new: Array) -> Array:
-            return xp.where(is_later.reshape(-1, *[1] * (runs.ndim - 1)), new, runs)
+            return xp.where(is_later[(slice(None), *[None] * (runs.ndim - 1))], new, runs)
 
         return _Progress(
-            index=index + 1,
+            place=index + 1,
             first=choose(is_first & found.regular, found.point[:size], so_far.first),
             best=choose(is_better, Known(found.point, found.value), best),
             runs=jax.tree.map(record, so_far.runs, found),
@@ -158,7 +158,7 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
         )
 
     first = _Progress(
-        index=xp.zeros((), int),
+        place=xp.zeros((), int),
         first=xp.zeros(size),
         best=Known(point=xp.full(len(cause.names), np.nan), value=xp.zeros(()) + np.inf),
         runs=no_minima(count, len(cause.names)),
@@ -166,7 +166,7 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
     )
     if count == 1:
         return run(first).runs
-    return while_loop(lambda x: (x.index < count) & ~x.is_over, run, first).runs
+    return while_loop(lambda x: (x.place < count) & ~x.is_over, run, first).runs
 
 
 def _is_beyond_doubt(likelihood: Likelihood, found: Minimum) -> Flag:
