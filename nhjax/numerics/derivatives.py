@@ -43,6 +43,17 @@ def derivatives(
     return Derivatives(value + jnp.where(jnp.isinf(value), 0.0, rest), slope + change, hessian)
 
 
+def traced_once(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A long function, traced once for each shape, even in a kernel that inlines the rest."""
+    jitted = jax.jit(function)
+
+    def call(*arguments: Array) -> Any:
+        with jax.disable_jit(False):
+            return jitted(*arguments)
+
+    return call
+
+
 def by_element(function: Callable[..., Any], orders: int = 2) -> Callable[..., Any]:
     """A costly elementwise function, differentiated once for each argument.
 
@@ -59,8 +70,8 @@ def by_element(function: Callable[..., Any], orders: int = 2) -> Callable[..., A
         values, partials = zip(*map(along, range(len(arguments))), strict=True)
         return values[0], partials
 
-    inner = by_element(with_partials, orders - 1) if orders > 1 else with_partials
-    wrapped = jax.custom_jvp(function)
+    inner = by_element(with_partials, orders - 1) if orders > 1 else traced_once(with_partials)
+    wrapped = jax.custom_jvp(traced_once(function))
 
     @wrapped.defjvp
     def _(primals: Any, tangents: Any) -> Any:

@@ -11,16 +11,18 @@ import jax.numpy as jnp
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.numerics.derivatives import by_element
+from nhjax.numerics.derivatives import by_element, traced_once
 from nhjax.numerics.quadrature import gauss_legendre
 from nhjax.numerics.special import polynomial
 
 _NODES = 40
 _FALL = 40.0  # of the log density, over the part of a tail that is integrated
+_RAISED_BY = 10  # from here on, Stirling's series is exact to a float's digits
 _EXCESS = [1 / math.factorial(k + 2) for k in range(11)]
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 
 
+@by_element
 def excess(x: Array) -> Array:
     """(exp(x) - 1 - x) / x**2, which is 1/2 at x = 0."""
     small = jnp.abs(x) < 0.25
@@ -29,14 +31,22 @@ def excess(x: Array) -> Array:
     return jnp.where(small, series, (jnp.exp(large) - 1 - large) / large**2)
 
 
+@by_element
 def _stirling(x: Array) -> Array:
-    """What Stirling's formula leaves out of the log gamma function at 1 / x."""
-    small = x < 0.1
-    near, a = jnp.where(small, x, 0.0), 1 / jnp.where(small, 1.0, x)
-    exact = lax.lgamma(a) - (a - 0.5) * jnp.log(a) + a - math.log(2 * math.pi) / 2
-    return jnp.where(small, near * polynomial(near**2, _STIRLING), exact)
+    """What Stirling's formula leaves out of the log gamma function at 1 / x.
+
+    A small argument is first raised by the recurrence. XLA's own log gamma function would do, but
+    its second derivative takes seconds to compile.
+    """
+    small = x < 1 / _RAISED_BY
+    a = 1 / jnp.where(small, 1.0, x)
+    near = jnp.where(small, x, 1 / (a + _RAISED_BY))
+    steps = math.prod((a + k) * near for k in range(1, _RAISED_BY))
+    back = (a + 0.5) * jnp.log1p(_RAISED_BY / a) - _RAISED_BY - jnp.log(steps)
+    return near * polynomial(near**2, _STIRLING) + jnp.where(small, 0.0, back)
 
 
+@traced_once
 def hazards(w: Array, q: Array) -> tuple[Array, Array]:
     """The log hazard and the cumulative hazard at w."""
     upper, steep = w > 0, q * w > 300
