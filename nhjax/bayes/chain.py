@@ -1,7 +1,7 @@
 """A chain's state and settings, and the random numbers of its steps."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.bayes.bend import Bend
+from nhjax.model.features import are_many
 from nhjax.numerics.drivers import xp
 
 CHUNK = 128  # the steps between two adaptations
@@ -62,8 +63,11 @@ class Chunk(NamedTuple):
     acceptance: Array
 
 
-def log_logistic(z: Iterable[Array]) -> Array:
+def log_logistic(z: Sequence[Array] | Array) -> Array:
     """The log density of independent standard logistic variates."""
+    if are_many(z):
+        size = jnp.abs(jnp.asarray(z))
+        return -jnp.sum(size + 2 * jnp.log1p(jnp.exp(-size)), axis=0)
     sizes = [jnp.abs(x) for x in z]
     return -sum(sizes) - 2 * jnp.log(math.prod(1 + jnp.exp(-size) for size in sizes))
 

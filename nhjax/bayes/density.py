@@ -164,6 +164,8 @@ class Density(NamedTuple):
         log_slopes: list[Number] = []
 
         def squashed(indices: Array, values: Array, spread: Number) -> Array:
+            if not any(terms[i].fixed or any(terms[i].bounded) for i in indices):
+                return values
             spreads = spread * jnp.ones(len(indices))
             pairs = [self._meet_prior(i, values[j], spreads[j]) for j, i in enumerate(indices)]
             log_slopes.extend(pair[1] for pair in pairs)
@@ -249,7 +251,7 @@ def _ramps_part(cause: Cause, rows: CauseRows, slope: Array) -> Array:
     def mean(x: Array) -> Array:
         return jnp.sum(weights * jnp.where(jnp.isfinite(x), x, 0.0)) / (weights.sum() + TINY)
 
-    now, ramp = jax.tree.map(mean, (history.now.features, history.ramp))
+    now, ramp = jax.tree.map(mean, (tuple(history.now.features), history.ramp))
     part = sum(map(mul, slope, now)) + ramp_gain(cause, slope, replace(history, ramp=ramp))
     return jnp.where(jnp.isfinite(part), part, 0.0)
 
@@ -260,7 +262,7 @@ def _slopes_for(cause: Cause, scaling: Scaling, shape: Array, held: Array, free:
     slope = jnp.where(free, 0.0, slope)
     shortfall = scale_origin(cause, scaling, shape, slope) - scale[0]
     shortfall -= cause.scale_gap(shape, slope, scaling.reference)
-    lever = jnp.stack(cause.covariates(scaling.reference, None).features) * free / scaling.spread
+    lever = jnp.asarray(cause.covariates(scaling.reference, None).features) * free / scaling.spread
     return shortfall * lever / (jnp.sum(lever**2) + 1e-2) / scaling.spread
 
 

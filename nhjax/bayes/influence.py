@@ -16,6 +16,7 @@ from nhjax.bayes.density import SLOPE_SD, Density, is_shape
 from nhjax.bayes.prior_set import Assumptions, PriorSet, default_term
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.newton import Box, Problem, minimise
+from nhjax.model.features import stacked
 from nhjax.model.likelihood import Rows
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
@@ -57,9 +58,10 @@ def weigh(density: Density, rows: Rows, mode: Array, logs: Array) -> Influence:
         counts = jnp.sum(failures * (jnp.ones((1, 1)) if levels is None else levels), axis=1)
         empty += [*[False] * shapes, *(counts == 0), *[False] * slopes]
         widest += [0.8] * shapes + [0.5] * scales
-        for x in features:  # failures at one stress bound a slope on one side at most
-            seen = jnp.where(failures > 0, x, jnp.nan)
-            widest.append(jnp.where(jnp.nanmax(seen) > jnp.nanmin(seen), 0.5, 1 / SLOPE_SD))
+        # Failures at one stress bound a slope on one side at most.
+        seen = jnp.where(failures > 0, stacked(features, failures.shape), jnp.nan)
+        varies = jnp.nanmax(seen, axis=1) > jnp.nanmin(seen, axis=1)
+        widest += list(jnp.where(varies, 0.5, 1 / SLOPE_SD))
     heights = jnp.array([density.stated(i, x) for i, x in enumerate(own[0])])
     logged = np.array([term.log_outline for term in prior.terms])
     own = jnp.where(logged, jnp.log(own), own)

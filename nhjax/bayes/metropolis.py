@@ -36,6 +36,7 @@ from nhjax.bayes.mode import find_mode
 from nhjax.bayes.pilot import no_bend
 from nhjax.bayes.scores import NO_ERRORS, Scorer
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.model.features import are_many
 from nhjax.numerics.drivers import choose
 from nhjax.numerics.linalg import cholesky, invert, times
 from nhjax.numerics.special import log
@@ -44,11 +45,15 @@ _CHECK_EVERY = 4  # chunks
 _FIRST_WEIGHT = 2.5  # of the approximation at the mode, in chunks
 
 
-class _Draw(NamedTuple):
-    """A state, or with one more axis, several. Lists, so that each part is a contiguous vector."""
+# A few coordinates are a list, so that each is a contiguous vector. Many share one array.
+_Parts = list[Array] | Array
 
-    z: list[Array]  # the point, in units in which fresh proposals are standard logistic
-    logs: list[Array]
+
+class _Draw(NamedTuple):
+    """A state, or with one more axis, several."""
+
+    z: _Parts  # the point, in units in which fresh proposals are standard logistic
+    logs: _Parts
     log_density: Array
     log_proposal: Array
 
@@ -89,7 +94,9 @@ def advance(
     factor, step = LOGISTIC_SCALE * cholesky(covariance), jnp.exp(log_step)
     is_walk = np.arange(settings.tile) == 0
 
-    def moves(z: list[Array]) -> Array:
+    def moves(z: _Parts) -> Array:
+        if are_many(z):
+            return jnp.tensordot(factor, jnp.asarray(z), 1)
         return jnp.stack([sum(map(mul, row[: i + 1], z)) for i, row in enumerate(factor)])
 
     def unbent(points: Array) -> tuple[Array, Array]:
@@ -102,10 +109,10 @@ def advance(
         mapped = bend.apply(scorer.density.shapes, points.astype(scorer.at_mode.dtype))
         return choose(bend.is_used, mapped, unbent(points))
 
-    def tile(now: _Draw, given: tuple[list[Array], Array, Array]) -> tuple[_Draw, Any]:
+    def tile(now: _Draw, given: tuple[_Parts, Array, Array]) -> tuple[_Draw, Any]:
         noise, log_fresh, log_uniform = given
-        walk = [x + step * e[0] for x, e in zip(now.z, noise, strict=True)]
-        z: list[Array] = [jnp.where(is_walk, x, e) for x, e in zip(walk, noise, strict=True)]
+        walk = jax.tree.map(lambda x, e: x + step * e[..., 0], now.z, noise)
+        z = jax.tree.map(lambda x, e: jnp.where(is_walk, x[..., None], e), walk, noise)
         by_row = settings.on_cpu and settings.tile == TILE
         points = centre[:, None] + moves(z)
         may_skip = settings.on_cpu and chain.bend is not None
@@ -114,18 +121,20 @@ def advance(
         )
         log_density, logs = scorer(points, by_row)
         log_density += log_jacobian
-        trials = _Draw(z, logs, log_density, jnp.where(is_walk, log_logistic(walk), log_fresh))
+        trials = _Draw(
+            z, _parts(logs), log_density, jnp.where(is_walk, log_logistic(walk), log_fresh)
+        )
         # A walk is symmetric, so it takes the present state's proposal density, which cancels.
         bars = log_density - jnp.where(is_walk, now.log_proposal, log_fresh) - log_uniform
         held = _hold(_weight(now), _weight(trials), bars)
         return _select(now, trials, held[-1]), (trials, held)
 
     z = times(factor.T, times(invert(covariance)[0], chain.point - centre)) / LOGISTIC_SCALE**2
-    first = _Draw(list(z), list(chain.logs), chain.log_density, log_logistic(z))
+    first = _Draw(_parts(z), _parts(chain.logs), chain.log_density, log_logistic(z))
     unroll = not settings.on_cpu and settings.tile == TILE  # which halves a GPU's launches
     noise = _noise(key, number, len(centre), settings)
     last, (trials, held) = lax.scan(tile, first, noise, unroll=unroll)
-    trials, places = jax.tree.map(jnp.ravel, trials), np.arange(CHUNK)
+    trials, places = jax.tree.map(_in_one_row, trials), np.arange(CHUNK)
     held = _across_tiles(held)
     accepted, states = held == places, _select(first, trials, held)
 
@@ -146,26 +155,35 @@ def advance(
     tuning = lax.cond(adapting, adapt, lambda: chain.tuning)
     moved = chain._replace(
         point=centre + moves(last.z),
-        logs=jnp.stack(last.logs),
+        logs=jnp.asarray(last.logs),
         log_density=last.log_density,
         tuning=tuning,
         errors=errors,
     )
-    return moved, Chunk(jnp.stack(states.logs), accepted.mean(dtype=float))
+    return moved, Chunk(jnp.asarray(states.logs), accepted.mean(dtype=float))
 
 
-def _noise(
-    key: Array, number: Array, size: int, settings: Settings
-) -> tuple[list[Array], Array, Array]:
+def _noise(key: Array, number: Array, size: int, settings: Settings) -> tuple[_Parts, Array, Array]:
     """Logistic variates, their log density and the logs of uniforms, each (tiles, tile)."""
     below, above = uniforms(key, number, size + 1, settings.precision)
-    noise = list(log(below[1:] / above[1:]))
-    # Three at a time, so that their product stays within a float32's range.
-    densities = list(below[1:] * above[1:])
-    log_fresh = sum(log(math.prod(densities[i : i + 3])) for i in range(0, size, 3))
-    return jax.tree.map(
-        lambda x: x.astype(float).reshape(-1, settings.tile), (noise, log_fresh, log(below[0]))
-    )
+    noise, densities = _parts(log(below[1:] / above[1:])), below[1:] * above[1:]
+    if are_many(densities):
+        log_fresh = log(densities).astype(float).sum(axis=0)
+    else:  # three at a time, so that their product stays within a float32's range
+        log_fresh = sum(log(math.prod(densities[i : i + 3])) for i in range(0, size, 3))
+
+    def in_tiles(x: Array) -> Array:
+        return jnp.moveaxis(x.astype(float).reshape(*x.shape[:-1], -1, settings.tile), -2, 0)
+
+    return jax.tree.map(in_tiles, (noise, log_fresh, log(below[0])))
+
+
+def _parts(values: _Parts) -> _Parts:
+    return jnp.asarray(values) if are_many(values) else list(values)
+
+
+def _in_one_row(tiles: Annotated[Array, "tiles ... tile"]) -> Annotated[Array, "... CHUNK"]:
+    return jnp.moveaxis(tiles, 0, -2).reshape(*tiles.shape[1:-1], CHUNK)
 
 
 def _weight(draw: _Draw) -> Array:
@@ -197,8 +215,8 @@ def _across_tiles(held: Annotated[Array, "tiles tile"]) -> Annotated[Array, "CHU
 
 def _select(before: _Draw, trials: _Draw, places: Array) -> _Draw:
     def one(old: Array, new: Array) -> Array:
-        own = jnp.asarray(new).at[places].get(mode="clip", wrap_negative_indices=False)
-        return jnp.where(places < 0, old, own)
+        own = jnp.asarray(new).at[..., places].get(mode="clip", wrap_negative_indices=False)
+        return jnp.where(places < 0, old[(..., *[None] * places.ndim)], own)
 
     return jax.tree.map(one, before, trials)
 

@@ -10,6 +10,7 @@ import numpy as np
 from nhjax._jax import Array, Number
 from nhjax.model.baseline import Baseline
 from nhjax.model.family import Family
+from nhjax.model.features import Features, joined, pairs_of, weighted_sum
 from nhjax.model.relations import ByLevel, PerLevel, Relation
 
 
@@ -29,7 +30,7 @@ Vector = TypeVar("Vector", Array, tuple[str, ...])
 class Covariates(NamedTuple):
     """What the log rate needs to know of some stresses. It does not depend on the parameters."""
 
-    features: tuple[Array, ...]  # one for each slope
+    features: Features  # one for each slope
     offset: Number
     indicators: Array | None  # of the levels under PerLevel, else None
 
@@ -160,14 +161,18 @@ class Cause:
             offset -= 0.0 if reference is None else relation.offset(reference[index])
             if isinstance(relation, PerLevel):
                 indicators = relation.indicators(stress[index])
-        own = [x for term in self.terms for x in features_of(*term)]
-        products = [own[i] * own[j] for i, j in self.products]
-        if products and reference is not None:
-            centre = self.covariates(reference, None).features
-            pairs = zip(products, self.products, strict=True)
-            products = [x + own[i] * centre[j] + centre[i] * own[j] for x, (i, j) in pairs]
-        for_shape = (x for term in self.shape_terms for x in features_of(*term))
-        return Covariates((*own, *products, *for_shape), offset, indicators)
+        shape = jnp.shape(stress)[1:]
+        own = joined([features_of(*term) for term in self.terms], shape)
+        products: Features = ()
+        if self.products:
+            first, second = pairs_of(own, self.products)
+            products = first * second
+            if reference is not None:
+                centre = self.covariates(reference, None).features
+                centres = pairs_of(centre, self.products, ndim=first.ndim)
+                products += first * centres[1] + centres[0] * second
+        for_shape = [features_of(*term) for term in self.shape_terms]
+        return Covariates(joined([own, products, *for_shape], shape), offset, indicators)
 
     def rate_terms(self, coef: Coefficients, covariates: Covariates) -> list[tuple[Array, Number]]:
         """Coefficients, each with its feature. Their products and the offset make the log rate."""
@@ -181,15 +186,21 @@ class Cause:
         return terms
 
     def log_rate(self, coef: Coefficients, covariates: Covariates) -> Array:
-        first, *rest = (own * x for own, x in self.rate_terms(coef, covariates))
-        return first + covariates.offset + sum(rest)
+        level = coef.scale[0]
+        if covariates.indicators is not None:
+            level = weighted_sum(coef.scale, covariates.indicators)
+        change = self._rate_change(coef.slope, covariates)
+        if self.shape_terms and self.baseline.limit:  # the working exposure grows with the shape
+            change += self.baseline.exponent(coef.shape) * self._shape_change(
+                coef.slope, covariates
+            )
+        return level + covariates.offset + change
 
     def _rate_change(self, slope: Array, covariates: Covariates) -> Number:
-        return sum(slope[i] * x for i, x in enumerate(covariates.features[: self.rate_slopes]))
+        return weighted_sum(slope[: self.rate_slopes], covariates.features[: self.rate_slopes])
 
     def _shape_change(self, slope: Array, covariates: Covariates) -> Number:
-        places = range(self.rate_slopes, len(covariates.features))
-        return sum(slope[i] * covariates.features[i] for i in places)
+        return weighted_sum(slope[self.rate_slopes :], covariates.features[self.rate_slopes :])
 
     def shape_at(self, coef: Coefficients, covariates: Covariates) -> Array:
         """The family's coordinates at some stresses."""
@@ -210,10 +221,11 @@ class Cause:
 
     def slope_gaps(self, slope: Array, reference: Array) -> Array:
         """Each slope at the reference stress, minus the natural one. Products make the gap."""
-        centre, gaps = self.covariates(reference, None).features, jnp.zeros(len(slope))
-        for place, (i, j) in enumerate(self.products, self.mains):
-            gaps = gaps.at[i].add(slope[place] * centre[j]).at[j].add(slope[place] * centre[i])
-        return gaps
+        centre = self.covariates(reference, None).features
+        first, second = pairs_of(centre, self.products)
+        is_first, is_second = np.array(self.products).T[:, :, None] == np.arange(len(slope))
+        levers = is_first * second[:, None] + is_second * first[:, None]
+        return jnp.sum(slope[self.mains : self.rate_slopes, None] * levers, axis=0)
 
     def scale_gap(self, shape: Array, slope: Array, reference: Array | None) -> Number:
         """The working scale minus the log of the natural scale parameter."""

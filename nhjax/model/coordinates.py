@@ -5,7 +5,7 @@ reference stress, in units of the typical failure time; and each slope there tim
 feature's spread. A change of the time unit or of a stress's origin leaves them as they are.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,8 @@ from nhjax.model import level_shapes
 from nhjax.model.baseline import FAR_FACE
 from nhjax.model.cause import Cause, Coefficients, Coefs
 from nhjax.model.families import Exponential
-from nhjax.model.likelihood import PreparedRows, Rows, log_likelihood, prepare
+from nhjax.model.features import pairs_of, stacked
+from nhjax.model.likelihood import CauseRows, PreparedRows, Rows, log_likelihood, prepare
 from nhjax.model.recording import baseline_of
 from nhjax.model.structure import Structure
 from nhjax.numerics.derivatives import Derivatives, derivatives
@@ -67,15 +68,15 @@ class Likelihood(NamedTuple):
 
 
 def _differentiate(likelihood: Likelihood, point: Array) -> Derivatives:
-    return derivatives(lambda x: -likelihood.log_at(x), point, likelihood.structure.least)
+    structure = likelihood.structure
+    return derivatives(lambda x: -likelihood.log_at(x), point, structure.least, structure.is_costly)
 
 
 _soon, _optimised = SmallKernel(_differentiate), Kernel(_differentiate)
 
 
 def _derivatives(likelihood: Likelihood, point: Array) -> Derivatives:
-    is_costly = any(cause.baseline.is_costly for cause in likelihood.structure.causes)
-    return (_optimised if is_costly else _soon)(likelihood, point)
+    return (_optimised if likelihood.structure.is_costly else _soon)(likelihood, point)
 
 
 def make_likelihood(structure: Structure, rows: Rows, scalings: Scalings = ()) -> Likelihood:
@@ -86,7 +87,17 @@ def make_likelihood(structure: Structure, rows: Rows, scalings: Scalings = ()) -
         Cause(None, plain, c.terms, (), (), c.products, c.shape_terms) for c in structure.causes
     )
     masks = tuple(mask._replace(label=None) for mask in structure.masks)
-    return Likelihood(structure, *_prepare(Structure(tuple(causes), (), masks), rows, scalings))
+    bare = Structure(tuple(causes), (), masks)
+    if len(bare.causes) == 1 or masks or rows.upper is not None:
+        return Likelihood(structure, *_prepare(bare, rows, scalings))
+    # The causes are apart, so those with like relations share compiled code too.
+    found: list[Scaling] = []
+    prepared: list[CauseRows] = []
+    for j, alone in enumerate(bare.alone):
+        own = _prepare(alone, rows._replace(failures=rows.failures[j : j + 1]), scalings[j : j + 1])
+        found += own[0]
+        prepared += own[1].causes
+    return Likelihood(structure, tuple(found), PreparedRows(tuple(prepared), None, None, None))
 
 
 @SmallKernel
@@ -104,11 +115,12 @@ def reference_stress(rows: Rows, weights: Array) -> Array:
     return lax.stop_gradient(_mean(rows.path.stress_at(rows.typical_time), weights))
 
 
-def _spread(feature: Array, visits: Array) -> Array:
+def _spreads(features: Annotated[Array, "slopes visits"], visits: Array) -> Array:
     """1 for a feature with one value, which differs from the reference's by rounding alone."""
-    seen = jnp.where(visits > 0, feature, jnp.nan)
-    spread = jnp.sqrt(_mean(jnp.ravel(feature**2), visits.ravel()))
-    return jnp.where((jnp.nanmax(seen) > jnp.nanmin(seen)) & (spread > 0), spread, 1.0)
+    seen = jnp.where(visits > 0, features, jnp.nan)
+    spreads = jnp.sqrt(_mean(features**2, visits))
+    varies = jnp.nanmax(seen, axis=1) > jnp.nanmin(seen, axis=1)
+    return jnp.where(varies & (spreads > 0), spreads, 1.0)
 
 
 def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
@@ -121,11 +133,11 @@ def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
             reference = jnp.asarray(reference).at[index].set(centre)
     stress, visits = rows.path.visits(time, rows.units)
     stress = jnp.where(visits > 0, stress, reference[:, None, None])
-    features = list(cause.covariates(stress, reference).features)
-    features[cause.mains : cause.rate_slopes] = [
-        features[i] * features[j] for i, j in cause.products
-    ]
-    spread = jnp.array([_spread(x, visits) for x in features])
+    features = stacked(cause.covariates(stress, reference).features, visits.shape)
+    if cause.products:
+        first, second = pairs_of(features, cause.products)
+        features = features.at[cause.mains : cause.rate_slopes].set(first * second)
+    spread = _spreads(features.reshape(len(features), visits.size), visits.ravel())
     log_time = _mean(jnp.log(jnp.where(time > 0, time, 1.0)), weights)
     share = jnp.where(failures.any(), failures.sum(), jnp.minimum(rows.units.sum(), 0.5))
     share /= rows.units.sum()
@@ -151,21 +163,21 @@ def _centred(cause: Cause, scaling: Scaling, slope: Array, sign: int = 1) -> Arr
 
 
 def coefs_at(structure: Structure, scalings: Scalings, point: Array) -> Coefs:
-    coefs = []
-    for cause, block, scaling in zip(structure.causes, structure.blocks, scalings, strict=True):
-        shape, scale, slope = cause.split(point[block])
+    def of_cause(cause: Cause, scaling: Scaling, own: Array) -> Coefficients:
+        shape, scale, slope = cause.split(own)
         slope = _centred(cause, scaling, slope / scaling.spread, -1)
         coef = Coefficients(shape, scale, slope, scaling.reference)
         if cause.by_level:
-            firsts = point[block][cause.limit_places]
+            firsts = own[cause.limit_places]
             coef = level_shapes.from_levels(cause, coef, firsts, scaling.anchor)
         elif 0 in cause.uncentred:
             coef = coef._replace(
                 shape=cause.reshaped(shape, cause.shape_gap(slope, scaling.reference))
             )
         origin = scale_origin(cause, scaling, coef.shape, coef.slope)
-        coefs.append(coef._replace(scale=coef.scale + origin))
-    return tuple(coefs)
+        return coef._replace(scale=coef.scale + origin)
+
+    return tuple(structure.each_cause(of_cause, scalings, [point[x] for x in structure.blocks]))
 
 
 def point_of(structure: Structure, scalings: Scalings, coefs: Coefs) -> Array:

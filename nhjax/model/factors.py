@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -62,7 +62,13 @@ class Categorical(ByLevel):
         return bound
 
     def features(self, s: Array) -> Sequence[Array]:
-        return tuple(jnp.asarray(s == code, float) for code in self.codes[1:])
+        """In one array, so that compiling does not grow with the levels."""
+        codes = self.codes[1:].reshape(-1, *[1] * jnp.ndim(s))
+        return cast(Sequence[Array], jnp.asarray(s == codes, float))
+
+    def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
+        at_reference = self.features(jnp.broadcast_to(reference, jnp.shape(s)))
+        return cast(Sequence[Array], jnp.asarray(self.features(s)) - jnp.asarray(at_reference))
 
     def centre(self, mean: Array) -> Number:
         return self.codes[0]

@@ -24,16 +24,17 @@ def cause_hazards(
     structure: Structure, coefs: Coefs, path: AnyPath, time: Array
 ) -> tuple[Array, Array]:
     """Log hazards and cumulative hazards, each (causes, times), at positive finite times."""
-    log_hazards, totals = [], []
-    for cause, coef in zip(structure.causes, coefs, strict=True):
+
+    def of_cause(cause: Cause, coef: Coefficients) -> tuple[Array, Array]:
         log_hazard, total = hazards(cause, coef, make_history(cause, path, time, coef.reference))
         if cause.baseline.levels_off:  # long after it has, its formula may overflow
             final = lax.stop_gradient(cause.baseline.final_hazard(shape_on(cause, coef, path)))
             is_past = jnp.isnan(total) & jnp.isfinite(final) & (time > 0)
             log_hazard = jnp.where(is_past, -jnp.inf, log_hazard)
             total = jnp.where(is_past, final, total)
-        log_hazards.append(log_hazard)
-        totals.append(total)
+        return log_hazard, total
+
+    log_hazards, totals = zip(*structure.each_cause(of_cause, coefs), strict=True)
     return jnp.stack(log_hazards), jnp.stack(totals)
 
 
@@ -79,12 +80,12 @@ def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> 
             structure, *lax.stop_gradient((coefs, replace(path, steadied=False), z))
         )
         return steadied(structure, coefs, path, z, exact)
-    alone = [
-        log_time_alone(
-            cause, coef, path, cause.baseline.log_inverse(shape_on(cause, coef, path), z)
-        )
-        for cause, coef in zip(structure.causes, coefs, strict=True)
-    ]
+
+    def of_cause(cause: Cause, coef: Coefficients) -> Array:
+        log_exposure = cause.baseline.log_inverse(shape_on(cause, coef, path), z)
+        return log_time_alone(cause, coef, path, log_exposure)
+
+    alone = structure.each_cause(of_cause, coefs)
     if len(alone) == 1:
         return alone[0]
 

@@ -8,10 +8,11 @@ Three forms of the parameters are in use:
   where natural parameters do not: at the NH limit, or where `a` underflows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +24,10 @@ from nhjax.model import level_shapes
 from nhjax.model.baseline import MARGIN
 from nhjax.model.cause import Cause, Coefs
 from nhjax.model.runaway import Directions, directions
+
+T = TypeVar("T")
+
+_FEWEST_TOGETHER = 3  # two causes run faster written out, and compile as soon
 
 
 class Mask(NamedTuple):
@@ -72,6 +77,11 @@ class Structure:
         """Whether the model lets some units escape every cause for ever, at some parameters."""
         return all(cause.baseline.has_survivors for cause in self.causes)
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether some cause's family has no closed form."""
+        return any(cause.baseline.is_costly for cause in self.causes)
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(name for cause in self.causes for name in cause.names)
@@ -94,6 +104,22 @@ class Structure:
         """Each cause without its names, so that like causes and like data share compiled code."""
         unnamed = ("",) * len(self.stresses)
         return tuple(Structure((replace(c, label=None),), unnamed) for c in self.causes)
+
+    def each_cause(self, function: Callable[..., T], *columns: Sequence[Any]) -> list[T]:
+        """function(cause, *items) for each cause. Several like causes are compiled as one."""
+        alike: dict[Structure, list[int]] = {}
+        for place, alone in enumerate(self.alone):
+            alike.setdefault(alone, []).append(place)
+        found: dict[int, T] = {}
+        for places in alike.values():
+            own = partial(function, self.causes[places[0]])
+            items = [[column[place] for column in columns] for place in places]
+            if len(places) < _FEWEST_TOGETHER:
+                found |= {place: own(*given) for place, given in zip(places, items, strict=True)}
+                continue
+            together = jax.vmap(own)(*jax.tree.map(lambda *x: jnp.stack(x), *items))
+            found |= {at: jax.tree.map(itemgetter(i), together) for i, at in enumerate(places)}
+        return [found[place] for place in range(len(self.causes))]
 
     @cached_property
     def least(self) -> Array | None:

@@ -10,6 +10,8 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.numerics.linalg import times
 
+_MOST_FORWARD = 5  # coordinates
+
 
 class Derivatives(NamedTuple):
     value: Array
@@ -19,12 +21,21 @@ class Derivatives(NamedTuple):
 
 
 def derivatives(
-    function: Callable[[Array], Array], point: Array, least: Array | None = None
+    function: Callable[[Array], Array],
+    point: Array,
+    least: Array | None = None,
+    is_costly: bool = False,
 ) -> Derivatives:
-    """Below `least`, where derivatives would cancel, the function goes on as a quadratic."""
+    """Below `least`, where derivatives would cancel, the function goes on as a quadratic.
+
+    A costly function of few coordinates compiles in half the time with no reverse pass.
+    """
 
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, slope = jax.value_and_grad(function)(x)
+        if is_costly and len(point) <= _MOST_FORWARD:
+            slope, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
+        else:
+            value, slope = jax.value_and_grad(function)(x)
         return slope, (value, slope)
 
     safe = point if least is None else jnp.maximum(point, least)

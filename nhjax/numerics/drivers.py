@@ -57,7 +57,8 @@ def scan(
 ) -> tuple[State, Result]:
     size, results = len(jax.tree.leaves(items)[0]), []
     if in_kernel() and size > 1:
-        return lax.scan(step, state, items)
+        with jax.disable_jit(False):  # or a kernel that inlines would write the loop out
+            return lax.scan(step, state, items)
     items = jax.tree.map(xp.asarray, items)
     for index in range(size):
         state, result = step(state, jax.tree.map(itemgetter(index), items))

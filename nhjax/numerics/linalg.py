@@ -108,11 +108,18 @@ def _largest(sizes: Array) -> Array:
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor of a positive definite matrix."""
+    places = np.arange(len(matrix))
+
+    def eliminate(rest: Array, j: Array | int) -> tuple[Array, Array]:
+        column = rest[:, j] / xp.sqrt(xp.maximum(rest[j, j], 1e-300))
+        return rest - column[:, None] * column, xp.where(places >= j, column, 0.0)
+
+    if len(matrix) > _MOST_WRITTEN_OUT:
+        return scan(eliminate, matrix, places)[1].T
     columns = []
     for j in range(len(matrix)):
-        column = matrix[:, j] / xp.sqrt(xp.maximum(matrix[j, j], 1e-300))
-        columns.append(xp.where(xp.arange(len(matrix)) >= j, column, 0.0))
-        matrix = matrix - column[:, None] * column
+        matrix, column = eliminate(matrix, j)
+        columns.append(column)
     return xp.stack(columns, axis=1)
 
 

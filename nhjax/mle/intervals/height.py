@@ -64,7 +64,7 @@ def _derivatives(
             )
         return estimand.scaled(structure, coefs)
 
-    return derivatives(scaled, point, structure.least)
+    return derivatives(scaled, point, structure.least, structure.is_costly)
 
 
 @SmallKernel

@@ -14,6 +14,7 @@ from nhjax.model.baseline import FAR_FACE
 from nhjax.model.cause import Cause, Coefficients
 from nhjax.model.coordinates import Likelihood, Scaling, coefs_at, point_of
 from nhjax.model.exposure import expose
+from nhjax.model.features import are_many
 from nhjax.model.likelihood import CauseRows
 from nhjax.model.structure import Structure
 from nhjax.numerics.linalg import invert, times
@@ -88,9 +89,10 @@ def _excess(cause: Cause, coef: Coefficients, rows: CauseRows) -> Array:
     """How much too high the log rate is for the longest lives."""
     history = rows.history if rows.upper is None else rows.upper
     log_exposure, shape = expose(cause, coef, history)[0].log, cause.shape_at(coef, history.now)
-    excess = (
-        log_exposure - cause.baseline.log_inverse(shape, 2 + jnp.log1p(rows.units.sum()))
-    ).max()
+    # A rough inverse spares the compiling of a costly one, but not where the tail may be steep.
+    is_rough = cause.baseline.is_costly and not cause.baseline.real
+    log_inverse = cause.baseline.anchor if is_rough else cause.baseline.log_inverse
+    excess = (log_exposure - log_inverse(shape, 2 + jnp.log1p(rows.units.sum()))).max()
     excess = jnp.where(excess > 0, excess, 0.0)
     if not cause.baseline.real:
         return excess
@@ -103,16 +105,21 @@ def _excess(cause: Cause, coef: Coefficients, rows: CauseRows) -> Array:
 def _least_squares(cause: Cause, scaling: Scaling, rows: CauseRows) -> Number:
     """The slopes of the log failure times, where stress is constant. A ridge keeps them modest."""
     history = rows.history
-    if history.past is not None or any(history.ramped) or not history.now.features:
+    if history.past is not None or any(history.ramped) or not len(history.now.features):
         return 0.0
     weights = jnp.where(history.duration[0] > 0, rows.failures, 0.0)
     earliness = jnp.where(weights > 0, scaling.log_time - history.log_duration[0], 0.0)
-    features = jnp.stack(history.now.features) / scaling.spread[:, None]
+    features = jnp.asarray(history.now.features) / scaling.spread[:, None]
     if cause.mains < len(features):
         features *= (np.arange(len(features)) < cause.mains)[:, None]
     weighted = features * weights / jnp.maximum(weights.sum(), 1.0)
-    moments = jnp.sum(weighted[:, None] * features, axis=2) + _RIDGE * jnp.eye(len(features))
+    moments = _products(weighted, features) + _RIDGE * jnp.eye(len(features))
     return times(invert(moments)[0], jnp.sum(weighted * earliness, axis=1))
+
+
+def _products(first: Array, second: Array) -> Array:
+    """first @ second.T. For a few rows it is in a form that fuses with its neighbours."""
+    return first @ second.T if are_many(first) else jnp.sum(first[:, None] * second, axis=2)
 
 
 def _within_bounds(likelihood: Likelihood, point: Array, box: Box) -> Array:
