@@ -8,6 +8,7 @@ import jax
 
 from nhjax._errors import DataError
 from nhjax._jax import is_traced, require_x64
+from nhjax._waiting import waiting
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -31,7 +32,8 @@ def on_host(instead: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             if is_traced(_values(*args, *kwargs.values())):
                 raise DataError(message)
             try:
-                return function(*args, **kwargs)
+                with waiting(f"working on {name}"):
+                    return function(*args, **kwargs)
             except _NEEDS_A_VALUE as error:  # a plan, a quantity or a closure can hide a tracer
                 raise DataError(message) from error
 

@@ -29,7 +29,7 @@ MOST_CELL_LENGTH = 131_072  # the default of Python's csv module, and four times
 
 # Estimates
 MOST_RESAMPLES = 1_000_000
-MOST_REPEATED_UNITS = 200_000  # each is a row in each of the 50 resamples that run at once
+MOST_REPEATED_UNITS = 200_000  # as rows, in each of the 50 resamples that run at once
 MOST_FIGURES = 50_000_000  # in one quantity: each takes about 100 bytes with its interval
 MOST_FIGURE_DRAWS = 500_000_000  # figures times resamples or draws, which are all kept: 4 GB
 MOST_TURNBULL_TERMS = 100_000_000  # steps of the estimate times distinct rows, for its variance

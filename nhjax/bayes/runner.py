@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax._waiting import waiting
 from nhjax.bayes import diagnostics, metropolis, running_on
 from nhjax.bayes.chain import CHAINS, CHUNK, Chain, Chunk, Settings
 from nhjax.bayes.density import Density
@@ -24,6 +25,7 @@ class _TooRough(Exception):
     """Float32 will not do for this posterior."""
 
 
+@waiting("running the chains")
 def run_chains(
     density: Density,
     settings: Settings,

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from nhjax._jax import require_x64, standard_settings, without_debugging
+from nhjax._waiting import COMPILING, waiting
 from nhjax.compiled import store
 from nhjax.compiled.failures import with_fallback
 from nhjax.compiled.lanes import Lanes
@@ -111,7 +112,8 @@ class Kernel(Generic[P, T]):
                 return stored
             # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
             name = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
-            program = with_fallback(lambda: self._compile(name, tree, leaves, axes))
+            with waiting(COMPILING):
+                program = with_fallback(lambda: self._compile(name, tree, leaves, axes))
         if entry:
             store.save(entry, program)
         return program

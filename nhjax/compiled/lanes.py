@@ -130,6 +130,11 @@ def asarray(given: Any) -> Lanes:
     return Lanes(np.broadcast_to(_aligned(np.asarray(given)), (*np.shape(given), len(numbers))))
 
 
+def is_everywhere(flag: Any) -> bool:
+    """Whether a flag holds in all running lanes, or for the one problem that there is."""
+    return bool(np.all(_aligned(flag)))
+
+
 def _aligned(given: Any) -> Any:
     """An operand that broadcasts against the lanes' axis."""
     if isinstance(given, Lanes):

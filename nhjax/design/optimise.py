@@ -8,6 +8,7 @@ import numpy as np
 from nhjax._calls import on_host
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
+from nhjax._waiting import waiting
 from nhjax.design import rounding
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, model_for
@@ -59,6 +60,7 @@ def optimize_plan(
     return search(model, params, make_plan, over, criterion, *limits, starts, fixed).warned()
 
 
+@waiting("searching for the best plan")
 def search(
     model: LifeModel,
     params: PlanningValues,

@@ -11,6 +11,7 @@ from nhjax._wording import Message, option
 from nhjax.data.course import Course
 from nhjax.data.data import Data
 from nhjax.data.levels import spelled
+from nhjax.data.row_groups import stress_groups
 from nhjax.data.units import with_unit
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.solver.newton import Box
@@ -23,7 +24,6 @@ from nhjax.model.factors import Categorical
 from nhjax.model.likelihood import Rows
 from nhjax.model.stress_units import unit_notes
 from nhjax.model.structure import Structure
-from nhjax.plan.repeat import stress_groups
 
 UNCALIBRATED = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
 _RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use

@@ -8,10 +8,10 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
 from nhjax.data.data import Data
+from nhjax.data.row_groups import parts_of, stress_groups
 from nhjax.model.likelihood import Rows
 from nhjax.model.spacings import OBJECTIVES, check_spacings, spaced
 from nhjax.model.structure import Structure
-from nhjax.plan.repeat import parts_of, stress_groups
 
 
 class Words(NamedTuple):

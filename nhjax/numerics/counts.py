@@ -7,8 +7,10 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._jax import Array
+from nhjax._waiting import waiting
 
 
+@waiting("weighing each possible number of failures")
 def mixture_quantiles(chances: Annotated[Array, "draws rows"], units: Array, at: Array) -> Array:
     """Of the number of `units` that fail, with each row of `chances` equally likely."""
     windows = [_window(own, units) for own in chances]

@@ -4,7 +4,7 @@ A solver that is compiled whole takes seconds to compile, and a bootstrap then r
 hundredths. Here the solver's steps stay in NumPy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -18,15 +18,19 @@ T = TypeVar("T")
 
 
 @np.errstate(all="ignore")
-def in_lockstep(function: Callable[[Any], T], items: np.ndarray, most: int) -> T:
-    """The results for each number among the `items`, stacked, from at `most` so many at once."""
+def in_lockstep(function: Callable[[Any], T], items: Sequence[Any], most: int) -> T:
+    """The results for each of the `items`, which are pytrees, from at `most` so many at once."""
     parts = []
     for first in range(0, len(items), most):
         some = items[first : first + most]
         with lanes.only(np.arange(len(some))):
-            found = function(Lanes(some))
+            found = function(jax.tree.map(_side_by_side, *some))
             parts.append(jax.tree.map(lambda x: np.moveaxis(lanes.asarray(x).values, -1, 0), found))
     return jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+
+
+def _side_by_side(*arrays: Any) -> Lanes:
+    return Lanes(np.moveaxis(np.array(arrays), 0, -1))
 
 
 def while_loop(going: Callable[[T], Flag], step: Callable[[T], T], state: T) -> T:

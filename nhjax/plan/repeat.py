@@ -1,6 +1,6 @@
 """How to repeat the test behind a data set, for the bootstrap."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +12,20 @@ from nhjax._limits import MOST_REPEATED_UNITS
 from nhjax._wording import option
 from nhjax.data.data import Data
 from nhjax.data.levels import codes_of
-from nhjax.data.path import AnyPath
 from nhjax.data.stress import Stress, triggered
-from nhjax.model import life
 from nhjax.model.binding import align, make_rows
 from nhjax.model.cause import Coefs
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
-from nhjax.plan.draw import draw_causes, draw_rows, uniforms
+from nhjax.plan.draw import draw_rows, uniforms
+from nhjax.plan.fleet import InspectedFleet, TimedFleet, fleet_of
 from nhjax.plan.masking import relabelled, seen_chances
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, check_group, groups_of, outline
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
+from nhjax.plan.unit_by_unit import CannotRepeat, UnitByUnit, censoring_of, unit_by_unit
 
 _MOST_GROUPS = 24  # each is compiled on its own
-_CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
+_MOST_UNITS_APART = 2_000  # beyond this, units that are alike may be drawn together
 
 
 class Planned(NamedTuple):
@@ -45,49 +45,10 @@ class Planned(NamedTuple):
         return np.repeat(np.arange(len(sizes)), sizes)
 
 
-class UnitByUnit(NamedTuple):
-    """Each unit keeps its stress, entry and inspections, and a censored unit its censoring time.
-
-    A failed unit draws a later censoring time from its group's Kaplan-Meier estimate of the
-    censoring (Davison and Hinkley 1997, the conditional bootstrap).
-    """
-
-    path: AnyPath
-    entry: Array | None
-    known_stop: Array  # NaN for a failed unit
-    passed: Array  # each unit's place in `stop_hazards`
-    stop_hazards: Array  # cumulative hazards of censoring, one group after another
-    stop_times: Array
-    inspections: Annotated[Array, "inspections units"] | None  # padded with infinity
-    part: Array  # of the data, that each unit is from
-
-    @property
-    def rows(self) -> int:
-        return len(self.passed)
-
-    def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
-        uniform = uniforms(key, (3, len(self.passed)))
-        z = -jnp.log(uniform[0])
-        if self.entry is not None:
-            z += life.total_hazard(structure, coefs, self.path, self.entry)
-        time = jnp.exp(life.log_time_at(structure, coefs, self.path, z))
-        place = jnp.searchsorted(self.stop_hazards, self.passed - jnp.log(uniform[1]))
-        stop = jnp.where(jnp.isnan(self.known_stop), self.stop_times[place], self.known_stop)
-        failures = draw_causes(structure, coefs, self.path, time, uniform[2]) * (time <= stop)
-        units = jnp.ones_like(time)
-        if self.inspections is None:
-            return Rows(jnp.minimum(time, stop), units, failures, self.path, entry=self.entry)
-        lower = jnp.max(jnp.where(self.inspections < time, self.inspections, 0.0), axis=0)
-        upper = jnp.min(jnp.where(self.inspections >= time, self.inspections, jnp.inf), axis=0)
-        lower = lower if self.entry is None else jnp.maximum(lower, self.entry)
-        lower, upper = (jnp.where(time <= stop, end, stop) for end in (lower, upper))
-        return Rows(lower, units, 0 * failures, self.path, upper, failures, self.entry)
-
-
 class Masked(NamedTuple):
     """Causes are masked as often as the data's were."""
 
-    test: Planned | UnitByUnit
+    test: Planned | UnitByUnit | TimedFleet
     chances: Array
 
     @property
@@ -109,11 +70,8 @@ class Masked(NamedTuple):
         return rows._replace(failures=failures, bracketed=bracketed)
 
 
-Repeat = Planned | UnitByUnit | Masked
-
-
-class CannotRepeat(DataError):
-    """The test behind the data cannot be simulated. The caller adds what to do instead."""
+Unplanned = UnitByUnit | TimedFleet | InspectedFleet
+Repeat = Planned | Unplanned | Masked
 
 
 def ended(rows: Rows, latest: Array) -> Rows:
@@ -137,7 +95,10 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
     if not structure.masks or (plan is not None and any(x.masked for x in as_plans(plan))):
         return test, description
     chances = seen_chances(structure, make_rows(structure, data).all_failures.sum(axis=1))
-    return Masked(test, chances), f"{description}, with causes masked as often"
+    description += ", with causes masked as often"
+    if isinstance(test, InspectedFleet):  # whose rows each hold many failures
+        return test._replace(label_chances=chances), description
+    return Masked(test, chances), description
 
 
 def can_repeat(structure: Structure, data: Data) -> bool:
@@ -150,7 +111,7 @@ def can_repeat(structure: Structure, data: Data) -> bool:
 
 def _test_of(
     structure: Structure, data: Data, plan: AnyPlan | None
-) -> tuple[Planned | UnitByUnit, str]:
+) -> tuple[Planned | Unplanned, str]:
     inspects = plan is not None and any(x.rule.looks is not None for x in groups_of(plan))
     if plan is not None and data.columns.upper is not None and not inspects:
         raise DataError(
@@ -171,7 +132,7 @@ def _test_of(
             f"plan has {units} units, but the data have {data.units}. Correct the plan."
         )
     if plans is None:
-        return _unit_by_unit(structure, data), "each unit's own stress and censoring"
+        return _without_a_plan(structure, data), "each unit's own stress and censoring"
     for one in plans:
         check_group(structure, one)
     if plan is not None:
@@ -235,7 +196,7 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
 
 def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
     n = int(count.sum())
-    if n > MOST_REPEATED_UNITS:
+    if count[failed].sum() > MOST_REPEATED_UNITS:
         return None
     failures = np.sort(np.repeat(time[failed], count[failed].astype(int)))
     left = time[~failed]
@@ -248,65 +209,19 @@ def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
     return TypeI(n, float(left[0])) if np.all(left == time.max()) and left[0] > 0 else None
 
 
-def parts_of(data: Data) -> Array:
-    """The number of the group that each row was given in; 0 for data that do not know theirs."""
-    sizes = [part.size for part in data.parts] if data.parts else [len(data)]
-    return np.repeat(np.arange(len(sizes)), sizes)
-
-
-def stress_groups(path: AnyPath, rows: int) -> Array:
-    """A group number for each row: rows with the same stress history share one."""
-    return np.unique(path.keys, axis=1, return_inverse=True)[1].ravel() * np.ones(rows, int)
-
-
-def _unit_by_unit(structure: Structure, data: Data) -> UnitByUnit:
-    if data.units > MOST_REPEATED_UNITS:
-        raise CannotRepeat(f"The bootstrap repeats at most {MOST_REPEATED_UNITS:,} units.")
-    row = np.repeat(np.arange(len(data)), data.count.astype(int))
+def _without_a_plan(structure: Structure, data: Data) -> Unplanned:
     path = align(structure, data.stress_names, data.path)
-    groups = stress_groups(path, len(data))
-    if len(np.unique(groups[row])) - 1 >= len(row) / 2:  # a continuous stress: pool the censoring
-        groups = 0 * groups
-    group, failed, entry = groups[row], data.failed[row], data.entry[row]
-    last_seen, inspected = data.latest[row], data.columns.upper is not None
-    # A failure found at an inspection came before that inspection's withdrawals.
-    last_at_risk = np.where(failed & inspected, np.nextafter(last_seen, 0), last_seen)
-    passed, hazards, stop_times = np.zeros(len(row)), [np.zeros(1)], [np.zeros(1)]
-    for index in np.unique(group):
-        own = group == index
-        stops, leaving = np.unique(last_seen[own & ~failed], return_counts=True)
-        at_risk = own.sum() - np.searchsorted(np.sort(last_at_risk[own]), stops)
-        at_risk -= own.sum() - np.searchsorted(np.sort(entry[own]), stops, "right")
-        jumps = -np.log(np.maximum(1 - leaving / at_risk, np.exp(-_CERTAIN)))
-        cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
-        passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
-        hazards.append(cumulative[1:])
-        end = data.latest[groups == index].max() if inspected else np.inf
-        stop_times.append(np.append(stops, end))
-    known_stop, inspections = np.where(failed, np.nan, last_seen), None
-    if inspected and (table := _inspections(data, groups)) is not None:
-        inspections = table[:, group]
-    elif inspected:
-        known_stop, inspections = last_seen, last_seen[None]
-    censoring = known_stop, passed, np.concatenate(hazards), np.concatenate(stop_times)
-    late = None if data.columns.entry is None else entry
-    return UnitByUnit(path.take(row), late, *censoring, inspections, parts_of(data)[row])
-
-
-def _inspections(data: Data, group: Array) -> Annotated[Array, "inspections groups"] | None:
-    """Each group's schedule, which rows of no units state too. None if each unit had one look."""
-    lower, upper, failed = data.time, data.latest, data.failed
-    looked = np.where(lower == data.entry, 0.0, lower)  # a late entry is no inspection
-    schedules = [np.union1d(looked[group == g], upper[group == g]) for g in range(group.max() + 1)]
-    table = np.full((max(map(len, schedules)), len(schedules)), np.inf)
-    for index, schedule in enumerate(schedules):
-        table[: len(schedule), index] = schedule
-    overlaps = np.sum((table[:, group] > lower) & (table[:, group] <= upper), axis=0) != 1
-    if overlaps[failed].any() and np.all(lower[failed] == 0):
-        return None
-    if not overlaps[failed & (data.count > 0)].any():
-        return table
-    raise CannotRepeat(
-        "The bootstrap cannot tell when these units were inspected, because their intervals "
-        "overlap or mix with exact times."
+    censoring = censoring_of(data, path)
+    if data.units > _MOST_UNITS_APART:
+        # A binomial count costs several units' draws, so it must save most of the rows.
+        most_rows = MOST_REPEATED_UNITS if data.units > MOST_REPEATED_UNITS else data.units / 4
+        if (fleet := fleet_of(data, path, censoring, most_rows)) is not None:
+            return fleet
+    if data.units > MOST_REPEATED_UNITS:
+        raise CannotRepeat(
+            f"A repeat of these data would have over {MOST_REPEATED_UNITS:,} rows, the most that "
+            "the bootstrap takes."
+        )
+    return unit_by_unit(
+        data, path, censoring, np.repeat(np.arange(len(data)), data.count.astype(int))
     )

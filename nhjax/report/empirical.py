@@ -15,6 +15,7 @@ from nhjax.data.course import Course
 from nhjax.data.data import Data, host_data
 from nhjax.data.levels import texts_among
 from nhjax.data.path import AnyPath
+from nhjax.data.row_groups import stress_groups
 from nhjax.mle.checks.goodness import residuals
 from nhjax.mle.checks.turnbull import Sample, Spell, spells
 from nhjax.mle.fit import Fit
@@ -27,7 +28,6 @@ from nhjax.model.families import Loglogistic, Lognormal
 from nhjax.model.limited import LimitedFailure
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
-from nhjax.plan.repeat import stress_groups
 from nhjax.report.answer import reachable
 from nhjax.report.axes import finish, place_legend, start, text
 from nhjax.report.levels import level_count, levels_of

@@ -7,9 +7,9 @@ import numpy as np
 from nhjax.data.course import Course
 from nhjax.data.data import Data
 from nhjax.data.levels import named
+from nhjax.data.row_groups import stress_groups
 from nhjax.model.structure import Structure
 from nhjax.model.words import unit_of
-from nhjax.plan.repeat import stress_groups
 
 _MOST_STEPS = 4
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from nhjax._interrupts import thread_pool
 from nhjax._text import Summary
+from nhjax._waiting import waiting
 from nhjax._wording import Message
 from nhjax.bayes.posterior import Posterior
 from nhjax.mle.fit import Fit
@@ -50,6 +51,7 @@ class _Choice(NamedTuple):
     caveats: list[str]
 
 
+@waiting("checking the model, and fitting others to compare")
 def appraise(
     result: Fit | Posterior, question: Question, answer: Answer, choices: bool = True
 ) -> Appraisal:

@@ -7,6 +7,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from nhjax import __version__
+from nhjax._waiting import waiting
 from nhjax._wording import Wording
 from nhjax.report.attempt import NotDone, attempt
 
@@ -107,6 +108,7 @@ def _section(section: Section, word: Wording) -> str:
     return "\n".join(parts)
 
 
+@waiting("drawing the report")
 def page(sections: Sequence[Section], word: Wording = str) -> str:
     body = "\n".join(_section(section, word) for section in sections)
     return (

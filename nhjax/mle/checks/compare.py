@@ -10,6 +10,7 @@ from nhjax._errors import DataError, FitError
 from nhjax._interrupts import thread_pool
 from nhjax._jax import Array
 from nhjax.data.data import Data
+from nhjax.data.row_groups import stress_groups
 from nhjax.mle.fit import Fit
 from nhjax.mle.maximum import Maximum
 from nhjax.mle.notes import data_notes
@@ -19,7 +20,6 @@ from nhjax.model.kinds import Model
 from nhjax.model.limited import LimitedFailure
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.relations import PerLevel, Relation
-from nhjax.plan.repeat import stress_groups
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,10 +10,11 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._jax import Array
+from nhjax._waiting import waiting
 from nhjax.compiled.kernel import SmallKernel
+from nhjax.mle.checks.turnbull_search import Counts, maximise_survival
 
 Survival = Callable[[np.ndarray], np.ndarray]
-_MOST_STEPS = 20_000
 
 
 class Sample(NamedTuple):
@@ -50,6 +51,7 @@ class Spell(NamedTuple):
         return 1 - np.where(self.is_exact, (before + after) / 2, after)
 
 
+@waiting("finding Turnbull's estimate")
 def spells(sample: Sample, fitted: Survival) -> list[Spell]:
     """Data say nothing of ages that nobody watched, so each spell starts from `fitted` survival."""
     entry, lower, upper, count = sample.take(sample.units > 0)
@@ -67,7 +69,7 @@ def spells(sample: Sample, fitted: Survival) -> list[Spell]:
 
 
 def _estimate(sample: Sample, begin: float, end: float, fitted: Survival) -> Spell:
-    """By EM on the hazards of the innermost intervals."""
+    """It can fall only in the innermost intervals, which are its cells."""
     entry, lower, upper, count = sample
     failed = upper < np.inf
     rights = np.append(upper[failed], entry)
@@ -76,23 +78,17 @@ def _estimate(sample: Sample, begin: float, end: float, fitted: Survival) -> Spe
     low, high = cuts[:-1][innermost], cuts[1:][innermost]
     first, past = np.searchsorted(low, lower[failed]), np.searchsorted(high, upper[failed], "right")
 
-    def total(start: np.ndarray, stop: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each cell, the weight of the rows whose range of cells holds it."""
-        size = len(low) + 1
-        return np.cumsum(np.bincount(start, weights, size) - np.bincount(stop, weights, size))[:-1]
-
-    withdrawn = np.where(failed, len(low), np.searchsorted(low, lower))
-    watched = total(np.searchsorted(low, entry), withdrawn, count)
+    ranges, row = np.unique(first * (len(low) + 1) + past, return_inverse=True)
+    counts = Counts(
+        entering=np.bincount(np.searchsorted(low, entry), count, len(low) + 1),
+        leaving=np.bincount(np.searchsorted(low, lower[~failed]), count[~failed], len(low) + 1),
+        first=ranges // (len(low) + 1),
+        past=ranges % (len(low) + 1),
+        failures=np.bincount(row, count[failed], len(ranges)),
+    )
     # Where the data leave a share open, as between cohorts, it stays as the model has it.
     modelled = fitted(np.append(begin, high))
-    survival = modelled + 1e-7 * np.linspace(1, 0, len(modelled))
-    for _ in range(_MOST_STEPS):
-        shares = count[failed] / (survival[first] - survival[past])
-        deaths = -np.diff(survival) * total(first, past, shares)
-        hazard = deaths / np.maximum(watched - np.cumsum(deaths) + deaths, 1e-6)
-        survival, previous = np.append(1.0, np.cumprod(1 - np.clip(hazard, 0, 1))), survival
-        if np.abs(survival - previous).max() < 1e-10:
-            break
+    survival, deaths = maximise_survival(counts, modelled + 1e-7 * np.linspace(1, 0, len(modelled)))
     kept = deaths > 1e-3 * min(count.min(), 1.0)  # EM only tends to zero
     survival = modelled[0] * survival[np.append(True, kept)]
     return Spell(begin, end, low[kept], high[kept], survival, deaths[kept], sample)

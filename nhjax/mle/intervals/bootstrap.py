@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from nhjax._jax import Array, array_module
+from nhjax._waiting import waiting
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.modes import in_kernel
 from nhjax.mle.intervals.wald import Delta, deltas
@@ -90,7 +91,7 @@ def refit(
     if in_kernel():
         return in_batches(one, resampling.indices, resampling.lanes)
     most = int(np.clip(_MOST_ROWS_AT_ONCE // resampling.repeat.rows, LANES, _MOST_AT_ONCE))
-    return in_lockstep(one, np.asarray(resampling.indices), most)
+    return in_lockstep(one, list(resampling.indices), most)
 
 
 @Kernel
@@ -109,7 +110,8 @@ def refitting(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> T:
         (resampling,) = (x for x in args if isinstance(x, Resampling))
-        return (fused if resampling.is_fused else function)(*args, **kwargs)
+        with waiting("fitting repeats of the test"):
+            return (fused if resampling.is_fused else function)(*args, **kwargs)
 
     return run
 

@@ -2,12 +2,14 @@
 
 from statistics import NormalDist
 
+import jax
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, message_of
 from nhjax._jax import Array, Seed, plain
 from nhjax._limits import MOST_RESAMPLES
+from nhjax._waiting import waiting
 from nhjax._wording import option
 from nhjax.mle import notes
 from nhjax.mle.intervals import bootstrap
@@ -22,12 +24,19 @@ from nhjax.model.estimands.estimand import Estimand, check_figure_draws
 from nhjax.model.estimands.estimate import Estimate
 from nhjax.model.estimands.quantities import AnyQuantity, describe, reads, resolve
 from nhjax.numerics.drivers import each
+from nhjax.numerics.lockstep import in_lockstep
 from nhjax.plan.plan import AnyPlan
-from nhjax.plan.repeat import CannotRepeat, repeat_of
+from nhjax.plan.repeat import repeat_of
+from nhjax.plan.unit_by_unit import CannotRepeat
 
 METHODS = ("profile", "wald", "log-wald", "bootstrap", "bootstrap-t", "calibrated")
 RESAMPLED = METHODS[3:]
 SIDES = ("both", "lower", "upper")
+
+_FEWEST_ENDS_OF_A_BAND = 16  # fewer would not repay compiling for a batch
+_MOST_ROWS_OF_A_BAND = 4096  # with more, the likelihood is the cost, and a batch saves nothing
+_COSTLY_ROW = 16  # ordinary rows
+_MOST_ENDS_AT_ONCE = 2000
 
 
 def check_spacings_method(method: str) -> str:
@@ -267,7 +276,17 @@ def profile_ends(fit: Maximum, estimand: Estimand, scores: Array) -> Array:
     return _profile(fit, estimand, scores).scaled.T
 
 
+@waiting("searching for profile-likelihood bounds")
 def _profile(fit: Maximum, estimand: Estimand, scores: Array) -> End:
-    return estimand.each(
-        lambda one: each(lambda x: profile_end(fit.terrain, one, x), scores), in_turn=True
-    )
+    """Each field is (values, scores, ...). A band's searches run side by side, if each is light."""
+    terrain, values = fit.terrain, np.size(estimand.at)
+    rows = len(fit.rows.time) * (_COSTLY_ROW if fit.structure.is_costly else 1)
+    is_light = rows <= _MOST_ROWS_OF_A_BAND and not estimand.follows_a_profile
+    if values * len(scores) < _FEWEST_ENDS_OF_A_BAND or not is_light:
+        return estimand.each(
+            lambda one: each(lambda score: profile_end(terrain, one, score), scores), in_turn=True
+        )
+    flat = estimand.flat()
+    searches = [(flat.single(np.array(index)), x) for index in range(values) for x in scores]
+    ends = in_lockstep(lambda search: profile_end(terrain, *search), searches, _MOST_ENDS_AT_ONCE)
+    return jax.tree.map(lambda x: x.reshape(values, len(scores), *x.shape[1:]), ends)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax.compiled.lanes import is_everywhere
 from nhjax.compiled.modes import in_kernel
 from nhjax.mle.intervals import climb as climbing
 from nhjax.mle.intervals.climb import Climb, widest, width_of
@@ -195,7 +196,7 @@ def _visit(
 ) -> tuple[_Record, None]:
     """Climb from one outset. Unless it is the highest summit so far, it only probes."""
     skip = outset.skip | (record.end == np.inf)
-    if not in_kernel() and skip:
+    if not in_kernel() and is_everywhere(skip):
         return record, None
     there = height.at(outset.start)
     own = xp.where(outset.inside, height.at(outset.summit).value, -np.inf)
