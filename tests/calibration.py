@@ -9,6 +9,7 @@ import nhjax as nh
 from nhjax.bayes import metropolis
 from nhjax.bayes.chain import Settings
 from nhjax.bayes.density import Density, make_prior_set
+from nhjax.bayes.pilot import fit_proposal
 from nhjax.bayes.scores import make_scorer
 from nhjax.compiled.kernel import Kernel
 from nhjax.model.coordinates import make_likelihood
@@ -37,13 +38,15 @@ def _ranks(structure, groups, prior, truths, indices, chunks):
         density, settings = Density(make_likelihood(structure, rows), prior), Settings()
         mode = metropolis.init(density, settings)
         scorer = make_scorer(density, mode.logs, settings.precision)
+        # Every other chain is bent, whether or not it needs to be.
+        start = fit_proposal(density, settings, mode.logs, mode, chain_key, attempt=index % 2)
 
         def advance(chain, number):
             chain = metropolis.advance(scorer, settings, chain, chain_key, number, 10)[0]
             return chain, chain.logs
 
         return jnp.sum(
-            jax.lax.scan(advance, mode, chunks)[1][10:] < truth,
+            jax.lax.scan(advance, start, chunks)[1][10:] < truth,
             axis=0,
         )
 

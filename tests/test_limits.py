@@ -196,7 +196,9 @@ TOO_LARGE = {
         "study": lambda: study(estimator=nh.MLE(method="bootstrap", resamples=BILLION)),
     },
     "MOST_REPEATED_UNITS": {
-        "bootstrap": lambda: nh.fit(PLAIN, survivors(BILLION)).estimate("rate", method="bootstrap")
+        "bootstrap": lambda: nh.fit(PLAIN, nh.Data([1, 2, 3], count=[BILLION] * 3)).estimate(
+            "rate", method="bootstrap"
+        )
     },
     "MOST_FIGURES": {
         "quantity": lambda: nh.Reliability(range(10**8)),

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import diagnostics, readings, runner
+from nhjax.bayes import diagnostics, readings, running_on
 from nhjax.bayes.losses import Entropy, Linex, Squared
 from nhjax.bayes.priors import Custom, Gamma, Reciprocal, Truncated, Uniform
 from tests.calibration import uniformity
@@ -208,9 +208,8 @@ def test_bad_input(build, message):
 
 
 @pytest.mark.slow
-def test_chains_run_on_when_the_trial_was_too_hopeful(monkeypatch):
-    monkeypatch.setattr(runner._Runner, "choose_thinning", lambda _: 1)
-    monkeypatch.setattr(runner, "_WANTED_EFFICIENCY", 1.4)
+def test_chains_run_on_until_they_have_the_wanted_draws(monkeypatch):
+    monkeypatch.setattr(running_on, "wanted_ess", lambda draws: 0.7 * draws)
     posterior = nh.sample_posterior(NH, nh.datasets.load("batteries"))
     assert posterior.thin > 1 and posterior.draws("shape").shape == (4, 10_000)
     assert all(own["ess_bulk"] > 0.7 * 40_000 for own in posterior.diagnostics.values())

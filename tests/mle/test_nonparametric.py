@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import nhjax as nh
+from nhjax.mle.checks import turnbull, turnbull_search
 
 
 @given(st.lists(st.integers(1, 19), min_size=5, max_size=5))
@@ -64,3 +65,31 @@ def test_weights_enter_the_likelihood_and_leave_the_counts(tmp_path):
 def test_an_estimate_that_reaches_0_before_later_entrants_warns():
     with pytest.warns(nh.NhjaxWarning, match="failed by 1, .* entered later"):
         nh.kaplan_meier(nh.Data([1, 5, 6], entry=[0, 2, 2]))
+
+
+def overlapping(size, is_late):
+    rng = np.random.default_rng(size)
+    life, stop = rng.weibull(1.5, size), rng.uniform(0, 3, size)
+    lower, upper = np.maximum(life - rng.uniform(0, 0.4, size), 0), life + rng.uniform(0, 0.4, size)
+    lower, upper = np.where(upper < stop, [lower, upper], [np.minimum(lower, stop), np.inf * stop])
+    return lower * rng.uniform(-1, 1, size).clip(0) * is_late, lower, upper
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_turnbulls_estimate_of_many_overlapping_intervals_is_the_maximum(is_late):
+    """At the maximum, mass at any one time adds nothing to the likelihood (Gentleman and Geyer)."""
+    entry, lower, upper = overlapping(5000, is_late)
+    (spell,) = turnbull.spells(turnbull.Sample(entry, lower, upper, np.ones(5000)), np.ones_like)
+    at_entry, before, after = spell.survival[
+        np.searchsorted(spell.upper, [entry, lower, upper], "right")
+    ]
+    chances, times = before - after * (upper < np.inf), upper[upper < np.inf][:, None]
+    gains = ((lower < times) & (times <= upper)) @ (1 / chances)
+    losses = (entry < times) @ (1 / at_entry)
+    assert np.max(gains / losses) == pytest.approx(1, abs=1e-6)
+
+
+def test_turnbulls_estimate_warns_if_it_stops_at_its_cap(monkeypatch):
+    monkeypatch.setattr(turnbull_search, "MOST_STEPS", 3)
+    with pytest.warns(nh.ConvergenceWarning, match="had not settled after 3 steps"):
+        nh.kaplan_meier(nh.Data.intervals(*overlapping(40, False)[1:]))

@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import chain
-from nhjax.study import chains
+from nhjax.bayes import chain, running_on
 from tests.families import Lomax
 
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
@@ -54,12 +53,13 @@ def test_slow_chains_run_on_whatever_the_block(monkeypatch):
     def run(replicates):
         return nh.run_study(scenario, bayes, replicates=replicates, block_size=16).results[0, :, 0]
 
+    monkeypatch.setattr(running_on, "wanted_ess", lambda _: 3000)  # few chains fall below 1,000
     longer, fewer = run(48), run(21)
     np.testing.assert_array_equal(fewer, longer[:21])
-    monkeypatch.setattr(chains, "MOST_THINNING", 1)
+    monkeypatch.setattr(running_on, "MOST_THINNING", 1)
     plain = run(48)
-    slow = plain[..., 4].min(axis=1) < 400
-    assert slow.sum() >= 5 and (longer[..., 4].min(axis=1) < 400).sum() <= slow.sum() / 5
+    slow = plain[..., 4].min(axis=1) < 3000
+    assert slow.sum() >= 5 and (longer[..., 4].min(axis=1) >= 3000).all()
     np.testing.assert_array_equal(longer[~slow], plain[~slow])
 
 
