@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
+from nhjax.bayes import running_on
 from nhjax.bayes import diagnostics
 from tests.cases import FITS, NH, data_of, reference
 
@@ -46,11 +47,14 @@ def test_each_lane_has_its_own_outcome(small_heap):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
-def test_a_slow_chain_runs_on():
+def test_a_slow_chain_runs_on(monkeypatch):
+    monkeypatch.setattr(running_on, "wanted_ess", lambda _: 5000)  # a bent chain has over 1,000
     model = nh.Model(nh.OGNHE(), nh.AccelerationFactor())
     data = data_of(FITS["alumina_step"])
-    found = jax.jit(jax.vmap(lambda seed: nh.pure.sample(model, data, key=seed)))(jnp.arange(4))
-    assert found.thin.max() > 1 and found.ok.all() and found.ess.min() >= 400
+    found = jax.jit(jax.vmap(lambda seed: nh.pure.sample(model, data, None, seed, 9000)))(
+        jnp.arange(4)
+    )
+    assert found.thin.max() > 1 and found.ok.all() and found.ess.min() >= 5000
     host = nh.sample_posterior(model, data)
     for name, draws in found.draws.items():
         shares = np.mean(

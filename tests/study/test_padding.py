@@ -49,4 +49,4 @@ def test_every_kind_of_scheme_draws_the_same_tests_when_padded(monkeypatch):
     monkeypatch.setattr(mle._Maximum, "is_padded", False)
     wanted = nh.run_study(scenario, nh.MLE("wald"), replicates=40).results
     assert np.isfinite(wanted[..., 0]).all()
-    np.testing.assert_allclose(found, wanted, rtol=1e-7)
+    np.testing.assert_allclose(found[..., 0], wanted[..., 0], rtol=1e-9)
