@@ -79,6 +79,13 @@ def newest_coordinates(shapes: tuple[int, ...], size: int) -> np.ndarray:
     return np.array([*range(size), -1, *np.repeat(shapes, 3), *products], int)
 
 
+def grow_with_a_shape(shapes: tuple[int, ...], size: int) -> np.ndarray:
+    """Which of the mean's features are unbounded in a shape."""
+    is_shape = np.isin(np.arange(size), shapes)
+    bounded = np.zeros(1 + 3 * len(shapes), bool)
+    return np.concatenate([is_shape, bounded, np.tile(is_shape[:-1], len(shapes))])
+
+
 def _squash(shape: Array) -> Array:
     return shape / xp.sqrt(_SATURATION + shape * shape)
 

@@ -5,11 +5,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.bayes.bend import KNOTS, Bend, mean_features, newest_coordinates
+from nhjax.bayes.bend import KNOTS, Bend, grow_with_a_shape, mean_features, newest_coordinates
 from nhjax.numerics.drivers import scan, xp
 from nhjax.numerics.linalg import restrict, solve_positive
 
-_RIDGE = 2e-4  # on the curved terms, as a share of the points' weight
+_RIDGE = 2e-3  # on the curved terms, as a share of the points' weight
+# Toward a family's limit the other coordinates level off. A line fitted near the mode would carry
+# the proposals away from there, and that part of the posterior would go unseen.
+_RIDGE_AGAINST_GROWTH = 0.1
 _TINY_RIDGE = 1e-12  # on the others, against a singular system
 _SMALLEST_RESIDUAL = 0.2  # in SDs; the log of a smaller one would be mostly noise
 _LEAST_SLOPE = 0.4  # of the central one, so that a sparse tail's quantiles leave no gap
@@ -30,6 +33,7 @@ def fit_bend(shapes: tuple[int, ...], points: Array, weights: Array) -> Bend:
     newest = newest_coordinates(shapes, size)
     of_scale = slice(size, size + 1 + 3 * len(shapes))
     ridge = np.where(np.arange(len(newest)) > size, _RIDGE, _TINY_RIDGE)
+    ridge[grow_with_a_shape(shapes, size)] = _RIDGE_AGAINST_GROWTH
 
     def fit_coordinate(earlier: _Earlier, place: Array) -> tuple[_Earlier, Bend]:
         values, is_allowed = xp.asarray(points)[place], newest < place
