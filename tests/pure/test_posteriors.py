@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import running_on
-from nhjax.bayes import diagnostics
+from nhjax.bayes import diagnostics, running_on
 from tests.cases import FITS, NH, data_of, reference
 
 pytestmark = pytest.mark.usefixtures("x64")
