@@ -5,6 +5,8 @@ take a minute. Nor can it shut down while another thread compiles: it waits, or 
 thread of its own hears the signal, saves what is worth keeping, and ends the process.
 """
 
+import atexit
+import gc
 import signal
 import socket
 import threading
@@ -16,10 +18,16 @@ from nhjax.cli.main import main
 from nhjax.cli.parser import INTERRUPTED
 from nhjax.cli.streams import plug_closed_descriptors
 
+# Imports and tracing make a million objects that stay. Looking through them again and again for
+# garbage would take a tenth of a run.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
 
 def run() -> int:
     """Only for a process that does nothing else. A program should call `main`."""
     plug_closed_descriptors()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python would look through them twice more as it ends
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:  # as a shell sets for a background job
         return main()
     listener, bell = socket.socketpair()

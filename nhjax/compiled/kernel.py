@@ -18,7 +18,7 @@ from nhjax._waiting import COMPILING, waiting
 from nhjax.compiled import store
 from nhjax.compiled.failures import with_fallback
 from nhjax.compiled.lanes import Lanes
-from nhjax.compiled.modes import in_kernel, kernel_mode, takes_shortcuts
+from nhjax.compiled.modes import for_cpu, in_kernel, kernel_mode, takes_shortcuts
 from nhjax.compiled.options import BALANCED, FAST_TO_COMPILE, Options, compile_with
 from nhjax.compiled.unstable import Tracer, default_device, outside_any_trace
 
@@ -125,7 +125,7 @@ class Kernel(Generic[P, T]):
 
         def flat(*leaves: Any) -> list[Any]:
             _nest.set(functools.cache(_own_jit))
-            with kernel_mode(), jax.disable_jit(inlines):
+            with kernel_mode(), for_cpu(jax.default_backend() == "cpu"), jax.disable_jit(inlines):
                 results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
             results_trees.append(own)
             return results

@@ -16,7 +16,7 @@ from jax import lax
 
 from nhjax._jax import Array, Flag
 from nhjax.compiled.jaxprs import all_equations
-from nhjax.compiled.modes import takes_shortcuts
+from nhjax.compiled.modes import is_for_cpu, takes_shortcuts
 
 State = TypeVar("State")
 _Flat = Callable[..., list[Array]]
@@ -56,17 +56,19 @@ def while_loop(
 
     is_small = sum(jnp.size(x) for x in closed.consts) < _SMALL
     mark = _NEEDS_MARK and is_small and all(map(_is_simple, all_equations(jaxpr.jaxpr)))
-    leaves = _by_lane(run, run, mark)(*given)
+    leaves = _by_lane(run, None if is_for_cpu() else run, mark)(*given)
     return jax.tree.unflatten(jax.tree.structure(state), leaves)
 
 
-def _by_lane(on_cpu: _Flat, elsewhere: _Flat, mark: bool) -> _Flat:
+def _by_lane(on_cpu: _Flat, elsewhere: _Flat | None, mark: bool) -> _Flat:
     """The same function of flat arguments, written for a CPU and for an accelerator."""
     from jax.custom_batching import custom_vmap
 
     @custom_vmap
     def run(*given: Array) -> list[Array]:
         cpu = _as_one_function(on_cpu) if mark else on_cpu
+        if elsewhere is None:
+            return cpu(*given)
         return lax.platform_dependent(*given, cpu=cpu, default=elsewhere)
 
     @run.def_vmap
@@ -78,7 +80,7 @@ def _by_lane(on_cpu: _Flat, elsewhere: _Flat, mark: bool) -> _Flat:
 
             return lax.map(one, jnp.arange(size, dtype=np.uint32))
 
-        at_once = jax.vmap(elsewhere, [0 if own else None for own in batched])
+        at_once = elsewhere and jax.vmap(elsewhere, [0 if own else None for own in batched])
         found = _by_lane(in_turn, at_once, mark)(*given)
         return found, [True] * len(found)
 
