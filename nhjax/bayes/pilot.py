@@ -14,7 +14,7 @@ from nhjax.bayes.bend_fit import fit_bend
 from nhjax.bayes.chain import CHUNK, LOGISTIC_SCALE, Chain, Settings, log_logistic, uniforms
 from nhjax.bayes.density import Density
 from nhjax.bayes.scores import make_scorer
-from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.kernel import quick_below
 from nhjax.numerics import special
 from nhjax.numerics.drivers import choose, cond, while_loop, xp
 from nhjax.numerics.linalg import cholesky
@@ -117,7 +117,7 @@ def fit_proposal(
     return choose(last.is_wanted & last.is_sound, bent, chain)
 
 
-@Kernel
+@quick_below(5_000)
 def _sample(
     density: Density,
     settings: Settings,

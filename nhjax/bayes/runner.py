@@ -10,14 +10,16 @@ import numpy as np
 from nhjax._jax import Array
 from nhjax._waiting import waiting
 from nhjax.bayes import diagnostics, metropolis, running_on
-from nhjax.bayes.chain import CHAINS, CHUNK, Chain, Chunk, Settings
+from nhjax.bayes.chain import CHAINS, CHUNK, TILE, Chain, Chunk, Settings
 from nhjax.bayes.density import Density
 from nhjax.bayes.pilot import fit_proposal
 from nhjax.bayes.scores import is_too_rough, make_scorer
 from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.options import FAST_TO_COMPILE
 from nhjax.plan.draw import make_key
 
 _CHUNKS_A_CALL = 8
+_WORTH_OPTIMISING = 3e7  # steps times numbers in the data; less takes a tenth of a second anyway
 _LEAST_ACCEPTANCE = 0.3  # below this, fresh proposals do worse than a random walk
 
 
@@ -52,10 +54,13 @@ class _Runner:
     ) -> None:
         self.chains = _copies(mode, chains)
         self.density, self.settings, self.mode = density, settings, mode.logs
-        self.seed, self.done = seed, 0
+        self.seed, self.done, self.is_short = seed, 0, False
 
     def run(self, warmup: int, draws: int, given: int | None) -> tuple[np.ndarray, float, int]:
-        warm = math.ceil(warmup / CHUNK)
+        likelihood, warm = self.density.likelihood, math.ceil(warmup / CHUNK)
+        steps = len(self.chains.point) * (warmup + draws * (given or 1))
+        numbers = sum(np.size(x) for x in jax.tree.leaves(likelihood.prepared))
+        self.is_short = steps * numbers < _WORTH_OPTIMISING and not likelihood.structure.is_costly
         if warm:
             self.bend(attempt=0)
         if self.adapt(warm) < _LEAST_ACCEPTANCE and self.settings.proposal == "mixture":
@@ -90,7 +95,8 @@ class _Runner:
 
     def _advance(self, warm: int) -> Chunk:
         numbers, own = self.done + np.arange(_CHUNKS_A_CALL), (self.mode, self.chains, self.seed)
-        self.chains, chunks = _run(self.density, self.settings, *own, numbers, warm)
+        kernel = _run_soon if self.is_short and self.settings.tile == TILE else _run_quickly
+        self.chains, chunks = kernel(self.density, self.settings, *own, numbers, warm)
         self.done += _CHUNKS_A_CALL
         if is_too_rough(self.chains.errors).any():
             raise _TooRough
@@ -119,7 +125,6 @@ def _copies(chain: Chain, count: int) -> Chain:
     return jax.tree.map(lambda x: np.repeat(np.asarray(x)[None], count, axis=0), chain)
 
 
-@Kernel
 def _run(
     density: Density,
     settings: Settings,
@@ -141,3 +146,6 @@ def _run(
         return jax.lax.scan(advance, chain, numbers)
 
     return jax.vmap(one, axis_name=CHAINS)(chains, jnp.arange(len(chains.point)))
+
+
+_run_quickly, _run_soon = Kernel(_run), Kernel(_run, FAST_TO_COMPILE)

@@ -38,10 +38,15 @@ _nest: contextvars.ContextVar[Callable[[Any], Any]] = contextvars.ContextVar("ne
 
 
 class Kernel(Generic[P, T]):
-    """Every argument is a pytree. Its static parts hold users' code only as a `Snapshot`."""
+    """Every argument is a pytree. Its static parts hold users' code only as a `Snapshot`.
 
-    def __init__(self, function: Callable[P, T], options: Options = BALANCED) -> None:
-        self.function, self.options = function, options
+    With under `small_below` numbers in the arguments, optimising would cost more than it saved.
+    """
+
+    def __init__(
+        self, function: Callable[P, T], options: Options = BALANCED, small_below: int = 0
+    ) -> None:
+        self.function, self.options, self.small_below = function, options, small_below
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
         """NumPy results for concrete arguments; traced results inside a transformation."""
@@ -80,7 +85,7 @@ class Kernel(Generic[P, T]):
         return results_tree.unflatten([Lanes(np.moveaxis(x, 0, -1)) for x in columns])
 
     def _options_for(self, leaves: list[Any]) -> Options:
-        return self.options
+        return FAST_TO_COMPILE if sum(x.size for x in leaves) < self.small_below else self.options
 
     def _run(self, leaves: list[Any], tree: Any, axes: _Axes = ()) -> tuple[list[Any], Any]:
         leaves = [x if isinstance(x, (np.ndarray, jax.Array)) else np.asarray(x) for x in leaves]
@@ -140,8 +145,13 @@ class Kernel(Generic[P, T]):
 class SmallKernel(Kernel[P, T]):
     """A kernel whose work is in proportion to its arguments. For few, calling it is the cost."""
 
-    def _options_for(self, leaves: list[Any]) -> Options:
-        return FAST_TO_COMPILE if sum(x.size for x in leaves) < _SMALL else self.options
+    def __init__(self, function: Callable[P, T]) -> None:
+        super().__init__(function, small_below=_SMALL)
+
+
+def quick_below(numbers: int) -> Callable[[Callable[P, T]], Kernel[P, T]]:
+    """A decorator for a `Kernel` with this `small_below`."""
+    return lambda function: Kernel(function, small_below=numbers)
 
 
 @contextlib.contextmanager

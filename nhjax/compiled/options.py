@@ -12,14 +12,18 @@ from nhjax.compiled.unstable import platform_of
 
 Options = tuple[tuple[str, Any], ...]
 
+# A program is compiled in parts, by several threads. XLA's own 32 parts take a sixth more CPU time.
+_PARTS = "xla_cpu_parallel_codegen_split_count"
+
 # A kernel is many small loops, and XLA's library fusions cost more to enter than they save there.
 FAST_TO_RUN: Options = (
     ("xla_cpu_prefer_vector_width", 512),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
     ("xla_backend_optimization_level", 1),  # higher levels compile longer, and run no faster
+    (_PARTS, 4),
 )
 # The older emitters, where a release has them, compile in half the time but vectorise less.
-BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False))
+BALANCED: Options = (*FAST_TO_RUN, ("xla_cpu_use_fusion_emitters", False), (_PARTS, 1))
 FAST_TO_COMPILE: Options = (*BALANCED, ("xla_backend_optimization_level", 0))
 
 

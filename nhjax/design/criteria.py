@@ -12,7 +12,7 @@ from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
 from nhjax._wording import either
 from nhjax.bayes.posterior import Posterior
-from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.kernel import quick_below
 from nhjax.design.arms import Arm, are_valid
 from nhjax.design.information import Yield, expected_yield
 from nhjax.mle.fit import Fit
@@ -34,6 +34,7 @@ NAMED = {
     "D": "log determinant of the inverse information",
 }
 _POSTERIOR_DRAWS = 64
+SMALL_PROBLEM = 200  # numbers in a plan and its planning values; its search takes milliseconds
 
 # One set of planning values, or several to average over.
 PlanningValues: TypeAlias = Params | Sequence[Params] | Fit | Posterior
@@ -193,7 +194,7 @@ def assess(
     return jax.tree.map(lambda x: x.mean(axis=0), jax.lax.map(one, logs))
 
 
-@Kernel
+@quick_below(SMALL_PROBLEM)
 def assessed(
     structure: Structure, logs: Array, arms: tuple[Arm, ...], criterion: Criterion
 ) -> tuple[Array, Yield]:

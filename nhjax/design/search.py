@@ -9,7 +9,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._jax import Array
-from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.kernel import quick_below
+from nhjax.design.criteria import SMALL_PROBLEM
 from nhjax.design.descent import descend
 from nhjax.design.problem import Problem
 from nhjax.numerics.drivers import while_loop, xp
@@ -84,7 +85,7 @@ def minimise(
     return while_loop(going, step, _Round(first, zeros + _FIRST_PENALTY, zeros + np.inf, 0)).found
 
 
-@Kernel
+@quick_below(SMALL_PROBLEM)
 def _descend(
     problem: Problem, held: Array, starts: Array, units: Array, multipliers: Array, penalty: Array
 ) -> tuple[Array, ...]:

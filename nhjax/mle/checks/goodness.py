@@ -9,7 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
-from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.kernel import SmallKernel, quick_below
 from nhjax.mle.checks.nonparametric import at_risk, need_exact_times
 from nhjax.mle.fit import Fit
 from nhjax.mle.intervals import bootstrap
@@ -46,7 +46,7 @@ def cox_snell_residuals(fit: Fit) -> Array:
     return np.array(residuals(fit.structure, fit.solution, fit.rows)[0][: len(fit.data)])
 
 
-@SmallKernel
+@quick_below(20_000)
 def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
     """Distances from the residuals' product-limit estimate to the unit exponential."""
     z, _, entry = residuals(structure, solution, rows)

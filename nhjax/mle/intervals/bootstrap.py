@@ -10,7 +10,7 @@ import numpy as np
 
 from nhjax._jax import Array, array_module
 from nhjax._waiting import waiting
-from nhjax.compiled.kernel import Kernel
+from nhjax.compiled.kernel import Kernel, quick_below
 from nhjax.compiled.modes import in_kernel
 from nhjax.mle.intervals.wald import Delta, deltas
 from nhjax.mle.solver.constraints import Bounds
@@ -94,7 +94,7 @@ def refit(
     return in_lockstep(one, list(resampling.indices), most)
 
 
-@Kernel
+@quick_below(1_000)
 def _draw(
     structure: Structure, scalings: Scalings, point: Array, resampling: Resampling, index: Array
 ) -> Rows:
