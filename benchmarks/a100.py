@@ -19,8 +19,9 @@ from nhjax._jax import standard_settings
 from nhjax.bayes.chain import CHUNK
 from nhjax.compiled.modes import kernel_mode
 from nhjax.compiled.options import FAST_TO_RUN, compile_with
-from nhjax.study.block import Placement, compute_block, draw_block
+from nhjax.study.block import Placement, Source, compute_block, draw_block
 from nhjax.study.job import Job
+from nhjax.study.steps import Pilot
 
 REPLICATES, STEPS = 5000, 12_000
 # NVIDIA's figures for the 80 GB card, in the form that XLA reads.
@@ -69,11 +70,11 @@ def launches(text: str) -> list[tuple[int, int]]:
     return loops
 
 
-def compile_stage(device: Any, job: Job, stage: Any, earlier: Any = None) -> tuple[Any, Any]:
+def compile_stage(device: Any, source: Source, stage: Any, earlier: Any = None) -> tuple[Any, Any]:
     """The program, and the shapes of its results."""
     indices, placement = np.arange(REPLICATES), Placement(on_cpu=False)
-    outcomes = jax.eval_shape(lambda x: draw_block(placement, job.source, x), indices)
-    leaves, tree = jax.tree.flatten((stage, job.source, outcomes, indices, earlier))
+    outcomes = jax.eval_shape(lambda x: draw_block(placement, source, x), indices)
+    leaves, tree = jax.tree.flatten((stage, source, outcomes, indices, earlier))
     on_card = jax.sharding.SingleDeviceSharding(device)
     shapes = [
         jax.ShapeDtypeStruct(np.shape(x), jax.numpy.result_type(x), sharding=on_card)
@@ -104,12 +105,17 @@ def main() -> None:
     job = Job("cell", SCENARIO, estimators, quantities, REPLICATES, 0, Placement(on_cpu=False))
     maximum, chain = job.tasks
     with standard_settings():
-        report("MLE", compile_stage(device, job, maximum)[0], "a Newton step")
-        program, (start, *_) = compile_stage(device, job, chain)
+        report("MLE", compile_stage(device, job.source_for(maximum), maximum)[0], "a Newton step")
+        source = job.source_for(chain)
+        program, (start, _) = compile_stage(device, source, chain)
         report("The posterior mode", program, "a Newton step")
-        program = compile_stage(device, job, chain.steps, start)[0]
+        pilot = Pilot(chain.steps.prior, chain.steps.settings, attempt=0, real_rows=None)
+        program = compile_stage(device, source, pilot, (start, np.ones(REPLICATES, bool)))[0]
+        each_round = report("The pilot", program, "a round")
+        program = compile_stage(device, source, chain.steps, start)[0]
         most = report("The chain", program, f"{CHUNK} steps, at most")
-    print(f"A chain of {STEPS:,} steps: at most {most * math.ceil(STEPS / CHUNK + 1):,} launches")
+    total = most * math.ceil(STEPS / CHUNK + 1)
+    print(f"A chain of {STEPS:,} steps: at most {total:,} launches, and {each_round} in each round")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 python -m benchmarks.refits [FAMILY ...]
 
 The full search is the one that `nh.fit` runs. The design is Alotaibi's smallest, with two ramps.
+NH also gets one of 58 failures, where nearly all refits have one start.
 """
 
 import sys
@@ -35,8 +36,13 @@ def both(structure: Structure, parent: Solution, resampling: Resampling) -> jax.
     return refit(structure, parent.scalings, parent.point, resampling, read)
 
 
-def compare(name: str) -> None:
-    scenario, parts, seed = ramps(), [], 0
+def larger_ramps() -> nh.Scenario:
+    plans = [nh.Plan(nh.TypeII(40, 26), nh.Ramp(40)), nh.Plan(nh.TypeII(50, 32), nh.Ramp(80))]
+    return nh.Scenario(ramps().model, ramps().params, plans)
+
+
+def compare(name: str, scenario: nh.Scenario) -> None:
+    parts, seed = [], 0
     model = nh.Model(getattr(nh, name)(), nh.InversePower())
     while len(parts) < PARENTS:
         data = nh.simulate(scenario.model, scenario.params, scenario.plan, seed := seed + 1)
@@ -44,7 +50,7 @@ def compare(name: str) -> None:
             fit = nh.fit(model, data)
         except nh.FitError:
             continue
-        resampling = resampling_of(fit, scenario.plan, RESAMPLES, seed)[0]
+        resampling = resampling_of(fit, scenario.plan, RESAMPLES, seed, instead="")[0]
         parts.append(both(fit.structure, fit.solution, resampling))
     (warm, warm_found), (full, full_found) = np.concatenate(parts).transpose(1, 2, 0)
     gaps = (full - warm)[(warm_found > 0) & (full_found > 0)]
@@ -60,4 +66,6 @@ def compare(name: str) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", nh.NhjaxWarning)
     for family in sys.argv[1:] or FAMILIES:
-        compare(family)
+        compare(family, ramps())
+        if family == "NH":
+            compare(family, larger_ramps())

@@ -118,7 +118,7 @@ class Job:
 
     def block_size(self, wanted: int | None) -> int:
         """As many replicates for each device as suit it, and fit in its memory."""
-        size = 8 * max(task.floats(self._source_for(task).rows) for task in self.tasks)
+        size = 8 * max(task.floats(self.source_for(task).rows) for task in self.tasks)
         if size > MOST_REPLICATE_BYTES:
             raise DataError(
                 f"one replicate needs about {size / 1e9:.0f} GB, and the limit is "
@@ -140,7 +140,7 @@ class Job:
         parts, drawn = {}, {}
         for place in order:
             task = self.tasks[place]
-            source = self._source_for(task)
+            source = self.source_for(task)
             if task.is_padded not in drawn:
                 tests = source._replace(layout=None)
                 drawn[task.is_padded] = draw_block.on_device(self.placement, tests, indices)
@@ -148,7 +148,7 @@ class Job:
             parts[place] = np.asarray(task.run(block))
         return [parts[place] for place in sorted(parts)]
 
-    def _source_for(self, task: Task) -> Source:
+    def source_for(self, task: Task) -> Source:
         if not task.is_padded:
             return self.source
         groups, layout = padded(self.source.groups, task.effort)
