@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -43,6 +44,17 @@ def python(*arguments: str, cores: Sequence[int] = (), **environment: str) -> st
             os.sched_setaffinity(0, cores)
         command = [sys.executable, *arguments]
         return subprocess.check_output(command, text=True, env=os.environ | environment)
+
+
+def in_r(script: str, *arguments: object) -> list[float] | None:
+    """The numbers that one of these R scripts prints; None, with a notice, if it cannot run."""
+    if shutil.which("Rscript"):
+        command = ["Rscript", script, *map(str, arguments)]
+        done = subprocess.run(command, cwd=ROOT / "benchmarks", capture_output=True, text=True)
+        if not done.returncode:
+            return [float(word) for word in done.stdout.split()]
+    print("R with maxLik and coda is missing: skipped.")
+    return None
 
 
 def check_out(commit: str, folder: Path) -> Path:

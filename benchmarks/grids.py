@@ -6,26 +6,14 @@ It needs git, and for the R figure, R with maxLik and coda.
 """
 
 import argparse
-import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import ROOT, check_out
+from benchmarks.common import ROOT, check_out, in_r
 from benchmarks.processes import in_turn, side_by_side
 
 PAPERS = ("elshahhat", "el_shahat", "kamal", "behairy", "alotaibi")
 R_SAMPLE = 20  # replicates of each scenario
-
-
-def grid_in_r() -> None:
-    command = ["Rscript", str(Path(__file__).with_name("elshahhat_grid.R")), str(R_SAMPLE)]
-    done = shutil.which("Rscript") and subprocess.run(command, capture_output=True, text=True)
-    if not done or done.returncode:
-        print("R with maxLik and coda is missing: skipped.")
-        return
-    seconds, ess = map(float, done.stdout.split())
-    print(f"elshahhat in R: {seconds:.0f} s of CPU, scaled up; median least ESS {ess:.0f}")
 
 
 def main() -> None:
@@ -50,8 +38,11 @@ def main() -> None:
                 print(*(f"  {x}" for x in lines if x.startswith(paper)), sep="\n", flush=True)
             if len(runs) > 1:
                 print(f"{paper}: {runs[1].cpu / runs[0].cpu:.2f}x as fast", flush=True)
-            if paper == "elshahhat":
-                grid_in_r()
+            if paper == "elshahhat" and (found := in_r("elshahhat_grid.R", R_SAMPLE)):
+                seconds, ess = found
+                print(
+                    f"{paper} in R: {seconds:.0f} s of CPU, scaled up; median least ESS {ess:.0f}"
+                )
     if totals[1]:
         print(
             f"Together: {totals[0]:.0f} s against {totals[1]:.0f} s, {totals[1] / totals[0]:.2f}x"

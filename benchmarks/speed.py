@@ -15,21 +15,9 @@ import jax
 import numpy as np
 
 import nhjax as nh
-from benchmarks.common import SCENARIO, cell, first_cores, python, timed
+from benchmarks.common import SCENARIO, cell, first_cores, in_r, python, timed
 
 HERE = Path(__file__).parent
-
-
-def in_r() -> list[float] | None:
-    """Seconds a fit, seconds a Bayesian replicate, and the median least ESS."""
-    command = ["Rscript", str(HERE / "papers_chain.R"), "1000", "100"]
-    done = (
-        subprocess.run(command, capture_output=True, text=True) if shutil.which("Rscript") else None
-    )
-    if done is None or done.returncode:
-        print("R with maxLik and coda is missing: skipped.")
-        return None
-    return [float(word) for word in done.stdout.split()]
 
 
 def in_c(real: str) -> float | None:
@@ -106,7 +94,7 @@ def main() -> None:
         f"nhjax cell: {seconds:.2f} s, after {first - seconds:.0f} s of compiling; median least "
         f"ESS {ess:.0f}"
     )
-    if r := in_r():
+    if r := in_r("papers_chain.R", 1000, 100):
         print(
             f"R: {r[0] * 1e3:.1f} ms a fit, {1000 * r[1]:.0f} s a cell (from 100 replicates), "
             f"median least ESS {r[2]:.0f}"

@@ -77,7 +77,7 @@ def overlapping(size, is_late):
 
 @pytest.mark.parametrize("is_late", [False, True])
 def test_turnbulls_estimate_of_many_overlapping_intervals_is_the_maximum(is_late):
-    """At the maximum, mass at any one time adds nothing to the likelihood (Gentleman and Geyer)."""
+    """At the maximum, mass at any one time adds nothing to the likelihood."""
     entry, lower, upper = overlapping(5000, is_late)
     (spell,) = turnbull.spells(turnbull.Sample(entry, lower, upper, np.ones(5000)), np.ones_like)
     at_entry, before, after = spell.survival[
