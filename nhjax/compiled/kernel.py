@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import gc
+import math
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -29,7 +30,8 @@ _Axes = tuple[int | None, ...]  # for `vmap`; empty for a kernel that runs as it
 # Each program holds hundreds of memory maps, and Linux allows a process 65,530.
 MOST_IN_MEMORY, _MOST_TRANSFORMED = 128, 32
 _SMALL = 5_000  # numbers in the arguments
-_BATCH = 50  # lanes, so that a call stays in a CPU's cache, and a few slow lanes cost little
+# In one call for `Lanes`, so that it stays in a CPU's cache, and a few slow lanes cost little.
+_MOST_LANES, _MOST_NUMBERS = 50, 100_000
 
 _programs: dict[Any, Future[Any]] = {}  # the last used comes last
 _lock, _tracing = threading.Lock(), threading.RLock()
@@ -76,8 +78,10 @@ class Kernel(Generic[P, T]):
         axes = tuple(0 if isinstance(leaf, Lanes) else None for leaf in leaves)
         stacked = {i: np.moveaxis(x.values, -1, 0) for i, x in enumerate(leaves) if axes[i] == 0}
         count, parts = len(next(iter(stacked.values()))), []
-        for first in range(0, count, _BATCH):
-            places = np.minimum(np.arange(first, first + _BATCH), count - 1)
+        numbers = sum(math.prod(getattr(leaf, "shape", ())) for leaf in leaves)
+        width = min(max(_MOST_NUMBERS // numbers, 1), _MOST_LANES)
+        for first in range(0, count, width):
+            places = np.minimum(np.arange(first, first + width), count - 1)
             batch = [stacked[i][places] if i in stacked else x for i, x in enumerate(leaves)]
             results, results_tree = self._run(batch, tree, axes)
             parts.append(list(map(np.asarray, results)))

@@ -7,6 +7,7 @@ given a `Lanes` is compiled for a batch. It has only the operations that the sol
 import contextlib
 import contextvars
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,8 +91,8 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
             return Lanes(function(self.ravel().values, axis=0))
         return Lanes(function(self.values, axis=axis % self.ndim))
 
-    def sum(self, axis: int | None = None) -> "Lanes":
-        return self._reduce(np.add.reduce, axis)
+    def sum(self, axis: int | None = None, keepdims: bool = False) -> "Lanes":
+        return self._reduce(partial(np.add.reduce, keepdims=keepdims), axis)
 
     def max(self, axis: int | None = None) -> "Lanes":
         return self._reduce(np.maximum.reduce, axis)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, stats
 
 import nhjax as nh
 from nhjax.compiled import kernel
@@ -99,3 +99,14 @@ def test_all_that_resample_share_the_models_kernels(monkeypatch):
     nh.goodness_of_fit(fit, 123)
     fit.predict(130)
     assert set(wanted) <= {"deltas", "_statistics", "_curves", "times_of"}
+
+
+@pytest.mark.slow
+def test_masked_causes_are_resampled_in_lockstep():
+    """With exponential causes the total rate is the failures over the time, masked or not."""
+    plain, time = nh.Model(nh.Exponential()), np.random.default_rng(0).exponential(size=30)
+    model = nh.CompetingRisks({"a": plain, "b": plain}, masked={"either": ["a", "b"]})
+    fit = nh.fit(model, nh.Data(time, cause=["a", "b", "either"] * 10))
+    found = fit.estimate(nh.Hazard(1.0), "bootstrap", resamples=2000)
+    chances = stats.gamma(30).sf(30 * found.value / np.array([found.lower, found.upper]))
+    assert chances == pytest.approx([0.025, 0.975], abs=4 * np.sqrt(0.025 * 0.975 / 2000))
