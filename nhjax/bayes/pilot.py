@@ -103,7 +103,7 @@ def fit_proposal(
                 is_sound=bend.is_used & (1 / (weights @ weights) >= _LEAST_EFFECTIVE),
             )
 
-        is_wanted = (attempt > 0) | (search.round > 0) | _needs_bend(density, seen)
+        is_wanted = (attempt > 0) | (search.round > 0) | _is_served_badly(density, seen)
         return cond(is_wanted, refit, lambda: search._replace(is_wanted=is_wanted))
 
     first = _Search(
@@ -115,6 +115,20 @@ def fit_proposal(
     last = while_loop(lambda x: x.is_wanted & (x.round < len(_WIDTHS)), advance, first)
     bent = chain.restarted(last.bend, width=xp.where(attempt > 0, _CAUTIOUS_WIDTH, 1.0))
     return choose(last.is_wanted & last.is_sound, bent, chain)
+
+
+def needs_bend(
+    density: Density,
+    settings: Settings,
+    mode: Array,
+    chain: Chain,
+    key: Array,
+    real_rows: int | None,
+) -> Flag:
+    """What attempt 0 of `fit_proposal` will decide. It has no loop, so a batch runs it as one."""
+    number, width = xp.asarray(_FIRST_NUMBER), xp.asarray(_WIDTHS[0])
+    seen = _sample(density, settings, mode, _plain(density, chain), key, number, width, real_rows)
+    return _is_served_badly(density, seen)
 
 
 @quick_below(5_000)
@@ -144,7 +158,7 @@ def _sample(
     )
 
 
-def _needs_bend(density: Density, seen: Points) -> Flag:
+def _is_served_badly(density: Density, seen: Points) -> Flag:
     """Whether the plain proposal, which the points were drawn around, would serve a mean badly."""
     weights = _normalised(seen.log_density - seen.log_proposal)
     ratios = _POINTS * weights * xp.exp(seen.log_proposal - seen.log_unwidened)

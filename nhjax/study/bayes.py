@@ -29,11 +29,10 @@ from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.study.block import Block, Replicate, take
 from nhjax.study.chains import run_chains
+from nhjax.study.padding import ROOMY
 from nhjax.study.reading import Known, Reading
 from nhjax.study.steps import Start, Steps
 from nhjax.study.task import Setting, StudyEstimator, Task, effort_of_search, results, static
-
-_LEAST_ROWS_OF_A_CHAIN = 128
 
 
 class Bayes(StudyEstimator):
@@ -146,7 +145,7 @@ class _Chain(Task):
         mode = metropolis.init(density, self.steps.settings)
         likelihood, roomy = density.likelihood, rows
         if self.steps.settings.on_cpu and likelihood.prepared.is_by_row:
-            roomy = pad(rows, _LEAST_ROWS_OF_A_CHAIN)  # its loop stops at the last real row
+            roomy = pad(rows, ROOMY)  # its loop stops at the last real row
             likelihood = make_likelihood(self.structure, roomy, likelihood.scalings)
         start = Start(
             likelihood=likelihood,

@@ -13,7 +13,7 @@ from nhjax.bayes.chain import Chain
 from nhjax.bayes.scores import is_too_rough
 from nhjax.study.block import Block, take
 from nhjax.study.reading import Known, Reading
-from nhjax.study.steps import Pilot, Start, Steps, Stretch
+from nhjax.study.steps import Look, Pilot, Start, Steps, Stretch
 
 _FEW_ON_CPU, _FEW_ON_ACCELERATOR = 2, 512
 
@@ -45,6 +45,10 @@ def _with_pilot(
 ) -> Start:
     if start.chain.bend is None:
         return start
+    if attempt == 0 and block.placement.on_cpu:
+        look = Look(steps.prior, steps.settings, real_rows=steps.real_rows, effort=steps.effort)
+        if not (wanted := wanted & block.compute(look, start)).any():
+            return start
     pilot = Pilot(
         prior=steps.prior, settings=steps.settings, attempt=attempt, real_rows=steps.real_rows
     )

@@ -11,6 +11,7 @@ from nhjax._jax import Array
 from nhjax.model.binding import padded_size
 from nhjax.plan.plan import Group
 
+ROOMY = 128  # the least of the sizes that most scenarios share; each is four times the last
 _LEAST_ROWS = 32
 _MOST_WASTE = 250_000  # evaluations of a padded row in a replicate; about a compilation in 1,000
 
@@ -24,7 +25,7 @@ class Layout(NamedTuple):
 
 def padded(groups: tuple[Group, ...], effort: int) -> tuple[tuple[Group, ...], Layout]:
     """For a task that evaluates the likelihood about `effort` times in each replicate."""
-    roomy = tuple(group._replace(rule=group.rule.padded(padded_size)) for group in groups)
+    roomy = tuple(group._replace(rule=group.rule.padded(_roomy)) for group in groups)
     places: list[np.ndarray] = []
     first = 0
     for group, wide in zip(groups, roomy, strict=True):
@@ -40,10 +41,14 @@ def padded(groups: tuple[Group, ...], effort: int) -> tuple[tuple[Group, ...], L
     )
 
 
+def _roomy(rows: int) -> int:
+    return padded_size(rows, ROOMY)
+
+
 def _size_for(rows: int, effort: int) -> int:
     """The size that most scenarios share, among those whose padding costs little."""
     doubled = max(1 << (rows - 1).bit_length(), _LEAST_ROWS)
-    for size in (padded_size(rows), doubled):
+    for size in (_roomy(rows), doubled):
         if (size - rows) * effort <= _MOST_WASTE:
             return size
     step = doubled // 8

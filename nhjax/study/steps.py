@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax.bayes import influence, metropolis, readings
 from nhjax.bayes.chain import CHUNK, Chain, Settings
 from nhjax.bayes.density import Density
-from nhjax.bayes.pilot import fit_proposal
+from nhjax.bayes.pilot import fit_proposal, needs_bend
 from nhjax.bayes.prior_set import PriorSet
 from nhjax.bayes.scores import make_scorer
 from nhjax.model.coordinates import Likelihood
@@ -41,6 +41,24 @@ class Stretch(NamedTuple):
     chain: Chain
     draws: list[Array]  # for each quantity
     cautions: Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Look:
+    """Where no chain needs a bend, this spares the `Pilot`, which runs one lane at a time."""
+
+    prior: PriorSet
+    settings: Settings
+    real_rows: int | None
+    effort: int = static()
+
+    lanes = None
+
+    def compute(self, replicate: Replicate) -> Flag:
+        start: Start = replicate.earlier
+        given = Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
+        return needs_bend(*given, replicate.key, self.real_rows)
 
 
 @jax.tree_util.register_dataclass
@@ -96,7 +114,13 @@ class Steps:
             def write(whole: Array, part: Array) -> Array:
                 return lax.dynamic_update_slice_in_dim(whole, part, place * len(part), 0)
 
-            values = [_values(structure, chunk.logs, x, number) for x in estimands]
+            def read() -> list[Array]:
+                return [_values(structure, chunk.logs, x, number) for x in estimands]
+
+            def skip() -> list[Array]:
+                return [jnp.zeros(CHUNK) for _ in estimands]
+
+            values = lax.cond(number < self.warm, skip, read) if self.settings.on_cpu else read()
             spaced = write(state[2], chunk.logs[:, ::_SPACING].T)
             return chain, list(map(write, state[1], values)), spaced
 
