@@ -129,8 +129,11 @@ class Block(NamedTuple):
     def parts(self, chosen: Array, size: int) -> Iterator[tuple[Array, "Block"]]:
         """The flagged replicates, by their places and as blocks of one shape."""
         for places in batches(np.flatnonzero(chosen), size * self.placement.count):
-            outcomes, indices = take((self.outcomes, self.indices), places)
-            yield places, self._replace(outcomes=outcomes, indices=indices)
+            yield places, self.at(places)
+
+    def at(self, places: Array) -> "Block":
+        outcomes, indices = take((self.outcomes, self.indices), places)
+        return self._replace(outcomes=outcomes, indices=indices)
 
 
 def batches(items: Array, size: int) -> Iterator[Array]:

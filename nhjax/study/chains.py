@@ -11,10 +11,11 @@ import numpy as np
 from nhjax.bayes import running_on
 from nhjax.bayes.chain import Chain
 from nhjax.bayes.scores import is_too_rough
-from nhjax.study.block import Block, take
+from nhjax.study.block import Block, batches, take
 from nhjax.study.reading import Known, Reading
 from nhjax.study.steps import Look, Pilot, Start, Steps, Stretch
 
+_TOGETHER_ON_CPU = 25  # chains, whose draws then stay in the cache until they are read
 _FEW_ON_CPU, _FEW_ON_ACCELERATOR = 2, 512
 
 
@@ -22,10 +23,28 @@ def run_chains(
     block: Block, steps: Steps, reading: Reading, start: Start, known: Known
 ) -> np.ndarray:
     """(replicates, losses, quantities, fields)."""
+    may_bend = np.asarray(known.started) & bool(steps.warm and start.chain.bend is not None)
+    if not block.placement.on_cpu:
+        return _run_together(block, steps, reading, start, known, may_bend)
+    if may_bend.any():
+        look = Look(steps.prior, steps.settings, real_rows=steps.real_rows, effort=steps.effort)
+        may_bend &= block.compute(look, start)
+    # The chains that bend go together, so that the others need not pay for it.
+    order, found = np.argsort(may_bend, kind="stable"), []
+    size = min(_TOGETHER_ON_CPU * block.placement.count, len(order))
+    for places in batches(order, size):
+        own = take((start, known, may_bend), places)
+        found.append(_run_together(block.at(places), steps, reading, *own))
+    return np.concatenate(found)[np.argsort(order)]
+
+
+def _run_together(
+    block: Block, steps: Steps, reading: Reading, start: Start, known: Known, may_bend: np.ndarray
+) -> np.ndarray:
     # A block may repeat its last replicate, whose results are the same each time.
     _, firsts, copies = np.unique(block.indices, return_index=True, return_inverse=True)
     live = np.asarray(known.started) & np.isin(np.arange(len(block.indices)), firsts)
-    bent = _with_pilot(block, steps, start, live, attempt=0) if steps.warm else start
+    bent = _with_pilot(block, steps, start, live & may_bend, attempt=0)
     stretch = _stretch(block, steps, bent)
     summary = reading.summarise(known, stretch.draws, stretch.cautions)
     if steps.settings.proposal != "mixture":
@@ -36,19 +55,16 @@ def run_chains(
         chain = _run_on(block, steps, reading, start, known, stretch, summary, slow)
     exact = replace(steps, settings=replace(steps.settings, precision="float64"))
     for places, part in block.parts(live & _is_rough(chain), _few(block)):
-        summary[places] = run_chains(part, exact, reading, *take((start, known), places))
+        own = take((start, known, may_bend), places)
+        summary[places] = _run_together(part, exact, reading, *own)
     return summary[firsts[copies]]
 
 
 def _with_pilot(
     block: Block, steps: Steps, start: Start, wanted: np.ndarray, attempt: int
 ) -> Start:
-    if start.chain.bend is None:
+    if start.chain.bend is None or not wanted.any():
         return start
-    if attempt == 0 and block.placement.on_cpu:
-        look = Look(steps.prior, steps.settings, real_rows=steps.real_rows, effort=steps.effort)
-        if not (wanted := wanted & block.compute(look, start)).any():
-            return start
     pilot = Pilot(
         prior=steps.prior, settings=steps.settings, attempt=attempt, real_rows=steps.real_rows
     )
