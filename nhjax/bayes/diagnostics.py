@@ -11,6 +11,7 @@ from nhjax._jax import Array
 
 LEAST_DRAWS = 10
 _BATCH = 20
+_FACTORS_A_LOG = 16
 
 
 def _split(draws: Array) -> Array:
@@ -121,15 +122,28 @@ def tail_index(values: Array) -> float:
 
     Distinct values only, since a rejected step repeats a draw (Zhang and Stephens 2009).
     """
-    ordered = np.unique(values)
-    size = int(min(len(ordered) / 5, 3 * np.sqrt(len(ordered))))
+    return tail_index_of_ordered(np.sort(values, axis=None))
+
+
+def tail_index_of_ordered(ordered: Array) -> float:
+    rises = np.flatnonzero(ordered[1:] > ordered[:-1])
+    size = int(min((len(rises) + 1) / 5, 3 * np.sqrt(len(rises) + 1)))
     if size < 5:
         return 0.0
-    excess = ordered[-size:] - ordered[-size - 1]
+    excess = ordered[rises[-size:] + 1] - ordered[rises[-size]]
     excess = excess / excess[-1]
     grid = 30 + int(np.sqrt(size))
     rates = 1 + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * max(excess[size // 4], 1e-200))
-    indices = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    indices = _sum_of_logs(1 - excess[:, None] * rates) / size
     fits = size * (np.log(-rates / indices) - indices - 1)
     weights = np.exp(fits - fits.max())
     return float(np.log1p(-(weights @ rates / weights.sum()) * excess).mean())
+
+
+def _sum_of_logs(factors: Array) -> Array:
+    """Down each column. Logs are the cost, so products come first, where a float can hold them."""
+    whole = len(factors) // _FACTORS_A_LOG * _FACTORS_A_LOG
+    if not factors[-1, 0] < 1e300 ** (1 / _FACTORS_A_LOG):
+        return np.log(factors).sum(axis=0)
+    products = factors[:whole].reshape(_FACTORS_A_LOG, -1, factors.shape[1]).prod(axis=0)
+    return np.log(products).sum(axis=0) + np.log(factors[whole:].prod(axis=0))

@@ -40,9 +40,9 @@ class Loss:
     def estimate_and_terms(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
         return self.estimate(draws, mle, xp), self.terms(draws, xp)
 
-    def estimate_many(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
-        """As `estimate_and_terms`, for so many chains that compiling is worth the wait."""
-        return self.estimate_and_terms(draws, mle, xp)
+    def estimate_many(self, ordered: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
+        """As `estimate_and_terms`, for the sorted draws of enough chains to repay compiling."""
+        return self.estimate_and_terms(ordered, mle, xp)
 
     def sensitivity(self, draws: Array, estimate: Array) -> Number:
         """The size of the estimate's derivative in the mean of `terms`."""
@@ -88,10 +88,10 @@ class _Tilted(Loss):
         top, terms = self._split(draws, xp)
         return self._from_terms(top, terms, mle, xp), terms
 
-    def estimate_many(self, draws: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
-        extremes = xp.stack([draws.min(axis=-1), draws.max(axis=-1)])
+    def estimate_many(self, ordered: Array, mle: Number, xp: ModuleType) -> tuple[Array, Array]:
+        extremes = xp.stack([ordered[..., 0], ordered[..., -1]])
         top = self._exponent(extremes, xp).max(axis=0)
-        terms = self._compiled_terms(draws, top[..., None])
+        terms = self._compiled_terms(ordered, top[..., None])
         return self._from_terms(top, terms, mle, xp), terms
 
     def _compiled_terms(self, draws: Array, top: Array) -> Array:

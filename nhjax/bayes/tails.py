@@ -100,14 +100,15 @@ def _few_count(mean: Array, mean_square: Array, size: int) -> Array:
 
 
 def each_rests_on_few(terms: Array, loss: Loss, wanted: Array, xp: ModuleType) -> Array:
-    """For the `wanted` among many chains.
+    """For the `wanted` among many chains, whose terms each rise or fall in order.
 
     A heavy tail leaves an outlier, so only a tail with one is examined.
     """
     size, mean = terms.shape[-1], terms.mean(axis=-1)
-    mean_square = xp.einsum("...i,...i->...", terms, terms) / size
+    mean_square = xp.vecdot(terms, terms) / size
     variance = mean_square - mean**2
-    above, below = terms.max(axis=-1) - mean, mean - terms.min(axis=-1)
+    first, last = terms[..., 0], terms[..., -1]
+    above, below = xp.maximum(first, last) - mean, mean - xp.minimum(first, last)
     is_squared = isinstance(loss, Squared)
     few = wanted & (False if is_squared else _few_count(mean, mean_square, size))
     if xp is not np:  # the draws stay on their device, where the outlier alone must decide
@@ -116,5 +117,6 @@ def each_rests_on_few(terms: Array, loss: Loss, wanted: Array, xp: ModuleType) -
     for sign, reach in [(1, above), (-1, below)] if is_squared else [(1, above)]:
         has_outlier = ~(reach**2 <= size / 50 * variance)
         for chain in np.flatnonzero(wanted & has_outlier & ~few):
-            few[chain] = _is_heavy(sign * terms[chain])
+            rising = sign * terms[chain, :: 1 if sign * last[chain] > sign * first[chain] else -1]
+            few[chain] = diagnostics.tail_index_of_ordered(rising) > _HEAVIEST_TAIL
     return few

@@ -55,13 +55,14 @@ def _summarise(
 ) -> Array:
     columns = []
     for index, own in enumerate(x[..., : reading.draws] for x in draws):
-        ends = readings.interval(own, reading.level, reading.method, xp)
+        ordered = xp.sort(own)  # once, for the interval, the extremes and the tails
+        ends = readings.interval_of_ordered(ordered, reading.level, reading.method, xp)
         ess, column = diagnostics.quick_ess(own, xp), []
         for row, loss in enumerate(reading.losses):
             mle, status = xp.nan, xp.zeros((), int)
             if loss.weight and known.maximum:
                 mle, status = known.maximum[0][..., index], known.maximum[1]
-            value, terms = loss.estimate_many(own, mle, xp)
+            value, terms = loss.estimate_many(ordered, mle, xp)
             limit = known.overflows[..., row, index]
             if not reading.exists[row][index]:
                 limit = xp.full_like(limit, np.nan)
