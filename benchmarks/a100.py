@@ -109,7 +109,7 @@ def main() -> None:
         source = job.source_for(chain)
         program, (start, _) = compile_stage(device, source, chain)
         report("The posterior mode", program, "a Newton step")
-        pilot = Pilot(chain.steps.prior, chain.steps.settings, attempt=0, real_rows=None)
+        pilot = Pilot(chain.steps.prior, chain.steps.settings, 0, real_rows=None, effort=1)
         program = compile_stage(device, source, pilot, (start, np.ones(REPLICATES, bool)))[0]
         each_round = report("The pilot", program, "a round")
         program = compile_stage(device, source, chain.steps, start)[0]

@@ -66,7 +66,11 @@ def _with_pilot(
     if start.chain.bend is None or not wanted.any():
         return start
     pilot = Pilot(
-        prior=steps.prior, settings=steps.settings, attempt=attempt, real_rows=steps.real_rows
+        prior=steps.prior,
+        settings=steps.settings,
+        attempt=attempt,
+        real_rows=steps.real_rows,
+        effort=steps.effort,
     )
     return start._replace(chain=block.compute(pilot, (start, wanted)))
 

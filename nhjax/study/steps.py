@@ -68,9 +68,9 @@ class Pilot:
     settings: Settings
     attempt: int
     real_rows: int | None
+    effort: int = static()
 
     lanes = None
-    effort = 1  # a thorough compiling would cost more than it saved
 
     def compute(self, replicate: Replicate) -> Chain:
         start, is_wanted = replicate.earlier

@@ -172,7 +172,7 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
 
     def chains(indices):
         start, known = compute(chain, indices)
-        pilot = steps.Pilot(chain.steps.prior, chain.steps.settings, attempt=0, real_rows=None)
+        pilot = steps.Pilot(chain.steps.prior, chain.steps.settings, 0, real_rows=None, effort=1)
         start = start._replace(chain=compute(pilot, indices, (start, known.started)))
         stretch = compute(chain.steps, indices, start)
         return reading._summarise(chain.reading, known, stretch.draws, stretch.cautions)
