@@ -23,7 +23,7 @@ from nhjax.numerics.linalg import block_diagonal, invert, restrict
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
 _FAR = 30.0
 _LEAST_FALL = 250.0  # for one failure a parameter; `benchmarks/refits.py` measures what it misses
-_ENOUGH_IN_A_REFIT = 1e-9  # a gain so small is left to the last, unchecked step
+_CLOSE_IN_A_REFIT = 2e-5  # which often saves the last evaluation
 
 
 class Solution(NamedTuple):
@@ -137,7 +137,7 @@ def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | Non
         if several:
             problem = problem._replace(known=best, waiting=waiting)
         if near is not None:
-            problem = problem._replace(enough=_ENOUGH_IN_A_REFIT)
+            problem = problem._replace(close=_CLOSE_IN_A_REFIT)
         found = minimise(problem, start, empty)
         is_better = found.regular & (found.value < best.value)
         is_over = xp.zeros((), bool)

@@ -45,6 +45,7 @@ class Problem(NamedTuple):
     enough: float = 0.0  # a gain not worth a step, where the value matters and the point does not
     known: Known | None = None  # a search that is about to arrive there stops
     waiting: Array | None = None  # coordinates that keep their start until the rest have caught up
+    close: float = 0.0  # a step this short, with next to no gain, is left for `conclude` to take
 
 
 class State(NamedTuple):
@@ -134,9 +135,9 @@ def step(problem: Problem, state: State) -> State:
     gain = xp.maximum(-(taken * (slope + times(here.hessian, taken) / 2)).sum(), 0.0)
 
     idle = (state.idle + 1) * (decrement < noise)
-    converged = (((idle > 0) & (size < 1e-6)) | (decrement < problem.enough)) & (
-        size < radius / 100
-    )
+    converged = ((idle > 0) & (size < 1e-6)) | (decrement < problem.enough)
+    converged |= (size < problem.close) & (decrement < 100 * noise)
+    converged &= size < radius / 100
     lost = problem.has_run_away(point) | ~xp.isfinite(here.value) | (radius < 1e-14)
     lost |= (farthest > _FARTHEST) | ((curvature * free).max() > _STEEPEST)
     if problem.known:
