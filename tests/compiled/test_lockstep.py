@@ -9,10 +9,14 @@ from scipy import optimize, stats
 import nhjax as nh
 from nhjax.compiled import kernel
 from nhjax.mle.intervals import bootstrap, estimate
+from nhjax.mle.solver.maximise import maximise
 from nhjax.mle.solver.newton import Box, Problem, minimise
+from nhjax.mle.solver.status import has_estimate
+from nhjax.model.coordinates import make_likelihood
 from nhjax.numerics.derivatives import Derivatives
 from nhjax.numerics.drivers import choose, while_loop, xp
 from nhjax.numerics.lockstep import in_lockstep
+from tests.quadrature import RAMPS
 
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 
@@ -110,3 +114,25 @@ def test_masked_causes_are_resampled_in_lockstep():
     found = fit.estimate(nh.Hazard(1.0), "bootstrap", resamples=2000)
     chances = stats.gamma(30).sf(30 * found.value / np.array([found.lower, found.upper]))
     assert chances == pytest.approx([0.025, 0.975], abs=4 * np.sqrt(0.025 * 0.975 / 2000))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [nh.Weibull, nh.NH])
+def test_a_refit_from_its_parent_finds_what_the_full_search_does(family):
+    """Two small ramps give flat likelihoods, where stopping early or at one start would show."""
+    data = nh.simulate(RAMPS.model, RAMPS.params, RAMPS.plan, seed=1)
+    fit = nh.fit(nh.Model(family(), nh.InversePower()), data)
+    resampling = estimate.resampling_of(fit, RAMPS.plan, 1000, 0, instead="")[0]
+
+    def read(_, rows, refitted):
+        full = maximise(make_likelihood(fit.structure, rows), rows, fit.log_bounds)
+        return (
+            full.loglik - refitted.loglik,
+            has_estimate(full.status),
+            has_estimate(refitted.status),
+        )
+
+    given = fit.structure, fit.solution.scalings, fit.solution.point, resampling
+    gaps, by_full, by_refit = bootstrap.refit(*given, read)
+    assert np.sum(by_full != by_refit) <= 2
+    assert abs(gaps[by_full & by_refit]).max() < 1e-6
