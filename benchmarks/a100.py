@@ -21,7 +21,7 @@ from nhjax.compiled.modes import kernel_mode
 from nhjax.compiled.options import FAST_TO_RUN, compile_with
 from nhjax.study.block import Placement, Source, compute_block, draw_block
 from nhjax.study.job import Job
-from nhjax.study.steps import Pilot
+from nhjax.study.steps import Look, Pilot
 
 REPLICATES, STEPS = 5000, 12_000
 # NVIDIA's figures for the 80 GB card, in the form that XLA reads.
@@ -42,7 +42,7 @@ _FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "afte
 
 
 def launches(text: str) -> list[tuple[int, int]]:
-    """For each loop, its depth and the launches in one turn.
+    """For each loop, its depth and the launches in one turn. Depth 0 is the whole program.
 
     An inner loop counts where its turns are known, and a branch as its longest side.
     """
@@ -66,8 +66,8 @@ def launches(text: str) -> list[tuple[int, int]]:
                 total += operation not in _FREE
         return total
 
-    count(re.findall(r"^ENTRY (%\S+)", text, re.MULTILINE)[0], 0)
-    return loops
+    whole = count(re.findall(r"^ENTRY (%\S+)", text, re.MULTILINE)[0], 1)
+    return [*loops, (0, whole)]
 
 
 def compile_stage(device: Any, source: Source, stage: Any, earlier: Any = None) -> tuple[Any, Any]:
@@ -89,10 +89,10 @@ def compile_stage(device: Any, source: Source, stage: Any, earlier: Any = None) 
     return compile_with(lowered, FAST_TO_RUN), lowered.out_info
 
 
-def report(name: str, program: Any, turn: str) -> int:
+def report(name: str, program: Any, turn: str, depth: int = 1) -> int:
     memory = program.memory_analysis()
     size = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
-    most = max(count for _, count in launches(program.as_text()))
+    most = max(count for own, count in launches(program.as_text()) if min(own, 1) == depth)
     print(f"{name}: {most} launches in {turn}; {size / 1e9:.2f} GB for {REPLICATES:,} replicates")
     return most
 
@@ -109,13 +109,18 @@ def main() -> None:
         source = job.source_for(chain)
         program, (start, _) = compile_stage(device, source, chain)
         report("The posterior mode", program, "a Newton step")
-        pilot = Pilot(chain.steps.prior, chain.steps.settings, 0, real_rows=None, effort=1)
+        steps, rest = chain.steps, {"real_rows": None, "effort": chain.steps.effort}
+        look = compile_stage(device, source, Look(steps.prior, steps.settings, **rest), start)[0]
+        pilot = Pilot(steps.prior, steps.settings, attempt=0, **rest)
         program = compile_stage(device, source, pilot, (start, np.ones(REPLICATES, bool)))[0]
-        each_round = report("The pilot", program, "a round")
-        program = compile_stage(device, source, chain.steps, start)[0]
-        most = report("The chain", program, f"{CHUNK} steps, at most")
-    total = most * math.ceil(STEPS / CHUNK + 1)
-    print(f"A chain of {STEPS:,} steps: at most {total:,} launches, and {each_round} in each round")
+        report("The pilot, where a chain needs one", program, "a round")
+        looking = report("The look", look, "all", depth=0)
+        plain = start._replace(chain=start.chain._replace(bend=None))
+        for name, given in ("plain", plain), ("bent", start):
+            program = compile_stage(device, source, steps, given)[0]
+            most = report(f"A {name} chain", program, f"{CHUNK} steps, at most")
+            total = looking + most * math.ceil(STEPS / CHUNK + 1)
+            print(f"A {name} chain of {STEPS:,} steps: at most {total:,} launches, with its look")
 
 
 if __name__ == "__main__":

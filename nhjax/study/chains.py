@@ -24,11 +24,11 @@ def run_chains(
 ) -> np.ndarray:
     """(replicates, losses, quantities, fields)."""
     may_bend = np.asarray(known.started) & bool(steps.warm and start.chain.bend is not None)
-    if not block.placement.on_cpu:
-        return _run_together(block, steps, reading, start, known, may_bend)
     if may_bend.any():
         look = Look(steps.prior, steps.settings, real_rows=steps.real_rows, effort=steps.effort)
-        may_bend &= block.compute(look, start)
+        may_bend &= np.asarray(block.compute(look, start))
+    if not block.placement.on_cpu:
+        return _run_together(block, steps, reading, start, known, may_bend)
     # The chains that bend go together, so that the others need not pay for it.
     order, found = np.argsort(may_bend, kind="stable"), []
     size = min(_TOGETHER_ON_CPU * block.placement.count, len(order))
@@ -78,7 +78,11 @@ def _with_pilot(
 def _stretch(block: Block, steps: Steps, start: Start) -> Stretch:
     bend = start.chain.bend
     any_bent = bend is not None and bool(np.any(bend.is_used))
-    return block.compute(replace(steps, any_bent=any_bent), start)
+    if any_bent or block.placement.on_cpu:
+        return block.compute(replace(steps, any_bent=any_bent), start)
+    # A branch would cost an accelerator launches, so it gets a program with no bend in it.
+    stretch: Stretch = block.compute(steps, start._replace(chain=start.chain._replace(bend=None)))
+    return stretch._replace(chain=stretch.chain._replace(bend=bend))
 
 
 def _is_rough(chain: Chain) -> np.ndarray:
