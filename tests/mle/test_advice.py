@@ -8,6 +8,7 @@ from tests.cases import WEIBULL
 
 TIMES, FAILED = [1.0, 2.0, 3.5, 4.0, 5.0], [1, 1, 1, 1, 0]
 FLEET = nh.Data(TIMES, failed=FAILED, count=[1, 1, 1, 1, 10**6])
+MANY_FAILURES = nh.Data(TIMES, failed=FAILED, count=[10**5] * 5)
 WEIGHTED = nh.Data(TIMES, failed=FAILED, weight=[3, 1, 2, 4, 10])
 
 
@@ -19,7 +20,7 @@ def test_information_criteria_count_the_weights():
     assert weighted.bic == pytest.approx(2 * np.log(20) - 2 * weighted.loglik)
 
 
-@pytest.mark.parametrize("data", [FLEET, WEIGHTED], ids=["too many units", "weights"])
+@pytest.mark.parametrize("data", [MANY_FAILURES, WEIGHTED], ids=["too many rows", "weights"])
 def test_where_a_test_cannot_be_repeated(data):
     fit = nh.fit(WEIBULL, data)
     calls = {
@@ -36,15 +37,15 @@ def test_where_a_test_cannot_be_repeated(data):
 
 def test_a_posterior_does_predict_the_failures_of_a_large_fleet():
     model = nh.Model(nh.Exponential())
-    with pytest.raises(nh.DataError, match=r"units\. Predict from a posterior"):
-        nh.fit(model, FLEET).future_failures(5)
+    with pytest.raises(nh.DataError, match=r"takes\. Predict from a posterior"):
+        nh.fit(model, MANY_FAILURES).future_failures(5)
     posterior = nh.sample_posterior(model, FLEET, {"rate": nh.priors.Gamma(1, 1)})
     # The rate is Gamma(5, the time on test), and as much time is to come.
     assert posterior.future_failures(5).value == pytest.approx(5, abs=4 * np.sqrt(5 / 4000))
 
 
 def test_a_fit_by_spacings_is_never_sent_to_the_profile():
-    fit = nh.fit(WEIBULL, FLEET, objective="spacings")
+    fit = nh.fit(WEIBULL, MANY_FAILURES, objective="spacings")
     with pytest.raises(nh.DataError, match='Use method="log-wald"'):
         fit.estimate("shape", "bootstrap")
 
