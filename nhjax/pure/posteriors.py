@@ -152,7 +152,7 @@ def _sample(
         return _Run(chain=chain, logs=logs, number=end, thin=thin, ess=ess)
 
     def is_slow(run: _Run, most_thinning: int) -> Flag:
-        is_short = ~(run.ess >= running_on.wanted_ess(draws)) & (warm > 0)
+        is_short = ~(run.ess >= running_on.wanted_ess(draws))
         return has_estimate(status) & (run.thin < most_thinning) & (is_short | (run.thin == 0))
 
     def may_bend(run: _Run) -> Flag:

@@ -46,6 +46,14 @@ def test_each_lane_has_its_own_outcome(small_heap):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
+def test_a_slow_chain_runs_on_with_no_warm_up():
+    model = nh.Model(nh.OGNHE(), nh.AccelerationFactor())
+    found = nh.pure.sample(model, data_of(FITS["alumina_step"]), warmup=0)
+    assert found.thin > 1 and found.ok
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
 def test_a_slow_chain_runs_on(monkeypatch):
     monkeypatch.setattr(running_on, "wanted_ess", lambda _: 5000)  # a bent chain has over 1,000
     model = nh.Model(nh.OGNHE(), nh.AccelerationFactor())
