@@ -21,7 +21,6 @@ from nhjax.compiled.modes import kernel_mode
 from nhjax.compiled.options import FAST_TO_RUN, compile_with
 from nhjax.study.block import Placement, Source, compute_block, draw_block
 from nhjax.study.job import Job
-from nhjax.study.steps import Look, Pilot
 
 REPLICATES, STEPS = 5000, 12_000
 # NVIDIA's figures for the 80 GB card, in the form that XLA reads.
@@ -109,10 +108,9 @@ def main() -> None:
         source = job.source_for(chain)
         program, (start, _) = compile_stage(device, source, chain)
         report("The posterior mode", program, "a Newton step")
-        steps, rest = chain.steps, {"real_rows": None, "effort": chain.steps.effort}
-        look = compile_stage(device, source, Look(steps.prior, steps.settings, **rest), start)[0]
-        pilot = Pilot(steps.prior, steps.settings, attempt=0, **rest)
-        program = compile_stage(device, source, pilot, (start, np.ones(REPLICATES, bool)))[0]
+        steps, wanted = chain.steps, np.ones(REPLICATES, bool)
+        look = compile_stage(device, source, steps.look(), start)[0]
+        program = compile_stage(device, source, steps.pilot(0), (start, wanted))[0]
         report("The pilot, where a chain needs one", program, "a round")
         looking = report("The look", look, "all", depth=0)
         plain = start._replace(chain=start.chain._replace(bend=None))

@@ -31,19 +31,12 @@ def pytest_configure(config):
         os.environ["NHJAX_CACHE"] = folder.name
 
 
-def _on_a_roomy_stack(function):
-    return function()
-
-
-# Python maps memory for frames 16 kB at a time, and JAX's deep tracing crosses those edges so
-# often that the system calls take a tenth of the time. A huge frame gets a block with spare room.
-_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16 + 1)
-
-
 def pytest_collection_modifyitems(items):
+    from nhjax.compiled.kernel import on_a_roomy_stack
+
     for item in items:
-        item.setup = functools.partial(_on_a_roomy_stack, item.setup)
-        item.runtest = functools.partial(_on_a_roomy_stack, item.runtest)
+        item.setup = functools.partial(on_a_roomy_stack, item.setup)
+        item.runtest = functools.partial(on_a_roomy_stack, item.runtest)
 
 
 @pytest.fixture

@@ -51,11 +51,6 @@ def default_prior(structure: Structure) -> str:
     return _DEFAULT_PRIOR + "".join(text for text, applies in more.items() if applies)
 
 
-def is_shape(structure: Structure) -> np.ndarray:
-    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
-    return np.isin(structure.names, shapes)
-
-
 def make_prior_set(structure: Structure, priors: Priors) -> PriorSet:
     return assume(structure, priors).compiled
 
@@ -67,7 +62,7 @@ class Density(NamedTuple):
     @property
     def is_shape(self) -> np.ndarray:
         """For each free parameter."""
-        return is_shape(self.likelihood.structure)[self.prior.free]
+        return self.likelihood.structure.is_shape[self.prior.free]
 
     @property
     def shapes(self) -> tuple[int, ...]:

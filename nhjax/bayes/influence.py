@@ -12,7 +12,7 @@ from nhjax import _checks as check
 from nhjax._jax import Array
 from nhjax._wording import either
 from nhjax.bayes.chain import Chain
-from nhjax.bayes.density import SLOPE_SD, Density, is_shape
+from nhjax.bayes.density import SLOPE_SD, Density
 from nhjax.bayes.prior_set import Assumptions, PriorSet, default_term
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.mle.solver.newton import Box, Problem, minimise
@@ -69,7 +69,7 @@ def weigh(density: Density, rows: Rows, mode: Array, logs: Array) -> Influence:
     unmoved = (own.std(axis=0) > 0.9 * sd) & (abs(own.mean(axis=0) - mean) < 0.3 * sd)
     return Influence(
         jnp.array(empty) & free,
-        (scores.std(axis=0) > jnp.array(widest)) & free & ~(stated & is_shape(structure)),
+        (scores.std(axis=0) > jnp.array(widest)) & free & ~(stated & structure.is_shape),
         unmoved & stated,
         jnp.where(stated, jnp.maximum(2 * (peak - heights), 0.0), 0.0),
         density.log_likelihood(density.coefs(mode)),

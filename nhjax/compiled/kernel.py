@@ -142,7 +142,7 @@ class Kernel(Generic[P, T]):
         flat.__name__ = name
         lower = jax.jit(jax.vmap(flat, axes) if axes else flat).lower
         with _undisturbed():
-            lowered = contextvars.copy_context().run(_on_a_roomy_stack, lower, *leaves)
+            lowered = contextvars.copy_context().run(on_a_roomy_stack, lower, *leaves)
         return compile_with(lowered, self._options_for(leaves)), results_trees[0]
 
 
@@ -168,13 +168,13 @@ def _undisturbed() -> Iterator[None]:
         yield
 
 
-def _on_a_roomy_stack(function: Callable[..., T], *args: Any) -> T:
+def on_a_roomy_stack(function: Callable[..., T], *args: Any) -> T:
     return function(*args)
 
 
 # Python maps memory for frames 16 kB at a time, and JAX's deep tracing crosses those edges so
 # often that the system calls take a tenth of the time. A huge frame gets a block with spare room.
-_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16 + 1)
+on_a_roomy_stack.__code__ = on_a_roomy_stack.__code__.replace(co_stacksize=2**16 + 1)
 
 
 def _own_jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -91,6 +91,11 @@ class Structure:
         return np.array([flag for cause in self.causes for flag in cause.positive])
 
     @cached_property
+    def is_shape(self) -> Annotated[np.ndarray, "parameters"]:
+        shapes = [name for cause in self.causes for name in cause.split(cause.names)[0]]
+        return np.isin(self.names, shapes)
+
+    @cached_property
     def blocks(self) -> tuple[slice, ...]:
         """Where each cause's parameters lie in a vector."""
         ends = np.cumsum([0, *(len(cause.names) for cause in self.causes)]).tolist()

@@ -6,7 +6,7 @@ than the likelihood does.
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import mul
 
 import numpy as np
@@ -37,30 +37,34 @@ def invert(matrix: Array) -> tuple[Array, Array]:
             stacked = np.moveaxis(matrix.values, -1, 0)
             pivots = np.linalg.cholesky(stacked).diagonal(axis1=1, axis2=2) ** 2
             return Lanes(np.moveaxis(np.linalg.inv(stacked), 0, -1)), Lanes(pivots.T)
-    if in_kernel() and size > _MOST_WRITTEN_OUT:
-        return _invert_in_a_loop(matrix)
-    bound = _bound(matrix)
-    table, met = xp.concatenate([matrix, xp.eye(size)], axis=1), []
-    for j in range(size):
-        met.append(table[j, j])
-        below = _largest(abs(table[j + 1 :, j])) if j + 1 < size else 0.0
-        pivot = xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100
-        row = table[j] / pivot
-        table = xp.where((xp.arange(size) == j)[:, None], row, table - table[:, j, None] * row)
-    return table[:, size:], xp.array(met)
+    return _gauss_jordan(matrix, in_a_loop=size > _MOST_WRITTEN_OUT)
 
 
-def _invert_in_a_loop(matrix: Array) -> tuple[Array, Array]:
-    """The same steps, whose compiling then does not grow with the size."""
-    bound, places = _bound(matrix), np.arange(len(matrix))
+def _gauss_jordan(matrix: Array, in_a_loop: bool) -> tuple[Array, Array]:
+    size = len(matrix)
+    bound, places = _bound(matrix), np.arange(size)
 
-    def eliminate(table: Array, j: Array) -> tuple[Array, Array]:
+    def eliminate(table: Array, j: Array | int) -> tuple[Array, Array]:
         below = _largest(xp.where(places > j, abs(table[:, j]), 0.0))
         row = table[j] / (xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100)
         return xp.where((places == j)[:, None], row, table - table[:, j, None] * row), table[j, j]
 
-    table, pivots = scan(eliminate, xp.concatenate([matrix, xp.eye(len(matrix))], axis=1), places)
-    return table[:, len(matrix) :], pivots
+    table = xp.concatenate([matrix, xp.eye(size)], axis=1)
+    table, pivots = _by_column(eliminate, table, in_a_loop)
+    return table[:, size:], pivots
+
+
+def _by_column(
+    eliminate: Callable[[Array, Array | int], tuple[Array, Array]], table: Array, in_a_loop: bool
+) -> tuple[Array, Array]:
+    """A `scan` over the pivots, which a kernel gets written out unless it asks for a loop."""
+    if in_a_loop and in_kernel():
+        return scan(eliminate, table, np.arange(len(table)))
+    found = []
+    for j in range(len(table)):
+        table, result = eliminate(table, j)
+        found.append(result)
+    return table, xp.array(found)
 
 
 def solve(matrix: Array, vector: Array) -> Array:
@@ -85,7 +89,8 @@ def solve(matrix: Array, vector: Array) -> Array:
 
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """For a positive definite matrix, by a loop whose compiling does not grow with its size."""
-    return ((invert if is_single() else _invert_in_a_loop)(matrix)[0] * vector).sum(axis=1)
+    inverse, _ = invert(matrix) if is_single() else _gauss_jordan(matrix, in_a_loop=True)
+    return (inverse * vector).sum(axis=1)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -114,13 +119,7 @@ def cholesky(matrix: Array) -> Array:
         column = rest[:, j] / xp.sqrt(xp.maximum(rest[j, j], 1e-300))
         return rest - column[:, None] * column, xp.where(places >= j, column, 0.0)
 
-    if len(matrix) > _MOST_WRITTEN_OUT:
-        return scan(eliminate, matrix, places)[1].T
-    columns = []
-    for j in range(len(matrix)):
-        matrix, column = eliminate(matrix, j)
-        columns.append(column)
-    return xp.stack(columns, axis=1)
+    return _by_column(eliminate, matrix, in_a_loop=len(matrix) > _MOST_WRITTEN_OUT)[1].T
 
 
 def times(matrix: Array, vector: Array) -> Array:

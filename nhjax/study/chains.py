@@ -13,7 +13,7 @@ from nhjax.bayes.chain import Chain
 from nhjax.bayes.scores import is_too_rough
 from nhjax.study.block import Block, batches, take
 from nhjax.study.reading import Known, Reading
-from nhjax.study.steps import Look, Pilot, Start, Steps, Stretch
+from nhjax.study.steps import Start, Steps, Stretch
 
 _TOGETHER_ON_CPU = 25  # chains, whose draws then stay in the cache until they are read
 _FEW_ON_CPU, _FEW_ON_ACCELERATOR = 2, 512
@@ -25,8 +25,7 @@ def run_chains(
     """(replicates, losses, quantities, fields)."""
     may_bend = np.asarray(known.started) & bool(steps.warm and start.chain.bend is not None)
     if may_bend.any():
-        look = Look(steps.prior, steps.settings, real_rows=steps.real_rows, effort=steps.effort)
-        may_bend &= np.asarray(block.compute(look, start))
+        may_bend &= np.asarray(block.compute(steps.look(), start))
     if not block.placement.on_cpu:
         return _run_together(block, steps, reading, start, known, may_bend)
     # The chains that bend go together, so that the others need not pay for it.
@@ -65,14 +64,7 @@ def _with_pilot(
 ) -> Start:
     if start.chain.bend is None or not wanted.any():
         return start
-    pilot = Pilot(
-        prior=steps.prior,
-        settings=steps.settings,
-        attempt=attempt,
-        real_rows=steps.real_rows,
-        effort=steps.effort,
-    )
-    return start._replace(chain=block.compute(pilot, (start, wanted)))
+    return start._replace(chain=block.compute(steps.pilot(attempt), (start, wanted)))
 
 
 def _stretch(block: Block, steps: Steps, start: Start) -> Stretch:

@@ -43,40 +43,43 @@ class Stretch(NamedTuple):
     cautions: Array
 
 
+@dataclass(frozen=True)
+class _BeforeSteps:
+    """The part of `Steps` that a proposal depends on, so that other quantities share its code."""
+
+    prior: PriorSet
+    settings: Settings
+    real_rows: int | None
+    effort: int = static()
+
+    lanes = None
+
+    def _posterior(self, start: Start) -> tuple[Density, Settings, Array, Chain]:
+        return Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Look:
+class Look(_BeforeSteps):
     """Where no chain needs a bend, this spares the `Pilot`, which runs one lane at a time."""
 
-    prior: PriorSet
-    settings: Settings
-    real_rows: int | None
-    effort: int = static()
-
-    lanes = None
-
     def compute(self, replicate: Replicate) -> Flag:
-        start: Start = replicate.earlier
-        given = Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
-        return needs_bend(*given, replicate.key, self.real_rows)
+        return needs_bend(*self._posterior(replicate.earlier), replicate.key, self.real_rows)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Pilot:
-    prior: PriorSet
-    settings: Settings
-    attempt: int
-    real_rows: int | None
-    effort: int = static()
-
-    lanes = None
+class Pilot(_BeforeSteps):
+    attempt: int = 0
 
     def compute(self, replicate: Replicate) -> Chain:
         start, is_wanted = replicate.earlier
-        given = Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
         return fit_proposal(
-            *given, replicate.key, attempt=self.attempt, skip=~is_wanted, real_rows=self.real_rows
+            *self._posterior(start),
+            replicate.key,
+            attempt=self.attempt,
+            skip=~is_wanted,
+            real_rows=self.real_rows,
         )
 
 
@@ -98,6 +101,12 @@ class Steps:
     @property
     def end(self) -> int:
         return self.warm + math.ceil(self.draws / CHUNK)
+
+    def look(self) -> Look:
+        return Look(self.prior, self.settings, self.real_rows, self.effort)
+
+    def pilot(self, attempt: int) -> Pilot:
+        return Pilot(self.prior, self.settings, self.real_rows, self.effort, attempt)
 
     def compute(self, replicate: Replicate) -> Stretch:
         start: Start = replicate.earlier

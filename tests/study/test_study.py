@@ -10,7 +10,7 @@ import pytest
 import nhjax as nh
 from nhjax.compiled import kernel
 from nhjax.compiled.modes import kernel_mode
-from nhjax.study import block, job, reading, steps
+from nhjax.study import block, job, reading
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 
 QUANTITIES = {"shape": "shape", "R": nh.Reliability(0.1)}
@@ -172,7 +172,7 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
 
     def chains(indices):
         start, known = compute(chain, indices)
-        pilot = steps.Pilot(chain.steps.prior, chain.steps.settings, 0, real_rows=None, effort=1)
+        pilot = chain.steps.pilot(0)
         start = start._replace(chain=compute(pilot, indices, (start, known.started)))
         stretch = compute(chain.steps, indices, start)
         return reading._summarise(chain.reading, known, stretch.draws, stretch.cautions)

@@ -71,8 +71,7 @@ def _reaches_infinity(terrain: Terrain, estimand: Estimand, score: Array) -> Arr
     A mean leaps there as soon as some units never fail, and no climb can follow a leap.
     """
     structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
-    shapes = [name for cause in structure.causes for name in cause.split(cause.names)[0]]
-    places = np.flatnonzero(np.isin(structure.names, shapes))
+    places = np.flatnonzero(structure.is_shape)
     if not len(places):
         return xp.zeros((), bool)
 
