@@ -120,9 +120,6 @@ class Steps:
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
             place = jnp.maximum(number - self.warm, 0)
 
-            def write(whole: Array, part: Array) -> Array:
-                return lax.dynamic_update_slice_in_dim(whole, part, place * len(part), 0)
-
             def read() -> list[Array]:
                 return [_values(structure, chunk.logs, x, number) for x in estimands]
 
@@ -130,20 +127,36 @@ class Steps:
                 return [jnp.zeros(CHUNK) for _ in estimands]
 
             values = lax.cond(number < self.warm, skip, read) if self.settings.on_cpu else read()
-            spaced = write(state[2], chunk.logs[:, ::_SPACING].T)
-            return chain, list(map(write, state[1], values)), spaced
+            draws = [_write(whole, x, place) for whole, x in zip(state[1], values, strict=True)]
+            return chain, draws, _write(state[2], chunk.logs[:, ::_SPACING], place)
 
         size = math.ceil(self.draws / CHUNK) * CHUNK
         empty: list[Array] = [jnp.zeros(size) for _ in estimands]
-        first = start.chain, empty, jnp.zeros((size // _SPACING, len(structure.names)))
+        first = start.chain, empty, jnp.zeros((len(structure.names), size // _SPACING))
         chain, draws, spaced = lax.fori_loop(self.first, self.end, advance, first)
-        weights = influence.weigh(density, start.rows, start.mode, spaced.T)
+        weights = influence.weigh(density, start.rows, start.mode, spaced)
         cautions = {
             Caution.PRIOR_LED: jnp.any(weights.no_failures | weights.unbounded),
             Caution.CONFLICT: influence.conflicts(self.prior, start.highest_loglik, weights),
             Caution.UNMOVED: jnp.any(weights.unmoved),
         }
         return Stretch(chain, draws, jnp.asarray(encode(cautions)))
+
+
+@jax.custom_batching.custom_vmap
+def _write(whole: Array, part: Array, place: Array) -> Array:
+    return lax.dynamic_update_slice_in_dim(whole, part, place * part.shape[-1], -1)
+
+
+@_write.def_vmap
+def _write_for_all(size: int, mapped: list[bool], *given: Array) -> tuple[Array, bool]:
+    """All chains write at one place. JAX's own rule is a scatter, which costs more launches."""
+    *arrays, place = given
+    whole, part = (
+        x if is_mapped else jnp.broadcast_to(x, (size, *x.shape))
+        for x, is_mapped in zip(arrays, mapped, strict=False)
+    )
+    return _write(whole, part, place), True
 
 
 def _values(structure: Structure, logs: Array, estimand: Estimand, chunk: Array) -> Array:
