@@ -1,6 +1,6 @@
 """Chains on Alotaibi's 24 two-ramp designs: their ESS, and their means against quadrature.
 
-python -m benchmarks.bend [--replicates 200] [--every 4]
+python -m benchmarks.bend [--replicates 200] [--every 5]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Waiting time in a new process, beside an earlier commit in the same run. It needs git.
 
-python -m benchmarks.first_answer [--commit 404f77d] [--repeats 2] [TASK ...]
+python -m benchmarks.first_answer [--commit fd5e2c5] [--repeats 2] [TASK ...]
 """
 
 import argparse
@@ -57,7 +57,7 @@ def measure(code: str, folder: Path, cache: Path | str) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=["analysis", *TASKS])
-    parser.add_argument("--commit", default="404f77d")
+    parser.add_argument("--commit", default="fd5e2c5")
     parser.add_argument("--repeats", type=int, default=2, help="the least time is kept")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

@@ -1,6 +1,6 @@
 """Cells of the papers' studies on one core, beside an earlier commit in the same run. It needs git.
 
-python -m benchmarks.studies [--commit 404f77d] [CASE ...]
+python -m benchmarks.studies [--commit fd5e2c5] [CASE ...]
 """
 
 import argparse
@@ -19,7 +19,7 @@ def measure(case: str, folder: Path) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(study_cases.CASES))
-    parser.add_argument("--commit", default="404f77d")
+    parser.add_argument("--commit", default="fd5e2c5")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         old = check_out(options.commit, Path(name))
