@@ -15,6 +15,7 @@ from nhjax.bayes.density import Density
 from nhjax.bayes.pilot import fit_proposal, needs_bend
 from nhjax.bayes.prior_set import PriorSet
 from nhjax.bayes.scores import make_scorer
+from nhjax.compiled.writes import write_part
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
@@ -127,8 +128,9 @@ class Steps:
                 return [jnp.zeros(CHUNK) for _ in estimands]
 
             values = lax.cond(number < self.warm, skip, read) if self.settings.on_cpu else read()
-            draws = [_write(whole, x, place) for whole, x in zip(state[1], values, strict=True)]
-            return chain, draws, _write(state[2], chunk.logs[:, ::_SPACING], place)
+            pairs = zip(state[1], values, strict=True)
+            draws = [write_part(whole, part, place) for whole, part in pairs]
+            return chain, draws, write_part(state[2], chunk.logs[:, ::_SPACING], place)
 
         size = math.ceil(self.draws / CHUNK) * CHUNK
         empty: list[Array] = [jnp.zeros(size) for _ in estimands]
@@ -141,22 +143,6 @@ class Steps:
             Caution.UNMOVED: jnp.any(weights.unmoved),
         }
         return Stretch(chain, draws, jnp.asarray(encode(cautions)))
-
-
-@jax.custom_batching.custom_vmap
-def _write(whole: Array, part: Array, place: Array) -> Array:
-    return lax.dynamic_update_slice_in_dim(whole, part, place * part.shape[-1], -1)
-
-
-@_write.def_vmap
-def _write_for_all(size: int, mapped: list[bool], *given: Array) -> tuple[Array, bool]:
-    """All chains write at one place. JAX's own rule is a scatter, which costs more launches."""
-    *arrays, place = given
-    whole, part = (
-        x if is_mapped else jnp.broadcast_to(x, (size, *x.shape))
-        for x, is_mapped in zip(arrays, mapped, strict=False)
-    )
-    return _write(whole, part, place), True
 
 
 def _values(structure: Structure, logs: Array, estimand: Estimand, chunk: Array) -> Array:
