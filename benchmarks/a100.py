@@ -16,9 +16,9 @@ from jax.experimental import topologies
 import nhjax as nh
 from benchmarks.common import PRIORS, SCENARIO
 from nhjax._jax import standard_settings
-from nhjax.bayes.chain import CHUNK
 from nhjax.compiled.modes import kernel_mode
 from nhjax.compiled.options import FAST_TO_RUN, compile_with
+from nhjax.inference.sampler.chain import CHUNK
 from nhjax.study.block import Placement, Source, compute_block, draw_block
 from nhjax.study.job import Job
 

@@ -15,10 +15,10 @@ import numpy as np
 import nhjax as nh
 from benchmarks.study_cases import ramps
 from nhjax.compiled.kernel import Kernel
-from nhjax.mle.intervals.bootstrap import Resampling, refit
-from nhjax.mle.intervals.estimate import resampling_of
-from nhjax.mle.solver.maximise import Solution, maximise
-from nhjax.mle.solver.status import has_estimate
+from nhjax.inference.intervals.bootstrap import Resampling, refit
+from nhjax.inference.intervals.of_a_fit import resampling_of
+from nhjax.inference.status import has_estimate
+from nhjax.life.search.maximise import Solution, maximise
 from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure

@@ -9,9 +9,20 @@ from nhjax._errors import (
     NhjaxWarning,
     PlanError,
 )
-from nhjax.bayes import losses, priors
-from nhjax.bayes.posterior import Posterior
-from nhjax.bayes.sample import sample_posterior
+from nhjax.analysis.checks.compare import (
+    LikelihoodRatio,
+    common_shape_test,
+    compare,
+    lack_of_fit_test,
+    likelihood_ratio,
+)
+from nhjax.analysis.checks.fraction import limited_failure_test
+from nhjax.analysis.checks.goodness import cox_snell_residuals, goodness_of_fit
+from nhjax.analysis.checks.nonparametric import kaplan_meier
+from nhjax.analysis.fit import Fit, fit
+from nhjax.analysis.posterior import Posterior
+from nhjax.analysis.sample import sample_posterior
+from nhjax.analysis.storage import load_fit, save_fit
 from nhjax.data import datasets
 from nhjax.data.data import Data
 from nhjax.data.stress import Profile, Ramp, Step
@@ -32,19 +43,21 @@ from nhjax.design.removals import optimize_removals
 from nhjax.design.result import OptimalPlan
 from nhjax.design.values import planning_values
 from nhjax.files.read import read, read_profile
-from nhjax.mle.checks.compare import (
-    LikelihoodRatio,
-    common_shape_test,
-    compare,
-    lack_of_fit_test,
-    likelihood_ratio,
+from nhjax.inference.bayes import losses, priors
+from nhjax.inference.estimate import Estimate
+from nhjax.model.baselines.families import (
+    NH,
+    OGNHE,
+    Exponential,
+    Gamma,
+    GeneralizedGamma,
+    Loglogistic,
+    Lognormal,
+    Weibull,
 )
-from nhjax.mle.checks.fraction import limited_failure_test
-from nhjax.mle.checks.goodness import cox_snell_residuals, goodness_of_fit
-from nhjax.mle.checks.nonparametric import kaplan_meier
-from nhjax.mle.fit import Fit, fit
-from nhjax.mle.storage import load_fit, save_fit
-from nhjax.model.estimands.estimate import Estimate
+from nhjax.model.baselines.family import Family, Limit
+from nhjax.model.baselines.limited import LimitedFailure
+from nhjax.model.distribution.prediction import Prediction
 from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.estimands.quantities import (
     Acceleration,
@@ -57,22 +70,9 @@ from nhjax.model.estimands.quantities import (
     Scale,
     SubSurvival,
 )
-from nhjax.model.factors import Categorical
-from nhjax.model.families import (
-    NH,
-    OGNHE,
-    Exponential,
-    Gamma,
-    GeneralizedGamma,
-    Loglogistic,
-    Lognormal,
-    Weibull,
-)
-from nhjax.model.family import Family, Limit
 from nhjax.model.kinds import CompetingRisks, Model
-from nhjax.model.limited import LimitedFailure
-from nhjax.model.prediction import Prediction
-from nhjax.model.relations import (
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.relations import (
     AccelerationFactor,
     Arrhenius,
     Eyring,
@@ -95,10 +95,10 @@ from nhjax.plan.schemes import (
 )
 from nhjax.plan.simulate import simulate
 from nhjax.report import plots
-from nhjax.report.pages import write_report
+from nhjax.report.write import write_report
 from nhjax.study.bayes import Bayes
 from nhjax.study.check import check_plan
-from nhjax.study.custom import Estimator
+from nhjax.study.function import Estimator
 from nhjax.study.mle import MLE, MPS
 from nhjax.study.run import run_study
 from nhjax.study.scenario import Scenario, scenario_grid

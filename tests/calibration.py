@@ -6,14 +6,15 @@ import numpy as np
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import metropolis
-from nhjax.bayes.chain import Settings
-from nhjax.bayes.density import Density, make_prior_set
-from nhjax.bayes.pilot import fit_proposal
-from nhjax.bayes.scores import make_scorer
 from nhjax.compiled.kernel import Kernel
+from nhjax.inference.bayes.density import Density, make_prior_set
+from nhjax.inference.sampler import metropolis
+from nhjax.inference.sampler.chain import Settings
+from nhjax.inference.sampler.pilot import fit_proposal
+from nhjax.inference.sampler.scores import make_scorer
 from nhjax.model.coordinates import make_likelihood
-from nhjax.plan.draw import draw_rows, make_key
+from nhjax.numerics.keys import make_key
+from nhjax.plan.draw import draw_rows
 from nhjax.plan.plan import groups_of, structure_for
 
 

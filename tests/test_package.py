@@ -18,12 +18,14 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "compiled",
     "numerics",
+    "inference",
     "data",
     "files",
     "model",
     "plan",
-    "mle",
-    "bayes",
+    "life",
+    "custom",
+    "analysis",
     "design",
     "pure",
     "study",
@@ -80,7 +82,7 @@ def test_mypy_refuses_an_array_in_place_of_a_model(tmp_path):
     api = pytest.importorskip("mypy.api")
     (tmp_path / "wrong.py").write_text(
         "import nhjax as nh\n"
-        "from nhjax.model import life\n"
+        "from nhjax.model.distribution import life\n"
         "def wrong(fit: nh.Fit) -> None:\n"
         "    nh.fit(fit.covariance, fit.data)\n"
         "    life.total_hazard(fit.rows.time, (), fit.rows.path, fit.rows.time)\n"

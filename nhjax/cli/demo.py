@@ -10,10 +10,10 @@ from nhjax._text import wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli.outputs import write_outputs
 from nhjax.report.answer import answer, life_at_use
+from nhjax.report.html_page import Section, page
 from nhjax.report.life import appraise, life_section
-from nhjax.report.page import Section, page
-from nhjax.report.pages import plan_section
 from nhjax.report.question import Question
+from nhjax.report.write import plan_section
 
 ARRHENIUS = nh.Arrhenius(unit="C")
 WEIBULL = nh.Model(nh.Weibull(), ARRHENIUS)

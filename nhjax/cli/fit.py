@@ -21,8 +21,8 @@ from nhjax.cli.outputs import complain, write_outputs
 from nhjax.cli.parser import NOT_SHOWN, OTHER_FILES
 from nhjax.files.to_data import to_data
 from nhjax.report.answer import Answer, answer, notes_on, rests_on
+from nhjax.report.html_page import page
 from nhjax.report.life import Appraisal, appraise, life_section, parameters
-from nhjax.report.page import page
 from nhjax.report.question import Question
 
 

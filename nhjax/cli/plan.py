@@ -13,10 +13,10 @@ from nhjax.cli import planning
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import filled, flat, run_file
 from nhjax.data.units import time_unit_of
-from nhjax.model.records import model_from_record, quantity_from_record
-from nhjax.plan.records import plans_from_records
-from nhjax.report.page import page
-from nhjax.report.pages import section_of
+from nhjax.model.model_records import model_from_record, quantity_from_record
+from nhjax.plan.scheme_records import plans_from_records
+from nhjax.report.html_page import page
+from nhjax.report.write import section_of
 
 _OPENING = 65_536  # bytes, in which a file's first sign is sought
 

@@ -14,8 +14,8 @@ from nhjax.cli.request import FAMILY_NAMES, b_life, relation_of
 from nhjax.data.units import time_unit_of
 from nhjax.design.values import are_scales
 from nhjax.model.model import LifeModel
-from nhjax.model.records import look_up
-from nhjax.model.stress_units import relations_of, temperature_unit
+from nhjax.model.model_records import look_up
+from nhjax.model.stress.stress_units import relations_of, temperature_unit
 from nhjax.model.structure import Structure
 
 Planned = nh.OptimalPlan | nh.Demonstration

@@ -19,7 +19,7 @@ from nhjax.data.units import stem_of
 from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
-from nhjax.model.records import FAMILIES, RELATIONS, look_up
+from nhjax.model.model_records import FAMILIES, RELATIONS, look_up
 from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}

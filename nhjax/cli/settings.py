@@ -10,7 +10,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._files import read_at_most
 from nhjax._limits import MOST_FILE_BYTES
-from nhjax.model.records import call, table
+from nhjax.model.model_records import call, table
 
 VERSION = 1
 _OPERATORS: dict[type, Callable[..., Any]] = {

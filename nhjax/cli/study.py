@@ -16,10 +16,17 @@ from nhjax._wording import Message
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import flat, run_file
 from nhjax.model.estimands.quantities import AnyQuantity
-from nhjax.model.records import build, by_name, call, model_from_record, quantity_from_record, table
-from nhjax.plan.records import plans_from_records
-from nhjax.report.page import page
-from nhjax.report.pages import study_section
+from nhjax.model.model_records import (
+    build,
+    by_name,
+    call,
+    model_from_record,
+    quantity_from_record,
+    table,
+)
+from nhjax.plan.scheme_records import plans_from_records
+from nhjax.report.html_page import page
+from nhjax.report.write import study_section
 from nhjax.study.checkpoint import CheckpointWarning
 
 _PRIORS = {

@@ -44,7 +44,9 @@ class Course:
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     repeats: bool = field(metadata={"static": True})
 
-    steadied: bool = field(default=False, metadata={"static": True})  # see `life.steadied`
+    has_smooth_slopes: bool = field(
+        default=False, metadata={"static": True}
+    )  # see `life.with_smooth_slope`
 
     from_zero: ClassVar[bool] = False
     is_constant: ClassVar[bool] = False

@@ -11,7 +11,7 @@ from typing import Any
 
 from nhjax import _checks as check
 from nhjax.data.data import Data
-from nhjax.data.records import stress_from_record
+from nhjax.data.stress_records import stress_from_record
 
 __all__ = ["describe", "load", "names"]
 

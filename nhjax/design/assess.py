@@ -12,6 +12,7 @@ from nhjax import _limits as limits
 from nhjax._calls import on_host, traceable
 from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
 from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
+from nhjax.analysis.fit import Fit
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.arms import arms_of
 from nhjax.design.criteria import (
@@ -24,8 +25,7 @@ from nhjax.design.criteria import (
 )
 from nhjax.design.information import Yield, expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import normal_scores, point_estimates, tail_chances
+from nhjax.inference.intervals.of_a_fit import normal_scores, point_estimates, tail_chances
 from nhjax.model.estimands.quantities import (
     AnyQuantity,
     Log,

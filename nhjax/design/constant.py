@@ -17,9 +17,9 @@ from nhjax.design.optimise import search
 from nhjax.design.result import OptimalPlan
 from nhjax.model.binding import path_at
 from nhjax.model.estimands.quantities import Log, Quantile
-from nhjax.model.factors import Categorical
 from nhjax.model.model import LifeModel, check_model
-from nhjax.model.relations import ByLevel
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.relations import ByLevel
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan
 from nhjax.plan.schemes import TypeI

@@ -11,21 +11,21 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
 from nhjax._wording import either
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.compiled.kernel import quick_below
 from nhjax.design.arms import Arm, are_valid
 from nhjax.design.information import Yield, expected_yield
-from nhjax.mle.fit import Fit
-from nhjax.mle.notes import open_doubts
+from nhjax.inference.estimand import Estimand
+from nhjax.life.notes import open_doubts
 from nhjax.model.binding import check_names, parameter_logs
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, at_each_stress, describe, resolve
 from nhjax.model.meaning import are_alike
 from nhjax.model.model import LifeModel, Params, check_model
-from nhjax.model.recording import has_callbacks
 from nhjax.model.structure import Structure
+from nhjax.model.users_code import has_callbacks
 from nhjax.model.validity import is_valid_estimand
-from nhjax.numerics.implicit import has_nan, or_nan, shielded
+from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.numerics.linalg import invert
 
 NAMED = {
@@ -95,7 +95,7 @@ def make_criterion(criterion: AnyQuantity, structure: Structure, fixed: Known = 
                 f"{list(structure.names)}, not {criterion!r}."
             )
         return Criterion(criterion, None, known)
-    each = [resolve(one, structure).steadied() for one in at_each_stress(criterion)]
+    each = [resolve(one, structure).with_smooth_slopes() for one in at_each_stress(criterion)]
     return Criterion("variance", jax.tree.map(lambda *x: array_module(x).stack(x), *each), known)
 
 
@@ -200,5 +200,5 @@ def assessed(
 ) -> tuple[Array, Yield]:
     """For an invalid lane, as after a failed fit, it is NaN and passes no derivative."""
     ok = are_valid(structure, arms) & criterion.is_valid(structure) & ~has_nan((logs, criterion))
-    value, expected = assess(structure, *shielded(ok, (logs, arms, criterion)))
+    value, expected = assess(structure, *stop_gradient_unless(ok, (logs, arms, criterion)))
     return or_nan(ok, value), expected

@@ -13,11 +13,11 @@ from jax import lax
 from nhjax._jax import Array
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
-from nhjax.model.baseline import Exposure
+from nhjax.model.baselines.baseline import Exposure
 from nhjax.model.cause import Coefs
-from nhjax.model.life import shape_on, total_hazard
+from nhjax.model.distribution.life import shape_on, total_hazard
+from nhjax.model.stress.tracks import mean_rate
 from nhjax.model.structure import Structure
-from nhjax.model.tracks import mean_rate
 from nhjax.numerics.quadrature import gauss_legendre
 
 _KNOTS, _LEAST_CYCLES, _NODES = 256, 2, 12

@@ -13,10 +13,10 @@ from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax._limits import MOST_DEMONSTRATED_UNITS
 from nhjax._text import Displayed, Summary, many, percent, rounded_up
+from nhjax.analysis.fit import Fit
 from nhjax.data.units import with_unit
 from nhjax.design.criteria import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
-from nhjax.mle.fit import Fit
 from nhjax.model.binding import path_at
 from nhjax.model.model import LifeModel, Params, curve_at
 from nhjax.model.words import at_stress

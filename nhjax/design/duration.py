@@ -14,9 +14,9 @@ from jax import lax
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath, Path
 from nhjax.design.risk import Risk, Start, nodes
-from nhjax.model import life
 from nhjax.model.cause import Coefs
-from nhjax.model.mean import BORDER, FARTHEST, diverges, far_tail
+from nhjax.model.distribution import life
+from nhjax.model.distribution.mean import BORDER, FARTHEST, diverges, far_tail
 from nhjax.model.structure import Structure
 
 _PANELS = np.array([1, 2, 4, 8, 16, 32, 48, 64]) / 64
@@ -30,7 +30,7 @@ def mean_end(
     if isinstance(path, Path):
         final = replace(path, start=path.start[:1], level=path.level[:, -1:])
     else:
-        final = path = replace(path, steadied=True)
+        final = path = replace(path, has_smooth_slopes=True)
     last, slopes, _ = far_tail(structure, coefs, final)
     decay = risk.fewest(start)
     further = jnp.maximum(start.z + FARTHEST / decay - edges[-1], 0.0)

@@ -24,9 +24,9 @@ from nhjax.design.arms import Arm
 from nhjax.design.duration import mean_end
 from nhjax.design.inspections import inspection_yield
 from nhjax.design.risk import ORDER, Risk, Start, nodes
-from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.cause import Coefs
+from nhjax.model.distribution import life
 from nhjax.model.structure import Structure
 from nhjax.plan.masking import label_chances
 from nhjax.plan.plan import pending_changes
@@ -143,7 +143,7 @@ def _run(
         structure, logs, arm, lambda own: life.cause_hazards(structure, own, path, time)[0]
     )[1]
     if isinstance(path, Course):
-        time = jnp.exp(life.steadied(structure, coefs, path, z, jnp.log(time)))
+        time = jnp.exp(life.with_smooth_slope(structure, coefs, path, z, jnp.log(time)))
         each = _over_cycles(structure, logs, arm, path, time, each) if path.repeats else each
     at_risk, ending = risk.at(start, z)
     segment = jnp.sum(begins[1:, None] < z, axis=0)

@@ -10,8 +10,8 @@ from nhjax._jax import Array
 from nhjax.data.conversion import to_path
 from nhjax.data.course import Course
 from nhjax.design.arms import Arm
-from nhjax.model import life
 from nhjax.model.binding import align
+from nhjax.model.distribution import life
 from nhjax.model.structure import Structure
 from nhjax.plan.looks import SPENT, log_chances
 from nhjax.plan.masking import label_chances

@@ -17,16 +17,16 @@ from nhjax.data.levels import Levels, texts_among
 from nhjax.data.path import AnyPath
 from nhjax.data.stress import UNNAMED, Stress, normalise, triggered
 from nhjax.data.units import Units
-from nhjax.model import naming
+from nhjax.model.baselines.family import Family
 from nhjax.model.cause import Cause
-from nhjax.model.factors import Categorical
-from nhjax.model.family import Family
 from nhjax.model.likelihood import Rows
-from nhjax.model.recording import baseline_of, recorded
-from nhjax.model.relations import Relation
-from nhjax.model.stress_units import in_test_units
+from nhjax.model.stress import naming
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.relations import Relation
+from nhjax.model.stress.stress_units import in_test_units
 from nhjax.model.structure import Mask, Structure
-from nhjax.numerics.implicit import or_nan, shielded
+from nhjax.model.users_code import baseline_of, recorded
+from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 
 Named = tuple[tuple[str, Relation], ...]  # a relation for each named stress
 
@@ -230,7 +230,7 @@ def parameter_logs(structure: Structure, params: Mapping[str, Any]) -> Array:
     if is_traced(natural) and np.isfinite(most).any():
         natural = or_nan(natural <= most, natural)
     if is_traced(natural):  # a lane with no log must not pass NaN back to what it came from
-        natural = shielded(natural > np.where(structure.positive, 0, -np.inf), natural)
+        natural = stop_gradient_unless(natural > np.where(structure.positive, 0, -np.inf), natural)
     return structure.from_natural(natural)
 
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array, Number
-from nhjax.model.baseline import Baseline
-from nhjax.model.family import Family
-from nhjax.model.features import Features, joined, pairs_of, weighted_sum
-from nhjax.model.relations import ByLevel, PerLevel, Relation
+from nhjax.model.baselines.baseline import Baseline
+from nhjax.model.baselines.family import Family
+from nhjax.model.stress.features import Features, joined, pairs_of, weighted_sum
+from nhjax.model.stress.relations import ByLevel, PerLevel, Relation
 
 
 class Coefficients(NamedTuple):

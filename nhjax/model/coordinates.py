@@ -13,14 +13,14 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel, SmallKernel
-from nhjax.model import level_shapes
-from nhjax.model.baseline import FAR_FACE
+from nhjax.model.baselines import level_shapes
+from nhjax.model.baselines.baseline import FAR_FACE
+from nhjax.model.baselines.families import Exponential
 from nhjax.model.cause import Cause, Coefficients, Coefs
-from nhjax.model.families import Exponential
-from nhjax.model.features import pairs_of, stacked
 from nhjax.model.likelihood import CauseRows, PreparedRows, Rows, log_likelihood, prepare
-from nhjax.model.recording import baseline_of
+from nhjax.model.stress.features import pairs_of, stacked
 from nhjax.model.structure import Structure
+from nhjax.model.users_code import baseline_of
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import block_diagonal

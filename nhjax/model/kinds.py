@@ -8,10 +8,10 @@ from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import UNNAMED
+from nhjax.model.baselines.family import Family
 from nhjax.model.binding import Named, Stated
-from nhjax.model.family import Family
 from nhjax.model.model import LifeModel
-from nhjax.model.relations import ByLevel, PerLevel, Relation
+from nhjax.model.stress.relations import ByLevel, PerLevel, Relation
 from nhjax.model.structure import Mask
 
 Relations: TypeAlias = Relation | Mapping[str, Relation] | None

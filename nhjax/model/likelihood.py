@@ -10,9 +10,9 @@ from nhjax._jax import Array, Flag, Number
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
 from nhjax.model.cause import Cause, Coefs
-from nhjax.model.exposure import History, hazards, make_history
-from nhjax.model.integrals import log_chances_between
-from nhjax.model.life import log_masked, with_masked
+from nhjax.model.distribution.integrals import log_chances_between
+from nhjax.model.distribution.life import log_masked, with_masked
+from nhjax.model.stress.exposure import History, hazards, make_history
 from nhjax.model.structure import Structure
 from nhjax.numerics.quadrature import tanh_sinh
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from nhjax.model.cause import Cause
-from nhjax.model.relations import Arrhenius, Eyring, Relation
+from nhjax.model.stress.relations import Arrhenius, Eyring, Relation
 from nhjax.model.structure import Structure
 
 _OF_TEMPERATURE = Arrhenius, Eyring

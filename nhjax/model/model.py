@@ -20,18 +20,18 @@ from nhjax.data.levels import Level, Levels
 from nhjax.data.path import AnyPath
 from nhjax.data.stress import UNNAMED, normalise, size_of
 from nhjax.data.units import TEMPERATURES, Units, shown_unit
-from nhjax.model import life
+from nhjax.inference.estimand import spread_over
 from nhjax.model.binding import Stated, make_rows, make_structure, pad, parameter_logs, path_at
 from nhjax.model.coordinates import reference_stress
-from nhjax.model.estimands.estimand import spread_over
-from nhjax.model.factors import Categorical
+from nhjax.model.distribution import life
+from nhjax.model.distribution.mean import log_mean
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
-from nhjax.model.mean import log_mean
-from nhjax.model.recording import has_callbacks, users_identities
-from nhjax.model.relations import Arrhenius, ByLevel, PerLevel, Relation
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.relations import Arrhenius, ByLevel, PerLevel, Relation
 from nhjax.model.structure import Mask, Structure
+from nhjax.model.users_code import has_callbacks, users_identities
 from nhjax.model.validity import are_valid_rows, is_valid_path
-from nhjax.numerics.implicit import or_nan, shielded
+from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 
 Params = Mapping[str, Any]
 _are_valid_rows, _is_valid_path = SmallKernel(are_valid_rows), SmallKernel(is_valid_path)
@@ -68,7 +68,7 @@ class LifeModel:
         logs = parameter_logs(structure, params)
         if is_traced(rows):
             ok = _are_valid_rows(structure, rows)
-            return or_nan(ok, _loglik(structure, *shielded(ok, (logs, rows))))
+            return or_nan(ok, _loglik(structure, *stop_gradient_unless(ok, (logs, rows))))
         return plain(_loglik(structure, logs, rows if is_traced(logs) else pad(rows)))
 
     def parameter_names(self, data: Data | None = None) -> tuple[str, ...]:

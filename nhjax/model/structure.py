@@ -20,10 +20,10 @@ import numpy as np
 
 from nhjax._jax import Array, Number, array_module
 from nhjax.data.units import Units
-from nhjax.model import level_shapes
-from nhjax.model.baseline import MARGIN
+from nhjax.model.baselines import level_shapes
+from nhjax.model.baselines.baseline import MARGIN
+from nhjax.model.baselines.runaway import Directions, directions
 from nhjax.model.cause import Cause, Coefs
-from nhjax.model.runaway import Directions, directions
 
 T = TypeVar("T")
 

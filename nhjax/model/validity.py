@@ -6,8 +6,8 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath
+from nhjax.inference.estimand import Estimand
 from nhjax.model.binding import is_steady
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import has_nan

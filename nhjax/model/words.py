@@ -10,9 +10,9 @@ from nhjax._text import joined, rounded
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, shown
 from nhjax.data.units import shown_unit, with_unit
+from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.estimands import quantities
-from nhjax.model.limited import LimitedFailure
-from nhjax.model.stress_units import in_test_units, temperature_unit
+from nhjax.model.stress.stress_units import in_test_units, temperature_unit
 from nhjax.model.structure import Structure
 
 _NOUNS = {

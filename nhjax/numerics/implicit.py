@@ -50,7 +50,7 @@ def known(function: Callable[..., Array], value: Array, arguments: tuple[Any, ..
     return follow(lambda x, own: x - function(*own), lambda _, change: change, value, arguments)
 
 
-def shielded(ok: Flag, tree: T) -> T:
+def stop_gradient_unless(ok: Flag, tree: T) -> T:
     """The same values, through which a lane that is not `ok` passes no derivative.
 
     In reverse mode a failed lane multiplies its zero weight by NaN. This selects that away before

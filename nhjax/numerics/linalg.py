@@ -6,7 +6,7 @@ than the likelihood does.
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from operator import mul
 
 import numpy as np
@@ -19,6 +19,12 @@ from nhjax.numerics.drivers import is_single, scan, xp
 
 _SMALL = 5
 _MOST_WRITTEN_OUT = 8  # a loop is slower, but compiles in the same time at any size
+_MOST_APART = 6
+
+
+def are_many(vectors: Sized) -> bool:
+    """Whether they belong in one array. A few vectorise best apart, and many compile slowly so."""
+    return len(vectors) > _MOST_APART
 
 
 def invert(matrix: Array) -> tuple[Array, Array]:

@@ -12,12 +12,11 @@ import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.compiled.unstable import seed_offset
 from nhjax.data.conversion import to_path
 from nhjax.data.path import AnyPath, join
-from nhjax.model import life
 from nhjax.model.binding import align
 from nhjax.model.cause import Coefs
+from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.plan.looks import draw_counts, log_chances
@@ -41,16 +40,6 @@ class Outcome(NamedTuple):
     @property
     def latest(self) -> Array:
         return self.time if self.upper is None else self.upper
-
-
-def make_key(seed: Array | int | np.integer) -> Array:
-    """The generator is named, and its offset undone, so that no setting changes a result."""
-    return jax.random.key(seed - seed_offset(), impl="threefry2x32")
-
-
-def as_key(given: Array) -> Array:
-    """The key itself, or that of a seed."""
-    return given if jax.dtypes.issubdtype(given.dtype, jax.dtypes.prng_key) else make_key(given)
 
 
 def uniforms(key: Array, shape: tuple[int, ...]) -> Array:

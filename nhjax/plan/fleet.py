@@ -15,8 +15,8 @@ from nhjax._jax import Array
 from nhjax.data.data import Data
 from nhjax.data.path import AnyPath
 from nhjax.data.row_groups import stress_groups
-from nhjax.model import life
 from nhjax.model.cause import Coefs
+from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows, log_terms, prepare
 from nhjax.model.structure import Structure
 from nhjax.plan.draw import draw_causes, uniforms

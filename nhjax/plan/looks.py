@@ -9,8 +9,8 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath
-from nhjax.model import life
 from nhjax.model.cause import Coefs
+from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows, log_terms, prepare
 from nhjax.model.structure import Structure
 from nhjax.plan.rule import Looks

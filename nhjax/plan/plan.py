@@ -18,7 +18,7 @@ from nhjax.data.path import AnyPath
 from nhjax.data.stress import Profile, Ramp, Step, Stress, as_given, normalise, shown, triggered
 from nhjax.model.binding import align, check_texts
 from nhjax.model.model import LifeModel, check_model
-from nhjax.model.stress_units import unit_changes
+from nhjax.model.stress.stress_units import unit_changes
 from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
 from nhjax.plan.masking import Masking, label_chances, to_masking

@@ -19,8 +19,9 @@ from nhjax.data.path import join
 from nhjax.model.binding import parameter_logs
 from nhjax.model.model import LifeModel, Params
 from nhjax.model.structure import Structure
-from nhjax.numerics.implicit import or_nan, shielded
-from nhjax.plan.draw import Outcome, draw_groups, make_key
+from nhjax.numerics.implicit import or_nan, stop_gradient_unless
+from nhjax.numerics.keys import make_key
+from nhjax.plan.draw import Outcome, draw_groups
 from nhjax.plan.plan import (
     AnyPlan,
     Group,
@@ -58,7 +59,7 @@ def _draw(
 ) -> list[Outcome]:
     valid = [jnp.isfinite(logs).all(), *(is_valid_group(structure, group) for group in groups)]
     ok = jnp.array(valid).all()
-    logs, groups = shielded(ok, (logs, groups))
+    logs, groups = stop_gradient_unless(ok, (logs, groups))
     outcomes = draw_groups(structure, structure.to_coefs(logs), groups, make_key(seed))
     return [one._replace(time=or_nan(ok, one.time)) for one in outcomes]
 

@@ -4,7 +4,7 @@ They run the host calls' own solver, sampler and optimiser. Each lane's outcome 
 an exception. A failed lane holds NaN, and has no derivative. Transformations need 64-bit mode.
 """
 
-from nhjax.mle.solver.status import Status
+from nhjax.inference.status import Status
 from nhjax.pure.fits import Fitted, evaluate, fit
 from nhjax.pure.outcome import advice
 from nhjax.pure.plans import Optimum, optimize_plan

@@ -13,23 +13,23 @@ from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
 from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.data.data import Data
-from nhjax.mle.diagnose import fails_at_zero
-from nhjax.mle.maximum import logs_short_of_limit
-from nhjax.mle.objective import rows_to_fit
-from nhjax.mle.sensitivity import moving
-from nhjax.mle.solver.constraints import Bounds, Fixed, Ranges, constrain
-from nhjax.mle.solver.maximise import Solution, maximise
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.maximum import logs_short_of_limit
+from nhjax.inference.sensitivity import moving
+from nhjax.inference.status import Status, has_estimate
+from nhjax.life.diagnose import fails_at_zero
+from nhjax.life.objective import rows_to_fit
+from nhjax.life.search.constraints import Bounds, Fixed, Ranges, constrain
+from nhjax.life.search.maximise import Solution, maximise
 from nhjax.model.binding import make_rows, pad, parameter_logs
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import make_likelihood
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.quantities import AnyQuantity, resolve
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, Params, check_model
 from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows, is_valid_estimand
-from nhjax.numerics.implicit import has_nan, or_nan, shielded
+from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.numerics.linalg import diagonal
 from nhjax.pure.outcome import Outcome, first_of, static
 
@@ -117,7 +117,7 @@ def _fit(structure: Structure, rows: Rows, bounds: Bounds) -> _Found:
         otherwise=solution.status,
     )
     ok = has_estimate(status)
-    rows, bounds = shielded(ok, (rows, bounds))
+    rows, bounds = stop_gradient_unless(ok, (rows, bounds))
     moved = moving(structure, rows, bounds, solution)
     values, errors, covariance = _natural(structure, moved, bounds.lower < bounds.upper)
     found = moved.loglik, covariance, tuple(values), tuple(errors)
@@ -160,7 +160,7 @@ def evaluate(quantity: AnyQuantity, model: LifeModel, fitted: Fitted | Params) -
 @SmallKernel
 def _at_logs(structure: Structure, estimand: Estimand, logs: Array) -> Array:
     ok = jnp.isfinite(logs).all()
-    coefs = or_nan(ok, structure.to_coefs(jnp.asarray(shielded(ok, logs))))
+    coefs = or_nan(ok, structure.to_coefs(jnp.asarray(stop_gradient_unless(ok, logs))))
     return _at_coefs(structure, estimand, coefs, np.array(False))
 
 
@@ -175,6 +175,6 @@ def _at_coefs(structure: Structure, estimand: Estimand, coefs: Coefs, on_boundar
     def guarded(one: Estimand) -> Array:
         ok = is_valid_estimand(structure, one) & ~has_nan(coefs)
         scaled = lax.stop_gradient(one).limit(structure, lax.stop_gradient(coefs), on_boundary)
-        return or_nan(ok, value(*shielded(ok & jnp.isfinite(scaled), (one, coefs))))
+        return or_nan(ok, value(*stop_gradient_unless(ok & jnp.isfinite(scaled), (one, coefs))))
 
     return estimand.each(guarded).reshape(jnp.shape(estimand.at))

@@ -9,7 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
-from nhjax.mle.solver.status import ADVICE, Status, has_estimate
+from nhjax.inference.status import ADVICE, Status, has_estimate
 
 
 def static() -> Any:

@@ -14,10 +14,10 @@ from nhjax.design.criteria import Known, PlanningValues
 from nhjax.design.problem import Problem, make_problem, values_at
 from nhjax.design.search import first_points, minimise
 from nhjax.design.sensitivity import Optimality, moving_point
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.status import Status, has_estimate
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
-from nhjax.numerics.implicit import has_nan, or_nan, shielded
+from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.plan.plan import AnyPlan
 from nhjax.pure.outcome import Outcome, first_of
 
@@ -79,7 +79,7 @@ def _optimise(problem: Problem, points: Array) -> tuple[Array, tuple[Array, ...]
         otherwise=int(Status.CONVERGED),
     )
     ok = has_estimate(status)
-    problem = shielded(ok, problem)
+    problem = stop_gradient_unless(ok, problem)
     point = moving_point(Optimality(problem, best.point, best.multipliers > 0))
     found_there = tuple(values_at(point, problem.box)), problem.assess(point)[0]
     return status, *or_nan(ok, found_there)

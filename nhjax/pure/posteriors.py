@@ -14,17 +14,19 @@ from nhjax import _limits as limits
 from nhjax._calls import traceable
 from nhjax._errors import FitError
 from nhjax._jax import Array, Flag, Seed, is_traced
-from nhjax.bayes import diagnostics, metropolis, propriety, running_on
-from nhjax.bayes.chain import CHUNK, Chain, Settings
-from nhjax.bayes.density import Density
-from nhjax.bayes.pilot import fit_proposal
-from nhjax.bayes.prior_set import Priors, PriorSet, assume
-from nhjax.bayes.scores import is_too_rough, make_scorer
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.data import Data
-from nhjax.mle.diagnose import fails_at_zero
-from nhjax.mle.solver.constraints import Fixed
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.bayes import diagnostics
+from nhjax.inference.bayes.density import Density
+from nhjax.inference.bayes.prior_set import Priors, PriorSet, assume
+from nhjax.inference.sampler import metropolis, running_on
+from nhjax.inference.sampler.chain import CHUNK, Chain, Settings
+from nhjax.inference.sampler.pilot import fit_proposal
+from nhjax.inference.sampler.scores import is_too_rough, make_scorer
+from nhjax.inference.status import Status, has_estimate
+from nhjax.life.bayes import propriety
+from nhjax.life.diagnose import fails_at_zero
+from nhjax.life.search.constraints import Fixed
 from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.likelihood import Rows
@@ -33,7 +35,7 @@ from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows
 from nhjax.numerics.drivers import choose, while_loop
 from nhjax.numerics.implicit import or_nan, without_derivatives
-from nhjax.plan.draw import make_key
+from nhjax.numerics.keys import make_key
 from nhjax.pure.outcome import Outcome, first_of
 
 _NO_DERIVATIVE = (

@@ -9,10 +9,10 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._text import article, many, rounded_apart
 from nhjax._wording import Message, option
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.data import Data
 from nhjax.data.units import time_unit_of, with_unit
-from nhjax.mle.fit import Fit
 from nhjax.model.binding import align, path_at
 from nhjax.model.estimands.quantities import Reliability
 from nhjax.model.model import share_that_fails_at

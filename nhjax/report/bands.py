@@ -9,14 +9,14 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax._wording import Message, either
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Changing
-from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile
-from nhjax.model.factors import Categorical
-from nhjax.model.relations import ByLevel
-from nhjax.model.stress_units import relations_of
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.relations import ByLevel
+from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import at_stress, unit_of
 from nhjax.report.answer import reachable
 from nhjax.report.axes import drawable, finish, mark_ties, start, text

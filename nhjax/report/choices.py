@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nhjax._text import Summary, joined, rounded, rounded_apart
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.units import with_unit
-from nhjax.mle.fit import Fit
-from nhjax.model.families import NH, Exponential, Loglogistic, Lognormal, Weibull
-from nhjax.model.family import Family
+from nhjax.model.baselines.families import NH, Exponential, Loglogistic, Lognormal, Weibull
+from nhjax.model.baselines.family import Family
+from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.kinds import CompetingRisks, Model
-from nhjax.model.limited import LimitedFailure
 from nhjax.model.model import LifeModel
 from nhjax.model.words import at_stress, family_words
 from nhjax.report.answer import Answer

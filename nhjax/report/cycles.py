@@ -7,7 +7,7 @@ from nhjax._text import Summary, percent
 from nhjax.data.shares import period_words, share_words, shares_of
 from nhjax.data.stress import UNNAMED, Profile
 from nhjax.data.units import shown_unit, stress_unit_of
-from nhjax.model.stress_units import in_test_units, temperature_unit
+from nhjax.model.stress.stress_units import in_test_units, temperature_unit
 from nhjax.model.structure import Structure
 from nhjax.report.axes import finish, start
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhjax._wording import Message
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.columns import cause_label
 from nhjax.data.doubts import Doubt, OtherReading
 from nhjax.data.units import with_unit
-from nhjax.mle.fit import Fit
 from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.model import LifeModel
 from nhjax.report.attempt import NotDone, attempt

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from nhjax._text import Summary
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.units import time_unit_of
-from nhjax.mle.fit import Fit
 from nhjax.model.estimands.quantities import Acceleration, Quantile
-from nhjax.model.factors import Categorical
-from nhjax.model.stress_units import relations_of
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import at_stress, stress_words
 from nhjax.report.answer import reachable
 from nhjax.report.attempt import NotDone, attempt

@@ -10,22 +10,22 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax.analysis.checks.goodness import residuals
+from nhjax.analysis.checks.turnbull import Sample, Spell, spells
+from nhjax.analysis.fit import Fit
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.course import Course
 from nhjax.data.data import Data, host_data
 from nhjax.data.levels import texts_among
 from nhjax.data.path import AnyPath
 from nhjax.data.row_groups import stress_groups
-from nhjax.mle.checks.goodness import residuals
-from nhjax.mle.checks.turnbull import Sample, Spell, spells
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import point_estimates
-from nhjax.mle.solver.maximise import Solution
-from nhjax.model import life
+from nhjax.inference.intervals.of_a_fit import point_estimates
+from nhjax.life.search.maximise import Solution
+from nhjax.model.baselines.families import Loglogistic, Lognormal
+from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.binding import is_steady, path_at
+from nhjax.model.distribution import life
 from nhjax.model.estimands.quantities import Quantile
-from nhjax.model.families import Loglogistic, Lognormal
-from nhjax.model.limited import LimitedFailure
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
 from nhjax.report.answer import reachable

@@ -8,8 +8,8 @@ from nhjax._interrupts import thread_pool
 from nhjax._text import Summary
 from nhjax._waiting import waiting
 from nhjax._wording import Message
-from nhjax.bayes.posterior import Posterior
-from nhjax.mle.fit import Fit
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.model.words import model_words
 from nhjax.report import effects, plots, provenance
 from nhjax.report.answer import Answer
@@ -17,8 +17,8 @@ from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.choices import Families, Intervals
 from nhjax.report.cycles import cycle_table, draw_cycle
 from nhjax.report.empirical import MOST_GROUPS
+from nhjax.report.html_page import Plot, Section, pairs_html
 from nhjax.report.levels import level_count
-from nhjax.report.page import Plot, Section, pairs_html
 from nhjax.report.question import Question
 from nhjax.report.remarks import NOT_DONE, OPEN
 from nhjax.report.verdict import Finding, findings, headline

@@ -8,8 +8,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import normal_scores, profile_ends, tail_chances
+from nhjax.analysis.fit import Fit
+from nhjax.inference.intervals.of_a_fit import normal_scores, profile_ends, tail_chances
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start
 

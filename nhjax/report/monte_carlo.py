@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nhjax._errors import FitError, NhjaxWarning
-from nhjax.bayes.diagnostics import mcse_of_mean
-from nhjax.bayes.posterior import Posterior
-from nhjax.bayes.readings import interval
-from nhjax.bayes.sample import sample_posterior
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.bootstrap import MOST_LOST
-from nhjax.mle.intervals.estimate import RESAMPLED
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
+from nhjax.analysis.sample import sample_posterior
+from nhjax.inference.bayes.credible import interval
+from nhjax.inference.bayes.diagnostics import mcse_of_mean
+from nhjax.inference.intervals.bootstrap import MOST_LOST
+from nhjax.inference.intervals.of_a_fit import RESAMPLED
 from nhjax.report.question import MOST_RESAMPLES, Bounds, Question
 
 RISK = 0.001  # that one look at the draws calls the wrong side

@@ -6,8 +6,8 @@ import jax
 
 from nhjax import __version__
 from nhjax._text import Summary, rounded
-from nhjax.bayes.posterior import Posterior
-from nhjax.mle.fit import Fit
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.model.words import model_words
 from nhjax.report.levels import level_count, levels_of
 

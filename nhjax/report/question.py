@@ -10,10 +10,10 @@ from nhjax._errors import DataError
 from nhjax._jax import Seed
 from nhjax._text import rounded_apart
 from nhjax._wording import Message, option
-from nhjax.bayes.posterior import Posterior
-from nhjax.bayes.readings import INTERVALS
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import RESAMPLED, tail_chances
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
+from nhjax.inference.bayes.credible import INTERVALS
+from nhjax.inference.intervals.of_a_fit import RESAMPLED, tail_chances
 from nhjax.model.estimands.quantities import AnyQuantity, Quantile, Reliability
 
 USUAL_RESAMPLES = 1_000

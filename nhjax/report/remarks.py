@@ -8,17 +8,17 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._text import joined, many, rounded
-from nhjax.bayes.influence import CONFLICT
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.checks.compare import MOST_CELLS
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.stress import Changing
-from nhjax.mle.checks.compare import MOST_CELLS
-from nhjax.mle.fit import Fit
-from nhjax.mle.intervals.estimate import point_estimates
-from nhjax.mle.notes import scarce
+from nhjax.inference.bayes.influence import CONFLICT
+from nhjax.inference.intervals.of_a_fit import point_estimates
+from nhjax.life.notes import scarce
 from nhjax.model.binding import make_rows
 from nhjax.model.estimands.quantities import Quantile
-from nhjax.model.factors import Categorical
-from nhjax.model.stress_units import relations_of
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import family_words, stress_words
 from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
 from nhjax.report.question import Question

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from nhjax._wording import Message
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.units import with_unit
-from nhjax.mle.fit import Fit
 from nhjax.report.monte_carlo import Settled, settle
 from nhjax.report.question import Question
 from nhjax.report.soundness import unsound

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax.mle.checks import goodness
-from nhjax.mle.fit import Fit
+from nhjax.analysis.checks import goodness
+from nhjax.analysis.fit import Fit
 from nhjax.report.axes import finish, mark_ties, start, text
 from nhjax.report.levels import level_count, levels_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
-from nhjax.bayes.posterior import Posterior
+from nhjax.analysis.posterior import Posterior
 from nhjax.design.request import criterion_words
 from nhjax.design.result import OptimalPlan, spaced, spans_decades
 from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar

@@ -8,8 +8,8 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._wording import Message, either
-from nhjax.bayes.posterior import Posterior
-from nhjax.mle.fit import Fit
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.model.binding import make_rows
 
 _BY_DEFAULT = "The default prior, not the data, sets the answer"

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from nhjax._errors import FitError
 from nhjax._text import many
 from nhjax._wording import Message
-from nhjax.bayes.posterior import Posterior
-from nhjax.mle.checks.compare import MOST_CELLS, common_shape_test, lack_of_fit_test
-from nhjax.mle.checks.goodness import TESTS, tested
-from nhjax.mle.fit import Fit
+from nhjax.analysis.checks.compare import MOST_CELLS, common_shape_test, lack_of_fit_test
+from nhjax.analysis.checks.goodness import TESTS, tested
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.model.kinds import Model
 from nhjax.model.words import family_words
 from nhjax.report.attempt import NotDone, attempt

@@ -12,15 +12,18 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import FitError
 from nhjax._jax import Array
-from nhjax.bayes import diagnostics, influence, metropolis, propriety, readings, tails
-from nhjax.bayes.chain import CHUNK, PROPOSALS, TILE, Chain, Settings
-from nhjax.bayes.density import Density
-from nhjax.bayes.losses import Loss, check_loss
-from nhjax.bayes.prior_set import Assumptions, Priors, assume
-from nhjax.bayes.scores import PRECISIONS
-from nhjax.mle.solver.constraints import Bounds, Fixed, constrain
-from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.bayes import credible as readings
+from nhjax.inference.bayes import diagnostics, influence, tails
+from nhjax.inference.bayes.density import Density
+from nhjax.inference.bayes.losses import Loss, check_loss
+from nhjax.inference.bayes.prior_set import Assumptions, Priors, assume
+from nhjax.inference.sampler import metropolis
+from nhjax.inference.sampler.chain import CHUNK, PROPOSALS, TILE, Chain, Settings
+from nhjax.inference.sampler.scores import PRECISIONS
+from nhjax.inference.status import Status, has_estimate
+from nhjax.life.bayes import propriety
+from nhjax.life.search.constraints import Bounds, Fixed, constrain
+from nhjax.life.search.maximise import maximise
 from nhjax.model.binding import pad
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.new_life import NewLife
@@ -28,9 +31,9 @@ from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.study.block import Block, Replicate, take
+from nhjax.study.chain_summary import Known, Reading
 from nhjax.study.chains import run_chains
 from nhjax.study.padding import ROOMY
-from nhjax.study.reading import Known, Reading
 from nhjax.study.steps import Start, Steps
 from nhjax.study.task import Setting, StudyEstimator, Task, effort_of_search, results, static
 

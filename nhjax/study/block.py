@@ -17,7 +17,8 @@ from nhjax.model.binding import select_rows
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
-from nhjax.plan.draw import Outcome, draw_groups, make_key, to_rows
+from nhjax.numerics.keys import make_key
+from nhjax.plan.draw import Outcome, draw_groups, to_rows
 from nhjax.plan.plan import Group
 from nhjax.study.padding import Layout
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from nhjax.bayes import running_on
-from nhjax.bayes.chain import Chain
-from nhjax.bayes.scores import is_too_rough
+from nhjax.inference.sampler import running_on
+from nhjax.inference.sampler.chain import Chain
+from nhjax.inference.sampler.scores import is_too_rough
 from nhjax.study.block import Block, batches, take
-from nhjax.study.reading import Known, Reading
+from nhjax.study.chain_summary import Known, Reading
 from nhjax.study.steps import Start, Steps, Stretch
 
 _TOGETHER_ON_CPU = 25  # chains, whose draws then stay in the cache until they are read

@@ -16,14 +16,14 @@ from nhjax._limits import MOST_REPLICATE_BYTES
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.data import Data
+from nhjax.inference.estimand import Estimand
 from nhjax.model.binding import align, parameter_logs
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
 from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.meaning import are_alike, shared_parameters
 from nhjax.model.model import share_that_fails_at
-from nhjax.model.recording import users_identities
 from nhjax.model.structure import Structure
+from nhjax.model.users_code import users_identities
 from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, outline, structure_for
 from nhjax.plan.simulate import to_data
 from nhjax.study.block import Block, Placement, Replicate, Source, draw_block

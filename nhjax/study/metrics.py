@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.status import Status, has_estimate
 from nhjax.study.cautions import Caution
 
 UNSTEADY = "some estimates that rest on a few draws"

@@ -10,19 +10,19 @@ import jax.numpy as jnp
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
-from nhjax.mle.intervals import bootstrap
-from nhjax.mle.intervals import estimate as intervals
-from nhjax.mle.intervals.calibrated import calibrated_ends, rounds_for
-from nhjax.mle.intervals.curves import resampled_curves
-from nhjax.mle.intervals.profile import profile_end
-from nhjax.mle.intervals.terrain import survey
-from nhjax.mle.intervals.wald import Delta, deltas, log_wald, wald, within_bounds
-from nhjax.mle.solver.constraints import Bounds, Fixed, Ranges, constrain
-from nhjax.mle.solver.maximise import Solution, maximise
-from nhjax.mle.solver.status import has_estimate
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.intervals import bootstrap
+from nhjax.inference.intervals import of_a_fit as intervals
+from nhjax.inference.intervals.calibrated import calibrated_ends, rounds_for
+from nhjax.inference.intervals.profile import profile_end
+from nhjax.inference.intervals.surface import survey
+from nhjax.inference.intervals.wald import Delta, deltas, log_wald, wald, within_bounds
+from nhjax.inference.status import has_estimate
+from nhjax.life.resampled_curves import resampled_curves
+from nhjax.life.search.constraints import Bounds, Fixed, Ranges, constrain
+from nhjax.life.search.maximise import Solution, maximise
 from nhjax.model.coordinates import make_likelihood
-from nhjax.model.curves import times_of
-from nhjax.model.estimands.estimand import Estimand
+from nhjax.model.distribution.curves import times_of
 from nhjax.model.estimands.new_life import Predicted
 from nhjax.model.model import LifeModel
 from nhjax.model.spacings import check_spacings

@@ -23,7 +23,7 @@ from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
 from nhjax.study.block import Placement, batches
 from nhjax.study.checkpoint import Checkpoint, check_path
-from nhjax.study.custom import Estimator
+from nhjax.study.function import Estimator
 from nhjax.study.job import Job
 from nhjax.study.mle import MLE
 from nhjax.study.scenario import Scenario

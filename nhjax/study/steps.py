@@ -9,15 +9,17 @@ import jax.numpy as jnp
 from jax import lax
 
 from nhjax._jax import Array, Flag
-from nhjax.bayes import influence, metropolis, readings
-from nhjax.bayes.chain import CHUNK, Chain, Settings
-from nhjax.bayes.density import Density
-from nhjax.bayes.pilot import fit_proposal, needs_bend
-from nhjax.bayes.prior_set import PriorSet
-from nhjax.bayes.scores import make_scorer
 from nhjax.compiled.writes import write_part
+from nhjax.inference.bayes import credible as readings
+from nhjax.inference.bayes import influence
+from nhjax.inference.bayes.density import Density
+from nhjax.inference.bayes.prior_set import PriorSet
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.sampler import metropolis
+from nhjax.inference.sampler.chain import CHUNK, Chain, Settings
+from nhjax.inference.sampler.pilot import fit_proposal, needs_bend
+from nhjax.inference.sampler.scores import make_scorer
 from nhjax.model.coordinates import Likelihood
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.estimands.new_life import Predicted
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure

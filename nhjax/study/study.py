@@ -12,7 +12,7 @@ from nhjax._errors import DataError
 from nhjax._files import FilePath, write_text
 from nhjax._text import Displayed, Summary
 from nhjax.data.data import Data
-from nhjax.mle.solver.status import Status, has_estimate
+from nhjax.inference.status import Status, has_estimate
 from nhjax.study import cautions, tables
 from nhjax.study.job import Job
 from nhjax.study.metrics import UNSTEADY, Measure, measures

@@ -9,7 +9,7 @@ import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax.data.levels import Levels
-from nhjax.model.estimands.estimand import Estimand
+from nhjax.inference.estimand import Estimand
 from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.estimands.quantities import AnyQuantity, resolve_scalar
 from nhjax.model.estimands.readers import Parameter

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes.bend_fit import fit_bend
+from nhjax.inference.sampler.bend_fit import fit_bend
 from tests.quadrature import RAMP_PRIORS, RAMPS, ramp_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")

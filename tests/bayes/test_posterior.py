@@ -7,9 +7,11 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import diagnostics, readings, running_on
-from nhjax.bayes.losses import Entropy, Linex, Squared
-from nhjax.bayes.priors import Custom, Gamma, Reciprocal, Truncated, Uniform
+from nhjax.inference.bayes import credible as readings
+from nhjax.inference.bayes import diagnostics
+from nhjax.inference.bayes.losses import Entropy, Linex, Squared
+from nhjax.inference.bayes.priors import Custom, Gamma, Reciprocal, Truncated, Uniform
+from nhjax.inference.sampler import running_on
 from tests.calibration import uniformity
 from tests.cases import FITS, NH, PAPERS, PRIORS, data_of, reference
 

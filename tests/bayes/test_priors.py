@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 import nhjax as nh
-from nhjax.bayes.losses import Entropy, Linex, Squared
-from nhjax.bayes.priors import Gamma, LogNormal, Normal, Reciprocal, Uniform
+from nhjax.inference.bayes.losses import Entropy, Linex, Squared
+from nhjax.inference.bayes.priors import Gamma, LogNormal, Normal, Reciprocal, Uniform
 from tests.cases import ARRHENIUS, NH, WEIBULL
 
 DATA, MOTORS = nh.datasets.load("repairable"), nh.datasets.load("motorettes")

@@ -15,7 +15,7 @@ from nhjax._files import write_atomically, write_text
 from nhjax._text import Summary, to_json
 from nhjax._wording import Message, for_command, option
 from nhjax.cli.main import main
-from nhjax.report.page import Plot, Section, page
+from nhjax.report.html_page import Plot, Section, page
 
 LIVES = "hours\n90\n310\n620\n1100\n2400\n"
 STUDY = """

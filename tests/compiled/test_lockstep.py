@@ -8,10 +8,11 @@ from scipy import optimize, stats
 
 import nhjax as nh
 from nhjax.compiled import kernel
-from nhjax.mle.intervals import bootstrap, estimate
-from nhjax.mle.solver.maximise import maximise
-from nhjax.mle.solver.newton import Box, Problem, minimise
-from nhjax.mle.solver.status import has_estimate
+from nhjax.inference.intervals import bootstrap
+from nhjax.inference.intervals import of_a_fit as estimate
+from nhjax.inference.newton import Box, Problem, minimise
+from nhjax.inference.status import has_estimate
+from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import make_likelihood
 from nhjax.numerics.derivatives import Derivatives
 from nhjax.numerics.drivers import choose, while_loop, xp

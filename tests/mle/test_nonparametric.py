@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import nhjax as nh
-from nhjax.mle.checks import turnbull, turnbull_search
+from nhjax.analysis.checks import turnbull, turnbull_search
 
 
 @given(st.lists(st.integers(1, 19), min_size=5, max_size=5))

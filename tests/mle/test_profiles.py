@@ -9,9 +9,9 @@ from scipy import optimize, special, stats
 import nhjax as nh
 from benchmarks.random_profiles import FAMILIES, make_case, verdicts
 from nhjax.compiled.kernel import Kernel
-from nhjax.mle.intervals.profile import profile_end
-from nhjax.mle.intervals.terrain import survey
-from nhjax.mle.solver.maximise import maximise
+from nhjax.inference.intervals.profile import profile_end
+from nhjax.inference.intervals.surface import survey
+from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import make_likelihood
 from nhjax.model.estimands.quantities import resolve
 from tests.cases import NH, PAPERS, WEIBULL, fit_of, quiet_fit

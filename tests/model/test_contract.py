@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import nhjax as nh
-from nhjax.model.records import FAMILIES, RELATIONS
+from nhjax.model.model_records import FAMILIES, RELATIONS
 from tests import oracle
 
 VALUES = {"shape": 1.6, "sigma": 0.6, "q": 0.4, "power": 1.3, "fraction": 0.7}

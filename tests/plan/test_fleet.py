@@ -7,8 +7,8 @@ from scipy import stats
 
 import nhjax as nh
 from nhjax.compiled.kernel import Kernel
+from nhjax.numerics.keys import make_key
 from nhjax.plan import repeat
-from nhjax.plan.draw import make_key
 from nhjax.plan.fleet import InspectedFleet, TimedFleet
 from nhjax.plan.unit_by_unit import UnitByUnit
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import nhjax as nh
-from nhjax.plan.records import scheme_from_record, scheme_to_record
+from nhjax.plan.scheme_records import scheme_from_record, scheme_to_record
 from tests.plan import by_hand
 
 MODEL = nh.Model(nh.Weibull(), nh.LogLinear())

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.plan.draw import make_key
+from nhjax.numerics.keys import make_key
 from nhjax.plan.plan import structure_for
 from nhjax.plan.repeat import repeat_of
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import diagnostics, running_on
+from nhjax.inference.bayes import diagnostics
+from nhjax.inference.sampler import running_on
 from tests.cases import FITS, NH, data_of, reference
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import nhjax as nh
-from nhjax.mle.checks.turnbull import Sample, spells
+from nhjax.analysis.checks.turnbull import Sample, spells
 from tests.cases import WEIBULL
 from tests.report.test_report import drawn
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import nhjax as nh
-from nhjax.bayes import chain, running_on
+from nhjax.inference.sampler import chain, running_on
 from tests.families import Lomax
 
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")

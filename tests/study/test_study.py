@@ -10,7 +10,8 @@ import pytest
 import nhjax as nh
 from nhjax.compiled import kernel
 from nhjax.compiled.modes import kernel_mode
-from nhjax.study import block, job, reading
+from nhjax.study import block, job
+from nhjax.study import chain_summary as reading
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 
 QUANTITIES = {"shape": "shape", "R": nh.Reliability(0.1)}

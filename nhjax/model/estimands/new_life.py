@@ -9,11 +9,11 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath
-from nhjax.model import life, prediction
+from nhjax.inference.estimand import Estimand
 from nhjax.model.cause import Coefs
-from nhjax.model.curves import Failure
+from nhjax.model.distribution import life, prediction
+from nhjax.model.distribution.curves import Failure
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.estimand import Estimand
 from nhjax.model.structure import Structure
 
 _LEVELS, _STRIDE = 4181, 2584  # Fibonacci numbers, so that any run of draws covers them evenly

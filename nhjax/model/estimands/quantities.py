@@ -15,9 +15,9 @@ from nhjax._jax import Array
 from nhjax.compiled.snapshot import SCALAR, take
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown, size_of, split
+from nhjax.inference.estimand import Estimand, Reader, check_figures, spread_over
 from nhjax.model.binding import check_names, path_at
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.estimand import Estimand, Reader, check_figures, spread_over
 from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.structure import Structure
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from nhjax._jax import Array
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.path import AnyPath
-from nhjax.model import integrals, life
+from nhjax.inference.estimand import Estimand, Reader
 from nhjax.model.cause import Coefs
-from nhjax.model.estimands.estimand import Estimand, Reader
-from nhjax.model.mean import log_mean
+from nhjax.model.distribution import integrals, life
+from nhjax.model.distribution.mean import log_mean
 from nhjax.model.structure import Structure
 
 

@@ -1,0 +1,1 @@
+"""Fits and posteriors as users see them, for every kind of model."""

@@ -1,0 +1,227 @@
+"""Comparing models on one data set: information criteria and likelihood-ratio tests."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError, FitError
+from nhjax._interrupts import thread_pool
+from nhjax._jax import Array
+from nhjax.analysis.fit import Fit
+from nhjax.data.data import Data
+from nhjax.data.row_groups import stress_groups
+from nhjax.inference.maximum import Maximum
+from nhjax.life.notes import data_notes
+from nhjax.model.baselines.families import (
+    NH,
+    Exponential,
+    Gamma,
+    GeneralizedGamma,
+    Lognormal,
+    Weibull,
+)
+from nhjax.model.baselines.family import Family
+from nhjax.model.baselines.limited import LimitedFailure
+from nhjax.model.kinds import Model
+from nhjax.model.model import LifeModel, check_model
+from nhjax.model.stress.relations import PerLevel, Relation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CRITERIA = ("aic", "aicc", "bic", "hqic")
+MOST_CELLS = 50
+_SPECIAL_CASES: dict[type, tuple[type, ...]] = {
+    Weibull: (Exponential,),
+    NH: (Exponential,),
+    Gamma: (Exponential,),
+    GeneralizedGamma: (Exponential, Weibull, Lognormal, Gamma),
+}
+
+
+def compare(
+    data: Data,
+    models: Sequence[LifeModel | Family] | Mapping[str, LifeModel | Family],
+    relation: Relation | Mapping[str, Relation] | None = None,
+) -> "pd.DataFrame":
+    """Fit several models, and rank them by AIC. A bare family takes `relation`.
+
+    A model that the data cannot fit keeps its row, with the status "failed" and the reason.
+    """
+    if isinstance(models, Data):
+        raise DataError(
+            "compare takes the data first, and then the models: its arguments are reversed."
+        )
+    if not isinstance(models, Mapping | list | tuple) or not models:
+        raise DataError("models must be a list or dict of models or families, with at least one.")
+    names = list(models) if isinstance(models, Mapping) else [None] * len(models)
+    given = models.values() if isinstance(models, Mapping) else models
+    whole = [Model(m, relation) if isinstance(m, Family) else check_model(m) for m in given]
+
+    def row_for(name: str | None, model: LifeModel) -> dict[str, Any]:
+        row: dict[str, Any] = {"model": repr(model) if name is None else name}
+        try:
+            fit = Maximum(model, data, None, None)
+        except FitError as error:
+            return row | {"status": "failed", "note": str(error)}
+        row |= {"status": fit.status, "parameters": fit.n_parameters, "loglik": fit.loglik}
+        row |= {key: getattr(fit, key) for key in _CRITERIA}
+        return row | {"note": " ".join(data_notes(fit))}
+
+    # One model compiles while another is traced. Lists tend to end with the largest: start there.
+    with thread_pool(2) as pool:
+        coming = pool.map(row_for, names[::-1], whole[::-1])
+        import pandas as pd
+
+        rows = list(coming)[::-1]
+    table = pd.DataFrame(
+        rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
+    )
+    table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
+    return table.sort_values("aic", kind="stable").reset_index(drop=True)
+
+
+class LikelihoodRatio(NamedTuple):
+    """Twice the gain in log-likelihood, its degrees of freedom, and the chi-squared p-value."""
+
+    statistic: float
+    df: int
+    p_value: float
+    notes: tuple[str, ...] = ()
+
+
+def _test(
+    simple: Sequence[Fit], general: Sequence[Fit], *notes: str, zero_rates: int = 0, edges: int = 0
+) -> LikelihoodRatio:
+    """`edges` counts the extra parameters that the simple model holds at their range's end."""
+    from scipy.special import chdtrc
+
+    for fit in (*simple, *general):
+        fit.need_likelihood("A likelihood-ratio test")
+    df = sum(fit.n_parameters for fit in general) - sum(fit.n_parameters for fit in simple)
+    df += zero_rates
+    gain = sum(fit.loglik for fit in general) - sum(fit.loglik for fit in simple)
+    if df < 1:
+        raise FitError(
+            "The general model has no more parameters than the simple one, so there is nothing to "
+            "test. A test of a relation needs more stress levels than the relation has parameters."
+        )
+    if gain < -1e-6:
+        raise FitError(
+            "The simple model fits better, so it is not nested in the general one. Use AIC."
+        )
+    rough = [fit.status == "boundary" for fit in simple]
+    rough += [any(fit.solution.at_limit) if edges else fit.status == "boundary" for fit in general]
+    if any(rough):
+        notes += ("A fit is on the boundary, so the chi-squared p-value is rough.",)
+    statistic = max(2 * gain, 0.0)
+    if not edges:
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), notes)
+    # Self and Liang (1987). With several edges this mixture is an upper bound.
+    p_value = (chdtrc(df, statistic) + (chdtrc(df - 1, statistic) if df > 1 else 0.0)) / 2
+    notes += (
+        "A fraction of 1 is on the boundary, so the p-value is from an even mixture of chi-squared "
+        f"with {df - 1} and {df} degrees of freedom. It needs a large test with a long follow-up; "
+        "limited_failure_test simulates it.",
+    )
+    return LikelihoodRatio(statistic, df, float(p_value) if statistic > 1e-6 else 1.0, notes)
+
+
+def free_fractions(fit: Fit) -> list[str]:
+    names = np.array(fit.structure.names)[np.isfinite(fit.structure.ceilings)]
+    return [name for name in names.tolist() if name not in fit.fixed]
+
+
+def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
+    """Test a fit against a more general one of the same data, in which it must be nested."""
+    first, second = (
+        check.instance(fit, Fit, "each argument", "a Fit").data for fit in (simple, general)
+    )
+    if not all(
+        np.array_equal(getattr(first, x), getattr(second, x))
+        for x in ("time", "upper", "count", "weight")
+    ):
+        raise DataError("simple and general are fits of different data. Fit both to the same Data.")
+    for fit in (simple, general):
+        fit.unchanged_model()
+    for name, value in general.fixed.items():
+        if name in simple.params and simple.fixed.get(name) != value:
+            raise DataError(
+                f"general holds {name} at {value:g} and simple does not, so they are not nested. "
+                "Hold it in both, or compare them by AIC."
+            )
+    own, wider = ([cause.family for cause in fit.structure.causes] for fit in (simple, general))
+    nested = len(own) == len(wider) and all(map(_is_special_case, own, wider))
+    held = [
+        x for x in free_fractions(general) if x not in simple.params or simple.fixed.get(x) == 1
+    ]
+    note = "The families differ. The p-value holds only if one is a special case of the other."
+    return _test([simple], [general], *[note] * (not nested), edges=len(held))
+
+
+def _is_special_case(own: Family, wider: Family) -> bool:
+    if isinstance(wider, LimitedFailure):
+        return _is_special_case(
+            own.family if isinstance(own, LimitedFailure) else own, wider.family
+        )
+    return own == wider or type(own) in _SPECIAL_CASES.get(type(wider), ())
+
+
+def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
+    """The family, each row's stress cell, the cells that have failures, and how many have none."""
+    data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.unchanged_model()
+    fit.need_likelihood("A likelihood-ratio test")
+    if not isinstance(model, Model) or fit.fixed or fit.bounds:
+        raise DataError(
+            "fit must be of one cause, with nothing fixed or bounded. Use likelihood_ratio."
+        )
+    if model.shape is not None:
+        raise DataError("fit: this test needs one shape for all stresses. Use likelihood_ratio.")
+    if not data.path.is_constant:
+        raise DataError(
+            "fit: this test needs constant stresses. For steps, use likelihood_ratio against a "
+            "PerLevel fit."
+        )
+    cell = stress_groups(data.path, len(data))
+    if cell.max() >= MOST_CELLS:
+        raise DataError(
+            f"fit: this test needs at most {MOST_CELLS} stress levels. Use likelihood_ratio."
+        )
+    counted = data.count * data.weight > 0
+    failing = np.unique(cell[data.failed & counted])
+    return model.family, cell, failing, len(np.unique(cell[counted])) - len(failing)
+
+
+def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
+    entry = None if data.columns.entry is None else data.entry[kept]
+    stress = None if stress is None else stress[kept]
+    columns = data.time[kept], data.upper[kept], data.count[kept]
+    return Data.intervals(*columns, stress, entry=entry, weight=data.weight[kept])
+
+
+def common_shape_test(fit: Fit) -> LikelihoodRatio:
+    """Whether the stress levels share one shape. Each level has a rate of its own either way."""
+    family, cell, failing, empty = _cells(fit)
+    separate = []
+    for one in failing:
+        try:
+            separate.append(Fit(Model(family), _rows(fit.data, cell == one)))
+        except FitError as error:
+            level = {
+                name: values[cell == one].tolist()[0] for name, values in fit.data.stress.items()
+            }
+            raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
+    shared = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
+    note = f"Levels with no failures say nothing of the shape, and are left out: {empty}."
+    return _test([shared], separate, *[note] * bool(empty))
+
+
+def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
+    """Whether the relation fits as well as a free rate for each stress level does."""
+    family, cell, failing, empty = _cells(fit)
+    free = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
+    # A level with no failures is best fitted by a rate of 0, where its likelihood is 1.
+    note = f"Levels with no failures make the p-value err on the high side: {empty}."
+    return _test([fit], [free], *[note] * bool(empty), zero_rates=empty)

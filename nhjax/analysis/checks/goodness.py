@@ -1,0 +1,128 @@
+"""Residuals, and tests of fit on them."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._jax import Array, Seed
+from nhjax._limits import MOST_RESAMPLES
+from nhjax.analysis.checks.nonparametric import at_risk, need_exact_times
+from nhjax.analysis.fit import Fit
+from nhjax.compiled.kernel import SmallKernel, quick_below
+from nhjax.inference.intervals import bootstrap
+from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
+from nhjax.inference.status import has_estimate
+from nhjax.life.search.maximise import Solution
+from nhjax.model.coordinates import Likelihood
+from nhjax.model.distribution import life
+from nhjax.model.likelihood import Rows
+from nhjax.model.structure import Structure
+from nhjax.plan.plan import AnyPlan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
+
+
+@SmallKernel
+def residuals(
+    structure: Structure, solution: Solution, rows: Rows
+) -> tuple[Array, Array | None, Array | None]:
+    coefs = solution.coefs(structure)
+    moments = (rows.time, rows.upper, rows.entry)
+    return jax.tree.map(lambda time: life.total_hazard(structure, coefs, rows.path, time), moments)
+
+
+def cox_snell_residuals(fit: Fit) -> Array:
+    """Each row's fitted cumulative hazard at its time, or at the lower end of its interval.
+
+    Under the right model they are a sample of unit exponentials, censored as the data are.
+    """
+    check.instance(fit, Fit, "fit", "a Fit")
+    return np.array(residuals(fit.structure, fit.solution, fit.rows)[0][: len(fit.data)])
+
+
+@quick_below(20_000)
+def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
+    """Distances from the residuals' product-limit estimate to the unit exponential."""
+    z, _, entry = residuals(structure, solution, rows)
+    order = jnp.argsort(jnp.where(rows.units > 0, z, 0.0))
+    z, units, failures = (
+        jnp.where(rows.units > 0, z, 0.0)[order],
+        rows.units[order],
+        rows.failures.sum(0)[order],
+    )
+    risk = at_risk(z, units, None if entry is None else entry[order], z)
+    dead = jnp.cumsum(failures) - failures
+    risk -= dead - dead[jnp.searchsorted(z, z)]  # tied failures leave one after another
+    after = 1 - jnp.cumprod(1 - failures / jnp.maximum(risk, 1.0))
+    before, fitted = jnp.append(0.0, after[:-1]), -jnp.expm1(-z)
+    distance = jnp.maximum(jnp.abs(after - fitted), jnp.abs(before - fitted)).max()
+
+    # The estimate is flat on each piece, so the integrals have closed forms.
+    edges = jnp.append(1e-300, jnp.maximum(z, 1e-300))
+    edges = jnp.append(edges, jnp.where(after[-1] > 1 - 1e-12, edges[-1] + 50, edges[-1]))
+    level, u = jnp.append(0.0, after), -jnp.expm1(-edges)
+    darling = level**2 * jnp.diff(jnp.log(u)) + (1 - level) ** 2 * jnp.diff(edges) - jnp.diff(u)
+    mises = ((u[1:] - level) ** 3 - (u[:-1] - level) ** 3) / 3
+    return jnp.stack([distance, units.sum() * darling.sum(), units.sum() * mises.sum()])
+
+
+@bootstrap.refitting
+def _resampled(
+    structure: Structure, parent: Solution, resampling: bootstrap.Resampling
+) -> tuple[Array, Array]:
+    def read(_: Likelihood, rows: Rows, solution: Solution) -> tuple[Array, Array]:
+        return solution.status, _statistics(structure, solution, rows)
+
+    return bootstrap.refit(structure, parent.scalings, parent.point, resampling, read)
+
+
+class Tested(NamedTuple):
+    statistic: Array  # in the order of TESTS
+    p_value: Array
+    resamples: int  # that have an estimate
+    note: str
+
+
+def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) -> Tested:
+    need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
+    resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
+    instead = "Judge the probability plot by eye, or compare families by AIC."
+    resampling, description = resampling_of(fit, plan, resamples, seed, instead)
+    observed = _statistics(fit.structure, fit.solution, fit.rows)
+    status, resampled = _resampled(fit.structure, fit.solution, resampling)
+    note, kept = account_for(status, description, instead), resampled[has_estimate(status)]
+    p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
+    return Tested(observed, p_value, len(kept), note)
+
+
+def goodness_of_fit(
+    fit: Fit, resamples: int = 1000, seed: Seed = 0, plan: AnyPlan | None = None
+) -> "pd.DataFrame":
+    """Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises tests on the residuals.
+
+    `p_value` comes from a parametric bootstrap, which allows for the estimated parameters and the
+    censoring. `naive_p_value` is the Kolmogorov-Smirnov figure that papers print: it allows for
+    neither, so it is far too high for complete data. `plan` is as for `Fit.estimate`.
+    """
+    import pandas as pd
+    from scipy.stats import kstwo
+
+    observed, p_value, kept, note = tested(fit, resamples, seed, plan)
+    columns: dict[str, object] = {
+        "statistic": observed,
+        "p_value": p_value,
+        "mcse": np.sqrt(p_value * (1 - p_value) / kept),
+    }
+    columns |= {
+        "resamples": kept,
+        "naive_p_value": [kstwo.sf(observed[0], fit.data.units), np.nan, np.nan],
+    }
+    table = pd.DataFrame(columns, pd.Index(TESTS, name="test"))
+    table.attrs["note"] = note
+    return table

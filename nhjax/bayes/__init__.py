@@ -1,1 +1,0 @@
-"""Priors, the Metropolis-Hastings sampler, losses and the Posterior."""

@@ -1,0 +1,1 @@
+"""Inference for any likelihood. It knows a model only through `protocol.py`."""

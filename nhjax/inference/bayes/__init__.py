@@ -1,0 +1,1 @@
+"""Priors, the posterior density, losses, and what is read from draws."""

@@ -1,0 +1,1 @@
+"""A life model's default prior, its sampler's coordinates, and when it has a posterior."""

@@ -1,0 +1,231 @@
+"""What a user should know about a fit, in plain words."""
+
+from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax._text import joined, many
+from nhjax._wording import Message, option
+from nhjax.data.course import Course
+from nhjax.data.data import Data
+from nhjax.data.levels import spelled
+from nhjax.data.row_groups import stress_groups
+from nhjax.data.units import with_unit
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.maximum import Maximum
+from nhjax.inference.newton import Box
+from nhjax.life.search.threshold import approach_threshold
+from nhjax.model.cause import Cause
+from nhjax.model.estimands import readers
+from nhjax.model.estimands.quantities import AnyQuantity, Log, reads
+from nhjax.model.likelihood import Rows
+from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.stress_units import unit_notes
+from nhjax.model.structure import Structure
+
+UNCALIBRATED = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
+_RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
+_FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
+_FAILURES_A_LEVEL = 5
+
+
+def _boundary_note(fit: Maximum) -> str:
+    structure, parts = fit.structure, []
+    signs = structure.running_away(fit.solution.point)
+    for cause, block, at_limit in zip(
+        structure.causes, structure.blocks, fit.solution.at_limit, strict=True
+    ):
+        if at_limit and cause.baseline.limit:
+            parts += [
+                f"The {fit.words.function} keeps rising as {_movements(cause, signs[block])}, "
+                "so these have no finite estimate.",
+                f"{_levels_at_limit(fit, cause, block)} is the limit of the "
+                f"{type(cause.family).__name__} family, {cause.baseline.limit.formula}.",
+            ]
+    if tied := np.array(structure.names)[np.isnan(signs)].tolist():
+        parts.append(
+            f"There a shape acts as a rate does, so {joined(tied)} have no values of their own, "
+            "and are NaN."
+        )
+    parts.append(
+        f"Lives, reliabilities and their {fit.words.method} intervals remain valid. Standard "
+        "errors take the limit model as true. Another family, such as Weibull, may fit better."
+    )
+    return " ".join(parts)
+
+
+def _movements(cause: Cause, signs: Array) -> str:
+    names = np.array(cause.names)
+    return f"{', '.join(names[signs > 0])} grows and {', '.join(names[signs < 0])} shrinks"
+
+
+def _levels_at_limit(fit: Maximum, cause: Cause, block: slice) -> str:
+    if not cause.by_level:
+        return "The fit"
+    index, relation = cause.shape_terms[0]
+    flags = fit.solution.point[block][cause.limit_places] == cause.baseline.face
+    levels = [spelled(x) for x in compress(getattr(relation, "levels", ()), flags)]
+    return f"At {fit.structure.stresses[index]} {joined(levels)}, the fit"
+
+
+def _assumptions(fit: Maximum) -> list[str]:
+    structure, notes = fit.structure, []
+    if masked := float(fit.rows.all_failures[len(structure.causes) :].sum()):
+        notes.append(
+            f"The cause is masked in {many(masked, 'failure')}. The fit takes masking to be "
+            "unrelated to the true cause. A cause that is harder to see gets too long a life."
+        )
+    if fit.objective == "spacings":
+        group = stress_groups(fit.data.path, len(fit.data))
+        levels = len(np.unique(group[fit.data.failed]))
+        if levels > 1 and fit.data.failures < _FAILURES_A_LEVEL * levels:
+            notes.append(
+                f"Spacings are taken within each stress level, and these {levels} levels have few "
+                "failures each. That overstates the spread of lives. Use maximum likelihood."
+            )
+    if fit.data.columns.weight is not None:
+        notes.append(
+            f"The weights add up to {fit.rows.units.sum():.6g}. Standard errors and intervals take "
+            "that as the number of units, so they do not hold for survey weights."
+        )
+    return notes
+
+
+def references(structure: Structure) -> list[str]:
+    """Each factor's reference level."""
+    found = (
+        f"The reference level of {structure.stresses[index]} is {spelled(relation.levels[0])!r}"
+        + ("." if (index, relation) in cause.terms else f", for {cause.baseline.parameters[0]}.")
+        for cause in structure.causes
+        for index, relation in cause.all_terms
+        if isinstance(relation, Categorical) and relation.levels
+    )
+    return list(dict.fromkeys(found))
+
+
+def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
+    """A record that was meant to repeat would otherwise give a wrong life without a sign."""
+    read, paths = reads(estimand, structure)[0], estimand.paths
+    life = np.exp(value) if estimand.link == "logged" else value
+    is_time = read in (readers.reliability, readers.hazard) or isinstance(read, readers.Incidence)
+    latest = np.max(estimand.at if is_time else life)
+    return [
+        f"The profile ends at {with_unit(f'{path.start.max():g}', structure.units.time)}, and its "
+        "last level is held from then on. If it is one cycle, give it repeat=True."
+        for path in (paths if isinstance(paths, tuple) else [paths])
+        if isinstance(path, Course) and not path.repeats
+        if latest > path.start.max() or read is readers.acceleration
+    ]
+
+
+def of_profile_units(quantity: AnyQuantity, structure: Structure) -> list[str]:
+    inner = quantity.quantity if isinstance(quantity, Log) else quantity
+    stresses = getattr(inner, "stress", None), getattr(inner, "use", None)
+    return list(dict.fromkeys(note for one in stresses for note in unit_notes(structure, one)))
+
+
+def open_doubts(data: Data) -> list[str]:
+    """For the top of a summary."""
+    return [Message("DOUBT: ", doubt.text) for doubt in data.doubts if not doubt.is_about_use]
+
+
+def size_and_unit(data: Data) -> str:
+    unit = f"; times in {data.time_unit}" if data.time_unit else ""
+    return f"{data.units} units, {data.failures} failures{unit}"
+
+
+def data_notes(fit: Maximum) -> list[str]:
+    structure, data, rows, solution, notes = fit.structure, fit.data, fit.rows, fit.solution, []
+    function, method = fit.words.function, fit.words.method.capitalize()
+    if solution.at_limit.any():
+        notes.append(_boundary_note(fit))
+    notes += [
+        f"The {function} is highest with {name} at 1, its boundary: nothing suggests that some "
+        f"units never fail. {method} intervals allow for a lower one; standard errors do not."
+        for name, flag in zip(structure.names, solution.point == structure.ceilings, strict=True)
+        if flag and name not in fit.fixed
+    ]
+    notes += _assumptions(fit)
+    zero_failures = np.any((structure.credited(rows.failures) > 0) & (rows.time == 0), axis=1)
+    if any(z and c.baseline.limit for z, c in zip(zero_failures, structure.causes, strict=True)):
+        notes.append(
+            f"A failure at time 0 makes the {function} unbounded as the rate grows. This is the "
+            "local maximum."
+        )
+    if rows.upper is None and not structure.masks and fit.objective == "likelihood":
+        gain = sum(
+            _threshold_gain(fit, j)
+            for j, c in enumerate(structure.causes)
+            if c.baseline.has_threshold
+        )
+        if gain > 1e-6:
+            notes.append(
+                "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
+                "zero until the first failure, reaches log-likelihood "
+                f"{solution.loglik + gain:.3f}."
+            )
+    lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]
+    if len(lower):
+        notes.append(
+            f"The {function} has another local maximum, with {fit.words.log} "
+            f"{solution.loglik - lower.min():.3f}. {method} intervals allow for it; Wald's do not."
+        )
+    for name, levels in zip(data.stress_names, data.levels, strict=True):
+        if name not in structure.stresses and (levels is None or len(levels) > 1):
+            notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
+    return notes
+
+
+def _threshold_gain(fit: Maximum, index: int) -> float:
+    """How much higher one cause's log-likelihood gets in its degenerate limit, bounds aside."""
+    own, point = fit.likelihood.only(index), fit.solution.point[fit.structure.blocks[index]]
+    box = Box(np.full(len(point), -np.inf), np.full(len(point), np.inf))
+    return max(
+        float(own.derivatives(point).value - approach_threshold(own, box, point).value[-1]), 0.0
+    )
+
+
+def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float]:
+    """The failures of each cause that has few for its parameters."""
+    causes = zip(structure.causes, rows.all_failures.sum(axis=1), strict=False)
+    return [n for c, n in causes if n < _FAILURES_A_PARAMETER * len(set(c.names) - set(fixed))]
+
+
+def few_failures(fit: Maximum) -> list[str]:
+    if not (few := scarce(fit.structure, fit.rows, fit.fixed)):
+        return []
+    is_weighted = fit.data.columns.weight is not None
+    count = f"{min(few):.3g} {'weighted ' * is_weighted}failure" + "s" * int(min(few) != 1)
+    count += " from one cause" * (len(fit.structure.causes) > 1)
+    note = (
+        f"With only {count}, a profile bound can miss more often than its level says, and for a "
+        "life on the unsafe side."
+    )
+    if not fit.can_be_repeated:
+        return [note]
+    return [note + " " + option("method", "calibrated") + " corrects that."]
+
+
+def degenerate_ends(structure: Structure, points: Array) -> list[str]:
+    columns = points.reshape(-1, points.shape[-1]).T
+    if not any(c.baseline.is_near_threshold(columns[b]).any() for c, b in structure.limited):
+        return []
+    return ["An end lies near the degenerate limit, whose hazard is zero until the first failure."]
+
+
+def parameter_notes(
+    names: tuple[str, ...], logs: Array, on_bound: Array, out_of_range: Array
+) -> list[str]:
+    notes = [
+        f"{name} is on its bound. It has no standard error, and the others take it as known."
+        for name, flag in zip(names, on_bound, strict=True)
+        if flag
+    ]
+    return notes + [
+        f"{name} is exp({log:.10g}), which a float cannot hold. Lives and reliabilities do not "
+        "depend on that. To see it, measure the stress from a nearer origin."
+        for name, log, flag in zip(names, logs, out_of_range, strict=True)
+        if flag
+    ]

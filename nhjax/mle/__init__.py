@@ -1,1 +1,0 @@
-"""Maximum likelihood: the solver, fits, intervals and model checks."""

@@ -1,1 +1,0 @@
-"""The one solver, and the search for the maximum of a likelihood."""

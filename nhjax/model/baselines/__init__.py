@@ -1,0 +1,1 @@
+"""Lifetime families, and the coordinates that keep each finite at its limit."""

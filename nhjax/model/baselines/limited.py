@@ -1,0 +1,138 @@
+"""A limited failure population: only a share of the units can ever fail (Meeker 1987)."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax import _checks as check
+from nhjax._errors import DataError
+from nhjax._jax import Array, Flag, Number
+from nhjax.model.baselines.baseline import Baseline, Exposure
+from nhjax.model.baselines.family import Family
+
+_FAR = 300.0  # a cumulative hazard whose survival can still be squared
+# Powers of the share that failed: the fractions that a search starts from.
+_POWERS = (0.9, 0.0, 0.4)
+
+
+class LimitedFailure(Family):
+    """F = fraction * F0: a weak share of the units follows `family`, and the rest never fail.
+
+    Quantiles above `fraction`, and the mean, are infinite. A fit with `fraction` = 1 is on the
+    boundary, and `limited_failure_test` tells whether the data need a lower one.
+
+    >>> import nhjax as nh
+    >>> nh.Model(LimitedFailure(nh.Weibull())).parameter_names()
+    ('shape', 'fraction', 'rate')
+    """
+
+    def __init__(self, family: Family) -> None:
+        self.family = check.instance(family, Family, "family", "a family, such as nh.Weibull()")
+        if isinstance(family, LimitedFailure) or "fraction" in family.parameters:
+            raise DataError(f"family: {family!r} has a fraction already. Give a family without.")
+        if not hasattr(family, "cumulative_hazard"):
+            raise DataError(f"family: {family!r} needs a cumulative_hazard method.")
+
+    @property
+    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self.family.parameters, "fraction")
+
+    @property
+    def real(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.family.real
+
+    @property
+    def farthest(self) -> tuple[tuple[str, float], ...]:  # type: ignore[override]
+        return self.family.farthest
+
+    def cumulative_hazard(self, e: Array, *given: Array, **named: Array) -> Array:
+        values = dict(zip(self.parameters, given, strict=False)) | named
+        weak = self.family.cumulative_hazard(e, *(values[x] for x in self.family.parameters))
+        return _overall(weak, jnp.log(values["fraction"]))
+
+    def __repr__(self) -> str:
+        return f"LimitedFailure({self.family!r})"
+
+
+def _overall(weak: Array, log_fraction: Array) -> Array:
+    """The cumulative hazard of all units, from that of the weak ones."""
+    failed = -jnp.exp(log_fraction) * jnp.expm1(-weak)
+    early = -jnp.log1p(-jnp.where(failed < 0.5, failed, 0.0))
+    alive = jnp.exp(log_fraction - jnp.minimum(weak, _FAR)) - jnp.expm1(log_fraction)
+    beyond = jnp.where((log_fraction == 0) & (weak > _FAR), weak - _FAR, 0.0)
+    return jnp.where(failed < 0.5, early, beyond - jnp.log(jnp.where(failed < 0.5, 1.0, alive)))
+
+
+def _log_fraction(shape: Array) -> Array:
+    return jnp.where(shape[-1] > 0, 0.0, shape[-1])
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class LimitedBaseline(Baseline):
+    """The weak units' baseline, with the log of the fraction as a last coordinate."""
+
+    @cached_property
+    def weak(self) -> Baseline:
+        return _recast(self, Baseline, parameters=self.parameters[:-1])
+
+    @property
+    def ceilings(self) -> Array:
+        return np.append(self.weak.ceilings, 0.0)
+
+    @property
+    def has_survivors(self) -> bool:
+        return True
+
+    def final_hazard(self, shape: Array) -> Array:
+        failing = jnp.exp(_log_fraction(shape)) * -jnp.expm1(-self.weak.final_hazard(shape[:-1]))
+        return jnp.where(failing < 1, -jnp.log1p(-jnp.where(failing < 1, failing, 0.0)), jnp.inf)
+
+    def terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
+        log_hazard, weak = self.weak.terms(shape[:-1], exposure)
+        log_fraction, spent = _log_fraction(shape), weak == jnp.inf
+        overall = _overall(weak, log_fraction)
+        log_hazard = jnp.where(spent, -jnp.finfo(weak.dtype).max, log_hazard + (overall - weak))
+        return log_hazard + log_fraction, overall
+
+    def log_inverse(self, shape: Array, z: Array) -> Array:
+        log_fraction = _log_fraction(shape)
+        failed = -jnp.expm1(-z) * jnp.exp(-log_fraction)
+        immune = -jnp.expm1(log_fraction) * jnp.exp(jnp.minimum(z, _FAR))  # among the survivors
+        early = -jnp.log1p(-jnp.where(failed < 0.5, failed, 0.0))
+        late = z + log_fraction - jnp.log1p(-jnp.where(immune < 1, immune, 0.0))
+        weak = jnp.where(immune < 1, jnp.where(failed < 0.5, early, late), 1.0)
+        return jnp.where(immune < 1, self.weak.log_inverse(shape[:-1], weak), jnp.inf)
+
+    def anchor(self, shape: Array, z: Array) -> Array:
+        return self.weak.anchor(shape[:-1], jnp.log1p(z * jnp.exp(-shape[-1])))
+
+    def log_mean(self, shape: Array) -> Array | None:
+        weak = self.weak.log_mean(shape[:-1])
+        return None if weak is None else jnp.where(shape[-1] < 0, jnp.inf, weak)
+
+    def exponent(self, shape: Array) -> Number:
+        return self.weak.exponent(shape[:-1])
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        powers = _POWERS if len(self.weak.starts) == 1 else _POWERS[:2]
+        return np.array([[*row, power] for power in powers for row in self.weak.starts])
+
+    def start(self, row: Array, first: Array, share: Array) -> Array:
+        return jnp.append(self.weak.start(row[:-1], first[:-1], share), row[-1] * jnp.log(share))
+
+    def has_run_away(self, shape: Array) -> Flag:
+        return self.weak.has_run_away(shape[:-1]) | (shape[-1] < -100)
+
+
+def limited(weak: Baseline, family: LimitedFailure) -> Baseline:
+    return _recast(weak, LimitedBaseline, family=family, parameters=family.parameters)
+
+
+def _recast(baseline: Baseline, kind: type[Baseline], **changes: Any) -> Baseline:
+    return kind(**{x.name: getattr(baseline, x.name) for x in fields(baseline)} | changes)

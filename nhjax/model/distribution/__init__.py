@@ -1,0 +1,1 @@
+"""The distribution of a life, and predictions from it."""

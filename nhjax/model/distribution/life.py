@@ -1,0 +1,182 @@
+"""The life distribution of a unit on one stress path, with all causes acting."""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.special import logsumexp
+
+from nhjax._jax import Array
+from nhjax.data.course import Course
+from nhjax.data.path import AnyPath
+from nhjax.model.cause import Cause, Coefficients, Coefs
+from nhjax.model.stress.exposure import expose, hazards, make_history
+from nhjax.model.stress.relations import InversePower
+from nhjax.model.stress.tracks import log_time_on
+from nhjax.model.structure import Structure
+from nhjax.numerics.roots import REACH, solve_increasing
+
+_WINDOW = 0.25  # in log time, on each side
+
+
+def cause_hazards(
+    structure: Structure, coefs: Coefs, path: AnyPath, time: Array
+) -> tuple[Array, Array]:
+    """Log hazards and cumulative hazards, each (causes, times), at positive finite times."""
+
+    def of_cause(cause: Cause, coef: Coefficients) -> tuple[Array, Array]:
+        log_hazard, total = hazards(cause, coef, make_history(cause, path, time, coef.reference))
+        if cause.baseline.levels_off:  # long after it has, its formula may overflow
+            final = lax.stop_gradient(cause.baseline.final_hazard(shape_on(cause, coef, path)))
+            is_past = jnp.isnan(total) & jnp.isfinite(final) & (time > 0)
+            log_hazard = jnp.where(is_past, -jnp.inf, log_hazard)
+            total = jnp.where(is_past, final, total)
+        return log_hazard, total
+
+    log_hazards, totals = zip(*structure.each_cause(of_cause, coefs), strict=True)
+    return jnp.stack(log_hazards), jnp.stack(totals)
+
+
+def share_that_fails(structure: Structure, coefs: Coefs, path: AnyPath) -> Array:
+    """The least share of a path's units that ever fail, however long they run."""
+    if not structure.has_survivors:
+        return jnp.ones(())
+    pairs = zip(structure.causes, coefs, strict=True)
+    finals = [cause.baseline.final_hazard(shape_on(cause, coef, path)) for cause, coef in pairs]
+    totals = jnp.ravel(sum(finals[1:], finals[0]))
+    return -jnp.expm1(-totals[jnp.argmin(totals)])  # the derivative of `min` can round to NaN
+
+
+def log_masked(structure: Structure, logs: Array) -> Array:
+    """For each mask, the log of the sum over its causes. `logs` has a row for each cause."""
+    return jnp.stack([logsumexp(logs[np.array(mask.causes)], axis=0) for mask in structure.masks])
+
+
+def with_masked(structure: Structure, logs: Array) -> Array:
+    return jnp.concatenate([logs, log_masked(structure, logs)]) if structure.masks else logs
+
+
+def total_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    """The cumulative hazard summed over causes, at any times from 0 to infinity."""
+    inside = (time > 0) & (time < jnp.inf)
+    total = cause_hazards(structure, coefs, path, jnp.where(inside, time, 1.0))[1].sum(axis=0)
+    return jnp.where(inside, total, lax.stop_gradient(time))
+
+
+def log_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    """The log of the total hazard. At time 0 it is the limit from above, which may be infinite."""
+    times = jnp.concatenate([jnp.where(time > 0, time, 1e-150), jnp.array([1e-150, 1e-100])])
+    values = logsumexp(cause_hazards(structure, coefs, path, times)[0], axis=0)
+    trend = lax.stop_gradient(values[-2] - values[-1])
+    unbounded = (time == 0) & (jnp.abs(trend) > 1e-9)
+    return jnp.where(unbounded, jnp.where(trend > 0, jnp.inf, -jnp.inf), values[:-2])
+
+
+def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> Array:
+    """The log time at which the total cumulative hazard reaches each positive z."""
+    if isinstance(path, Course) and path.has_smooth_slopes:
+        exact = log_time_at(
+            structure, *lax.stop_gradient((coefs, replace(path, has_smooth_slopes=False), z))
+        )
+        return with_smooth_slope(structure, coefs, path, z, exact)
+
+    def of_cause(cause: Cause, coef: Coefficients) -> Array:
+        log_exposure = cause.baseline.log_inverse(shape_on(cause, coef, path), z)
+        return log_time_alone(cause, coef, path, log_exposure)
+
+    alone = structure.each_cause(of_cause, coefs)
+    if len(alone) == 1:
+        return alone[0]
+
+    def gap(log_time: Array) -> Array:
+        return jnp.log(total_hazard(structure, coefs, path, jnp.exp(log_time)) / z)
+
+    return _unless_out_of_reach(solve_increasing(gap, jnp.stack(alone).min(axis=0)))
+
+
+def with_smooth_slope(
+    structure: Structure, coefs: Coefs, path: Course, z: Array, log_time: Array
+) -> Array:
+    """The log times at which z is reached, with the derivatives of their trend.
+
+    Under a cycle a life's own slope depends on whether it ends by day or by night, which says
+    nothing of its uncertainty. This takes the slope of the cumulative hazard over a wide window.
+    """
+    log_time = lax.stop_gradient(log_time)
+    finite = jnp.isfinite(log_time)
+    times = jnp.exp(jnp.where(finite, log_time, 0.0) + _WINDOW * np.array([-1, 0, 1])[:, None])
+    totals = total_hazard(
+        structure, coefs, path.take(np.arange(times.size) % path.width), times.ravel()
+    )
+    before, now, after = jnp.log(totals).reshape(times.shape)
+    usable = finite & (after > before)
+    step = jnp.where(usable, jnp.log(z) - now, 0.0) / jnp.where(usable, after - before, 1.0)
+    return log_time + 2 * _WINDOW * (step - lax.stop_gradient(step))
+
+
+def shape_on(cause: Cause, coef: Coefficients, path: AnyPath) -> Array:
+    if not cause.shape_terms:
+        return coef.shape
+    return cause.shape_at(coef, cause.covariates(path.stress_at(jnp.ones(1)), coef.reference))
+
+
+def log_time_alone(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
+    if cause.baseline.has_survivors:  # an exposure that no unit reaches
+        never = log_exposure == jnp.inf
+        return jnp.where(
+            never, jnp.inf, _log_time(cause, coef, path, jnp.where(never, 0.0, log_exposure))
+        )
+    return _log_time(cause, coef, path, log_exposure)
+
+
+def _log_time(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
+    if isinstance(path, Course):
+        if cause.terms:
+            return log_time_on(cause, coef, path, log_exposure)
+        return log_exposure - cause.log_rate(coef, cause.covariates(path.opening, coef.reference))
+    kinds = [type(relation) for _, relation in cause.terms]
+    if path.from_zero and kinds == [InversePower] and not cause.products:
+        history = make_history(cause, path, jnp.ones(1), coef.reference)
+        return (log_exposure - expose(cause, coef, history)[0].log) / (coef.slope[0] + 1)
+    if any(path.ramped[index] for index, _ in cause.terms):
+
+        def gap(log_time: Array) -> Array:
+            history = make_history(cause, path, jnp.exp(log_time), coef.reference)
+            return expose(cause, coef, history)[0].log - log_exposure
+
+        return _unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
+    log_rate = cause.log_rate(coef, cause.covariates(path.level, coef.reference))
+    log_rate = jnp.broadcast_to(log_rate, path.start.shape)
+    if path.segments == 1:
+        return log_exposure - log_rate[0]
+    # Spend the exposure on one segment after another.
+    rate, exposure = jnp.exp(log_rate), jnp.exp(log_exposure)
+    begun = path.start < jnp.inf
+    start = jnp.where(begun, path.start, 0.0)
+    gained = rate[:-1] * (start[1:] - start[:-1])
+    at_start = jnp.concatenate([jnp.zeros_like(rate[:1]), jnp.cumsum(gained, axis=0)])
+    segment = jnp.sum(begun[1:] & (at_start[1:] < exposure), axis=0)
+    chosen = jnp.arange(path.segments)[:, None] == segment
+    return jnp.log(jnp.sum(jnp.where(chosen, start + (exposure - at_start) / rate, 0.0), axis=0))
+
+
+def last_failure(structure: Structure, coefs: Coefs, path: AnyPath) -> tuple[Array, Array]:
+    """The cumulative hazard and the time by which next to all that can fail have failed."""
+    coefs, path = lax.stop_gradient((coefs, path))
+    z = total_hazard(structure, coefs, path, jnp.array([1e100])) * (1 - 1e-11)
+    z = jnp.fmin(z, 40.0)
+    return z[0], jnp.exp(log_time_at(structure, coefs, path, z))[0]
+
+
+def is_beyond_support(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    """For a family that states no support: whether its cumulative hazard blew up before `time`."""
+    coefs, path = lax.stop_gradient((coefs, path))
+    end = jnp.exp(log_time_at(structure, coefs, path, jnp.array([1e4])))
+    near, nearer = total_hazard(structure, coefs, path, end * (1 - np.array([1e-9, 1e-11])))
+    return (nearer > near + 0.01) & (time >= end[0] * (1 - 1e-11))
+
+
+def _unless_out_of_reach(log_time: Array) -> Array:
+    """A rate that dies away along a ramp leaves some units alive for ever."""
+    return jnp.where(log_time > REACH - 1e-6, jnp.inf, log_time)

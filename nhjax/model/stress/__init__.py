@@ -1,0 +1,1 @@
+"""How stress drives a rate, and the exposure that a unit gathers."""

@@ -1,0 +1,143 @@
+"""Cumulative exposure: the integral of the rate along a stress path."""
+
+import functools
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+
+from nhjax._jax import Array, Number
+from nhjax.data.course import Course
+from nhjax.data.path import AnyPath, Path
+from nhjax.model.baselines.baseline import Exposure
+from nhjax.model.cause import Cause, Coefficients, Covariates
+from nhjax.model.stress import tracks
+from nhjax.model.stress.ramps import Slivers, graded, uneven_stresses
+from nhjax.numerics.quadrature import gauss_legendre
+
+_RAMP_NODES = 48
+_FEW_PIECES = 4
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class History:
+    """All that exposure needs to know of some times and their stress history.
+
+    It is free of the parameters, so it is computed once, outside the solver's and sampler's loops.
+    """
+
+    now: Covariates  # at each time
+    past: Covariates | None  # in each piece of the history; None if `now` describes the only piece
+    duration: Array  # (pieces, rows)
+    log_duration: Array
+    ramp: Array | None  # for a closed form, what the relation needs to know of each piece's ramp
+    ramped: tuple[bool, ...] = field(metadata={"static": True})
+    from_zero: bool = field(metadata={"static": True})
+    earlier: tracks.Earlier | None = None  # on a Course, where `past` is only the last segment
+    slivers: Slivers | None = None  # of ramps that touch zero, beyond the nodes in `past`
+
+
+def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | None) -> History:
+    """`time` is a vector that broadcasts against the path's rows."""
+    now = cause.covariates(path.stress_at(time), reference)
+    ramps = [(index, relation) for index, relation in cause.terms if path.ramped[index]]
+    if not cause.terms or (path.segments == 1 and not ramps):
+        return History(now, None, time[None], jnp.log(time)[None], None, path.ramped, False)
+    if isinstance(path, Course):
+        place = path.locate(time)
+        last = tracks.pieces(cause, path, place.segment, place.track, place.offset, reference)
+        earlier = tracks.Earlier(tracks.whole_segments(cause, path, reference), place)
+        return History(
+            now=now,
+            past=last.covariates,
+            duration=last.duration,
+            log_duration=jnp.log(last.duration),
+            ramp=None,
+            ramped=path.ramped,
+            from_zero=False,
+            earlier=earlier,
+            slivers=last.slivers,
+        )
+    begin, end = path.spans(time)
+    duration, stress, ramp = end - begin, path.level, None
+    if ramps:
+        stress = path.level + path.slope * end
+    if len(ramps) == 1 and not cause.products:
+        index, relation = ramps[0]
+        first = path.level[index] + path.slope[index] * begin
+        ramp = relation.ramp_summary(first, stress[index], path.from_zero)
+    if ramp is None and (uneven := uneven_stresses(cause, path.ramped)):
+        return _graded_history(cause, uneven, path, time, reference, now)
+    if ramps and ramp is None:
+        # Cubed nodes crowd toward the start, where the rate's log changes fastest.
+        nodes, weights = (x[:, None, None] for x in gauss_legendre(_RAMP_NODES))
+        moments = begin + duration * nodes**3
+        stress = path.level[:, None] + path.slope[:, None] * moments
+        stress = stress.reshape(len(stress), -1, stress.shape[-1])
+        duration = (duration * 3 * nodes**2 * weights).reshape(-1, duration.shape[-1])
+    past = cause.covariates(stress, reference) if len(duration) > 1 else None
+    log_duration = jnp.log(jnp.where(duration > 0, duration, 1.0))
+    log_duration = jnp.where(duration > 0, log_duration, -jnp.inf)
+    return History(now, past, duration, log_duration, ramp, path.ramped, path.from_zero)
+
+
+def _graded_history(
+    cause: Cause,
+    uneven: list[int],
+    path: Path,
+    time: Array,
+    reference: Array | None,
+    now: Covariates,
+) -> History:
+    begin, end = path.spans(time)
+    ends = jnp.stack([path.level + path.slope * x for x in (begin, end)], axis=1)
+    past, duration, slivers = graded(cause, uneven, ends, end - begin, reference)
+    return History(
+        now=now,
+        past=past,
+        duration=duration,
+        log_duration=jnp.log(duration),
+        ramp=None,
+        ramped=path.ramped,
+        from_zero=path.from_zero,
+        slivers=slivers,
+    )
+
+
+def ramp_gain(cause: Cause, slope: Array, history: History) -> Number:
+    """The log of the mean rate along each piece over the rate at its end, in closed form."""
+    first = 0
+    for index, relation in cause.terms:
+        if history.ramped[index] and history.ramp is not None:
+            return relation.log_ramp_mean(slope[first:], history.ramp, history.from_zero)
+        first += len(relation.parameters)
+    return 0.0
+
+
+def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure, Array]:
+    """The exposure at each of the history's times, and the log rate then."""
+    now = cause.log_rate(coef, history.now)
+    log_rate = now if history.past is None else cause.log_rate(coef, history.past)
+    if history.ramp is not None:
+        log_rate += ramp_gain(cause, coef.slope, history)
+    if history.past is None:
+        value = (jnp.exp(log_rate) * history.duration)[0]
+        return Exposure(value, (log_rate + history.log_duration)[0]), now
+    rates, durations = jnp.exp(log_rate), history.duration
+    if len(durations) <= _FEW_PIECES:  # unlike a reduction, a written-out sum vectorises
+        value = functools.reduce(jnp.add, map(jnp.multiply, rates, durations))
+    else:
+        value = jnp.sum(rates * durations, axis=0)
+    if history.slivers is not None:
+        value += history.slivers.exposure(cause, coef)
+    if history.earlier is not None:
+        value += history.earlier.exposure(cause, coef)
+    return Exposure(value, jnp.log(value)), now
+
+
+def hazards(cause: Cause, coef: Coefficients, history: History) -> tuple[Array, Array]:
+    """One cause's log hazard and cumulative hazard, in time."""
+    exposure, log_rate = expose(cause, coef, history)
+    log_hazard, cumulative = cause.baseline.terms(cause.shape_at(coef, history.now), exposure)
+    return log_hazard + log_rate, cumulative

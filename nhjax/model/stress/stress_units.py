@@ -1,0 +1,61 @@
+"""The units in which a model takes its stresses, and profiles brought into them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nhjax._text import joined
+from nhjax.data.profile_units import conversions, in_units
+from nhjax.data.stress import UNNAMED, time_units_of
+from nhjax.model.stress.relations import Arrhenius, Relation
+from nhjax.model.structure import Structure
+
+
+def relations_of(structure: Structure, stress: str) -> list[Relation]:
+    terms = (term for cause in structure.causes for term in cause.all_terms)
+    is_alone = structure.stresses == (UNNAMED,) or stress == UNNAMED
+    return [x for index, x in terms if is_alone or structure.stresses[index] == stress]
+
+
+def temperature_unit(structure: Structure, stress: str) -> str | None:
+    """The unit in which a relation takes the stress as a temperature."""
+    relations = relations_of(structure, stress)
+    return next((x.unit for x in relations if isinstance(x, Arrhenius)), None)
+
+
+def _units_for(structure: Structure, stress: str) -> tuple[str | None, str | None]:
+    """Those of time and of one stress, in which the model's parameters hold."""
+    stated = structure.units.stresses
+    is_alone = len(structure.stresses) == 1 and UNNAMED in (stress, *structure.stresses)
+    in_data = stated.get(structure.stresses[0] if is_alone else stress)
+    return structure.units.time, temperature_unit(structure, stress) or in_data
+
+
+def _by_name(stress: Any) -> Mapping[str, Any]:
+    return stress if isinstance(stress, Mapping) else {UNNAMED: stress}
+
+
+def in_test_units(structure: Structure, stress: Any) -> Any:
+    """A user's stress, with each profile in the units of the test that was fitted."""
+    if isinstance(stress, Mapping):
+        return {name: in_units(x, *_units_for(structure, name)) for name, x in stress.items()}
+    return in_units(stress, *_units_for(structure, UNNAMED))
+
+
+def unit_changes(structure: Structure, stress: Any) -> list[str]:
+    """What `in_test_units` changes, as in "times from seconds to hours"."""
+    each = (conversions(x, *_units_for(structure, name)) for name, x in _by_name(stress).items())
+    return list(dict.fromkeys(change for changes in each for change in changes))
+
+
+def unit_notes(structure: Structure, stress: Any) -> list[str]:
+    """What became of the units of a quantity's profiles."""
+    notes = []
+    if changes := unit_changes(structure, stress):
+        notes.append(f"The profile was converted to the test's units: {joined(changes)}.")
+    own = set(time_units_of(dict(_by_name(stress)))) - {"hours"}  # the usual unit of a life test
+    if own and structure.units.time is None:
+        notes.append(
+            f"The profile counts in {own.pop()}, and the test's times state no unit, so they were "
+            "taken to count in that too. If they do not, set data.time_name to their unit."
+        )
+    return notes

@@ -1,0 +1,149 @@
+"""write_report: what a report says about a fit, a posterior, a study or a plan."""
+
+import contextlib
+import hashlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nhjax._errors import DataError
+from nhjax._files import FilePath, check_writable, write_text
+from nhjax._jax import Seed
+from nhjax._wording import Message
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
+from nhjax.design.demonstration import Demonstration
+from nhjax.design.result import OptimalPlan
+from nhjax.report import plots
+from nhjax.report.answer import answer, notes_on
+from nhjax.report.html_page import Plot, Section, page, pairs_html
+from nhjax.report.life import appraise, life_section
+from nhjax.report.question import Question
+from nhjax.study.study import Study
+
+
+def write_report(
+    result: Fit | Posterior | Study | OptimalPlan | Demonstration,
+    path: FilePath,
+    use: Any = None,
+    p: float = 0.1,
+    level: float = 0.95,
+    method: str | None = None,
+    title: str | None = None,
+    *,
+    side: str = "both",
+    mission: float | None = None,
+    require: float | None = None,
+    checks: bool = True,
+    seed: Seed = 0,
+) -> None:
+    """Write one self-contained HTML file: the answer, then warnings, plots and tables.
+
+    For a fit or a posterior the answer is the `p` quantile at the stress `use`, with an interval
+    at `level` by `method`. A verdict on the model follows it.
+
+    Args:
+        result: A fit, a posterior, a study, a plan or a demonstration test.
+        path: The file to write. It is checked before the work begins.
+        use: The stress at which the product runs.
+        p: The share that has failed by the life in question: 0.1 for B10.
+        level: Of the interval or the bound.
+        method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
+        title: The page's heading.
+        side: "lower" or "upper" for a one-sided bound.
+        mission: A time, for the reliability over it.
+        require: A life that the lower bound must reach. It does not pass where a default prior
+            sets the bound, or within the bound's Monte Carlo error. Near that, more is drawn.
+        checks: False leaves out the verdict, the other families and the calibrated bounds.
+        seed: For whatever is resampled, or drawn again.
+
+    Raises:
+        DataError: If `path` cannot be written, or is the file that the data were read from.
+    """
+    check_writable(path)
+    if isinstance(result, Fit | Posterior):
+        _refuse_the_data_file(result, path)
+        question = Question(
+            use=use,
+            p=p,
+            level=level,
+            method=method,
+            seed=seed,
+            side=side,
+            mission=mission,
+            require=require,
+        )
+        section = _life_section(result, question.checked(), checks)
+    else:
+        section = section_of(result)
+    write_text(path, page([section._replace(title=title or section.title)]))
+
+
+def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
+    """The data keep no path, so their file is known by its content."""
+    source = result.data.source
+    if source is None or source.checksum is None:
+        return
+    with contextlib.suppress(OSError), Path(path).open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() == source.checksum:
+            raise DataError(f"{path} holds the test's data. Give the report a file of its own.")
+
+
+def _life_section(result: Fit | Posterior, question: Question, checks: bool) -> Section:
+    found = answer(result, question)
+    appraisal = appraise(found.basis, question, found) if checks else None
+    return life_section(found.basis, question, found, appraisal, notes_on(result.data))
+
+
+def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
+    if isinstance(result, Study):
+        return study_section(result)
+    if isinstance(result, OptimalPlan):
+        return plan_section(result)
+    if not isinstance(result, Demonstration):
+        raise DataError(
+            "result must be a Fit, Posterior, Study, OptimalPlan or Demonstration, not "
+            f"{type(result).__name__}."
+        )
+    tables = [("If an assumed value is wrong", result.slips().html_without(result.notes))]
+    lead = Message("\n").join(result.request())
+    tables *= bool(result.if_wrong)
+    return Section("Demonstration test", lead, result.notes, [], tables, doubts=result.doubts)
+
+
+def study_section(study: Study) -> Section:
+    wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
+    own = wide[wide["quantity"] == first]
+    lead = f"Over {study.results.shape[1]:,} replicates of each scenario"
+    sentence = f"{lead}, no estimator gave a finite estimate of {first}."
+    if own["rmse"].notna().any():
+        best = own.groupby("estimator")["rmse"].mean().idxmin()
+        chosen = own[own["estimator"] == best]
+        claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
+        sentence = f"{lead}, {best} {claim} for {first} of {chosen['rmse'].mean():.4g}"
+        if chosen["conditional"].str.contains("rmse").any():
+            sentence += " (among its finite estimates)"
+        covered = chosen["coverage"].mean()
+        sentence += (
+            f"; its intervals cover {covered:.1%} of the time." if covered == covered else "."
+        )
+    size = (max(6.2, 4 + 0.7 * len(study.estimators)), max(3.0, 1.8 + 0.25 * len(study.scenarios)))
+    shown = [
+        Plot(f"{metric} of {quantity}", partial(plots.heat_map, study, metric, quantity), size)
+        for quantity in study.quantities[:8]
+        for metric in ("rmse", "coverage")
+    ]
+    results = study.summary().html_without(study.notes)
+    return Section("Simulation study", sentence, study.notes, shown, [("Results", results)])
+
+
+def plan_section(best: OptimalPlan) -> Section:
+    request = best.request
+    shown = [Plot(f"criterion over {x}", partial(plots.criterion, best, x)) for x in best.over]
+    tables = [
+        ("Failures to expect", request.stages([]).html_without(())),
+        ("What a wrong value would cost", request.if_wrong().html_without(())),
+        ("What the plan assumes", pairs_html(request.assumptions())),
+    ]
+    lead = Message("\n").join(request.lines())
+    return Section("Test plan", lead, best.notes, shown, tables, doubts=best.doubts)
