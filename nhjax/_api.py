@@ -45,6 +45,7 @@ from nhjax.design.values import planning_values
 from nhjax.files.read import read, read_profile
 from nhjax.inference.bayes import losses, priors
 from nhjax.inference.estimate import Estimate
+from nhjax.inference.quantity import Log, Positive, Probability
 from nhjax.model.baselines.families import (
     NH,
     OGNHE,
@@ -63,7 +64,6 @@ from nhjax.model.estimands.quantities import (
     Acceleration,
     CumulativeIncidence,
     Hazard,
-    Log,
     MeanLife,
     Quantile,
     Reliability,
@@ -153,8 +153,10 @@ __all__ = [
     "PerLevel",
     "Plan",
     "PlanError",
+    "Positive",
     "Posterior",
     "Prediction",
+    "Probability",
     "Profile",
     "Progressive",
     "ProgressiveHybrid",

@@ -15,6 +15,7 @@ from nhjax.data.data import Data
 from nhjax.inference.estimate import Estimate
 from nhjax.inference.intervals import of_a_fit as intervals
 from nhjax.inference.maximum import Maximum
+from nhjax.inference.quantity import AnyQuantity, describe
 from nhjax.inference.sensitivity import influence
 from nhjax.life import notes
 from nhjax.life.resampled_curves import resampled_curves
@@ -23,7 +24,6 @@ from nhjax.model.baselines.families import Weibull
 from nhjax.model.binding import make_rows, pad
 from nhjax.model.distribution import prediction
 from nhjax.model.distribution.prediction import Prediction
-from nhjax.model.estimands.quantities import AnyQuantity, describe
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
 

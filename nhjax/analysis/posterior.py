@@ -24,6 +24,7 @@ from nhjax.inference.bayes.prior_set import Assumptions
 from nhjax.inference.estimand import Estimand, check_figure_draws
 from nhjax.inference.estimate import Estimate
 from nhjax.inference.intervals.of_a_fit import point_estimates
+from nhjax.inference.quantity import AnyQuantity, describe, resolve, resolve_scalar
 from nhjax.life.bayes import propriety
 from nhjax.life.notes import (
     beyond_profile,
@@ -35,7 +36,6 @@ from nhjax.life.notes import (
 from nhjax.model.distribution import prediction
 from nhjax.model.distribution.curves import of_draws
 from nhjax.model.distribution.prediction import Prediction
-from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve, resolve_scalar
 from nhjax.model.model import LifeModel, check_unchanged, units_of
 
 if TYPE_CHECKING:

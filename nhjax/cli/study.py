@@ -15,7 +15,7 @@ from nhjax._text import to_json
 from nhjax._wording import Message
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.settings import flat, run_file
-from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model_records import (
     build,
     by_name,

@@ -44,9 +44,8 @@ class Course:
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     repeats: bool = field(metadata={"static": True})
 
-    has_smooth_slopes: bool = field(
-        default=False, metadata={"static": True}
-    )  # see `life.with_smooth_slope`
+    # Whether times on it get their derivatives from `life.with_smooth_slope`.
+    has_smooth_slopes: bool = field(default=False, metadata={"static": True})
 
     from_zero: ClassVar[bool] = False
     is_constant: ClassVar[bool] = False

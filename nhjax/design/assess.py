@@ -26,14 +26,10 @@ from nhjax.design.criteria import (
 from nhjax.design.information import Yield, expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.inference.intervals.of_a_fit import normal_scores, point_estimates, tail_chances
-from nhjax.model.estimands.quantities import (
-    AnyQuantity,
-    Log,
-    Quantity,
-    at_each_stress,
-    resolve_scalar,
-)
-from nhjax.model.model import LifeModel, Params
+from nhjax.inference.parameterisation import Params
+from nhjax.inference.quantity import AnyQuantity, Log, Quantity, resolve_scalar
+from nhjax.model.estimands.quantities import at_each_stress
+from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, as_plans, structure_for
 from nhjax.plan.schemes import shares_of_units
 

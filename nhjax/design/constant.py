@@ -15,8 +15,9 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.design.criteria import Known, PlanningValues
 from nhjax.design.optimise import search
 from nhjax.design.result import OptimalPlan
+from nhjax.inference.quantity import Log
 from nhjax.model.binding import path_at
-from nhjax.model.estimands.quantities import Log, Quantile
+from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import ByLevel

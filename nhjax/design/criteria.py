@@ -17,11 +17,12 @@ from nhjax.compiled.kernel import quick_below
 from nhjax.design.arms import Arm, are_valid
 from nhjax.design.information import Yield, expected_yield
 from nhjax.inference.estimand import Estimand
+from nhjax.inference.parameterisation import Params, check_names, parameter_logs
+from nhjax.inference.quantity import AnyQuantity, describe, resolve
 from nhjax.life.notes import open_doubts
-from nhjax.model.binding import check_names, parameter_logs
-from nhjax.model.estimands.quantities import AnyQuantity, at_each_stress, describe, resolve
+from nhjax.model.estimands.quantities import at_each_stress
 from nhjax.model.meaning import are_alike
-from nhjax.model.model import LifeModel, Params, check_model
+from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
 from nhjax.model.users_code import has_callbacks
 from nhjax.model.validity import is_valid_estimand

@@ -17,8 +17,9 @@ from nhjax.analysis.fit import Fit
 from nhjax.data.units import with_unit
 from nhjax.design.criteria import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
+from nhjax.inference.parameterisation import Params
 from nhjax.model.binding import path_at
-from nhjax.model.model import LifeModel, Params, curve_at
+from nhjax.model.model import LifeModel, curve_at
 from nhjax.model.words import at_stress
 
 

@@ -16,7 +16,7 @@ from nhjax.design.problem import Problem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
 from nhjax.design.search import Found, first_points, minimise
 from nhjax.design.sensitivity import Optimality
-from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
 from nhjax.plan.schemes import shares_of_units

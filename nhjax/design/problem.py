@@ -23,7 +23,7 @@ from nhjax.design.criteria import (
 )
 from nhjax.design.information import Yield
 from nhjax.design.template import Template, make_template
-from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
 

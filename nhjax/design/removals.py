@@ -29,7 +29,7 @@ from nhjax.design.criteria import (
 )
 from nhjax.design.problem import Limits
 from nhjax.design.result import OptimalPlan
-from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan, structure_for

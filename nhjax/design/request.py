@@ -21,8 +21,9 @@ from nhjax.design.criteria import (
 )
 from nhjax.design.outlook import Outlook
 from nhjax.design.values import are_scales, slips
+from nhjax.inference.quantity import AnyQuantity, Log
 from nhjax.model.binding import align, path_at
-from nhjax.model.estimands.quantities import AnyQuantity, Log, Quantity, at_each_stress
+from nhjax.model.estimands.quantities import LifeQuantity, at_each_stress
 from nhjax.model.model import LifeModel, curve_at
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, model_words, quantity_words, stress_words
@@ -104,7 +105,7 @@ class Request(NamedTuple):
         """The path on which the share that fails is held: the criterion's, or the first group's."""
         structure, inner = self.structure, at_each_stress(self.criterion)[0]
         inner = getattr(inner, "quantity", inner)
-        if isinstance(inner, Quantity) and inner.stress is not None:
+        if isinstance(inner, LifeQuantity) and inner.stress is not None:
             return path_at(structure, inner.stress), at_stress(structure, inner.stress)
         first = as_plans(self.plan)[0].stresses
         path = align(structure, list(first), outline(first))

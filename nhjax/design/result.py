@@ -17,7 +17,7 @@ from nhjax.design.outlook import make_outlook
 from nhjax.design.problem import spans_decades
 from nhjax.design.request import Request
 from nhjax.design.sensitivity import Optimality, elasticities
-from nhjax.model.estimands.quantities import AnyQuantity
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, as_plans
 from nhjax.plan.schemes import shares_of_units

@@ -14,9 +14,10 @@ from nhjax._jax import Array
 from nhjax._text import rounded
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.path import AnyPath
-from nhjax.model.binding import check_names, parameter_logs, path_at
+from nhjax.inference.parameterisation import Params, check_names, parameter_logs
+from nhjax.model.binding import path_at
 from nhjax.model.distribution import life
-from nhjax.model.model import LifeModel, Params, check_model, curve_at
+from nhjax.model.model import LifeModel, check_model, curve_at
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import solve_increasing
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,13 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax import _limits as limits
-from nhjax._errors import DataError
-from nhjax._jax import Array, Flag, Number, array_module
-from nhjax.data.course import Course
-from nhjax.data.path import AnyPath
-from nhjax.model.cause import Coefs
-from nhjax.model.structure import Structure
+from nhjax._jax import Array, Flag, array_module
+from nhjax.compiled.snapshot import Snapshot
+from nhjax.inference.parameterisation import AnyCoefs, Parameterisation
 from nhjax.numerics.drivers import each
 
-Reader = Callable[[Structure, Coefs, Array, Any], Array]
+# From the parameterisation, the coefs, and an estimand's `at` and `context`: its scaled value.
+Reader = Callable[[Any, AnyCoefs, Array, Any], Array]
 
 # Each maps the whole real line, rising, onto a quantity's range.
 _FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
@@ -30,6 +28,15 @@ _FROM_SCALE: dict[str, Callable[[Any, Array], Array]] = {
     "logit": lambda xp, u: 1 / (1 + xp.exp(-u)),
 }
 
+AT_THE_LIMIT = 25.0  # digits short of a limit at which a float can tell no difference
+# Digits short of a limit, at which values are read to extrapolate it. Any nearer, a user's formula
+# such as (1 + rate * t)**shape would lose its own digits.
+_ON_THE_WAY = (5.0, 6.0, 7.0)
+_UNMOVED = 50.0  # digits, which leave any point that is not at the limit where it is
+_SETTLED = 1e-8  # a relative change from one digit to the next that counts as none
+_SHRINKING = 0.9  # a change that is less than this share of the last one is dying away
+_VANISHING = 1e-3  # an extrapolation that is this small a share of the last value is zero
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -39,51 +46,50 @@ class Estimand:
     read: Reader = field(metadata={"static": True})
     link: str = field(metadata={"static": True})
     at: Array  # a time, a probability or an index; an array of them in a band
-    paths: Any = None  # of stress; with one row or one for each `at`; or a user's Snapshot
-    may_run_away: Flag = False  # whether it can lack a finite limit at a family's boundary
-    # For a reliability: how to read it, and the quantile that is its inverse.
-    inverse: tuple[Reader, Reader] | None = field(default=None, metadata={"static": True})
+    context: Any = None  # what else `read` needs: a user's function, or paths of stress
+    may_run_away: Flag = False  # whether it can lack a finite value at a model's limit
 
     @property
     def is_of_parameters(self) -> bool:
-        """Whether it reads the natural parameters, which are not finite at a family's limit."""
+        """Whether it reads the natural parameters, which are not finite at a model's limit."""
         return getattr(self.read, "uses_natural_parameters", False)
 
-    def scaled(self, structure: Structure, coefs: Coefs) -> Array:
-        return self.read(structure, coefs, self.at, self.paths)
+    @property
+    def is_users_function(self) -> bool:
+        return isinstance(self.context, Snapshot)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its own derivatives serve a standard error, with no `with_smooth_slopes`."""
+        return True
+
+    def with_smooth_slopes(self) -> Self:
+        """The same values, with the derivatives that a standard error needs."""
+        return self
+
+    def scaled(self, structure: Parameterisation, coefs: AnyCoefs) -> Array:
+        return self.read(structure, coefs, self.at, self.context)
 
     def unscale(self, scaled: Array) -> Array:
         with np.errstate(over="ignore"):
             return _FROM_SCALE[self.link](array_module(scaled), scaled)
 
-    def value(self, structure: Structure, coefs: Coefs) -> Array:
+    def value(self, structure: Parameterisation, coefs: AnyCoefs) -> Array:
         return self.unscale(self.scaled(structure, coefs))
 
-    def flat(self) -> "Estimand":
+    def flat(self) -> Self:
         """The same with `at` and its flags as vectors."""
-        at, flags = array_module(self.at).ravel(self.at), self.may_run_away
-        return replace(self, at=at, may_run_away=flags | np.zeros(len(at), bool))
+        at = array_module(self.at).ravel(self.at)
+        return replace(self, at=at, may_run_away=self.may_run_away | np.zeros(len(at), bool))
 
-    @property
-    def follows_a_profile(self) -> bool:
-        paths = self.paths if isinstance(self.paths, tuple) else [self.paths]
-        return any(isinstance(path, Course) for path in paths)
-
-    def with_smooth_slopes(self) -> "Estimand":
-        """The same values, with the derivatives that a standard error needs under a profile."""
-        paths = _each_path(
-            lambda x: replace(x, has_smooth_slopes=True) if isinstance(x, Course) else x, self.paths
-        )
-        return replace(self, paths=paths)
-
-    def single(self, index: Array) -> "Estimand":
+    def single(self, index: Array) -> Self:
         """One of the values of a flat estimand."""
         xp = array_module(self, index)
-        paths = _each_path(lambda path: path.take(xp.reshape(index, 1)), self.paths)
-        at, flag = (xp.asarray(x)[index] for x in (self.at, self.may_run_away))
-        return replace(self, at=at, paths=paths, may_run_away=flag)
+        return replace(
+            self, at=xp.asarray(self.at)[index], may_run_away=xp.asarray(self.may_run_away)[index]
+        )
 
-    def each(self, function: Callable[["Estimand"], Any], in_turn: bool = False) -> Any:
+    def each(self, function: Callable[[Self], Any], in_turn: bool = False) -> Any:
         """Apply a function of a scalar estimand over its values, at once or in turn."""
         flat = self.flat()
 
@@ -93,37 +99,78 @@ class Estimand:
         indices = np.arange(len(flat.at))
         return each(one, indices) if in_turn else jax.vmap(one)(indices)
 
-    def limit(self, structure: Structure, coefs: Coefs, on_boundary: Flag) -> Array:
+    def limit(self, structure: Parameterisation, coefs: AnyCoefs, on_boundary: Flag) -> Array:
         """The scaled value; on the boundary its limit, which may be infinite or NaN."""
-        if not (self.is_of_parameters and structure.limited):
+        if not (self.is_of_parameters and structure.has_limit):
             return self.scaled(structure, coefs)
-        # Not too near: a user's formula, such as (1 + rate * t)**shape, would lose its digits.
-        exact, far, mid, near = jax.vmap(
-            lambda digits: self.scaled(structure, structure.near_limit(coefs, digits))
-        )(jnp.array([50.0, 5.0, 6.0, 7.0]))
-        first, second = mid - far, near - mid
-        settled = jnp.abs(second) <= 1e-8 * jnp.abs(near)
-        shrinks = jnp.abs(second) < 0.9 * jnp.abs(first)
-        aitken = near + second**2 / jnp.where(shrinks, first - second, 1.0)
-        aitken = jnp.where(jnp.abs(aitken) < 1e-3 * jnp.abs(near), 0.0, aitken)
-        away = jnp.where(jnp.isinf(near), near, jnp.sign(second) * jnp.inf)
-        limit = jnp.where(settled, near, jnp.where(shrinks, aitken, away))
-        if any(cause.shape_terms for cause, _ in structure.limited):
-            is_arbitrary = self._reads_what_has_no_value(structure, coefs)
-            limit = jnp.where(is_arbitrary & jnp.isfinite(limit), jnp.nan, limit)
+
+        def short_of_limit(digits: Array) -> Array:
+            return self.scaled(structure, structure.near_limit(coefs, digits))
+
+        exact, far, middle, near = jax.vmap(short_of_limit)(jnp.array([_UNMOVED, *_ON_THE_WAY]))
+        limit = _extrapolated(far, middle, near)
+        is_arbitrary = structure.is_arbitrary_at_limit(lambda x: self.scaled(structure, x), coefs)
+        limit = jnp.where(is_arbitrary & jnp.isfinite(limit), jnp.nan, limit)
         return jnp.where(on_boundary & self.may_run_away, limit, exact)
 
-    def _reads_what_has_no_value(self, structure: Structure, coefs: Coefs) -> Array:
-        flags = structure.without_value(coefs)
-        near = structure.near_limit(coefs, 7.0)
 
-        def moved(by: Array) -> Array:
-            pairs = zip(near, flags, strict=True)
-            return self.scaled(
-                structure, tuple(x._replace(slope=x.slope + by * f) for x, f in pairs)
-            )
+def _extrapolated(far: Array, middle: Array, near: Array) -> Array:
+    """Where three values in a row are going: by Aitken's formula, or else to infinity."""
+    first_change = middle - far
+    last_change = near - middle
+    has_settled = jnp.abs(last_change) <= _SETTLED * jnp.abs(near)
+    converges = jnp.abs(last_change) < _SHRINKING * jnp.abs(first_change)
+    aitken = near + last_change**2 / jnp.where(converges, first_change - last_change, 1.0)
+    aitken = jnp.where(jnp.abs(aitken) < _VANISHING * jnp.abs(near), 0.0, aitken)
+    infinity = jnp.where(jnp.isinf(near), near, jnp.sign(last_change) * jnp.inf)
+    return jnp.where(has_settled, near, jnp.where(converges, aitken, infinity))
 
-        return jnp.ptp(jax.vmap(moved)(jnp.array([0.0, 1.0]))) > 0
+
+@dataclass(frozen=True)
+class Parameter:
+    """Reads the parameter at an index."""
+
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(
+        self, structure: Parameterisation, coefs: AnyCoefs, index: Array, _: None
+    ) -> Array:
+        # Just short of a limit, so that the other parameters' derivatives stay finite there.
+        return structure.to_logs(structure.near_limit(coefs, AT_THE_LIMIT))[index]
+
+
+@dataclass(frozen=True)
+class Function:
+    """Reads one of the values of a user's function."""
+
+    uses_natural_parameters: ClassVar[bool] = True
+
+    def __call__(
+        self, structure: Parameterisation, coefs: AnyCoefs, index: Array, function: Snapshot
+    ) -> Array:
+        return jnp.ravel(function(structure.params(coefs)))[index]
+
+
+@dataclass(frozen=True)
+class Relinked:
+    """Reads what another reader does, on the scale of a "log" or a "logit"."""
+
+    read: Reader
+    old_link: str
+    new_link: str
+
+    def __call__(
+        self, structure: Parameterisation, coefs: AnyCoefs, at: Array, context: Any
+    ) -> Array:
+        inner = Estimand(read=self.read, link=self.old_link, at=at, context=context)
+        if self.old_link == self.new_link:
+            return inner.scaled(structure, coefs)
+        value = inner.value(structure, coefs)
+        return jnp.log(value) if self.new_link == "log" else jnp.log(value) - jnp.log1p(-value)
+
+    @property
+    def uses_natural_parameters(self) -> bool:
+        return getattr(self.read, "uses_natural_parameters", False)
 
 
 def check_figures(number: float) -> None:
@@ -134,26 +181,3 @@ def check_figure_draws(estimand: Estimand, draws: int, kind: str) -> None:
     what = f"quantity: {np.size(estimand.at):,} figures times {draws:,} {kind}"
     remedy = "Ask for fewer figures at a time."
     check.at_most(np.size(estimand.at) * draws, limits.MOST_FIGURE_DRAWS, what, remedy)
-
-
-def spread_over(at: Number, paths: Any, size: int | None) -> tuple[Array, Any]:
-    """Times or chances broadcast against `size` stresses, and paths with a row for each value."""
-    xp = array_module(at)
-    if size is None:
-        return xp.asarray(at), paths
-    try:
-        shape = np.broadcast_shapes(np.shape(at), (size,))
-    except ValueError:
-        raise DataError(
-            f"stress has {size} values, which do not pair with times or chances of shape "
-            f"{np.shape(at)}. Give as many of each, or for a grid make the latter a column."
-        ) from None
-    check_figures(np.prod(shape, dtype=float))
-    rows = np.broadcast_to(np.arange(size), shape).ravel()
-    return xp.broadcast_to(at, shape), _each_path(lambda path: path.take(rows), paths)
-
-
-def _each_path(function: Callable[[AnyPath], AnyPath], paths: Any) -> Any:
-    if isinstance(paths, tuple):
-        return tuple(map(function, paths))
-    return function(paths) if isinstance(paths, AnyPath) else paths

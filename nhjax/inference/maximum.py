@@ -18,8 +18,9 @@ from nhjax.life.objective import WORDS, Words, rows_to_fit
 from nhjax.life.search.constraints import Fixed, Ranges, constrain
 from nhjax.life.search.maximise import maximise
 from nhjax.model.binding import make_rows, pad
-from nhjax.model.coordinates import Scalings, coefs_at, make_likelihood
+from nhjax.model.coordinates import make_likelihood
 from nhjax.model.model import LifeModel, check_model, check_unchanged
+from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import can_repeat
 
@@ -144,6 +145,6 @@ def logs_short_of_limit(
     structure: Structure, scalings: Scalings, point: Array, digits: float
 ) -> tuple[Array, Array]:
     def logs_at(x: Array) -> Array:
-        return structure.to_logs(structure.near_limit(coefs_at(structure, scalings, x), digits))
+        return structure.to_logs(structure.near_limit(structure.coefs_at(scalings, x), digits))
 
     return logs_at(point), jax.jacfwd(logs_at)(point)

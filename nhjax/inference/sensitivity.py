@@ -11,8 +11,9 @@ from nhjax.compiled.kernel import Kernel
 from nhjax.inference.estimand import Estimand
 from nhjax.life.search.constraints import Bounds, make_box
 from nhjax.life.search.maximise import Solution
-from nhjax.model.coordinates import Likelihood, Scalings, make_likelihood
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
+from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import follow, known
 from nhjax.numerics.linalg import invert, restrict, times

@@ -16,10 +16,11 @@ from nhjax.data.units import with_unit
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximum import Maximum
 from nhjax.inference.newton import Box
+from nhjax.inference.quantity import AnyQuantity, Log
 from nhjax.life.search.threshold import approach_threshold
 from nhjax.model.cause import Cause
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.quantities import AnyQuantity, Log, reads
+from nhjax.model.estimands.quantities import reads
 from nhjax.model.likelihood import Rows
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import unit_notes
@@ -107,7 +108,7 @@ def references(structure: Structure) -> list[str]:
 
 def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
     """A record that was meant to repeat would otherwise give a wrong life without a sign."""
-    read, paths = reads(estimand, structure)[0], estimand.paths
+    read, paths = reads(estimand, structure)[0], estimand.context
     life = np.exp(value) if estimand.link == "logged" else value
     is_time = read in (readers.reliability, readers.hazard) or isinstance(read, readers.Incidence)
     latest = np.max(estimand.at if is_time else life)

@@ -11,9 +11,10 @@ from nhjax.inference.intervals import bootstrap
 from nhjax.inference.status import has_estimate
 from nhjax.life.search.maximise import Solution
 from nhjax.model.cause import Coefs
-from nhjax.model.coordinates import Likelihood, Scalings, coefs_at
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.distribution.curves import Curves
 from nhjax.model.likelihood import Rows
+from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import choose
 
@@ -41,10 +42,10 @@ def resampled_curves(
 
 @SmallKernel
 def _curves(structure: Structure, parent: _Place, places: _Place, kept: Array) -> Curves:
-    estimate = coefs_at(structure, *parent)
+    estimate = structure.coefs_at(*parent)
 
     def coefs_of(place: _Place, is_kept: Array) -> Coefs:
-        return choose(is_kept, coefs_at(structure, *place), estimate)
+        return choose(is_kept, structure.coefs_at(*place), estimate)
 
     coefs = jax.vmap(coefs_of)(places, kept)
     weights = kept / jnp.maximum(kept.sum(), 1)

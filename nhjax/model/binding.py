@@ -1,6 +1,6 @@
 """Fit a model's structure to the stresses and causes of some data, a plan or a quantity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -26,7 +26,6 @@ from nhjax.model.stress.relations import Relation
 from nhjax.model.stress.stress_units import in_test_units
 from nhjax.model.structure import Mask, Structure
 from nhjax.model.users_code import baseline_of, recorded
-from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 
 Named = tuple[tuple[str, Relation], ...]  # a relation for each named stress
 
@@ -207,40 +206,3 @@ def select_rows(rows: Rows, places: Array, count: Array | int) -> Rows:
     return rows._replace(
         units=rows.units * real, failures=rows.failures * real, bracketed=bracketed, path=path
     )
-
-
-def parameter_logs(structure: Structure, params: Mapping[str, Any]) -> Array:
-    """Check a user's parameters, and put them in order as a vector of logs."""
-    check.instance(params, Mapping, "params", "a dict of parameters by name")  # type: ignore[type-abstract]
-    check_names(structure, params, "params", complete=True)
-    values = []
-    for name, positive in zip(structure.names, structure.positive, strict=True):
-        value = check.numbers(params[name], f"params[{name!r}]")
-        if not is_traced(value) and np.any(np.isinf(value)):
-            raise DataError(
-                f"params[{name!r}] is infinite. For a boundary fit, use fit.finite_params, which "
-                "gives the same distribution."
-            )
-        values.append((check.positive if positive else check.scalar)(value, f"params[{name!r}]"))
-    natural, most = array_module(values).stack(values), np.exp(structure.ceilings)
-    for name, value, highest in zip(structure.names, values, most, strict=True):
-        check.reject(
-            value > highest, value, f"params[{name!r}]", f"is above {highest:g}. Lower it."
-        )
-    if is_traced(natural) and np.isfinite(most).any():
-        natural = or_nan(natural <= most, natural)
-    if is_traced(natural):  # a lane with no log must not pass NaN back to what it came from
-        natural = stop_gradient_unless(natural > np.where(structure.positive, 0, -np.inf), natural)
-    return structure.from_natural(natural)
-
-
-def check_names(
-    structure: Structure, given: Mapping[str, Any], argument: str, complete: bool = False
-) -> None:
-    valid = f"The model's parameters are {check.listed(structure.names)}."
-    for name in given:
-        if name not in structure.names:
-            raise DataError(f"{argument} has the unknown parameter {name!r}. {valid}")
-    for name in structure.names:
-        if complete and name not in given:
-            raise DataError(f"{argument} lacks {name!r}. {valid}")

@@ -1,39 +1,22 @@
-"""Centred, unit-free coordinates, in which the solver and the sampler work.
-
-For each cause they are the family's working coordinates; minus the log of a typical life at the
-reference stress, in units of the typical failure time; and each slope there times its
-feature's spread. A change of the time unit or of a stress's origin leaves them as they are.
-"""
+"""The likelihood of one data set, as a function of a point in the coordinates of `scaling.py`."""
 
 from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel, SmallKernel
-from nhjax.model.baselines import level_shapes
-from nhjax.model.baselines.baseline import FAR_FACE
 from nhjax.model.baselines.families import Exponential
-from nhjax.model.cause import Cause, Coefficients, Coefs
-from nhjax.model.likelihood import CauseRows, PreparedRows, Rows, log_likelihood, prepare
+from nhjax.model.cause import Cause, Coefs
+from nhjax.model.likelihood import CauseRows, PreparedRows, Rows, log_likelihood, log_terms, prepare
+from nhjax.model.scaling import Scaling, Scalings, centred_slopes, scale_origin
 from nhjax.model.stress.features import pairs_of, stacked
 from nhjax.model.structure import Structure
 from nhjax.model.users_code import baseline_of
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import block_diagonal
-
-
-class Scaling(NamedTuple):
-    reference: Array  # the mean stress at failure
-    spread: Array  # of each feature over the test
-    log_time: Array  # the mean log failure time
-    anchor: Array  # the typical life is the one with this cumulative hazard
-
-
-Scalings = tuple[Scaling, ...]
 
 
 class Likelihood(NamedTuple):
@@ -43,8 +26,11 @@ class Likelihood(NamedTuple):
     scalings: Scalings
     prepared: PreparedRows
 
+    def log_terms(self, coefs: Coefs) -> Array:
+        return log_terms(self.structure, coefs, self.prepared)
+
     def log_at(self, point: Array) -> Array:
-        coefs = coefs_at(self.structure, self.scalings, point)
+        coefs = self.structure.coefs_at(self.scalings, point)
         return log_likelihood(self.structure, coefs, self.prepared)
 
     def derivatives(self, point: Array) -> Derivatives:
@@ -144,42 +130,6 @@ def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
     return Scaling(reference, spread, log_time, -jnp.log1p(-share / 2))
 
 
-def scale_origin(cause: Cause, scaling: Scaling, shape: Array, slope: Array) -> Array:
-    """The working scale where its coordinate is zero."""
-    origin = cause.baseline.anchor(shape, scaling.anchor) - scaling.log_time
-    if not cause.bounded:
-        return origin
-    # A bounded scale is its own coordinate, except at the limit, where it is 0.
-    own = np.array(cause.bounded) & (shape[0] < FAR_FACE / 2 if cause.baseline.limit else True)
-    return jnp.where(own, cause.scale_gap(shape, slope, scaling.reference), origin)
-
-
-def _centred(cause: Cause, scaling: Scaling, slope: Array, sign: int = 1) -> Array:
-    """Natural slopes as they are at the reference stress; with `sign` -1, the reverse."""
-    if not cause.products:
-        return slope
-    moves = ~np.isin(cause.split(np.arange(len(cause.names)))[2], cause.uncentred)
-    return slope + sign * moves * cause.slope_gaps(slope, scaling.reference)
-
-
-def coefs_at(structure: Structure, scalings: Scalings, point: Array) -> Coefs:
-    def of_cause(cause: Cause, scaling: Scaling, own: Array) -> Coefficients:
-        shape, scale, slope = cause.split(own)
-        slope = _centred(cause, scaling, slope / scaling.spread, -1)
-        coef = Coefficients(shape, scale, slope, scaling.reference)
-        if cause.by_level:
-            firsts = own[cause.limit_places]
-            coef = level_shapes.from_levels(cause, coef, firsts, scaling.anchor)
-        elif 0 in cause.uncentred:
-            coef = coef._replace(
-                shape=cause.reshaped(shape, cause.shape_gap(slope, scaling.reference))
-            )
-        origin = scale_origin(cause, scaling, coef.shape, coef.slope)
-        return coef._replace(scale=coef.scale + origin)
-
-    return tuple(structure.each_cause(of_cause, scalings, [point[x] for x in structure.blocks]))
-
-
 def point_of(structure: Structure, scalings: Scalings, coefs: Coefs) -> Array:
     """The inverse of `coefs_at`, for coefficients that are centred at the same references.
 
@@ -188,7 +138,7 @@ def point_of(structure: Structure, scalings: Scalings, coefs: Coefs) -> Array:
     parts = []
     for cause, scaling, coef in zip(structure.causes, scalings, coefs, strict=True):
         origin = scale_origin(cause, scaling, coef.shape, coef.slope)
-        shape, slope = coef.shape, _centred(cause, scaling, coef.slope)
+        shape, slope = coef.shape, centred_slopes(cause, scaling, coef.slope)
         if 0 in cause.uncentred:
             shape = cause.reshaped(shape, -cause.shape_gap(coef.slope, scaling.reference))
         parts += [shape, coef.scale - origin, slope * scaling.spread]

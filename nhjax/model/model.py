@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,11 +20,12 @@ from nhjax.data.levels import Level, Levels
 from nhjax.data.path import AnyPath
 from nhjax.data.stress import UNNAMED, normalise, size_of
 from nhjax.data.units import TEMPERATURES, Units, shown_unit
-from nhjax.inference.estimand import spread_over
-from nhjax.model.binding import Stated, make_rows, make_structure, pad, parameter_logs, path_at
+from nhjax.inference.parameterisation import Params, parameter_logs
+from nhjax.model.binding import Stated, make_rows, make_structure, pad, path_at
 from nhjax.model.coordinates import reference_stress
 from nhjax.model.distribution import life
 from nhjax.model.distribution.mean import log_mean
+from nhjax.model.estimands.life_estimand import spread_over
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import Arrhenius, ByLevel, PerLevel, Relation
@@ -33,7 +34,6 @@ from nhjax.model.users_code import has_callbacks, users_identities
 from nhjax.model.validity import are_valid_rows, is_valid_path
 from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 
-Params = Mapping[str, Any]
 _are_valid_rows, _is_valid_path = SmallKernel(are_valid_rows), SmallKernel(is_valid_path)
 
 

@@ -11,6 +11,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.data.columns import cause_label
 from nhjax.data.stress_records import stress_from_record
+from nhjax.inference.quantity import AnyQuantity, Log
 from nhjax.model.baselines import families
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.component import Component
@@ -149,7 +150,7 @@ def model_to_record(model: LifeModel) -> dict[str, Any]:
     return {"causes": causes} | ({"masked": masks} if masks else {})
 
 
-def quantity_from_record(record: Any) -> quantities.AnyQuantity:
+def quantity_from_record(record: Any) -> AnyQuantity:
     """A parameter's name, or a table such as {type = "Quantile", p = 0.1, log = true}."""
     if isinstance(record, str):
         return record
@@ -157,4 +158,4 @@ def quantity_from_record(record: Any) -> quantities.AnyQuantity:
     logged = check.instance(record.pop("log", False), bool, "log", "true or false, unquoted")
     record |= {key: stress_from_record(record[key]) for key in ("stress", "use") if key in record}
     quantity = build(record, _QUANTITIES, "quantity")
-    return quantities.Log(quantity) if logged else quantity
+    return Log(quantity) if logged else quantity

@@ -1,11 +1,7 @@
 """A model as compiled code sees it: a static Structure, and Coefficients for each cause.
 
-Three forms of the parameters are in use:
-
-- natural: the dict that users see;
-- logs: a vector in the same order, with the positive ones as logarithms;
-- coefs: centred at a reference stress, in each family's working coordinates. These stay finite
-  where natural parameters do not: at the NH limit, or where `a` underflows.
+The coefs are centred at a reference stress, in each family's working coordinates. They stay finite
+where natural parameters do not: at the NH limit, or where `a` underflows.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,16 +14,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._jax import Array, Number, array_module
+from nhjax._errors import DataError
+from nhjax._jax import Array, Flag, Number, array_module
 from nhjax.data.units import Units
+from nhjax.inference.estimand import AT_THE_LIMIT
+from nhjax.inference.parameterisation import Parameterisation
 from nhjax.model.baselines import level_shapes
 from nhjax.model.baselines.baseline import MARGIN
 from nhjax.model.baselines.runaway import Directions, directions
 from nhjax.model.cause import Cause, Coefs
+from nhjax.model.scaling import Scalings, coefficients_at
 
 T = TypeVar("T")
 
 _FEWEST_TOGETHER = 3  # two causes run faster written out, and compile as soon
+# Digits short of a limit. Any nearer, a formula such as (1 + rate * t)**shape would lose its own.
+_DIGITS_FOR_A_FORMULA = 9
+_DIGITS_FOR_A_TRIAL = 7.0
 
 
 class Mask(NamedTuple):
@@ -39,7 +42,7 @@ class Mask(NamedTuple):
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Structure:
+class Structure(Parameterisation):
     causes: tuple[Cause, ...]
     stresses: tuple[str, ...]  # the order of a path's first axis
     masks: tuple[Mask, ...] = ()
@@ -87,8 +90,9 @@ class Structure:
         return tuple(name for cause in self.causes for name in cause.names)
 
     @cached_property
-    def positive(self) -> Array:
-        return np.array([flag for cause in self.causes for flag in cause.positive])
+    def links(self) -> tuple[str, ...]:
+        flags = (flag for cause in self.causes for flag in cause.positive)
+        return tuple("log" if is_positive else "identity" for is_positive in flags)
 
     @cached_property
     def is_shape(self) -> Annotated[np.ndarray, "parameters"]:
@@ -139,6 +143,14 @@ class Structure:
         """The causes whose family has a limit, with their blocks."""
         return [(c, b) for c, b in zip(self.causes, self.blocks, strict=True) if c.baseline.limit]
 
+    @property
+    def has_limit(self) -> bool:
+        return bool(self.limited)
+
+    def coefs_at(self, scalings: Scalings, point: Array) -> Coefs:
+        parts = [point[block] for block in self.blocks]
+        return tuple(self.each_cause(coefficients_at, scalings, parts))
+
     def to_coefs(self, logs: Array, references: Sequence[Array | None] = ()) -> Coefs:
         references = references or [None] * len(self.causes)
         parts = zip(self.causes, self.blocks, references, strict=True)
@@ -148,18 +160,6 @@ class Structure:
         return jnp.concatenate(
             [c.to_logs(coef) for c, coef in zip(self.causes, coefs, strict=True)]
         )
-
-    def from_natural(self, values: Array) -> Array:
-        xp = array_module(values)
-        return xp.where(self.positive, xp.log(xp.where(self.positive, values, 1.0)), values)
-
-    def to_natural(self, logs: Array) -> Array:
-        xp = array_module(logs)
-        with np.errstate(over="ignore"):
-            return xp.where(self.positive, xp.exp(xp.where(self.positive, logs, 0.0)), logs)
-
-    def params(self, coefs: Coefs) -> dict[str, Array]:
-        return dict(zip(self.names, self.to_natural(self.to_logs(coefs)), strict=True))
 
     @cached_property
     def directions(self) -> list[Directions]:
@@ -176,7 +176,26 @@ class Structure:
         signs = [own.signs(point[b][c.limit_places] == c.baseline.face) for c, b, own in parts]
         return array_module(point).concatenate(signs)
 
-    def without_value(self, coefs: Coefs) -> list[Array]:
+    def is_arbitrary_at_limit(self, read: Callable[[Coefs], Array], coefs: Coefs) -> Flag:
+        if not any(cause.shape_terms for cause, _ in self.limited):
+            return False
+        slopes_without_value = self._without_value(coefs)
+        near = self.near_limit(coefs, _DIGITS_FOR_A_TRIAL)
+
+        def after_moving(by: Array) -> Array:
+            pairs = zip(near, slopes_without_value, strict=True)
+            return read(
+                tuple(coef._replace(slope=coef.slope + by * flags) for coef, flags in pairs)
+            )
+
+        return jnp.ptp(jax.vmap(after_moving)(jnp.array([0.0, 1.0]))) > 0
+
+    def for_users_function(self, coefs: Coefs) -> Coefs:
+        # A bound on a scale can hold a search nearer to the limit than it would otherwise come.
+        has_bounded_scale = any(cause.bounded for cause in self.causes)
+        return self.near_limit(coefs, AT_THE_LIMIT if has_bounded_scale else _DIGITS_FOR_A_FORMULA)
+
+    def _without_value(self, coefs: Coefs) -> list[Array]:
         """For each cause, the slopes that are neither finite nor infinite at these coefficients."""
         found = []
         for cause, coef, own in zip(self.causes, coefs, self.directions, strict=True):
@@ -191,3 +210,14 @@ class Structure:
             else coef._replace(shape=cause.baseline.near_limit(coef.shape, digits))
             for cause, coef in zip(self.causes, coefs, strict=True)
         )
+
+
+def life_structure(structure: Parameterisation, quantity: object) -> Structure:
+    """For a quantity that only a life model has."""
+    if not isinstance(structure, Structure):
+        raise DataError(
+            f"{quantity!r} is a figure of a life model, and this model has no life distribution "
+            "that nhjax knows. Write the quantity as a function of the params dict, within "
+            "nh.Positive or nh.Probability."
+        )
+    return structure

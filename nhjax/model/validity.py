@@ -30,6 +30,6 @@ def are_valid_rows(structure: Structure, rows: Rows) -> Array:
 
 
 def is_valid_estimand(structure: Structure, estimand: Estimand) -> Array:
-    parts = jax.tree.leaves(estimand.paths, lambda x: isinstance(x, AnyPath))
+    parts = jax.tree.leaves(estimand.context, lambda x: isinstance(x, AnyPath))
     flags = [is_valid_path(structure, x) for x in parts if isinstance(x, AnyPath)]
     return jnp.array([*flags, jnp.all(estimand.at >= 0)]).all()

@@ -10,6 +10,7 @@ from nhjax._text import joined, rounded
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, shown
 from nhjax.data.units import shown_unit, with_unit
+from nhjax.inference.quantity import AnyQuantity, Log, describe
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.estimands import quantities
 from nhjax.model.stress.stress_units import in_test_units, temperature_unit
@@ -85,11 +86,11 @@ def at_stress(structure: Structure, stress: Any, digits: int = 6) -> str:
     return f" at {words}" if words else ""
 
 
-def quantity_words(quantity: quantities.AnyQuantity, structure: Structure) -> str:
-    if isinstance(quantity, quantities.Log):
+def quantity_words(quantity: AnyQuantity, structure: Structure) -> str:
+    if isinstance(quantity, Log):
         return f"the log of {quantity_words(quantity.quantity, structure)}"
-    if not isinstance(quantity, quantities.Quantity):
-        return quantities.describe(quantity)
+    if not isinstance(quantity, quantities.LifeQuantity):
+        return describe(quantity)
     if isinstance(quantity, quantities.Quantile):
         noun = joined([f"B{100 * p:g}" for p in np.ravel(quantity.at)]) + " life"
     else:

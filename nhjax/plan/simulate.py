@@ -16,8 +16,8 @@ from nhjax.data.conversion import to_path
 from nhjax.data.data import Data, Part
 from nhjax.data.levels import Levels
 from nhjax.data.path import join
-from nhjax.model.binding import parameter_logs
-from nhjax.model.model import LifeModel, Params
+from nhjax.inference.parameterisation import Params, parameter_logs
+from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 from nhjax.numerics.keys import make_key

@@ -15,18 +15,19 @@ from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.data.data import Data
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximum import logs_short_of_limit
+from nhjax.inference.parameterisation import Params, parameter_logs
+from nhjax.inference.quantity import AnyQuantity, resolve
 from nhjax.inference.sensitivity import moving
 from nhjax.inference.status import Status, has_estimate
 from nhjax.life.diagnose import fails_at_zero
 from nhjax.life.objective import rows_to_fit
 from nhjax.life.search.constraints import Bounds, Fixed, Ranges, constrain
 from nhjax.life.search.maximise import Solution, maximise
-from nhjax.model.binding import make_rows, pad, parameter_logs
+from nhjax.model.binding import make_rows, pad
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import make_likelihood
-from nhjax.model.estimands.quantities import AnyQuantity, resolve
 from nhjax.model.likelihood import Rows
-from nhjax.model.model import LifeModel, Params, check_model
+from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows, is_valid_estimand
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless

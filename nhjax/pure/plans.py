@@ -14,8 +14,8 @@ from nhjax.design.criteria import Known, PlanningValues
 from nhjax.design.problem import Problem, make_problem, values_at
 from nhjax.design.search import first_points, minimise
 from nhjax.design.sensitivity import Optimality, moving_point
+from nhjax.inference.quantity import AnyQuantity
 from nhjax.inference.status import Status, has_estimate
-from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.plan.plan import AnyPlan

@@ -13,7 +13,8 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Changing
-from nhjax.model.estimands.quantities import AnyQuantity, Hazard, Quantile
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.model.estimands.quantities import Hazard, Quantile
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import ByLevel
 from nhjax.model.stress.stress_units import relations_of

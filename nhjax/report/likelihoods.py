@@ -10,7 +10,7 @@ from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.analysis.fit import Fit
 from nhjax.inference.intervals.of_a_fit import normal_scores, profile_ends, tail_chances
-from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
+from nhjax.inference.quantity import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start
 
 if TYPE_CHECKING:

@@ -14,7 +14,8 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.inference.bayes.credible import INTERVALS
 from nhjax.inference.intervals.of_a_fit import RESAMPLED, tail_chances
-from nhjax.model.estimands.quantities import AnyQuantity, Quantile, Reliability
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.model.estimands.quantities import Quantile, Reliability
 
 USUAL_RESAMPLES = 1_000
 MOST_RESAMPLES = 50_000

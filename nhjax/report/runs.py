@@ -10,7 +10,7 @@ from nhjax._jax import Array
 from nhjax.analysis.posterior import Posterior
 from nhjax.design.request import criterion_words
 from nhjax.design.result import OptimalPlan, spaced, spans_decades
-from nhjax.model.estimands.quantities import AnyQuantity, describe, resolve_scalar
+from nhjax.inference.quantity import AnyQuantity, describe, resolve_scalar
 from nhjax.model.words import quantity_words
 from nhjax.report.axes import drawable, finish, start, text
 from nhjax.study.study import Study

@@ -8,8 +8,9 @@ import numpy as np
 from nhjax._jax import Seed
 from nhjax.design.assess import plan_criterion
 from nhjax.design.criteria import Known, known_names
-from nhjax.model.estimands.quantities import AnyQuantity
-from nhjax.model.model import LifeModel, Params
+from nhjax.inference.parameterisation import Params
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, structure_for
 from nhjax.study.mle import MLE
 from nhjax.study.run import named_quantities, run_study

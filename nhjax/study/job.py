@@ -17,9 +17,10 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.data import Data
 from nhjax.inference.estimand import Estimand
-from nhjax.model.binding import align, parameter_logs
+from nhjax.inference.parameterisation import parameter_logs
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.model.binding import align
 from nhjax.model.estimands.new_life import Predicted
-from nhjax.model.estimands.quantities import AnyQuantity
 from nhjax.model.meaning import are_alike, shared_parameters
 from nhjax.model.model import share_that_fails_at
 from nhjax.model.structure import Structure
@@ -220,5 +221,7 @@ def _chance_between(
     structure: Structure, logs: Array, estimand: Estimand, lower: Array, upper: Array
 ) -> Array:
     read, coefs = cast(Predicted, estimand.read), structure.to_coefs(logs)
-    below, by_upper = (read.chance_by(structure, coefs, estimand.paths, x) for x in (lower, upper))
+    below, by_upper = (
+        read.chance_by(structure, coefs, estimand.context, x) for x in (lower, upper)
+    )
     return by_upper - below

@@ -228,7 +228,7 @@ class _Maximum(Task):
     ) -> dict[int, Array]:
         """The ends of each failure to come, by its place among the estimands."""
         failures = {
-            index: x.read.failure(x.paths)
+            index: x.read.failure(x.context)
             for index, x in enumerate(self.estimands)
             if isinstance(x.read, Predicted)
         }

@@ -19,7 +19,7 @@ from nhjax._interrupts import finishing_with, thread_pool
 from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_BLOCK_SIZE, MOST_RESULTS, MOST_WORKERS
 from nhjax._wording import Message
-from nhjax.model.estimands.quantities import AnyQuantity, describe
+from nhjax.inference.quantity import AnyQuantity, describe
 from nhjax.plan.plan import structure_for
 from nhjax.study.block import Placement, batches
 from nhjax.study.checkpoint import Checkpoint, check_path

@@ -8,7 +8,8 @@ from typing import Any
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, message_of
-from nhjax.model.model import LifeModel, Params
+from nhjax.inference.parameterisation import Params
+from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
 
 

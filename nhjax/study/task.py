@@ -9,10 +9,9 @@ import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax.data.levels import Levels
-from nhjax.inference.estimand import Estimand
-from nhjax.model.estimands.new_life import NewLife
-from nhjax.model.estimands.quantities import AnyQuantity, resolve_scalar
-from nhjax.model.estimands.readers import Parameter
+from nhjax.inference.estimand import Estimand, Parameter
+from nhjax.inference.quantity import AnyQuantity, resolve_scalar
+from nhjax.model.estimands.new_life import NewLife, predicted
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.study.block import Block, Replicate
@@ -40,7 +39,7 @@ class Setting(NamedTuple):
 
 def estimands_of(quantities: Mapping[str, AnyQuantity], structure: Structure) -> list[Estimand]:
     return [
-        x.estimand_for(structure)
+        predicted(x, structure)
         if isinstance(x, NewLife)
         else resolve_scalar(x, structure, f"quantities[{name!r}]")
         for name, x in quantities.items()

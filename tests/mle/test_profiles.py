@@ -11,9 +11,9 @@ from benchmarks.random_profiles import FAMILIES, make_case, verdicts
 from nhjax.compiled.kernel import Kernel
 from nhjax.inference.intervals.profile import profile_end
 from nhjax.inference.intervals.surface import survey
+from nhjax.inference.quantity import resolve
 from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import make_likelihood
-from nhjax.model.estimands.quantities import resolve
 from tests.cases import NH, PAPERS, WEIBULL, fit_of, quiet_fit
 from tests.families import GeneralisedExponential, Lomax
 

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.inference.estimand import Estimand
-from nhjax.model.estimands import readers
+from nhjax.inference.estimand import Estimand, Parameter
 from nhjax.model.structure import Structure
 
 INTERVALS = ("hpd", "equal-tail")
@@ -16,7 +15,7 @@ INTERVALS = ("hpd", "equal-tail")
 
 def read_scaled(structure: Structure, logs: Array, estimand: Estimand) -> Array:
     """A scalar estimand at each column of `logs`, on its link's scale."""
-    if isinstance(estimand.read, readers.Parameter):
+    if isinstance(estimand.read, Parameter):
         return jnp.asarray(sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs)))
     return jax.vmap(lambda one: estimand.scaled(structure, structure.to_coefs(one)), 1)(logs)
 

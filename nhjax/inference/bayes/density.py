@@ -20,8 +20,9 @@ from nhjax.inference import links
 from nhjax.inference.bayes.prior_set import Priors, PriorSet, assume
 from nhjax.inference.estimand import Estimand
 from nhjax.model.cause import Cause, Coefficients, Coefs
-from nhjax.model.coordinates import Likelihood, Scaling, scale_origin
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.likelihood import CauseRows, log_likelihood
+from nhjax.model.scaling import Scaling, scale_origin
 from nhjax.model.stress.exposure import ramp_gain
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import solve_increasing

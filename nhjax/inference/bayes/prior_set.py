@@ -15,9 +15,9 @@ from nhjax.inference import links
 from nhjax.inference.bayes.credible import read_scaled
 from nhjax.inference.bayes.priors import Form, Prior
 from nhjax.inference.estimand import Estimand
+from nhjax.inference.parameterisation import check_names
+from nhjax.inference.quantity import AnyQuantity, Log, describe, resolve, resolve_scalar
 from nhjax.life.search.constraints import Fixed, constrain
-from nhjax.model.binding import check_names
-from nhjax.model.estimands.quantities import AnyQuantity, Log, describe, resolve, resolve_scalar
 from nhjax.model.structure import Structure
 
 # The keys are parameters' names or quantities. A Mapping's key type admits no union of them.

@@ -16,8 +16,7 @@ from nhjax.inference import links
 from nhjax.inference.bayes import diagnostics
 from nhjax.inference.bayes.density import Density
 from nhjax.inference.bayes.losses import Entropy, Linex, Loss, Squared
-from nhjax.inference.estimand import Estimand
-from nhjax.model.estimands.readers import Parameter
+from nhjax.inference.estimand import Estimand, Parameter
 
 # In logs. The first pair shows an exponential race before it overflows; the second, one of powers.
 _DISTANCES = np.array([30.0, 60.0, 150.0, 300.0])

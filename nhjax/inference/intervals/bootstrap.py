@@ -17,8 +17,9 @@ from nhjax.inference.intervals.wald import Delta, deltas
 from nhjax.inference.status import has_estimate
 from nhjax.life.search.constraints import Bounds
 from nhjax.life.search.maximise import Solution, maximise
-from nhjax.model.coordinates import Likelihood, Scalings, coefs_at, make_likelihood
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
+from nhjax.model.scaling import Scalings
 from nhjax.model.spacings import spaced
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
@@ -99,7 +100,7 @@ def _draw(
     structure: Structure, scalings: Scalings, point: Array, resampling: Resampling, index: Array
 ) -> Rows:
     key = jax.random.fold_in(as_key(resampling.seed), index)
-    rows = resampling.repeat.draw(structure, coefs_at(structure, scalings, point), key)
+    rows = resampling.repeat.draw(structure, structure.coefs_at(scalings, point), key)
     return ended(rows, resampling.latest) if structure.has_survivors else rows
 
 

@@ -20,6 +20,7 @@ from nhjax.inference.status import Status
 from nhjax.life.search.constraints import Bounds, make_box
 from nhjax.life.search.maximise import Solution
 from nhjax.model.coordinates import Likelihood
+from nhjax.model.estimands.life_estimand import LifeEstimand
 from nhjax.model.estimands.quantities import uneven_quantile
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
@@ -70,7 +71,7 @@ def calibrated_ends(
         )
         return -cut_offs[:, 0], status
 
-    if not rounds and not estimand.inverse:
+    if not rounds and not getattr(estimand, "inverse", None):
         scores, status = calibrate(terrain.solution.point, chances)
         return Calibrated(
             each(lambda score: profile_end(terrain, estimand, score), scores),
@@ -84,7 +85,9 @@ def calibrated_ends(
             is_open = xp.isinf(end.scaled)
             return xp.where(is_open, score, new + 0 * end.scaled), xp.where(is_open, 0, status)
 
-        score, statuses = scan(again, pair[1], np.arange(3 if estimand.inverse else rounds))
+        score, statuses = scan(
+            again, pair[1], np.arange(3 if getattr(estimand, "inverse", None) else rounds)
+        )
         return Calibrated(profile_end(terrain, estimand, score), statuses.max(axis=0))
 
     return each(one_end, (chances, scores))
@@ -96,13 +99,15 @@ def _roots(
 ) -> tuple[Array, Array]:
     """Each resample's status and signed root, for tests repeated at `point`."""
     structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
-    if estimand.inverse:  # a reliability is no pivot, but the quantile that meets it is
-        chance, time = estimand.inverse
+    if getattr(
+        estimand, "inverse", None
+    ):  # a reliability is no pivot, but the quantile that meets it is
+        chance, time = getattr(estimand, "inverse", None)
         scaled = value_at(structure, scalings, replace(estimand, read=chance), end)
         estimand = replace(estimand, read=time, link="log", at=-xp.expm1(-xp.exp(-scaled)))
     if pair := uneven_quantile(estimand, structure):  # the same root, from a smooth height
         log_time = value_at(structure, scalings, replace(estimand, read=pair[0]), point)
-        estimand = Estimand(pair[1], "survival", xp.exp(log_time), estimand.paths)
+        estimand = LifeEstimand(pair[1], "survival", xp.exp(log_time), estimand.context)
     height = Height(structure, scalings, estimand)
     there = height.at(point)
     # The terrain's own metric is far too wide where a bound or a limit holds the estimate.

@@ -14,7 +14,8 @@ from nhjax.compiled.snapshot import Snapshot
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.newton import Box, Problem, minimise
 from nhjax.life.search.constraints import box_at
-from nhjax.model.coordinates import Likelihood, Scalings, coefs_at
+from nhjax.model.coordinates import Likelihood
+from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
@@ -57,8 +58,8 @@ def _derivatives(
     structure: Structure, scalings: Scalings, estimand: Estimand, point: Array
 ) -> Derivatives:
     def scaled(x: Array) -> Array:
-        coefs = coefs_at(structure, scalings, x)
-        if isinstance(estimand.paths, Snapshot):  # a user's function needs finite parameters
+        coefs = structure.coefs_at(scalings, x)
+        if isinstance(estimand.context, Snapshot):  # a user's function needs finite parameters
             coefs = structure.near_limit(
                 coefs, 25 if any(c.bounded for c in structure.causes) else 9
             )
@@ -69,12 +70,12 @@ def _derivatives(
 
 @SmallKernel
 def _limit(structure: Structure, scalings: Scalings, estimand: Estimand, point: Array) -> Array:
-    return estimand.limit(structure, coefs_at(structure, scalings, point), True)
+    return estimand.limit(structure, structure.coefs_at(scalings, point), True)
 
 
 @SmallKernel
 def value_at(structure: Structure, scalings: Scalings, estimand: Estimand, point: Array) -> Array:
-    return estimand.scaled(structure, coefs_at(structure, scalings, point))
+    return estimand.scaled(structure, structure.coefs_at(scalings, point))
 
 
 class Pulled(NamedTuple):

@@ -26,10 +26,11 @@ from nhjax.inference.intervals.wald import (
     within_bounds,
 )
 from nhjax.inference.maximum import Maximum
+from nhjax.inference.quantity import AnyQuantity, describe, resolve
 from nhjax.inference.status import Status, has_estimate
 from nhjax.life import notes
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.quantities import AnyQuantity, describe, reads, resolve
+from nhjax.model.estimands.quantities import reads
 from nhjax.numerics.drivers import each
 from nhjax.numerics.lockstep import in_lockstep
 from nhjax.plan.plan import AnyPlan
@@ -137,7 +138,9 @@ def estimate(
         remarks += [*notes.few_failures(fit), *notes.degenerate_ends(fit.structure, points)]
     elif method == "calibrated":
         rounds = rounds_for(fit.structure, fit.log_bounds, estimand)
-        rounds = rounds or 2 * int(np.isinf(point.scaled).any() and not estimand.inverse)
+        rounds = rounds or 2 * int(
+            np.isinf(point.scaled).any() and not getattr(estimand, "inverse", None)
+        )
         resampling = resampling.for_uses(len(estimand.at) * len(chances) * max(rounds, 1))
         (scaled, points), status = estimand.each(
             lambda one: calibrated_ends(fit.terrain, one, resampling, chances, scores, rounds),
@@ -218,7 +221,7 @@ def point_estimates(fit: Maximum, quantity: AnyQuantity) -> tuple[Estimand, Delt
         value = estimand.unscale(scaled)
         se = scaled_se * (value if estimand.link == "log" else 1)
         return estimand, Delta(*map(np.asarray, (value, se, scaled, scaled_se)))
-    is_plain = not (estimand.is_of_parameters or estimand.follows_a_profile)
+    is_plain = not (estimand.is_of_parameters or (not estimand.is_smooth))
     if is_plain and not np.ndim(estimand.at):  # share the profile's kernel
         there = Height(fit.structure, fit.solution.scalings, estimand).at(fit.solution.point)
         found = delta_method(fit.solution, estimand, there.value, there.gradient)
@@ -288,7 +291,7 @@ def _profile(fit: Maximum, estimand: Estimand, scores: Array) -> End:
     """Each field is (values, scores, ...). A band's searches run side by side, if each is light."""
     terrain, values = fit.terrain, np.size(estimand.at)
     rows = len(fit.rows.time) * (_COSTLY_ROW if fit.structure.is_costly else 1)
-    is_light = rows <= _MOST_ROWS_OF_A_BAND and not estimand.follows_a_profile
+    is_light = rows <= _MOST_ROWS_OF_A_BAND and bool(estimand.is_smooth)
     if values * len(scores) < _FEWEST_ENDS_OF_A_BAND or not is_light:
         return estimand.each(
             lambda one: each(lambda score: profile_end(terrain, one, score), scores), in_turn=True

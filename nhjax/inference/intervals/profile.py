@@ -10,7 +10,7 @@ import numpy as np
 from nhjax._jax import Array
 from nhjax.compiled.lanes import is_everywhere
 from nhjax.compiled.modes import in_kernel
-from nhjax.inference.estimand import Estimand, Reader
+from nhjax.inference.estimand import Estimand, Parameter, Reader
 from nhjax.inference.intervals import endpoint as climbing
 from nhjax.inference.intervals.endpoint import Climb, widest, width_of
 from nhjax.inference.intervals.interest import Height, value_at
@@ -18,6 +18,7 @@ from nhjax.inference.intervals.surface import Summit, Terrain
 from nhjax.inference.status import has_estimate
 from nhjax.life.search.constraints import at_limit
 from nhjax.model.estimands import readers
+from nhjax.model.estimands.life_estimand import LifeEstimand
 from nhjax.model.estimands.quantities import reads, uneven_quantile
 from nhjax.numerics.drivers import choose, each, scan, while_loop, xp
 
@@ -77,7 +78,7 @@ def _reaches_infinity(terrain: Terrain, estimand: Estimand, score: Array) -> Arr
 
     def is_infinite(pair: tuple[Array, Array]) -> Array:
         place, side = pair
-        end = _highest_end(terrain, Estimand(readers.Parameter(), "identity", place), side * score)
+        end = _highest_end(terrain, Estimand(Parameter(), "identity", place), side * score)
         value = value_at(structure, scalings, estimand, end.point)
         return ~xp.isnan(end.scaled) & (value == np.inf)
 
@@ -118,7 +119,7 @@ def _through_reliabilities(
         return value_at(structure, solution.scalings, wanted, point)
 
     def advance(last: _Round) -> _Round:
-        there = Estimand(reliability, "survival", xp.exp(last.log_time), own.paths)
+        there = LifeEstimand(reliability, "survival", xp.exp(last.log_time), own.context)
         end = profile_end(terrain, there, score)
         new = xp.where(xp.isnan(end.scaled), np.nan, log_life(end.point))
         # For a lower end, all that are within the interval may only fail later than this.

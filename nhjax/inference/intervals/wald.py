@@ -9,11 +9,9 @@ import numpy as np
 from nhjax._jax import Array, array_module
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.inference import links
-from nhjax.inference.estimand import Estimand
+from nhjax.inference.estimand import Estimand, Parameter
 from nhjax.life.search.constraints import Bounds
 from nhjax.life.search.maximise import Solution
-from nhjax.model.coordinates import coefs_at
-from nhjax.model.estimands.readers import Parameter
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import times
@@ -37,7 +35,7 @@ def _delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delt
     on_boundary = solution.at_limit.any()
 
     def scaled_at(point: Array) -> tuple[Array, Array]:
-        coefs = coefs_at(structure, solution.scalings, point)
+        coefs = structure.coefs_at(solution.scalings, point)
         if estimand.is_of_parameters:
             coefs = structure.near_limit(coefs, jnp.where(on_boundary, 7.0, 25.0))
         return (estimand.scaled(structure, coefs),) * 2

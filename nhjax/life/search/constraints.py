@@ -11,8 +11,8 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
 from nhjax.inference.newton import Box
+from nhjax.inference.parameterisation import check_names
 from nhjax.model.baselines.baseline import FAR_FACE, THRESHOLD_FACE
-from nhjax.model.binding import check_names
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import xp

@@ -14,8 +14,9 @@ from nhjax.inference.status import Status
 from nhjax.life.search.constraints import Bounds, at_ceiling, at_limit, box_at, make_box
 from nhjax.life.search.starts import Start, start_point, starts_of
 from nhjax.model.cause import Coefs
-from nhjax.model.coordinates import Likelihood, Scalings, coefs_at, make_likelihood
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
+from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import choose, each, while_loop, xp
 from nhjax.numerics.linalg import block_diagonal, invert, restrict
@@ -38,7 +39,7 @@ class Solution(NamedTuple):
     scalings: Scalings
 
     def coefs(self, structure: Structure) -> Coefs:
-        return coefs_at(structure, self.scalings, self.point)
+        return structure.coefs_at(self.scalings, self.point)
 
     @property
     def covariance(self) -> Array:

@@ -12,8 +12,9 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.inference.newton import Box
 from nhjax.model.baselines.baseline import FAR_FACE
 from nhjax.model.cause import Cause, Coefficients
-from nhjax.model.coordinates import Likelihood, Scaling, coefs_at, point_of
+from nhjax.model.coordinates import Likelihood, point_of
 from nhjax.model.likelihood import CauseRows
+from nhjax.model.scaling import Scaling
 from nhjax.model.stress.exposure import expose
 from nhjax.model.structure import Structure
 from nhjax.numerics.linalg import are_many, invert, times
@@ -55,7 +56,7 @@ def start_point(
     (cause,), (rows,) = structure.causes, prepared.causes
     centred = Structure((replace(cause, bounded=()),), structure.stresses)
     if cause.bounded:
-        previous = point_of(centred, scalings, coefs_at(structure, scalings, previous))
+        previous = point_of(centred, scalings, structure.coefs_at(scalings, previous))
     (low, _, least), (high, _, most) = map(cause.split, box)
     _, scale, slope = cause.split(previous)
     scale = jnp.where(jnp.isfinite(scale), scale, 0.0)
@@ -64,7 +65,7 @@ def start_point(
     point = jnp.concatenate([jnp.clip(shape, low, high), scale, slope.clip(least, most)])
     if cause.by_level:
         point = jnp.clip(_with_level_shapes(cause, point, shape[0], previous, levels), *box)
-    (coef,) = coefs_at(centred, scalings, point)
+    (coef,) = centred.coefs_at(scalings, point)
     excess = _excess(cause, coef, rows)
     if not cause.bounded:
         return point - excess * np.isin(
@@ -137,7 +138,7 @@ def _within_bounds(likelihood: Likelihood, point: Array, box: Box) -> Array:
         on_bound = abs(moved - jnp.clip(point, *box)) < 1e-9
         wanted = jnp.where(on_bound, jnp.clip(point, *box), moved)
     clipped = jnp.clip(wanted, *box)
-    lever = jax.grad(lambda x: coefs_at(structure, scalings, x)[0].scale[0])(clipped)[slopes]
+    lever = jax.grad(lambda x: structure.coefs_at(scalings, x)[0].scale[0])(clipped)[slopes]
     lever = jnp.where(box.lower[slopes] < box.upper[slopes], lever, 0.0)
     shortfall = (wanted - clipped)[scales[0]]
     moved = clipped.at[slopes].add(shortfall * lever / (jnp.sum(lever**2) + 1e-2))

@@ -7,19 +7,23 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath
 from nhjax.inference.estimand import Estimand
+from nhjax.inference.parameterisation import Parameterisation
+from nhjax.inference.quantity import Quantity
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life, prediction
 from nhjax.model.distribution.curves import Failure
 from nhjax.model.estimands import readers
-from nhjax.model.structure import Structure
+from nhjax.model.estimands.life_estimand import LifeEstimand
+from nhjax.model.structure import Structure, life_structure
 
 _LEVELS, _STRIDE = 4181, 2584  # Fibonacci numbers, so that any run of draws covers them evenly
 
 
-class NewLife:
+class NewLife(Quantity):
     """For a study: the time of the `rank`-th failure among `of` new units at `stress`.
 
     Estimators give it a prediction interval, whose `coverage` is the true chance that the failure
@@ -29,13 +33,21 @@ class NewLife:
     def __init__(self, stress: Any = None, rank: int = 1, of: int = 1) -> None:
         self.stress, self.rank, self.of = stress, rank, of
 
-    def estimand_for(self, structure: Structure) -> Estimand:
-        path = prediction.among_new(structure, self.stress, self.rank, self.of).path
-        read = Predicted(int(self.rank), int(self.of))
-        return Estimand(read, "log", np.asarray(read.shares(0.5)), path)
+    def _estimand_for(self, structure: Parameterisation) -> Estimand:
+        raise DataError(
+            "NewLife is for a study's quantities. Here, use predict(stress, rank=, of=)."
+        )
 
     def __repr__(self) -> str:
         return f"NewLife({self.stress!r}, rank={self.rank}, of={self.of})"
+
+
+def predicted(life: NewLife, structure: Parameterisation) -> LifeEstimand:
+    """What a study reads for a failure to come."""
+    failure = prediction.among_new(life_structure(structure, life), life.stress, life.rank, life.of)
+    read = Predicted(rank=int(life.rank), of=int(life.of))
+    median = np.asarray(read.shares(0.5))
+    return LifeEstimand(read=read, link="log", at=median, context=failure.path)
 
 
 @dataclass(frozen=True)

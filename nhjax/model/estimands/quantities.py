@@ -1,28 +1,26 @@
 """The things that users want to know, stated once for fits, posteriors, studies and plans."""
 
 import copy
-import functools
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
-from nhjax.compiled.snapshot import SCALAR, take
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown, size_of, split
-from nhjax.inference.estimand import Estimand, Reader, check_figures, spread_over
-from nhjax.model.binding import check_names, path_at
+from nhjax.inference.estimand import Estimand, Reader, Relinked, check_figures
+from nhjax.inference.parameterisation import Parameterisation
+from nhjax.inference.quantity import AnyQuantity, Log, Quantity
+from nhjax.model.binding import path_at
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.new_life import NewLife
-from nhjax.model.structure import Structure
+from nhjax.model.estimands.life_estimand import LifeEstimand, spread_over
+from nhjax.model.structure import Structure, life_structure
 
 
-class Quantity:
+class LifeQuantity(Quantity):
     """A figure of the life distribution at a `stress`, which may be a number or a profile.
 
     An array of stresses gives an array of figures, and broadcasts against times or chances.
@@ -43,7 +41,10 @@ class Quantity:
         """The times or the fractions that it is about."""
         return self._at
 
-    def estimand_for(self, structure: Structure) -> Estimand:
+    def _estimand_for(self, structure: Parameterisation) -> LifeEstimand:
+        return self._estimand_in(life_structure(structure, self))
+
+    def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = type(self)._read
         inverse: Reader = readers.quantile
         if self.cause is not None:
@@ -51,7 +52,7 @@ class Quantity:
                 readers.OneCause(x, cause_index(structure, self.cause)) for x in (read, inverse)
             )
         pair = (read, inverse) if self._link == "survival" else None
-        return Estimand(read, self._link, *self._values(structure), inverse=pair)
+        return LifeEstimand(read, self._link, *self._values(structure), inverse=pair)
 
     def _values(self, structure: Structure) -> tuple[Array, Any]:
         size = size_of(self.stress)
@@ -64,7 +65,7 @@ class Quantity:
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
-class Quantile(Quantity):
+class Quantile(LifeQuantity):
     """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
 
     _read = readers.quantile
@@ -73,7 +74,7 @@ class Quantile(Quantity):
         super().__init__(_fractions(p), stress, cause)
 
 
-class Reliability(Quantity):
+class Reliability(LifeQuantity):
     """The chance of surviving past `time`. An array of times gives a band."""
 
     _read = readers.reliability
@@ -83,7 +84,7 @@ class Reliability(Quantity):
         super().__init__(_times(time), stress, cause)
 
 
-class Hazard(Quantity):
+class Hazard(LifeQuantity):
     """The failure rate among the survivors at `time`. An array of times gives a band."""
 
     _read = readers.hazard
@@ -92,7 +93,7 @@ class Hazard(Quantity):
         super().__init__(_times(time), stress, cause)
 
 
-class MeanLife(Quantity):
+class MeanLife(LifeQuantity):
     """The mean time to failure."""
 
     _read = readers.mean
@@ -101,7 +102,7 @@ class MeanLife(Quantity):
         super().__init__(None, stress, cause)
 
 
-class Acceleration(Quantity):
+class Acceleration(LifeQuantity):
     """How many times longer life is at the stress `use` than at `stress`.
 
     It is the ratio of the `p` quantiles, which depends on `p` only under competing causes, or a
@@ -126,7 +127,7 @@ class Acceleration(Quantity):
         return f"Acceleration({self.stress!r}, use={self.use!r}{cause}, p={shown(self._at)})"
 
 
-class Scale(Quantity):
+class Scale(LifeQuantity):
     """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median."""
 
     _read = readers.InverseRate()
@@ -134,16 +135,16 @@ class Scale(Quantity):
     def __init__(self, stress: Any = None, cause: Any = None) -> None:
         super().__init__(None, stress, cause)
 
-    def estimand_for(self, structure: Structure) -> Estimand:
-        estimand = super().estimand_for(structure)
-        if not estimand.paths.is_constant:
+    def _estimand_in(self, structure: Structure) -> LifeEstimand:
+        estimand = super()._estimand_in(structure)
+        if not estimand.context.is_constant:
             raise DataError("stress: a scale needs a constant stress. Use Quantile for a profile.")
         if self.cause is None and len(structure.causes) > 1:
             raise DataError("cause is missing: each competing cause has its own scale. Name one.")
         return replace(estimand, may_run_away=bool(structure.limited))
 
 
-class CumulativeIncidence(Quantity):
+class CumulativeIncidence(LifeQuantity):
     """The chance of failing from `cause` by `time`, with all causes acting."""
 
     _after = False
@@ -151,9 +152,9 @@ class CumulativeIncidence(Quantity):
     def __init__(self, time: Any, cause: Any, stress: Any = None) -> None:
         super().__init__(_times(time), stress, cause)
 
-    def estimand_for(self, structure: Structure) -> Estimand:
+    def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = readers.Incidence(cause_index(structure, self.cause), self._after)
-        return Estimand(read, "logit", *self._values(structure))
+        return LifeEstimand(read, "logit", *self._values(structure))
 
 
 class SubSurvival(CumulativeIncidence):
@@ -162,28 +163,11 @@ class SubSurvival(CumulativeIncidence):
     _after = True
 
 
-AnyQuantity: TypeAlias = str | Quantity | NewLife | Callable[[dict[str, Array]], Array]
-
-
-class Log(Quantity):
-    """The natural log of another quantity, as in the variance of `Log(Quantile(0.1))`."""
-
-    def __init__(self, quantity: AnyQuantity) -> None:
-        self.quantity = quantity
-
-    def estimand_for(self, structure: Structure) -> Estimand:
-        inner = resolve(self.quantity, structure)
-        return replace(inner, read=readers.Logged(inner.read, inner.link), link="logged")
-
-    def __repr__(self) -> str:
-        return f"Log({describe(self.quantity)})"
-
-
 def at_each_stress(quantity: AnyQuantity) -> list[AnyQuantity]:
     """One quantity for each place in its arrays of stress, if it has any."""
     if isinstance(quantity, Log):
         return [Log(one) for one in at_each_stress(quantity.quantity)]
-    if not isinstance(quantity, Quantity):
+    if not isinstance(quantity, LifeQuantity):
         return [quantity]
     name = "use" if isinstance(quantity, Acceleration) else "stress"
     copies: list[AnyQuantity] = []
@@ -218,60 +202,13 @@ def cause_index(structure: Structure, cause: Any) -> int:
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
 
 
-def resolve(quantity: AnyQuantity, structure: Structure) -> Estimand:
-    if isinstance(quantity, Quantity):
-        return quantity.estimand_for(structure)
-    if isinstance(quantity, str):
-        check_names(structure, {quantity: None}, "quantity")
-        index = structure.names.index(quantity)
-        link = "log" if structure.positive[index] else "identity"
-        runs = bool(structure.may_run_away[index])
-        return Estimand(readers.Parameter(), link, np.array(index), None, runs)
-    if isinstance(quantity, NewLife):
-        raise DataError(
-            "NewLife is for a study's quantities. Here, use predict(stress, rank=, of=)."
-        )
-    if not callable(quantity) or isinstance(quantity, type):
-        raise DataError(
-            "quantity must be a parameter's name, a quantity such as nh.Quantile(0.1), or a "
-            f"function of the params dict, not {quantity!r}."
-        )
-    try:
-        snapshot = take(
-            "quantity",
-            functools.partial(_as_array, quantity),
-            dict.fromkeys(structure.names, SCALAR),
-        )
-    except KeyError as error:
-        check_names(structure, {error.args[0]: None}, "quantity")
-        raise
-    shape = snapshot.trace.results.shape
-    index_of_each = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-    return Estimand(readers.Function(), "unknown", index_of_each, snapshot, True)
-
-
-def _as_array(function: Callable[[dict[str, Array]], Array], params: dict[str, Array]) -> Array:
-    return jnp.asarray(function(params), float)
-
-
-def resolve_scalar(quantity: AnyQuantity, structure: Structure, argument: str) -> Estimand:
-    estimand = resolve(quantity, structure)
-    if np.ndim(estimand.at):
-        raise DataError(f"{argument} has several values. Give one quantity for each.")
-    return estimand
-
-
 def reads(estimand: Estimand, structure: Structure) -> tuple[Reader, Structure]:
     """The reader inside any log or choice of a cause, and the causes that it is about."""
     read = estimand.read
-    while isinstance(read, readers.OneCause | readers.Logged):
+    while isinstance(read, readers.OneCause | Relinked):
         structure = structure.only(read.index) if isinstance(read, readers.OneCause) else structure
         read = read.read
     return read, structure
-
-
-def describe(quantity: AnyQuantity) -> str:
-    return quantity if isinstance(quantity, str) else getattr(quantity, "__name__", repr(quantity))
 
 
 def uneven_quantile(estimand: Estimand, structure: Structure) -> tuple[Reader, Reader] | None:
@@ -280,7 +217,7 @@ def uneven_quantile(estimand: Estimand, structure: Structure) -> tuple[Reader, R
     A reliability is smooth in the parameters even then, and says the same.
     """
     read, about = reads(estimand, structure)
-    if read is not readers.quantile or not (estimand.follows_a_profile or about.has_survivors):
+    if read is not readers.quantile or (estimand.is_smooth and not about.has_survivors):
         return None
     if about is structure:
         return readers.quantile, readers.reliability

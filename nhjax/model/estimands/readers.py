@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 
 from nhjax._jax import Array
-from nhjax.compiled.snapshot import Snapshot
 from nhjax.data.path import AnyPath
-from nhjax.inference.estimand import Estimand, Reader
+from nhjax.inference.estimand import Reader
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import integrals, life
 from nhjax.model.distribution.mean import log_mean
@@ -80,38 +79,3 @@ class OneCause:
     @property
     def uses_natural_parameters(self) -> bool:
         return getattr(self.read, "uses_natural_parameters", False)
-
-
-@dataclass(frozen=True)
-class Logged:
-    read: Reader
-    link: str
-
-    def __call__(self, structure: Structure, coefs: Coefs, at: Array, paths: Any) -> Array:
-        inner = Estimand(self.read, self.link, at, paths)
-        return (
-            inner.scaled(structure, coefs)
-            if self.link == "log"
-            else jnp.log(inner.value(structure, coefs))
-        )
-
-    @property
-    def uses_natural_parameters(self) -> bool:
-        return getattr(self.read, "uses_natural_parameters", False)
-
-
-@dataclass(frozen=True)
-class Parameter:
-    uses_natural_parameters: ClassVar[bool] = True
-
-    def __call__(self, structure: Structure, coefs: Coefs, index: Array, _: None) -> Array:
-        # Just short of a limit, so that the other parameters' derivatives stay finite there.
-        return structure.to_logs(structure.near_limit(coefs, 25))[index]
-
-
-@dataclass(frozen=True)
-class Function:
-    uses_natural_parameters: ClassVar[bool] = True
-
-    def __call__(self, structure: Structure, coefs: Coefs, index: Array, users: Snapshot) -> Array:
-        return jnp.ravel(users(structure.params(coefs)))[index]
