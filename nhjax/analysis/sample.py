@@ -1,6 +1,7 @@
 """sample_posterior: check the request, run the chains, and say what deserves a warning."""
 
 import warnings
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,29 +12,25 @@ from nhjax._calls import on_host
 from nhjax._errors import ConvergenceWarning, FitError, NhjaxWarning
 from nhjax._jax import Seed
 from nhjax._wording import Message
-from nhjax.analysis.posterior import Posterior, Run
-from nhjax.data.data import Data, host_data
+from nhjax.analysis.kinds import AnyModel, bind_for_posterior
+from nhjax.analysis.posterior import Posterior
+from nhjax.inference.bayes.draws import Run
 from nhjax.inference.bayes import diagnostics, influence
-from nhjax.inference.bayes.density import Density
-from nhjax.inference.bayes.prior_set import Priors, assume
+from nhjax.inference.bayes.prior_rules import ALLOW_IMPROPER
+from nhjax.inference.bayes.prior_set import Priors
+from nhjax.inference.bounds import Fixed
 from nhjax.inference.sampler import metropolis
 from nhjax.inference.sampler.chain import PROPOSALS, Settings
-from nhjax.inference.sampler.runner import run_chains
+from nhjax.inference.sampler.runner import Lengths, run_chains
 from nhjax.inference.sampler.scores import PRECISIONS
-from nhjax.life.bayes import propriety
-from nhjax.life.diagnose import refuse_failures_at_zero
-from nhjax.life.search.constraints import Fixed
-from nhjax.model.binding import make_rows, pad
-from nhjax.model.coordinates import make_likelihood
-from nhjax.model.model import LifeModel, check_model
 
-_DRAWS_WEIGHED = 4_000
+_DRAWS_WEIGHED = 4_000  # to see how far the data moved the prior
 
 
 @on_host("nh.pure.sample")
 def sample_posterior(
-    model: LifeModel,
-    data: Data,
+    model: AnyModel,
+    data: Any,
     priors: Priors = None,
     draws: int = 10_000,
     warmup: int = 2_000,
@@ -50,9 +47,15 @@ def sample_posterior(
     """Draw from the posterior by Metropolis-Hastings, starting at its mode.
 
     Args:
-        priors: A prior for every parameter, by name. A quantity, such as a `Quantile`, may be the
-            key in place of `a` or `rate`. The default is proper, weak and unit-free.
-        draws, warmup: For each chain. Warm-up is rounded up to a multiple of 128 steps.
+        model: A life model, or your own `CustomModel`.
+        data: As for `fit`.
+        priors: One of `nh.priors` for every parameter, by name. For a life model a quantity, such
+            as a `Quantile`, may be the key in place of `a` or `rate`, and None gives a default
+            that is proper, weak and unit-free. A `CustomModel` has no default.
+        draws: How many to keep from each chain.
+        warmup: The steps that each chain adapts for. It is rounded up to a multiple of 128.
+        chains: How many to run.
+        seed: A whole number, or a JAX key.
         proposal: "mixture" of fresh proposals and random-walk steps, or the papers'
             "componentwise" normal random walk.
         thin: Keep one step in this many. By default it is 1, unless the chains have under 1,000
@@ -64,62 +67,85 @@ def sample_posterior(
         precision: Of the likelihood at proposals. "float32" is checked against float64, and gives
             way to it where an acceptance chance could move by 0.1%.
 
+    Returns:
+        A `Posterior`, which holds the draws and reads estimates and intervals from them.
+
     Raises:
-        FitError: If the posterior is improper.
+        DataError: If an argument is invalid, or a parameter lacks a prior.
+        FitError: If the posterior is improper, or its density is nowhere positive.
 
     Warns:
         ConvergenceWarning: If R-hat or the effective sample sizes are poor.
         NhjaxWarning: If the prior, not the data, sets the answer, or the two conflict.
     """
-    data = host_data(data, "nh.pure.sample")
-    structure = check_model(model).structure_for_data(data)
-    assumed, rows = assume(structure, priors, defaults, fixed), pad(make_rows(structure, data))
-    draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)
-    chains = check.whole(chains, "chains", most=limits.MOST_CHAINS)
-    warmup, seed = check.whole(warmup, "warmup", 0), check.random_seed(seed)
+    binding = bind_for_posterior(model, data)
+    structure = binding.statistical.structure
+    rules = binding.statistical.prior_rules()
+    assumed = rules.assume(priors, defaults, fixed)
+    lengths = _checked_lengths(chains, warmup, draws, thin, parameters=len(structure.names))
+    seed = check.random_seed(seed)
     settings = Settings(
-        check.one_of(proposal, PROPOSALS, "proposal"),
-        check.one_of(precision, PRECISIONS, "precision"),
+        proposal=check.one_of(proposal, PROPOSALS, "proposal"),
+        precision=check.one_of(precision, PRECISIONS, "precision"),
         on_cpu=jax.default_backend() == "cpu",
         pooled=True,
     )
-    thin = None if thin is None else check.whole(thin, "thin")
-    kept = draws * chains * len(structure.names)
-    remedy = "Keep fewer draws; thin= lets the chains run as long."
-    check.at_most(kept, limits.MOST_KEPT_VALUES, "draws * chains * parameters", remedy)
-    steps = chains * (warmup + draws * (thin or 1))
-    remedy = "Lower one of them."
-    check.at_most(steps, limits.MOST_CHAIN_STEPS, "chains * (warmup + draws * thin)", remedy)
-    refuse_failures_at_zero(structure, rows, data)
-    improper = propriety.improper_for_any_data(structure, assumed)
-    improper = improper or propriety.improper_for_these_data(structure, assumed, rows)
+    binding.check_for_inference()
+    improper = rules.improper_for_any_data(assumed)
+    improper = improper or rules.improper_for_these_data(assumed, binding.observed)
     if improper and not allow_improper:
-        raise FitError(Message("The posterior is improper. ", improper, " ", propriety.REMEDY))
+        parts = ["The posterior is improper.", improper, rules.remedy_for_improper, ALLOW_IMPROPER]
+        raise FitError(Message(" ").join(parts))
 
-    density = Density(make_likelihood(structure, rows), assumed.compiled)
+    density = binding.statistical.density(binding.observed, assumed.compiled)
     mode = metropolis.init(density, settings)
     if not np.isfinite(mode.log_density):
-        raise FitError(
-            "The posterior density is zero wherever the search for its mode went. Check that "
-            "the priors suit the time unit, and that a Custom prior states its bounds."
-        )
-    if thin is None and not (warmup and proposal == "mixture" and not improper):
-        thin = 1
-    logs, acceptance, thin = run_chains(density, settings, mode, chains, seed, warmup, draws, thin)
+        raise FitError(binding.why_no_density())
+    may_run_on = lengths.warmup and proposal == "mixture" and not improper
+    if lengths.thin is None and not may_run_on:
+        lengths = lengths._replace(thin=1)
+    drawn = run_chains(density, settings, mode, lengths, seed)
+
     warned: list[str] = []
     noted: list[str] = []
     weights = None
     if not improper:
-        flat = logs.reshape(-1, logs.shape[-1])
+        flat = drawn.logs.reshape(-1, len(structure.names))
         some = flat[np.linspace(0, len(flat) - 1, _DRAWS_WEIGHED).astype(int)].T
-        weights = influence.weigh(density, rows, mode.logs, some)
-        highest = influence.highest_loglik(density, mode)
+        weights = influence.weigh(density, binding.observed, mode.logs, some)
+        highest = influence.highest_loglik(density, mode.point)
         conflict = bool(influence.conflicts(density.prior, highest, weights))
-        warned, noted = influence.in_words(structure.names, assumed, weights, conflict)
-    run = Run(density, mode.logs, logs, acceptance, thin, weights)
-    posterior = Posterior(model, data, assumed, run, improper, (*warned, *noted))
+        warned, noted = influence.in_words(
+            structure.names, assumed, weights, conflict, rules.has_default
+        )
+    run = Run(density=density, mode=mode.logs, draws=drawn, influence=weights)
+    posterior = Posterior(binding, assumed, run, improper, (*warned, *noted))
     for note in posterior.notes:
         if note not in noted:
             kind = NhjaxWarning if improper or note in warned else ConvergenceWarning
             warnings.warn(note, kind, stacklevel=3)
     return posterior
+
+
+def _checked_lengths(
+    chains: int, warmup: int, draws: int, thin: int | None, parameters: int
+) -> Lengths:
+    lengths = Lengths(
+        draws=check.whole(draws, "draws", diagnostics.LEAST_DRAWS),
+        chains=check.whole(chains, "chains", most=limits.MOST_CHAINS),
+        warmup=check.whole(warmup, "warmup", 0),
+        thin=None if thin is None else check.whole(thin, "thin"),
+    )
+    check.at_most(
+        lengths.draws * lengths.chains * parameters,
+        limits.MOST_KEPT_VALUES,
+        "draws * chains * parameters",
+        "Keep fewer draws; thin= lets the chains run as long.",
+    )
+    check.at_most(
+        lengths.chains * (lengths.warmup + lengths.draws * (lengths.thin or 1)),
+        limits.MOST_CHAIN_STEPS,
+        "chains * (warmup + draws * thin)",
+        "Lower one of them.",
+    )
+    return lengths

@@ -25,7 +25,9 @@ from nhjax.design.criteria import (
 )
 from nhjax.design.information import Yield, expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
-from nhjax.inference.intervals.of_a_fit import normal_scores, point_estimates, tail_chances
+from nhjax.inference.intervals.methods import normal_scores
+from nhjax.inference.intervals.of_a_fit import point_estimates
+from nhjax.inference.intervals.methods import tail_chances
 from nhjax.inference.parameterisation import Params
 from nhjax.inference.quantity import AnyQuantity, Log, Quantity, resolve_scalar
 from nhjax.model.estimands.quantities import at_each_stress

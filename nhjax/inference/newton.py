@@ -1,4 +1,8 @@
-"""The one solver: damped, projected Newton-Raphson, as a state and a step."""
+"""The one solver: damped, projected Newton-Raphson, as a state and a step.
+
+Each step evaluates the objective once, at a trial point. It then judges that trial, proposes the
+next, and decides whether to stop. Coordinates should be unit-free, with 1 a large change in each.
+"""
 
 import functools
 from collections.abc import Callable
@@ -12,10 +16,36 @@ from nhjax.numerics.drivers import choose, while_loop, xp
 from nhjax.numerics.linalg import diagonal, invert, restrict, solve, times
 
 MOST_STEPS = 200
-_LONGEST_STEP = 3.0
+
+# The trust region
+_ARMIJO = 1e-4  # a trial is accepted if it gains this share of what the quadratic model predicted
+_GOOD_PREDICTION = 0.5  # with this share, the region grows
+_GROWTH = 4
+_SHRINKAGE = 3
+_LARGEST_RADIUS = 1e3
+_SMALLEST_RADIUS = 1e-14  # below this, no step changes a float
+_LONGEST_STEP = 3.0  # near the origin; farther out, a step may go half as far again
+_STIFF = 1e-6  # a coordinate whose curvature is well above 1 / this adds little to the damping
+
+# Coordinates that wait
 _LONGEST_WAIT = 3  # steps
-_FARTHEST = 1e3
+_CAUGHT_UP = 0.1  # twice the gain that the other coordinates still have to make
+
+# Stopping
+_SHORTEST_STEP = 1e-6
+_UNDAMPED = 100  # a step this many times shorter than the radius is Newton's own
+_NEXT_TO_NO_GAIN = 100  # times the rounding error
+_MOST_IDLE_STEPS = 3
+_FARTHEST = 1e3  # a coordinate beyond this has run away
 _STEEPEST = 1e24  # a curvature at which a float no longer resolves the minimum
+
+# Judging the end
+_ABOVE_NOISE = 1e3  # times the rounding error: a gain that is surely real
+_SETTLED_GAINS = (1e-6, 1e-3)  # the range that such a gain is kept within
+_LONGEST_LAST_STEP = 1e-4  # along a ridge, the step stays near 1
+_LEAST_PIVOT = 1e-9
+_LEAST_RELATIVE_PIVOT = 1e-11  # a smaller share of its own curvature may be rounding alone
+_AGAINST_SINGULARITY = 1e-12
 
 
 class Box(NamedTuple):
@@ -28,10 +58,15 @@ class Box(NamedTuple):
         return Box(self.lower[block], self.upper[block])
 
     def hold(self, held: Array, point: Array) -> "Box":
+        """The box that keeps the `held` coordinates at their values in `point`."""
         return Box(xp.where(held, point, self.lower), xp.where(held, point, self.upper))
 
 
-class Known(NamedTuple):
+def open_box(size: int) -> Box:
+    return Box(np.full(size, -np.inf), np.full(size, np.inf))
+
+
+class EarlierMinimum(NamedTuple):
     """A minimum that another search has found. Its value is infinite if there is none."""
 
     point: Array
@@ -43,21 +78,35 @@ class Problem(NamedTuple):
     box: Box
     has_run_away: Callable[[Array], Flag] = lambda _: np.False_
     enough: float = 0.0  # a gain not worth a step, where the value matters and the point does not
-    known: Known | None = None  # a search that is about to arrive there stops
+    earlier: EarlierMinimum | None = None  # a search that is about to arrive there stops
     waiting: Array | None = None  # coordinates that keep their start until the rest have caught up
     close: float = 0.0  # a step this short, with next to no gain, is left for `conclude` to take
+    most_steps: int = MOST_STEPS
 
 
-class State(NamedTuple):
+class Iterate(NamedTuple):
+    """The best point so far, and the region around it in which steps are trusted."""
+
     point: Array
     here: Derivatives
-    trial: Array
-    noise: Array
-    gain: Array  # that the quadratic model predicts for the trial
+    noise: Array  # the rounding error of the value there
     radius: Array
-    idle: Array  # steps in a row that could gain nothing
+
+
+class NewtonState(NamedTuple):
+    best: Iterate
+    trial: Array
+    predicted_gain: Array  # of the trial, by the quadratic model
+    idle_steps: Array  # in a row, that could gain nothing
     steps: Array
     done: Array
+
+
+class _NewtonStep(NamedTuple):
+    trial: Array
+    predicted_gain: Array
+    length: Array  # before it was cut to the trust region and the box
+    decrement: Array  # Newton's: twice the gain of the uncut step
 
 
 class Minimum(NamedTuple):
@@ -90,98 +139,153 @@ def no_minima(count: int, size: int) -> Minimum:
 
 @np.errstate(all="ignore")
 def minimise(problem: Problem, start: Array, skip: Flag = False, extra: Any = None) -> Minimum:
-    """Search from `start`. `extra` has the form of the objective's by-products."""
+    """Search from `start`, unless `skip`. `extra` has the form of the objective's by-products."""
+
+    def is_going(state: NewtonState) -> Flag:
+        return ~state.done & (state.steps < problem.most_steps)
+
     first = init(xp.clip(start, *problem.box), skip, extra)
-    last = while_loop(
-        lambda s: ~s.done & (s.steps < MOST_STEPS), functools.partial(step, problem), first
-    )
+    last = while_loop(is_going, functools.partial(step, problem), first)
     return conclude(problem, last)
 
 
-def init(start: Array, skip: Flag = False, extra: Any = None) -> State:
-    zero, count = xp.zeros(())[()], xp.zeros((), int)[()]
-    nowhere = Derivatives(zero + np.inf, xp.zeros(len(start)), xp.eye(len(start)), extra)
-    return State(start, nowhere, start, zero, zero, zero + 1, count, count, xp.asarray(skip))
+def init(start: Array, skip: Flag = False, extra: Any = None) -> NewtonState:
+    """The start is the first trial. Any finite value there is a gain, for nothing is known yet."""
+    zero = xp.zeros(())[()]
+    no_steps = xp.zeros((), int)[()]
+    unknown = Derivatives(
+        value=zero + np.inf, gradient=xp.zeros(len(start)), hessian=xp.eye(len(start)), extra=extra
+    )
+    return NewtonState(
+        best=Iterate(point=start, here=unknown, noise=zero, radius=zero + 1),
+        trial=start,
+        predicted_gain=zero,
+        idle_steps=no_steps,
+        steps=no_steps,
+        done=xp.asarray(skip),
+    )
 
 
-def step(problem: Problem, state: State) -> State:
-    """Judge the trial, and propose the next. One with a value or slope not finite is refused."""
-    there, box = problem.objective(state.trial), problem.box
-    gained, noise = state.here.value - there.value, _noise(there)
-    finite = xp.isfinite(there.value + there.gradient.sum() + there.hessian.sum())
-    accepted = finite & (gained > 1e-4 * state.gain - noise)
-    grown = choose(gained > 0.5 * state.gain - noise, 4 * state.radius, state.radius)
-    shrunk = xp.abs(state.trial - state.point).max() / 3
-    moved = xp.minimum(grown, 1e3), state.trial, there, noise
-    radius, point, here, noise = choose(accepted, moved, (shrunk, *state[:2], state.noise))
-
-    free = _free(point, here.gradient, box)
+def step(problem: Problem, state: NewtonState) -> NewtonState:
+    """Judge the trial, propose the next, and decide whether to stop."""
+    best = _judge(state, problem.objective(state.trial))
+    free = _free(best.point, best.here.gradient, problem.box)
     if problem.waiting is not None:
-        others = xp.where(free & ~problem.waiting, here.gradient, 0.0)
-        behind = others**2 / (xp.abs(diagonal(here.hessian)) + 1e-9)
-        free &= ~(problem.waiting & (state.steps < _LONGEST_WAIT) & (behind.sum() > 0.1))
-    slope, curvature = xp.where(free, here.gradient, 0.0), xp.abs(diagonal(here.hessian))
+        free &= ~_still_waiting(problem.waiting, free, best.here, state.steps)
+    proposal = _propose(best, free, problem.box)
+
+    idle_steps = (state.idle_steps + 1) * (proposal.decrement < best.noise)
+    done = _has_converged(problem, best, proposal) | _is_lost(problem, best, free)
+    done |= idle_steps > _MOST_IDLE_STEPS
+    if problem.earlier:
+        done |= _is_about_to_join(problem.earlier, best, proposal)
+    return NewtonState(
+        best=best,
+        trial=proposal.trial,
+        predicted_gain=proposal.predicted_gain,
+        idle_steps=idle_steps,
+        steps=state.steps + 1,
+        done=done,
+    )
+
+
+def _judge(state: NewtonState, there: Derivatives) -> Iterate:
+    """Move to the trial if it gained enough, and else stay and trust a smaller region."""
+    best = state.best
+    gained = best.here.value - there.value
+    noise = _rounding_error(there)
+    is_finite = xp.isfinite(there.value + there.gradient.sum() + there.hessian.sum())
+    satisfies_armijo = gained > _ARMIJO * state.predicted_gain - noise
+    was_well_predicted = gained > _GOOD_PREDICTION * state.predicted_gain - noise
+
+    grown = choose(was_well_predicted, _GROWTH * best.radius, best.radius)
+    moved = Iterate(
+        point=state.trial, here=there, noise=noise, radius=xp.minimum(grown, _LARGEST_RADIUS)
+    )
+    stayed = best._replace(radius=xp.abs(state.trial - best.point).max() / _SHRINKAGE)
+    return choose(is_finite & satisfies_armijo, moved, stayed)
+
+
+def _still_waiting(waiting: Array, free: Array, here: Derivatives, steps: Array) -> Array:
+    others_slopes = xp.where(free & ~waiting, here.gradient, 0.0)
+    others_gains = others_slopes**2 / (xp.abs(diagonal(here.hessian)) + _LEAST_PIVOT)
+    return waiting & (steps < _LONGEST_WAIT) & (others_gains.sum() > _CAUGHT_UP)
+
+
+def _propose(best: Iterate, free: Array, box: Box) -> _NewtonStep:
+    """A Levenberg-Marquardt step in the free coordinates, cut to the trust region and the box."""
+    hessian = best.here.hessian
+    slope = xp.where(free, best.here.gradient, 0.0)
     # Damping in proportion to the gradient fades at a minimum, so convergence stays quadratic.
-    damping = xp.sqrt(((slope / (1 + 1e-6 * curvature)) ** 2).sum()) / xp.maximum(radius, 1e-300)
-    move = -solve(restrict(here.hessian, free) + damping * xp.eye(len(point)), slope)
-    size, decrement, farthest = (
-        xp.abs(move).max(),
-        -(move * slope).sum(),
-        xp.abs(point * free).max(),
-    )
-    longest = xp.minimum(radius, xp.maximum(_LONGEST_STEP, farthest / 2))
-    trial = _advance(point, move * xp.minimum(1.0, longest / size), box)
-    taken = trial - point
-    gain = xp.maximum(-(taken * (slope + times(here.hessian, taken) / 2)).sum(), 0.0)
+    soft_slope = slope / (1 + _STIFF * xp.abs(diagonal(hessian)))
+    damping = xp.sqrt((soft_slope**2).sum()) / xp.maximum(best.radius, 1e-300)
+    move = -solve(restrict(hessian, free) + damping * xp.eye(len(slope)), slope)
 
-    idle = (state.idle + 1) * (decrement < noise)
-    converged = ((idle > 0) & (size < 1e-6)) | (decrement < problem.enough)
-    converged |= (size < problem.close) & (decrement < 100 * noise)
-    converged &= size < radius / 100
-    lost = problem.has_run_away(point) | ~xp.isfinite(here.value) | (radius < 1e-14)
-    lost |= (farthest > _FARTHEST) | ((curvature * free).max() > _STEEPEST)
-    if problem.known:
-        lost |= _foresees(problem.known, point, trial, here.value, gain)
-    return State(
-        point,
-        here,
-        trial,
-        noise,
-        gain,
-        radius,
-        idle,
-        state.steps + 1,
-        converged | lost | (idle > 3),
+    length = xp.abs(move).max()
+    longest = xp.minimum(best.radius, xp.maximum(_LONGEST_STEP, _distance_out(best, free) / 2))
+    trial = _advance(best.point, move * xp.minimum(1.0, longest / length), box)
+    taken = trial - best.point
+    gain = -(taken * (slope + times(hessian, taken) / 2)).sum()
+    return _NewtonStep(
+        trial=trial,
+        predicted_gain=xp.maximum(gain, 0.0),
+        length=length,
+        decrement=-(move * slope).sum(),
     )
 
 
-def _foresees(known: Known, point: Array, trial: Array, value: Array, gain: Array) -> Flag:
-    """Whether the quadratic model, from close by, tells the known minimum's place and depth."""
-    way, miss = (xp.abs(x - known.point).max() for x in (point, trial))
-    depth = value - known.value
-    return (way < 1) & (miss < way / 2) & (xp.abs(gain - depth) < depth / 2)
+def _has_converged(problem: Problem, best: Iterate, proposal: _NewtonStep) -> Flag:
+    gains_nothing = (proposal.decrement < best.noise) & (proposal.length < _SHORTEST_STEP)
+    gains_too_little = proposal.decrement < problem.enough
+    is_close = (proposal.length < problem.close) & (
+        proposal.decrement < _NEXT_TO_NO_GAIN * best.noise
+    )
+    is_undamped = proposal.length < best.radius / _UNDAMPED
+    return (gains_nothing | gains_too_little | is_close) & is_undamped
 
 
-def conclude(problem: Problem, state: State) -> Minimum:
-    """Judge the end point by the undamped step.
+def _is_lost(problem: Problem, best: Iterate, free: Array) -> Flag:
+    has_run_away = problem.has_run_away(best.point) | (_distance_out(best, free) > _FARTHEST)
+    cannot_move = ~xp.isfinite(best.here.value) | (best.radius < _SMALLEST_RADIUS)
+    is_too_steep = (xp.abs(diagonal(best.here.hessian)) * free).max() > _STEEPEST
+    return has_run_away | cannot_move | is_too_steep
+
+
+def _is_about_to_join(earlier: EarlierMinimum, best: Iterate, proposal: _NewtonStep) -> Flag:
+    """Whether the quadratic model, from close by, tells the earlier minimum's place and depth."""
+    distance = xp.abs(best.point - earlier.point).max()
+    miss = xp.abs(proposal.trial - earlier.point).max()
+    depth = best.here.value - earlier.value
+    foresees_place = (distance < 1) & (miss < distance / 2)
+    foresees_depth = xp.abs(proposal.predicted_gain - depth) < depth / 2
+    return foresees_place & foresees_depth
+
+
+def conclude(problem: Problem, state: NewtonState) -> Minimum:
+    """Judge the end point by the undamped step, and take that step if the minimum is regular.
 
     A small gradient is not enough. Along a ridge to infinity the gradient and the curvature
     vanish together, and the Newton step stays long.
     """
-    here, free = state.here, _free(state.point, state.here.gradient, problem.box)
-    slope, hessian = xp.where(free, here.gradient, 0.0), restrict(here.hessian, free)
-    inverse, pivots = invert(hessian + 1e-12 * xp.eye(len(free)))
+    best = state.best
+    here = best.here
+    free = _free(best.point, here.gradient, problem.box)
+    slope = xp.where(free, here.gradient, 0.0)
+    hessian = restrict(here.hessian, free)
+    inverse, pivots = invert(hessian + _AGAINST_SINGULARITY * xp.eye(len(free)))
     move = -times(inverse, slope)
-    decrement, curvature = -(move * slope).sum(), hessian.diagonal()
-    settled = xp.isfinite(here.value) & (decrement < xp.clip(1e3 * state.noise, 1e-6, 1e-3))
-    curved = ((pivots > 1e-9) & (pivots > 1e-11 * curvature) & (curvature < _STEEPEST)).all()
-    regular = settled & curved & (xp.abs(move).max() < 1e-4) & (decrement < 1e3 * state.noise)
-    regular &= ~problem.has_run_away(state.point)
-    polished = xp.clip(state.point + move, *problem.box), here.value - decrement / 2
-    point, value = choose(regular, polished, (state.point, here.value))
+    decrement = -(move * slope).sum()
+
+    real_gain = _ABOVE_NOISE * best.noise
+    settled = xp.isfinite(here.value) & (decrement < xp.clip(real_gain, *_SETTLED_GAINS))
+    curvature = hessian.diagonal()
+    is_curved = (pivots > _LEAST_PIVOT) & (pivots > _LEAST_RELATIVE_PIVOT * curvature)
+    is_positive_definite = (is_curved & (curvature < _STEEPEST)).all()
+    has_arrived = (xp.abs(move).max() < _LONGEST_LAST_STEP) & (decrement < real_gain)
+    regular = settled & is_positive_definite & has_arrived & ~problem.has_run_away(best.point)
     return Minimum(
-        point=point,
-        value=value,
+        point=choose(regular, xp.clip(best.point + move, *problem.box), best.point),
+        value=choose(regular, here.value - decrement / 2, here.value),
         gradient=here.gradient,
         hessian=here.hessian,
         extra=here.extra,
@@ -192,16 +296,21 @@ def conclude(problem: Problem, state: State) -> Minimum:
     )
 
 
-def _noise(here: Derivatives) -> Array:
-    """The rounding error of the value. A steep function magnifies that of its coordinates."""
-    return (
-        1e-11 + 1e-13 * xp.abs(here.value) + 2e-15 * xp.sqrt(xp.abs(diagonal(here.hessian)).max())
-    )
+def _rounding_error(here: Derivatives) -> Array:
+    """Of the value: a floor, a few hundred ulps, and what a steep function makes of the point's."""
+    steepness = xp.sqrt(xp.abs(diagonal(here.hessian)).max())
+    return 1e-11 + 1e-13 * xp.abs(here.value) + 2e-15 * steepness
+
+
+def _distance_out(best: Iterate, free: Array) -> Array:
+    return xp.abs(best.point * free).max()
 
 
 def _free(point: Array, gradient: Array, box: Box) -> Array:
-    pushed = ((point <= box.lower) & (gradient >= 0)) | ((point >= box.upper) & (gradient <= 0))
-    return ~pushed & (box.lower < box.upper)
+    """The coordinates that are neither fixed nor pushed against a bound."""
+    pushed_down = (point <= box.lower) & (gradient >= 0)
+    pushed_up = (point >= box.upper) & (gradient <= 0)
+    return ~(pushed_down | pushed_up) & (box.lower < box.upper)
 
 
 def _advance(point: Array, move: Array, box: Box) -> Array:

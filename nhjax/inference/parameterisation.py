@@ -84,8 +84,16 @@ class Parameterisation(ABC):
             return values
         return xp.where(self.is_fraction, xp.exp(-xp.logaddexp(0.0, -logs)), values)
 
+    def slopes(self, values: Array) -> Array:
+        """Each natural value's derivative in its own entry of the logs."""
+        xp = array_module(values)
+        slopes = xp.where(self.positive, values, 1.0)
+        if not self.is_fraction.any():
+            return slopes
+        return xp.where(self.is_fraction, values * (1 - values), slopes)
+
     def log_slopes(self, logs: Array) -> Array:
-        """The log of each natural value's derivative in its own entry of `logs`."""
+        """The logs of those derivatives, which outlast their range."""
         slopes = logs * self.positive
         if not self.is_fraction.any():
             return slopes

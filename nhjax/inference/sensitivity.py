@@ -7,36 +7,41 @@ import jax.numpy as jnp
 from jax import lax
 
 from nhjax._jax import Array
-from nhjax.compiled.kernel import Kernel
-from nhjax.inference.estimand import Estimand
-from nhjax.life.search.constraints import Bounds, make_box
-from nhjax.life.search.maximise import Solution
-from nhjax.model.coordinates import Likelihood, make_likelihood
-from nhjax.model.likelihood import Rows
-from nhjax.model.scaling import Scalings
-from nhjax.model.structure import Structure
+from nhjax.inference.bounds import Bounds
+from nhjax.inference.parameterisation import AnyScalings
+from nhjax.inference.protocol import Observed, StatisticalModel
+from nhjax.inference.solution import Likelihood, Solution
 from nhjax.numerics.implicit import follow, known
 from nhjax.numerics.linalg import invert, restrict, times
 
 
 class _Inputs(NamedTuple):
-    structure: Structure
-    rows: Rows
+    model: StatisticalModel
+    data: Observed
     bounds: Bounds
-    scalings: Scalings  # any coordinates will do, so these need not move with the data
+    scalings: AnyScalings  # any coordinates will do, so these need not move with the data
     free: Array
 
     def likelihood(self) -> Likelihood:
-        return make_likelihood(self.structure, self.rows, self.scalings)
+        return self.model.likelihood(self.data, self.scalings)
 
 
-def moving(structure: Structure, rows: Rows, bounds: Bounds, solution: Solution) -> Solution:
-    """The same solution, differentiable in the rows and in the values that are fixed."""
-    inputs = _Inputs(structure, rows, bounds, solution.scalings, solution.free)
-    point = follow(_score, _solve, solution.point, inputs)
-    loglik = known(_loglik, solution.loglik, (point, inputs))
-    hessian = known(_hessian, solution.hessian, (point, inputs))
-    return solution._replace(point=point, loglik=loglik, hessian=hessian)
+def differentiable(
+    model: StatisticalModel, data: Observed, bounds: Bounds, solution: Solution
+) -> Solution:
+    """The same solution, differentiable in the data, the model's constants and fixed values."""
+    inputs = _Inputs(
+        model=model, data=data, bounds=bounds, scalings=solution.scalings, free=solution.free
+    )
+    point = follow(_conditions, _solve, solution.point, inputs)
+    moved = solution._replace(
+        point=point,
+        loglik=known(_loglik, solution.loglik, (point, inputs)),
+        hessian=known(_hessian, solution.hessian, (point, inputs)),
+    )
+    if solution.score_products is None:
+        return moved
+    return moved._replace(score_products=model.score_products(data, moved))
 
 
 def _loglik(point: Array, inputs: _Inputs) -> Array:
@@ -47,42 +52,22 @@ def _hessian(point: Array, inputs: _Inputs) -> Array:
     return inputs.likelihood().derivatives(point).hessian
 
 
-def _score(point: Array, inputs: _Inputs) -> Array:
-    structure, likelihood, free = inputs.structure, inputs.likelihood(), inputs.free
-    box, still = make_box(likelihood, inputs.bounds), lax.stop_gradient(point)
-    held = point - jnp.where(box.lower == box.upper, box.lower, still)
-    if structure.least is not None:
+def _conditions(point: Array, inputs: _Inputs) -> Array:
+    """What is zero at a maximum: a free coordinate's score, and a held one's move."""
+    likelihood = inputs.likelihood()
+    box = inputs.model.box(likelihood, inputs.bounds)
+    unmoved = lax.stop_gradient(point)
+    moves = point - jnp.where(box.lower == box.upper, box.lower, unmoved)
+    least = likelihood.structure.least
+    if least is not None:
         # Second derivatives cancel this near a limit. Held at it, only the others are needed.
-        point += jnp.where(free, jnp.maximum(structure.least - still, 0.0), 0.0)
-    return jnp.where(free, -jax.grad(likelihood.log_at)(point), held)
+        point += jnp.where(inputs.free, jnp.maximum(least - unmoved, 0.0), 0.0)
+    return jnp.where(inputs.free, -jax.grad(likelihood.log_at)(point), moves)
 
 
 def _solve(jacobian: Array, change: Array) -> Array:
     """A held coordinate's row is the identity's. Its column drives the others if it moves."""
     free = (jacobian != jnp.eye(len(change))).any(axis=1)
-    driven = times(jnp.where(free[:, None] & ~free, jacobian, 0.0), jnp.where(free, 0.0, change))
+    held_columns = jnp.where(free[:, None] & ~free, jacobian, 0.0)
+    driven = times(held_columns, jnp.where(free, 0.0, change))
     return times(invert(restrict(jacobian, free))[0], change - driven)
-
-
-@Kernel
-def influence(
-    structure: Structure,
-    rows: Rows,
-    one_each: Rows,
-    bounds: Bounds,
-    solution: Solution,
-    estimand: Estimand,
-) -> Array:
-    """(values, rows): derivatives in each row's count. `one_each` has one unit in each row."""
-
-    def values(added: Array) -> Array:
-        old, new = ((x.units, x.failures, x.bracketed) for x in (rows, one_each))
-        units, failures, bracketed = jax.tree.map(lambda x, y: x + added * y, old, new)
-        more = rows._replace(units=units, failures=failures, bracketed=bracketed)
-        coefs = moving(structure, more, bounds, solution).coefs(structure)
-        on_boundary = solution.at_limit.any()
-        return estimand.with_smooth_slopes().each(
-            lambda one: one.unscale(one.limit(structure, coefs, on_boundary))
-        )
-
-    return jax.jacrev(values)(jnp.zeros(len(rows.time)))

@@ -15,7 +15,7 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data
 from nhjax.data.levels import code_of, spelled
 from nhjax.inference.status import Status, why_no_estimate
-from nhjax.life.search.maximise import Solution
+from nhjax.inference.solution import Solution
 from nhjax.model.baselines.baseline import Baseline, Exposure
 from nhjax.model.cause import Cause
 from nhjax.model.likelihood import Rows
@@ -23,6 +23,10 @@ from nhjax.model.stress.relations import PerLevel
 from nhjax.model.structure import Structure
 from nhjax.model.users_code import users_identities
 
+_TRIAL_LOG_SHAPES = (-0.4, 0.3)  # on both sides of a shape of 1
+_FINITE_LOG_HAZARD = 100
+_RANK_TOLERANCE = 1e-7
+_IN_A_DIRECTION = 0.1  # of its largest part; a parameter with less is not named
 _ROUGH = (
     "If your own family's hazard has a kink or a jump, that may be the cause instead: the search "
     "needs a smooth likelihood, and sample_posterior does not."
@@ -32,10 +36,11 @@ _ROUGH = (
 def refuse_failures_at_zero(structure: Structure, rows: Rows, data: Data) -> None:
     for cause, failures in zip(structure.causes, structure.credited(rows.failures), strict=True):
         at_zero = (failures > 0) & (rows.time == 0)
-        if at_zero.any() and (
-            not (finite := _is_finite_at_zero(cause.baseline)) or rows.path.from_zero
-        ):
-            where = " under a ramp from zero" if finite else ""
+        if not at_zero.any():
+            continue
+        is_finite = _is_finite_at_zero(cause.baseline)
+        if not is_finite or rows.path.from_zero:
+            where = " under a ramp from zero" if is_finite else ""
             raise FitError(
                 f"{_row_of(data, int(np.argmax(at_zero)))} is a failure at time 0. The "
                 f"{type(cause.family).__name__} density there{where} is zero or infinite, so the "
@@ -43,7 +48,7 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows, data: Data) -> Non
                 + _as_an_early_failure(data)
                 + ". If it was dead on arrival, leave it out."
             )
-        if at_zero.any() and not rows.time.any():
+        if not rows.time.any():
             raise FitError("All times are 0, so the rate is infinite. Check the time column.")
 
 
@@ -76,9 +81,10 @@ def fails_at_zero(structure: Structure, rows: Rows) -> Array:
 @SmallKernel
 def _is_finite_at_zero(baseline: Baseline) -> Array:
     """Whether the hazard at time 0 is positive and finite, at shapes on both sides of 1."""
-    shapes = [baseline.from_log(jnp.full(len(baseline.parameters), x)) for x in (-0.4, 0.3)]
+    shapes = [baseline.from_log(jnp.full(len(baseline.parameters), x)) for x in _TRIAL_LOG_SHAPES]
     zero = Exposure(jnp.zeros(()), jnp.array(-jnp.inf))
-    return (abs(jnp.array([baseline.terms(shape, zero)[0] for shape in shapes])) < 100).all()
+    log_hazards = jnp.array([baseline.terms(shape, zero)[0] for shape in shapes])
+    return (abs(log_hazards) < _FINITE_LOG_HAZARD).all()
 
 
 def explain(structure: Structure, rows: Rows, solution: Solution, function: str) -> str:
@@ -88,26 +94,32 @@ def explain(structure: Structure, rows: Rows, solution: Solution, function: str)
         return tied
     reasons = []
     for cause, failures in zip(structure.causes, rows.all_failures, strict=False):
-        if status == Status.NO_FAILURES:
-            none = "no unit is known to have failed" if structure.masks else "no unit failed"
-            reason = "" if failures.any() or cause.label is None else f"{none} from it."
-        elif status == Status.DEGENERATE:
-            reason = ""
-        else:
-            reason = _stress_reason(structure, cause, rows, failures) or _time_reason(
-                cause, rows, failures
-            )
+        reason = _reason_in_cause(structure, cause, rows, failures, status)
         if reason and cause.label is None:
             reasons.append(reason[0].upper() + reason[1:])
         elif reason:
             reasons.append(f"Cause {cause.label!r}: {reason}")
     if not reasons and status == Status.NO_MAXIMUM:
-        reasons = _runaway_reasons(structure, solution, function)
-    if not reasons and status == Status.NO_MAXIMUM:
-        reasons = [f"The data do not determine {check.listed(_undetermined(structure, solution))}."]
-    is_unsure = status in (Status.NOT_CONVERGED, Status.NO_MAXIMUM) and users_identities(structure)
-    advice = why_no_estimate(function)[status]
-    return Message(" ").join([*reasons, advice, *([_ROUGH] if is_unsure else [])])
+        reasons = _runaway_reasons(structure, solution, function) or [
+            f"The data do not determine {check.listed(_undetermined(structure, solution))}."
+        ]
+    reasons.append(why_no_estimate(function)[status])
+    if status in (Status.NOT_CONVERGED, Status.NO_MAXIMUM) and users_identities(structure):
+        reasons.append(_ROUGH)
+    return Message(" ").join(reasons)
+
+
+def _reason_in_cause(
+    structure: Structure, cause: Cause, rows: Rows, failures: Array, status: Status
+) -> str:
+    if status == Status.DEGENERATE:
+        return ""
+    if status != Status.NO_FAILURES:
+        in_stress = _stress_reason(structure, cause, rows, failures)
+        return in_stress or _time_reason(cause, rows, failures)
+    if failures.any() or cause.label is None:
+        return ""
+    return "no unit is known to have failed from it." if structure.masks else "no unit failed from it."
 
 
 def _tested(rows: Rows) -> Annotated[Array, "stresses settings"]:
@@ -122,7 +134,7 @@ def _tied_stresses(structure: Structure, rows: Rows, solution: Solution) -> str:
     def rank(features: Array) -> int:
         spread = features - features[:, :1]
         size = np.linalg.norm(spread, axis=1, keepdims=True)
-        return int(np.linalg.matrix_rank(spread / np.where(size > 0, size, 1), 1e-7))
+        return int(np.linalg.matrix_rank(spread / np.where(size > 0, size, 1), _RANK_TOLERANCE))
 
     for cause, block in zip(structure.causes, structure.blocks, strict=True):
         if not tested.size or not cause.split(solution.free[block])[2].all():
@@ -134,8 +146,8 @@ def _tied_stresses(structure: Structure, rows: Rows, solution: Solution) -> str:
         }
         for size in range(2, len(terms) + 1):
             for group in itertools.combinations(terms, size):
-                own = [terms[i] for i in group]
-                if rank(np.vstack(own)) < sum(map(rank, own)):
+                features = [terms[i] for i in group]
+                if rank(np.vstack(features)) < sum(map(rank, features)):
                     rises = size == 2 and np.cov(tested[list(group)])[0, 1] > 0
                     return (
                         f"The stresses {check.listed(structure.stresses[i] for i in group)} always "
@@ -159,7 +171,8 @@ def _stress_reason(structure: Structure, cause: Cause, rows: Rows, failures: Arr
         at_failure = np.broadcast_to(rows.path.stress_at(latest)[index], latest.shape)
         failing = np.unique(at_failure[failures > 0])
         known = getattr(relation, "levels", None) or ()
-        levels, words = list(map(code_of, known)), {code_of(x): spelled(x) for x in known}
+        words = {code_of(level): spelled(level) for level in known}
+        levels = list(words)
         if len(tested) == 1 and (relation.parameters or len(levels) > 1):
             only = words.get(tested[0]) or spelled(tested[0])
             return (
@@ -198,14 +211,14 @@ def _runaway_reasons(structure: Structure, solution: Solution, function: str) ->
         f"The {function} keeps rising as {name} {'grows' if value > 0 else 'falls'}, toward lives "
         "with a sharp end. Use a family with fewer parameters."
         for cause, block in zip(structure.causes, structure.blocks, strict=True)
-        for name, own, value, most in zip(
+        for name, in_family, value, most in zip(
             cause.names,
             cause.baseline.parameters,
             solution.point[block],
             cause.baseline.farthest,
             strict=False,
         )
-        if own in cause.baseline.real and abs(value) > most
+        if in_family in cause.baseline.real and abs(value) > most
     ]
 
 
@@ -216,4 +229,4 @@ def _undetermined(structure: Structure, solution: Solution) -> list[str]:
     if not len(free) or not np.isfinite(hessian).all():
         return list(structure.names)
     direction = np.abs(np.linalg.eigh(hessian)[1][:, 0])
-    return [structure.names[i] for i in free[direction > 0.1 * direction.max()]]
+    return [structure.names[i] for i in free[direction > _IN_A_DIRECTION * direction.max()]]

@@ -1,10 +1,12 @@
 """What a user should know about a fit, in plain words."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 from itertools import compress
 
 import numpy as np
 
+from nhjax.inference.fit_notes import rival_notes
 from nhjax._jax import Array
 from nhjax._text import joined, many
 from nhjax._wording import Message, option
@@ -14,8 +16,10 @@ from nhjax.data.levels import spelled
 from nhjax.data.row_groups import stress_groups
 from nhjax.data.units import with_unit
 from nhjax.inference.estimand import Estimand
-from nhjax.inference.maximum import Maximum
-from nhjax.inference.newton import Box
+from nhjax.inference.objectives import WORDS, Words
+from nhjax.inference.solution import Solution
+from nhjax.model.coordinates import Likelihood
+from nhjax.inference.newton import open_box
 from nhjax.inference.quantity import AnyQuantity, Log
 from nhjax.life.search.threshold import approach_threshold
 from nhjax.model.cause import Cause
@@ -27,13 +31,30 @@ from nhjax.model.stress.stress_units import unit_notes
 from nhjax.model.structure import Structure
 
 UNCALIBRATED = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
-_RIVAL_GAP = 5.0  # a maximum this far down is outside any interval in common use
 _FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
-_FAILURES_A_LEVEL = 5
+_FAILURES_A_LEVEL = 5  # with fewer, spacings overstate the spread of lives
+_HIGHER = 1e-6  # in log-likelihood
 
 
-def _boundary_note(fit: Maximum) -> str:
-    structure, parts = fit.structure, []
+class LifeFit(NamedTuple):
+    """What the notes are about."""
+
+    structure: Structure
+    data: Data
+    rows: Rows
+    likelihood: Likelihood
+    solution: Solution
+    fixed: list[str]
+    objective: str
+
+    @property
+    def words(self) -> Words:
+        return WORDS[self.objective]
+
+
+def _boundary_note(fit: LifeFit) -> str:
+    structure = fit.structure
+    parts = []
     signs = structure.running_away(fit.solution.point)
     for cause, block, at_limit in zip(
         structure.causes, structure.blocks, fit.solution.at_limit, strict=True
@@ -51,7 +72,7 @@ def _boundary_note(fit: Maximum) -> str:
             "and are NaN."
         )
     parts.append(
-        f"Lives, reliabilities and their {fit.words.method} intervals remain valid. Standard "
+        f"Lives, reliabilities and their {fit.words.safest_method} intervals remain valid. Standard "
         "errors take the limit model as true. Another family, such as Weibull, may fit better."
     )
     return " ".join(parts)
@@ -62,7 +83,7 @@ def _movements(cause: Cause, signs: Array) -> str:
     return f"{', '.join(names[signs > 0])} grows and {', '.join(names[signs < 0])} shrinks"
 
 
-def _levels_at_limit(fit: Maximum, cause: Cause, block: slice) -> str:
+def _levels_at_limit(fit: LifeFit, cause: Cause, block: slice) -> str:
     if not cause.by_level:
         return "The fit"
     index, relation = cause.shape_terms[0]
@@ -71,8 +92,9 @@ def _levels_at_limit(fit: Maximum, cause: Cause, block: slice) -> str:
     return f"At {fit.structure.stresses[index]} {joined(levels)}, the fit"
 
 
-def _assumptions(fit: Maximum) -> list[str]:
-    structure, notes = fit.structure, []
+def _assumptions(fit: LifeFit) -> list[str]:
+    structure = fit.structure
+    notes = []
     if masked := float(fit.rows.all_failures[len(structure.causes) :].sum()):
         notes.append(
             f"The cause is masked in {many(masked, 'failure')}. The fit takes masking to be "
@@ -89,7 +111,9 @@ def _assumptions(fit: Maximum) -> list[str]:
     if fit.data.columns.weight is not None:
         notes.append(
             f"The weights add up to {fit.rows.units.sum():.6g}. Standard errors and intervals take "
-            "that as the number of units, so they do not hold for survey weights."
+            "that as the number of units, so they do not hold for survey weights; "
+            + option("method", "sandwich")
+            + " does."
         )
     return notes
 
@@ -108,7 +132,8 @@ def references(structure: Structure) -> list[str]:
 
 def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
     """A record that was meant to repeat would otherwise give a wrong life without a sign."""
-    read, paths = reads(estimand, structure)[0], estimand.context
+    read, _ = reads(estimand, structure)
+    paths = estimand.context
     life = np.exp(value) if estimand.link == "logged" else value
     is_time = read in (readers.reliability, readers.hazard) or isinstance(read, readers.Incidence)
     latest = np.max(estimand.at if is_time else life)
@@ -137,55 +162,58 @@ def size_and_unit(data: Data) -> str:
     return f"{data.units} units, {data.failures} failures{unit}"
 
 
-def data_notes(fit: Maximum) -> list[str]:
-    structure, data, rows, solution, notes = fit.structure, fit.data, fit.rows, fit.solution, []
-    function, method = fit.words.function, fit.words.method.capitalize()
-    if solution.at_limit.any():
-        notes.append(_boundary_note(fit))
-    notes += [
-        f"The {function} is highest with {name} at 1, its boundary: nothing suggests that some "
-        f"units never fail. {method} intervals allow for a lower one; standard errors do not."
-        for name, flag in zip(structure.names, solution.point == structure.ceilings, strict=True)
-        if flag and name not in fit.fixed
-    ]
+def data_notes(fit: LifeFit) -> list[str]:
+    notes = [_boundary_note(fit)] if fit.solution.at_limit.any() else []
+    notes += _fractions_at_one(fit)
     notes += _assumptions(fit)
-    zero_failures = np.any((structure.credited(rows.failures) > 0) & (rows.time == 0), axis=1)
-    if any(z and c.baseline.limit for z, c in zip(zero_failures, structure.causes, strict=True)):
-        notes.append(
-            f"A failure at time 0 makes the {function} unbounded as the rate grows. This is the "
-            "local maximum."
-        )
-    if rows.upper is None and not structure.masks and fit.objective == "likelihood":
-        gain = sum(
-            _threshold_gain(fit, j)
-            for j, c in enumerate(structure.causes)
-            if c.baseline.has_threshold
-        )
-        if gain > 1e-6:
-            notes.append(
-                "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
-                "zero until the first failure, reaches log-likelihood "
-                f"{solution.loglik + gain:.3f}."
-            )
-    lower = solution.shortfalls[(solution.shortfalls > 1e-4) & (solution.shortfalls < _RIVAL_GAP)]
-    if len(lower):
-        notes.append(
-            f"The {function} has another local maximum, with {fit.words.log} "
-            f"{solution.loglik - lower.min():.3f}. {method} intervals allow for it; Wald's do not."
-        )
-    for name, levels in zip(data.stress_names, data.levels, strict=True):
-        if name not in structure.stresses and (levels is None or len(levels) > 1):
+    notes += _higher_limits(fit)
+    notes += rival_notes(fit.solution, fit.words)
+    for name, levels in zip(fit.data.stress_names, fit.data.levels, strict=True):
+        if name not in fit.structure.stresses and (levels is None or len(levels) > 1):
             notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
     return notes
 
 
-def _threshold_gain(fit: Maximum, index: int) -> float:
+def _fractions_at_one(fit: LifeFit) -> list[str]:
+    is_at_ceiling = fit.solution.point == fit.structure.ceilings
+    return [
+        f"The {fit.words.function} is highest with {name} at 1, its boundary: nothing suggests "
+        f"that some units never fail. {fit.words.safest_method.capitalize()} intervals allow for "
+        "a lower one; standard errors do not."
+        for name in compress(fit.structure.names, is_at_ceiling)
+        if name not in fit.fixed
+    ]
+
+
+def _higher_limits(fit: LifeFit) -> list[str]:
+    """The degenerate limits that the fit passes over."""
+    causes = fit.structure.causes
+    rows = fit.rows
+    notes = []
+    fails_at_zero = np.any((fit.structure.credited(rows.failures) > 0) & (rows.time == 0), axis=1)
+    if any(cause.baseline.limit for cause in compress(causes, fails_at_zero)):
+        notes.append(
+            f"A failure at time 0 makes the {fit.words.function} unbounded as the rate grows. "
+            "This is the local maximum."
+        )
+    if rows.upper is None and not fit.structure.masks and fit.objective == "likelihood":
+        places = [index for index, cause in enumerate(causes) if cause.baseline.has_threshold]
+        gain = sum(_threshold_gain(fit, index) for index in places)
+        if gain > _HIGHER:
+            notes.append(
+                "This is the best regular maximum. A degenerate threshold limit, whose hazard is "
+                "zero until the first failure, reaches log-likelihood "
+                f"{fit.solution.loglik + gain:.3f}."
+            )
+    return notes
+
+
+def _threshold_gain(fit: LifeFit, index: int) -> float:
     """How much higher one cause's log-likelihood gets in its degenerate limit, bounds aside."""
-    own, point = fit.likelihood.only(index), fit.solution.point[fit.structure.blocks[index]]
-    box = Box(np.full(len(point), -np.inf), np.full(len(point), np.inf))
-    return max(
-        float(own.derivatives(point).value - approach_threshold(own, box, point).value[-1]), 0.0
-    )
+    alone = fit.likelihood.only(index)
+    point = fit.solution.point[fit.structure.blocks[index]]
+    stages = approach_threshold(alone, open_box(len(point)), point)
+    return max(float(alone.derivatives(point).value - stages.value[-1]), 0.0)
 
 
 def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float]:
@@ -194,17 +222,19 @@ def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float
     return [n for c, n in causes if n < _FAILURES_A_PARAMETER * len(set(c.names) - set(fixed))]
 
 
-def few_failures(fit: Maximum) -> list[str]:
-    if not (few := scarce(fit.structure, fit.rows, fit.fixed)):
+def few_failures(fit: LifeFit, can_repeat: Callable[[], bool]) -> list[str]:
+    few = scarce(fit.structure, fit.rows, fit.fixed)
+    if not few:
         return []
-    is_weighted = fit.data.columns.weight is not None
-    count = f"{min(few):.3g} {'weighted ' * is_weighted}failure" + "s" * int(min(few) != 1)
-    count += " from one cause" * (len(fit.structure.causes) > 1)
+    noun = "failure" if fit.data.columns.weight is None else "weighted failure"
+    count = f"{min(few):.3g} {noun}{'' if min(few) == 1 else 's'}"
+    if len(fit.structure.causes) > 1:
+        count += " from one cause"
     note = (
         f"With only {count}, a profile bound can miss more often than its level says, and for a "
         "life on the unsafe side."
     )
-    if not fit.can_be_repeated:
+    if not can_repeat():
         return [note]
     return [note + " " + option("method", "calibrated") + " corrects that."]
 
@@ -214,19 +244,3 @@ def degenerate_ends(structure: Structure, points: Array) -> list[str]:
     if not any(c.baseline.is_near_threshold(columns[b]).any() for c, b in structure.limited):
         return []
     return ["An end lies near the degenerate limit, whose hazard is zero until the first failure."]
-
-
-def parameter_notes(
-    names: tuple[str, ...], logs: Array, on_bound: Array, out_of_range: Array
-) -> list[str]:
-    notes = [
-        f"{name} is on its bound. It has no standard error, and the others take it as known."
-        for name, flag in zip(names, on_bound, strict=True)
-        if flag
-    ]
-    return notes + [
-        f"{name} is exp({log:.10g}), which a float cannot hold. Lives and reliabilities do not "
-        "depend on that. To see it, measure the stress from a nearer origin."
-        for name, log, flag in zip(names, logs, out_of_range, strict=True)
-        if flag
-    ]

@@ -14,27 +14,16 @@ from nhjax.model.spacings import OBJECTIVES, check_spacings, spaced
 from nhjax.model.structure import Structure
 
 
-class Words(NamedTuple):
-    """How a message speaks of what was maximised."""
-
-    function: str
-    log: str
-    method: str  # of intervals that allow for a limit, a bound and a second maximum
-
-
-WORDS = {
-    "likelihood": Words(function="likelihood", log="log-likelihood", method="profile"),
-    "spacings": Words(function="product of spacings", log="log product", method="bootstrap"),
-}
-
-
 def rows_to_fit(objective: str, structure: Structure, data: Data, rows: Rows) -> Rows:
     """`rows` are the data's, perhaps padded."""
     if check.one_of(objective, OBJECTIVES, "objective") == "likelihood":
         return rows
     columns = data.columns
     check_spacings(
-        structure, *(x is not None for x in (columns.upper, columns.entry, columns.weight))
+        structure,
+        inspected=columns.upper is not None,
+        late=columns.entry is not None,
+        weighted=columns.weight is not None,
     )
     part = parts_of(data)[:: 2 if data.is_paired else 1]
     part = np.pad(part, (0, len(rows.time) - len(part)))

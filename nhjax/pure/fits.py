@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,47 +11,49 @@ from jax import lax
 
 from nhjax._calls import traceable
 from nhjax._errors import DataError
-from nhjax._jax import Array, is_traced
+from nhjax._jax import Array
+from nhjax.analysis.kinds import AnyModel, bind_for_pure, identity_of, parameters_alone
 from nhjax.compiled.kernel import Kernel, SmallKernel
-from nhjax.data.data import Data
-from nhjax.inference.estimand import Estimand
-from nhjax.inference.maximum import logs_short_of_limit
-from nhjax.inference.parameterisation import Params, parameter_logs
+from nhjax.inference.bounds import Bounds, Fixed, Ranges
+from nhjax.inference.estimand import AT_THE_LIMIT, Estimand
+from nhjax.inference.fit_base import LARGEST_LOG, logs_short_of_limit
+from nhjax.inference.objectives import WORDS
+from nhjax.inference.parameterisation import AnyCoefs, Parameterisation, Params, parameter_logs
+from nhjax.inference.protocol import Observed, StatisticalModel, constrain
 from nhjax.inference.quantity import AnyQuantity, resolve
-from nhjax.inference.sensitivity import moving
+from nhjax.inference.sensitivity import differentiable
+from nhjax.inference.solution import Solution
 from nhjax.inference.status import Status, has_estimate
-from nhjax.life.diagnose import fails_at_zero
-from nhjax.life.objective import rows_to_fit
-from nhjax.life.search.constraints import Bounds, Fixed, Ranges, constrain
-from nhjax.life.search.maximise import Solution, maximise
-from nhjax.model.binding import make_rows, pad
-from nhjax.model.cause import Coefs
-from nhjax.model.coordinates import make_likelihood
-from nhjax.model.likelihood import Rows
-from nhjax.model.model import LifeModel, check_model
-from nhjax.model.structure import Structure
-from nhjax.model.validity import are_valid_rows, is_valid_estimand
+from nhjax.model.validity import is_valid_estimand
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.numerics.linalg import diagonal
-from nhjax.pure.outcome import Outcome, first_of, static
+from nhjax.pure.outcome import PureResult, first_of, static
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
-class Fitted(Outcome):
-    """A maximum-likelihood fit as a pytree. `nh.pure.fit` makes one.
+class Fitted(PureResult):
+    """A fit as a pytree. It is not made by hand: `nh.pure.fit` makes one.
 
-    `params`, `se`, `covariance`, `maximum`, `loglik` and `aic` are those of `Fit`, and NaN unless
-    `ok`.
+    Its figures are those of a `Fit`, and are NaN unless `ok`.
+
+    Attributes:
+        status: A `Status` code, or for a batch an array of them.
+        maximum: The value of what was maximised.
+        covariance: Of the estimates, in the order of `params`.
+        n_parameters: How many were estimated.
+        objective: What was maximised, as for a `Fit`.
     """
+
+    _helpers = ("coefs", "errors", "model", "structure", "values")
 
     maximum: Array
     covariance: Array
     values: tuple[Array, ...]
     errors: tuple[Array, ...]
-    coefs: Coefs  # which stay finite on the boundary
-    structure: Structure = static()
-    model: LifeModel = static()
+    coefs: AnyCoefs  # which stay finite on the boundary
+    structure: Parameterisation = static()
+    model: Any = static()  # by which `evaluate` knows it
     n_parameters: int = static()
     objective: str = static()
 
@@ -58,7 +61,8 @@ class Fitted(Outcome):
     def loglik(self) -> Array:
         """The maximum of the log-likelihood."""
         if self.objective != "likelihood":
-            raise DataError("A fit by spacings has no loglik or aic here. Read its `maximum`.")
+            by = "spacings" if self.objective == "spacings" else "an objective of your own"
+            raise DataError(f"A fit by {by} has no loglik or aic here. Read its `maximum`.")
         return self.maximum
 
     @property
@@ -82,100 +86,145 @@ class Fitted(Outcome):
 
 @traceable
 def fit(
-    model: LifeModel,
-    data: Data,
+    model: AnyModel,
+    data: Any,
     *,
     fixed: Fixed = None,
     bounds: Ranges = None,
     objective: str = "likelihood",
 ) -> Fitted:
-    """`nh.fit` as a pure function, differentiable in times, stresses, counts and `fixed` values.
+    """`nh.fit` as a pure function, to which `jit`, `vmap` and `grad` apply.
 
-    >>> import nhjax as nh
-    >>> fitted = fit(nh.Model(nh.Exponential()), nh.Data([1.0, 3.0]))
-    >>> print(fitted.ok, fitted.params["rate"].round(6))
-    True 0.5
+    It is differentiable in the data, in `fixed` values, and in whatever a `CustomModel` reads. The
+    derivative of the estimate in any x is `inv(H) d(score)/dx`, for the observed information H.
+
+    Args:
+        model: A life model, or a `CustomModel`.
+        data: As for `nh.fit`. Its arrays may be traced.
+        fixed: Parameters to hold. Their values may be traced.
+        bounds: Ranges to keep within, as plain numbers.
+        objective: "likelihood", or "spacings".
+
+    Returns:
+        A `Fitted`. Where the data give no estimate, its status says why and its figures are NaN.
+
+    Raises:
+        DataError: If an argument that is not traced is invalid.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> fitted = fit(nh.Model(nh.Exponential()), nh.Data([1.0, 3.0]))
+        >>> print(fitted.ok, fitted.params["rate"].round(6))
+        True 0.5
     """
-    structure, log_bounds = constrain(check_model(model).structure_for_data(data), fixed, bounds)
-    rows = make_rows(structure, data)
-    rows = rows if is_traced(rows, log_bounds) else pad(rows)
-    found = _fit(structure, rows_to_fit(objective, structure, data, rows), log_bounds)
-    return Fitted(*found, structure, model, len(structure.names) - len(fixed or {}), objective)
+    statistical, to_fit = bind_for_pure(model, data, fixed).to_fit(objective)
+    statistical, log_bounds = constrain(statistical, fixed, bounds)
+    status, figures = _fit(statistical, to_fit, log_bounds)
+    return Fitted(
+        status=status,
+        maximum=figures.maximum,
+        covariance=figures.covariance,
+        values=figures.values,
+        errors=figures.errors,
+        coefs=figures.coefs,
+        structure=statistical.structure,
+        model=identity_of(model),
+        n_parameters=len(statistical.structure.names) - len(fixed or {}),
+        objective=statistical.objective,
+    )
 
 
-_Found = tuple[Array, Array, Array, tuple[Array, ...], tuple[Array, ...], Coefs]
+class _Figures(NamedTuple):
+    maximum: Array
+    covariance: Array
+    values: tuple[Array, ...]
+    errors: tuple[Array, ...]
+    coefs: AnyCoefs
 
 
 @Kernel
-def _fit(structure: Structure, rows: Rows, bounds: Bounds) -> _Found:
-    still, limits = lax.stop_gradient((rows, bounds))
-    solution = maximise(make_likelihood(structure, still), still, limits)
-    has_room = (limits.upper > -np.inf) & (limits.lower < np.inf)
-    is_valid = are_valid_rows(structure, still) & has_room.all()
+def _fit(model: StatisticalModel, data: Observed, bounds: Bounds) -> tuple[Array, _Figures]:
+    # The search sees no derivatives. Its end gets them from the implicit function theorem.
+    plain_model, plain_data, plain_bounds = lax.stop_gradient((model, data, bounds))
+    _, solution = plain_model.maximise(plain_data, plain_bounds)
+    has_room = (plain_bounds.upper > -np.inf) & (plain_bounds.lower < np.inf)
     status = first_of(
-        (~is_valid, Status.INVALID),
-        (fails_at_zero(structure, still), Status.NO_MAXIMUM),
-        otherwise=solution.status,
+        (~has_room.all(), Status.INVALID), *model.faults(plain_data), otherwise=solution.status
     )
     ok = has_estimate(status)
-    rows, bounds = stop_gradient_unless(ok, (rows, bounds))
-    moved = moving(structure, rows, bounds, solution)
-    values, errors, covariance = _natural(structure, moved, bounds.lower < bounds.upper)
-    found = moved.loglik, covariance, tuple(values), tuple(errors)
-    return status, *or_nan(ok, (*found, moved.coefs(structure)))
+    model, data, bounds = stop_gradient_unless(ok, (model, data, bounds))
+    solution = differentiable(model, data, bounds, solution)
+    return status, or_nan(ok, _figures(model.structure, solution, bounds.is_loose))
 
 
-def _natural(structure: Structure, solution: Solution, loose: Array) -> tuple[Array, Array, Array]:
-    """Values, errors and covariance. Infinities and NaN go in last, so no derivative meets one."""
-    logs, jacobian = logs_short_of_limit(structure, solution.scalings, solution.point, 25.0)
-    jacobian = jnp.where(loose[:, None], jacobian, 0.0)
-    runs = structure.running_away(solution.point)
-    too_far = structure.positive & (jnp.abs(logs) > 708)
-    lacking = (runs != 0) | (~solution.free & loose) | too_far
-    jacobian = jnp.where(lacking[:, None], 0.0, jacobian)
-    values = structure.to_natural(jnp.where(too_far, lax.stop_gradient(logs), logs))
-    unit = jnp.where(structure.positive & ~lacking, values, 1.0)
-    spread = jacobian @ solution.covariance @ jacobian.T
-    varies = loose & ~lacking
-    errors = jnp.where(varies, jnp.sqrt(jnp.where(varies, diagonal(spread), 1.0)) * unit, 0.0)
-    covariance = or_nan(~(lacking[:, None] | lacking), spread * unit * unit[:, None])
-    values = jnp.where(runs != 0, structure.to_natural(runs * np.inf), values)
-    return values, or_nan(~lacking, errors), covariance
+def _figures(structure: Parameterisation, solution: Solution, is_loose: Array) -> _Figures:
+    """Infinities and NaN go in last, so that no derivative meets one."""
+    logs, jacobian = logs_short_of_limit(structure, solution.scalings, solution.point, AT_THE_LIMIT)
+    signs = structure.running_away(solution.point)
+    is_out_of_range = structure.positive & (jnp.abs(logs) > LARGEST_LOG)
+    has_no_se = (signs != 0) | (~solution.free & is_loose) | is_out_of_range
+    varies = is_loose & ~has_no_se
+
+    values = structure.to_natural(jnp.where(is_out_of_range, lax.stop_gradient(logs), logs))
+    slopes = jnp.where(has_no_se, 1.0, structure.slopes(values))
+    jacobian = jnp.where(varies[:, None], jacobian, 0.0)
+    log_covariance = jacobian @ solution.covariance @ jacobian.T
+    errors = jnp.sqrt(jnp.where(varies, diagonal(log_covariance), 1.0)) * slopes
+    covariance = log_covariance * slopes * slopes[:, None]
+    infinite_logs = jnp.where(signs != 0, signs, 1.0) * np.inf
+    return _Figures(
+        maximum=solution.loglik,
+        covariance=or_nan(~(has_no_se[:, None] | has_no_se), covariance),
+        values=tuple(jnp.where(signs != 0, structure.to_natural(infinite_logs), values)),
+        errors=tuple(or_nan(~has_no_se, jnp.where(varies, errors, 0.0))),
+        coefs=solution.coefs(structure),
+    )
 
 
 @traceable
-def evaluate(quantity: AnyQuantity, model: LifeModel, fitted: Fitted | Params) -> Array:
-    """A quantity at a `Fitted`, a batch of them, or a dict of parameters.
+def evaluate(quantity: AnyQuantity, model: AnyModel, fitted: Fitted | Params) -> Array:
+    """A quantity's value, as a pure function.
 
     On the boundary a `Fitted` gives the limit model's value, which its `params` cannot.
+
+    Args:
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the
+            params dict. Its times and stresses may be traced.
+        model: The model that was fitted.
+        fitted: A `Fitted`, a batch of them, or a dict of parameters.
+
+    Returns:
+        An array with the batch's axes, and then the quantity's. A failed lane holds NaN.
+
+    Raises:
+        DataError: If `model` is not the one that was fitted, or has no such quantity.
     """
     if not isinstance(fitted, Fitted):
-        structure = check_model(model).structure_alone()
+        structure = parameters_alone(model)
         return _at_logs(structure, resolve(quantity, structure), parameter_logs(structure, fitted))
-    if check_model(model) != fitted.model:
+    if identity_of(model) != fitted.model:
         raise DataError(f"model is not the one that was fitted. Give {fitted.model!r}.")
-    structure, on_boundary = fitted.structure, fitted.status == int(Status.BOUNDARY)
-    return _at_coefs(structure, resolve(quantity, structure), fitted.coefs, on_boundary)
+    estimand = resolve(quantity, fitted.structure)
+    on_boundary = fitted.status == int(Status.BOUNDARY)
+    return _at_coefs(fitted.structure, estimand, fitted.coefs, on_boundary)
 
 
 @SmallKernel
-def _at_logs(structure: Structure, estimand: Estimand, logs: Array) -> Array:
+def _at_logs(structure: Parameterisation, estimand: Estimand, logs: Array) -> Array:
     ok = jnp.isfinite(logs).all()
     coefs = or_nan(ok, structure.to_coefs(jnp.asarray(stop_gradient_unless(ok, logs))))
     return _at_coefs(structure, estimand, coefs, np.array(False))
 
 
 @SmallKernel
-def _at_coefs(structure: Structure, estimand: Estimand, coefs: Coefs, on_boundary: Array) -> Array:
+def _at_coefs(structure: Any, estimand: Estimand, coefs: AnyCoefs, on_boundary: Array) -> Array:
     if on_boundary.ndim:
         return jax.vmap(functools.partial(_at_coefs, structure, estimand))(coefs, on_boundary)
 
-    def value(one: Estimand, coefs: Coefs) -> Array:
-        return one.unscale(one.limit(structure, coefs, on_boundary))
-
-    def guarded(one: Estimand) -> Array:
+    def of_one(one: Estimand) -> Array:
         ok = is_valid_estimand(structure, one) & ~has_nan(coefs)
         scaled = lax.stop_gradient(one).limit(structure, lax.stop_gradient(coefs), on_boundary)
-        return or_nan(ok, value(*stop_gradient_unless(ok & jnp.isfinite(scaled), (one, coefs))))
+        guarded, guarded_coefs = stop_gradient_unless(ok & jnp.isfinite(scaled), (one, coefs))
+        return or_nan(ok, guarded.unscale(guarded.limit(structure, guarded_coefs, on_boundary)))
 
-    return estimand.each(guarded).reshape(jnp.shape(estimand.at))
+    return estimand.each(of_one).reshape(jnp.shape(estimand.at))

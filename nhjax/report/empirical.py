@@ -20,7 +20,7 @@ from nhjax.data.levels import texts_among
 from nhjax.data.path import AnyPath
 from nhjax.data.row_groups import stress_groups
 from nhjax.inference.intervals.of_a_fit import point_estimates
-from nhjax.life.search.maximise import Solution
+from nhjax.inference.solution import Solution
 from nhjax.model.baselines.families import Loglogistic, Lognormal
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.binding import is_steady, path_at

@@ -9,7 +9,9 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.analysis.fit import Fit
-from nhjax.inference.intervals.of_a_fit import normal_scores, profile_ends, tail_chances
+from nhjax.inference.intervals.methods import normal_scores
+from nhjax.inference.intervals.of_a_fit import profile_ends
+from nhjax.inference.intervals.methods import tail_chances
 from nhjax.inference.quantity import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start
 

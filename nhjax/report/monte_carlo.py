@@ -17,7 +17,7 @@ from nhjax.analysis.sample import sample_posterior
 from nhjax.inference.bayes.credible import interval
 from nhjax.inference.bayes.diagnostics import mcse_of_mean
 from nhjax.inference.intervals.bootstrap import MOST_LOST
-from nhjax.inference.intervals.of_a_fit import RESAMPLED
+from nhjax.inference.intervals.methods import RESAMPLED
 from nhjax.report.question import MOST_RESAMPLES, Bounds, Question
 
 RISK = 0.001  # that one look at the draws calls the wrong side

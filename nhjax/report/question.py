@@ -13,7 +13,8 @@ from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.inference.bayes.credible import INTERVALS
-from nhjax.inference.intervals.of_a_fit import RESAMPLED, tail_chances
+from nhjax.inference.intervals.methods import RESAMPLED
+from nhjax.inference.intervals.methods import tail_chances
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.estimands.quantities import Quantile, Reliability
 

@@ -13,20 +13,19 @@ from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.options import FAST_TO_RUN
 from nhjax.compiled.store import device_at, place_of
-from nhjax.model.binding import select_rows
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
 from nhjax.numerics.keys import make_key
-from nhjax.plan.draw import Outcome, draw_groups, to_rows
-from nhjax.plan.plan import Group
-from nhjax.study.padding import Layout
+from nhjax.study.truths import Truth
 
 T = TypeVar("T")
 
 _AXIS = "replicates"
 _WORTH_OPTIMISING = 3e6  # evaluations of the likelihood; less work would not repay the compiling
-_CPU_BYTES, _USUAL_ACCELERATOR_BYTES = 250_000_000, 16_000_000_000
+_CPU_BYTES = 250_000_000
+_USUAL_ACCELERATOR_BYTES = 16_000_000_000
+# The two streams of a replicate's random numbers
+_FOR_DATA = 0
+_FOR_ESTIMATORS = 1
 
 
 @jax.tree_util.register_static
@@ -54,48 +53,38 @@ class Placement:
         if self.on_cpu:
             return _CPU_BYTES
         stats = [device.memory_stats() or {} for device in self.devices or jax.local_devices()[:1]]
-        return min(own.get("bytes_limit", _USUAL_ACCELERATOR_BYTES) for own in stats) // 4
+        return min(x.get("bytes_limit", _USUAL_ACCELERATOR_BYTES) for x in stats) // 4
 
 
-class Source(NamedTuple):
+class ReplicateSource(NamedTuple):
     """All that a replicate's data depend on, but for its index."""
 
-    structure: Structure
-    logs: Array
-    groups: tuple[Group, ...]
+    truth: Truth | None  # None for stages that read no data
+    logs: Array  # the true parameters'
     seed: np.int64
     label: np.uint32  # a checksum of the scenario's name
-    layout: Layout | None = None  # where the groups are padded
 
-    @property
-    def rows(self) -> int:
-        """About how many a replicate holds while it is fitted."""
-        real = sum((x.rule.listed or len(x.rule.removed)) + 1 for x in self.groups)
-        return real if self.layout is None else max(len(self.layout.places), real)
-
-    def key(self, index: Array, use: int) -> Array:
+    def key(self, index: Array, stream: int) -> Array:
         key = make_key(jnp.asarray(self.seed))
-        for part in (self.label, index, use):
+        for part in (self.label, index, stream):
             key = jax.random.fold_in(key, part)
         return key
+
+    def replicate(self, outcome: Any, index: Array, earlier: Any = None) -> "Replicate":
+        key = self.key(index, _FOR_ESTIMATORS)
+        return Replicate(truth=self.truth, outcome=outcome, key=key, earlier=earlier)
 
 
 class Replicate(NamedTuple):
     """One simulated test."""
 
-    truth: Structure
-    groups: tuple[Group, ...]
-    outcomes: list[Outcome]
-    key: Array
+    truth: Any  # as its source has it
+    outcome: Any
+    key: Array  # for the estimators
     earlier: Any = None  # what an earlier stage found
-    layout: Layout | None = None
-
-    def rows(self, fitted: Structure) -> Rows:
-        rows = to_rows(fitted, self.truth, self.groups, self.outcomes)
-        return rows if self.layout is None else select_rows(rows, *self.layout)
 
 
-class Stage(Protocol):
+class BlockStage(Protocol):
     """Work on one replicate that compiles on its own. It is a pytree."""
 
     @property
@@ -111,21 +100,21 @@ class Stage(Protocol):
 
 class Block(NamedTuple):
     placement: Placement
-    source: Source
-    outcomes: list[Outcome]
+    source: ReplicateSource
+    outcomes: Any  # with a first axis of replicates
     indices: Array
     replicates: int  # in the whole scenario
 
-    def compute(self, stage: Stage, earlier: Any = None) -> Any:
+    def compute(self, stage: BlockStage, earlier: Any = None) -> Any:
         """Each replicate's results, on a first axis. An accelerator's stay on it."""
         is_long = stage.effort * self.replicates >= _WORTH_OPTIMISING
-        kernel = _compute_quickly if is_long else _compute_soon
+        kernel = _quick_to_run if is_long else _quick_to_compile
         call = kernel if self.placement.on_cpu else kernel.on_device
         return call(self.placement, stage, self.source, self.outcomes, self.indices, earlier)
 
     def without_tests(self) -> "Block":
         """For stages that read only what an earlier one found, so that all plans share them."""
-        return self._replace(source=self.source._replace(groups=(), layout=None), outcomes=[])
+        return self._replace(source=self.source._replace(truth=None), outcomes=None)
 
     def parts(self, chosen: Array, size: int) -> Iterator[tuple[Array, "Block"]]:
         """The flagged replicates, by their places and as blocks of one shape."""
@@ -133,8 +122,8 @@ class Block(NamedTuple):
             yield places, self.at(places)
 
     def at(self, places: Array) -> "Block":
-        outcomes, indices = take((self.outcomes, self.indices), places)
-        return self._replace(outcomes=outcomes, indices=indices)
+        outcomes = take(self.outcomes, places)
+        return self._replace(outcomes=outcomes, indices=take(self.indices, places))
 
 
 def batches(items: Array, size: int) -> Iterator[Array]:
@@ -144,56 +133,57 @@ def batches(items: Array, size: int) -> Iterator[Array]:
 
 
 def take(tree: T, places: Any) -> T:
+    """Some replicates' part of every array, in NumPy."""
     return jax.tree.map(lambda x: np.asarray(x)[places], tree)
 
 
-def _spread(
-    placement: Placement, function: Callable[[Any, Any], Any], shared: Any, own: Any
+def _on_devices(
+    placement: Placement, function: Callable[[Any, Any], Any], shared: Any, by_replicate: Any
 ) -> Any:
-    """Split `own` between the devices. Each runs its own loops, with nothing to exchange."""
+    """Split the replicates between the devices. Each runs its own loops, and exchanges nothing."""
     if not placement.places:
-        return function(shared, own)
-    mesh, split = Mesh(np.array(placement.devices), (_AXIS,)), PartitionSpec(_AXIS)
-    specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}
-    return jax.shard_map(function, mesh=mesh, check_vma=False, **specs)(shared, own)  # type: ignore[call-overload]
+        return function(shared, by_replicate)
+    split = PartitionSpec(_AXIS)
+    sharded = jax.shard_map(
+        function,
+        mesh=Mesh(np.array(placement.devices), (_AXIS,)),
+        in_specs=(PartitionSpec(), split),
+        out_specs=split,
+        check_vma=False,
+    )
+    return sharded(shared, by_replicate)
 
 
 @Kernel
-def draw_block(placement: Placement, source: Source, indices: Array) -> list[Outcome]:
-    def block(source: Source, indices: Array) -> list[Outcome]:
-        structure, groups = source.structure, source.groups
-        coefs = structure.to_coefs(source.logs)
-        return jax.vmap(lambda i: draw_groups(structure, coefs, groups, source.key(i, 0)))(indices)
+def draw_block(placement: Placement, source: ReplicateSource, indices: Array) -> Any:
+    def on_one_device(source: ReplicateSource, indices: Array) -> Any:
+        truth = source.truth
+        assert truth is not None
+        coefs = truth.structure.to_coefs(source.logs)
+        return jax.vmap(lambda index: truth.draw(coefs, source.key(index, _FOR_DATA)))(indices)
 
-    return _spread(placement, block, source, indices)
+    return _on_devices(placement, on_one_device, source, indices)
 
 
 def compute_block(
     placement: Placement,
-    stage: Stage,
-    source: Source,
-    outcomes: list[Outcome],
+    stage: BlockStage,
+    source: ReplicateSource,
+    outcomes: Any,
     indices: Array,
     earlier: Any,
 ) -> Any:
-    def block(shared: tuple[Stage, Source], own: tuple[list[Outcome], Array, Any]) -> Any:
+    def on_one_device(shared: tuple[BlockStage, ReplicateSource], by_replicate: Any) -> Any:
         stage, source = shared
 
-        def one(own: tuple[list[Outcome], Array, Any]) -> Any:
-            outcomes, index, earlier = own
-            replicate = Replicate(
-                truth=source.structure,
-                groups=source.groups,
-                outcomes=outcomes,
-                key=source.key(index, 1),
-                earlier=earlier,
-                layout=source.layout,
-            )
-            return stage.compute(replicate)
+        def of_replicate(parts: tuple[Any, Array, Any]) -> Any:
+            outcome, index, earlier = parts
+            return stage.compute(source.replicate(outcome, index, earlier))
 
-        return in_batches(one, own, stage.lanes if placement.on_cpu else None)
+        return in_batches(of_replicate, by_replicate, stage.lanes if placement.on_cpu else None)
 
-    return _spread(placement, block, (stage, source), (outcomes, indices, earlier))
+    return _on_devices(placement, on_one_device, (stage, source), (outcomes, indices, earlier))
 
 
-_compute_quickly, _compute_soon = Kernel(compute_block, FAST_TO_RUN), Kernel(compute_block)
+_quick_to_run = Kernel(compute_block, FAST_TO_RUN)
+_quick_to_compile = Kernel(compute_block)

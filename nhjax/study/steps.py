@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,45 +10,62 @@ from jax import lax
 
 from nhjax._jax import Array, Flag
 from nhjax.compiled.writes import write_part
-from nhjax.inference.bayes import credible as readings
-from nhjax.inference.bayes import influence
+from nhjax.inference.bayes import credible, influence
 from nhjax.inference.bayes.density import Density
 from nhjax.inference.bayes.prior_set import PriorSet
 from nhjax.inference.estimand import Estimand
+from nhjax.inference.parameterisation import Parameterisation
+from nhjax.inference.protocol import Observed
 from nhjax.inference.sampler import metropolis
 from nhjax.inference.sampler.chain import CHUNK, Chain, Settings
 from nhjax.inference.sampler.pilot import fit_proposal, needs_bend
 from nhjax.inference.sampler.scores import make_scorer
-from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands.new_life import Predicted
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
 from nhjax.study.block import Replicate
 from nhjax.study.cautions import Caution, encode
 from nhjax.study.task import static
 
 _SPACING = 16  # of the draws that show how far the data move the prior
 
-_State = tuple[Chain, list[Array], Array]
 
+class ChainStart(NamedTuple):
+    """One replicate's posterior, and where its chain stands."""
 
-class Start(NamedTuple):
-    likelihood: Likelihood
-    rows: Rows
-    mode: Array  # the parameters' logs
+    without_prior: Any  # the `Density`, less the prior that all replicates share
+    data: Observed
+    mode: Array  # the parameters' logs there
     highest_loglik: Array
     chain: Chain
 
+    @classmethod
+    def of(cls, density: Density, data: Observed, at_mode: Chain, highest: Array) -> "ChainStart":
+        return cls(
+            without_prior=replace(density, prior=None),  # type: ignore[arg-type]
+            data=data,
+            mode=at_mode.logs,
+            highest_loglik=highest,
+            chain=at_mode,
+        )
+
+    def density(self, prior: PriorSet) -> Density:
+        return replace(self.without_prior, prior=prior)
+
 
 class Stretch(NamedTuple):
+    """A chain after some steps, with what it drew."""
+
     chain: Chain
     draws: list[Array]  # for each quantity
     cautions: Array
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _BeforeSteps:
-    """The part of `Steps` that a proposal depends on, so that other quantities share its code."""
+class BendCheck:
+    """Whether each chain needs a bend. If none does, that spares the slower `Pilot`.
+
+    Neither holds the quantities, so studies of other quantities share their code.
+    """
 
     prior: PriorSet
     settings: Settings
@@ -57,28 +74,34 @@ class _BeforeSteps:
 
     lanes = None
 
-    def _posterior(self, start: Start) -> tuple[Density, Settings, Array, Chain]:
-        return Density(start.likelihood, self.prior), self.settings, start.mode, start.chain
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Look(_BeforeSteps):
-    """Where no chain needs a bend, this spares the `Pilot`, which runs one lane at a time."""
-
     def compute(self, replicate: Replicate) -> Flag:
-        return needs_bend(*self._posterior(replicate.earlier), replicate.key, self.real_rows)
+        start: ChainStart = replicate.earlier
+        density = start.density(self.prior)
+        return needs_bend(
+            density, self.settings, start.mode, start.chain, replicate.key, self.real_rows
+        )
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Pilot(_BeforeSteps):
-    attempt: int = 0
+class Pilot:
+    """Fits a bend for each chain that is flagged as wanting one."""
+
+    prior: PriorSet
+    settings: Settings
+    real_rows: int | None
+    attempt: int
+    effort: int = static()
+
+    lanes = None
 
     def compute(self, replicate: Replicate) -> Chain:
         start, is_wanted = replicate.earlier
         return fit_proposal(
-            *self._posterior(start),
+            start.density(self.prior),
+            self.settings,
+            start.mode,
+            start.chain,
             replicate.key,
             attempt=self.attempt,
             skip=~is_wanted,
@@ -86,14 +109,22 @@ class Pilot(_BeforeSteps):
         )
 
 
+class _Running(NamedTuple):
+    chain: Chain
+    draws: list[Array]  # for each quantity
+    spaced_logs: Annotated[Array, "parameters some_draws"]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Steps:
+class Sampling:
+    """Runs each chain from `first_chunk`: in warm-up until `first_kept`, and then for `draws`."""
+
     prior: PriorSet
     estimands: tuple[Estimand, ...]
     settings: Settings
-    first: int  # the number of the first chunk
-    warm: int  # and of the first that is kept
+    first_chunk: int
+    first_kept: int
     draws: int = static()
     effort: int = static()
     any_bent: bool = True
@@ -103,56 +134,84 @@ class Steps:
 
     @property
     def end(self) -> int:
-        return self.warm + math.ceil(self.draws / CHUNK)
+        """The number of the chunk after its last."""
+        return self.first_kept + math.ceil(self.draws / CHUNK)
 
-    def look(self) -> Look:
-        return Look(self.prior, self.settings, self.real_rows, self.effort)
+    def bend_check(self) -> BendCheck:
+        return BendCheck(
+            prior=self.prior, settings=self.settings, real_rows=self.real_rows, effort=self.effort
+        )
 
     def pilot(self, attempt: int) -> Pilot:
-        return Pilot(self.prior, self.settings, self.real_rows, self.effort, attempt)
+        return Pilot(
+            prior=self.prior,
+            settings=self.settings,
+            real_rows=self.real_rows,
+            attempt=attempt,
+            effort=self.effort,
+        )
+
+    def following(self, warm_chunks: int) -> "Sampling":
+        """The next stretch of the same length, after so much more warm-up."""
+        return replace(self, first_chunk=self.end, first_kept=self.end + warm_chunks)
 
     def compute(self, replicate: Replicate) -> Stretch:
-        start: Start = replicate.earlier
-        structure, density = start.likelihood.structure, Density(start.likelihood, self.prior)
+        start: ChainStart = replicate.earlier
+        density = start.density(self.prior)
         scorer = make_scorer(density, start.mode, self.settings.precision, self.real_rows)
-        estimands = self.estimands
 
-        def advance(number: Array, state: _State) -> _State:
-            arguments = state[0], replicate.key, number, self.warm, self.any_bent
-            chain, chunk = metropolis.advance(scorer, self.settings, *arguments)
+        def run_chunk(number: Array, so_far: _Running) -> _Running:
+            chain, chunk = metropolis.advance(
+                scorer,
+                self.settings,
+                so_far.chain,
+                replicate.key,
+                number,
+                warm=self.first_kept,
+                any_bent=self.any_bent,
+            )
+            values = self._quantities_at(density.structure, chunk.logs, number)
             # Written in place: warm-up overwrites the first chunk, and no draw is copied again.
-            place = jnp.maximum(number - self.warm, 0)
-
-            def read() -> list[Array]:
-                return [_values(structure, chunk.logs, x, number) for x in estimands]
-
-            def skip() -> list[Array]:
-                return [jnp.zeros(CHUNK) for _ in estimands]
-
-            values = lax.cond(number < self.warm, skip, read) if self.settings.on_cpu else read()
-            pairs = zip(state[1], values, strict=True)
-            draws = [write_part(whole, part, place) for whole, part in pairs]
-            return chain, draws, write_part(state[2], chunk.logs[:, ::_SPACING], place)
+            place = jnp.maximum(number - self.first_kept, 0)
+            return _Running(
+                chain=chain,
+                draws=[write_part(x, y, place) for x, y in zip(so_far.draws, values, strict=True)],
+                spaced_logs=write_part(so_far.spaced_logs, chunk.logs[:, ::_SPACING], place),
+            )
 
         size = math.ceil(self.draws / CHUNK) * CHUNK
-        empty: list[Array] = [jnp.zeros(size) for _ in estimands]
-        first = start.chain, empty, jnp.zeros((len(structure.names), size // _SPACING))
-        chain, draws, spaced = lax.fori_loop(self.first, self.end, advance, first)
-        weights = influence.weigh(density, start.rows, start.mode, spaced)
+        empty = _Running(
+            chain=start.chain,
+            draws=[jnp.zeros(size) for _ in self.estimands],
+            spaced_logs=jnp.zeros((len(start.mode), size // _SPACING)),
+        )
+        last = lax.fori_loop(self.first_chunk, self.end, run_chunk, empty)
+        weights = influence.weigh(density, start.data, start.mode, last.spaced_logs)
         cautions = {
             Caution.PRIOR_LED: jnp.any(weights.no_failures | weights.unbounded),
             Caution.CONFLICT: influence.conflicts(self.prior, start.highest_loglik, weights),
             Caution.UNMOVED: jnp.any(weights.unmoved),
         }
-        return Stretch(chain, draws, jnp.asarray(encode(cautions)))
+        return Stretch(chain=last.chain, draws=last.draws, cautions=jnp.asarray(encode(cautions)))
+
+    def _quantities_at(self, structure: Parameterisation, logs: Array, number: Array) -> list[Array]:
+        """For one chunk. A CPU skips them in warm-up; a branch would cost an accelerator more."""
+
+        def read() -> list[Array]:
+            return [_values(structure, logs, estimand, number) for estimand in self.estimands]
+
+        def skip() -> list[Array]:
+            return [jnp.zeros(CHUNK) for _ in self.estimands]
+
+        return lax.cond(number < self.first_kept, skip, read) if self.settings.on_cpu else read()
 
 
-def _values(structure: Structure, logs: Array, estimand: Estimand, chunk: Array) -> Array:
+def _values(structure: Parameterisation, logs: Array, estimand: Estimand, chunk: Array) -> Array:
     """A quantity at each column of `logs`; for a failure to come, a draw of its time."""
     if not isinstance(estimand.read, Predicted):
-        return estimand.unscale(readings.read_scaled(structure, logs, estimand))
+        return estimand.unscale(credible.read_scaled(structure, logs, estimand))
 
-    def time(own: Array, share: Array) -> Array:
-        return replace(estimand, at=share).value(structure, structure.to_coefs(own))
+    def time_at(draw: Array, share: Array) -> Array:
+        return replace(estimand, at=share).value(structure, structure.to_coefs(draw))
 
-    return jax.vmap(time)(logs.T, estimand.read.share_at(chunk * CHUNK + jnp.arange(CHUNK)))
+    return jax.vmap(time_at)(logs.T, estimand.read.share_at(chunk * CHUNK + jnp.arange(CHUNK)))

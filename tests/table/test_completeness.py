@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 import nhjax as nh
-from nhjax.inference.intervals.of_a_fit import METHODS
+from nhjax.inference.intervals.methods import METHODS
 from tests.table.cases import CASES
 from tests.table.kinds import FAMILIES, KINDS, kinds_of, models_of
 from tests.table.refusals import REFUSALS

@@ -11,8 +11,9 @@ from nhjax.analysis.fit import Fit
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
 from nhjax.inference.status import has_estimate
-from nhjax.life.search.constraints import Bounds
-from nhjax.life.search.maximise import Solution, maximise
+from nhjax.inference.bounds import Bounds
+from nhjax.inference.solution import Solution
+from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure

@@ -15,7 +15,7 @@ from nhjax.compiled.kernel import SmallKernel, quick_below
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
 from nhjax.inference.status import has_estimate
-from nhjax.life.search.maximise import Solution
+from nhjax.inference.solution import Solution
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows

@@ -8,16 +8,16 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax.inference.estimand import Estimand, Parameter
-from nhjax.model.structure import Structure
+from nhjax.inference.parameterisation import Parameterisation
 
 INTERVALS = ("hpd", "equal-tail")
 
 
-def read_scaled(structure: Structure, logs: Array, estimand: Estimand) -> Array:
+def read_scaled(structure: Parameterisation, logs: Array, estimand: Estimand) -> Array:
     """A scalar estimand at each column of `logs`, on its link's scale."""
-    if isinstance(estimand.read, Parameter):
+    if isinstance(estimand.read, Parameter):  # a sum fuses with its neighbours; a gather does not
         return jnp.asarray(sum(jnp.where(estimand.at == i, x, 0.0) for i, x in enumerate(logs)))
-    return jax.vmap(lambda one: estimand.scaled(structure, structure.to_coefs(one)), 1)(logs)
+    return jax.vmap(lambda draw: estimand.scaled(structure, structure.to_coefs(draw)), 1)(logs)
 
 
 def interval(draws: Array, level: float, method: str, xp: ModuleType = np) -> Array:
@@ -27,8 +27,9 @@ def interval(draws: Array, level: float, method: str, xp: ModuleType = np) -> Ar
 
 def interval_of_ordered(ordered: Array, level: float, method: str, xp: ModuleType) -> Array:
     windows = max(ordered.shape[-1] - int(level * ordered.shape[-1]), 1)
-    lower, upper = ordered[..., :windows], ordered[..., -windows:]
-    if method == "hpd":
-        best = xp.argmin(upper - lower, axis=-1)[..., None]
-        return xp.stack([xp.take_along_axis(end, best, axis=-1)[..., 0] for end in (lower, upper)])
-    return xp.stack([lower[..., (windows - 1) // 2], upper[..., windows // 2]])
+    lowers = ordered[..., :windows]
+    uppers = ordered[..., -windows:]
+    if method == "equal-tail":
+        return xp.stack([lowers[..., (windows - 1) // 2], uppers[..., windows // 2]])
+    shortest = xp.argmin(uppers - lowers, axis=-1)[..., None]
+    return xp.stack([xp.take_along_axis(x, shortest, axis=-1)[..., 0] for x in (lowers, uppers)])

@@ -10,7 +10,12 @@ import numpy as np
 from nhjax._jax import Array
 
 LEAST_DRAWS = 10
-_BATCH = 20
+_BATCH = 20  # draws
+_FEWEST_BATCHES = 100
+_FEWEST_IN_A_TAIL = 5
+_MODE_REACH = 4  # quartile ranges from the median, within which a mode is sought
+_MODE_BINS = 1000
+_BANDWIDTH = 0.8  # the normal reference rule's factor, for a quartile range
 _FACTORS_A_LOG = 16
 
 
@@ -28,7 +33,8 @@ def _normal_scores(draws: Array) -> Array:
 
 
 def _plain_r_hat(draws: Array) -> float:
-    within, size = draws.var(axis=1, ddof=1).mean(), draws.shape[1]
+    within = draws.var(axis=1, ddof=1).mean()
+    size = draws.shape[1]
     if within == 0:
         return np.inf
     return float(np.sqrt(draws.mean(axis=1).var(ddof=1) / within + (size - 1) / size))
@@ -44,18 +50,29 @@ def r_hat(draws: Array) -> float:
 def _ess(draws: Array, xp: ModuleType = np) -> Array:
     """By Geyer's initial monotone sequence."""
     chains, size = draws.shape[-2:]
+    correlations = _autocorrelations(draws, xp)
+    # Sums of neighbouring pairs are positive and falling until noise takes over.
+    count = max((size - 1) // 2, 1)
+    even = correlations[..., 0 : 2 * count : 2]
+    odd = correlations[..., 1 : 2 * count : 2]
+    pairs = xp.minimum.accumulate(xp.where(np.arange(count) < count - 1, even + odd, 0), axis=-1)
+    positive_pairs = xp.sum(pairs > 0, axis=-1, keepdims=True)
+    next_even = xp.take_along_axis(even, positive_pairs, axis=-1)[..., 0]
+    correlation_time = 2 * xp.maximum(pairs, 0).sum(axis=-1) - 1 + xp.maximum(next_even, 0)
+    return chains * size / xp.maximum(correlation_time, 1 / np.log10(chains * size))
+
+
+def _autocorrelations(draws: Array, xp: ModuleType) -> Array:
+    """At each lag, over all chains. Differences between the chains' means count as correlation."""
+    chains, size = draws.shape[-2:]
     means = draws.mean(axis=-1, keepdims=True)
     spectrum = xp.fft.rfft(draws - means, 2 * size)
-    products = xp.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=-2))[..., :size] / size
-    total = products[..., :1] + (means.var(axis=-2, ddof=1) if chains > 1 else 0)
-    within = products[..., :1] * size / (size - 1)
-    rho = xp.where(np.arange(size) > 0, 1 - (within - products) / xp.where(total > 0, total, 1), 1)
-    count = max((size - 1) // 2, 1)
-    even, odd = rho[..., 0 : 2 * count : 2], rho[..., 1 : 2 * count : 2]
-    pairs = xp.minimum.accumulate(xp.where(np.arange(count) < count - 1, even + odd, 0), axis=-1)
-    last = xp.take_along_axis(even, xp.sum(pairs > 0, axis=-1, keepdims=True), axis=-1)[..., 0]
-    time = 2 * xp.maximum(pairs, 0).sum(axis=-1) - 1 + xp.maximum(last, 0)
-    return chains * size / xp.maximum(time, 1 / np.log10(chains * size))
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=-2)
+    covariances = xp.fft.irfft(power)[..., :size] / size
+    total = covariances[..., :1] + (means.var(axis=-2, ddof=1) if chains > 1 else 0)
+    within = covariances[..., :1] * size / (size - 1)
+    correlations = 1 - (within - covariances) / xp.where(total > 0, total, 1)
+    return xp.where(np.arange(size) > 0, correlations, 1)
 
 
 def ess_bulk(draws: Array) -> float:
@@ -94,7 +111,7 @@ def diagnose(values: np.ndarray, logs: np.ndarray) -> dict[str, float]:
 def quick_ess(draws: Array, xp: ModuleType = np) -> Array:
     """For the mean of one chain, (..., draws). Batch means make the transform far shorter."""
     size = draws.shape[-1]
-    if size < 100 * _BATCH:
+    if size < _FEWEST_BATCHES * _BATCH:
         return _ess(draws[..., None, :], xp)
     batches = draws[..., : size // _BATCH * _BATCH].reshape(*draws.shape[:-1], -1, _BATCH)
     means = xp.einsum("...i->...", batches) / _BATCH
@@ -108,12 +125,11 @@ def mode(draws: np.ndarray, quartile_range: float) -> float:
 
     if quartile_range == 0:
         return float(np.median(draws))
-    low, high = np.clip(
-        [draws.min(), draws.max()], *np.median(draws) + np.array([-4, 4]) * quartile_range
-    )
-    counts, edges = np.histogram(draws, 1000, (low, high))
-    width = 0.8 * quartile_range * len(draws) ** -0.2 / (edges[1] - edges[0])
-    peak = np.argmax(gaussian_filter1d(counts.astype(float), width))
+    reach = np.median(draws) + np.array([-_MODE_REACH, _MODE_REACH]) * quartile_range
+    low, high = np.clip([draws.min(), draws.max()], *reach)
+    counts, edges = np.histogram(draws, _MODE_BINS, (low, high))
+    bandwidth = _BANDWIDTH * quartile_range * len(draws) ** -0.2
+    peak = np.argmax(gaussian_filter1d(counts.astype(float), bandwidth / (edges[1] - edges[0])))
     return float(edges[peak : peak + 2].mean())
 
 
@@ -128,10 +144,11 @@ def tail_index(values: Array) -> float:
 def tail_index_of_ordered(ordered: Array) -> float:
     rises = np.flatnonzero(ordered[1:] > ordered[:-1])
     size = int(min((len(rises) + 1) / 5, 3 * np.sqrt(len(rises) + 1)))
-    if size < 5:
+    if size < _FEWEST_IN_A_TAIL:
         return 0.0
     excess = ordered[rises[-size:] + 1] - ordered[rises[-size]]
     excess = excess / excess[-1]
+    # Zhang and Stephens's grid of rates, averaged with their profile likelihoods as weights.
     grid = 30 + int(np.sqrt(size))
     rates = 1 + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * max(excess[size // 4], 1e-200))
     indices = _sum_of_logs(1 - excess[:, None] * rates) / size

@@ -20,39 +20,34 @@ from nhjax.inference.estimand import Estimand, Parameter
 
 # In logs. The first pair shows an exponential race before it overflows; the second, one of powers.
 _DISTANCES = np.array([30.0, 60.0, 150.0, 300.0])
-_HEAVIEST_TAIL, _FEWEST_THAT_COUNT = 0.7, 200
+_EXPONENTIAL_RISE = 1e6  # between the first pair; no power comes near it
+_NO_FALL = -1e-6  # between the second
+_HEAVIEST_TAIL = 0.7  # a Pareto index, above which a mean converges too slowly to be of use
+_FEWEST_THAT_COUNT = 200  # effective draws in a weighted average
+# One draw that holds 1 / this of the variance is worth a look, or decides on its own.
+_SUSPECT_OUTLIER = 50
+_DECIDING_OUTLIER = 4
 
 
 class Rays(NamedTuple):
     logs: Annotated[Array, "parameters points"]  # a ray's points are neighbours
     log_density: Annotated[Array, "points"]  # of the logs
-    moves_shape: Annotated[Array, "points"]
+    is_unseen: Annotated[Array, "points"]  # see `Density.vanishes_unseen`
 
 
 def cast_rays(density: Density, mode: Array) -> Rays:
-    """Both ways along each parameter, and along the ridges on which a scale offsets another."""
-    structure, scalings, _ = density.likelihood
-    axes, shaped = np.eye(len(mode)), np.zeros(len(mode), bool)
-    directions: list[Array] = list(axes)
-    for cause, block, scaling in zip(structure.causes, structure.blocks, scalings, strict=True):
-        shapes, scales, slopes = cause.split(np.arange(block.start, block.stop))
-        shaped[shapes], rates = True, axes[scales].sum(axis=0)
-        features = cause.covariates(scaling.reference, None).features
-        for place, (index, feature) in enumerate(zip(slopes, features, strict=True)):
-            offsets = rates if place < cause.rate_slopes else axes[block.start]
-            directions.append(
-                axes[index] - offsets * (1.0 if structure.positive[index] else feature)
-            )
-        if cause.baseline.limit:
-            exponent = cause.baseline.exponent(cause.baseline.from_log(mode[shapes]))
-            directions.append(axes[shapes[0]] - rates * exponent)
-    ways = jnp.stack(directions) * np.isin(np.arange(len(mode)), density.prior.free)
-    ways /= jnp.maximum(abs(ways).max(axis=1, keepdims=True), 1.0)
-    steps = (jnp.concatenate([ways, -ways])[:, None] * _DISTANCES[:, None]).reshape(-1, len(mode))
-    logs = mode + steps
-    heights = jax.vmap(density.at_logs)(logs) + jnp.sum(logs * structure.positive, axis=1)
-    heights = jnp.where((steps != 0).any(axis=1), heights, -jnp.inf)
-    return Rays(logs.T, heights, (steps * shaped != 0).any(axis=1))
+    """Both ways from the mode, along each direction that the model names."""
+    directions = density.ray_directions(mode)
+    both_ways = jnp.concatenate([directions, -directions])
+    moves = (both_ways[:, None] * _DISTANCES[:, None]).reshape(-1, len(mode))
+    logs = mode + moves
+    log_density = jax.vmap(density.at_logs)(logs)
+    log_density += jnp.sum(density.structure.log_slopes(logs), axis=1)
+    return Rays(
+        logs=logs.T,
+        log_density=jnp.where((moves != 0).any(axis=1), log_density, -jnp.inf),
+        is_unseen=(moves * density.vanishes_unseen != 0).any(axis=1),
+    )
 
 
 @np.errstate(all="ignore")
@@ -65,20 +60,23 @@ def overflow(
     """
     value, log_value, _ = links.unscale(estimand.link, scaled)
     if isinstance(loss, Linex):
-        gain, limit = -loss.c * value, -np.sign(loss.c) * np.inf
+        log_integrand = -loss.c * value
+        limit = -np.sign(loss.c) * np.inf
     elif isinstance(loss, Entropy):
-        gain, limit = -loss.rho * log_value, np.inf if loss.rho < 0 else np.nan
+        log_integrand = -loss.rho * log_value
+        limit = np.inf if loss.rho < 0 else np.nan
     else:
-        gain, limit = log_value if estimand.link in links.CURVED else xp.log(abs(value)), np.inf
-    heights = rays.log_density + gain
-    # Most lives have no mean as a shape nears 0, though no posterior mass is there to speak of.
-    counted = xp.isfinite(heights) & (~rays.moves_shape | isinstance(estimand.read, Parameter))
-    shape = (*heights.shape[:-1], -1, len(_DISTANCES))
-    heights = xp.where(counted, heights, np.nan).reshape(shape)
+        log_integrand = log_value if estimand.link in links.CURVED else xp.log(abs(value))
+        limit = np.inf
+    heights = rays.log_density + log_integrand
+    is_counted = xp.isfinite(heights) & (~rays.is_unseen | isinstance(estimand.read, Parameter))
+    by_ray = (*heights.shape[:-1], -1, len(_DISTANCES))
+    heights = xp.where(is_counted, heights, np.nan).reshape(by_ray)
     rises = heights[..., 1::2] - heights[..., ::2]
-    grows = ((rises[..., 0] > 1e6) | (rises[..., 1] > -1e-6)) & (loss.weight < 1)
-    below = (value.reshape(shape)[..., 1] < 0) & isinstance(loss, Squared)
-    return xp.where(grows, xp.where(below, -limit, limit), 0.0).sum(axis=-1)
+    diverges = (rises[..., 0] > _EXPONENTIAL_RISE) | (rises[..., 1] > _NO_FALL)
+    diverges &= loss.weight < 1
+    is_negative = (value.reshape(by_ray)[..., 1] < 0) & isinstance(loss, Squared)
+    return xp.where(diverges, xp.where(is_negative, -limit, limit), 0.0).sum(axis=-1)
 
 
 def rests_on_few(terms: np.ndarray, loss: Loss) -> bool:
@@ -103,19 +101,24 @@ def each_rests_on_few(terms: Array, loss: Loss, wanted: Array, xp: ModuleType) -
 
     A heavy tail leaves an outlier, so only a tail with one is examined.
     """
-    size, mean = terms.shape[-1], terms.mean(axis=-1)
+    size = terms.shape[-1]
+    mean = terms.mean(axis=-1)
     mean_square = xp.vecdot(terms, terms) / size
     variance = mean_square - mean**2
-    first, last = terms[..., 0], terms[..., -1]
-    above, below = xp.maximum(first, last) - mean, mean - xp.minimum(first, last)
+    first = terms[..., 0]
+    last = terms[..., -1]
+    above = xp.maximum(first, last) - mean
+    below = mean - xp.minimum(first, last)
     is_squared = isinstance(loss, Squared)
     few = wanted & (False if is_squared else _few_count(mean, mean_square, size))
     if xp is not np:  # the draws stay on their device, where the outlier alone must decide
-        is_far = xp.maximum(above, below) ** 2 > size / 4 * variance
+        is_far = xp.maximum(above, below) ** 2 > size / _DECIDING_OUTLIER * variance
         return few | (wanted & is_far & (variance > 0))
-    for sign, reach in [(1, above), (-1, below)] if is_squared else [(1, above)]:
-        has_outlier = ~(reach**2 <= size / 50 * variance)
+    tails = [(1, above), (-1, below)] if is_squared else [(1, above)]
+    for sign, reach in tails:
+        has_outlier = ~(reach**2 <= size / _SUSPECT_OUTLIER * variance)
         for chain in np.flatnonzero(wanted & has_outlier & ~few):
-            rising = sign * terms[chain, :: 1 if sign * last[chain] > sign * first[chain] else -1]
+            direction = 1 if sign * last[chain] > sign * first[chain] else -1
+            rising = sign * terms[chain, ::direction]
             few[chain] = diagnostics.tail_index_of_ordered(rising) > _HEAVIEST_TAIL
     return few

@@ -12,26 +12,25 @@ from nhjax._jax import Array, array_module
 from nhjax._waiting import waiting
 from nhjax.compiled.kernel import Kernel, quick_below
 from nhjax.compiled.modes import in_kernel
+from nhjax.inference.bounds import Bounds
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.intervals.wald import Delta, deltas
+from nhjax.inference.parameterisation import AnyScalings, Parameterisation
+from nhjax.inference.protocol import Observed, Repeat, StatisticalModel
+from nhjax.inference.solution import Likelihood, Solution
 from nhjax.inference.status import has_estimate
-from nhjax.life.search.constraints import Bounds
-from nhjax.life.search.maximise import Solution, maximise
-from nhjax.model.coordinates import Likelihood, make_likelihood
-from nhjax.model.likelihood import Rows
-from nhjax.model.scaling import Scalings
-from nhjax.model.spacings import spaced
-from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import in_batches
 from nhjax.numerics.keys import as_key
 from nhjax.numerics.lockstep import in_lockstep
-from nhjax.plan.repeat import Repeat, ended
 
 # With more resamples lost than this, those that remain do not represent the test.
 MOST_LOST = 0.1
 LANES = 50  # so that a batch stays in a CPU's cache
-_MOST_AT_ONCE, _MOST_ROWS_AT_ONCE = 2_000, 500_000  # in lockstep, for memory's sake
+# In lockstep, for memory's sake
+_MOST_AT_ONCE = 2_000
+_MOST_ROWS_AT_ONCE = 500_000
 _WORTH_FUSING = 50_000  # refits
+_ROUNDING = 1e-9  # of a rank that should be whole
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -42,23 +41,29 @@ T = TypeVar("T")
 class Resampling:
     """How to repeat a test and its fit, once for each index."""
 
+    model: StatisticalModel
     repeat: Repeat
     bounds: Bounds
     seed: Array  # a number, or a key
     indices: Array
-    latest: Array  # the longest time in the test itself
     lanes: int | None = field(default=LANES, metadata={"static": True})
-    objective: str = field(default="likelihood", metadata={"static": True})
     # Whether there is enough work to repay compiling the whole solver. Otherwise it is in lockstep.
     is_fused: bool = field(default=True, metadata={"static": True})
 
     def for_uses(self, uses: int) -> "Resampling":
         """In the form that suits so many runs through all the indices."""
+        if in_kernel():
+            return self
         is_long = uses * len(self.indices) >= _WORTH_FUSING
         return replace(self, is_fused=is_long or jax.default_backend() != "cpu")
 
-    def to_fit(self, rows: Rows) -> Rows:
-        return rows if self.objective == "likelihood" else spaced(rows, self.repeat.part)
+
+class Resample(NamedTuple):
+    """One repeat of the test, and its fit."""
+
+    data: Observed
+    likelihood: Likelihood
+    solution: Solution
 
 
 class Resamples(NamedTuple):
@@ -67,41 +72,42 @@ class Resamples(NamedTuple):
 
 
 def refit(
-    structure: Structure,
-    scalings: Scalings,
-    point: Array,
+    parent: Solution,
     resampling: Resampling,
-    read: Callable[[Likelihood, Rows, Solution], T],
+    read: Callable[[Resample], T],
     same_coordinates: bool = False,
 ) -> T:
-    """What `read` makes of each test that is repeated at `point`, and fitted again from there.
+    """What `read` makes of each test that is repeated at the parent's point, and fitted again.
 
-    Near a threshold limit, which maximum a search finds depends on its path. So such a family gets
-    the very search of a first fit, unless `read` needs the parent's coordinates.
+    With `same_coordinates`, each fit is sure to be in the parent's.
     """
-    afresh = not same_coordinates and any(c.baseline.has_threshold for c in structure.causes)
-    bare = replace(resampling, indices=np.zeros(0, int))  # whose number needs no new program
+    model = resampling.model
+    repeat = resampling.repeat
 
     def one(index: Array) -> T:
-        rows = _draw(structure, scalings, point, bare, index)
-        fitted = resampling.to_fit(rows)
-        likelihood = make_likelihood(structure, fitted, () if afresh else scalings)
-        solution = maximise(likelihood, fitted, resampling.bounds, None if afresh else point)
-        return read(likelihood, rows, solution)
+        data = _draw(model.structure, parent.scalings, parent.point, repeat, resampling.seed, index)
+        likelihood, solution = model.refit(
+            repeat.to_fit(data), resampling.bounds, parent, same_coordinates
+        )
+        return read(Resample(data=data, likelihood=likelihood, solution=solution))
 
     if in_kernel():
         return in_batches(one, resampling.indices, resampling.lanes)
-    most = int(np.clip(_MOST_ROWS_AT_ONCE // resampling.repeat.rows, LANES, _MOST_AT_ONCE))
-    return in_lockstep(one, list(resampling.indices), most)
+    at_once = int(np.clip(_MOST_ROWS_AT_ONCE // repeat.rows, LANES, _MOST_AT_ONCE))
+    return in_lockstep(one, list(resampling.indices), at_once)
 
 
 @quick_below(1_000)
 def _draw(
-    structure: Structure, scalings: Scalings, point: Array, resampling: Resampling, index: Array
-) -> Rows:
-    key = jax.random.fold_in(as_key(resampling.seed), index)
-    rows = resampling.repeat.draw(structure, structure.coefs_at(scalings, point), key)
-    return ended(rows, resampling.latest) if structure.has_survivors else rows
+    structure: Parameterisation,
+    scalings: AnyScalings,
+    point: Array,
+    repeat: Repeat,
+    seed: Array,
+    index: Array,
+) -> Observed:
+    key = jax.random.fold_in(as_key(seed), index)
+    return repeat.draw(structure, structure.coefs_at(scalings, point), key)
 
 
 def refitting(function: Callable[P, T]) -> Callable[P, T]:
@@ -119,12 +125,15 @@ def refitting(function: Callable[P, T]) -> Callable[P, T]:
 
 @refitting
 def resample(
-    structure: Structure, parent: Solution, resampling: Resampling, estimands: tuple[Estimand, ...]
+    parent: Solution, resampling: Resampling, estimands: tuple[Estimand, ...]
 ) -> Resamples:
-    def read(_: Likelihood, __: Rows, solution: Solution) -> Resamples:
+    structure = resampling.model.structure
+
+    def read(resample: Resample) -> Resamples:
+        solution = resample.solution
         return Resamples(solution.status, tuple(deltas(structure, solution, x) for x in estimands))
 
-    return refit(structure, parent.scalings, parent.point, resampling, read)
+    return refit(parent, resampling, read)
 
 
 def percentile(status: Array, resampled: Delta, chances: Array) -> Array:
@@ -138,21 +147,25 @@ def studentised(status: Array, resampled: Delta, estimate: Delta, chances: Array
     As a parameter runs away its standard error grows faster than it does, so t tends to 0.
     """
     xp = array_module(status, resampled, estimate)
-    usable = xp.isfinite(resampled.scaled) & (resampled.scaled_se > 0)
-    gap = xp.where(usable, resampled.scaled, 0.0) - xp.where(usable, estimate.scaled, 0.0)
-    t = gap / xp.where(usable, resampled.scaled_se, 1.0)
+    has_t = xp.isfinite(resampled.scaled) & (resampled.scaled_se > 0)
+    gap = xp.where(has_t, resampled.scaled, 0.0) - xp.where(has_t, estimate.scaled, 0.0)
+    t = gap / xp.where(has_t, resampled.scaled_se, 1.0)
     return estimate.scaled - order_statistics(t, status, 1 - chances) * estimate.scaled_se
 
 
 def order_statistics(
     values: Array, status: Array, chances: Array, most_lost: float = MOST_LOST
 ) -> Array:
-    """No interpolation, so that an infinite value stays meaningful."""
+    """Each rank is rounded outward, with no interpolation, so an infinite value keeps its meaning.
+
+    They are NaN if too many of the resamples have no value.
+    """
     xp = array_module(values, status)
-    kept = has_estimate(status)[:, None] & ~xp.isnan(values)
-    ordered, size = xp.sort(xp.where(kept, values, xp.nan), axis=0), kept.sum(axis=0)
-    rank = chances[:, None] * (size + 1)
-    rank = xp.where(chances[:, None] < 0.5, xp.floor(rank + 1e-9), xp.ceil(rank - 1e-9))
-    index = xp.clip(rank - 1, 0, xp.maximum(size - 1, 0)).astype(int)
+    is_kept = has_estimate(status)[:, None] & ~xp.isnan(values)
+    ordered = xp.sort(xp.where(is_kept, values, xp.nan), axis=0)
+    kept = is_kept.sum(axis=0)
+    rank = chances[:, None] * (kept + 1)
+    rank = xp.where(chances[:, None] < 0.5, xp.floor(rank + _ROUNDING), xp.ceil(rank - _ROUNDING))
+    index = xp.clip(rank - 1, 0, xp.maximum(kept - 1, 0)).astype(int)
     ends = xp.take_along_axis(ordered, index, axis=0)
-    return xp.where(size >= (1 - most_lost) * len(status), ends, xp.nan)
+    return xp.where(kept >= (1 - most_lost) * len(status), ends, xp.nan)

@@ -4,140 +4,173 @@ Each resample gives the signed root of the deviance at the value that it was dra
 quantiles take the place of the normal scores.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.intervals import bootstrap
-from nhjax.inference.intervals.endpoint import widest, width_of
-from nhjax.inference.intervals.interest import Height, pull_toward, value_at
-from nhjax.inference.intervals.profile import End, profile_end
-from nhjax.inference.intervals.surface import Terrain
-from nhjax.inference.status import Status
-from nhjax.life.search.constraints import Bounds, make_box
-from nhjax.life.search.maximise import Solution
-from nhjax.model.coordinates import Likelihood
-from nhjax.model.estimands.life_estimand import LifeEstimand
-from nhjax.model.estimands.quantities import uneven_quantile
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
-from nhjax.numerics.drivers import each, scan, xp
+from nhjax.inference.intervals.bootstrap import Resample, Resampling
+from nhjax.inference.intervals.interest import Interest, ProfilePoint, profile_point
+from nhjax.inference.intervals.profile import profile_end
+from nhjax.inference.intervals.surface import Surface
+from nhjax.inference.protocol import AT_EACH_END, Calibration
+from nhjax.inference.solution import End, Landmarks
+from nhjax.inference.status import Status, has_estimate
+from nhjax.numerics.drivers import each, scan, while_loop, xp
 
-_HELD_VARIANCE = 0.05
+# An end may imply far fewer failures than the test had. Like the test itself, the resamples that
+# count there are those that have an estimate.
+_MOST_LOST_AT_AN_END = 0.5
+_HELD_VARIANCE = 0.05  # stands for that of a coordinate which a bound or a limit holds
 
 
 class Calibrated(NamedTuple):
+    """Each field has a first axis of ends."""
+
     end: End
-    status: Array  # of each resample in the last round
-
-
-def rounds_for(structure: Structure, bounds: Bounds, estimand: Estimand) -> int:
-    """How often to resample anew at each end, because the root's distribution moves with it.
-
-    An estimate on or near a bound or a limit can err in one direction only, unlike an end.
-    """
-    bounded = np.any((bounds.lower < bounds.upper) & np.isfinite(np.array(bounds)))
-    if estimand.link in ("unknown", "logit") or (estimand.is_of_parameters and structure.limited):
-        return 2
-    return 2 if bounded else 1 if structure.limited else 0
-
-
-def most_lost(rounds: int) -> float:
-    """An end may imply far fewer failures than the test had. Like the test itself, the resamples
-    that count there are those that have an estimate."""
-    return 0.5 if rounds else bootstrap.MOST_LOST
+    status: Array  # of each resample: its worst in any round
+    most_lost: Array  # the share of the resamples that may have no estimate
 
 
 @np.errstate(all="ignore")
 def calibrated_ends(
-    terrain: Terrain,
+    surface: Surface,
     estimand: Estimand,
-    resampling: bootstrap.Resampling,
+    resampling: Resampling,
     chances: Array,
     scores: Array,
-    rounds: int,
+    calibration: Calibration,
+    is_infinite: Flag,
 ) -> Calibrated:
     """The ends with these `chances` below them, for which the normal `scores` are a first guess."""
+    if calibration.rounds:
+        return _end_by_end(surface, estimand, resampling, chances, scores, calibration)
+    found = _at_the_estimate(surface, estimand, resampling, chances)
+    if not calibration.may_be_infinite:
+        return found
 
-    def calibrate(point: Array, chances: Array) -> tuple[Array, Array]:
-        bare = terrain._replace(maxima=[], limits=[], thresholds=[], probes=[])
-        truth = point if rounds else terrain.solution.point
-        status, roots = _roots(bare, estimand, point, truth, resampling)
-        cut_offs = bootstrap.order_statistics(
-            roots[:, None], status, 1 - chances, most_lost(rounds)
-        )
-        return -cut_offs[:, 0], status
+    # An infinite estimate has no signed root. Unlike a branch, a loop is skipped in each lane.
+    def again(_: tuple[Flag, Calibrated]) -> tuple[Flag, Calibrated]:
+        redone = _end_by_end(surface, estimand, resampling, chances, scores, AT_EACH_END)
+        return xp.zeros((), bool), redone
 
-    if not rounds and not getattr(estimand, "inverse", None):
-        scores, status = calibrate(terrain.solution.point, chances)
-        return Calibrated(
-            each(lambda score: profile_end(terrain, estimand, score), scores),
-            xp.tile(status, (len(scores), 1)),
-        )
+    return while_loop(lambda pending: pending[0], again, (xp.asarray(is_infinite), found))[1]
 
-    def one_end(pair: tuple[Array, Array]) -> Calibrated:
-        def again(score: Array, _: Array) -> tuple[Array, Array]:
-            end = profile_end(terrain, estimand, score)
-            (new,), status = calibrate(end.point, pair[0][None])
+
+def _at_the_estimate(
+    surface: Surface, estimand: Estimand, resampling: Resampling, chances: Array
+) -> Calibrated:
+    point = surface.solution.point
+    status, roots = _signed_roots(_bare(surface), estimand, point, point, resampling)
+    scores = _cut_offs(roots, status, chances, bootstrap.MOST_LOST)
+    return Calibrated(
+        end=each(lambda score: profile_end(surface, estimand, score), scores),
+        status=xp.tile(status, (len(scores), 1)),
+        most_lost=xp.zeros(len(scores)) + bootstrap.MOST_LOST,
+    )
+
+
+def _end_by_end(
+    surface: Surface,
+    estimand: Estimand,
+    resampling: Resampling,
+    chances: Array,
+    scores: Array,
+    calibration: Calibration,
+) -> Calibrated:
+    """Each round finds the end for the last round's cut-off, and simulates a new cut-off for it."""
+    most_lost = _MOST_LOST_AT_AN_END if calibration.repeats_at_ends else bootstrap.MOST_LOST
+
+    def one_end(chance_and_score: tuple[Array, Array]) -> Calibrated:
+        chance, first_score = chance_and_score
+
+        def one_round(score: Array, _: Array) -> tuple[Array, Array]:
+            end = profile_end(surface, estimand, score)
+            truth = end.point if calibration.repeats_at_ends else surface.solution.point
+            status, roots = _signed_roots(_bare(surface), estimand, end.point, truth, resampling)
+            (new_score,) = _cut_offs(roots, status, chance[None], most_lost)
+            new_score = xp.where(xp.isnan(end.scaled), np.nan, new_score)
             is_open = xp.isinf(end.scaled)
-            return xp.where(is_open, score, new + 0 * end.scaled), xp.where(is_open, 0, status)
+            return xp.where(is_open, score, new_score), xp.where(is_open, 0, status)
 
-        score, statuses = scan(
-            again, pair[1], np.arange(3 if getattr(estimand, "inverse", None) else rounds)
+        score, statuses = scan(one_round, first_score, np.arange(calibration.rounds))
+        return Calibrated(
+            end=profile_end(surface, estimand, score),
+            status=statuses.max(axis=0),
+            most_lost=xp.zeros(()) + most_lost,
         )
-        return Calibrated(profile_end(terrain, estimand, score), statuses.max(axis=0))
 
     return each(one_end, (chances, scores))
 
 
+def _cut_offs(roots: Array, status: Array, chances: Array, most_lost: float) -> Array:
+    """A root is positive where the estimate is above the truth, as it is at a lower end."""
+    return -bootstrap.order_statistics(roots[:, None], status, 1 - chances, most_lost)[:, 0]
+
+
+def _bare(surface: Surface) -> Surface:
+    """Without the landmarks that only a search for an end needs."""
+    box = surface.landmarks.box
+    return surface._replace(
+        landmarks=Landmarks(box=box, maxima=[], limits=[], ridge_ends=[], probes=[])
+    )
+
+
 @bootstrap.refitting
-def _roots(
-    terrain: Terrain, estimand: Estimand, end: Array, point: Array, resampling: bootstrap.Resampling
+def _signed_roots(
+    surface: Surface, estimand: Estimand, end: Array, truth: Array, resampling: Resampling
 ) -> tuple[Array, Array]:
-    """Each resample's status and signed root, for tests repeated at `point`."""
-    structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
-    if getattr(
-        estimand, "inverse", None
-    ):  # a reliability is no pivot, but the quantile that meets it is
-        chance, time = getattr(estimand, "inverse", None)
-        scaled = value_at(structure, scalings, replace(estimand, read=chance), end)
-        estimand = replace(estimand, read=time, link="log", at=-xp.expm1(-xp.exp(-scaled)))
-    if pair := uneven_quantile(estimand, structure):  # the same root, from a smooth height
-        log_time = value_at(structure, scalings, replace(estimand, read=pair[0]), point)
-        estimand = LifeEstimand(pair[1], "survival", xp.exp(log_time), estimand.context)
-    height = Height(structure, scalings, estimand)
-    there = height.at(point)
-    # The terrain's own metric is far too wide where a bound or a limit holds the estimate.
-    metric = terrain.solution.covariance + xp.diag(_HELD_VARIANCE * ~terrain.solution.free)
-    terrain = terrain._replace(metric=metric)
-    if estimand.link == "unknown":
-        unit = xp.maximum(xp.abs(there.value), width_of(terrain, there.gradient))
-        height = height._replace(unit=unit)
-        there = height.at(point)
-    width = xp.minimum(width_of(terrain, there.gradient), widest(height)) / 2
+    """Each resample's status and signed root, for tests repeated at the point `truth`."""
+    model = resampling.model
+    solution = surface.solution
+    pivot = model.pivot(solution.scalings, estimand, end, truth)
+    interest = Interest(structure=model.structure, scalings=solution.scalings, estimand=pivot)
+    at_truth = interest.at(truth)
+    # The surface's own spread is far too wide where a bound or a limit holds the estimate.
+    surface = surface._replace(
+        spread=solution.covariance + xp.diag(_HELD_VARIANCE * ~solution.free)
+    )
+    if pivot.link == "unknown":
+        unit = xp.maximum(xp.abs(at_truth.value), surface.standard_error(at_truth.gradient))
+        interest = interest._replace(unit=unit)
+        at_truth = interest.at(truth)
+    width = xp.minimum(surface.standard_error(at_truth.gradient), interest.largest_se) / 2
 
-    def root(likelihood: Likelihood, _: Rows, free: Solution) -> tuple[Array, Array]:
-        box = make_box(likelihood, resampling.bounds)
-        several = any(len(cause.baseline.starts) > 1 for cause in structure.causes)
-        skip = (free.status > Status.BOUNDARY) | ~(width > 0)
-        starts = xp.stack([point, free.point] if several else [point])
-        runs = each(
-            lambda x: pull_toward(likelihood, box, height, x, there.value, width, skip), starts
-        )
-        # The root is nearly straight, so one step along its slope closes the gap to the aim.
-        drop, rest = (
-            xp.maximum(free.loglik + runs.minus_loglik, 0.0),
-            runs.pull * (there.value - runs.height),
-        )
-        squares = xp.where(
-            runs.settled, 2 * (drop + rest) + rest * xp.fmin(rest / drop / 2, 1.0), xp.inf
-        )
-        best = xp.argmin(squares)
-        signed = xp.where(width == 0, 0.0, -xp.sign(runs.pull[best]) * xp.sqrt(squares[best]))
-        failed = xp.where(xp.isfinite(signed), 0, int(Status.NOT_CONVERGED))
-        return xp.maximum(free.status, failed), signed
+    def signed_root(resample: Resample) -> tuple[Array, Array]:
+        free = resample.solution
+        box = model.box(resample.likelihood, resampling.bounds)
+        skip = ~has_estimate(free.status) | ~(width > 0)
 
-    return bootstrap.refit(structure, scalings, point, resampling, root, same_coordinates=True)
+        def constrained_from(start: Array) -> ProfilePoint:
+            return profile_point(
+                model,
+                resample.likelihood,
+                box,
+                interest,
+                start=start,
+                target=at_truth.value,
+                width=width,
+                skip=skip,
+            )
+
+        starts = [truth, free.point] if model.has_several_maxima else [truth]
+        constrained = each(constrained_from, xp.stack(starts))
+        deviances = _deviances_at(at_truth.value, free.loglik, constrained)
+        best = xp.argmin(deviances)
+        root = -xp.sign(constrained.multiplier[best]) * xp.sqrt(deviances[best])
+        root = xp.where(width == 0, 0.0, root)  # a quantity that is constant
+        failure = xp.where(xp.isfinite(root), 0, int(Status.NOT_CONVERGED))
+        return xp.maximum(free.status, failure), root
+
+    parent = solution._replace(point=truth)
+    return bootstrap.refit(parent, resampling, signed_root, same_coordinates=True)
+
+
+def _deviances_at(psi: Array, loglik: Array, near: ProfilePoint) -> Array:
+    """The root is nearly straight, so one step along its slope closes the gap to `psi`."""
+    fall = xp.maximum(loglik + near.minus_loglik, 0.0)
+    further = near.multiplier * (psi - near.psi)
+    deviances = 2 * (fall + further) + further * xp.fmin(further / fall / 2, 1.0)
+    return xp.where(near.settled, deviances, xp.inf)

@@ -1,223 +1,202 @@
-"""Profile-likelihood intervals for any quantity: the highest end of any climb."""
+"""Profile-likelihood intervals for any quantity.
+
+An interval holds each value at which the likelihood, maximised over all else, is within a cut-off
+of its maximum. That set may have several stretches: around the estimate, another local maximum, or
+a limit of the model. So a search runs from each of them, and the outermost end is kept.
+"""
 
 import functools
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax.compiled.lanes import is_everywhere
 from nhjax.compiled.modes import in_kernel
-from nhjax.inference.estimand import Estimand, Parameter, Reader
-from nhjax.inference.intervals import endpoint as climbing
-from nhjax.inference.intervals.endpoint import Climb, widest, width_of
-from nhjax.inference.intervals.interest import Height, value_at
-from nhjax.inference.intervals.surface import Summit, Terrain
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.intervals.endpoint import EndpointSearch, find_endpoint
+from nhjax.inference.intervals.interest import Interest
+from nhjax.inference.intervals.surface import Surface
+from nhjax.inference.solution import End, LocalMaximum
 from nhjax.inference.status import has_estimate
-from nhjax.life.search.constraints import at_limit
-from nhjax.model.estimands import readers
-from nhjax.model.estimands.life_estimand import LifeEstimand
-from nhjax.model.estimands.quantities import reads, uneven_quantile
-from nhjax.numerics.drivers import choose, each, scan, while_loop, xp
+from nhjax.numerics.drivers import choose, scan, xp
 
-_CLOSE, _MOST_ROUNDS = 1e-4, 40  # a move in log time that ends the rounds
-_LATEST = 20.0  # in log time; a quantile that is later still counts as infinite
-_UNREACHED = -1e300  # a climb failed before it found any point within the interval
-
-
-class End(NamedTuple):
-    scaled: Array  # NaN if it was not found
-    point: Array  # the constrained maximum there
+_LEAST_CUT_OFF = 1e-4  # r has no slope at 0
+_AT_A_LIMIT = 1e-6  # in psi: an end this near a limit's value is that value
+_SAME_END = 1e-4  # in standard errors
+_GROWS_ALONG_A_RIDGE = 1.0  # in psi, between a ridge's end and the point beside it
+# Cut-offs from the estimate at which further searches start: one set inside, and one well outside.
+_INNER_STARTS = 0.7
+_OUTER_STARTS = 2.5
+_NEVER_INSIDE = -1e300  # stands for the psi of a search that failed before it found a point inside
 
 
-class _Record(NamedTuple):
-    end: Array  # the highest at which a climb ended
+class _SearchStart(NamedTuple):
+    """One start, or with a first axis, several."""
+
     point: Array
-    highest: Array  # the highest known to be within the interval
-    width: Array
-
-
-class _Round(NamedTuple):
-    log_time: Array
-    move: Array
-    point: Array
-    number: Array
-
-
-class _Outset(NamedTuple):
-    start: Array
-    summit: Array
-    inside: Array  # whether the summit is within the interval
+    maximum: Array  # the local maximum that it belongs to
+    is_inside: Array  # whether that is within the interval
     skip: Array
 
 
+class _Outermost(NamedTuple):
+    """What the searches so far have found."""
+
+    end: Array  # the highest psi at which one ended
+    point: Array  # there
+    highest_inside: Array  # the highest psi that any has seen inside, whether or not it ended
+    se: Array  # of psi at the end
+
+
 @np.errstate(all="ignore")
-def profile_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
-    """Where the signed root of the deviance is `score`."""
-    if pair := uneven_quantile(estimand, terrain.likelihood.structure):
-        return _through_reliabilities(terrain, estimand, *pair, score)
-    end = _highest_end(terrain, estimand, score)
-    read, about = reads(estimand, terrain.likelihood.structure)
-    if read is readers.mean and about.has_survivors:
-        is_open = (score > 0) & _reaches_infinity(terrain, estimand, score)
-        return end._replace(scaled=xp.where(is_open, np.inf, end.scaled))
-    return end
+def profile_end(surface: Surface, estimand: Estimand, score: Array) -> End:
+    """Where the signed root of the deviance is `score`: below 0 for a lower end."""
+    search = functools.partial(_outermost_end, surface)
+    return surface.model.profile_end(search, surface.solution, estimand, score)
 
 
-def _reaches_infinity(terrain: Terrain, estimand: Estimand, score: Array) -> Array:
-    """Whether it is infinite at either end of some family parameter's own interval.
-
-    A mean leaps there as soon as some units never fail, and no climb can follow a leap.
-    """
-    structure, scalings = terrain.likelihood.structure, terrain.solution.scalings
-    places = np.flatnonzero(structure.is_shape)
-    if not len(places):
-        return xp.zeros((), bool)
-
-    def is_infinite(pair: tuple[Array, Array]) -> Array:
-        place, side = pair
-        end = _highest_end(terrain, Estimand(Parameter(), "identity", place), side * score)
-        value = value_at(structure, scalings, estimand, end.point)
-        return ~xp.isnan(end.scaled) & (value == np.inf)
-
-    ends = (places.repeat(2), np.tile([-1.0, 1.0], len(places)))
-    return xp.any(each(is_infinite, ends))
-
-
-def _highest_end(terrain: Terrain, estimand: Estimand, score: Array) -> End:
-    structure, solution = terrain.likelihood.structure, terrain.solution
-    wanted = xp.maximum(xp.abs(score), 1e-4)
-    height = Height(structure, solution.scalings, estimand, xp.where(score < 0, -1.0, 1.0))
-    outsets = _outsets(terrain, height, wanted)
+def _outermost_end(surface: Surface, estimand: Estimand, score: Array) -> End:
+    cut_off = xp.maximum(xp.abs(score), _LEAST_CUT_OFF)
+    interest = Interest(
+        structure=surface.likelihood.structure,
+        scalings=surface.solution.scalings,
+        estimand=estimand,
+        side=xp.where(score < 0, -1.0, 1.0),
+    )
+    starts = _starts(surface, interest, cut_off)
     if estimand.link == "unknown":
-        first = height.at(outsets.start[xp.argmin(outsets.skip)])
-        unit = xp.fmax(xp.abs(first.value), width_of(terrain, first.gradient))
-        height = height._replace(unit=xp.where((unit > 0) & (unit < np.inf), unit, 1.0))
-    limit, there = _highest_limit(terrain, height, wanted)
-    known = xp.where(limit == np.inf, limit, -np.inf)
-    record = _Record(known, there, known, xp.zeros(()))
-    record = scan(functools.partial(_visit, terrain, height, wanted), record, outsets)[0]
-    end = xp.where(xp.abs(record.end - limit) < 1e-6, limit, record.end)
-    found = (record.end >= record.highest - 1e-4 * record.width) & has_estimate(solution.status)
-    return End(xp.where(found & ~xp.isnan(score), height.scaled(end), np.nan), record.point)
+        interest = _with_unit(surface, interest, starts.point[xp.argmin(starts.skip)])
+
+    # If psi is infinite at a limit within the interval, no search is needed.
+    limit, point = _highest_limit(surface, interest, cut_off)
+    known_end = xp.where(limit == np.inf, limit, -np.inf)
+    before = _Outermost(end=known_end, point=point, highest_inside=known_end, se=xp.zeros(()))
+    best, _ = scan(functools.partial(_search_from, surface, interest, cut_off), before, starts)
+
+    end = xp.where(xp.abs(best.end - limit) < _AT_A_LIMIT, limit, best.end)
+    # A search that failed above the best end shows that this is not the interval's end.
+    is_outermost = best.end >= best.highest_inside - _SAME_END * best.se
+    is_found = is_outermost & has_estimate(surface.solution.status) & ~xp.isnan(score)
+    return End(scaled=xp.where(is_found, interest.to_scaled(end), np.nan), point=best.point)
 
 
-def _through_reliabilities(
-    terrain: Terrain, estimand: Estimand, quantile: Reader, reliability: Reader, score: Array
-) -> End:
-    """A quantile's end: the time at which the same end of the reliability is 1 - p.
-
-    Each round finds the reliability's end at one time, and goes on to the quantile at that point.
-    So the times move one way, and close in as Newton's method does.
-    """
-    structure, solution = terrain.likelihood.structure, terrain.solution
-    own = replace(estimand, read=quantile, link="log")
-
-    def log_life(point: Array, wanted: Estimand = own) -> Array:
-        return value_at(structure, solution.scalings, wanted, point)
-
-    def advance(last: _Round) -> _Round:
-        there = LifeEstimand(reliability, "survival", xp.exp(last.log_time), own.context)
-        end = profile_end(terrain, there, score)
-        new = xp.where(xp.isnan(end.scaled), np.nan, log_life(end.point))
-        # For a lower end, all that are within the interval may only fail later than this.
-        too_early = (new == np.inf) & (score < 0) & (last.log_time < first + _LATEST)
-        new = xp.where(too_early, last.log_time + 2.0 ** (last.number - 1), new)
-        new = xp.where(xp.abs(new - first) > 100, (new - first) * np.inf, new)
-        return _Round(new, xp.abs(new - last.log_time), end.point, last.number + 1)
-
-    def going(last: _Round) -> Array:
-        return xp.isfinite(last.log_time) & (last.move > _CLOSE) & (last.number < _MOST_ROUNDS)
-
-    first = estimate = log_life(solution.point)
-    if any(cause.baseline.has_survivors for cause in structure.causes):
-        # From an infinite estimate, start at a finite quantile.
-        for share in (0.7, 0.3, 0.03, 1e-6):
-            earlier = log_life(solution.point, replace(own, at=own.at * share))
-            first = xp.where(first == np.inf, earlier, first)
-    outset = xp.where(score > 0, estimate, first)
-    start = _Round(outset, xp.zeros(()) + np.inf, solution.point, xp.zeros((), int))
-    log_time, move, point, _ = while_loop(going, advance, start)
-    scaled = log_life(point, estimand) if estimand.link == "logged" else log_time
-    scaled = xp.where(xp.isinf(log_time), log_time, xp.where(move <= _CLOSE, scaled, np.nan))
-    return End(scaled, point)
+def _with_unit(surface: Surface, interest: Interest, point: Array) -> Interest:
+    """The larger of the quantity's size and its standard error."""
+    there = interest.at(point)
+    unit = xp.fmax(xp.abs(there.value), surface.standard_error(there.gradient))
+    return interest._replace(unit=xp.where((unit > 0) & (unit < np.inf), unit, 1.0))
 
 
-def _outsets(terrain: Terrain, height: Height, wanted: Array) -> _Outset:
-    estimand, outsets = height.estimand, []
-    runs_away = xp.asarray(estimand.may_run_away)
+def _is_inside(maximum: LocalMaximum, cut_off: Array) -> Array:
+    return maximum.shortfall <= cut_off**2 / 2
 
-    def add(summit: Summit, start: Array, skip: Array) -> None:
-        inside = summit.shortfall <= wanted**2 / 2
-        outsets.append(
-            _Outset(start[None], summit.point[None], inside[None], (skip | ~inside)[None])
+
+def _starts(surface: Surface, interest: Interest, cut_off: Array) -> _SearchStart:
+    """All that a search might set out from, in order. Those that cannot matter are to skip."""
+    landmarks = surface.landmarks
+    estimand = interest.estimand
+    may_run_away = xp.asarray(estimand.may_run_away)
+    never = xp.zeros((), bool)
+
+    def from_maximum(maximum: LocalMaximum, point: Array, skip: Array) -> _SearchStart:
+        is_inside = _is_inside(maximum, cut_off)
+        return _SearchStart(
+            point=point[None],
+            maximum=maximum.point[None],
+            is_inside=is_inside[None],
+            skip=(skip | ~is_inside)[None],
         )
 
-    for summit in terrain.maxima:
-        add(summit, summit.point, runs_away & at_limit(height.structure, summit.point).any())
-    for summit in terrain.limits:
-        add(summit, xp.where(runs_away, summit.beside, summit.point), xp.zeros((), bool))
-    for summit in terrain.thresholds:
-        add(summit, summit.point, xp.zeros((), bool))
-    probes = [(points, xp.zeros((), bool)) for points in terrain.probes]
-    # A function may turn anywhere, and an infinite estimate gives no slope to follow.
-    is_infinite = xp.isinf(height.at(terrain.solution.point).value)
-    probes += [(terrain.spokes(0.7 * wanted), ~is_infinite & (estimand.link != "unknown"))]
-    for points, skip in [*probes, (terrain.spokes(2.5 * wanted), ~is_infinite)]:
+    def from_points(points: Array, skip: Flag) -> _SearchStart:
         no = xp.zeros(len(points), bool)
-        outsets.append(_Outset(points, points, no, no | skip))
-    joined = jax.tree.map(lambda *parts: xp.concatenate(parts), *outsets)
-    return joined._replace(skip=joined.skip | ~has_estimate(terrain.solution.status))
+        return _SearchStart(point=points, maximum=points, is_inside=no, skip=no | skip)
+
+    # A quantity that runs away at a limit cannot move from there, so its search starts beside it.
+    starts = [
+        from_maximum(x, x.point, may_run_away & surface.model.at_limit(x.point))
+        for x in landmarks.maxima
+    ]
+    starts += [
+        from_maximum(x, xp.where(may_run_away, x.beside, x.point), never) for x in landmarks.limits
+    ]
+    starts += [from_maximum(x, x.point, never) for x in landmarks.ridge_ends]
+    starts += [from_points(points, never) for points in landmarks.probes]
+
+    # A user's function may turn anywhere, and an infinite estimate gives no slope to follow.
+    is_finite = ~xp.isinf(interest.at(surface.solution.point).value)
+    is_plain = is_finite & (not estimand.is_users_function)
+    starts.append(from_points(surface.axial_points(_INNER_STARTS * cut_off), is_plain))
+    starts.append(from_points(surface.axial_points(_OUTER_STARTS * cut_off), is_finite))
+
+    joined = jax.tree.map(lambda *parts: xp.concatenate(parts), *starts)
+    return joined._replace(skip=joined.skip | ~has_estimate(surface.solution.status))
 
 
-def _highest_limit(terrain: Terrain, height: Height, wanted: Array) -> tuple[Array, Array]:
-    """The highest limit of a function of the parameters, among the limits within the interval.
+def _highest_limit(surface: Surface, interest: Interest, cut_off: Array) -> tuple[Array, Array]:
+    """The highest psi among the model's limits that are within the interval, and a point.
 
-    The point is the degenerate limit if only that opens the interval, and else the estimate.
+    The point is a ridge's end if only that opens the interval, and else the estimate.
     """
-    best, point = xp.zeros(()) - np.inf, terrain.solution.point
-    if height.estimand.is_of_parameters:
-        for summit in terrain.limits:
-            limit = height.limit(summit.point)
-            if any(cause.shape_terms for cause in height.structure.causes):
-                limit = xp.where(xp.isnan(limit), np.inf, limit)  # it can take any value there
-            best = xp.where(summit.shortfall <= wanted**2 / 2, xp.fmax(best, limit), best)
-        for summit in terrain.thresholds:
-            rises = height.at(summit.point).value - height.at(summit.beside).value > 1
-            opens = rises & (summit.shortfall <= wanted**2 / 2) & (best < np.inf)
-            best, point = xp.where(opens, np.inf, best), xp.where(opens, summit.point, point)
-    return best, point
+    highest = xp.zeros(()) - np.inf
+    point = surface.solution.point
+    if not interest.estimand.is_of_parameters:  # the others are finite and smooth at a limit
+        return highest, point
+    for limit in surface.landmarks.limits:
+        psi = interest.limit(limit.point)
+        if surface.model.has_arbitrary_limits:
+            psi = xp.where(xp.isnan(psi), np.inf, psi)
+        highest = xp.where(_is_inside(limit, cut_off), xp.fmax(highest, psi), highest)
+    for ridge_end in surface.landmarks.ridge_ends:
+        rise = interest.at(ridge_end.point).value - interest.at(ridge_end.beside).value
+        opens = (rise > _GROWS_ALONG_A_RIDGE) & _is_inside(ridge_end, cut_off) & (highest < np.inf)
+        highest = xp.where(opens, np.inf, highest)
+        point = xp.where(opens, ridge_end.point, point)
+    return highest, point
 
 
-def _visit(
-    terrain: Terrain, height: Height, wanted: Array, record: _Record, outset: _Outset
-) -> tuple[_Record, None]:
-    """Climb from one outset. Unless it is the highest summit so far, it only probes."""
-    skip = outset.skip | (record.end == np.inf)
+def _search_from(
+    surface: Surface, interest: Interest, cut_off: Array, best: _Outermost, start: _SearchStart
+) -> tuple[_Outermost, None]:
+    """A start whose maximum lies beyond all that is known gets a whole search. Any other only
+    tries to pass the best end so far, and soon gives up."""
+    skip = start.skip | (best.end == np.inf)
     if not in_kernel() and is_everywhere(skip):
-        return record, None
-    there = height.at(outset.start)
-    own = xp.where(outset.inside, height.at(outset.summit).value, -np.inf)
-    to_beat = xp.where(
-        (own > record.highest) | (record.highest <= _UNREACHED), -np.inf, record.highest
+        return best, None
+    there = interest.at(start.point)
+    at_maximum = xp.where(start.is_inside, interest.at(start.maximum).value, -np.inf)
+    is_new_stretch = (at_maximum > best.highest_inside) | (best.highest_inside <= _NEVER_INSIDE)
+    to_beat = xp.where(is_new_stretch, -np.inf, best.highest_inside)
+    is_trying_to_pass = to_beat > -np.inf
+
+    low = xp.fmax(at_maximum, to_beat)
+    origin = xp.where(is_trying_to_pass, to_beat, xp.fmax(low, there.value))
+    se = xp.minimum(surface.standard_error(there.gradient), interest.largest_se)
+    se = xp.where(is_trying_to_pass & (best.se > 0), best.se, se)
+    cannot_move = ~(se > 0) | ~xp.isfinite(origin + there.value)
+    search = EndpointSearch(
+        surface=surface,
+        interest=interest,
+        cut_off=cut_off,
+        origin=origin,
+        se=se,
+        steepness=xp.abs(there.gradient).max(),
+        to_beat=to_beat,
     )
-    low, probing = xp.fmax(own, to_beat), to_beat > -np.inf
-    width = xp.minimum(width_of(terrain, there.gradient), widest(height))
-    width = xp.where(probing & (record.width > 0), record.width, width)
-    origin = xp.where(probing, to_beat, xp.fmax(low, there.value))
-    flat = ~(width > 0) | ~xp.isfinite(origin + there.value)
-    climb = Climb(terrain, height, wanted, origin, width, xp.abs(there.gradient).max(), to_beat)
-    last = while_loop(
-        lambda state: ~state.done,
-        functools.partial(climbing.step, climb),
-        climbing.init(climb, outset.start, low, skip | flat),
+    last = find_endpoint(search, start.point, low, skip | cannot_move)
+
+    # A quantity that is constant, or infinite already, ends where it starts.
+    ends_at_maximum = cannot_move & ((se == 0) | (at_maximum == np.inf))
+    end = xp.where(ends_at_maximum, at_maximum, last.end)
+    has_failed = xp.isnan(end) & ~cannot_move
+    highest_inside = xp.fmax(best.highest_inside, last.bracket.low)
+    highest_inside = xp.fmax(highest_inside, xp.where(has_failed, _NEVER_INSIDE, end))
+    passed = _Outermost(
+        end=end,
+        point=last.bracket.point,
+        highest_inside=highest_inside,
+        se=xp.where(cannot_move, 0.0, last.aim.se),
     )
-    end = xp.where(flat & ((width == 0) | (own == np.inf)), own, last.end)
-    highest = xp.fmax(
-        xp.fmax(record.highest, last.low), xp.where(xp.isnan(end) & ~flat, _UNREACHED, end)
-    )
-    kept = record._replace(highest=highest)
-    better = _Record(end, last.inside, highest, xp.where(flat, 0.0, last.error))
-    return choose(skip, record, choose(end > record.end, better, kept)), None
+    after = choose(end > best.end, passed, best._replace(highest_inside=highest_inside))
+    return choose(skip, best, after), None

@@ -6,18 +6,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._jax import Array, array_module
+from nhjax._jax import Array
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.inference import links
-from nhjax.inference.estimand import Estimand, Parameter
-from nhjax.life.search.constraints import Bounds
-from nhjax.life.search.maximise import Solution
-from nhjax.model.structure import Structure
+from nhjax.inference.estimand import AT_THE_LIMIT, Estimand
+from nhjax.inference.parameterisation import Parameterisation
+from nhjax.inference.solution import Solution
 from nhjax.numerics.drivers import xp
 from nhjax.numerics.linalg import times
 
+_DIGITS_FOR_A_SLOPE = 7.0  # short of a limit. Any nearer, a parameter's derivatives would cancel
+
 
 class Delta(NamedTuple):
+    """An estimate and its standard error by the delta method."""
+
     value: Array
     se: Array
     scaled: Array  # on the estimand's link scale
@@ -25,38 +28,47 @@ class Delta(NamedTuple):
 
 
 @SmallKernel
-def deltas(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
+def deltas(structure: Parameterisation, solution: Solution, estimand: Estimand) -> Delta:
     """For each value of an estimand that holds a vector."""
     return estimand.with_smooth_slopes().each(lambda one: _delta(structure, solution, one))
 
 
-def _delta(structure: Structure, solution: Solution, estimand: Estimand) -> Delta:
+def _delta(structure: Parameterisation, solution: Solution, estimand: Estimand) -> Delta:
     """On the boundary this is the limit model's standard error; NaN if the quantity runs away."""
     on_boundary = solution.at_limit.any()
 
-    def scaled_at(point: Array) -> tuple[Array, Array]:
+    def scaled_twice(point: Array) -> tuple[Array, Array]:
         coefs = structure.coefs_at(solution.scalings, point)
         if estimand.is_of_parameters:
-            coefs = structure.near_limit(coefs, jnp.where(on_boundary, 7.0, 25.0))
-        return (estimand.scaled(structure, coefs),) * 2
+            digits = jnp.where(on_boundary, _DIGITS_FOR_A_SLOPE, AT_THE_LIMIT)
+            coefs = structure.near_limit(coefs, digits)
+        scaled = estimand.scaled(structure, coefs)
+        return scaled, scaled
 
-    gradient, scaled = jax.jacfwd(scaled_at, has_aux=True)(solution.point)
-    if estimand.is_of_parameters and structure.limited:
+    gradient, scaled = jax.jacfwd(scaled_twice, has_aux=True)(solution.point)
+    if estimand.is_of_parameters and structure.has_limit:
         scaled = estimand.limit(structure, solution.coefs(structure), on_boundary)
     return delta_method(solution, estimand, scaled, gradient)
 
 
 @np.errstate(all="ignore")
 def delta_method(solution: Solution, estimand: Estimand, scaled: Array, gradient: Array) -> Delta:
+    """From the scaled value and its gradient in the solver's coordinates."""
     gradient = xp.where(solution.free, gradient, 0.0)
-    size = xp.maximum(xp.max(xp.abs(gradient)), 1e-300)  # squares of `a` can overflow
-    unit = gradient / size
-    scaled_se = size * xp.sqrt(xp.sum(unit * times(solution.covariance, unit)))
-    se = xp.exp(links.unscale(estimand.link, scaled)[2]) * scaled_se
-    se = xp.where(xp.isfinite(scaled), se, np.nan)
+    size = xp.maximum(xp.max(xp.abs(gradient)), 1e-300)  # taken out, for squares can overflow
+    direction = gradient / size
+    scaled_se = size * xp.sqrt(xp.sum(direction * times(solution.covariance, direction)))
+    _, _, log_slope = links.unscale(estimand.link, scaled)
+    se = xp.where(xp.isfinite(scaled), xp.exp(log_slope) * scaled_se, np.nan)
     if estimand.link in ("survival", "logit"):  # a probability of exactly 0 or 1, as at time 0
-        se, scaled_se = (xp.where(xp.isinf(scaled), 0.0, x) for x in (se, scaled_se))
-    return Delta(estimand.unscale(scaled), se, scaled, xp.where(xp.isnan(se), np.nan, scaled_se))
+        se = xp.where(xp.isinf(scaled), 0.0, se)
+        scaled_se = xp.where(xp.isinf(scaled), 0.0, scaled_se)
+    return Delta(
+        value=estimand.unscale(scaled),
+        se=se,
+        scaled=scaled,
+        scaled_se=xp.where(xp.isnan(se), np.nan, scaled_se),
+    )
 
 
 def wald(estimate: Delta, scores: Array) -> Array:
@@ -64,18 +76,14 @@ def wald(estimate: Delta, scores: Array) -> Array:
     return estimate.value + scores * estimate.se
 
 
-def log_wald(estimand: Estimand, estimate: Delta, scores: Array) -> Array:
-    """The Wald interval on the scale that keeps the quantity in its range."""
-    if estimand.link == "unknown":
-        return estimate.value * array_module(estimate).exp(scores * estimate.se / estimate.value)
+def wald_on_link(estimand: Estimand, estimate: Delta, scores: Array) -> Array:
+    """The Wald interval on the scale that keeps the quantity in its range, if that is known."""
     return estimand.unscale(estimate.scaled + scores * estimate.scaled_se)
 
 
-def within_bounds(estimand: Estimand, bounds: Bounds, ends: Array) -> Array:
-    """A parameter's ends, cut to the range that the user gave it."""
-    if not isinstance(estimand.read, Parameter):
-        return ends
-    low, high = (xp.asarray(side)[estimand.at] for side in bounds)
-    return xp.clip(
-        ends, xp.where(low > -np.inf, estimand.unscale(low), low), estimand.unscale(high)
-    )
+def log_wald(estimand: Estimand, estimate: Delta, scores: Array) -> Array:
+    """The same, where a quantity of unknown range is taken to be positive. NaN if it is not."""
+    if estimand.link != "unknown":
+        return wald_on_link(estimand, estimate, scores)
+    ends = estimate.value * xp.exp(scores * estimate.se / estimate.value)
+    return xp.where(estimate.value > 0, ends, np.nan)

@@ -29,7 +29,8 @@ class Bend(NamedTuple):
         `shapes` are the places of the shape parameters. Residuals keep the variates' precision.
         """
         dtype = variates.dtype
-        slopes, scale_coefs = self.slopes.astype(dtype), self.scale_coefs.astype(dtype)
+        slopes = self.slopes.astype(dtype)
+        scale_coefs = self.scale_coefs.astype(dtype)
         kinks = slopes[:, 1:] - slopes[:, :-1]
         at_zero = self.medians.astype(dtype) - (kinks * np.maximum(-KNOTS, 0).astype(dtype)).sum(1)
         marginals = at_zero[:, None] + slopes[:, :1] * variates
@@ -41,8 +42,8 @@ class Bend(NamedTuple):
         log_scales = _combine(scale_coefs, shape_features(shapes, marginals))
         residuals = marginals * xp.exp(log_scales)
         points = _combine(self.mean_coefs, mean_features(shapes, marginals, residuals))
-        own_coefs = self.mean_coefs[:, : len(variates)].diagonal()
-        return points, sum(log_slope + log_scales) + xp.log(own_coefs).sum()
+        diagonal = self.mean_coefs[:, : len(variates)].diagonal()
+        return points, sum(log_slope + log_scales) + xp.log(diagonal).sum()
 
 
 def straight(shapes: tuple[int, ...], centre: Array, factor: Array) -> Bend:

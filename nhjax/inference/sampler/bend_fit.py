@@ -42,7 +42,8 @@ def fit_bend(shapes: tuple[int, ...], points: Array, weights: Array) -> Bend:
     ridge[grow_with_a_shape(shapes, size)] = _RIDGE_AGAINST_GROWTH
 
     def fit_coordinate(earlier: _Earlier, place: Array) -> tuple[_Earlier, Bend]:
-        values, is_allowed = xp.asarray(points)[place], newest < place
+        values = xp.asarray(points)[place]
+        is_allowed = newest < place  # the features that read only earlier coordinates
         features = xp.stack(mean_features(shapes, *earlier))
         weighted = features * weights
         moments = restrict(weighted @ features.T + np.diag(ridge), is_allowed)
@@ -59,18 +60,18 @@ def fit_bend(shapes: tuple[int, ...], points: Array, weights: Array) -> Bend:
         marginals /= unit
 
         quantiles = _quantiles(marginals, weights)
-        own = Bend(
+        this_row = Bend(
             medians=quantiles[len(KNOTS) // 2],
             slopes=_slopes(quantiles),
             scale_coefs=scale_coefs + xp.log(unit) * (np.arange(len(scale_coefs)) == 0),
             mean_coefs=xp.where(np.arange(len(newest)) == place, spread, mean_coefs),
             is_used=xp.isfinite(spread + unit) & (spread > 0),
         )
-        is_own = (np.arange(size) == place)[:, None]
+        is_this = (np.arange(size) == place)[:, None]
         return _Earlier(
-            marginals=xp.where(is_own, marginals, earlier.marginals),
-            residuals=xp.where(is_own, residuals, earlier.residuals),
-        ), own
+            marginals=xp.where(is_this, marginals, earlier.marginals),
+            residuals=xp.where(is_this, residuals, earlier.residuals),
+        ), this_row
 
     nothing = xp.zeros(points.shape)
     bend = scan(fit_coordinate, _Earlier(marginals=nothing, residuals=nothing), np.arange(size))[1]
@@ -88,7 +89,8 @@ def _quantiles(values: Array, weights: Array) -> Array:
 
 def _slopes(quantiles: Array) -> Array:
     """Beyond the outer knots the tails are no lighter than a logistic's with the same middle."""
-    slopes, middle = (quantiles[1:] - quantiles[:-1]) / np.diff(KNOTS), len(KNOTS) // 2
+    slopes = (quantiles[1:] - quantiles[:-1]) / np.diff(KNOTS)
+    middle = len(KNOTS) // 2
     central = (slopes[middle - 1] + slopes[middle]) / 2
     slopes = xp.concatenate([slopes[:1], slopes, slopes[-1:]])
     is_outer = np.isin(np.arange(len(slopes)), [0, len(KNOTS)])

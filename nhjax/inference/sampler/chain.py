@@ -49,7 +49,8 @@ class Chain(NamedTuple):
 
     def restarted(self, bend: Bend, width: Array) -> "Chain":
         """Under a new bend. It accepts its first proposal, and adapts only its random walk."""
-        origin, zero = xp.zeros(len(self.point)), xp.zeros(())
+        origin = xp.zeros(len(self.point))
+        zero = xp.zeros(())
         tuning = self.tuning._replace(
             centre=origin,
             covariance=xp.eye(len(origin)) * (width / LOGISTIC_SCALE) ** 2,

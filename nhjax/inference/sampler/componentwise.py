@@ -1,6 +1,6 @@
 """The papers' steps: a normal random walk on each natural parameter in turn, in float64."""
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,21 @@ from jax.scipy.special import ndtri
 
 from nhjax._jax import Array
 from nhjax.inference.bayes.density import Density
+from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.sampler.chain import CHUNK, Chain, Chunk, gain, uniforms
+
+_BEST_ACCEPTANCE = 0.44  # of a random walk in one dimension
+
+
+class _Position(NamedTuple):
+    logs: Array
+    log_density: Array
+
+
+class _Step(NamedTuple):
+    noise: Array  # standard normal
+    log_uniform: Array
+    place: Array  # of the parameter that moves, among the free ones
 
 
 def begin(density: Density, chain: Chain) -> Chain:
@@ -17,7 +31,7 @@ def begin(density: Density, chain: Chain) -> Chain:
     jacobian = jax.jacfwd(lambda x: density.at_point(x)[1])(chain.point)
     products = jacobian[:, :, None] * chain.tuning.covariance * jacobian[:, None]
     log_step = jnp.log(products.sum(axis=(1, 2))) / 2
-    log_step += chain.logs * density.likelihood.structure.positive
+    log_step += density.structure.log_slopes(chain.logs)
     tuning = chain.tuning._replace(log_step=log_step[density.prior.free])
     return chain._replace(log_density=density.at_logs(chain.logs), tuning=tuning)
 
@@ -25,26 +39,47 @@ def begin(density: Density, chain: Chain) -> Chain:
 def sweeps(
     density: Density, chain: Chain, key: Array, number: Array, adapting: Array
 ) -> tuple[Chain, Chunk]:
-    free, log_step = density.prior.free, chain.tuning.log_step
-    size, indices = len(free), jnp.asarray(free)
-    positive = jnp.asarray(density.likelihood.structure.positive)
-    uniform = uniforms(key, number, 2 * size)[0].reshape(2, -1)
+    """One chunk, in which each draw follows a step in every free parameter."""
+    free = jnp.asarray(density.prior.free)
+    size = len(free)
+    log_step = chain.tuning.log_step
 
-    def one(state: tuple[Array, Array], given: Any) -> tuple[tuple[Array, Array], Any]:
-        (logs, log_density), (noise, log_uniform, index) = state, given
-        move = noise * jnp.exp(log_step[index] - logs * positive)
-        chosen = jnp.arange(len(logs)) == indices[index]
-        trial = logs + jnp.where(chosen, jnp.where(positive, jnp.log1p(move), move), 0)
-        new_density = density.at_logs(trial)
-        accept = log_uniform < new_density - log_density
-        state = (jnp.where(accept, trial, logs), jnp.where(accept, new_density, log_density))
-        return state, (state[0], accept)
+    def one_step(now: _Position, step: _Step) -> tuple[_Position, tuple[Array, Array]]:
+        slopes = density.structure.log_slopes(now.logs)
+        first_order = step.noise * jnp.exp(log_step[step.place] - slopes)
+        moves = _moves_of_logs(density.structure, now.logs, first_order)
+        trial = now.logs + jnp.where(jnp.arange(len(moves)) == free[step.place], moves, 0)
+        log_density = density.at_logs(trial)
+        is_accepted = step.log_uniform < log_density - now.log_density
+        after = _Position(
+            logs=jnp.where(is_accepted, trial, now.logs),
+            log_density=jnp.where(is_accepted, log_density, now.log_density),
+        )
+        return after, (after.logs, is_accepted)
 
-    given = (ndtri(uniform[0]), jnp.log(uniform[1]), jnp.arange(CHUNK * size) % size)
-    first: tuple[Array, Array] = chain.logs, chain.log_density
-    last, (logs, accepted) = lax.scan(one, first, given)
-    rates = accepted.reshape(CHUNK, size).mean(axis=0, dtype=float)
-    tuning = chain.tuning._replace(log_step=log_step + adapting * 2 * gain(number) * (rates - 0.44))
-    return Chain(chain.point, *last, tuning, chain.errors), Chunk(
-        logs[size - 1 :: size].T, rates.mean()
+    for_noise, for_accepting = uniforms(key, number, 2 * size)[0].reshape(2, -1)
+    steps = _Step(
+        noise=ndtri(for_noise),
+        log_uniform=jnp.log(for_accepting),
+        place=jnp.arange(CHUNK * size) % size,
     )
+    last, (logs, accepted) = lax.scan(one_step, _Position(chain.logs, chain.log_density), steps)
+    rates = accepted.reshape(CHUNK, size).mean(axis=0, dtype=float)
+    adapted = log_step + adapting * 2 * gain(number) * (rates - _BEST_ACCEPTANCE)
+    moved = chain._replace(
+        logs=last.logs, log_density=last.log_density, tuning=chain.tuning._replace(log_step=adapted)
+    )
+    return moved, Chunk(logs=logs[size - 1 :: size].T, acceptance=rates.mean())
+
+
+def _moves_of_logs(structure: Parameterisation, logs: Array, first_order: Array) -> Array:
+    """Exactly, from what a move in each natural value does to its log to first order.
+
+    A move out of the parameter's range gives NaN, which is rejected.
+    """
+    moves = jnp.where(structure.positive, jnp.log1p(first_order), first_order)
+    if not structure.is_fraction.any():
+        return moves
+    share = structure.to_natural(logs)
+    of_logit = jnp.log1p(first_order * (1 - share)) - jnp.log1p(-first_order * share)
+    return jnp.where(structure.is_fraction, of_logit, moves)

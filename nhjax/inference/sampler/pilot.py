@@ -34,7 +34,9 @@ _WIDTHS = np.array([2.0, 1.5, 1.3, 1.3])
 _POWERS = np.array([0.4, 0.6, 0.75, 0.9])
 _CAUTIOUS_WIDTH = 1.2  # of the proposal for a chain that has stuck once
 _TAIL_EMPHASIS = 0.5  # more weight far out in a shape, where a parameter's mean is decided
+_FARTHEST_EMPHASIS = 100.0  # in squared SDs
 _MOST_WEIGHT = 15 / _POINTS
+_CUTS = 3  # to that weight; each cut raises the rest
 _LEAST_EFFECTIVE = 0.1 * _POINTS  # a last round with fewer effective points has not found the shape
 _MOST_FREE = 8  # with more parameters, importance weights rest on too few points
 _FIRST_NUMBER = 2**40  # of the pilot's random numbers, far beyond any chunk's
@@ -54,7 +56,7 @@ class Points(NamedTuple):
     log_unwidened: Array  # the proposal's density, had its width been 1
 
 
-class _Search(NamedTuple):
+class _Rounds(NamedTuple):
     bend: Bend
     round: Array
     is_wanted: Flag
@@ -70,7 +72,7 @@ def no_bend(density: Density, chain: Chain) -> Bend | None:
 
 def _plain(density: Density, chain: Chain) -> Bend:
     factor = LOGISTIC_SCALE * cholesky(chain.tuning.covariance)
-    return straight(density.shapes, chain.tuning.centre, factor)
+    return straight(density.shape_places, chain.tuning.centre, factor)
 
 
 @np.errstate(all="ignore")
@@ -93,14 +95,14 @@ def fit_proposal(
     if chain.bend is None:
         return chain
     plain = _plain(density, chain)
-    shapes = density.shapes
+    shapes = density.shape_places
 
-    def advance(search: _Search) -> _Search:
+    def advance(search: _Rounds) -> _Rounds:
         number = _FIRST_NUMBER + attempt * len(_WIDTHS) + search.round
         width = xp.asarray(_WIDTHS)[search.round]
         seen = _sample(density, settings, mode, search.bend, key, number, width, real_rows)
 
-        def refit() -> _Search:
+        def refit() -> _Rounds:
             power = xp.asarray(_POWERS)[search.round]
             weights = _normalised(power * seen.log_density - seen.log_proposal)
             bend = fit_bend(shapes, seen.points, _tempered(shapes, seen.points, weights))
@@ -113,7 +115,7 @@ def fit_proposal(
         is_wanted = (attempt > 0) | (search.round > 0) | _is_served_badly(density, seen)
         return cond(is_wanted, refit, lambda: search._replace(is_wanted=is_wanted))
 
-    first = _Search(
+    first = _Rounds(
         bend=choose(chain.bend.is_used, chain.bend, plain),
         round=xp.zeros((), int),
         is_wanted=~xp.asarray(skip),
@@ -133,7 +135,8 @@ def needs_bend(
     real_rows: int | None,
 ) -> Flag:
     """What attempt 0 of `fit_proposal` will decide. It has no loop, so a batch runs it as one."""
-    number, width = xp.asarray(_FIRST_NUMBER), xp.asarray(_WIDTHS[0])
+    number = xp.asarray(_FIRST_NUMBER)
+    width = xp.asarray(_WIDTHS[0])
     seen = _sample(density, settings, mode, _plain(density, chain), key, number, width, real_rows)
     return _is_served_badly(density, seen)
 
@@ -152,9 +155,10 @@ def _sample(
     scorer = make_scorer(density, mode, settings.precision, real_rows)
     size = len(bend.medians)
     below, above = uniforms(as_key(key), number, size * _POINTS // CHUNK, scorer.at_mode.dtype)
-    below, above = below.reshape(size, -1), above.reshape(size, -1)
+    below = below.reshape(size, -1)
+    above = above.reshape(size, -1)
     variates = width.astype(below.dtype) * special.log(below / above)
-    points, log_jacobian = bend.apply(density.shapes, variates)
+    points, log_jacobian = bend.apply(density.shape_places, variates)
     log_density, logs = scorer.many(points, settings.on_cpu)
     return Points(
         points=points,
@@ -168,10 +172,12 @@ def _sample(
 def _is_served_badly(density: Density, seen: Points) -> Flag:
     """Whether the plain proposal, which the points were drawn around, would serve a mean badly."""
     weights = _normalised(seen.log_density - seen.log_proposal)
+    # At each point, the posterior's density over the plain proposal's.
     ratios = _POINTS * weights * xp.exp(seen.log_proposal - seen.log_unwidened)
     free = density.prior.free
     logs = xp.where(weights > 0, seen.logs[free], -np.inf)
-    positive = density.likelihood.structure.positive[free, None]
+    # The natural values, each positive one over its largest, so that none overflows.
+    positive = density.structure.positive[free, None]
     values = xp.where(positive, xp.exp(logs - logs.max(axis=1, keepdims=True)), logs)
     values = xp.where(weights > 0, values, 0.0)
     squares = (values - (values @ weights)[:, None]) ** 2
@@ -188,12 +194,12 @@ def _normalised(log_weights: Array) -> Array:
 
 def _tempered(shapes: tuple[int, ...], points: Array, weights: Array) -> Array:
     """Weights with none too large, and with more on the shapes' tails."""
-    for _ in range(3):  # each cut raises the rest
+    for _ in range(_CUTS):
         weights = xp.minimum(weights, _MOST_WEIGHT)
         weights /= weights.sum()
     if shapes:
-        own = points[np.array(shapes)]
-        squares = (own - (own @ weights)[:, None]) ** 2
+        in_shapes = points[np.array(shapes)]
+        squares = (in_shapes - (in_shapes @ weights)[:, None]) ** 2
         distances = (squares / (squares @ weights)[:, None]).mean(axis=0)
-        weights *= xp.sqrt(1 + _TAIL_EMPHASIS * xp.minimum(distances, 100.0))
+        weights *= xp.sqrt(1 + _TAIL_EMPHASIS * xp.minimum(distances, _FARTHEST_EMPHASIS))
     return weights / weights.sum()

@@ -1,51 +1,35 @@
-"""The maximum of the likelihood, as a pure function. Fits, bootstraps and studies all run this."""
+"""The maximum of a life model's likelihood, as a pure function.
+
+Each cause is searched from its family's starts, and the best regular maximum is kept.
+"""
 
 import functools
 from dataclasses import replace
 from operator import itemgetter
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from nhjax._jax import Array, Flag
-from nhjax.inference.newton import Box, Known, Minimum, Problem, minimise, no_minima
+from nhjax.inference.bounds import Bounds
+from nhjax.inference.newton import Box, EarlierMinimum, Minimum, Problem, minimise, no_minima
+from nhjax.inference.solution import Solution
 from nhjax.inference.status import Status
-from nhjax.life.search.constraints import Bounds, at_ceiling, at_limit, box_at, make_box
+from nhjax.life.search.constraints import at_ceiling, at_limit, box_at, make_box
 from nhjax.life.search.starts import Start, start_point, starts_of
-from nhjax.model.cause import Coefs
+from nhjax.model.cause import Cause
 from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
-from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import choose, each, while_loop, xp
-from nhjax.numerics.linalg import block_diagonal, invert, restrict
+from nhjax.numerics.linalg import block_diagonal, invert
 
 _HIGHER = 1e-7  # a log-likelihood must exceed another by this much to count as higher
-_FAR = 30.0
+_FAR = 30.0  # a coordinate beyond this is well along a ridge
 _LEAST_FALL = 250.0  # for one failure a parameter; `benchmarks/refits.py` measures what it misses
 _CLOSE_IN_A_REFIT = 2e-5  # which often saves the last evaluation
-
-
-class Solution(NamedTuple):
-    point: Array
-    loglik: Array
-    hessian: Array  # of minus the log-likelihood, in the coordinates of `point`
-    free: Array
-    status: Array
-    at_limit: Annotated[Array, "causes"]
-    rivals: Annotated[Array, "starts parameters"]  # other regular maxima, or else `point` again
-    shortfalls: Annotated[Array, "starts"]  # of each rival's log-likelihood
-    scalings: Scalings
-
-    def coefs(self, structure: Structure) -> Coefs:
-        return structure.coefs_at(self.scalings, self.point)
-
-    @property
-    def covariance(self) -> Array:
-        """The inverse observed information, with coordinates on a bound taken as known."""
-        inverse = invert(restrict(self.hessian, self.free))[0]
-        return xp.where(self.free[:, None] & self.free, inverse, 0.0)
+_UNFAVOURED = 0.01  # a cause's claim on masked failures, in a start that favours another
 
 
 @np.errstate(all="ignore")
@@ -53,121 +37,142 @@ def maximise(
     likelihood: Likelihood, rows: Rows, bounds: Bounds, near: Array | None = None
 ) -> Solution:
     """`near` is a point to start from: for a resample, the one that it was drawn at."""
-    structure, box = likelihood.structure, make_box(likelihood, bounds)
+    box = make_box(likelihood, bounds)
     if likelihood.prepared.is_joint:
         return _maximise_jointly(likelihood, rows, bounds, box)
     # The likelihood is a product over causes, so each has its own search.
     parts = [
-        _search(
-            likelihood.only(j),
+        _maximise_cause(
+            likelihood.only(index),
             box.part(block),
-            rows.all_failures[j].sum() == 0,
-            None if near is None else near[block],
+            is_empty=rows.all_failures[index].sum() == 0,
+            near=None if near is None else near[block],
         )
-        for j, block in enumerate(structure.blocks)
+        for index, block in enumerate(likelihood.structure.blocks)
     ]
-    if len(parts) == 1:
-        return parts[0]
-    points, logliks, hessians, free, statuses, limits, _, shortfalls, _ = zip(*parts, strict=True)
-    point = xp.concatenate(points)
+    return parts[0] if len(parts) == 1 else _joined(likelihood, parts)
+
+
+def _joined(likelihood: Likelihood, parts: list[Solution]) -> Solution:
+    point = xp.concatenate([part.point for part in parts])
     rivals = [
         with_block(point, block, rival)
-        for part, block in zip(parts, structure.blocks, strict=True)
+        for part, block in zip(parts, likelihood.structure.blocks, strict=True)
         for rival in part.rivals
     ]
-    free, limits, shortfalls = map(xp.concatenate, (free, limits, shortfalls))
-    joined = (
-        xp.array(logliks).sum(),
-        block_diagonal(hessians),
-        free,
-        xp.array(statuses).max(),
-        limits,
+    return Solution(
+        point=point,
+        loglik=xp.array([part.loglik for part in parts]).sum(),
+        hessian=block_diagonal([part.hessian for part in parts]),
+        free=xp.concatenate([part.free for part in parts]),
+        status=xp.array([part.status for part in parts]).max(),
+        at_limit=xp.concatenate([part.at_limit for part in parts]),
+        rivals=xp.stack(rivals),
+        shortfalls=xp.concatenate([part.shortfalls for part in parts]),
+        scalings=likelihood.scalings,
     )
-    return Solution(point, *joined, xp.stack(rivals), shortfalls, likelihood.scalings)
 
 
-def with_block(point: Array, block: slice, own: Array) -> Array:
-    return xp.concatenate([point[: block.start], own, point[block.stop :]])
+def with_block(point: Array, block: slice, part: Array) -> Array:
+    return xp.concatenate([point[: block.start], part, point[block.stop :]])
 
 
 def has_run_away(structure: Structure, point: Array) -> Flag:
-    pairs = zip(structure.causes, structure.blocks, strict=True)
-    flags = [c.baseline.has_run_away(shape) for c, b in pairs for shape in c.shapes_in(point[b])]
+    flags = [
+        cause.baseline.has_run_away(shape)
+        for cause, block in zip(structure.causes, structure.blocks, strict=True)
+        for shape in cause.shapes_in(point[block])
+    ]
     return functools.reduce(xp.logical_or, flags)
 
 
 def _problem(likelihood: Likelihood, box: Box, start: Array) -> Problem:
-    structure = likelihood.structure
-    away = functools.partial(has_run_away, structure)
-    return Problem(likelihood.derivatives, box_at(structure, box, start), away)
+    return Problem(
+        objective=likelihood.derivatives,
+        box=box_at(likelihood.structure, box, start),
+        has_run_away=functools.partial(has_run_away, likelihood.structure),
+    )
 
 
-class _Progress(NamedTuple):
-    place: Array  # of the next start
-    first: Array  # the shape at which the first search ended
-    best: Known
+class _Searches(NamedTuple):
+    """How far one cause's searches have come."""
+
+    next_start: Array
+    first_shapes: Array  # at which the first search ended
+    best: EarlierMinimum
     runs: Minimum  # one for each start; those not run repeat the last that was
     is_over: Flag
 
 
-def _run_starts(likelihood: Likelihood, box: Box, empty: Flag, near: Array | None) -> Minimum:
+def _run_starts(likelihood: Likelihood, box: Box, is_empty: Flag, near: Array | None) -> Minimum:
     """One cause's search from each start. The first takes its life and slopes from `near`.
 
     It takes its shape from `near` too if the family has one maximum, or one shape with a smooth
     limit. The family's own starts are then kept for when that search fails, or leaves a doubt.
     """
     (cause,) = likelihood.structure.causes
-    baseline, size = cause.baseline, len(cause.baseline.parameters)
-    starts, several = starts_of(cause), len(baseline.starts) > 1
-    has_one_shape = size == 1 and baseline.smooth and not cause.shape_terms
-    from_parent = near is not None and (has_one_shape or not several)
-    if near is not None and from_parent:
-        starts = Start(row=xp.concatenate([near[None, :size], baseline.starts]), levels=None)
+    baseline = cause.baseline
+    shapes = len(baseline.parameters)
+    has_several_starts = len(baseline.starts) > 1
+    has_one_smooth_shape = shapes == 1 and baseline.smooth and not cause.shape_terms
+    is_from_parent = near is not None and (has_one_smooth_shape or not has_several_starts)
+    starts = starts_of(cause)
+    if near is not None and is_from_parent:
+        starts = Start(row=xp.concatenate([near[None, :shapes], baseline.starts]), levels=None)
     count = len(starts.row)
-    # From a poor life and slopes, a step can leap over a maximum and land on a smooth limit.
-    waiting = None
-    if baseline.limit and baseline.smooth:
-        waiting = np.isin(np.arange(len(cause.names)), [*range(size), *cause.limit_places])
 
-    def run(so_far: _Progress) -> _Progress:
-        index, best, is_first = so_far.place, so_far.best, so_far.place == 0
+    def run_next(so_far: _Searches) -> _Searches:
+        index = so_far.next_start
+        is_first = index == 0
         row, levels = jax.tree.map(lambda x: xp.asarray(x)[index], starts)
-        previous = best.point if near is None else choose(is_first, near, best.point)
-        start = start_point(likelihood, row, so_far.first, previous, box, levels)
+        previous = so_far.best.point if near is None else choose(is_first, near, so_far.best.point)
+        start = start_point(likelihood, row, so_far.first_shapes, previous, box, levels)
         problem = _problem(likelihood, box, start)
-        if several:
-            problem = problem._replace(known=best, waiting=waiting)
+        if has_several_starts:
+            problem = problem._replace(earlier=so_far.best, waiting=_waiting_shapes(cause))
         if near is not None:
             problem = problem._replace(close=_CLOSE_IN_A_REFIT)
-        found = minimise(problem, start, empty)
-        is_better = found.regular & (found.value < best.value)
+        found = minimise(problem, start, skip=is_empty)
+
         is_over = xp.zeros((), bool)
-        if from_parent:
+        if is_from_parent:
             is_over = is_first & found.regular
-            is_over &= _is_beyond_doubt(likelihood, found) if several else True
-        is_later = np.arange(count) >= index
+            if has_several_starts:
+                is_over &= _is_beyond_doubt(likelihood, found)
+        is_better = found.regular & (found.value < so_far.best.value)
+        is_this_or_later = np.arange(count) >= index
 
         def record(runs: Array, new: Array) -> Array:
-            return xp.where(is_later[(slice(None), *[None] * (runs.ndim - 1))], new, runs)
+            return xp.where(is_this_or_later[(slice(None), *[None] * (runs.ndim - 1))], new, runs)
 
-        return _Progress(
-            place=index + 1,
-            first=choose(is_first & found.regular, found.point[:size], so_far.first),
-            best=choose(is_better, Known(found.point, found.value), best),
+        return _Searches(
+            next_start=index + 1,
+            first_shapes=choose(
+                is_first & found.regular, found.point[:shapes], so_far.first_shapes
+            ),
+            best=choose(is_better, EarlierMinimum(found.point, found.value), so_far.best),
             runs=jax.tree.map(record, so_far.runs, found),
             is_over=is_over,
         )
 
-    first = _Progress(
-        place=xp.zeros((), int),
-        first=xp.zeros(size),
-        best=Known(point=xp.full(len(cause.names), np.nan), value=xp.zeros(()) + np.inf),
+    none_yet = _Searches(
+        next_start=xp.zeros((), int),
+        first_shapes=xp.zeros(shapes),
+        best=EarlierMinimum(point=xp.full(len(cause.names), np.nan), value=xp.zeros(()) + np.inf),
         runs=no_minima(count, len(cause.names)),
         is_over=xp.zeros((), bool),
     )
     if count == 1:
-        return run(first).runs
-    return while_loop(lambda x: (x.place < count) & ~x.is_over, run, first).runs
+        return run_next(none_yet).runs
+    return while_loop(lambda x: (x.next_start < count) & ~x.is_over, run_next, none_yet).runs
+
+
+def _waiting_shapes(cause: Cause) -> np.ndarray | None:
+    """From a poor life and slopes, a step can leap over a maximum and land on a smooth limit."""
+    if not (cause.baseline.limit and cause.baseline.smooth):
+        return None
+    places = [*range(len(cause.baseline.parameters)), *cause.limit_places]
+    return np.isin(np.arange(len(cause.names)), places)
 
 
 def _is_beyond_doubt(likelihood: Likelihood, found: Minimum) -> Flag:
@@ -176,54 +181,67 @@ def _is_beyond_doubt(likelihood: Likelihood, found: Minimum) -> Flag:
     The first coordinate is k = 1 / shape. The measure is the fall in the profile log-likelihood,
     by its quadratic model, from k to 2 k + 1. Few failures need a greater fall.
     """
-    k, failures = found.point[0], likelihood.prepared.causes[0].failures.sum()
-    variance = invert(found.hessian)[0][0, 0]
-    fall = xp.maximum(found.gradient[0], 0.0) * (1 + k) + (1 + k) ** 2 / (2 * variance)
+    k = found.point[0]
+    failures = likelihood.prepared.causes[0].failures.sum()
+    covariance, _ = invert(found.hessian)
+    fall = xp.maximum(found.gradient[0], 0.0) * (1 + k) + (1 + k) ** 2 / (2 * covariance[0, 0])
     return (fall * (failures / len(found.point)) ** 2 > _LEAST_FALL) & (k < _FAR)
 
 
-def _search(likelihood: Likelihood, box: Box, empty: Flag, near: Array | None) -> Solution:
-    """One cause's best regular maximum over its family's starts."""
-    (cause,), (rows,) = likelihood.structure.causes, likelihood.prepared.causes
-    baseline, size = cause.baseline, len(cause.baseline.parameters)
-    runs = _run_starts(likelihood, box, empty, near)
-    regular, values = runs.regular, runs.value
+def _maximise_cause(
+    likelihood: Likelihood, box: Box, is_empty: Flag, near: Array | None
+) -> Solution:
+    """One cause's best regular maximum, unless another search went higher."""
+    (cause,) = likelihood.structure.causes
+    (rows,) = likelihood.prepared.causes
+    baseline = cause.baseline
+    runs = _run_starts(likelihood, box, is_empty, near)
+    values = runs.value
     if baseline.limit and not baseline.smooth:
         # The search that was held at the limit counts only if the one beside it does no better.
-        is_first = np.arange(len(values)) == 0
-        regular &= ~(is_first & (values[1] < values[0] - _HIGHER))
-    best = xp.argmin(xp.where(regular, values, np.inf))
+        is_beaten = (np.arange(len(values)) == 0) & (values[1] < values[0] - _HIGHER)
+        runs = runs._replace(regular=runs.regular & ~is_beaten)
+    best = xp.argmin(xp.where(runs.regular, values, np.inf))
 
     # Two unbounded limits are known and degenerate; a regular maximum stands in spite of them.
-    degenerate = xp.asarray(baseline.is_near_threshold(runs.point[:, :size].T))
-    zero_failure = ((rows.failures > 0) & (rows.units == 0)).any()
-    higher = (values < values[best] - _HIGHER) & ~degenerate & ~zero_failure
-    found = regular[best] & ~higher.any()
-    highest = xp.argmin(xp.where(higher | ~regular[best], values, np.inf))
-    chosen = jax.tree.map(itemgetter(xp.where(found, best, highest)), runs)
-    failure = xp.where(degenerate[highest], int(Status.DEGENERATE), _failure(chosen))
-    failure = xp.where(empty, int(Status.NO_FAILURES), failure)
-    return _solution(likelihood, box, chosen, runs._replace(regular=regular), found, failure)
+    shapes = runs.point[:, : len(baseline.parameters)].T
+    is_degenerate = xp.asarray(baseline.is_near_threshold(shapes))
+    has_failure_at_zero = ((rows.failures > 0) & (rows.units == 0)).any()
+    is_higher = (values < values[best] - _HIGHER) & ~is_degenerate & ~has_failure_at_zero
+    is_found = runs.regular[best] & ~is_higher.any()
+
+    highest = xp.argmin(xp.where(is_higher | ~runs.regular[best], values, np.inf))
+    chosen = jax.tree.map(itemgetter(xp.where(is_found, best, highest)), runs)
+    failure = xp.where(is_degenerate[highest], int(Status.DEGENERATE), _failure(chosen))
+    failure = xp.where(is_empty, int(Status.NO_FAILURES), failure)
+    return _solution(likelihood, box, chosen, runs, is_found, failure)
 
 
 def _solution(
-    likelihood: Likelihood, box: Box, best: Minimum, runs: Minimum, found: Flag, failure: Array
+    likelihood: Likelihood, box: Box, best: Minimum, runs: Minimum, is_found: Flag, failure: Array
 ) -> Solution:
     limits = at_limit(likelihood.structure, best.point)
     on_boundary = limits.any()
     if np.isfinite(likelihood.structure.ceilings).any():
         on_boundary |= at_ceiling(likelihood.structure, box, best.point).any()
-    status = xp.where(found, on_boundary * int(Status.BOUNDARY), failure)
-    rivals = xp.where(runs.regular[:, None], runs.point, best.point)
-    shortfalls = xp.where(runs.regular, runs.value - best.value, 0.0)
-    own = best.point, -best.value, best.hessian, best.free
-    return Solution(*own, status, limits, rivals, shortfalls, likelihood.scalings)
+    return Solution(
+        point=best.point,
+        loglik=-best.value,
+        hessian=best.hessian,
+        free=best.free,
+        status=xp.where(is_found, on_boundary * int(Status.BOUNDARY), failure),
+        at_limit=limits,
+        rivals=xp.where(runs.regular[:, None], runs.point, best.point),
+        shortfalls=xp.where(runs.regular, runs.value - best.value, 0.0),
+        scalings=likelihood.scalings,
+    )
 
 
 def _failure(run: Minimum) -> Array:
-    far_along_a_ridge = xp.abs(run.point * run.free).max() > _FAR
-    stuck = (run.exhausted & ~far_along_a_ridge) | ~xp.isfinite(run.value)
-    return xp.where(stuck, int(Status.NOT_CONVERGED), int(Status.NO_MAXIMUM))
+    """Whether the solver or the data are to blame for a search that found no maximum."""
+    is_far_along_a_ridge = xp.abs(run.point * run.free).max() > _FAR
+    is_stuck = (run.exhausted & ~is_far_along_a_ridge) | ~xp.isfinite(run.value)
+    return xp.where(is_stuck, int(Status.NOT_CONVERGED), int(Status.NO_MAXIMUM))
 
 
 def _maximise_jointly(likelihood: Likelihood, rows: Rows, bounds: Bounds, box: Box) -> Solution:
@@ -232,22 +250,28 @@ def _maximise_jointly(likelihood: Likelihood, rows: Rows, bounds: Bounds, box: B
     Those have each failure at its interval's middle, and the masked ones shared out: equally, and
     then nearly all to each cause in turn.
     """
-    structure, size = likelihood.structure, len(likelihood.structure.causes)
+    structure = likelihood.structure
+    causes = len(structure.causes)
     apart = replace(structure, masks=())
-    favours = (
-        np.vstack([np.ones(size), np.eye(size) + 0.01]) if structure.masks else np.ones((1, size))
-    )
+    favours = np.ones((1, causes))
+    if structure.masks:
+        favours = np.vstack([favours, np.eye(causes) + _UNFAVOURED])
 
-    def rough(favour: Array) -> Solution:
-        failures = structure.credited(rows.all_failures, favour)
-        simpler = Rows(rows.typical_time, rows.units, failures, rows.path, entry=rows.entry)
+    def rough_fit(favour: Array) -> Solution:
+        simpler = Rows(
+            time=rows.typical_time,
+            units=rows.units,
+            failures=structure.credited(rows.all_failures, favour),
+            path=rows.path,
+            entry=rows.entry,
+        )
         return maximise(make_likelihood(apart, simpler, likelihood.scalings), simpler, bounds)
 
-    roughs = each(rough, favours)
+    roughs = each(rough_fit, favours)
     centre = xp.where(xp.isfinite(box.lower + box.upper), roughs.point[0], 0.0)
     starts = xp.vstack([roughs.rivals[0], roughs.point[1:], centre])
     runs = each(lambda start: minimise(_problem(likelihood, box, start), start), starts)
     best = jax.tree.map(itemgetter(xp.argmin(runs.value - _HIGHER * runs.regular)), runs)
-    empty = (rows.all_failures[:size].sum(axis=1) == 0).any()
-    failure = xp.where(empty, int(Status.NO_FAILURES), _failure(best))
-    return _solution(likelihood, box, best, runs, best.regular & ~empty, failure)
+    is_empty = (rows.all_failures[:causes].sum(axis=1) == 0).any()
+    failure = xp.where(is_empty, int(Status.NO_FAILURES), _failure(best))
+    return _solution(likelihood, box, best, runs, best.regular & ~is_empty, failure)

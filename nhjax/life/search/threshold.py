@@ -12,6 +12,7 @@ from nhjax.numerics.drivers import scan, xp
 
 # From a softer wall a search can slide past an early first failure.
 _STAGES = np.linspace(8.0, THRESHOLD_FACE, 3)
+_ENOUGH = 1e-9  # a gain in log-likelihood too small to be reported
 
 
 def approach_threshold(
@@ -19,12 +20,13 @@ def approach_threshold(
 ) -> Minimum:
     """One cause's maxima with the second parameter held ever higher, the last at the limit."""
     index = np.arange(len(point))
+    # On the way there, the first parameter shrinks as the second grows.
     along = 1.0 * (index == 1) - np.isin(index, likelihood.structure.causes[0].limit_places)
 
     def stage(start: Array, log_power: Array) -> tuple[Array, Minimum]:
         start = start + (log_power - start[1]) * along
         held = box_at(likelihood.structure, box, start).hold(index == 1, start)
-        found = minimise(Problem(likelihood.derivatives, held, enough=1e-9), start, skip)
+        found = minimise(Problem(likelihood.derivatives, held, enough=_ENOUGH), start, skip)
         return found.point, found
 
     shape = _STAGES[0] * along[: len(likelihood.structure.causes[0].baseline.parameters)]

@@ -1,0 +1,62 @@
+"""The kinds of model, and which binding serves each. A new kind joins here."""
+
+from typing import Any, TypeAlias
+
+from nhjax._errors import DataError
+from nhjax._jax import is_traced
+from nhjax.custom.binding import CustomBinding
+from nhjax.custom.model import CustomModel
+from nhjax.custom.parameters import parameters_of
+from nhjax.inference.binding import Binding
+from nhjax.inference.parameterisation import Parameterisation
+from nhjax.life.binding import LifeBinding
+from nhjax.model.model import LifeModel
+
+AnyModel: TypeAlias = LifeModel | CustomModel
+
+
+def check_any_model(model: Any, argument: str = "model") -> AnyModel:
+    if isinstance(model, LifeModel | CustomModel):
+        return model
+    found = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
+    raise DataError(
+        f"{argument} must be a model, such as nh.Model(nh.Weibull()) or an instance of your own "
+        f"CustomModel, not {found}."
+    )
+
+
+def bind_for_fit(model: AnyModel, data: Any) -> Binding:
+    if isinstance(model := check_any_model(model), CustomModel):
+        return CustomBinding(model, data, may_resample=True)
+    return LifeBinding.on_host(model, data, instead="nh.pure.fit")
+
+
+def bind_for_posterior(model: AnyModel, data: Any) -> Binding:
+    if isinstance(model := check_any_model(model), CustomModel):
+        return CustomBinding(model, data, is_sampled=True)
+    return LifeBinding.on_host(model, data, instead="nh.pure.sample")
+
+
+def bind_for_pure(model: AnyModel, data: Any, *others: Any, is_sampled: bool = False) -> Binding:
+    """The data, or the call's `others` arguments, may be traced."""
+    if isinstance(model := check_any_model(model), CustomModel):
+        return CustomBinding(model, data, is_sampled=is_sampled)
+    return LifeBinding(model, data, is_padded=not is_traced(data, others))
+
+
+def parameters_alone(model: AnyModel) -> Parameterisation:
+    """With no data to name the stresses and give their levels."""
+    if isinstance(model := check_any_model(model), CustomModel):
+        return parameters_of(model)
+    return model.structure_alone()
+
+
+def life_binding(binding: Binding) -> LifeBinding:
+    """For a call that reads lives, stresses or failures."""
+    if not isinstance(binding, LifeBinding):
+        raise DataError(
+            f"This call needs a life model, and {binding.model!r} is a CustomModel, whose lives "
+            "and stresses nhjax does not know. Write what you want as a function of the params, "
+            "and give it to estimate()."
+        )
+    return binding

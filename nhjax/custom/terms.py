@@ -1,0 +1,121 @@
+"""A user's `log_terms`, as it computed when it was handed over."""
+
+import contextlib
+import functools
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from nhjax._errors import DataError
+from nhjax._jax import Array, is_traced
+from nhjax.compiled.snapshot import Snapshot, take
+from nhjax.custom.arrays import shapes_of
+from nhjax.custom.model import CustomModel
+from nhjax.custom.parameters import PlainParameters
+from nhjax.data.data import Data
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Terms:
+    structure: PlainParameters
+    exact: Snapshot
+    rounded: Snapshot | None  # the same in float32, for a sampler's proposals
+    # The columns of a `Data` that the user's code never reads, and that nhjax multiplies by.
+    unread: tuple[str, ...] = field(metadata={"static": True})
+
+    def __call__(self, logs: Array, data: Any) -> Array:
+        """In float32 if the logs are, and the user's code allows it."""
+        is_rounded = logs.dtype == np.float32 and self.rounded is not None
+        snapshot: Any = self.rounded if is_rounded else self.exact
+        terms = snapshot(self.structure.params(logs), data)
+        for name in self.unread if self.is_by_row(data) else ():
+            factor = getattr(data, name)
+            terms = jnp.where(factor > 0, terms, 0.0) * factor
+        return terms
+
+    @property
+    def count(self) -> int:
+        return self.exact.trace.results.shape[0]
+
+    def is_by_row(self, data: Any) -> bool:
+        """Whether each term is a row of a `Data`, and so stands for `count` units."""
+        return isinstance(data, Data) and len(data) == self.count
+
+    def units(self, data: Any) -> Array:
+        """How many independent units each term stands for."""
+        return data.count if self.is_by_row(data) else np.ones(self.count)
+
+    def check_counts(self, data: Any) -> None:
+        """Refuse counts or weights that would be passed over."""
+        if self.is_by_row(data) or is_traced(data):
+            return
+        for name in self.unread:
+            if np.any(getattr(data, name) != 1):
+                raise DataError(
+                    f"log_terms never reads data.{name}, which is not 1 in every row. Use it, or "
+                    "return one term for each row, and nhjax will."
+                )
+
+
+def take_terms(
+    model: CustomModel, structure: PlainParameters, data: Any, with_float32: bool = False
+) -> Terms:
+    """`data` need have only the right shapes."""
+    exact = _snapshot(model, structure, data, np.float64)
+    rounded = None
+    if with_float32:
+        with contextlib.suppress(Exception):  # code that insists on float64 stays in it
+            rounded = _snapshot(model, structure, data, np.float32)
+    return Terms(structure=structure, exact=exact, rounded=rounded, unread=_unread(exact, data))
+
+
+def _snapshot(model: CustomModel, structure: PlainParameters, data: Any, floats: Any) -> Snapshot:
+    params = dict.fromkeys(structure.names, jax.ShapeDtypeStruct((), floats))
+    function = functools.partial(_as_vector, model, structure.names)
+    return take(f"{model!r}.log_terms", function, params, shapes_of(data, floats))
+
+
+def in_order(names: tuple[str, ...], params: dict[str, Array]) -> dict[str, Array]:
+    """JAX sorts a dict by its keys. Users may unpack the values in the order that they gave."""
+    return _Params({name: params[name] for name in names})
+
+
+class _Params(dict[str, Array]):
+    def __missing__(self, name: str) -> Array:
+        raise DataError(
+            f"Your model reads params[{name!r}], but its parameters are {tuple(self)}. Add it "
+            "there, or correct the name."
+        )
+
+
+jax.tree_util.register_pytree_node(
+    _Params,
+    lambda params: (tuple(params.values()), tuple(params)),
+    lambda names, values: _Params(zip(names, values, strict=True)),
+)
+
+
+def _as_vector(
+    model: CustomModel, names: tuple[str, ...], params: dict[str, Array], data: Any
+) -> Array:
+    terms = model.log_terms(in_order(names, params), data)
+    if isinstance(terms, jax.Array | np.ndarray) and terms.ndim == 1 and terms.size:
+        return terms if terms.dtype.kind == "f" else terms.astype(float)
+    found = f"shape {terms.shape}" if hasattr(terms, "shape") else f"a {type(terms).__name__}"
+    raise DataError(
+        f"{model!r}.log_terms must return a vector with one term for each independent unit or "
+        f"cluster, not {found}. Do not add the terms up, except within a cluster, and join "
+        "several samples with jnp.concatenate."
+    )
+
+
+def _unread(snapshot: Snapshot, data: Any) -> tuple[str, ...]:
+    if not isinstance(data, Data):
+        return ()
+    _, is_read = snapshot.reads()
+    columns = {"count": is_read.columns.units, "weight": is_read.columns.weight}
+    return tuple(name for name, flag in columns.items() if flag is False)

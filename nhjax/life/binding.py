@@ -1,0 +1,167 @@
+"""LifeBinding: a life model and its `Data`, and how their results are put into words."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from nhjax._errors import FitError
+from nhjax._jax import Array
+from nhjax.data.data import Data, host_data
+from nhjax.inference.binding import Binding
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.maximised import Maximised
+from nhjax.inference.objectives import WORDS
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.life import notes
+from nhjax.life.diagnose import explain, refuse_failures_at_zero
+from nhjax.life.objective import rows_to_fit
+from nhjax.life.repeats import LifeRepeat
+from nhjax.life.row_effects import influence
+from nhjax.life.statistics import LifeStatistics
+from nhjax.model.baselines.families import Weibull
+from nhjax.model.binding import make_rows, pad
+from nhjax.model.coordinates import Likelihood
+from nhjax.model.estimands import readers
+from nhjax.model.estimands.quantities import reads
+from nhjax.model.likelihood import Rows
+from nhjax.model.model import LifeModel, check_unchanged
+from nhjax.model.structure import Structure
+from nhjax.plan.repeat import repeat_of
+
+
+class LifeBinding(Binding):
+    model: LifeModel
+    data: Data
+    statistical: LifeStatistics
+    observed: Rows
+
+    def __init__(self, model: LifeModel, data: Data, is_padded: bool = True) -> None:
+        """Padded rows let data of other sizes share compiled code."""
+        self.model = model
+        self.data = data
+        self.structure = model.structure_for_data(data)
+        self.statistical = LifeStatistics(self.structure)
+        rows = make_rows(self.structure, data)
+        self.observed = pad(rows) if is_padded else rows
+
+    @classmethod
+    def on_host(cls, model: LifeModel, data: Data, instead: str) -> "LifeBinding":
+        """`instead` is the call that takes traced data."""
+        binding = cls(model, host_data(data, instead))
+        binding.model = model.fitted_to(binding.data)
+        return binding
+
+    def to_fit(self, objective: str) -> tuple[LifeStatistics, Rows]:
+        rows = rows_to_fit(objective, self.structure, self.data, self.observed)
+        return replace(self.statistical, objective=objective), rows
+
+    def check_for_inference(self) -> None:
+        refuse_failures_at_zero(self.structure, self.observed, self.data)
+
+    def unchanged_model(self) -> LifeModel:
+        return check_unchanged(self.model, self.data, self.structure)
+
+    @property
+    def sample_size(self) -> float:
+        return float(self.data.count @ self.data.weight)
+
+    @property
+    def independent_units(self) -> float:
+        return float(self.data.count @ (self.data.weight > 0))
+
+    def repeat(self, fit: Maximised, plan: Any) -> tuple[LifeRepeat, str]:
+        test, description = repeat_of(_structure_of(fit), self.data, plan)
+        if self.structure.has_survivors:
+            description += ", with no wait for a unit that never fails"
+        latest = np.asarray(self.data.latest.max())
+        return LifeRepeat(test=test, latest=latest, objective=fit.model.objective), description
+
+    def influence(self, fit: Maximised, estimand: Estimand) -> np.ndarray:
+        one_each = pad(make_rows(self.structure, self.data.replace(count=1)))
+        slopes = influence(fit.model, self.observed, one_each, fit.bounds, fit.solution, estimand)
+        return np.array(slopes).T[: len(self.data)]
+
+    def for_sandwich(self) -> Rows | None:
+        """A weight multiplies its unit's score, so it enters the score's square twice."""
+        if self.data.columns.weight is None:
+            return None
+        return pad(make_rows(self.structure, self.data.replace(weight=self.data.weight**2)))
+
+    def size_in_words(self) -> str:
+        return notes.size_and_unit(self.data)
+
+    def why_no_estimate(self, fit: Maximised) -> str:
+        function = WORDS[fit.model.objective].function
+        return explain(_structure_of(fit), self.observed, fit.solution, function)
+
+    def notes(self, fit: Maximised) -> list[str]:
+        return notes.data_notes(self._for_notes(fit))
+
+    def doubts(self) -> list[str]:
+        return notes.open_doubts(self.data)
+
+    def conventions(self) -> list[str]:
+        return notes.references(self.structure)
+
+    def for_summary(self, rows: list[list[Any]]) -> list[list[Any]]:
+        """With the unit of an activation energy, and the engineer's scale for a plain Weibull."""
+        shown = [[name + " (eV)" if name.split(".")[-1] == "ea" else name, *x] for name, *x in rows]
+        for cause in self.structure.causes:
+            if isinstance(cause.family, Weibull) and not cause.terms:
+                name, rate, se, lower, upper = rows[self.structure.names.index(cause.names[1])]
+                is_fixed = isinstance(lower, str)
+                ends = (lower, upper) if is_fixed else tuple(1 / np.array([upper, lower]))
+                shown.append([name.replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends])
+        return shown
+
+    def check_quantity(self, name: str, estimand: Estimand, value: Array, se: Array) -> None:
+        read, about = reads(estimand, self.structure)
+        has_fraction = all(np.isfinite(cause.baseline.ceilings).any() for cause in about.causes)
+        has_survivors = has_fraction or (about.has_survivors and np.isinf(value).any())
+        if read is readers.mean and has_survivors:
+            raise FitError(
+                f"{name} is infinite wherever some units never fail, so it has no interval. Ask "
+                "about a Quantile below the fraction that fails, or a Reliability."
+            )
+        is_hazard_at_zero = read is readers.hazard and np.any(estimand.at == 0)
+        if is_hazard_at_zero and not np.isfinite(se).all() and not np.isnan(value).any():
+            raise FitError(
+                f"{name} is zero or infinite at time 0, so it has no interval. Use a later time."
+            )
+
+    def notes_on_quantity(
+        self, quantity: AnyQuantity, estimand: Estimand, value: Array
+    ) -> list[str]:
+        beyond = notes.beyond_profile(estimand, self.structure, value)
+        return [*beyond, *notes.of_profile_units(quantity, self.structure)]
+
+    def notes_on_profile(self, fit: Maximised, points: Array, is_calibrated: bool) -> list[str]:
+        degenerate = notes.degenerate_ends(_structure_of(fit), points)
+        if is_calibrated:
+            return degenerate
+        few = notes.few_failures(self._for_notes(fit), can_repeat=lambda: self.can_repeat(fit))
+        return [*few, *degenerate]
+
+    def why_no_end(self, estimand: Estimand) -> str:
+        read, about = reads(estimand, self.structure)
+        if read is readers.mean and about.has_survivors:
+            return "A mean leaps to infinity once some units never fail; a low Quantile does not."
+        return ""
+
+    def _for_notes(self, fit: Maximised) -> "notes.LifeFit":
+        is_loose = fit.bounds.is_loose
+        return notes.LifeFit(
+            structure=_structure_of(fit),
+            data=self.data,
+            rows=self.observed,
+            likelihood=cast(Likelihood, fit.likelihood),
+            solution=fit.solution,
+            fixed=[name for name, x in zip(self.structure.names, is_loose, strict=True) if not x],
+            objective=fit.model.objective,
+        )
+
+
+def _structure_of(fit: Maximised) -> Structure:
+    """In the coordinates that the fit's bounds called for."""
+    return cast(Structure, fit.structure)

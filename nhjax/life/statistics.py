@@ -1,0 +1,138 @@
+"""LifeStatistics: a life model as inference sees it. Its data are `Rows`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from nhjax._jax import Array, Flag
+from nhjax.inference.bayes.prior_set import PriorSet
+from nhjax.inference.bounds import Bounds
+from nhjax.inference.estimand import Estimand
+from nhjax.inference.newton import Box
+from nhjax.inference.protocol import (
+    AT_EACH_END,
+    AT_THE_ESTIMATE,
+    Calibration,
+    EndSearch,
+    StatisticalModel,
+)
+from nhjax.inference.solution import End, Landmarks, Solution
+from nhjax.inference.status import Status
+from nhjax.life import uneven_quantities
+from nhjax.life.bayes.density import LifeDensity
+from nhjax.life.bayes.prior_rules import LifePriorRules
+from nhjax.life.diagnose import fails_at_zero
+from nhjax.life.row_effects import score_products
+from nhjax.life.search import constraints
+from nhjax.life.search.landmarks import find_landmarks
+from nhjax.life.search.maximise import has_run_away, maximise
+from nhjax.model.coordinates import Likelihood, make_likelihood
+from nhjax.model.estimands import readers
+from nhjax.model.estimands.quantities import reads
+from nhjax.model.likelihood import Rows
+from nhjax.model.scaling import Scalings
+from nhjax.model.structure import Structure
+from nhjax.model.validity import are_valid_rows
+
+# The quantile that meets a reliability's end moves with that end, so the two must settle together.
+_ROUNDS_FOR_A_RELIABILITY = 3
+_LEAST_EFFORT = 100  # evaluations, for one cause
+_EFFORT_A_CUBED_START = 7
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class LifeStatistics(StatisticalModel):
+    structure: Structure
+    objective: str = "likelihood"
+
+    def likelihood(self, data: Rows, scalings: Scalings) -> Likelihood:
+        return make_likelihood(self.structure, data, scalings)
+
+    def box(self, likelihood: Likelihood, bounds: Bounds) -> Box:
+        return constraints.make_box(likelihood, bounds)
+
+    def maximise(self, data: Rows, bounds: Bounds) -> tuple[Likelihood, Solution]:
+        likelihood = make_likelihood(self.structure, data)
+        return likelihood, maximise(likelihood, data, bounds)
+
+    def refit(
+        self, data: Rows, bounds: Bounds, parent: Solution, same_coordinates: bool
+    ) -> tuple[Likelihood, Solution]:
+        """Near a threshold limit, which maximum a search finds depends on its path. So such a
+        family gets the very search of a first fit, where it can."""
+        has_threshold = any(cause.baseline.has_threshold for cause in self.structure.causes)
+        if has_threshold and not same_coordinates:
+            return self.maximise(data, bounds)
+        likelihood = make_likelihood(self.structure, data, parent.scalings)
+        return likelihood, maximise(likelihood, data, bounds, parent.point)
+
+    def score_products(self, data: Rows, solution: Solution) -> Array:
+        return score_products(self.structure, data, solution.scalings, solution.point)
+
+    def density(self, data: Rows, prior: PriorSet) -> LifeDensity:
+        return LifeDensity(make_likelihood(self.structure, data), prior)
+
+    def count_terms(self, data: Rows) -> int:
+        return len(data.time)
+
+    @property
+    def effort(self) -> int:
+        """A family with many starts also takes longer from each."""
+        counts = (len(cause.baseline.starts) for cause in self.structure.causes)
+        return sum(max(_LEAST_EFFORT, _EFFORT_A_CUBED_START * count**3) for count in counts)
+
+    def prior_rules(self) -> LifePriorRules:
+        return LifePriorRules(self.structure)
+
+    def within(self, bounds: Bounds) -> Self:
+        return replace(self, structure=constraints.in_box_coordinates(self.structure, bounds))
+
+    def faults(self, data: Rows) -> list[tuple[Flag, Any]]:
+        return [
+            (~are_valid_rows(self.structure, data), Status.INVALID),
+            (fails_at_zero(self.structure, data), Status.NO_MAXIMUM),
+        ]
+
+    @property
+    def has_several_maxima(self) -> bool:
+        return any(len(cause.baseline.starts) > 1 for cause in self.structure.causes)
+
+    @property
+    def has_arbitrary_limits(self) -> bool:
+        return any(cause.shape_terms for cause in self.structure.causes)
+
+    def at_limit(self, point: Array) -> Flag:
+        return constraints.at_limit(self.structure, point).any()
+
+    def box_at(self, box: Box, point: Array) -> Box:
+        return constraints.box_at(self.structure, box, point)
+
+    def has_run_away(self, scalings: Scalings, point: Array) -> Flag:
+        return has_run_away(self.structure, point)
+
+    def landmarks(self, likelihood: Likelihood, box: Box, solution: Solution) -> Landmarks:
+        return find_landmarks(likelihood, box, solution)
+
+    def profile_end(
+        self, search: EndSearch, solution: Solution, estimand: Estimand, score: Array
+    ) -> End:
+        return uneven_quantities.profile_end(self.structure, search, solution, estimand, score)
+
+    def calibration(self, bounds: Bounds, estimand: Estimand) -> Calibration:
+        """An estimate on or near a limit can err in one direction only, as at a bound."""
+        calibration = super().calibration(bounds, estimand)
+        if self.structure.has_limit and estimand.is_of_parameters:
+            calibration = AT_EACH_END
+        elif self.structure.has_limit and calibration == AT_THE_ESTIMATE:
+            calibration = AT_EACH_END._replace(rounds=1)
+        if uneven_quantities.inverse_of(estimand):
+            return calibration._replace(rounds=_ROUNDS_FOR_A_RELIABILITY)
+        read, about = reads(estimand, self.structure)
+        is_heavy_mean = read is readers.mean and np.any(about.is_shape)
+        return calibration._replace(may_be_infinite=bool(about.has_survivors or is_heavy_mean))
+
+    def pivot(self, scalings: Scalings, estimand: Estimand, end: Array, at: Array) -> Estimand:
+        return uneven_quantities.pivot(self.structure, scalings, estimand, end, at)
