@@ -13,7 +13,7 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath, Path
-from nhjax.design.risk import Risk, Start, nodes
+from nhjax.design.risk import Risk, RunStart, nodes
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
 from nhjax.model.distribution.mean import BORDER, FARTHEST, diverges, far_tail
@@ -23,7 +23,7 @@ _PANELS = np.array([1, 2, 4, 8, 16, 32, 48, 64]) / 64
 
 
 def mean_end(
-    structure: Structure, coefs: Coefs, path: AnyPath, risk: Risk, start: Start, edges: Array
+    structure: Structure, coefs: Coefs, path: AnyPath, risk: Risk, start: RunStart, edges: Array
 ) -> tuple[Array, Array]:
     """The expected time of a run's last failure, and how far off the line may have put it."""
     final: AnyPath

@@ -23,7 +23,7 @@ from nhjax.design import cycles
 from nhjax.design.arms import Arm
 from nhjax.design.duration import mean_end
 from nhjax.design.inspections import inspection_yield
-from nhjax.design.risk import ORDER, Risk, Start, nodes
+from nhjax.design.risk import ORDER, Risk, RunStart, nodes
 from nhjax.model.binding import align
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
@@ -121,7 +121,7 @@ def _run(
     reached = (cycles.steady_hazard if cycling else life.total_hazard)(
         structure, coefs, path, moments
     )
-    start, stop = Start(before.z, before.mass, reached[-2]), jnp.maximum(reached[-1], before.z)
+    start, stop = RunStart(before.z, before.mass, reached[-2]), jnp.maximum(reached[-1], before.z)
     begins = jnp.clip(reached[:-2], start.z, stop)
 
     steps = _TOWARD_ZERO if risk.first == 0 else _TOWARD_ZERO[-3:]

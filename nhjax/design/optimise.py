@@ -12,7 +12,7 @@ from nhjax._waiting import waiting
 from nhjax.design import rounding
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, model_for
-from nhjax.design.problem import Problem, make_problem, values_at
+from nhjax.design.problem import DesignProblem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
 from nhjax.design.search import Found, first_points, minimise
 from nhjax.design.sensitivity import Optimality
@@ -128,7 +128,9 @@ def search(
     )
 
 
-def _with_units(problem: Problem, points: Array, held: Array, units: Array, lanes: int) -> Found:
+def _with_units(
+    problem: DesignProblem, points: Array, held: Array, units: Array, lanes: int
+) -> Found:
     """The starts run `lanes` at a time, so that one compiled search serves all."""
     batches = np.resize(np.arange(len(points)), (math.ceil(len(points) / lanes), lanes))
     found = [minimise(problem, points[rows], held, units[rows]) for rows in batches]

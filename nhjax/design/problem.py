@@ -53,7 +53,7 @@ class Limits(NamedTuple):
         return PlanError(f"No plan {searched} meets {wanted}. Relax it, or widen the search.")
 
 
-class Problem(NamedTuple):
+class DesignProblem(NamedTuple):
     template: Template
     logs: Annotated[Array, "sets logs"]
     criterion: Criterion
@@ -95,12 +95,12 @@ def make_problem(
     min_failures: float | None,
     max_duration: float | None,
     fixed: Known,
-) -> Problem:
+) -> DesignProblem:
     box = _box(make_plan, over)
     template = make_template(model_for(model, params), make_plan, list(over))
     limits = Limits.checked(min_failures, max_duration)
     logs = planning_logs(template.structure, params, fixed)
-    return Problem(
+    return DesignProblem(
         template, logs, make_criterion(criterion, template.structure, fixed), limits, box
     )
 

@@ -40,7 +40,7 @@ def criterion_words(criterion: AnyQuantity, structure: Structure) -> str:
     return f"{mean}variance of {quantity_words(criterion, structure)}"
 
 
-class Request(NamedTuple):
+class PlanRequest(NamedTuple):
     model: LifeModel
     params: PlanningValues
     plan: AnyPlan

@@ -15,7 +15,7 @@ from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
 from nhjax.design.outlook import make_outlook
 from nhjax.design.problem import spans_decades
-from nhjax.design.request import Request
+from nhjax.design.request import PlanRequest
 from nhjax.design.sensitivity import Optimality, elasticities
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
@@ -115,10 +115,10 @@ class OptimalPlan(Displayed):
         return pd.DataFrame(elasticities(self._optimality), rows, columns)
 
     @property
-    def request(self) -> Request:
+    def request(self) -> PlanRequest:
         self._check_unchanged()
         stated = self.model, self.params, self.plan, self.criterion, self.fixed
-        return Request(*stated, self.value, self.outlook, self.time_name)
+        return PlanRequest(*stated, self.value, self.outlook, self.time_name)
 
     def summary(self) -> Summary:
         """The test request: what to run, what to expect, and what a wrong value would cost."""

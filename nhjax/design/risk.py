@@ -57,7 +57,7 @@ def _fewer_than(to_go: Array, units: Array, size: int) -> Annotated[Array, "deat
     return jnp.where(to_go > units, 1.0, lax.cumsum(next_is_last, reverse=True))
 
 
-class Start(NamedTuple):
+class RunStart(NamedTuple):
     """Where a run starts, and the weight of that start.
 
     Under adaptive removals `mass` has one entry for each number of failures at which the threshold
@@ -82,14 +82,14 @@ class Risk(ABC):
         return np.concatenate([edges, edges[-1] + _TAIL])
 
     @abstractmethod
-    def at(self, start: Start, z: Array) -> tuple[Array, Annotated[Array, "nodes mass"]]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Annotated[Array, "nodes mass"]]:
         """The expected number at risk, and the density of failure `last`."""
 
     @abstractmethod
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         """Between two points of this run."""
 
-    def fewest(self, start: Start) -> Number:
+    def fewest(self, start: RunStart) -> Number:
         """The fewest units that can be at risk."""
         return self.at_risk[self.last - 1]
 
@@ -97,27 +97,27 @@ class Risk(ABC):
 class Independent(Risk):
     """Each unit runs until it fails. Their number may be a fraction."""
 
-    def at(self, start: Start, z: Array) -> tuple[Array, Array]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Array]:
         alive = self.at_risk[0] * jnp.exp(-z)
         others_dead = jnp.exp((self.at_risk[0] - 1) * jnp.log(-jnp.expm1(-z)))
         return alive, (alive * others_dead)[:, None]
 
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         return -jnp.expm1(self.at_risk[0] * jnp.log1p(jnp.exp(-begin) * jnp.expm1(begin - end)))
 
-    def fewest(self, start: Start) -> Number:
+    def fewest(self, start: RunStart) -> Number:
         return 1.0
 
 
 class NoRemovals(Risk):
     """A unit is at risk if it is alive and too few of the others are dead to end the run."""
 
-    def at(self, start: Start, z: Array) -> tuple[Array, Array]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Array]:
         units, since = self.at_risk[self.first], jnp.maximum(z - start.z, 0.0)[:, None]
         states = start.mass * units * jnp.exp(-since) * self.dead_of(units - 1, since)
         return states.sum(axis=1), states[:, -1:]
 
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         units, dead = self.at_risk[self.first], np.arange(self.last - self.first)
         states = start.mass * self.dead_of(units, begin - start.z)
         return states @ -jnp.expm1((units - dead) * (begin - end))
@@ -157,30 +157,30 @@ class Removals(Risk):
         no_failures = jnp.zeros(last - first).at[0].set(1.0)
         self.chain = lax.scan(step, no_failures, jnp.arange(units, -1, -1))[1]
 
-    def deaths(self, start: Start, z: Array) -> Array:
+    def deaths(self, start: RunStart, z: Array) -> Array:
         dead, since = jnp.arange(self.units + 1.0), z[..., None] - start.z
         return start.mass[-1] * _binomial(dead, self.units, since, self.units)
 
-    def at(self, start: Start, z: Array) -> tuple[Array, Array]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Array]:
         deaths = self.deaths(start, z)
         ending = jnp.sum(deaths * self.chain[:, -1], axis=1, keepdims=True) * self.rates[-1]
         return jnp.sum(deaths * (self.chain @ self.rates), axis=1), ending
 
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         return self.deaths(start, begin) @ self.chain @ -jnp.expm1(self.rates * (begin - end))
 
 
 class AdaptiveRemovals(Removals):
     """Removals until the threshold. From there, each state goes on as under `NoRemovals`."""
 
-    def _switch(self, start: Start) -> tuple[Array, Array, Array, Array]:
+    def _switch(self, start: RunStart) -> tuple[Array, Array, Array, Array]:
         """Where removals end, and each state's chance, units and failures to go."""
         switch, states = jnp.maximum(start.z, start.threshold), jnp.arange(self.last)
         chances = jnp.concatenate([start.mass[:-1], self.deaths(start, switch) @ self.chain])
         failures = jnp.maximum(states, self.first)
         return switch, chances, self.at_risk[: self.last] - failures + states, self.last - failures
 
-    def at(self, start: Start, z: Array) -> tuple[Array, Array]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Array]:
         expected, ending = super().at(start, z)
         switch, chances, units, to_go = self._switch(start)
         since, others = jnp.maximum(z - switch, 0.0)[:, None], self.units - 1
@@ -192,7 +192,7 @@ class AdaptiveRemovals(Removals):
         endings = jnp.hstack([late[:, None] * late_ending, ~late[:, None] * ending])
         return jnp.where(late, late_expected, expected), endings
 
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         switch, chances, units, to_go = self._switch(start)
         count = jnp.arange(self.last - self.first)[:, None]
         dead = jnp.minimum(count, to_go - 1)
@@ -200,7 +200,7 @@ class AdaptiveRemovals(Removals):
         late = jnp.sum(states * -jnp.expm1((units - dead) * (begin - end)))
         return jnp.where(begin >= switch, late, super().chance_of_a_failure(start, begin, end))
 
-    def fewest(self, start: Start) -> Number:
+    def fewest(self, start: RunStart) -> Number:
         return jnp.where(start.threshold > 0, super().fewest(start), self.units - self.last + 1)
 
 
@@ -220,7 +220,7 @@ class ChanceRemovals(Risk):
         ways = jnp.exp(_log_choose(spare[:, None], spare, len(spare)))
         self.thinning = ways * kept * gone[np.maximum(spare[:, None] - spare, 0)]
 
-    def _chain(self, start: Start) -> Annotated[Array, "deaths failures spare"]:
+    def _chain(self, start: RunStart) -> Annotated[Array, "deaths failures spare"]:
         def step(chances: jax.Array, alive: jax.Array) -> tuple[jax.Array, jax.Array]:
             moving = chances * jnp.minimum(self.rates / jnp.maximum(alive, 1), 1.0)
             arriving = jnp.pad(moving[:-1] @ self.thinning, ((1, 0), (0, 0)))
@@ -230,17 +230,17 @@ class ChanceRemovals(Risk):
         spare = start.mass @ self.thinning if self.first else none[0].at[-1].set(start.mass[0])
         return lax.scan(step, none.at[0].set(spare), jnp.arange(self.units, -1, -1))[1]
 
-    def _deaths(self, start: Start, z: Array) -> Array:
+    def _deaths(self, start: RunStart, z: Array) -> Array:
         return _binomial(jnp.arange(self.units + 1.0), self.units, z - start.z, self.units)
 
-    def at(self, start: Start, z: Array) -> tuple[Array, Array]:
+    def at(self, start: RunStart, z: Array) -> tuple[Array, Array]:
         deaths, failing = self._deaths(start, z[:, None]), self._chain(start) * self.rates
         return deaths @ failing.sum(axis=(1, 2)), deaths @ failing[:, -1]
 
-    def chance_of_a_failure(self, start: Start, begin: Array, end: Array) -> Array:
+    def chance_of_a_failure(self, start: RunStart, begin: Array, end: Array) -> Array:
         states = jnp.tensordot(self._deaths(start, begin), self._chain(start), 1)
         return jnp.sum(states * -jnp.expm1(self.rates * (begin - end)))
 
-    def fewest(self, start: Start) -> Number:
+    def fewest(self, start: RunStart) -> Number:
         none_leave = self.is_fixed | (len(self.at_risk) == 1)
         return jnp.where(none_leave, self.rates[-1, -1], self.rates[-1, 0])

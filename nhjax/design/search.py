@@ -12,7 +12,7 @@ from nhjax._jax import Array
 from nhjax.compiled.kernel import quick_below
 from nhjax.design.criteria import SMALL_PROBLEM
 from nhjax.design.descent import descend
-from nhjax.design.problem import Problem
+from nhjax.design.problem import DesignProblem
 from nhjax.numerics.drivers import while_loop, xp
 
 _FIRST_PENALTY, _MOST_PENALTY, _MOST_ROUNDS, _MARGIN = 100.0, 1e8, 25, 1e-5
@@ -37,7 +37,7 @@ class Found(NamedTuple):
         return int(self.scores.argmin()) if np.isfinite(self.scores).any() else None
 
 
-class _Round(NamedTuple):
+class _PenaltyRound(NamedTuple):
     found: Found
     penalty: Array
     gap: Array  # how far the constraints are from settled
@@ -58,14 +58,14 @@ def first_points(starts: int | None, dimensions: int) -> np.ndarray:
 
 
 def minimise(
-    problem: Problem, points: Array, held: Array | None = None, units: Array | None = None
+    problem: DesignProblem, points: Array, held: Array | None = None, units: Array | None = None
 ) -> Found:
     """The `held` variables stay as they start. `units` has a row for each start."""
     lanes, size = points.shape
     held = np.zeros(size, bool) if held is None else held
     units = np.full((lanes, problem.template.traced.groups), np.nan) if units is None else units
 
-    def step(old: _Round) -> _Round:
+    def step(old: _PenaltyRound) -> _PenaltyRound:
         multipliers, penalty = old.found.multipliers, old.penalty
         ends = _descend(problem, held, old.found.point, units, multipliers, penalty)
         point, gradient, is_moving, value, violations = ends
@@ -74,20 +74,27 @@ def minimise(
         is_slow = gap > xp.maximum(old.gap / 4, _MARGIN / 2)
         penalty = xp.where(is_slow, xp.minimum(5 * penalty, _MOST_PENALTY), penalty)
         found = Found(point, gradient, is_moving, value, violations, updated)
-        return _Round(found, penalty, gap, old.number + 1)
+        return _PenaltyRound(found, penalty, gap, old.number + 1)
 
-    def going(now: _Round) -> Array:
+    def going(now: _PenaltyRound) -> Array:
         unsettled = ~(now.gap < _MARGIN / 2) & xp.isfinite(now.found.value)
         return unsettled.any() & (now.number < _MOST_ROUNDS)
 
     zeros, none = np.zeros(lanes), np.zeros((lanes, problem.constraints))
     first = Found(points, 0 * points, zeros > 0, zeros, none, none)
-    return while_loop(going, step, _Round(first, zeros + _FIRST_PENALTY, zeros + np.inf, 0)).found
+    return while_loop(
+        going, step, _PenaltyRound(first, zeros + _FIRST_PENALTY, zeros + np.inf, 0)
+    ).found
 
 
 @quick_below(SMALL_PROBLEM)
 def _descend(
-    problem: Problem, held: Array, starts: Array, units: Array, multipliers: Array, penalty: Array
+    problem: DesignProblem,
+    held: Array,
+    starts: Array,
+    units: Array,
+    multipliers: Array,
+    penalty: Array,
 ) -> tuple[Array, ...]:
     def one(start: Array, units: Array, multipliers: Array, penalty: Array) -> tuple[Array, ...]:
         def objective(point: Array) -> tuple[Array, tuple[Array, Array]]:

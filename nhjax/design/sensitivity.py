@@ -8,12 +8,12 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
-from nhjax.design.problem import Problem, values_at
+from nhjax.design.problem import DesignProblem, values_at
 from nhjax.numerics.implicit import follow
 
 
 class Optimality(NamedTuple):
-    problem: Problem
+    problem: DesignProblem
     point: Array  # where the search ended
     active: Annotated[Array, "constraints"]
 

@@ -11,7 +11,7 @@ from nhjax._calls import traceable
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.criteria import Known, PlanningValues
-from nhjax.design.problem import Problem, make_problem, values_at
+from nhjax.design.problem import DesignProblem, make_problem, values_at
 from nhjax.design.search import first_points, minimise
 from nhjax.design.sensitivity import Optimality, moving_point
 from nhjax.inference.quantity import AnyQuantity
@@ -62,7 +62,7 @@ def optimize_plan(
 
 
 @Kernel
-def _optimise(problem: Problem, points: Array) -> tuple[Array, tuple[Array, ...], Array]:
+def _optimise(problem: DesignProblem, points: Array) -> tuple[Array, tuple[Array, ...], Array]:
     still = lax.stop_gradient(problem)
     found = minimise(still, points)
     best = jax.tree.map(lambda x: x[found.scores.argmin()], found)
