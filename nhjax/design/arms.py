@@ -35,6 +35,7 @@ class Arm:
     solver: type[risk.Risk] = field(metadata={"static": True})
     units: int = field(metadata={"static": True})  # 1 where their number may be a fraction
     triggers: tuple[int, ...] = field(metadata={"static": True})  # failures that change a stress
+    # The rule's own two ranks of failures. They are kept here because they must be static.
     least: int | None = field(metadata={"static": True})
     enough: int | None = field(metadata={"static": True})
 
@@ -48,6 +49,7 @@ class Arm:
 
     @property
     def takes_shares(self) -> bool:
+        """Whether its number of units may be a fraction."""
         return self.solver in (risk.Independent, risk.SharesWithoutRemovals)
 
     def terms(self) -> Iterator[tuple[int, "Arm"]]:
@@ -56,48 +58,63 @@ class Arm:
         A hybrid test is running just when their signed count is 1, so what they yield adds up.
         """
         yield 1, self._until(self.enough, self.stop)
-        if (until := self.rule.run_until) is not None:
-            everyone = self._until(None, until)
+        run_until = self.rule.run_until
+        if run_until is not None:
+            everyone = self._until(None, run_until)
             if not self.triggers:
                 everyone = replace(everyone, at_risk=self.at_risk[:1], solver=risk.Independent)
-            yield from ((1, everyone), (-1, self._until(self.enough, until)))
+            yield 1, everyone
+            yield -1, self._until(self.enough, run_until)
         if self.least is not None:
-            yield from (
-                (1, self._until(self.least, None)),
-                (-1, self._until(self.least, self.stop)),
-            )
+            yield 1, self._until(self.least, None)
+            yield -1, self._until(self.least, self.stop)
 
     def _until(self, failure: int | None, stop: Array | None) -> "Arm":
+        """The same test, ended at this failure or this time, whichever is first."""
         triggers = tuple(count for count in self.triggers if failure is None or count < failure)
         rule = self.rule._replace(stop=stop)
         return replace(self, at_risk=self.at_risk[:failure], rule=rule, triggers=triggers)
 
 
 def _arm(plan: Plan) -> Arm:
-    scheme, stress, n = plan.scheme, plan.stresses, plan.scheme.n
-    counts = {int(count) for name in triggered(stress) for count in stress[name].after_failures}
+    scheme = plan.scheme
+    stress = plan.stresses
+    n = scheme.n
+    triggers = {int(count) for name in triggered(stress) for count in stress[name].after_failures}
     is_whole = not is_traced(n) and n % 1 == 0
     remedy = "Join steps of nearly equal stress, or give them as a Profile."
     check.at_most(
         count_steps(stress), limits.MOST_PLANNED_STEPS, "plan: the number of steps", remedy
     )
     solver: type[risk.Risk]
-    if counts or (is_whole and not isinstance(scheme, Unlinked)):
-        rule, units = scheme.rule(), int(n)
-        solver, risks = _solver(rule, units), at_risk(rule.removed)
-    else:  # the rule for the fewest units holds for any more
+    if triggers or (is_whole and not isinstance(scheme, Unlinked)):
+        rule = scheme.rule()
+        units = int(n)
+        solver = _solver_for_whole_units(rule, units)
+        numbers_at_risk = at_risk(rule.removed)
+    else:
         _check_nodes(failures=scheme.m, units=scheme.m)
-        rule, units = scheme.with_units(scheme.m).rule(), 1
+        # The rule for the fewest units holds for any more.
+        rule = scheme.with_units(scheme.m).rule()
         solver = risk.Independent if isinstance(scheme, Unlinked) else risk.SharesWithoutRemovals
-        risks = array_module(n).asarray(n, dtype=float) - np.arange(scheme.m)
-        if rule.looks is not None and is_whole and 0 < n <= _MOST_COUNTED:
-            units = int(n)
-    times = rule._replace(removed=np.zeros(0), least=None, enough=None)
-    ranks = tuple(sorted(counts)), rule.least, rule.enough
-    return Arm(risks, times, stress, plan.masked, solver, units, *ranks)
+        numbers_at_risk = array_module(n).asarray(n, dtype=float) - np.arange(scheme.m)
+        is_counted = rule.looks is not None and is_whole and 0 < n <= _MOST_COUNTED
+        units = int(n) if is_counted else 1
+    return Arm(
+        at_risk=numbers_at_risk,
+        rule=rule._replace(removed=np.zeros(0), least=None, enough=None),
+        stress=stress,
+        masking=plan.masked,
+        solver=solver,
+        units=units,
+        triggers=tuple(sorted(triggers)),
+        least=rule.least,
+        enough=rule.enough,
+    )
 
 
-def _solver(rule: Rule, units: int) -> type[risk.Risk]:
+def _solver_for_whole_units(rule: Rule, units: int) -> type[risk.Risk]:
+    """The cheapest solver that fits the rule's removals, if the test is within its limits."""
     failures = len(rule.removed)
     if rule.leaving is not None and failures < units:
         states = units * failures * (units - failures)
@@ -124,6 +141,16 @@ def arms_of(plan: AnyPlan) -> tuple[Arm, ...]:
 
 
 def are_valid(structure: Structure, arms: tuple[Arm, ...]) -> Array:
-    flags = [is_valid_group(structure, Group(x.rule, x.stress, x.masking)) for x in arms]
-    flags += [x.at_risk[-1] >= (x.solver is not risk.Independent) for x in arms]
+    """The checks of a plan that a traced value passed unseen."""
+    flags = [
+        is_valid_group(structure, Group(rule=arm.rule, stress=arm.stress, masking=arm.masking))
+        for arm in arms
+    ]
+    flags += [_has_enough_units(arm) for arm in arms]
     return jnp.array(flags).all()
+
+
+def _has_enough_units(arm: Arm) -> Array:
+    """A test that counts failures needs a whole unit at risk for the last of them."""
+    fewest = 0 if arm.solver is risk.Independent else 1
+    return arm.at_risk[-1] >= fewest

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,9 @@ from nhjax.design.criteria import (
     model_for,
     planning_logs,
 )
-from nhjax.design.information import Yield, expected_yield
+from nhjax.design.information import expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
+from nhjax.design.yields import Yield
 from nhjax.inference.intervals.of_a_fit import normal_scores, point_estimates, tail_chances
 from nhjax.inference.parameterisation import Params
 from nhjax.inference.quantity import AnyQuantity, Log, Quantity, resolve_scalar
@@ -34,6 +35,12 @@ from nhjax.plan.plan import AnyPlan, as_plans, structure_for
 from nhjax.plan.schemes import shares_of_units
 
 _expected_yield = Kernel(expected_yield)
+
+
+class _Assessment(NamedTuple):
+    value: Array  # the criterion
+    expected: Yield
+    free: Array  # the places of the parameters that are not fixed
 
 
 @traceable
@@ -55,25 +62,29 @@ def expected_information(
     """
     structure = structure_for(model, plan)
     check.instance(params, Mapping, "params", "a dict of parameters by name")  # type: ignore[type-abstract]
-    logs, arms = planning_logs(structure, params, fixed)[0], arms_of(plan)
+    logs = planning_logs(structure, params, fixed)[0]
+    arms = arms_of(plan)
     free = make_criterion("D", structure, fixed).free(structure)
     require_x64(logs, arms)
     expected = _expected_yield(structure, logs, arms)
-    if not is_traced(expected) and (reason := why_unidentified(plan, expected, free)):
-        warnings.warn(reason, NhjaxWarning, stacklevel=3)
-    per_unit = array_module(logs).exp(-logs * structure.positive)
-    information = expected.information.sum(axis=0) * (per_unit[None] * per_unit[:, None])
+    if not is_traced(expected):
+        reason = why_unidentified(plan, expected, free)
+        if reason:
+            warnings.warn(reason, NhjaxWarning, stacklevel=3)
+    # The yield is in the logs of the positive parameters, and d log(x) / dx = 1 / x.
+    jacobian = array_module(logs).exp(-logs * structure.positive)
+    information = expected.information.sum(axis=0) * (jacobian[None] * jacobian[:, None])
     return information[np.ix_(free, free)]
 
 
 def _assess(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity, fixed: Known
-) -> tuple[Array, Yield, Array]:
-    """The criterion, the yield, and the parameters that are free."""
+) -> _Assessment:
     structure = structure_for(model_for(model, params), plan)
     logs = planning_logs(structure, params, fixed)
-    judge = make_criterion(criterion, structure, fixed)
-    return *assessed(structure, logs, arms_of(plan), judge), judge.free(structure)
+    resolved = make_criterion(criterion, structure, fixed)
+    value, expected = assessed(structure, logs, arms_of(plan), resolved)
+    return _Assessment(value=value, expected=expected, free=resolved.free(structure))
 
 
 @traceable
@@ -98,20 +109,21 @@ def plan_criterion(
     Raises:
         PlanError: If the plan cannot identify the model.
     """
-    return evaluate(model, params, plan, criterion, fixed)[0]
+    value, _ = evaluate(model, params, plan, criterion, fixed)
+    return value
 
 
 def evaluate(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity, fixed: Known
 ) -> tuple[Array, Yield]:
     """The criterion and the test's yield, checked where they are not traced."""
-    value, expected, free = _assess(model, params, plan, criterion, fixed)
-    if not is_traced(value):
-        if reason := why_unidentified(plan, expected, free):
+    assessment = _assess(model, params, plan, criterion, fixed)
+    if not is_traced(assessment.value):
+        if reason := why_unidentified(plan, assessment.expected, assessment.free):
             raise PlanError(reason)
-        if not np.isfinite(value):
+        if not np.isfinite(assessment.value):
             raise PlanError("The criterion is not finite at these planning values. Check both.")
-    return plain(value), expected
+    return plain(assessment.value), assessment.expected
 
 
 @on_host("nh.plan_criterion")
@@ -119,27 +131,46 @@ def plan_outlook(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, *, fixed: Known = None
 ) -> Outlook:
     """The expected duration, and each level's expected failures and chance of having none."""
-    return make_outlook(plan, _assess(model, params, plan, "D", fixed)[1])
+    return make_outlook(plan, _assess(model, params, plan, "D", fixed).expected)
 
 
 def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
     """The same criteria, from a fit's observed information. Fixed parameters are left out."""
-    kind = make_criterion(criterion, check.instance(fit, Fit, "fit", "a Fit").structure).kind
+    check.instance(fit, Fit, "fit", "a Fit")
+    kind = make_criterion(criterion, fit.structure).kind
     if kind == "variance":
-        errors = [point_estimates(fit, one)[1].se for one in at_each_stress(criterion)]
-        value = float(np.mean(np.square(errors)))
+        value = _observed_variance(fit, criterion)
     else:
-        free = np.array([name not in fit.fixed for name in fit.params])
-        values, se = (np.array(list(own.values()))[free] for own in (fit.params, fit.se))
-        value = float(np.sum((se / values if kind == "relative-A" else se) ** 2))
-        if kind == "D" and np.isfinite(se).all():
-            logs = fit.log_covariance[np.ix_(free, free)]
-            value = np.linalg.slogdet(logs)[1] + np.sum(2 * np.log(se) - np.log(np.diag(logs)))
+        value = _observed_named_criterion(fit, kind)
     if not math.isfinite(value):
         raise FitError(
             "The fit is on a boundary or bound, so this is not finite. Use a quantity's variance."
         )
-    return float(value)
+    return value
+
+
+def _observed_variance(fit: Fit, quantity: AnyQuantity) -> float:
+    """The squared standard error, averaged over the quantity's stresses and times."""
+    errors = []
+    for at_one_stress in at_each_stress(quantity):
+        _, estimate = point_estimates(fit, at_one_stress)
+        errors.append(estimate.se)
+    return float(np.mean(np.square(errors)))
+
+
+def _observed_named_criterion(fit: Fit, kind: str) -> float:
+    """The criterion "A", "relative-A" or "D". It is not finite if a standard error is not."""
+    free = np.array([name not in fit.fixed for name in fit.params])
+    estimates = np.array(list(fit.params.values()))[free]
+    se = np.array(list(fit.se.values()))[free]
+    if kind == "relative-A":
+        return float(np.sum((se / estimates) ** 2))
+    if kind == "D" and np.isfinite(se).all():
+        # The parameters have the same correlations as their logs, so only the variances change.
+        log_covariance = fit.log_covariance[np.ix_(free, free)]
+        rescaling = np.sum(2 * np.log(se) - np.log(np.diag(log_covariance)))
+        return float(np.linalg.slogdet(log_covariance).logabsdet + rescaling)
+    return float(np.sum(se**2))
 
 
 @on_host("nh.plan_criterion")
@@ -157,17 +188,18 @@ def plan_efficiency(
     `best` is a plan or an `OptimalPlan`. The criterion, by default "D", and `fixed` are the
     latter's unless given.
     """
-    criterion = getattr(best, "criterion", "D") if criterion is None else criterion
-    fixed = getattr(best, "fixed", None) if fixed is None else fixed
-    own = float(plan_criterion(model, params, plan, criterion, fixed=fixed))
-    ideal = float(
-        plan_criterion(model, params, getattr(best, "plan", best), criterion, fixed=fixed)
-    )
+    if criterion is None:
+        criterion = getattr(best, "criterion", "D")
+    if fixed is None:
+        fixed = getattr(best, "fixed", None)
+    best_plan = getattr(best, "plan", best)
+    value = float(plan_criterion(model, params, plan, criterion, fixed=fixed))
+    best_value = float(plan_criterion(model, params, best_plan, criterion, fixed=fixed))
     structure = structure_for(model_for(model, params), plan)
-    judge = make_criterion(criterion, structure, fixed)
-    return (
-        math.exp((ideal - own) / len(judge.free(structure))) if judge.kind == "D" else ideal / own
-    )
+    resolved = make_criterion(criterion, structure, fixed)
+    if resolved.kind == "D":
+        return math.exp((best_value - value) / len(resolved.free(structure)))
+    return best_value / value
 
 
 @on_host("nh.plan_criterion")
@@ -187,11 +219,12 @@ def sample_size(
     Give one of `factor`, for an interval from estimate / factor to estimate * factor, and `se`.
     """
     if factor is not None and se is None and check.scalar(factor, "factor") > 1:
-        score = float(normal_scores(tail_chances(level, "both"))[1])
-        quantity, se = Log(quantity), math.log(factor) / score
+        _, upper_score = normal_scores(tail_chances(level, "both"))
+        quantity = Log(quantity)
+        se = math.log(factor) / float(upper_score)
     elif factor is not None or se is None:
         raise DataError("Give either se, or a factor above 1 such as 1.5.")
-    units = sum(one.scheme.n for one in as_plans(plan))
+    units = sum(group.scheme.n for group in as_plans(plan))
     if isinstance(quantity, Quantity):
         resolve_scalar(quantity, structure_for(model_for(model, params), plan), "quantity")
     variance = plan_criterion(model, params, plan, quantity, fixed=fixed)
@@ -215,9 +248,8 @@ def criterion_curve(
     for value in check.finite(check.vector(values, "values"), "values"):
         try:
             with shares_of_units():
-                curve.append(
-                    plan_criterion(model, params, make_plan(value), criterion, fixed=fixed)
-                )
+                plan = make_plan(value)
+                curve.append(plan_criterion(model, params, plan, criterion, fixed=fixed))
         except PlanError:
             curve.append(np.inf)
     return np.array(curve)

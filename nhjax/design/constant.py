@@ -26,26 +26,24 @@ from nhjax.plan.plan import Plan
 from nhjax.plan.schemes import TypeI
 
 _NEAREST = 0.98  # how far the low stress may go from use to the highest
+_FEWEST_OUTER_UNITS = 3  # with fewer, the low and the highest stress have none to share out
+_NEWTON_STEPS = 16  # to find the stress that is halfway on the relation's scale
 # The arguments, as Python and as nhjax plan name them.
 _N = either(python="n", command="--units")
 _STOP = either(python="stop", command="--duration")
 _USE = either(python="use", command="--use")
 _HIGHEST = either(python="highest", command="--highest")
 _MIDDLE = either(python="middle", command="--middle")
-_AT_USE = "Enough units fail at use stress that the best plan tests some there."
-_ON_BOUND = {
-    ("low_stress", True): _AT_USE,
-    ("low_stress", False): (
-        "So few units fail that the low stress is next to the highest, and the slope will be "
-        "poorly known. Test for longer, or allow a higher stress."
-    ),
-    ("low_units", True): (
-        "The low stress gets one unit only. Lower " + _MIDDLE + ", or test for longer."
-    ),
-    ("low_units", False): (
-        "The highest stress gets one unit only, so the test will say little about acceleration."
-    ),
-}
+# The note for each bound on which the search can end.
+_LOW_AT_USE = "Enough units fail at use stress that the best plan tests some there."
+_LOW_NEAR_HIGHEST = (
+    "So few units fail that the low stress is next to the highest, and the slope will be "
+    "poorly known. Test for longer, or allow a higher stress."
+)
+_ONE_UNIT_AT_LOW = "The low stress gets one unit only. Lower " + _MIDDLE + ", or test for longer."
+_ONE_UNIT_AT_HIGHEST = (
+    "The highest stress gets one unit only, so the test will say little about acceleration."
+)
 
 
 @on_host("nh.pure.optimize_plan")
@@ -80,37 +78,66 @@ def constant_stress_plan(
         problem = _HIGHEST + " equals " + _USE
         raise DataError(problem + ". Give the harshest stress that the test may have.")
     for stress in (use, highest):
-        path_at(structure, stress)
+        path_at(structure, stress)  # refuses a stress that the relation cannot take
+    middle_units, outer_units = _split_units(n, middle)
+    check.positive(stop, _STOP)
+
+    def make_plan(low_units: Any, low_stress: Any) -> list[Plan]:
+        groups = [(low_units, low_stress), (outer_units - low_units, highest)]
+        if middle_units:
+            groups.insert(1, (middle_units, _halfway(structure, low_stress, highest)))
+        return [Plan(TypeI(units, stop), stress) for units, stress in groups]
+
+    def note_on_bound(name: str, value: float) -> str:
+        if name == "low_stress":
+            return _LOW_AT_USE if value == use else _LOW_NEAR_HIGHEST
+        return _ONE_UNIT_AT_LOW if value == 1 else _ONE_UNIT_AT_HIGHEST
+
+    near_highest = use + _NEAREST * (highest - use)
+    over = {
+        "low_units": (1, outer_units - 1),
+        "low_stress": (min(use, near_highest), max(use, near_highest)),
+    }
+    best = search(
+        model,
+        params,
+        make_plan,
+        over,
+        criterion=Log(Quantile(check.probability(p, "p"), stress=use)),
+        min_failures=min_failures,
+        max_duration=None,
+        starts=None,
+        fixed=fixed,
+        note_on_bound=note_on_bound,
+    )
+    return best.warned()
+
+
+def _split_units(n: int, middle: float) -> tuple[int, int]:
+    """The units at the middle stress, and those that the low and the highest share."""
     share = float(check.scalar(middle, _MIDDLE))
     if not 0 <= share < 1:
         raise DataError(
             _MIDDLE + f" must be a share from 0 to below 1, such as 0.2, not {share:g}."
         )
-    between = max(round(share * check.whole(n, _N)), int(share > 0))
-    if (outer := n - between) < 3:
-        problem = _N + either(python=" = ", command=" ") + f"{n} leaves under 3 units"
-        raise DataError(problem + " for the outer stresses. Raise " + _N + ".")
-    check.positive(stop, _STOP)
-
-    def plan(low_units: Any, low_stress: Any) -> list[Plan]:
-        groups = [(low_units, low_stress), (outer - low_units, highest)]
-        if between:
-            groups.insert(1, (between, _halfway(structure, low_stress, highest)))
-        return [Plan(TypeI(units, stop), stress) for units, stress in groups]
-
-    def on_bound(name: str, value: float) -> str:
-        return _ON_BOUND[name, value == (use if name == "low_stress" else 1)]
-
-    ends = use, use + _NEAREST * (highest - use)
-    over = {"low_units": (1, outer - 1), "low_stress": (min(ends), max(ends))}
-    criterion = Log(Quantile(check.probability(p, "p"), stress=use))
-    best = search(model, params, plan, over, criterion, min_failures, None, None, fixed, on_bound)
-    return best.warned()
+    middle_units = round(share * check.whole(n, _N))
+    if share > 0:
+        middle_units = max(middle_units, 1)
+    outer_units = n - middle_units
+    if outer_units < _FEWEST_OUTER_UNITS:
+        argument = _N + either(python=" = ", command=" ") + f"{n}"
+        problem = argument + f" leaves under {_FEWEST_OUTER_UNITS} units for the outer stresses."
+        raise DataError(problem + " Raise " + _N + ".")
+    return middle_units, outer_units
 
 
 def _one_stress(model: LifeModel) -> Structure:
-    relations = [x for cause in model.stated for _, x in cause.relations]
-    is_smooth = not any(isinstance(x, ByLevel | Categorical) or not x.parameters for x in relations)
+    """The model's structure, if it has one stress that can take any level."""
+    relations = [relation for cause in model.stated for _, relation in cause.relations]
+    is_smooth = all(
+        not isinstance(relation, ByLevel | Categorical) and relation.parameters
+        for relation in relations
+    )
     if not relations or not is_smooth or len(model.structure_alone().stresses) != 1:
         where = either(python="optimize_plan or a TOML file", command="a TOML file")
         raise DataError(
@@ -122,14 +149,16 @@ def _one_stress(model: LifeModel) -> Structure:
 
 @SmallKernel
 def _halfway(structure: Structure, low: Array, high: Number) -> Array:
-    relation = next(x for cause in structure.causes for _, x in cause.terms)
+    """The stress midway between two others on the relation's scale, by Newton's method."""
+    relation = next(relation for cause in structure.causes for _, relation in cause.terms)
 
     def feature(stress: Any) -> Array:
         return relation.features(stress)[0]
 
     def newton(_: int, stress: Array) -> Array:
         value, slope = jax.jvp(feature, (stress,), (jnp.ones_like(stress),))
-        step = (value - (feature(low) + feature(high)) / 2) / slope
+        midway = (feature(low) + feature(high)) / 2
+        step = (value - midway) / slope
         return jnp.clip(stress - step, jnp.minimum(low, high), jnp.maximum(low, high))
 
-    return lax.fori_loop(0, 16, newton, (low + high) / 2)
+    return lax.fori_loop(0, _NEWTON_STEPS, newton, (low + high) / 2)

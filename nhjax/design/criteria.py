@@ -15,7 +15,8 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.compiled.kernel import quick_below
 from nhjax.design.arms import Arm, are_valid
-from nhjax.design.information import Yield, expected_yield
+from nhjax.design.information import expected_yield
+from nhjax.design.yields import Yield
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.parameterisation import Params, check_names, parameter_logs
 from nhjax.inference.quantity import AnyQuantity, describe, resolve
@@ -34,7 +35,8 @@ NAMED = {
     "relative-A": "sum of the squared relative standard errors",
     "D": "log determinant of the inverse information",
 }
-_POSTERIOR_DRAWS = 64
+_POSTERIOR_DRAWS = 64  # a criterion is averaged over this many, evenly spaced
+_LEAST_PIVOT = 1e-13  # information with a unit diagonal is singular if a pivot is no larger
 SMALL_PROBLEM = 200  # numbers in a plan and its planning values; its search takes milliseconds
 
 # One set of planning values, or several to average over.
@@ -46,42 +48,62 @@ Known: TypeAlias = Params | Collection[str] | None
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Criterion:
+    """A user's criterion, as compiled code reads it."""
+
     kind: str = field(metadata={"static": True})  # one of NAMED, or "variance"
     estimand: Estimand | None = None  # with a first axis of stresses to average over
     known: tuple[int, ...] = field(default=(), metadata={"static": True})  # fixed parameters
 
     def free(self, structure: Structure) -> np.ndarray:
+        """The places of the parameters that are not fixed."""
         return np.setdiff1d(np.arange(len(structure.names)), self.known)
 
     def of(self, structure: Structure, logs: Array, information: Array) -> Array:
         """From information in the parameters' logs. Infinite where that is singular."""
-        free, every = self.free(structure), logs
-        information, logs = information[np.ix_(free, free)], jnp.asarray(logs)[free]
-        size = jnp.sqrt(jnp.diag(information))
-        inverse, pivots = invert(information / size / size[:, None])
-        covariance, positive = inverse / size / size[:, None], structure.positive[free]
+        free = self.free(structure)
+        information = information[np.ix_(free, free)]
+        free_logs = jnp.asarray(logs)[free]
+        is_positive = structure.positive[free]
+        # Scaled to a unit diagonal, so that the pivots do not depend on the parameters' units.
+        scale = jnp.sqrt(jnp.diag(information))
+        inverse, pivots = invert(information / scale / scale[:, None])
+        covariance = inverse / scale / scale[:, None]
+        value: Array
         if self.kind == "D":
-            value = 2 * jnp.sum(logs * positive - jnp.log(size)) - jnp.sum(jnp.log(pivots))
+            rescaling = 2 * jnp.sum(free_logs * is_positive - jnp.log(scale))
+            value = rescaling - jnp.sum(jnp.log(pivots))
         elif self.estimand is not None:
-
-            def variance(one: Estimand) -> Array:
-                slope = jax.jacfwd(lambda x: one.value(structure, structure.to_coefs(x)))(every)
-                return jnp.sum(covariance * slope[free] * slope[free, None])
-
-            value = jax.vmap(lambda own: own.each(variance))(self.estimand).mean()
+            value = _mean_variance(structure, self.estimand, logs, covariance, free)
         elif self.kind == "A":
-            value = jnp.sum(jnp.diag(covariance) * jnp.exp(logs * positive) ** 2)
-        else:
-            value = jnp.sum(jnp.diag(covariance) / jnp.where(positive, 1.0, logs) ** 2)
-        return jnp.where(jnp.all(pivots > 1e-13), value, jnp.inf)
+            value = jnp.sum(jnp.diag(covariance) * jnp.exp(free_logs * is_positive) ** 2)
+        else:  # "relative-A"; the variance of a log is relative already
+            value = jnp.sum(jnp.diag(covariance) / jnp.where(is_positive, 1.0, free_logs) ** 2)
+        return jnp.where(jnp.all(pivots > _LEAST_PIVOT), value, jnp.inf)
 
     def is_valid(self, structure: Structure) -> Array:
         if self.estimand is None:
             return np.array(True)
-        return jnp.all(jax.vmap(lambda own: is_valid_estimand(structure, own))(self.estimand))
+        is_valid_at = jax.vmap(lambda at_one_stress: is_valid_estimand(structure, at_one_stress))
+        return jnp.all(is_valid_at(self.estimand))
 
     def on_log_scale(self, value: Array) -> Array:
+        """The criterion's log. "D" is a log already."""
         return value if self.kind == "D" else array_module(value).log(value)
+
+
+def _mean_variance(
+    structure: Structure, estimand: Estimand, logs: Array, covariance: Array, free: np.ndarray
+) -> Array:
+    """By the delta method, averaged over the estimand's stresses and times."""
+
+    def variance(scalar: Estimand) -> Array:
+        def value_at(logs: Array) -> Array:
+            return scalar.value(structure, structure.to_coefs(logs))
+
+        gradient = jax.jacfwd(value_at)(logs)
+        return jnp.sum(covariance * gradient[free] * gradient[free, None])
+
+    return jax.vmap(lambda at_one_stress: at_one_stress.each(variance))(estimand).mean()
 
 
 def make_criterion(criterion: AnyQuantity, structure: Structure, fixed: Known = None) -> Criterion:
@@ -95,17 +117,23 @@ def make_criterion(criterion: AnyQuantity, structure: Structure, fixed: Known = 
                 f"criterion must be one of {list(NAMED)}, a quantity, or one of the parameters "
                 f"{list(structure.names)}, not {criterion!r}."
             )
-        return Criterion(criterion, None, known)
-    each = [resolve(one, structure).with_smooth_slopes() for one in at_each_stress(criterion)]
-    return Criterion("variance", jax.tree.map(lambda *x: array_module(x).stack(x), *each), known)
+        return Criterion(kind=criterion, known=known)
+    estimands = [
+        resolve(quantity, structure).with_smooth_slopes() for quantity in at_each_stress(criterion)
+    ]
+    stacked = jax.tree.map(lambda *leaves: array_module(leaves).stack(leaves), *estimands)
+    return Criterion(kind="variance", estimand=stacked, known=known)
 
 
 def known_names(structure: Structure, fixed: Known) -> list[str]:
+    """The names in `fixed`, checked against the model's."""
     if not isinstance(fixed or (), Mapping | list | tuple | set | str):
         raise DataError(
             f"fixed must be a dict by parameter name, or a list of names, not {fixed!r}."
         )
-    names = dict.fromkeys([fixed] if isinstance(fixed, str) else fixed or ())
+    if isinstance(fixed, str):
+        fixed = [fixed]
+    names = dict.fromkeys(fixed or ())
     check_names(structure, names, "fixed")
     if len(names) == len(structure.names):
         raise DataError("fixed holds every parameter, so a test can tell nothing. Free one.")
@@ -115,7 +143,11 @@ def known_names(structure: Structure, fixed: Known) -> list[str]:
 def criterion_name(criterion: AnyQuantity) -> str:
     if isinstance(criterion, str) and criterion in NAMED:
         return NAMED[criterion]
-    return f"{'mean ' * (len(at_each_stress(criterion)) > 1)}variance of {describe(criterion)}"
+    return f"{variance_name(criterion)} of {describe(criterion)}"
+
+
+def variance_name(quantity: AnyQuantity) -> str:
+    return "mean variance" if len(at_each_stress(quantity)) > 1 else "variance"
 
 
 def model_for(model: LifeModel, params: PlanningValues) -> LifeModel:
@@ -137,34 +169,49 @@ def time_name_of(params: PlanningValues) -> str:
 def planning_logs(
     structure: Structure, params: PlanningValues, fixed: Known = None
 ) -> Annotated[Array, "sets logs"]:
-    """A value in `fixed` takes the place of the planning value, which may be left out."""
-    values = dict(fixed) if known_names(structure, fixed) and isinstance(fixed, Mapping) else {}
+    """A row for each set of planning values, with each positive parameter as its log.
+
+    A value in `fixed` takes the place of the planning value, which may be left out.
+    """
+    known = known_names(structure, fixed)
+    fixed_values = dict(fixed) if known and isinstance(fixed, Mapping) else {}
     if isinstance(params, Fit | Posterior):
         _check_same_model(structure, params)
     if isinstance(params, Posterior):
-        if params.improper:
-            raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
-        order = [params.structure.names.index(name) for name in structure.names]
-        logs = params.logs.reshape(-1, len(structure.names))[:, order]
-        logs = logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
-        if not values:
+        logs = _thinned_draws(structure, params)
+        if not fixed_values:
             return logs
-        params = [dict(zip(structure.names, x, strict=True)) for x in structure.to_natural(logs)]
+        draws = structure.to_natural(logs)
+        params = [dict(zip(structure.names, draw, strict=True)) for draw in draws]
     if isinstance(params, Fit):
-        if params.status == "boundary":
-            raise DataError(
-                "params: this fit is on the boundary, where the information is singular. Plan from "
-                + either(
-                    python="its posterior, sample_posterior(model, data), or from ", command=""
-                )
-                + "another family."
-            )
-        params = params.params
+        params = _regular_estimates(params)
     sets = params if isinstance(params, Sequence) and params else [cast(Params, params)]
-    each = [
-        parameter_logs(structure, {**x, **values} if isinstance(x, Mapping) else x) for x in sets
-    ]
-    return array_module(each).stack(each)
+    rows = []
+    for values in sets:
+        if isinstance(values, Mapping):  # `parameter_logs` refuses anything else
+            values = {**values, **fixed_values}
+        rows.append(parameter_logs(structure, values))
+    return array_module(rows).stack(rows)
+
+
+def _thinned_draws(structure: Structure, posterior: Posterior) -> Annotated[Array, "draws logs"]:
+    """Evenly spaced draws, with the parameters in the order of `structure`."""
+    if posterior.improper:
+        raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
+    order = [posterior.structure.names.index(name) for name in structure.names]
+    logs = posterior.logs.reshape(-1, len(structure.names))[:, order]
+    return logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
+
+
+def _regular_estimates(fit: Fit) -> Params:
+    """The fit's parameters, unless it is on the boundary."""
+    if fit.status == "boundary":
+        raise DataError(
+            "params: this fit is on the boundary, where the information is singular. Plan from "
+            + either(python="its posterior, sample_posterior(model, data), or from ", command="")
+            + "another family."
+        )
+    return fit.params
 
 
 def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
@@ -185,21 +232,22 @@ def assess(
 ) -> tuple[Array, Yield]:
     """The criterion and the test's yield, each averaged over the rows of `logs`."""
 
-    def one(own: Array) -> tuple[Array, Yield]:
-        expected = expected_yield(structure, own, arms)
-        return criterion.of(structure, own, expected.information.sum(axis=0)), expected
+    def assess_row(row: Array) -> tuple[Array, Yield]:
+        expected = expected_yield(structure, row, arms)
+        return criterion.of(structure, row, expected.information.sum(axis=0)), expected
 
     logs = jnp.asarray(logs)
     if len(logs) == 1:
-        return one(logs[0])
-    return jax.tree.map(lambda x: x.mean(axis=0), jax.lax.map(one, logs))
+        return assess_row(logs[0])
+    return jax.tree.map(lambda by_row: by_row.mean(axis=0), jax.lax.map(assess_row, logs))
 
 
 @quick_below(SMALL_PROBLEM)
 def assessed(
     structure: Structure, logs: Array, arms: tuple[Arm, ...], criterion: Criterion
 ) -> tuple[Array, Yield]:
-    """For an invalid lane, as after a failed fit, it is NaN and passes no derivative."""
+    """`assess`, compiled. An invalid lane, as after a failed fit, is NaN with no derivative."""
     ok = are_valid(structure, arms) & criterion.is_valid(structure) & ~has_nan((logs, criterion))
-    value, expected = assess(structure, *stop_gradient_unless(ok, (logs, arms, criterion)))
+    logs, arms, criterion = stop_gradient_unless(ok, (logs, arms, criterion))
+    value, expected = assess(structure, logs, arms, criterion)
     return or_nan(ok, value), expected

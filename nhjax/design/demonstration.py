@@ -14,13 +14,20 @@ from nhjax._jax import Array
 from nhjax._limits import MOST_DEMONSTRATED_UNITS
 from nhjax._text import Displayed, Summary, many, percent, rounded_up
 from nhjax.analysis.fit import Fit
+from nhjax.data.path import AnyPath
 from nhjax.data.units import with_unit
 from nhjax.design.criteria import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
 from nhjax.inference.parameterisation import Params
 from nhjax.model.binding import path_at
 from nhjax.model.model import LifeModel, curve_at
+from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
+
+_COMFORTABLE_CHANCE = 0.8  # a lower chance to pass gets a note
+# Relative allowances for rounding, so that an exact tie counts as one.
+_CONFIDENCE_SLACK = 1e-9
+_SHARE_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -51,17 +58,20 @@ class Demonstration(Displayed):
         """What to do, what a pass shows, and how likely it is."""
         duration = with_unit(rounded_up(self.duration), self.time_name)
         life = with_unit(f"{self.life:,.12g}", self.time_name)
+        on_test, in_use = self.places
         allowed = "none fails"
         if self.failures:
-            allowed = f"at most {self.failures} fail{'s' * (self.failures == 1)}"
+            verb = "fails" if self.failures == 1 else "fail"
+            allowed = f"at most {self.failures} {verb}"
         lines = [
-            f"Test {many(self.n, 'unit')}{self.places[0]} for {duration} each. The product passes "
+            f"Test {many(self.n, 'unit')}{on_test} for {duration} each. The product passes "
             f"if {allowed}.",
             f"A pass shows, with {percent(self.confidence)} confidence, that at least "
-            f"{100 * self.reliability:.10g}% last {life}{self.places[1]}.",
+            f"{100 * self.reliability:.10g}% last {life}{in_use}.",
         ]
-        if (chance := self.chance_to_pass) is not None:
-            lines.append(f"At the planning values, the chance to pass is {percent(chance)}.")
+        if self.chance_to_pass is not None:
+            chance = percent(self.chance_to_pass)
+            lines.append(f"At the planning values, the chance to pass is {chance}.")
         return lines
 
     def summary(self) -> Summary:
@@ -69,7 +79,8 @@ class Demonstration(Displayed):
         return self.slips(self.request()).under(self.doubts)
 
     def slips(self, lines: Sequence[str] = ()) -> Summary:
-        rows = [[label, percent(left)] for label, left in self.if_wrong.items()]
+        """`if_wrong` as a table, under `lines`."""
+        rows = [[label, percent(confidence)] for label, confidence in self.if_wrong.items()]
         return Summary.build(lines, ["if in truth", "confidence"], rows, self.notes)
 
 
@@ -100,82 +111,134 @@ def demonstration_test(
     >>> demonstration_test(weibull, {"shape": 2}, 0.9, life=1000, duration=1000).n
     22
     """
-    from scipy.special import betaincinv
-
     reliability = check.probability(reliability, "reliability")
     confidence = check.probability(confidence, "confidence")
-    life, failures = float(check.positive(life, "life")), check.whole(failures, "failures", 0)
+    life = float(check.positive(life, "life"))
+    failures = check.whole(failures, "failures", 0)
     if (n is None) == (duration is None):
         raise DataError("Give one of n and duration. The other is the answer.")
     if use is None and stress is not None:
         raise DataError("use is missing. Give the stress at which the life is to be shown.")
-    stress = use if stress is None else stress
+    if stress is None:
+        stress = use
     structure = structure_under(model_for(model, params), use, stress)
-    in_use, on_test = path_at(structure, use), path_at(structure, stress)
-    scales = are_scales(structure)
-    if not isinstance(params, Mapping | Fit):
-        raise DataError("params must be a dict of parameters by name, or a Fit.")
-    names = np.array(structure.names)[scales].tolist()
-    has_scale = isinstance(params, Fit) or len(names) > 1 or names[0] in params
-    logs = planning_logs(structure, params if has_scale else {**params, names[0]: 1.0})  # type: ignore[dict-item]
-    limit = matching(structure, logs, scales, in_use, np.asarray(life), -np.log([reliability]))
-    if np.isnan(limit).any():
-        raise PlanError(
-            f"No product with these values has a reliability of {reliability:g} at that life. "
-            "Check params, and the stress and its unit."
-        )
+    in_use = path_at(structure, use)
+    on_test = path_at(structure, stress)
+    planned, has_scale = _planned_product(structure, params)
+    borderline = _borderline_product(structure, planned, in_use, reliability, life)
 
-    def failing(own: Array, time: float) -> float:
-        return float(curve_at("cdf", structure, own[0], on_test, time))
+    def share_failing(product: Array, time: float) -> float:
+        return float(curve_at("cdf", structure, product[0], on_test, time))
 
     if duration is None:
         n = check.whole(n, "n", failures + 1)
-        share = float(betaincinv(failures + 1, n - failures, confidence))
-        duration = float(curve_at("quantile", structure, limit[0], on_test, share))
+        share = _share_that_fails_the_test(failures, n, confidence)
+        duration = float(curve_at("quantile", structure, borderline[0], on_test, share))
         if not 0 < duration < math.inf:
             raise PlanError(f"No duration is long enough with n = {n}. Give more units.")
     else:
         duration = float(check.positive(duration, "duration"))
-        n = _fewest_units(failures, failing(limit, duration), confidence)
+        n = _fewest_units(failures, share_failing(borderline, duration), confidence)
 
-    def passes(own: Array) -> float:
-        return _at_most(failures, n, failing(own, duration))
+    def chance_to_pass(product: Array) -> float:
+        return _chance_of_at_most(failures, n, share_failing(product, duration))
 
-    if_wrong = {label: 1 - passes(own) for label, own in slips(structure, limit, in_use, life)}
-    chance, notes = passes(logs) if has_scale else None, []
-    if float(curve_at("survival", structure, logs[0], in_use, life)) < reliability and has_scale:
+    if_wrong = {}
+    for label, product in slips(structure, borderline, in_use, life):
+        true_confidence = 1 - chance_to_pass(product)
+        if not math.isnan(true_confidence):
+            if_wrong[label] = true_confidence
+    chance = chance_to_pass(planned) if has_scale else None
+    planned_reliability = float(curve_at("survival", structure, planned[0], in_use, life))
+    notes = _notes(
+        misses_target=has_scale and planned_reliability < reliability,
+        chance_to_pass=chance,
+        is_milder_on_test=share_failing(borderline, life) < (1 - reliability) * (1 - _SHARE_SLACK),
+    )
+    return Demonstration(
+        n=n,
+        duration=duration,
+        failures=failures,
+        reliability=reliability,
+        life=life,
+        confidence=1 - chance_to_pass(borderline),
+        chance_to_pass=chance,
+        if_wrong=if_wrong,
+        notes=notes,
+        time_name=time_name_of(params),
+        places=(at_stress(structure, stress), at_stress(structure, use)),
+        doubts=doubts_of(params),
+    )
+
+
+def _planned_product(structure: Structure, params: Params | Fit) -> tuple[Array, bool]:
+    """The planning values' logs, and whether they hold the scale. If not, it is taken as 1."""
+    if not isinstance(params, Mapping | Fit):
+        raise DataError("params must be a dict of parameters by name, or a Fit.")
+    scales = np.array(structure.names)[are_scales(structure)].tolist()
+    if isinstance(params, Fit) or len(scales) > 1 or scales[0] in params:
+        return planning_logs(structure, params), True
+    return planning_logs(structure, {**params, scales[0]: 1.0}), False
+
+
+def _borderline_product(
+    structure: Structure, planned: Array, in_use: AnyPath, reliability: float, life: float
+) -> Array:
+    """The planning values' logs, with the scale at which the product just meets the target."""
+    z = -np.log([reliability])
+    logs = matching(structure, planned, are_scales(structure), in_use, np.asarray(life), z)
+    if np.isnan(logs).any():
+        raise PlanError(
+            f"No product with these values has a reliability of {reliability:g} at that life. "
+            "Check params, and the stress and its unit."
+        )
+    return logs
+
+
+def _notes(
+    *, misses_target: bool, chance_to_pass: float | None, is_milder_on_test: bool
+) -> tuple[str, ...]:
+    notes = []
+    if misses_target:
         notes.append("At the planning values the product misses this target, so it should fail.")
-    elif chance is not None and chance < 0.8:
+    elif chance_to_pass is not None and chance_to_pass < _COMFORTABLE_CHANCE:
         notes.append(
             "A product as good as planned may well fail this test. Allow more failures, which "
             "takes more units or time."
         )
-    if failing(limit, life) < (1 - reliability) * (1 - 1e-6):
+    if is_milder_on_test:
         notes.append("Lives are longer on test than in use. Check the stresses and the slope.")
-    return Demonstration(
-        *(n, duration, failures, reliability, life, 1 - passes(limit), chance),
-        {label: left for label, left in if_wrong.items() if left == left},
-        tuple(notes),
-        time_name_of(params),
-        (at_stress(structure, stress), at_stress(structure, use)),
-        doubts_of(params),
-    )
+    return tuple(notes)
 
 
-def _at_most(failures: int, n: int, share: float) -> float:
+def _chance_of_at_most(failures: int, n: int, share: float) -> float:
+    """The binomial cdf, for `n` units that each fail with the chance `share`."""
     from scipy.special import betaincc
 
     return float(betaincc(failures + 1, n - failures, share))
 
 
-def _fewest_units(failures: int, share: float, confidence: float) -> int:
-    def is_enough(n: int) -> bool:
-        return _at_most(failures, n, share) <= (1 - confidence) * (1 + 1e-9)
+def _share_that_fails_the_test(failures: int, n: int, confidence: float) -> float:
+    """Each unit's chance of failing at which over `failures` fail with the chance `confidence`."""
+    from scipy.special import betaincinv
 
-    low, high = failures, MOST_DEMONSTRATED_UNITS
-    if not is_enough(high):
+    return float(betaincinv(failures + 1, n - failures, confidence))
+
+
+def _fewest_units(failures: int, share: float, confidence: float) -> int:
+    """That give the confidence, if each fails with the chance `share`. By bisection."""
+
+    def is_enough(n: int) -> bool:
+        return _chance_of_at_most(failures, n, share) <= (1 - confidence) * (1 + _CONFIDENCE_SLACK)
+
+    too_few = failures
+    enough = MOST_DEMONSTRATED_UNITS
+    if not is_enough(enough):
         raise PlanError("So short a test needs over a billion units. Raise duration or stress.")
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return high
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if is_enough(middle):
+            enough = middle
+        else:
+            too_few = middle
+    return enough

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from nhjax._calls import on_host
@@ -14,7 +16,7 @@ from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, model_for
 from nhjax.design.problem import DesignProblem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
-from nhjax.design.search import Found, first_points, minimise
+from nhjax.design.search import SearchEnds, first_points, minimise
 from nhjax.design.sensitivity import Optimality
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
@@ -22,6 +24,8 @@ from nhjax.plan.plan import AnyPlan
 from nhjax.plan.schemes import shares_of_units
 
 _ON_BOUND = "{} is on its bound, {:g}. A wider range may do better."
+_NO_EFFECT = "{} has no effect on the criterion's gradient, so it was not optimised."
+_RAN_OUT = "The search ran out of steps, so a slightly better plan may exist."
 
 
 @on_host("nh.pure.optimize_plan")
@@ -56,8 +60,47 @@ def optimize_plan(
     Warns:
         NhjaxWarning: If the optimum is on a bound, or a level may well see no failure.
     """
-    limits = min_failures, max_duration
-    return search(model, params, make_plan, over, criterion, *limits, starts, fixed).warned()
+    best = search(
+        model,
+        params,
+        make_plan,
+        over,
+        criterion=criterion,
+        min_failures=min_failures,
+        max_duration=max_duration,
+        starts=starts,
+        fixed=fixed,
+    )
+    return best.warned()
+
+
+class _PlanSpace(NamedTuple):
+    """The user's variables and plan at each point of the unit box."""
+
+    problem: DesignProblem
+    make_plan: Callable[..., AnyPlan]
+    names: list[str]
+
+    def variables_at(self, point: Array) -> dict[str, float]:
+        values = values_at(point, self.problem.box).tolist()
+        return dict(zip(self.names, values, strict=True))
+
+    def plan_at(self, point: Array) -> AnyPlan:
+        with shares_of_units():
+            return self.make_plan(**self.variables_at(point))
+
+    def shares_at(self, point: Array) -> np.ndarray:
+        """Each group's units, before rounding."""
+        try:
+            return rounding.shares_of(self.plan_at(point))
+        except DataError:  # no plan there, as when a share is negative
+            return np.full(self.problem.template.size.groups, np.nan)
+
+
+class _Candidate(NamedTuple):
+    point: np.ndarray
+    units: np.ndarray  # of each group
+    ran_out: bool  # of steps, before the search had settled
 
 
 @waiting("searching for the best plan")
@@ -71,67 +114,87 @@ def search(
     max_duration: float | None,
     starts: int | None,
     fixed: Known,
-    on_bound: Callable[[str, float], str] = _ON_BOUND.format,
+    note_on_bound: Callable[[str, float], str] = _ON_BOUND.format,
 ) -> OptimalPlan:
-    """`on_bound` makes the note for a variable that ends on a bound."""
+    """The best plan, unwarned. `note_on_bound` words a variable that ends on a bound."""
     model = model_for(model, params)
     problem = make_problem(
         model, params, make_plan, over, criterion, min_failures, max_duration, fixed
     )
-    template, _, _, limits, box = problem
-    names, first = list(over), first_points(starts, len(over))
-
-    def plan_at(point: Array) -> AnyPlan:
-        with shares_of_units():
-            return make_plan(**dict(zip(names, values_at(point, box).tolist(), strict=True)))
-
-    def shares_at(point: Array) -> np.ndarray:
-        try:
-            return rounding.shares_of(plan_at(point))
-        except DataError:  # no plan there, as when a share is negative
-            return np.full(template.traced.groups, np.nan)
-
-    found = minimise(problem, first)
-    if not np.isfinite(found.value).any():
-        middle = plan_at(np.full(len(names), 0.5))
+    space = _PlanSpace(problem=problem, make_plan=make_plan, names=list(over))
+    start_points = first_points(starts, len(over))
+    ends = minimise(problem, start_points)
+    if not np.isfinite(ends.value).any():
+        # Judging the plan in the middle of the range raises an error with the reason, if it can.
+        middle = space.plan_at(np.full(len(over), 0.5))
         units = next(rounding.roundings(rounding.shares_of(middle)))
         evaluate(model, params, rounding.with_units(middle, units), criterion, fixed)
         raise PlanError("No plan in the range has a finite criterion. Check over= and params.")
-    idle = "has no effect on the criterion's gradient, so it was not optimised."
-    notes = [f"{name} {idle}" for i, name in enumerate(names) if not found.gradient[:, i].any()]
-    if (best := found.best()) is None:
-        raise limits.unmet()
-    point, ran_out = np.asarray(found.point[best]), found.is_moving[best]
-    optimality = Optimality(problem, point, found.multipliers[best] > 0)
-    units = rounding.shares_of(plan_at(point))
-    if np.any(units % 1):
-        steps = rounding.unit_steps(shares_at, point)
-        # A constraint can make the nearest whole numbers a poor choice, or no choice.
-        reach = any(limit is not None for limit in limits)
-        points, choices = rounding.choices(shares_at, point, steps * reach)
-        if not (reach or steps.any()):  # shares that the user stated go to the nearest
-            points, choices = points[:1], choices[:1]
-        found = _with_units(problem, points, steps > 0, choices, len(first))
-        if (best := found.best()) is None and reach:
-            raise limits.unmet("in whole units")
-        best = best or 0  # with none, judging the plan says why
-        point, units = np.asarray(found.point[best]), choices[best]
-        ran_out |= found.is_moving[best]
-    if ran_out:
-        notes.append("The search ran out of steps, so a slightly better plan may exist.")
-    variables = dict(zip(names, values_at(point, box).tolist(), strict=True))
-    bounds = dict(zip(names, map(tuple, box.tolist()), strict=True))
-    notes[:0] = [on_bound(name, x) for name, x in variables.items() if x in bounds[name]]
-    plan = rounding.with_units(plan_at(point), units)
+    best_start = ends.best()
+    if best_start is None:
+        raise problem.limits.unmet()
+
+    point = np.asarray(ends.point[best_start])
+    optimality = Optimality(problem=problem, point=point, active=ends.multipliers[best_start] > 0)
+    best = _Candidate(
+        point=point,
+        units=rounding.shares_of(space.plan_at(point)),
+        ran_out=bool(ends.is_moving[best_start]),
+    )
+    if np.any(best.units % 1):
+        best = _in_whole_units(space, best, lanes=len(start_points))
+
+    variables = space.variables_at(best.point)
+    bounds = dict(zip(over, map(tuple, problem.box.tolist()), strict=True))
+    notes = [note_on_bound(name, x) for name, x in variables.items() if x in bounds[name]]
+    notes += [
+        _NO_EFFECT.format(name) for i, name in enumerate(over) if not ends.gradient[:, i].any()
+    ]
+    if best.ran_out:
+        notes.append(_RAN_OUT)
     return OptimalPlan(
-        model, params, criterion, plan, variables, make_plan, bounds, notes, optimality, fixed
+        model=model,
+        params=params,
+        criterion=criterion,
+        plan=rounding.with_units(space.plan_at(best.point), best.units),
+        variables=variables,
+        make_plan=make_plan,
+        over=bounds,
+        notes=notes,
+        optimality=optimality,
+        fixed=fixed,
     )
 
 
-def _with_units(
+def _in_whole_units(space: _PlanSpace, unrounded: _Candidate, lanes: int) -> _Candidate:
+    """Round the units in several ways, optimise the other variables for each, and keep the best."""
+    limits = space.problem.limits
+    is_constrained = any(limit is not None for limit in limits)
+    steps = rounding.unit_steps(space.shares_at, unrounded.point)
+    # A constraint can make the nearest whole numbers a poor choice, or no choice.
+    reach = steps if is_constrained else np.zeros_like(steps)
+    points, units = rounding.choices(space.shares_at, unrounded.point, reach)
+    if not (is_constrained or steps.any()):  # shares that the user stated go to the nearest
+        points = points[:1]
+        units = units[:1]
+    ends = _minimise_with_units(space.problem, points, held=steps > 0, units=units, lanes=lanes)
+    best = ends.best()
+    if best is None:
+        if is_constrained:
+            raise limits.unmet("in whole units")
+        best = 0  # judging that plan says what is wrong with it
+    return _Candidate(
+        point=np.asarray(ends.point[best]),
+        units=units[best],
+        ran_out=unrounded.ran_out or bool(ends.is_moving[best]),
+    )
+
+
+def _minimise_with_units(
     problem: DesignProblem, points: Array, held: Array, units: Array, lanes: int
-) -> Found:
+) -> SearchEnds:
     """The starts run `lanes` at a time, so that one compiled search serves all."""
-    batches = np.resize(np.arange(len(points)), (math.ceil(len(points) / lanes), lanes))
-    found = [minimise(problem, points[rows], held, units[rows]) for rows in batches]
-    return Found(*(np.concatenate(parts)[: len(points)] for parts in zip(*found, strict=True)))
+    size = len(points)
+    batches = np.resize(np.arange(size), (math.ceil(size / lanes), lanes))
+    by_batch = [minimise(problem, points[rows], held, units[rows]) for rows in batches]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *by_batch)

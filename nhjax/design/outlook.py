@@ -11,11 +11,12 @@ from nhjax._wording import either
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels
 from nhjax.data.stress import UNNAMED, Changing, Ramp
-from nhjax.design.information import Yield
-from nhjax.plan.plan import AnyPlan, as_plans, outline
+from nhjax.design.yields import Yield
+from nhjax.plan.plan import AnyPlan, Plan, as_plans, outline
 
-_NEXT_TO_NONE = 0.05  # expected failures
-_TOO_LIKELY_EMPTY = 0.05
+_NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached
+_TOO_LIKELY_EMPTY = 0.05  # a higher chance of no failure in a stage gets a note
+_LEAST_EIGENVALUE = 1e-12  # information with a unit diagonal is singular if it has a smaller one
 
 
 class Stage(NamedTuple):
@@ -45,64 +46,96 @@ class Outlook(Displayed):
         return Summary.build(lines, HEADER, self.stages, self.notes)
 
 
-def _level(given: Any, level: float) -> Any:
-    return given.tolist() if isinstance(given, Labels) else float(f"{level:.6g}")
-
-
 def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
-    places = []
-    for group, one in enumerate(as_plans(plan), 1):
-        path = outline(one.stresses)
-        whole: Any = Changing if isinstance(path, Course) else Ramp  # a Profile is one stage
-        for step, levels in enumerate(path.level[:, : 1 if whole is Changing else None, 0].T, 1):
-            stress = {
-                name: own if isinstance(own, whole) else _level(own, level)
-                for (name, own), level in zip(one.stresses.items(), levels, strict=True)
-            }
-            places.append((group, step, stress.get(UNNAMED, stress or None)))
-    figures = np.c_[expected.failures, np.clip(1 - expected.chance_of_failure, 0, 1)].tolist()
-    stages = tuple(Stage(*place, *own) for place, own in zip(places, figures, strict=True))
-    notes = tuple(
+    stages = _stages(plan, expected)
+    notes = [
         f"{_name(stage)} expects {stage.expected_failures:.2g} failures, and its chance of none is "
         f"{stage.chance_of_none:.0%}. Set min_failures to guard against that."
         for stage in stages
         if stage.chance_of_none > _TOO_LIKELY_EMPTY
-    )
+    ]
     duration = float(expected.duration.max())
     if not np.isfinite(duration):
         what = "is infinite" if duration == np.inf else "cannot be found"
-        notes += (
+        notes.append(
             f"The expected duration {what}, because the last failure can come very late. Stop the "
-            "test at a set time, or at an earlier failure.",
+            "test at a set time, or at an earlier failure."
         )
-    return Outlook(duration, stages, notes)
+    return Outlook(duration=duration, stages=stages, notes=tuple(notes))
+
+
+def _stages(plan: AnyPlan, expected: Yield) -> tuple[Stage, ...]:
+    places = [
+        (group, step, stress)
+        for group, group_plan in enumerate(as_plans(plan), 1)
+        for step, stress in enumerate(_stage_stresses(group_plan), 1)
+    ]
+    expected_failures = expected.failures.tolist()
+    chances_of_none = np.clip(1 - expected.chance_of_failure, 0, 1).tolist()
+    rows = zip(places, expected_failures, chances_of_none, strict=True)
+    return tuple(
+        Stage(
+            group=group, step=step, stress=stress, expected_failures=failures, chance_of_none=chance
+        )
+        for (group, step, stress), failures, chance in rows
+    )
+
+
+def _stage_stresses(plan: Plan) -> list[Any]:
+    """The stress in each of a group's stages, in the form in which a user gives one."""
+    path = outline(plan.stresses)
+    levels_by_stage = path.level[:, :, 0].T
+    shown_whole: Any = Ramp
+    if isinstance(path, Course):  # a Profile is one stage
+        levels_by_stage = levels_by_stage[:1]
+        shown_whole = Changing
+    stresses = []
+    for levels in levels_by_stage:
+        by_name = {
+            name: stress if isinstance(stress, shown_whole) else _shown_level(stress, level)
+            for (name, stress), level in zip(plan.stresses.items(), levels, strict=True)
+        }
+        stresses.append(by_name.get(UNNAMED, by_name or None))
+    return stresses
+
+
+def _shown_level(stress: Any, level: float) -> Any:
+    """A factor's label, or else the level to six figures."""
+    return stress.tolist() if isinstance(stress, Labels) else float(f"{level:.6g}")
 
 
 def _name(stage: Stage) -> str:
-    named = stage.stress if isinstance(stage.stress, dict) else {UNNAMED: stage.stress}
-    levels = [f"{k} {x}" for k, x in named.items() if isinstance(x, float | str)]
-    where = f" ({', '.join(levels)})" * bool(levels)
-    return f"Group {stage.group}, step {stage.step}{where}"
+    by_name = stage.stress if isinstance(stage.stress, dict) else {UNNAMED: stage.stress}
+    levels = [
+        f"{name} {level}" for name, level in by_name.items() if isinstance(level, float | str)
+    ]
+    place = f"Group {stage.group}, step {stage.step}"
+    return f"{place} ({', '.join(levels)})" if levels else place
 
 
 def _is_singular(information: Array) -> bool:
-    size = np.sqrt(np.diag(information))
-    if not np.all(size > 0) or not np.isfinite(information).all():
+    scale = np.sqrt(np.diag(information))
+    if not np.all(scale > 0) or not np.isfinite(information).all():
         return True
-    return bool(np.linalg.eigvalsh(information / size / size[:, None])[0] < 1e-12)
+    smallest = np.linalg.eigvalsh(information / scale / scale[:, None])[0]
+    return bool(smallest < _LEAST_EIGENVALUE)
 
 
 def why_unidentified(plan: AnyPlan, expected: Yield, free: Array) -> str | None:
-    if np.isnan(expected.information).all(axis=(1, 2)).any() and (expected.failures >= 0).all():
+    """Why the plan cannot estimate the `free` parameters, with a remedy; None if it can."""
+    has_nan_stage = np.isnan(expected.information).all(axis=(1, 2)).any()
+    if has_nan_stage and (expected.failures >= 0).all():
         return (
             "The plan's information is not finite, as when the test reaches an end of life that "
             "the parameters move. Large-sample theory fails there: judge it with run_study."
         )
     reached = expected.failures >= _NEXT_TO_NONE
-    if not _is_singular(expected.information[reached].sum(axis=0)[np.ix_(free, free)]):
+    information = expected.information[reached].sum(axis=0)
+    if not _is_singular(information[np.ix_(free, free)]):
         return None
+    lead = "The plan cannot identify the model"
     stages = make_outlook(plan, expected).stages
-    lead, stresses = "The plan cannot identify the model", {repr(s.stress) for s in stages}
+    stresses = {repr(stage.stress) for stage in stages}
     if len(stresses) == 1 and stages[0].stress is not None and reached.any():
         return f"{lead}: it has one stress level or ramp, {stresses.pop()}. Add another."
     if not reached.all():
@@ -112,6 +145,5 @@ def why_unidentified(plan: AnyPlan, expected: Yield, free: Array) -> str | None:
             "unit reaches it, or fails in it. Move the change time, or test for longer or at a "
             "higher stress."
         )
-    return f"{lead}: its information is singular. Add stress levels" + either(
-        python=", or use fixed=.", command="."
-    )
+    ending = either(python=", or use fixed=.", command=".")
+    return f"{lead}: its information is singular. Add stress levels" + ending

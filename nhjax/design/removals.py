@@ -36,8 +36,14 @@ from nhjax.plan.plan import Plan, structure_for
 from nhjax.plan.rule import at_risk
 from nhjax.plan.schemes import AdaptiveProgressive, Progressive, ProgressiveHybrid, TypeII
 
-MOST_EXHAUSTIVE = 20_000
+MOST_EXHAUSTIVE = 20_000  # with no more schemes than this, each is tried
 _INFEASIBLE = 1e6  # above any criterion on its log scale
+# Schemes are scored in batches. Each takes about units times failures numbers.
+_NUMBERS_IN_A_BATCH = 2_000_000
+_LARGEST_BATCH = 128
+# An exchange moves all of a failure's removals, or a quarter, or a sixteenth, and so on.
+_MOVE_DIVISORS = [4**power for power in range(8)]
+_LEAST_GAIN = 1e-10  # in the score, for which an exchange is made
 
 
 @on_host("nh.plan_criterion to judge each scheme")
@@ -68,85 +74,131 @@ def optimize_removals(
     """
 
     def plan_of(removed: Array) -> Plan:
-        kind: Any = Progressive
-        given: dict[str, Any] = {"group_size": group_size}
-        if threshold is not None:
-            kind, given = AdaptiveProgressive, {"threshold": threshold, "stop": stop}
-        elif stop is not None:
-            kind, given = ProgressiveHybrid, {"stop": stop, "at_least": at_least}
-        if (group_size != 1 and "group_size" not in given) or (
-            at_least and "at_least" not in given
-        ):
-            raise DataError(
-                "No scheme has these together. Give group_size alone, threshold with or without "
-                "stop, or stop with or without at_least."
-            )
-        return Plan(kind(removed, **given), stress)
+        scheme = _scheme(
+            removed, threshold=threshold, stop=stop, at_least=at_least, group_size=group_size
+        )
+        return Plan(scheme, stress)
 
-    scheme = TypeII(check.whole(n, "n"), m)
-    if scheme.n > scheme.m:  # with no spare unit there is nothing to search
+    type_ii = TypeII(check.whole(n, "n"), m)
+    if type_ii.n > type_ii.m:  # with no spare unit there is nothing to search
         remedy = "Plan a smaller test of the same proportions."
-        check.at_most(scheme.m, MOST_PLACED_FAILURES, "m", remedy)
-    m, spare, plain = scheme.m, int(scheme.n) - scheme.m, plan_of(scheme.removals())
+        check.at_most(type_ii.m, MOST_PLACED_FAILURES, "m", remedy)
+    m = type_ii.m
+    spare = int(type_ii.n) - m
+    removing_last = plan_of(type_ii.removals())
+    removing_first = plan_of(type_ii.removals()[::-1])
     # An arm with early removals can solve for any others.
-    (arm,) = arms_of(plan_of(scheme.removals()[::-1]))
+    (arm,) = arms_of(removing_first)
     model = model_for(model, params)
-    structure, limits = structure_for(model, plain), Limits.checked(min_failures, max_duration)
+    structure = structure_for(model, removing_last)
+    limits = Limits.checked(min_failures, max_duration)
     logs = planning_logs(structure, params, fixed)
-    judge = make_criterion(criterion, structure, fixed)
-    batch = int(np.clip(2_000_000 // (n * m * group_size), 1, 128))
+    resolved = make_criterion(criterion, structure, fixed)
+    batch_size = int(np.clip(_NUMBERS_IN_A_BATCH // (n * m * group_size), 1, _LARGEST_BATCH))
 
     def score(schemes: Array) -> Array:
-        padded = np.resize(
-            group_size * at_risk(schemes), (math.ceil(len(schemes) / batch), batch, m)
-        )
-        scores = [_scores(structure, logs, arm, judge, limits, own) for own in padded]
+        shape = (math.ceil(len(schemes) / batch_size), batch_size, m)
+        batches = np.resize(group_size * at_risk(schemes), shape)  # repeats fill the last
+        scores = [_scores(structure, logs, arm, resolved, limits, batch) for batch in batches]
         return np.concatenate(scores)[: len(schemes)]
 
-    if math.comb(spare + m - 1, m - 1) <= MOST_EXHAUSTIVE:
-        schemes = _all_schemes(spare, m)
-        best = schemes[np.argmin(score(schemes))]
-    else:
-        best = _exchange(score, spare, m)
-    least = score(best[None])[0]
-    if not np.isfinite(least):
-        evaluate(model, params, plain, criterion, fixed)
+    removed = _best_removals(score, spare, m)
+    best_score = score(removed[None])[0]
+    if not np.isfinite(best_score):
+        evaluate(model, params, removing_last, criterion, fixed)  # raises the reason, if it can
         raise PlanError("No removal scheme has a finite criterion. Check stress and params.")
-    if least >= _INFEASIBLE:
+    if best_score >= _INFEASIBLE:
         raise limits.unmet()
-    variables = {"removed": best.tolist()}
-    found = OptimalPlan(
-        model, params, criterion, plan_of(best), variables, plan_of, {}, fixed=fixed
+    best = OptimalPlan(
+        model=model,
+        params=params,
+        criterion=criterion,
+        plan=plan_of(removed),
+        variables={"removed": removed.tolist()},
+        make_plan=plan_of,
+        over={},
+        fixed=fixed,
     )
-    return found.warned()
+    return best.warned()
+
+
+def _scheme(
+    removed: Array, *, threshold: float | None, stop: Any, at_least: int, group_size: int
+) -> Progressive:
+    """The kind of progressive scheme that takes the options that are set."""
+    is_adaptive = threshold is not None
+    is_hybrid = not is_adaptive and stop is not None
+    if (group_size != 1 and (is_adaptive or is_hybrid)) or (at_least and not is_hybrid):
+        raise DataError(
+            "No scheme has these together. Give group_size alone, threshold with or without "
+            "stop, or stop with or without at_least."
+        )
+    if threshold is not None:
+        return AdaptiveProgressive(removed, threshold=threshold, stop=stop)
+    if is_hybrid:
+        return ProgressiveHybrid(removed, stop=stop, at_least=at_least)
+    return Progressive(removed, group_size=group_size)
+
+
+def _best_removals(score: Callable[[Array], Array], spare: int, m: int) -> Array:
+    """How many of the spare units to remove at each of the m failures, for the lowest score."""
+    if math.comb(spare + m - 1, m - 1) > MOST_EXHAUSTIVE:
+        return _exchange(score, spare, m)
+    schemes = _all_schemes(spare, m)
+    return schemes[np.argmin(score(schemes))]
 
 
 def _all_schemes(spare: int, m: int) -> Array:
-    dividers = np.array(list(itertools.combinations(range(spare + m - 1), m - 1)), int)
-    return np.diff(dividers, axis=1, prepend=-1, append=spare + m - 1) - 1
+    """By stars and bars: each way to put m - 1 dividers in a row with the spare units."""
+    places = spare + m - 1
+    dividers = np.array(list(itertools.combinations(range(places), m - 1)), int)
+    return np.diff(dividers, axis=1, prepend=-1, append=places) - 1
 
 
 def _exchange(score: Callable[[Array], Array], spare: int, m: int) -> Array:
-    single = np.eye(m, dtype=int)
-    scores = score(spare * single)
-    best, least = spare * single[np.argmin(scores)], scores.min()
+    """From the best scheme that removes all at once, make the best move while one helps."""
+    all_at_once = spare * np.eye(m, dtype=int)
+    scores = score(all_at_once)
+    best = all_at_once[np.argmin(scores)]
+    best_score = scores.min()
     while True:
-        sizes = {(i, -(-best[i] // 4**k)) for i in np.flatnonzero(best) for k in range(8)}
-        moves = np.concatenate([best + size * (single - single[i]) for i, size in sorted(sizes)])
-        scores = score(moves)
-        if not scores.min() < least - 1e-10:
+        neighbours = _neighbours(best)
+        scores = score(neighbours)
+        if not scores.min() < best_score - _LEAST_GAIN:
             return best
-        best, least = moves[np.argmin(scores)], scores.min()
+        best = neighbours[np.argmin(scores)]
+        best_score = scores.min()
+
+
+def _neighbours(removed: Array) -> Array:
+    """The schemes in which some of one failure's removals go to another failure."""
+    one_at = np.eye(len(removed), dtype=int)  # row i removes one unit, at failure i
+    moves = {
+        (source, math.ceil(removed[source] / divisor))
+        for source in np.flatnonzero(removed)
+        for divisor in _MOVE_DIVISORS
+    }
+    return np.concatenate(
+        [removed + units * (one_at - one_at[source]) for source, units in sorted(moves)]
+    )
 
 
 @Kernel
 def _scores(
-    structure: Structure, logs: Array, arm: Arm, criterion: Criterion, limits: Limits, rates: Array
+    structure: Structure,
+    logs: Array,
+    arm: Arm,
+    criterion: Criterion,
+    limits: Limits,
+    at_risk_by_scheme: Array,
 ) -> Array:
-    def one(own: Array) -> Array:
-        value, expected = assess(structure, logs, (replace(arm, at_risk=own),), criterion)
-        excess = jnp.sum(jnp.maximum(limits.violations(expected), 0.0))
-        score = jnp.where(excess > 0, _INFEASIBLE + excess, criterion.on_log_scale(value))
-        return jnp.where(jnp.isfinite(value), score, jnp.inf)
+    """Each scheme's criterion on its log scale. One that breaks a limit ranks by how far."""
 
-    return jax.vmap(one)(rates)
+    def score(numbers_at_risk: Array) -> Array:
+        arms = (replace(arm, at_risk=numbers_at_risk),)
+        value, expected = assess(structure, logs, arms, criterion)
+        excess = jnp.sum(jnp.maximum(limits.violations(expected), 0.0))
+        ranked = jnp.where(excess > 0, _INFEASIBLE + excess, criterion.on_log_scale(value))
+        return jnp.where(jnp.isfinite(value), ranked, jnp.inf)
+
+    return jax.vmap(score)(at_risk_by_scheme)

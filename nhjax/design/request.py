@@ -18,6 +18,7 @@ from nhjax.design.criteria import (
     assessed,
     make_criterion,
     planning_logs,
+    variance_name,
 )
 from nhjax.design.outlook import Outlook
 from nhjax.design.values import are_scales, slips
@@ -30,23 +31,39 @@ from nhjax.model.words import at_stress, model_words, quantity_words, stress_wor
 from nhjax.plan.plan import AnyPlan, as_plans, outline, structure_for
 from nhjax.plan.words import instruction
 
-_SCORE = NormalDist().inv_cdf(0.975)
+_NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # for a 95% interval
+_MOST_LOG_FACTOR = 700  # `exp` overflows soon after this
+# A factor below each of these is shown with one more digit, or it would round to nearly 1.
+_SMALL_FACTOR = 1.5
+_TINY_FACTOR = 1.05
+_STRESS_DIGITS = 4
+# How wrong the scale may be: in words, and as the factor on the rate.
+_WRONG_LIVES = (("half", 2), ("twice", 0.5))
 
 
 def criterion_words(criterion: AnyQuantity, structure: Structure) -> str:
     if isinstance(criterion, str) and criterion in NAMED:
         return NAMED[criterion]
-    mean = "mean " * (len(at_each_stress(criterion)) > 1)
-    return f"{mean}variance of {quantity_words(criterion, structure)}"
+    return f"{variance_name(criterion)} of {quantity_words(criterion, structure)}"
+
+
+def _shown_factor(factor: float) -> str:
+    if factor < _TINY_FACTOR:
+        return rounded(factor, 4)
+    if factor < _SMALL_FACTOR:
+        return rounded(factor, 3)
+    return rounded(factor, 2)
 
 
 class PlanRequest(NamedTuple):
+    """A plan that was found, with all that is needed to put it in words."""
+
     model: LifeModel
     params: PlanningValues
     plan: AnyPlan
     criterion: AnyQuantity
     fixed: Known
-    value: float
+    value: float  # the plan's criterion
     outlook: Outlook
     time_name: str
 
@@ -58,36 +75,50 @@ class PlanRequest(NamedTuple):
         """What a criterion's value is shown as, and the figure."""
         if isinstance(self.criterion, str) and self.criterion in NAMED:
             return "criterion", f"{value:.5g}"
-        spread = _SCORE * math.sqrt(value)
+        half_width = _NORMAL_SCORE * math.sqrt(value)
         if isinstance(self.criterion, Log):
-            factor = math.exp(spread) if spread < 700 else math.inf
-            digits = 2 + (factor < 1.5) + (factor < 1.05)
-            return "to within a factor of", rounded(factor, digits)
-        return "to within \u00b1", rounded(spread, 2)
+            factor = math.exp(half_width) if half_width < _MOST_LOG_FACTOR else math.inf
+            return "to within a factor of", _shown_factor(factor)
+        return "to within \u00b1", rounded(half_width, 2)
 
     def lines(self) -> list[str]:
-        structure, plans = self.structure, as_plans(self.plan)
+        """What to run, what to expect, and how precise the answer will be."""
+        structure = self.structure
+        groups = as_plans(self.plan)
+        units = many(sum(int(group.scheme.n) for group in groups), "unit")
+        instructions = [f"  {instruction(structure, group, self.time_name)}" for group in groups]
+        return [
+            f"Best plan for {units}:",
+            *instructions,
+            self._expectation(),
+            self._precision_sentence(structure),
+        ]
+
+    def _expectation(self) -> str:
         failures = sum(stage.expected_failures for stage in self.outlook.stages)
-        expected = f"Expect about {many(round(failures), 'failure')}"
+        sentence = f"Expect about {many(round(failures), 'failure')}"
         if math.isfinite(self.outlook.duration):
             duration = with_unit(rounded(self.outlook.duration), self.time_name)
-            expected += f", and a duration of {duration}"
+            sentence += f", and a duration of {duration}"
+        return f"{sentence}."
+
+    def _precision_sentence(self, structure: Structure) -> str:
         words, figure = self._precision(self.value)
         if words == "criterion":
-            buys = f"The {criterion_words(self.criterion, structure)} is {figure}."
-        else:
-            about = quantity_words(getattr(self.criterion, "quantity", self.criterion), structure)
-            buys = f"It gives {about} {words} {figure}, with 95% confidence."
-        units = many(sum(int(one.scheme.n) for one in plans), "unit")
-        groups = [f"  {instruction(structure, one, self.time_name)}" for one in plans]
-        return [f"Best plan for {units}:", *groups, f"{expected}.", buys]
+            return f"The {criterion_words(self.criterion, structure)} is {figure}."
+        quantity = quantity_words(_without_log(self.criterion), structure)
+        return f"It gives {quantity} {words} {figure}, with 95% confidence."
 
     def stages(self, lines: list[str], notes: tuple[str, ...] = ()) -> Summary:
+        """The failures to expect in each stage, as a table under `lines`."""
         structure = self.structure
         rows = [
             [
-                *(stage.group, stage.step, stress_words(structure, stage.stress, 4) or "-"),
-                *(f"{stage.expected_failures:.1f}", percent(stage.chance_of_none)),
+                stage.group,
+                stage.step,
+                stress_words(structure, stage.stress, _STRESS_DIGITS) or "-",
+                f"{stage.expected_failures:.1f}",
+                percent(stage.chance_of_none),
             ]
             for stage in self.outlook.stages
         ]
@@ -95,42 +126,64 @@ class PlanRequest(NamedTuple):
         return Summary.build(lines, header, rows, notes)
 
     def assumptions(self) -> list[tuple[str, str]]:
+        """The model and each planning value, as a label and a text."""
         structure = self.structure
-        values = np.array(structure.to_natural(planning_logs(structure, self.params, self.fixed)))
-        several = f", the median of {len(values):,}" * (len(values) > 1)
-        pairs = zip(structure.names, np.median(values, axis=0), strict=True)
-        return [("Model", model_words(structure)), *((k, f"{x:.6g}{several}") for k, x in pairs)]
+        sets = np.array(structure.to_natural(planning_logs(structure, self.params, self.fixed)))
+        of_several = f", the median of {len(sets):,}" if len(sets) > 1 else ""
+        medians = zip(structure.names, np.median(sets, axis=0), strict=True)
+        values = [(name, f"{median:.6g}{of_several}") for name, median in medians]
+        return [("Model", model_words(structure)), *values]
 
     def _anchor(self) -> tuple[Any, str]:
-        """The path on which the share that fails is held: the criterion's, or the first group's."""
-        structure, inner = self.structure, at_each_stress(self.criterion)[0]
-        inner = getattr(inner, "quantity", inner)
-        if isinstance(inner, LifeQuantity) and inner.stress is not None:
-            return path_at(structure, inner.stress), at_stress(structure, inner.stress)
-        first = as_plans(self.plan)[0].stresses
-        path = align(structure, list(first), outline(first))
-        return path, " in the first group" * (len(as_plans(self.plan)) > 1)
+        """The path on which the share that fails is held, and the same in words.
 
-    def _truths(self, logs: Array) -> Iterator[tuple[str, Array]]:
-        structure, path, time = self.structure, self._anchor()[0], self.outlook.duration
+        It is the criterion's, or else the first group's.
+        """
+        structure = self.structure
+        quantity = _without_log(at_each_stress(self.criterion)[0])
+        if isinstance(quantity, LifeQuantity) and quantity.stress is not None:
+            return path_at(structure, quantity.stress), at_stress(structure, quantity.stress)
+        groups = as_plans(self.plan)
+        stresses = groups[0].stresses
+        path = align(structure, list(stresses), outline(stresses))
+        where = " in the first group" if len(groups) > 1 else ""
+        return path, where
+
+    def _truths(self, logs: Array, path: Any) -> Iterator[tuple[str, Array]]:
+        """The planning values, and each way in which they may be wrong, with a label."""
+        structure = self.structure
         yield "all is as planned", logs
-        for words, factor in (("half", 2), ("twice", 0.5)):
+        for words, factor in _WRONG_LIVES:
             yield f"lives are {words} as long", logs + math.log(factor) * are_scales(structure)
-        if not math.isfinite(time):
+        time = self.outlook.duration
+        if not math.isfinite(time):  # the median life stands in
             time = float(curve_at("quantile", structure, logs[0], path, 0.5))
         yield from slips(structure, logs, path, time)
 
     def if_wrong(self, notes: tuple[str, ...] = ()) -> Summary:
-        structure, arms, rows = self.structure, arms_of(self.plan), []
-        judge = make_criterion(self.criterion, structure, self.fixed)
-        for label, logs in self._truths(planning_logs(structure, self.params, self.fixed)):
-            if np.isfinite(logs).all():
-                value, expected = assessed(structure, logs, arms, judge)
-                figure = self._precision(float(value))[1] if np.isfinite(value) else "no answer"
-                rows.append([label, f"{expected.failures.sum():.0f}", figure])
+        """The failures and the precision that the plan gives if a planning value is wrong."""
+        structure = self.structure
+        arms = arms_of(self.plan)
+        resolved = make_criterion(self.criterion, structure, self.fixed)
+        planned = planning_logs(structure, self.params, self.fixed)
+        path, where = self._anchor()
+        rows = []
+        for label, logs in self._truths(planned, path):
+            if not np.isfinite(logs).all():
+                continue
+            value, expected = assessed(structure, logs, arms, resolved)
+            figure = "no answer"
+            if np.isfinite(value):
+                _, figure = self._precision(float(value))
+            rows.append([label, f"{expected.failures.sum():.0f}", figure])
         lead = (
             "If a planning value is wrong. A wrong shape or slope keeps the share that fails"
-            f"{self._anchor()[1]} within the test's duration."
+            f"{where} within the test's duration."
         )
-        header = ["if in truth", "failures", self._precision(self.value)[0]]
-        return Summary.build([lead], header, rows, notes)
+        shown_as, _ = self._precision(self.value)
+        return Summary.build([lead], ["if in truth", "failures", shown_as], rows, notes)
+
+
+def _without_log(quantity: AnyQuantity) -> AnyQuantity:
+    """The quantity inside a wrapper such as `Log`."""
+    return getattr(quantity, "quantity", quantity)

@@ -55,26 +55,37 @@ class OptimalPlan(Displayed):
         optimality: Optimality | None = None,
         fixed: Known = None,
     ) -> None:
-        self._optimality, self.fixed = optimality, fixed
+        self.model = model
         self.params = dict(params) if isinstance(params, Mapping) else params  # a loop may reuse it
-        self.model, self.criterion = model, criterion
-        self.plan, self.variables, self._make_plan, self.over = plan, variables, make_plan, over
-        self.units = tuple(int(one.scheme.n) for one in as_plans(plan))
+        self.criterion = criterion
+        self.fixed = fixed
+        self.plan = plan
+        self.variables = variables
+        self.over = over
+        self._make_plan = make_plan
+        self._optimality = optimality
+        self.units = tuple(int(group.scheme.n) for group in as_plans(plan))
         value, expected = evaluate(model, params, plan, criterion, fixed)
-        self.value, self.outlook = float(value), make_outlook(plan, expected)
-        self.on_bound = tuple(name for name, ends in over.items() if variables[name] in ends)
-        self.notes, self.time_name = (*notes, *self.outlook.notes), time_name_of(params)
+        self.value = float(value)
+        self.outlook = make_outlook(plan, expected)
+        self.on_bound = tuple(name for name, bounds in over.items() if variables[name] in bounds)
+        self.notes = (*notes, *self.outlook.notes)
+        self.time_name = time_name_of(params)
         self.doubts = doubts_of(params)
 
     def warned(self) -> "OptimalPlan":
+        """Itself, after a warning for each note, aimed at the caller of the public function."""
         for note in self.notes:
             warnings.warn(note, NhjaxWarning, stacklevel=4)
         return self
 
+    def _criterion_of(self, plan: AnyPlan) -> Number:
+        value, _ = evaluate(self.model, self.params, plan, self.criterion, self.fixed)
+        return value
+
     def _check_unchanged(self) -> None:
         """The model, the planning values and the criterion are the user's own objects."""
-        value = evaluate(self.model, self.params, self.plan, self.criterion, self.fixed)[0]
-        if not np.isclose(value, self.value, rtol=_SAME, atol=0):
+        if not np.isclose(self._criterion_of(self.plan), self.value, rtol=_SAME, atol=0):
             raise DataError(
                 "The model, planning values or criterion have changed since this plan was found. "
                 "Restore them, or search again."
@@ -87,15 +98,15 @@ class OptimalPlan(Displayed):
         values = spaced(low, high, points, spans_decades(low, high))
         self._check_unchanged()
 
-        def at(value: float) -> Number:
+        def criterion_at(value: float) -> Number:
             try:
                 with shares_of_units():
-                    plan = self._make_plan(**self.variables | {variable: value})
-                    return evaluate(self.model, self.params, plan, self.criterion, self.fixed)[0]
+                    variables = self.variables | {variable: value}
+                    return self._criterion_of(self._make_plan(**variables))
             except DataError:  # no valid plan there, as when change times cross
                 return np.inf
 
-        return values, np.array([at(value) for value in values])
+        return values, np.array([criterion_at(value) for value in values])
 
     def sensitivity(self) -> "pd.DataFrame":
         """Elasticities: the percent that each variable moves for 1% in each planning value.
@@ -111,25 +122,37 @@ class OptimalPlan(Displayed):
                 "again at other planning values."
             )
         names = self._optimality.problem.template.structure.names
-        rows, columns = pd.Index(self.over, name="variable"), pd.Index(names, name="parameter")
-        return pd.DataFrame(elasticities(self._optimality), rows, columns)
+        return pd.DataFrame(
+            elasticities(self._optimality),
+            index=pd.Index(self.over, name="variable"),
+            columns=pd.Index(names, name="parameter"),
+        )
 
     @property
     def request(self) -> PlanRequest:
         self._check_unchanged()
-        stated = self.model, self.params, self.plan, self.criterion, self.fixed
-        return PlanRequest(*stated, self.value, self.outlook, self.time_name)
+        return PlanRequest(
+            model=self.model,
+            params=self.params,
+            plan=self.plan,
+            criterion=self.criterion,
+            fixed=self.fixed,
+            value=self.value,
+            outlook=self.outlook,
+            time_name=self.time_name,
+        )
 
     def summary(self) -> Summary:
         """The test request: what to run, what to expect, and what a wrong value would cost."""
         request = self.request
-        whole = request.stages(request.lines()).followed_by(request.if_wrong(self.notes))
-        return whole.under(self.doubts)
+        as_planned = request.stages(request.lines())
+        if_wrong = request.if_wrong(self.notes)
+        return as_planned.followed_by(if_wrong).under(self.doubts)
 
     def settings(self) -> str:
         return ", ".join(
-            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}"
-            for k, v in self.variables.items()
+            f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in self.variables.items()
         )
 
     def __repr__(self) -> str:

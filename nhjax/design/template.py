@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,51 +11,49 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.compiled.snapshot import Snapshot
-from nhjax.data.stress import Profile, Step
 from nhjax.design.arms import Arm, arms_of
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
-from nhjax.plan.plan import AnyPlan, Plan, as_plans, structure_for
+from nhjax.plan.plan import AnyPlan, as_plans, count_steps, structure_for
 from nhjax.plan.schemes import shares_of_units
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class _Counts:
+class _PlanSize:
     groups: int
     stages: int
 
 
 class Template(NamedTuple):
+    """A plan whose variables are still to be filled in."""
+
     structure: Structure
-    traced: _Counts
+    size: _PlanSize
     arms: Snapshot  # from a vector of the variables
-
-
-def _stages(plan: Plan) -> int:
-    if any(isinstance(one, Profile) for one in plan.stresses.values()):
-        return 1
-    return 1 + sum(len(one.levels) - 1 for one in plan.stresses.values() if isinstance(one, Step))
 
 
 def _build(
     model: LifeModel,
     make_plan: Callable[..., AnyPlan],
     names: Sequence[str],
-    static: list[Any],
+    learned: list[tuple[Structure, _PlanSize]],
     values: Array,
 ) -> tuple[Arm, ...]:
+    """The arms at these values. What does not depend on the values is added to `learned`."""
     with shares_of_units():
         plans = as_plans(make_plan(**dict(zip(names, values, strict=True))))
-    static.extend([structure_for(model, plans), _Counts(len(plans), sum(map(_stages, plans)))])
+    structure = structure_for(model, plans)
+    size = _PlanSize(groups=len(plans), stages=sum(count_steps(plan.stresses) for plan in plans))
+    learned.append((structure, size))
     return arms_of(plans)
 
 
 def make_template(
     model: LifeModel, make_plan: Callable[..., AnyPlan], names: Sequence[str]
 ) -> Template:
-    static: list[Any] = []
-    build = functools.partial(_build, model, make_plan, names, static)  # which can be pickled
+    learned: list[tuple[Structure, _PlanSize]] = []
+    build = functools.partial(_build, model, make_plan, names, learned)  # which can be pickled
     try:
         arms = Snapshot(build, np.zeros(len(names)))
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -63,4 +61,5 @@ def make_template(
             "make_plan must be a JAX function of its variables: use jax.numpy in place of NumPy, "
             "math, round and `if`. Shares of units are rounded for you at the end."
         ) from error
-    return Template(static[0], static[1], arms)
+    structure, size = learned[0]
+    return Template(structure=structure, size=size, arms=arms)

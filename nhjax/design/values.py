@@ -21,7 +21,9 @@ from nhjax.model.model import LifeModel, check_model, curve_at
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import solve_increasing
 
-_SLIPS = (0.8, 1.25)
+_SLIPS = (0.8, 1.25)  # the factors by which a shape or slope is supposed to be wrong
+_SLIP_DIGITS = 3  # in a label
+_MATCH_TOLERANCE = 1e-8  # in the log of the cumulative hazard
 
 
 @on_host("the model's own cdf")
@@ -41,40 +43,54 @@ def planning_values(model: LifeModel, known: Params, failing: Any) -> dict[str, 
     if not isinstance(failing, list | tuple) or len(failing) not in (2, 3):
         raise DataError("failing must be (share, time, stress), as in (0.001, 183, 50).")
     share = check.probability(failing[0], "failing: the share")
-    time, stress = check.positive(failing[1], "failing: the time"), (*failing, None)[2]
+    time = check.positive(failing[1], "failing: the time")
+    stress = failing[2] if len(failing) == 3 else None
     structure = structure_under(model, stress)
-    check.instance(known, Mapping, "known", "a dict of parameters by name")  # type: ignore[type-abstract]
-    check_names(structure, known, "known")
-    lacking = np.array([name not in known for name in structure.names])
-    scales = np.array(structure.names)[are_scales(structure)].tolist()
-    if lacking.sum() != 1 or not are_scales(structure)[lacking].all():
-        absent = np.array(structure.names)[lacking].tolist()
-        raise DataError(
-            f"The share that fails sets one scale ({check.listed(scales)}). Give every other "
-            f"parameter, and not that one. Left out: {check.listed(absent) or 'none'}."
-        )
-    name = structure.names[int(np.argmax(lacking))]
+    is_missing = _missing_scale(structure, known)
+    name = structure.names[int(np.argmax(is_missing))]
     logs = parameter_logs(structure, {**known, name: 1.0})[None]
     path = path_at(structure, stress)
-    logs = matching(structure, logs, lacking, path, time, -np.log1p([-share]))
-    value = float(structure.to_natural(logs[0])[lacking][0])
+    logs = matching(structure, logs, is_missing, path, time, -np.log1p([-share]))
+    value = float(structure.to_natural(logs[0])[is_missing][0])
     if not 0 < value < np.inf:
         raise DataError(
             f"failing: no value of {name} makes a share of {share:g} fail by then. Check the "
             "share, the stress and its unit, and the other values."
         )
-    return {x: value if x == name else float(known[x]) for x in structure.names}
+    values = {**known, name: value}
+    return {parameter: float(values[parameter]) for parameter in structure.names}
+
+
+def _missing_scale(structure: Structure, known: Params) -> np.ndarray:
+    """Whether each parameter is left out of `known`. Just one may be, and it must be a scale."""
+    check.instance(known, Mapping, "known", "a dict of parameters by name")  # type: ignore[type-abstract]
+    check_names(structure, known, "known")
+    is_missing = np.array([name not in known for name in structure.names])
+    is_scale = are_scales(structure)
+    if is_missing.sum() != 1 or not is_scale[is_missing].all():
+        names = np.array(structure.names)
+        scales = names[is_scale].tolist()
+        missing = names[is_missing].tolist()
+        raise DataError(
+            f"The share that fails sets one scale ({check.listed(scales)}). Give every other "
+            f"parameter, and not that one. Left out: {check.listed(missing) or 'none'}."
+        )
+    return is_missing
 
 
 def structure_under(model: LifeModel, *stresses: Any) -> Structure:
     structure = check_model(model).structure_under(*stresses)
-    if not structure.stresses and any(one is not None for one in stresses):
+    if not structure.stresses and any(stress is not None for stress in stresses):
         raise DataError("The model has no life-stress relation. Give it one, or give no stress.")
     return structure
 
 
 def are_scales(structure: Structure) -> np.ndarray:
-    scales = [name for cause in structure.causes for name in cause.split(cause.names)[1]]
+    """Whether each parameter is a scale, rather than a shape or a slope."""
+    scales: list[str] = []
+    for cause in structure.causes:
+        _, scale_names, _ = cause.split(cause.names)
+        scales += scale_names
     return np.isin(structure.names, scales)
 
 
@@ -89,29 +105,32 @@ def matching(
 ) -> Array:
     """With the `moved` rates scaled so that the cumulative hazard at `time` is z; else NaN."""
 
-    def one(own: Array, wanted: Array) -> Array:
+    def match(row: Array, wanted: Array) -> Array:
         def gap(shift: Array) -> Array:
-            coefs = structure.to_coefs(own + shift * moved)
-            return jnp.log(life.total_hazard(structure, coefs, path, jnp.ravel(time))[0] / wanted)
+            coefs = structure.to_coefs(row + shift * moved)
+            reached = life.total_hazard(structure, coefs, path, jnp.ravel(time))[0]
+            return jnp.log(reached / wanted)
 
         shift = solve_increasing(gap, jnp.zeros(()))
-        return jnp.where(jnp.abs(gap(shift)) < 1e-8, own + shift * moved, jnp.nan)
+        is_matched = jnp.abs(gap(shift)) < _MATCH_TOLERANCE
+        return jnp.where(is_matched, row + shift * moved, jnp.nan)
 
-    return jax.vmap(one)(logs, z)
+    return jax.vmap(match)(logs, z)
 
 
 def slips(
     structure: Structure, logs: Annotated[Array, "sets logs"], path: AnyPath, time: float
 ) -> Iterator[tuple[str, Array]]:
     """Each shape and slope made lower and higher, while the same share fails by `time`."""
-    scales = are_scales(structure)
-    z = np.array([curve_at("cumulative_hazard", structure, x, path, time) for x in logs])
-    for index in np.flatnonzero(~scales):
+    is_scale = are_scales(structure)
+    z = np.array([curve_at("cumulative_hazard", structure, row, path, time) for row in logs])
+    for index in np.flatnonzero(~is_scale):
         for factor in _SLIPS:
-            natural = np.array(structure.to_natural(logs))[:, index] * factor
+            slipped = np.array(structure.to_natural(logs))[:, index] * factor
             wrong = np.array(logs)
-            wrong[:, index] = np.log(natural) if structure.positive[index] else natural
+            wrong[:, index] = np.log(slipped) if structure.positive[index] else slipped
             if np.all(wrong <= structure.ceilings) and np.any(wrong != logs):
-                label = f"{structure.names[index]} is {rounded(np.median(natural), 3)}"
-                label += f", not {rounded(np.median(natural) / factor, 3)}"
-                yield label, matching(structure, wrong, scales, path, np.asarray(time), z)
+                in_truth = rounded(np.median(slipped), _SLIP_DIGITS)
+                as_planned = rounded(np.median(slipped) / factor, _SLIP_DIGITS)
+                label = f"{structure.names[index]} is {in_truth}, not {as_planned}"
+                yield label, matching(structure, wrong, is_scale, path, np.asarray(time), z)
