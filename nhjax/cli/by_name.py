@@ -10,18 +10,22 @@ from nhjax.data.names import plain_name
 from nhjax.data.stress import UNNAMED
 from nhjax.data.units import converted_stress, is_convertible, stem_of, stress_unit, stress_unit_of
 
-_WITH_A_UNIT = re.compile(r"([-+]?[\d.]+) ?([^\d\s.].*)")
+_WITH_A_UNIT = re.compile(r"(?P<number>[-+]?[\d.]+) ?(?P<unit>[^\d\s.].*)")  # as in 131F
+_EQUALS_AFTER_A_NAME = re.compile("(?<=.)=")
+_CONVERTED_DECIMALS = 9  # so that a conversion's rounding error does not show
 
 
 def stress_named(name: str, stresses: Sequence[str]) -> str | None:
     """Letter case does not matter, and nor does a unit in the stress's heading."""
     for spelling in (str, plain_name, stem_of):
-        if len(found := [x for x in stresses if spelling(x) == spelling(name)]) == 1:
-            return found[0]
+        matches = [stress for stress in stresses if spelling(stress) == spelling(name)]
+        if len(matches) == 1:
+            return matches[0]
     return None
 
 
 def one_stress(name: str, stresses: Sequence[str], flag: str) -> str:
+    """The stress that `name` means. If there is none, the error lists them."""
     return str(stress_named(name, stresses) or check.one_of(name, stresses, flag))
 
 
@@ -33,27 +37,32 @@ def one_each(texts: Sequence[str] | None, stresses: Sequence[str], flag: str) ->
         name, value = _split(text, stresses)
         if name in named:
             raise DataError(f"{flag} gives {name} twice. Keep one.")
-        named |= {name: value} if name else {}
-        unnamed += [] if name else [text]
+        if name:
+            named[name] = value
+        else:
+            unnamed.append(text)
     left = [name for name in stresses if name not in named]
     if texts and len(unnamed) != len(left):
-        found = f"the stresses are {list(stresses)}"
-        found = found if stresses else "there is no stress; name its column with --stress"
-        raise DataError(f"{flag} takes one value for each stress, and {found}.")
+        if stresses:
+            problem = f"the stresses are {list(stresses)}"
+        else:
+            problem = "there is no stress; name its column with --stress"
+        raise DataError(f"{flag} takes one value for each stress, and {problem}.")
     values = named | dict(zip(left, unnamed, strict=False))
     return {name: values[name] for name in stresses if name in values}
 
 
 def _split(text: str, stresses: Sequence[str]) -> tuple[str | None, str]:
     """A heading or a factor's level may hold "=" too, so only a stress's name counts as one."""
-    for place in (found.start() for found in re.finditer("(?<=.)=", text)):
-        typed, value = text[:place], text[place + 1 :]
-        if name := stress_named(typed, stresses):
-            unit = stress_unit_of(typed)
-            is_other_unit = (
-                unit and unit != stress_unit_of(name) and isinstance(as_level(value), float)
-            )
-            return name, f"{value} {unit}" if is_other_unit else value
+    for equals in _EQUALS_AFTER_A_NAME.finditer(text):
+        typed_name = text[: equals.start()]
+        value = text[equals.end() :]
+        if name := stress_named(typed_name, stresses):
+            unit = stress_unit_of(typed_name)
+            is_other_unit = unit and unit != stress_unit_of(name)
+            if is_other_unit and isinstance(as_level(value), float):
+                return name, f"{value} {unit}"
+            return name, value
         if list(stresses) == [UNNAMED]:  # any name will do for the only one
             return UNNAMED, value
     return None, text
@@ -76,15 +85,19 @@ def stress_values(
 
 
 def _in_unit(text: str, unit: str | None, argument: str, stresses: Sequence[str]) -> Level:
+    """A text such as 131F as a number in `unit`. Other text is left for the relation to judge."""
     if "=" in text:
         raise DataError(f"{argument}: that is not one of the stresses, {list(stresses)}.")
-    found = _WITH_A_UNIT.fullmatch(text)
-    own = stress_unit(found[2]) if found else None
-    if not found or not own or isinstance(number := as_level(found[1]), str):
-        return text  # the relation says what it takes
-    if not unit or not is_convertible(own, unit):
+    parts = _WITH_A_UNIT.fullmatch(text)
+    if not parts:
+        return text
+    typed_unit = stress_unit(parts["unit"])
+    number = as_level(parts["number"])
+    if not typed_unit or isinstance(number, str):
+        return text
+    if not unit or not is_convertible(typed_unit, unit):
         stated = f"is in {unit}" if unit else "has no stated unit"
         raise DataError(
             f"{argument}: the test's stress {stated}. Give a plain number like its own."
         )
-    return round(converted_stress(number, own, unit), 9)
+    return round(converted_stress(number, typed_unit, unit), _CONVERTED_DECIMALS)

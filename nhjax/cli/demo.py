@@ -8,7 +8,7 @@ from nhjax._files import write_text
 from nhjax._interrupts import thread_pool
 from nhjax._text import wrapped
 from nhjax._wording import Message, for_command
-from nhjax.cli.outputs import write_outputs
+from nhjax.cli.outputs import LINE_WIDTH, write_outputs
 from nhjax.report.answer import answer, life_at_use
 from nhjax.report.html_page import Section, page
 from nhjax.report.life import appraise, life_section
@@ -21,17 +21,21 @@ WEIBULL = nh.Model(nh.Weibull(), ARRHENIUS)
 
 def _motorettes() -> tuple[str, Section]:
     fit = nh.fit(WEIBULL, nh.datasets.load("motorettes"))
-    found = answer(fit, question := Question(130))
-    section = life_section(fit, question, found, appraise(fit, question, found, choices=False))
+    question = Question(use=130)
+    life = answer(fit, question)
+    appraisal = appraise(fit, question, life, choices=False)
+    section = life_section(fit, question, life, appraisal)
     section = section._replace(title="Motor insulation (Nelson and Hahn 1972)")
-    verdict = (wrapped("  " * bool(status) + text, 100) for status, text in section.verdict)
+    # The findings, which have a status, are indented under the headline.
+    lines = ["  " + text if status else text for status, text in section.verdict]
+    verdict = [wrapped(line, LINE_WIDTH) for line in lines]
     blocks = [section.answer, Message("\n").join(verdict), fit.summary(method="log-wald")]
     return Message("\n\n").join(blocks), section
 
 
 def _bulbs() -> str:
     fit = nh.fit(nh.Model(nh.Weibull(), nh.InversePower()), nh.datasets.load("bulbs"))
-    return life_at_use(fit, Question(2)).sentence
+    return life_at_use(fit, Question(use=2)).sentence
 
 
 def _boundary() -> str:
@@ -43,16 +47,18 @@ def _boundary() -> str:
 
 def _posterior() -> str:
     priors = {"shape": nh.priors.Gamma(2.5, 2), "rate": nh.priors.Gamma(2.5, 5)}
-    return nh.sample_posterior(nh.Model(nh.NH()), nh.datasets.load("repairable"), priors).summary()
+    posterior = nh.sample_posterior(nh.Model(nh.NH()), nh.datasets.load("repairable"), priors)
+    return posterior.summary()
 
 
 def _study() -> str:
     plan = nh.Plan(nh.AdaptiveProgressive([0] * 19 + [30], threshold=0.5))
     scenario = nh.Scenario(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, plan)
     quantities: dict[str, Any] = {"shape": "shape", "R(0.1)": nh.Reliability(0.1)}
-    return nh.run_study(
+    study = nh.run_study(
         scenario, nh.MLE("wald"), quantities, block_size=100, workers=1, progress=True
-    ).summary()
+    )
+    return study.summary()
 
 
 def _follow_up() -> tuple[str, Section]:
@@ -69,20 +75,23 @@ def run(options: argparse.Namespace) -> int:
     print("A first run compiles each step, and keeps the compiled code for the next.")
     # Compiling is most of the time, so later steps compile while earlier ones print.
     with thread_pool(2) as pool:
-        motorettes, posterior = pool.submit(_motorettes), pool.submit(_posterior)
-        bulbs, boundary = pool.submit(_bulbs), pool.submit(_boundary)
+        motorettes = pool.submit(_motorettes)
+        posterior = pool.submit(_posterior)
+        bulbs = pool.submit(_bulbs)
+        boundary = pool.submit(_boundary)
         follow_up = pool.submit(_follow_up)
-        show("1. Motor insulation, tested at 150 to 220 C", motorettes.result()[0])
+        motors_text, motors_section = motorettes.result()
+        show("1. Motor insulation, tested at 150 to 220 C", motors_text)
         show("2. Light bulbs, under a voltage step", bulbs.result())
         show("3. The same motors under NH, whose estimate does not exist", boundary.result())
         show("4. An NH posterior for the repairable-system data", posterior.result())
         show("5. A study of the NH estimator: 50 units, 20 failures")
         print(for_command(_study()))
-        summary, section = follow_up.result()
-        show("6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C", summary)
+        follow_up_text, follow_up_section = follow_up.result()
+        show("6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C", follow_up_text)
 
     def write_report(path: str) -> None:
-        write_text(path, page([motorettes.result()[1], section], for_command))
+        write_text(path, page([motors_section, follow_up_section], for_command))
 
     print()
     return write_outputs(options, {"report": write_report})

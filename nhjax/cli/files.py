@@ -28,6 +28,7 @@ _ALSO_FOR = {
     "time_unit": OTHER_FILES,
 }
 _OF_TEMPERATURE = "arrhenius", "eyring"
+# Words that show a stress not to be a temperature.
 _NO_TEMPERATURE = re.compile(r"volt|humid|load|press|current|force|\b(rh|kv)\b", re.IGNORECASE)
 
 
@@ -38,16 +39,16 @@ def read_files(options: argparse.Namespace) -> Reading:
     thermal = [name for name, relation in relations.items() if is_thermal(relation)]
     if not relations:  # as for nhjax read
         thermal = [name for name, unit in reading.stress_units.items() if unit in TEMPERATURES]
-    return in_model_units(reading, dict.fromkeys(thermal, options.unit) if options.unit else {})
+    wanted_units = dict.fromkeys(thermal, options.unit) if options.unit else {}
+    return in_model_units(reading, wanted_units)
 
 
 def relation_names(options: argparse.Namespace, stresses: Sequence[str]) -> dict[str, str]:
-    """By stress."""
+    """By stress. Relations that seem to be given in the wrong order are refused."""
     relations = one_each(options.relation, stresses, "--relation")
-    misplaced = [
-        x for x, kind in relations.items() if is_thermal(kind) and _NO_TEMPERATURE.search(x)
-    ]
-    lacking = [x for x, kind in relations.items() if not is_thermal(kind) and "temp" in x.lower()]
+    thermal = [stress for stress, relation in relations.items() if is_thermal(relation)]
+    misplaced = [stress for stress in thermal if _NO_TEMPERATURE.search(stress)]
+    lacking = [stress for stress in relations if stress not in thermal and "temp" in stress.lower()]
     if misplaced and lacking and not any("=" in text for text in options.relation):
         raise DataError(
             f"--relation follows the order {list(stresses)}, which gives {misplaced[0]!r} the "
@@ -65,11 +66,15 @@ def _request(options: argparse.Namespace) -> Request:
         raise DataError("Give only one of --stress-log and --stress-cycle.")
     if options.all_failed and options.failed:
         raise DataError("Give only one of --failed and --all-failed.")
-    paths = {name: path for name in ("file", *OTHER_FILES) if (path := getattr(options, name))}
-    own = _options_by_file(options, paths)
-    given = {name: getattr(options, name) for name in (*COLUMNS, *READING) if name != "time"}
-    given |= {x: File(opened=Opened(paths[x]), **own[x]) for x in OTHER_FILES if x in paths}
-    given["failed"] = options.all_failed or options.failed
+    paths = {
+        file: getattr(options, file) for file in ("file", *OTHER_FILES) if getattr(options, file)
+    }
+    by_file = _options_by_file(options, paths)
+    fields = {name: getattr(options, name) for name in (*COLUMNS, *READING) if name != "time"}
+    fields["failed"] = options.all_failed or options.failed
+    for file in OTHER_FILES:
+        if file in paths:
+            fields[file] = File(opened=Opened(paths[file]), **by_file[file])
     stresses, factors = _stresses_and_factors(options)
     return Request(
         opened=Opened(options.file),
@@ -77,50 +82,58 @@ def _request(options: argparse.Namespace) -> Request:
         factors=factors,
         ignore=tuple(options.ignore or ()),
         masked=tuple(label.partition("=")[0] for label in options.masked or ()),
-        **given,
-        **own["file"],
+        **fields,
+        **by_file["file"],
     )
 
 
 def _stresses_and_factors(options: argparse.Namespace) -> tuple[list[str], tuple[str, ...]]:
     """A relation that is given by name also names its stress."""
-    pairs = [text.rpartition("=") for text in options.relation or ()]
-    stresses = options.stress or [name for name, _, _ in pairs if all(x for x, _, _ in pairs)]
-    named = {stress_named(name, stresses): kind for name, _, kind in pairs if name}
-    unnamed = (kind for name, _, kind in pairs if not name)
-    kinds = {x: named.get(x) or next(unnamed, "") for x in stresses}
-    return stresses, tuple(x for x, kind in kinds.items() if kind.lower() == "categorical")
+    named = []
+    unnamed = []
+    for text in options.relation or ():
+        name, _, relation = text.rpartition("=")
+        if name:
+            named.append((name, relation))
+        else:
+            unnamed.append(relation)
+    stresses = options.stress or []
+    if not stresses and not unnamed:
+        stresses = [name for name, _ in named]
+    by_name = {stress_named(name, stresses): relation for name, relation in named}
+    in_order = iter(unnamed)
+    relations = {stress: by_name.get(stress) or next(in_order, "") for stress in stresses}
+    factors = [stress for stress in relations if relations[stress].lower() == "categorical"]
+    return stresses, tuple(factors)
 
 
 def _options_by_file(
     options: argparse.Namespace, paths: dict[str, str]
 ) -> dict[str, dict[str, Any]]:
     """A value such as log.csv=dmy, or use-cycle=dmy, is for that file alone."""
-    found: dict[str, dict[str, Any]] = {name: {} for name in paths}
+    by_file: dict[str, dict[str, Any]] = {file: {} for file in paths}
     for option, also_for in _ALSO_FOR.items():
-        given = getattr(options, option)
-        pairs = [
-            _for_which(text, paths) for text in ([given] if isinstance(given, str) else given or ())
-        ]
-        for files, value in sorted(
-            pairs, key=lambda pair: bool(pair[0])
-        ):  # a file's own comes last
+        texts = getattr(options, option) or []
+        if isinstance(texts, str):  # the flag's default
+            texts = [texts]
+        settings = [_for_which(text, paths) for text in texts]
+        bare = [(files, value) for files, value in settings if not files]
+        for_named_files = [(files, value) for files, value in settings if files]
+        for files, value in bare + for_named_files:  # a file's own value wins
             if option in CHOICES:
                 what = f"--{option.replace('_', '-')}, after any file's name and =,"
                 check.one_of(value, CHOICES[option], what)
-            for name in files or {"file", *also_for} & paths.keys():
-                found[name][option] = value
-    return found
+            for file in files or ({"file", *also_for} & paths.keys()):
+                by_file[file][option] = value
+    return by_file
 
 
 def _for_which(text: str, paths: dict[str, str]) -> tuple[list[str], str]:
     """The files that a value names, if any, and the value itself."""
-    for spelling in (lambda name, _: name.replace("_", "-"), lambda _, path: path, _base_name):
-        prefixes = {name: spelling(name, path) + "=" for name, path in paths.items()}
-        if files := [name for name, prefix in prefixes.items() if text.startswith(prefix)]:
-            return files, text.removeprefix(prefixes[files[0]])
+    flags = {file: file.replace("_", "-") for file in paths}
+    base_names = {file: os.path.basename(path) for file, path in paths.items()}
+    for spellings in (flags, paths, base_names):
+        files = [file for file, spelling in spellings.items() if text.startswith(f"{spelling}=")]
+        if files:
+            return files, text.removeprefix(f"{spellings[files[0]]}=")
     return [], text
-
-
-def _base_name(_: str, path: str) -> str:
-    return os.path.basename(path)

@@ -35,10 +35,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
+    """Run the command, and turn an error of ours into a line and an exit code."""
     try:
         check_outputs(options)
         with _plain_warnings():
-            return int(importlib.import_module(f"nhjax.cli.{options.command}").run(options))
+            # Imported only now, since most commands bring in JAX.
+            command = importlib.import_module(f"nhjax.cli.{options.command}")
+            return int(command.run(options))
     except (DataError, FitError) as error:
         complain(message_of(error))
         if getattr(options, "json", False):

@@ -10,6 +10,7 @@ from nhjax._files import check_writable, is_same_file
 from nhjax._wording import Message, for_command, option
 from nhjax.cli.parser import BAD_INPUT, OTHER_FILES
 
+LINE_WIDTH = 100  # at which printed sentences are wrapped
 _OUTPUTS = "report", "save", "csv", "tidy", "checkpoint"
 
 
@@ -22,9 +23,11 @@ def check_outputs(options: argparse.Namespace) -> None:
     taken: list[tuple[str, str]] = []  # each path, and what it is
     for key in ("file", *OTHER_FILES):
         if path := getattr(options, key, None):
-            taken += [(x, "is read by this command") for x in (path, os.path.expanduser(path))]
+            for spelling in (path, os.path.expanduser(path)):
+                taken.append((spelling, "is read by this command"))
     for key in _OUTPUTS:
-        if not (path := getattr(options, key, None)):
+        path = getattr(options, key, None)
+        if not path:
             continue
         for other, role in taken:
             if is_same_file(path, other):
@@ -45,7 +48,8 @@ def write_outputs(
     """Call the writer of each flag that was given, though another fails. Returns an exit code."""
     code = 0
     for key, write in writers.items():
-        if not (path := getattr(options, key)):
+        path = getattr(options, key)
+        if not path:
             continue
         try:
             write(path)
@@ -59,4 +63,5 @@ def write_outputs(
 
 
 def _about(key: str, error: Exception) -> Message:
+    """The error's message, after the flag that it concerns."""
     return Message(option(key), ": ", message_of(error))

@@ -1,6 +1,7 @@
 """The command's arguments. This module does not import JAX, so help is immediate."""
 
 import argparse
+import math
 from typing import Any
 
 from nhjax import __version__
@@ -21,8 +22,9 @@ _FILES = {
     "study": "a TOML file",
     "plan": "a fit saved by nhjax fit --save, or a TOML file; or none, with planning values",
 }
-_TIME_UNITS = ["seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"]
-_TIME_UNITS += ["kilocycles", "km", "miles"]
+_CLOCK_UNITS = ["seconds", "minutes", "hours", "days"]
+_TIME_UNITS = [*_CLOCK_UNITS, "weeks", "months", "years", "cycles", "kilocycles", "km", "miles"]
+_TEMPERATURE_UNITS = ["C", "K", "F"]
 COLUMNS = {
     "time": 'time on test; a trailing "+" marks a censored time',
     "failed": "status: 1/0, F/S, failed/censored, true/false or left/right/interval",
@@ -36,6 +38,7 @@ COLUMNS = {
     "weight": "what each of the row's units counts for; may be a fraction",
     "profile": "the profile in --steps that the unit followed",
 }
+# In these two tables, a row is a flag, the name of its value, and its help.
 _LAYOUTS = [
     ("suspended", "COLUMN", "times of the units that did not fail, beside those of --time"),
     ("by-level", "NAME", "name the stress whose levels each head a column of times"),
@@ -49,12 +52,20 @@ _LAYOUTS = [
         'of dates, a time on test, or "longest" for the tied longest times of each level',
     ),
 ]
+_FILE_FORMATS = [
+    ("time-unit", "UNIT", "seconds, minutes, hours or days: for dates, durations and bare times"),
+    ("date-order", "ORDER", "dmy, mdy or ymd, for 03/04/25"),
+    ("decimal", "MARK", '"." or ","'),
+    ("sheet", "NAME", "of a workbook"),
+    ("encoding", "NAME", "of a text file"),
+    ("delimiter", "MARK", "between its cells"),
+]
 # The other fields of the reader's request that have a flag of the same name.
 READING = ["suspended", "by_level", "at_risk", "start", "end", "as_of", "failed_as", "zero_before"]
 OTHER_FILES = "steps", "stress_log", "stress_cycle", "use_cycle"
 CHOICES = {
     "time_from": ["test", "step"],
-    "time_unit": _TIME_UNITS[:4],
+    "time_unit": _CLOCK_UNITS,
     "date_order": ["dmy", "mdy", "ymd"],
     "decimal": [".", ","],
 }
@@ -66,20 +77,24 @@ class _ForEachFile(argparse.Action):
 
     def __call__(self, _: Any, options: argparse.Namespace, value: Any, flag: Any = None) -> None:
         earlier = getattr(options, self.dest)
-        setattr(options, self.dest, [*(earlier if isinstance(earlier, list) else ()), value])
+        if not isinstance(earlier, list):  # it is the default
+            earlier = []
+        setattr(options, self.dest, [*earlier, value])
 
 
 def share(text: str) -> float:
+    """Read a share that is written as 0.9 or as 90%."""
     try:
         value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
-        value = -1.0
+        value = math.nan  # which the next check refuses
     if not 0 <= value < 1:
         raise argparse.ArgumentTypeError("Give a share below 1, as 0.9 or as 90%.")
     return value
 
 
 def _command(commands: Any, name: str, about: str, example: str) -> argparse.ArgumentParser:
+    """Add a command, with the file, --json and --report if it takes them."""
     parser = commands.add_parser(
         name,
         help=about,
@@ -100,59 +115,89 @@ def _command(commands: Any, name: str, about: str, example: str) -> argparse.Arg
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that say how the files are read, which fit and read share."""
+    _add_columns(parser)
+    _add_stresses(parser)
+    _add_layouts(parser)
+    _add_ambiguities(parser)
+    _add_file_formats(parser)
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns (those with a usual heading are found unaided)")
     for name, about in COLUMNS.items():
         action: Any = _ForEachFile if name == "time" else "store"
         group.add_argument(f"--{name}", metavar="COLUMN", help=about, action=action)
     group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **_SEVERAL)
 
+
+def _add_stresses(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("stress")
     group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **_SEVERAL)
-    about = (
-        "one for each stress, in their order or as temp=arrhenius: arrhenius, eyring, "
-        "inverse-power, log-linear, acceleration-factor, per-level or categorical"
+    group.add_argument(
+        "--relation",
+        metavar="NAME",
+        help="one for each stress, in their order or as temp=arrhenius: arrhenius, eyring, "
+        "inverse-power, log-linear, acceleration-factor, per-level or categorical",
+        **_SEVERAL,
     )
-    group.add_argument("--relation", metavar="NAME", help=about, **_SEVERAL)
-    about = "of temperatures; those that a file gives in another are converted"
-    group.add_argument("--unit", type=str.upper, choices=["C", "K", "F"], help=about)
-    about = "step profiles: start or end times, and stresses"
-    group.add_argument("--steps", metavar="FILE", help=about)
+    group.add_argument(
+        "--unit",
+        type=str.upper,
+        choices=_TEMPERATURE_UNITS,
+        help="of temperatures; those that a file gives in another are converted",
+    )
+    group.add_argument(
+        "--steps", metavar="FILE", help="step profiles: start or end times, and stresses"
+    )
     group.add_argument("--stress-log", metavar="FILE", help="a log of what all units ran under")
     group.add_argument("--stress-cycle", metavar="FILE", help="the same, as one repeating cycle")
-    about = "one cycle of the use stress: a log, or durations or shares of time at each level"
-    group.add_argument("--use-cycle", metavar="FILE", help=about)
+    group.add_argument(
+        "--use-cycle",
+        metavar="FILE",
+        help="one cycle of the use stress: a log, or durations or shares of time at each level",
+    )
 
+
+def _add_layouts(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("other layouts (found unaided, where the headings are usual)")
     for name, metavar, about in _LAYOUTS:
         group.add_argument(f"--{name}", metavar=metavar, help=about)
 
-    group = parser.add_argument_group("for a file that could be read two ways")
-    about = "the statuses that mean a failure; for counts: new, running-total or one-shot"
-    group.add_argument("--failed-as", metavar="VALUE", help=about, **_SEVERAL)
-    group.add_argument("--all-failed", action="store_true", help="every row is a failure")
-    about = "causes that mean any of the others; LABEL=A,B for one of A and B"
-    group.add_argument("--masked", metavar="LABEL", help=about, **_SEVERAL)
-    about = "failures at time 0 came at some time before this"
-    group.add_argument("--zero-before", metavar="TIME", type=float, help=about)
 
+def _add_ambiguities(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for a file that could be read two ways")
+    group.add_argument(
+        "--failed-as",
+        metavar="VALUE",
+        help="the statuses that mean a failure; for counts: new, running-total or one-shot",
+        **_SEVERAL,
+    )
+    group.add_argument("--all-failed", action="store_true", help="every row is a failure")
+    group.add_argument(
+        "--masked",
+        metavar="LABEL",
+        help="causes that mean any of the others; LABEL=A,B for one of A and B",
+        **_SEVERAL,
+    )
+    group.add_argument(
+        "--zero-before",
+        metavar="TIME",
+        type=float,
+        help="failures at time 0 came at some time before this",
+    )
+
+
+def _add_file_formats(parser: argparse.ArgumentParser) -> None:
     title = "for each file (log.csv=VALUE, or use-cycle=VALUE, is for that file alone; --time too)"
     group = parser.add_argument_group(title)
-    for name, metavar, about in (
-        (
-            "time-unit",
-            "UNIT",
-            "seconds, minutes, hours or days: for dates, durations and bare times",
-        ),
-        ("date-order", "ORDER", "dmy, mdy or ymd, for 03/04/25"),
-        ("decimal", "MARK", '"." or ","'),
-        ("sheet", "NAME", "of a workbook"),
-        ("encoding", "NAME", "of a text file"),
-        ("delimiter", "MARK", "between its cells"),
-    ):
+    for name, metavar, about in _FILE_FORMATS:
         group.add_argument(f"--{name}", metavar=metavar, help=about, action=_ForEachFile)
-    about = "test (the default); or step, if times count from the start of the row's step"
     group.add_argument(
-        "--time-from", metavar="START", default="test", help=about, action=_ForEachFile
+        "--time-from",
+        metavar="START",
+        default="test",
+        help="test (the default); or step, if times count from the start of the row's step",
+        action=_ForEachFile,
     )
 
 
@@ -172,6 +217,11 @@ def _add_fit(commands: Any) -> None:
     )
     parser = _command(commands, "fit", "fit a test, and give the life at use stress", example)
     _add_reading(parser)
+    _add_model(parser)
+    _add_answer(parser)
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model")
     families = (
         "weibull (the default), lognormal, loglogistic, exponential, nh, ognhe, gamma or "
@@ -192,6 +242,9 @@ def _add_fit(commands: Any) -> None:
     group.add_argument(
         "--vary-shape", metavar="STRESS", help="the shape follows these stresses too", **_SEVERAL
     )
+
+
+def _add_answer(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("answer")
     group.add_argument(
         "--use",
@@ -241,41 +294,98 @@ def _add_plan(commands: Any) -> None:
         "  nhjax plan --shape 2 --reliability 90% --life 1000 --duration 1500"
     )
     parser = _command(commands, "plan", "plan the next test", example)
+    _add_planning_values(parser)
+    _add_planned_test(parser)
+    _add_estimating(parser)
+    _add_demonstrating(parser)
 
-    def add(flag: str, metavar: Any, about: str, kind: Any = float, **more: Any) -> None:
-        group.add_argument(*flag.split(), metavar=metavar, help=about, type=kind, **more)
 
-    group = parser.add_argument_group("planning values, unless a saved fit gives them")
-    add("--family", "NAME", "weibull (the default), lognormal, or another of fit's", str)
-    add("--relation", "NAME", "arrhenius, eyring, inverse-power or log-linear", str)
-    add("--unit", None, "of temperatures", str.upper, choices=["C", "K", "F"])
-    add("--shape", "NUMBER", "the Weibull's beta, the lognormal's sigma, and so on")
-    add("--slope --ea", "NUMBER", "the activation energy in eV, or the relation's exponent")
-    add("--value", "NAME=NUMBER", "any other parameter", str, nargs="+", action="extend")
-    about = "SHARE TIME [STRESS]: the share that you expect to fail by that time at that stress"
-    add("--failing", "NUMBER", about, str, nargs="+")
-    group = parser.add_argument_group("the test")
-    add("--units", "N", "how many there are to test", int)
-    add("--duration", "TIME", "how long each can be tested")
+def _add_planning_values(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("planning values, unless a saved fit gives them").add_argument
+    add("--family", metavar="NAME", help="weibull (the default), lognormal, or another of fit's")
+    add("--relation", metavar="NAME", help="arrhenius, eyring, inverse-power or log-linear")
+    add("--unit", type=str.upper, choices=_TEMPERATURE_UNITS, help="of temperatures")
+    add(
+        "--shape",
+        metavar="NUMBER",
+        type=float,
+        help="the Weibull's beta, the lognormal's sigma, and so on",
+    )
+    add(
+        "--slope",
+        "--ea",
+        metavar="NUMBER",
+        type=float,
+        help="the activation energy in eV, or the relation's exponent",
+    )
+    add("--value", metavar="NAME=NUMBER", help="any other parameter", **_SEVERAL)
+    add(
+        "--failing",
+        metavar="NUMBER",
+        nargs="+",
+        help="SHARE TIME [STRESS]: the share that you expect to fail by that time at that stress",
+    )
+
+
+def _add_planned_test(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the test").add_argument
+    add("--units", metavar="N", type=int, help="how many there are to test")
+    add("--duration", metavar="TIME", type=float, help="how long each can be tested")
     add(
         "--use",
-        "STRESS",
-        "at which the product will run, as 55 40 or temp=55 rh=40",
-        str,
+        metavar="STRESS",
         nargs="+",
+        help="at which the product will run, as 55 40 or temp=55 rh=40",
     )
-    add("--time-unit", "NAME", "what to call the times, such as days", str, choices=_TIME_UNITS)
-    group = parser.add_argument_group("to estimate a life")
-    add("--highest", "STRESS", "the harshest at which the product fails as it does in use", str)
-    add("--b-life", "PERCENT", "10 for B10 (the default)")
-    add("--middle", "SHARE", "of the units at a third stress, to test the relation", share)
-    add("--min-failures", "N", "the fewest to expect at each stress")
-    group = parser.add_argument_group("to demonstrate a reliability, with --units or --duration")
-    add("--reliability", "SHARE", "that must last --life", share)
-    add("--life", "TIME", "at use stress")
-    add("--confidence", "SHARE", "default 90%%", share)
-    add("--failures", "N", "the most that a pass allows (default 0)", int)
-    add("--stress", "STRESS", "of the test (default: --use)", str, nargs="+")
+    add(
+        "--time-unit",
+        metavar="NAME",
+        choices=_TIME_UNITS,
+        help="what to call the times, such as days",
+    )
+
+
+def _add_estimating(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("to estimate a life").add_argument
+    add(
+        "--highest",
+        metavar="STRESS",
+        help="the harshest at which the product fails as it does in use",
+    )
+    add("--b-life", metavar="PERCENT", type=float, help="10 for B10 (the default)")
+    add(
+        "--middle",
+        metavar="SHARE",
+        type=share,
+        help="of the units at a third stress, to test the relation",
+    )
+    add("--min-failures", metavar="N", type=float, help="the fewest to expect at each stress")
+
+
+def _add_demonstrating(parser: argparse.ArgumentParser) -> None:
+    title = "to demonstrate a reliability, with --units or --duration"
+    add = parser.add_argument_group(title).add_argument
+    add("--reliability", metavar="SHARE", type=share, help="that must last --life")
+    add("--life", metavar="TIME", type=float, help="at use stress")
+    add("--confidence", metavar="SHARE", type=share, help="default 90%%")
+    add("--failures", metavar="N", type=int, help="the most that a pass allows (default 0)")
+    add("--stress", metavar="STRESS", nargs="+", help="of the test (default: --use)")
+
+
+def _add_study(commands: Any) -> None:
+    example = "nhjax study examples/study.toml --csv table.csv"
+    parser = _command(commands, "study", "run a simulation study", example)
+    parser.add_argument("--csv", metavar="FILE.csv", help="write the long table")
+    parser.add_argument(
+        "--checkpoint", metavar="FILE", help="keep results here, and resume from them"
+    )
+
+
+def _add_demo(commands: Any) -> None:
+    parser = _command(commands, "demo", "see it work on published data", "nhjax demo")
+    parser.add_argument(
+        "--report", metavar="FILE.html", default="nhjax-demo.html", help="default: %(default)s"
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -288,19 +398,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     _add_fit(commands)
     _add_read(commands)
-    study = _command(
-        commands,
-        "study",
-        "run a simulation study",
-        "nhjax study examples/study.toml --csv table.csv",
-    )
-    study.add_argument("--csv", metavar="FILE.csv", help="write the long table")
-    study.add_argument(
-        "--checkpoint", metavar="FILE", help="keep results here, and resume from them"
-    )
+    _add_study(commands)
     _add_plan(commands)
-    demo = _command(commands, "demo", "see it work on published data", "nhjax demo")
-    demo.add_argument(
-        "--report", metavar="FILE.html", default="nhjax-demo.html", help="default: %(default)s"
-    )
+    _add_demo(commands)
     return parser

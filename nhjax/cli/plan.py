@@ -31,13 +31,24 @@ def _best(
     max_duration: float | None = None,
     fixed: Any = None,
 ) -> nh.OptimalPlan:
-    stated = model_from_record(model)
-    terms = (term for cause in stated.stated for term in cause.relations + cause.shape)
-    texts = {"type", *(name for name, relation in terms if isinstance(relation, nh.Categorical))}
+    """The best plan for a TOML file. The arguments are the file's top-level keys."""
+    life_model = model_from_record(model)
+    factors = [
+        stress
+        for cause in life_model.stated
+        for stress, relation in cause.relations + cause.shape
+        if isinstance(relation, nh.Categorical)
+    ]
+    text_keys = {"type", *factors}  # whose values are names, not arithmetic
+    param_sets = params if isinstance(params, list) else [params]
+
+    def make_plan(**variables: Any) -> Any:
+        return plans_from_records(filled(plan, variables, text_keys))
+
     return nh.optimize_plan(
-        stated,
-        [flat(one, "params") for one in (params if isinstance(params, list) else [params])],
-        lambda **variables: plans_from_records(filled(plan, variables, texts)),
+        life_model,
+        [flat(param_set, "params") for param_set in param_sets],
+        make_plan,
         over,
         quantity_from_record(criterion),
         min_failures=min_failures,
@@ -68,7 +79,10 @@ def run(options: argparse.Namespace) -> int:
             planning.refuse_flags(options)
         best = planning.in_unit(run_file(options.file, _best), options.time_unit)
         word = str  # the file's keys are named as Python's arguments are
-    print(to_json(_record(best), 2, word) if options.json else word(best.summary()))
+    if options.json:
+        print(to_json(_record(best), indent=2, word=word))
+    else:
+        print(word(best.summary()))
 
     def write_report(path: str) -> None:
         write_text(path, page([section_of(best)], word))
@@ -77,12 +91,18 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _record(best: nh.OptimalPlan | nh.Demonstration) -> dict[str, Any]:
-    doubts = [{"sentence": sentence, "readings": []} for sentence in best.doubts]
-    about: dict[str, Any] = {"doubts": doubts, "time_unit": time_unit_of(best.time_name)}
+    """What --json prints."""
+    record: dict[str, Any] = {
+        "doubts": [{"sentence": sentence, "readings": []} for sentence in best.doubts],
+        "time_unit": time_unit_of(best.time_name),
+    }
     if isinstance(best, nh.Demonstration):
-        return about | {key: x for key, x in asdict(best).items() if key not in ("places", *about)}
-    fields = "variables", "criterion", "value", "plan", "units", "on_bound", "notes"
-    record = about | {field: getattr(best, field) for field in fields}
+        fields = asdict(best)
+        del fields["places"]
+        del fields["doubts"]  # the record has them already
+        return record | fields
+    for field in ("variables", "criterion", "value", "plan", "units", "on_bound", "notes"):
+        record[field] = getattr(best, field)
     record["duration"] = best.outlook.duration
     record["stages"] = [stage._asdict() for stage in best.outlook.stages]
     return record

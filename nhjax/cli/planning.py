@@ -20,22 +20,24 @@ from nhjax.model.structure import Structure
 
 Planned = nh.OptimalPlan | nh.Demonstration
 
+# The flags that give the model, and those that belong to each kind of test.
 _MODEL = "family", "relation", "unit", "shape", "slope", "value", "failing"
 _ESTIMATING = "highest", "b_life", "middle", "min_failures"
-_SHOWING = "reliability", "life", "confidence", "failures", "stress"
+_DEMONSTRATING = "reliability", "life", "confidence", "failures", "stress"
+_DEFAULT_CONFIDENCE = 0.9
 
 
 def _flags(names: Sequence[str]) -> str:
     return ", ".join(f"--{name.replace('_', '-')}" for name in names)
 
 
-def _given(options: argparse.Namespace, names: Sequence[str]) -> list[str]:
+def _present(options: argparse.Namespace, names: Sequence[str]) -> list[str]:
     return [name for name in names if getattr(options, name) is not None]
 
 
 def _refuse(options: argparse.Namespace, names: Sequence[str], why: str) -> None:
-    if given := _given(options, names):
-        raise DataError(f"{why} Leave out {_flags(given)}.")
+    if present := _present(options, names):
+        raise DataError(f"{why} Leave out {_flags(present)}.")
 
 
 def _need(options: argparse.Namespace, names: Sequence[str], what: str) -> None:
@@ -44,15 +46,20 @@ def _need(options: argparse.Namespace, names: Sequence[str], what: str) -> None:
 
 
 def refuse_flags(options: argparse.Namespace) -> None:
-    names = *_MODEL, *_ESTIMATING, *_SHOWING, "units", "duration", "use"
+    """Beside a TOML file, no flag may state a part of the plan."""
+    names = (*_MODEL, *_ESTIMATING, *_DEMONSTRATING, "units", "duration", "use")
     _refuse(options, names, "A TOML file states the whole plan. Or give a fit from --save.")
 
 
 def in_unit(best: Planned, unit: str | None) -> Planned:
+    """The plan, with its times named as --time-unit says. Nothing is converted."""
     if unit is None:
         return best
-    if (own := time_unit_of(best.time_name)) not in (None, unit):
-        raise DataError(f"The fit's times are in {own}. Give times in {own}, and no --time-unit.")
+    fit_unit = time_unit_of(best.time_name)
+    if fit_unit not in (None, unit):
+        raise DataError(
+            f"The fit's times are in {fit_unit}. Give times in {fit_unit}, and no --time-unit."
+        )
     if isinstance(best, nh.Demonstration):
         return dataclasses.replace(best, time_name=unit)
     best.time_name = unit
@@ -60,59 +67,81 @@ def in_unit(best: Planned, unit: str | None) -> Planned:
 
 
 def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
-    shows = bool(_given(options, ("reliability", "life")))
-    if shows:
-        _refuse(options, _ESTIMATING, "--reliability and --life ask for a demonstration test.")
-        _need(options, ("reliability", "life"), "A demonstration test")
+    """The plan that the flags ask for. A saved `fit` gives the model and the planning values."""
+    is_demonstration = bool(_present(options, ("reliability", "life")))
+    _check_flags(options, is_demonstration)
+    params: Any
+    if fit is None:
+        model, params = _model_and_values(options, is_demonstration)
+        structure = model.structure_alone()
     else:
-        _refuse(options, _SHOWING, "Without --reliability and --life, the test estimates a life.")
-        _need(options, ("units", "duration", "use", "highest"), "A test to estimate a life")
-    if fit is not None:
         _refuse(options, _MODEL, "The saved fit gives the model and the planning values.")
-    model, params = (fit.model, fit) if fit else _planning_values(options, shows)
-    structure = fit.structure if fit else model.structure_alone()
+        model = fit.model
+        params = fit
+        structure = fit.structure
     stresses = model.stresses_in_order(structure)
 
-    def stress(flag: str) -> Any:
+    def stress_from(flag: str) -> Any:
         texts = getattr(options, flag)
         if texts and not stresses:
             remedy = "Save a fit that has one." if fit else "Give a --relation."
             raise DataError(f"--{flag} needs a model with a stress. {remedy}")
         return stress_values(texts, stresses, _units(structure), f"--{flag}") or None
 
-    use, best = stress("use"), None
-    if shows:
-        if len(_given(options, ("units", "duration"))) != 1:
+    use = stress_from("use")
+    best: Planned
+    if is_demonstration:
+        if len(_present(options, ("units", "duration"))) != 1:
             raise DataError("Give one of --units and --duration. The other is the answer.")
-        _need(options, ["use"] * bool(stresses), "A model with a stress")
-        confidence = 0.9 if options.confidence is None else options.confidence
+        if stresses:
+            _need(options, ["use"], "A model with a stress")
         best = nh.demonstration_test(
-            *(model, params, options.reliability, options.life, confidence),
+            model,
+            params,
+            reliability=options.reliability,
+            life=options.life,
+            confidence=_DEFAULT_CONFIDENCE if options.confidence is None else options.confidence,
             n=options.units,
             duration=options.duration,
             failures=options.failures or 0,
-            stress=stress("stress"),
+            stress=stress_from("stress"),
             use=use,
         )
-    return in_unit(
-        best
-        or nh.constant_stress_plan(
-            *(model, params, options.units, options.duration, next(iter(use.values()))),
-            *(_highest(options, structure), b_life(options), options.middle or 0.0),
+    else:
+        best = nh.constant_stress_plan(
+            model,
+            params,
+            n=options.units,
+            stop=options.duration,
+            use=next(iter(use.values())),
+            highest=_highest(options, structure),
+            p=b_life(options),
+            middle=options.middle or 0.0,
             min_failures=options.min_failures,
-            fixed=(fit.fixed or None) if fit else None,
-        ),
-        options.time_unit,
-    )
+            fixed=fit.fixed if fit and fit.fixed else None,
+        )
+    return in_unit(best, options.time_unit)
+
+
+def _check_flags(options: argparse.Namespace, is_demonstration: bool) -> None:
+    """Each kind of test needs some flags, and refuses those of the other kind."""
+    if is_demonstration:
+        _refuse(options, _ESTIMATING, "--reliability and --life ask for a demonstration test.")
+        _need(options, ("reliability", "life"), "A demonstration test")
+    else:
+        why = "Without --reliability and --life, the test estimates a life."
+        _refuse(options, _DEMONSTRATING, why)
+        _need(options, ("units", "duration", "use", "highest"), "A test to estimate a life")
 
 
 def _units(structure: Structure) -> dict[str, str | None]:
     """Those of the stresses that are no factors."""
-    return {
-        name: temperature_unit(structure, name) or structure.units.stresses.get(name)
-        for name in structure.stresses
-        if not any(isinstance(x, nh.Categorical) for x in relations_of(structure, name))
-    }
+    units = {}
+    for name in structure.stresses:
+        relations = relations_of(structure, name)
+        if not any(isinstance(relation, nh.Categorical) for relation in relations):
+            units[name] = temperature_unit(structure, name) or structure.units.stresses.get(name)
+    return units
 
 
 def _highest(options: argparse.Namespace, structure: Structure) -> Any:
@@ -123,7 +152,8 @@ def _highest(options: argparse.Namespace, structure: Structure) -> Any:
     return next(iter(values.values()))
 
 
-def _planning_values(options: argparse.Namespace, shows: bool) -> tuple[LifeModel, Any]:
+def _model_and_values(options: argparse.Namespace, is_demonstration: bool) -> tuple[LifeModel, Any]:
+    """The model and its planning values. Only a demonstration can do without the scale."""
     family = look_up(options.family or "weibull", FAMILY_NAMES, "--family")()
     if options.relation is None and (options.use or options.slope is not None):
         raise DataError(
@@ -132,15 +162,32 @@ def _planning_values(options: argparse.Namespace, shows: bool) -> tuple[LifeMode
         )
     model = nh.Model(family, options.relation and relation_of(options.relation, options.unit))
     structure = model.structure_alone()
+    known = _known_values(options, structure)
+    if options.failing is not None:
+        return model, nh.planning_values(model, known, _failing(options, structure))
+    if not is_demonstration and len(known) < len(structure.names):
+        raise DataError(
+            "--failing is missing. Give a share that you expect to fail, by what time and at "
+            "what stress, as in --failing 0.1% 183 50."
+        )
+    return model, known
+
+
+def _known_values(options: argparse.Namespace, structure: Structure) -> dict[str, float]:
+    """Those of --shape, --slope and --value. Every parameter but the scale must have one."""
     shapes, _, slopes = structure.causes[0].split(structure.names)
-    flags = dict(zip(shapes, ["shape"], strict=False)) | dict(zip(slopes, ["slope"], strict=False))
-    _refuse(
-        options, [x for x in ("shape", "slope") if x not in flags.values()], "The model has none."
-    )
+    flags = {}  # by parameter; they stand for the first shape and the first slope
+    if shapes:
+        flags[shapes[0]] = "shape"
+    if slopes:
+        flags[slopes[0]] = "slope"
+    unused = [flag for flag in ("shape", "slope") if flag not in flags.values()]
+    _refuse(options, unused, "The model has none.")
     known = {name: getattr(options, flag) for name, flag in flags.items()}
     for text in options.value or ():
         name, _, value = text.partition("=")
-        if known.get(check.one_of(name, structure.names, "--value: each name")) is not None:
+        check.one_of(name, structure.names, "--value: each name")
+        if known.get(name) is not None:
             raise DataError(f"--value {text}: {name} is given twice. Keep one.")
         known[name] = _number(value, f"--value {name}=")
     known = {name: value for name, value in known.items() if value is not None}
@@ -148,18 +195,17 @@ def _planning_values(options: argparse.Namespace, shows: bool) -> tuple[LifeMode
         if name not in known and not is_scale:
             flag = f"--{flags[name]}" if name in flags else f"--value {name}=NUMBER"
             raise DataError(f"The planning value of {name} is missing. Give it with {flag}.")
-    if options.failing is None:
-        if not shows and len(known) < len(structure.names):
-            raise DataError(
-                "--failing is missing. Give a share that you expect to fail, by what time and at "
-                "what stress, as in --failing 0.1% 183 50."
-            )
-        return model, known
-    part, *rest = options.failing
-    if len(rest) != 1 + bool(structure.stresses):
-        raise DataError(f"--failing takes SHARE TIME{' STRESS' * bool(structure.stresses)}.")
-    failing = _number(part, "--failing", share), *(_number(x, "--failing") for x in rest)
-    return model, nh.planning_values(model, known, failing)
+    return known
+
+
+def _failing(options: argparse.Namespace, structure: Structure) -> tuple[float, ...]:
+    """The share, the time and any stress that --failing gives."""
+    parts = ["SHARE", "TIME", "STRESS"] if structure.stresses else ["SHARE", "TIME"]
+    if len(options.failing) != len(parts):
+        raise DataError(f"--failing takes {' '.join(parts)}.")
+    share_text, *number_texts = options.failing
+    share_failing = _number(share_text, "--failing", share)
+    return share_failing, *(_number(text, "--failing") for text in number_texts)
 
 
 def _number(text: str, flag: str, read: Any = float) -> float:

@@ -40,6 +40,7 @@ def run() -> int:
 
 
 def _exit_on_interrupt(listener: socket.socket) -> None:
+    """Python writes each signal's number to the other end of `listener` as soon as it comes."""
     while listener.recv(1) != bytes([signal.SIGINT]):
         pass
     try:

@@ -10,26 +10,28 @@ from nhjax._files import write_text
 from nhjax._text import Summary, many, rounded, to_json, wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli.files import read_files
-from nhjax.cli.outputs import complain, write_outputs
+from nhjax.cli.outputs import LINE_WIDTH, complain, write_outputs
+from nhjax.data.doubts import Doubt
 from nhjax.data.levels import codes_of, groups_by, spelled
 from nhjax.data.shares import period_words, share_words
 from nhjax.data.stress import Changing, shown
 from nhjax.files.plain_form import plain_form
-from nhjax.files.reading import ColumnUse, Reading
+from nhjax.files.reading import ColumnUse, Group, Reading
 
 _MOST_LEVELS = 40  # that are printed
+_TIME_DIGITS = 6
 
 
 class _Level(NamedTuple):
     stress: dict[str, Any]  # the constant stresses, and the name of any profile of steps
     units: int
     failures: int
-    longest: float
+    longest: float  # time on test
 
 
 def run(options: argparse.Namespace) -> int:
     reading = read_files(options)
-    levels = _levels(reading)
+    levels = [level for group in reading.groups for level in _levels(group, reading.stresses)]
     if options.json:
         print(to_json(_record(reading, levels), indent=2, word=for_command))
     else:
@@ -39,42 +41,55 @@ def run(options: argparse.Namespace) -> int:
     return write_outputs(options, {"tidy": lambda path: write_text(path, plain_form(reading))})
 
 
-def _levels(reading: Reading) -> list[_Level]:
-    found = []
-    for group in reading.groups:
-        names = [x for x in reading.stresses if not isinstance(group.stress[x], Changing)]
-        level = groups_by([np.zeros(len(group.lower)), *(codes_of(group.stress[x]) for x in names)])
-        firsts = np.unique(level, return_index=True)[1]
-        units = np.bincount(level, group.units)
-        failures = np.bincount(level, group.units * group.failed)
-        longest = np.zeros(len(firsts))
-        np.maximum.at(longest, level, group.latest)
-        for index in np.argsort(firsts):
-            stress = {"profile": group.profile} if group.profile else {}
-            stress |= {name: shown(group.stress[name][firsts[index]]) for name in names}
-            found.append(_Level(stress, int(units[index]), int(failures[index]), longest[index]))
-    return found
+def _levels(group: Group, stresses: Sequence[str]) -> list[_Level]:
+    """The totals at each mix of the group's constant stresses, in the order of their first rows."""
+    constant = [name for name in stresses if not isinstance(group.stress[name], Changing)]
+    all_alike = np.zeros(len(group.lower))  # so that with no constant stress there is one level
+    level_of_row = groups_by([all_alike, *(codes_of(group.stress[name]) for name in constant)])
+    _, first_rows = np.unique(level_of_row, return_index=True)
+    units = np.bincount(level_of_row, group.units)
+    failures = np.bincount(level_of_row, group.units * group.failed)
+    longest = np.zeros(len(first_rows))
+    np.maximum.at(longest, level_of_row, group.latest)
+    levels = []
+    for index in np.argsort(first_rows):
+        stress = {"profile": group.profile} if group.profile else {}
+        stress |= {name: shown(group.stress[name][first_rows[index]]) for name in constant}
+        level = _Level(
+            stress=stress,
+            units=int(units[index]),
+            failures=int(failures[index]),
+            longest=longest[index],
+        )
+        levels.append(level)
+    return levels
 
 
 def _columns(reading: Reading) -> list[ColumnUse]:
-    return [*reading.columns, *(ColumnUse(name, "not used", None) for name in reading.unused)]
+    unused = [ColumnUse(heading=name, role="not used", unit=None) for name in reading.unused]
+    return [*reading.columns, *unused]
 
 
 def _notes(reading: Reading) -> list[str]:
     notes = [*reading.source.remarks, *reading.source.conversions, *reading.notes]
     cycles = reading.use_cycle
-    notes += [period_words(cycle, reading.time_unit) for cycle in list(cycles.values())[:1]]
+    if cycles:
+        first_cycle = next(iter(cycles.values()))
+        notes.append(period_words(first_cycle, reading.time_unit))
     return notes + [share_words(name, cycle, cycle.unit) for name, cycle in cycles.items()]
 
 
 def _blocks(reading: Reading, levels: list[_Level], path: str) -> list[str]:
+    """The paragraphs and tables that are printed, with any doubts first."""
     sheet = f", sheet {reading.source.sheet!r}" if reading.source.sheet else ""
-    blocks: list[str] = [wrapped(Message("DOUBT: ", doubt.text), 100) for doubt in reading.doubts]
+    blocks: list[str] = [
+        wrapped(Message("DOUBT: ", doubt.text), LINE_WIDTH) for doubt in reading.doubts
+    ]
     lines = [f"{path}{sheet}: {reading.account()}.", f"Layout: {reading.source.layout}."]
     blocks += [_column_table(lines, _columns(reading)), _level_table(reading, levels)]
     for other in reading.other_files:
         blocks.append(_column_table([f"{other.label}: {other.layout}."], other.columns))
-    return blocks + [wrapped(note, 100) for note in _notes(reading)]
+    return blocks + [wrapped(note, LINE_WIDTH) for note in _notes(reading)]
 
 
 def _column_table(lines: list[str], columns: Sequence[ColumnUse]) -> str:
@@ -87,32 +102,34 @@ def _column_table(lines: list[str], columns: Sequence[ColumnUse]) -> str:
 
 def _level_table(reading: Reading, levels: list[_Level]) -> Summary:
     def row(label: str, units: int, failures: int, longest: float) -> list[str]:
-        return [label, f"{units:,}", f"{failures:,}", rounded(longest, 6)]
+        return [label, f"{units:,}", f"{failures:,}", rounded(longest, _TIME_DIGITS)]
 
     def label(level: _Level) -> str:
         return ", ".join(f"{name} {spelled(value)}" for name, value in level.stress.items())
 
-    is_listed = bool(levels[0].stress) and len(levels) <= _MOST_LEVELS
-    rows = [row(label(x), x.units, x.failures, x.longest) for x in levels] if is_listed else []
-    whole = "all" if len(levels) <= _MOST_LEVELS else f"all {many(len(levels), 'level')}"
-    rows.append(row(whole, reading.units, reading.failures, max(x.longest for x in levels)))
-    longest = "longest time" + (f" ({reading.time_unit})" if reading.time_unit else "")
-    return Summary.build([], ["level", "units", "failures", longest], rows, [])
+    is_few = len(levels) <= _MOST_LEVELS
+    rows = []
+    if is_few and levels[0].stress:
+        rows = [row(label(level), level.units, level.failures, level.longest) for level in levels]
+    total_label = "all" if is_few else f"all {many(len(levels), 'level')}"
+    longest = max(level.longest for level in levels)
+    rows.append(row(total_label, reading.units, reading.failures, longest))
+    time_heading = f"longest time ({reading.time_unit})" if reading.time_unit else "longest time"
+    return Summary.build([], ["level", "units", "failures", time_heading], rows, [])
+
+
+def _doubt_record(doubt: Doubt) -> dict[str, Any]:
+    readings = [
+        {"options": other.options, "units": other.data.units, "failures": other.data.failures}
+        for other in doubt.others
+    ]
+    return {"sentence": doubt.text, "readings": readings}
 
 
 def _record(reading: Reading, levels: list[_Level]) -> dict[str, Any]:
-    doubts = [
-        {
-            "sentence": doubt.text,
-            "readings": [
-                {"options": x.options, "units": x.data.units, "failures": x.data.failures}
-                for x in doubt.others
-            ],
-        }
-        for doubt in reading.doubts
-    ]
+    """What --json prints."""
     return {
-        "doubts": doubts,
+        "doubts": [_doubt_record(doubt) for doubt in reading.doubts],
         "layout": reading.source.layout,
         "units": reading.units,
         "failures": reading.failures,

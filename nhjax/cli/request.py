@@ -23,10 +23,13 @@ from nhjax.model.model_records import FAMILIES, RELATIONS, look_up
 from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
-_ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]
+_ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]  # for --family all
+_DEFAULT_B_LIFE = 10  # percent
+_NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # 95% of a prior lies between its two ends
 
 
 def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None:
+    """The use stress by name, from --use-cycle and --use; None if neither is given."""
     cycles = dict(reading.use_cycle)
     if options.use_cycle and not reading.stresses:
         raise DataError("--use-cycle needs a stress. Name its column with --stress.")
@@ -40,7 +43,8 @@ def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None
         for name, kind in relation_names(options, reading.stresses).items()
         if look_up(kind, RELATIONS, "--relation") is not nh.Categorical
     }
-    return cycles | stress_values(options.use, rest, units, "--use") or None
+    use = cycles | stress_values(options.use, rest, units, "--use")
+    return use or None
 
 
 def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) -> list[Doubt]:
@@ -49,7 +53,8 @@ def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) 
     typed = one_each(options.use, rest, "--use")
     doubts = []
     for name in reading.stresses:
-        if "%" not in (_unit_of(reading, name) or "") or np.min(_levels(data, name)) <= 1:
+        is_in_percent = "%" in (_unit_of(reading, name) or "")
+        if not is_in_percent or np.min(_levels(data, name)) <= 1:
             continue
         cycle = reading.use_cycle.get(name)
         value = rough_numbers([typed.get(name)])[0]
@@ -57,7 +62,9 @@ def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) 
             meant: Any = 100 * value
             remedy = f"--use {shlex.quote(f'{name}={meant:g}')}"
         elif cycle is not None and cycle.unit is None and cycle.levels.max() <= 1:
-            meant = nh.Profile(cycle.times, 100 * cycle.levels, True, time_unit=cycle.time_unit)
+            meant = nh.Profile(
+                cycle.times, 100 * cycle.levels, repeat=True, time_unit=cycle.time_unit
+            )
             remedy = "a cycle in percent"
         else:
             continue
@@ -88,14 +95,16 @@ def _levels(data: nh.Data, stress: str) -> np.ndarray:
 
 
 def b_life(options: argparse.Namespace) -> float:
-    percent = 10 if options.b_life is None else options.b_life
+    """The share that has failed at the life that --b-life asks for."""
+    percent = _DEFAULT_B_LIFE if options.b_life is None else options.b_life
     if not 0 < percent < 100:
         raise DataError(f"--b-life must be a percentage above 0 and below 100, not {percent:g}.")
     return float(percent / 100)
 
 
 def question(options: argparse.Namespace, reading: Reading) -> Question:
-    if reading.source.is_unit_picked and (options.mission, options.require) != (None, None):
+    has_a_time = options.mission is not None or options.require is not None
+    if reading.source.is_unit_picked and has_a_time:
         raise DataError(
             "The file has durations, dates or several units. Say with --time-unit what --mission "
             "or --require counts in."
@@ -116,21 +125,30 @@ def priors(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict
     """Each is normal, in the log of a positive parameter, with 95% between its two ends."""
     if options.prior and not options.bayes:
         raise DataError("--prior is for a posterior. Add --bayes.")
-    found: dict[Any, Any] = {}
+    by_name: dict[Any, Any] = {}
     for name, *texts in options.prior or ():
         structure = model.structure_for_data(data)
-        place = structure.names.index(check.one_of(name, structure.names, "--prior: the name"))
-        is_positive, ends = structure.positive[place], rough_numbers(texts)
-        if not (ends[0] < ends[1] < np.inf and ends[0] > (0 if is_positive else -np.inf)):
-            above = ", both above 0" * bool(is_positive)
+        check.one_of(name, structure.names, "--prior: the name")
+        is_positive = bool(structure.positive[structure.names.index(name)])
+        ends = rough_numbers(texts)
+        low, high = ends
+        floor = 0 if is_positive else -np.inf
+        if not floor < low < high < np.inf:
+            above = ", both above 0" if is_positive else ""
             raise DataError(f"--prior {name} takes a low and then a high number{above}.")
-        if name in found or any("," in text for text in texts):
+        if name in by_name or any("," in text for text in texts):
             raise DataError(f"Give --prior {name} once, with a decimal point and no comma.")
-        low, high = np.log(ends) if is_positive else ends
-        kind = nh.priors.LogNormal if is_positive else nh.priors.Normal
-        spread = (high - low) / 2 / NormalDist().inv_cdf(0.975)
-        found[name] = kind(float(f"{(low + high) / 2:.12g}"), float(f"{spread:.6g}"))
-    return found or None
+        by_name[name] = _prior_between(ends, is_positive)
+    return by_name or None
+
+
+def _prior_between(ends: np.ndarray, is_positive: bool) -> nh.priors.Prior:
+    """Its centre is rounded to 12 significant figures, and its spread to 6."""
+    low, high = np.log(ends) if is_positive else ends
+    centre = (low + high) / 2
+    spread = (high - low) / 2 / _NORMAL_SCORE
+    kind = nh.priors.LogNormal if is_positive else nh.priors.Normal
+    return kind(float(f"{centre:.12g}"), float(f"{spread:.6g}"))
 
 
 def prior_notes(options: argparse.Namespace) -> list[str]:
@@ -146,6 +164,7 @@ def relation_of(name: str, unit: str | None) -> Any:
 
 
 def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict[str, LifeModel]:
+    """One for each family that --family names, under the family's name."""
     stresses = reading.stresses
     if stresses and not options.relation:
         raise DataError(
@@ -153,7 +172,8 @@ def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict
             "load, or see --help."
         )
     relations = {
-        x: relation_of(name, options.unit) for x, name in relation_names(options, stresses).items()
+        stress: relation_of(name, options.unit)
+        for stress, name in relation_names(options, stresses).items()
     }
     varied = [one_stress(name, stresses, "--vary-shape") for name in options.vary_shape or ()]
     shape = {name: relations[name] for name in varied}
@@ -165,19 +185,34 @@ def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict
         for first, second in options.interaction or ()
     ]
     names = ",".join(options.family or ["weibull"]).split(",")
-    found: dict[str, LifeModel] = {}
-    for name in (x for one in names for x in (_ALL if one == "all" else [one])):
+    by_family: dict[str, LifeModel] = {}
+    for name in _with_all_spelled_out(names):
         family = look_up(name, FAMILY_NAMES, "--family")()
-        if shape and not family.parameters and "all" in names:
+        if shape and not family.parameters and "all" in names:  # it has no shape to vary
             continue
-        whole = nh.LimitedFailure(family) if options.limited_failure else family
-        model = nh.Model(whole, relations, interactions=interactions, shape=shape)
-        found[type(family).__name__] = _by_cause(model, data, options.masked or [])
-    return found
+        population = nh.LimitedFailure(family) if options.limited_failure else family
+        model = nh.Model(population, relations, interactions=interactions, shape=shape)
+        by_family[type(family).__name__] = _by_cause(model, data, options.masked or [])
+    return by_family
+
+
+def _with_all_spelled_out(names: list[str]) -> list[str]:
+    spelled_out = []
+    for name in names:
+        spelled_out += _ALL if name == "all" else [name]
+    return spelled_out
 
 
 def _by_cause(model: nh.Model, data: nh.Data, masked: list[str]) -> LifeModel:
-    masks = {cause_label(label): own for label, _, own in (x.partition("=") for x in masked)}
-    causes = [label for label in data.labels if label not in masks]
-    members = {label: own.split(",") if own else causes for label, own in masks.items()}
-    return nh.CompetingRisks(dict.fromkeys(causes, model), members) if data.labels else model
+    """The same model for each cause, if the data have causes. `masked` is LABEL or LABEL=A,B."""
+    listed_by_mask = {}
+    for text in masked:
+        label, _, listed = text.partition("=")
+        listed_by_mask[cause_label(label)] = listed
+    if not data.labels:
+        return model
+    causes = [label for label in data.labels if label not in listed_by_mask]
+    members = {
+        mask: listed.split(",") if listed else causes for mask, listed in listed_by_mask.items()
+    }
+    return nh.CompetingRisks(dict.fromkeys(causes, model), members)

@@ -46,13 +46,14 @@ def run_file(path: str, function: Callable[..., Any]) -> Any:
 
 def flat(record: Any, argument: str, leaf: str | None = None) -> dict[str, Any]:
     """TOML reads the key 1.shape as a table in a table. Tables with the key `leaf` stay whole."""
-    found: dict[str, Any] = {}
+    flattened: dict[str, Any] = {}
     for key, value in table(record, argument).items():
         if isinstance(value, dict) and leaf not in value:
-            found |= {f"{key}.{inner}": item for inner, item in flat(value, argument, leaf).items()}
+            for inner_key, item in flat(value, argument, leaf).items():
+                flattened[f"{key}.{inner_key}"] = item
         else:
-            found[key] = value
-    return found
+            flattened[key] = value
+    return flattened
 
 
 def filled(record: Any, variables: Mapping[str, Any], texts: Collection[str] = ("type",)) -> Any:
@@ -60,15 +61,23 @@ def filled(record: Any, variables: Mapping[str, Any], texts: Collection[str] = (
 
     Under the keys in `texts`, text stays as it is.
     """
+
+    def entry(key: str, value: Any) -> Any:
+        if key in texts and isinstance(value, str):
+            return value
+        return filled(value, variables, texts)
+
     if isinstance(record, dict):
-        return {
-            key: x if key in texts and isinstance(x, str) else filled(x, variables, texts)
-            for key, x in record.items()
-        }
+        return {key: entry(key, value) for key, value in record.items()}
     if isinstance(record, list):
         return [filled(value, variables, texts) for value in record]
-    if not isinstance(record, str):
-        return record
+    if isinstance(record, str):
+        return _worked_out(record, variables)
+    return record
+
+
+def _worked_out(text: str, variables: Mapping[str, Any]) -> Any:
+    """The value of some arithmetic. The text is parsed, and never run."""
 
     def value(node: ast.AST) -> Any:
         match node:
@@ -83,8 +92,8 @@ def filled(record: Any, variables: Mapping[str, Any], texts: Collection[str] = (
         raise SyntaxError
 
     try:
-        return value(ast.parse(record.strip(), mode="eval").body)
+        return value(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, ValueError, ArithmeticError, RecursionError) as error:
         raise DataError(
-            f"{record!r} must be arithmetic (+ - * /) on the variables {check.listed(variables)}."
+            f"{text!r} must be arithmetic (+ - * /) on the variables {check.listed(variables)}."
         ) from error

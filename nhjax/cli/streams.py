@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from typing import Any
 
 _UNUSABLE = (OSError, ValueError)  # the second is from a stream that Python has closed
-_STDOUT, _STDERR = 1, 2
+_STDOUT = 1
+_STDERR = 2
 
 
 class _Forgiving:

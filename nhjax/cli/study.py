@@ -47,12 +47,17 @@ def run(options: argparse.Namespace) -> int:
         replicates: int = 1000,
         seed: int = 0,
     ) -> nh.Study:
+        """The arguments are the file's top-level keys."""
+
         def scenario(
             plan: Any, model: Any = model, params: Any = params, fitted: Any = None
         ) -> nh.Scenario:
-            truth = model_from_record(model), flat(params, "params")
+            """The arguments are a scenario's keys. The file's model and params are defaults."""
+            true_model = model_from_record(model)
+            true_params = flat(params, "params")
             plans = plans_from_records(plan)
-            return nh.Scenario(*truth, plans, fitted and model_from_record(fitted))
+            fitted_model = fitted and model_from_record(fitted)
+            return nh.Scenario(true_model, true_params, plans, fitted_model)
 
         named = {}
         for name, record in table(scenarios, "scenarios").items():
@@ -70,7 +75,8 @@ def run(options: argparse.Namespace) -> int:
     result = run_file(options.file, study)
     # The notes keep Python's wording, in which arguments are named as the file's keys are.
     if options.json:
-        print(to_json({"table": result.table().to_dict("records"), "notes": result.notes}, 2))
+        record = {"table": result.table().to_dict("records"), "notes": result.notes}
+        print(to_json(record, indent=2))
     else:
         print(result.summary())
 
@@ -81,9 +87,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _each(read: Callable[[Any], T], records: Any, argument: str) -> dict[str, T] | None:
+    """Read each entry of a table that the file may leave out."""
     if records is None:
         return None
-    return {name: read(one) for name, one in table(records, argument).items()}
+    return {name: read(record) for name, record in table(records, argument).items()}
 
 
 def _estimator(quantities: dict[str, AnyQuantity], record: Any) -> Any:
@@ -93,12 +100,17 @@ def _estimator(quantities: dict[str, AnyQuantity], record: Any) -> Any:
     if "fixed" in record:
         record["fixed"] = flat(record["fixed"], "fixed")
     if "loss" in record:
-        loss, read = record["loss"], partial(build, kinds=_LOSSES, argument="loss")
-        is_one = isinstance(loss, str) or "type" in table(loss, "loss")
-        record["loss"] = read(loss) if is_one else _each(read, loss, "loss")
+        record["loss"] = _losses(record["loss"])
     if "model" in record:
         record["model"] = model_from_record(record["model"])
     return build(record, by_name(nh.MLE, nh.MPS, nh.Bayes), "estimator")
+
+
+def _losses(record: Any) -> Any:
+    """One loss, or a table of them by name."""
+    read = partial(build, kinds=_LOSSES, argument="loss")
+    is_single = isinstance(record, str) or "type" in table(record, "loss")
+    return read(record) if is_single else _each(read, record, "loss")
 
 
 def _priors(
@@ -110,7 +122,8 @@ def _priors(
         key: AnyQuantity = name
         if isinstance(record, dict) and "quantity" in record:
             key = quantity_from_record(record.pop("quantity"))
-            key = quantities.get(key, key) if isinstance(key, str) else key
+            if isinstance(key, str):  # it may name one of the file's quantities
+                key = quantities.get(key, key)
         if key in priors:
             raise DataError(f"priors has two entries for {key!r}. Keep one.")
         priors[key] = _prior(record)
@@ -118,6 +131,9 @@ def _priors(
 
 
 def _prior(record: Any) -> nh.priors.Prior:
+    """With the key `within`, it is truncated to those two ends."""
     ends = record.pop("within", None) if isinstance(record, dict) else None
     prior = build(record, _PRIORS, "prior")
-    return prior if ends is None else nh.priors.Truncated(prior, *check.vector(ends, "within", 2))
+    if ends is None:
+        return prior
+    return nh.priors.Truncated(prior, *check.vector(ends, "within", 2))
