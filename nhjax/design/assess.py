@@ -47,18 +47,36 @@ class _Assessment(NamedTuple):
 def expected_information(
     model: LifeModel, params: Params, plan: AnyPlan, *, fixed: Known = None
 ) -> Array:
-    """The expected Fisher information: the family's parameters, then the relation's.
+    """The expected Fisher information of a planned test.
 
-    In 64 bits it is differentiable in the parameters, and in the plan's times and stresses.
-    Parameters in `fixed` are left out.
+    Its inverse is the large-sample covariance of the maximum-likelihood estimates. It is computed
+    by quadrature, not by simulation. In 64 bits it is differentiable in the parameters, and in the
+    plan's times and stresses.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values, as a dict of parameters by name.
+        plan: A `Plan`, or a list of them for a test with several groups.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        A square matrix for the whole test, in the parameters themselves and not their logs. Its
+        rows are the family's parameters and then the relation's, without those in `fixed`.
+
+    Raises:
+        DataError: If an argument is invalid.
 
     Warns:
-        NhjaxWarning: If the plan cannot identify the model.
+        NhjaxWarning: If the plan cannot identify the model. A traced call cannot warn.
 
-    >>> import nhjax as nh
-    >>> plan = nh.Plan(nh.TypeII(30, 20))
-    >>> expected_information(nh.Model(nh.Exponential()), {"rate": 2.0}, plan).round(6)
-    array([[5.]])
+    Examples:
+        An exponential rate's information is the number of failures over the rate squared.
+
+        >>> import nhjax as nh
+        >>> plan = nh.Plan(nh.TypeII(30, 20))
+        >>> expected_information(nh.Model(nh.Exponential()), {"rate": 2.0}, plan).round(6)
+        array([[5.]])
     """
     structure = structure_for(model, plan)
     check.instance(params, Mapping, "params", "a dict of parameters by name")  # type: ignore[type-abstract]
@@ -96,18 +114,37 @@ def plan_criterion(
     *,
     fixed: Known = None,
 ) -> Array:
-    """A plan's criterion; lower is better. It is differentiable, as the information is.
+    """A plan's design criterion, in large samples. Lower is better.
+
+    With `V` the inverse of the expected information, the criteria are:
+
+    - "D": `log det V`.
+    - "A": `trace V`, which depends on the unit of time.
+    - "relative-A": the sum over the parameters of `V[i, i] / theta[i]**2`, where `theta` holds the
+      planning values.
+    - A parameter's name, or a quantity: its variance `g' V g`, where `g` is its gradient in the
+      parameters. Over an array of stresses or times, it is the mean variance.
+
+    The criterion is differentiable, as `expected_information` is.
 
     Args:
-        params: Planning values; or a list of them, or a `Posterior`, to average over; or a `Fit`.
-        criterion: "A", the trace of the inverse information; "relative-A", the same with each
-            parameter relative to its value; "D", its log determinant; or a quantity, for its
-            variance. Over an array of stresses or times, that is the mean variance.
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`. A posterior is thinned to 64
+            draws.
+        plan: A `Plan`, or a list of them for a test with several groups.
+        criterion: One of the above.
         fixed: Parameters that the analysis will take as known: a dict of their values, or a list
-            of names in `params`.
+            of names in `params`. They are left out of `V`.
+
+    Returns:
+        The criterion, as a float. Under a JAX transformation it is a traced scalar, which is
+        infinite if the information is singular, and NaN if a traced input is invalid.
 
     Raises:
-        PlanError: If the plan cannot identify the model.
+        DataError: If an argument is invalid, or `params` is a fit on the boundary, an improper
+            posterior, or a fit or posterior of another model.
+        PlanError: If the plan cannot identify the model, or the criterion is not finite.
     """
     value, _ = evaluate(model, params, plan, criterion, fixed)
     return value
@@ -130,12 +167,43 @@ def evaluate(
 def plan_outlook(
     model: LifeModel, params: PlanningValues, plan: AnyPlan, *, fixed: Known = None
 ) -> Outlook:
-    """The expected duration, and each level's expected failures and chance of having none."""
+    """What to expect of a planned test: its duration, and its failures at each stress level.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        plan: A `Plan`, or a list of them for a test with several groups.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An `Outlook`, with the expected duration, and each level's expected failures and chance of
+        having none. A plan that cannot identify the model has one too.
+
+    Raises:
+        DataError: If an argument is invalid.
+    """
     return make_outlook(plan, _assess(model, params, plan, "D", fixed).expected)
 
 
 def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
-    """The same criteria, from a fit's observed information. Fixed parameters are left out."""
+    """A design criterion for a test that has been run, from its fit's observed information.
+
+    The criteria are those of `plan_criterion`, with the fit's covariance in place of the inverse
+    of the expected information. The fit's fixed parameters are left out.
+
+    Args:
+        fit: A `Fit`.
+        criterion: "D", "A", "relative-A", a parameter's name or a quantity.
+
+    Returns:
+        The criterion. Lower is better.
+
+    Raises:
+        DataError: If an argument is invalid.
+        FitError: If the criterion is not finite, as for a fit on a boundary or a bound.
+    """
     check.instance(fit, Fit, "fit", "a Fit")
     kind = make_criterion(criterion, fit.structure).kind
     if kind == "variance":
@@ -183,10 +251,29 @@ def plan_efficiency(
     *,
     fixed: Known = None,
 ) -> float:
-    """The share of `plan`'s units with which `best` would do as well.
+    """The efficiency of a plan: the share of its units with which `best` would do as well.
 
-    `best` is a plan or an `OptimalPlan`. The criterion, by default "D", and `fixed` are the
-    latter's unless given.
+    With `c` the criterion of `plan` and `c0` that of `best`, it is `c0 / c`. For "D" it is
+    `exp((c0 - c) / k)`, where `k` is the number of free parameters. The criteria are not adjusted
+    for size, so give both plans the same number of units.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        plan: The plan to judge: a `Plan`, or a list of them.
+        best: The plan to compare it with: a `Plan`, a list of them, or an `OptimalPlan`.
+        criterion: As for `plan_criterion`. By default, that of `best` if it is an `OptimalPlan`,
+            and otherwise "D".
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`. By default, those of `best` if it is an `OptimalPlan`.
+
+    Returns:
+        The efficiency. It is 1 if the plans do equally well, and above 1 if `plan` is better.
+
+    Raises:
+        DataError: If an argument is invalid.
+        PlanError: If either plan cannot identify the model.
     """
     if criterion is None:
         criterion = getattr(best, "criterion", "D")
@@ -216,7 +303,29 @@ def sample_size(
 ) -> int:
     """The units that a test of `plan`'s proportions needs for a precision, in large samples.
 
-    Give one of `factor`, for an interval from estimate / factor to estimate * factor, and `se`.
+    It is `n * v / se**2`, rounded up, where `n` is the plan's number of units and `v` is the
+    quantity's variance under the plan. With a `factor`, `v` is the variance of the quantity's log,
+    and `se` is `log(factor) / z`, where `z` is the normal score for `level`. Give one of `factor`
+    and `se`.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        plan: A `Plan` of any size, or a list of them. The answer keeps its proportions.
+        quantity: What is to be estimated: a parameter's name, or a quantity with one value.
+        factor: A number above 1, for an interval from `estimate / factor` to `estimate * factor`.
+        se: The standard error that is wanted, in the quantity's own unit.
+        level: The confidence level of the two-sided interval. It is used only with `factor`.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        The number of units, over all the groups.
+
+    Raises:
+        DataError: If an argument is invalid, or both or neither of `factor` and `se` are given.
+        PlanError: If the plan cannot identify the model.
     """
     if factor is not None and se is None and check.scalar(factor, "factor") > 1:
         _, upper_score = normal_scores(tail_chances(level, "both"))
@@ -241,7 +350,26 @@ def criterion_curve(
     *,
     fixed: Known = None,
 ) -> Array:
-    """The criterion of `make_plan(value)` for each value; inf where the model is unidentified."""
+    """A design criterion at each value of one of a plan's variables.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        make_plan: A function from one value to a plan or a list of plans. It need not be a JAX
+            function.
+        values: The values to try, as a sequence of finite numbers.
+        criterion: As for `plan_criterion`.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An array with the criterion of `make_plan(value)` for each value. It is infinite where that
+        plan cannot identify the model.
+
+    Raises:
+        DataError: If an argument is invalid, or the plan at one of the values is.
+    """
     size = check.length_of(values)
     check.at_most(size, limits.MOST_CURVE_POINTS, "values: their number", "Give fewer.")
     curve: list[Number] = []

@@ -60,16 +60,40 @@ def constant_stress_plan(
     min_failures: float | None = None,
     fixed: Known = None,
 ) -> OptimalPlan:
-    """The low stress, and its share of the units, that best estimate a life at use stress.
+    """The best test at two or three constant stresses, to estimate a life at use stress.
 
-    The result's `value` is the variance of the log of the `p` quantile at `use`.
+    Some units run at `highest` and the others at a lower stress, each until it fails or until
+    `stop`. The search chooses that low stress and its units, to minimise the large-sample variance
+    of the log of the `p` quantile of life at `use`. The low stress lies between `use` and 98% of
+    the way to `highest`.
 
     Args:
-        params, min_failures, fixed: As for `optimize_plan`.
-        n, stop: The units in all, and the time for which each is tested.
+        model: A model with one stress, and a relation such as `Arrhenius` or `InversePower`.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        n: The units in all.
+        stop: The time for which each unit is tested.
+        use: The stress at which the product will run.
         highest: The harshest stress at which the product still fails as it does in use.
+        p: The share that has failed at the life of interest: 0.1 for the B10 life.
         middle: For a compromise plan, the share of the units at a third stress, halfway between
             the others on the relation's scale. It costs precision, and lets the relation be tested.
+        min_failures: The least expected number of failures at each stress.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An `OptimalPlan`. Its `variables` are "low_units" and "low_stress", and its `value` is the
+        variance of the log of the quantile. Its groups run from the low stress to the highest.
+
+    Raises:
+        DataError: If an argument is invalid, the model does not have one stress with such a
+            relation, or fewer than 3 units are left for the low and the highest stress.
+        PlanError: If no such plan identifies the model and meets `min_failures`.
+
+    Warns:
+        NhjaxWarning: For each of the result's `notes`, as when the low stress or its units end on
+            a bound, or a stress may well see no failure.
     """
     structure = _one_stress(check_model(model))
     use = float(check.scalar(use, _USE))

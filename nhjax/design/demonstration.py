@@ -34,11 +34,20 @@ _SHARE_SLACK = 1e-6
 class Demonstration(Displayed):
     """A test that is passed if at most `failures` of `n` units fail within `duration`.
 
+    It is not made by hand: `nh.demonstration_test` makes one.
+
     Attributes:
+        n: The units to test.
+        duration: The time for which each is tested.
+        failures: The most failures that a pass allows.
+        reliability: The share that a pass shows to last `life`.
+        life: The time, at use stress, for which that reliability is shown.
         confidence: The chance that a product which just misses the target fails the test. Whole
             units can make it higher than was asked.
-        chance_to_pass: At the planning values; None if they have no scale.
-        if_wrong: The confidence that is left if a shape or slope is not as assumed.
+        chance_to_pass: For a product with the planning values; None if they have no scale.
+        if_wrong: The confidence that is left if a shape or slope is 0.8 or 1.25 times its
+            assumed value, under labels such as "shape is 1.6, not 2".
+        notes: What to know before using the test, in plain words.
     """
 
     n: int
@@ -75,7 +84,11 @@ class Demonstration(Displayed):
         return lines
 
     def summary(self) -> Summary:
-        """The test request, and the confidence that is left if an assumed value is wrong."""
+        """The test request, and the confidence that is left if an assumed value is wrong.
+
+        Returns:
+            Text to print, which a notebook shows as a table.
+        """
         return self.slips(self.request()).under(self.doubts)
 
     def slips(self, lines: Sequence[str] = ()) -> Summary:
@@ -98,18 +111,40 @@ def demonstration_test(
     stress: Any = None,
     use: Any = None,
 ) -> Demonstration:
-    """The test that shows that a share `reliability` lasts `life`. Give one of `n` and `duration`.
+    """The units, or the time, of a test that shows that a share `reliability` lasts `life`.
+
+    Give one of `n` and `duration`, and the other is the answer. The test is binomial. Take a
+    product that just meets the target, and let `q` be the chance that one of its units fails
+    within `duration` at the test's stress. The answer is the least for which
+    `P(X <= failures) <= 1 - confidence`, where `X` is binomial with `n` trials and the chance `q`.
 
     Args:
-        params: The shape and any slopes, which are taken as known. With the scale too, the result
-            has the chance that such a product passes.
-        failures: The most that a pass allows.
-        stress, use: The test's stress, by default `use`, and the one at which `life` is wanted.
+        model: The model of the product's life.
+        params: A dict of parameters by name, or a `Fit`. The shape and any slopes are taken as
+            known. The scale may be left out if the model has only one. With it, the result has the
+            chance that such a product passes.
+        reliability: The share that must last `life`, such as 0.9.
+        life: The time that it must last, at use stress.
+        confidence: The confidence with which a pass shows that.
+        n: The units to test. It must be above `failures`.
+        duration: The time for which each unit is tested.
+        failures: The most failures that a pass allows.
+        stress: The test's stress. By default, `use`.
+        use: The stress at which `life` is wanted. Leave it out for a model with no relation.
 
-    >>> import nhjax as nh
-    >>> weibull = nh.Model(nh.Weibull())
-    >>> demonstration_test(weibull, {"shape": 2}, 0.9, life=1000, duration=1000).n
-    22
+    Returns:
+        A `Demonstration`, with both `n` and `duration`.
+
+    Raises:
+        DataError: If an argument is invalid, or both or neither of `n` and `duration` are given.
+        PlanError: If no product with these values has that reliability, no duration is long enough
+            for `n` units, or `duration` would need over a billion units.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> weibull = nh.Model(nh.Weibull())
+        >>> demonstration_test(weibull, {"shape": 2}, 0.9, life=1000, duration=1000).n
+        22
     """
     reliability = check.probability(reliability, "reliability")
     confidence = check.probability(confidence, "confidence")

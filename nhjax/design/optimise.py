@@ -41,24 +41,39 @@ def optimize_plan(
     starts: int | None = None,
     fixed: Known = None,
 ) -> OptimalPlan:
-    """Minimise a criterion by gradient, from several starts at once.
+    """Find the values of a plan's variables that minimise a design criterion.
+
+    The search follows the criterion's gradient, from several starts at once. The variables may set
+    change times, stress levels, ramp slopes, stop times, inspection times, thresholds and shares
+    withdrawn. They may also set the units of `Complete`, `TypeI`, `TypeII`, `Hybrid` and
+    `Inspections`. Those are then rounded, and the other variables are optimised again.
 
     Args:
-        params, criterion, fixed: As for `plan_criterion`.
-        make_plan: A JAX function from the variables, by name, to a plan or a list of plans. They
-            may set change times, stress levels, ramp slopes, stop times, inspection times,
-            thresholds, shares withdrawn, and the units of `Complete`, `TypeI`, `TypeII`, `Hybrid`
-            and `Inspections`. Those are then rounded, and the rest optimised again.
-        over: The lower and upper bound of each variable.
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        make_plan: A JAX function from the variables, by name, to a plan or a list of plans, such as
+            `lambda change: nh.Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[change]))`.
+        over: The lower and upper bound of each variable, such as `{"change": (0.001, 1.0)}`.
+        criterion: What to minimise: "D", "A", "relative-A", a parameter's name or a quantity. See
+            `plan_criterion`.
         min_failures: The least expected number of failures at each level of each group.
         max_duration: The longest expected duration of any group.
-        starts: How many; by default four for each variable.
+        starts: The number of starting points. By default, four for each variable.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An `OptimalPlan`, with the best values, the plan there in whole units, and its criterion.
 
     Raises:
-        PlanError: If no plan in the range identifies the model and meets the constraints.
+        DataError: If an argument is invalid, or JAX cannot trace `make_plan`.
+        PlanError: If the search finds no plan that identifies the model and meets the constraints.
 
     Warns:
-        NhjaxWarning: If the optimum is on a bound, or a level may well see no failure.
+        NhjaxWarning: For each of the result's `notes`: if a variable ends on a bound or has no
+            effect, the search runs out of steps, a level may well see no failure, or the expected
+            duration is not finite.
     """
     best = search(
         model,

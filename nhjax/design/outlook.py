@@ -20,7 +20,19 @@ _LEAST_EIGENVALUE = 1e-12  # information with a unit diagonal is singular if it 
 
 
 class Stage(NamedTuple):
-    """One group at one stress level. `group` and `step` count from 1."""
+    """What to expect of one group of a planned test, at one stress level.
+
+    It is not made by hand: `nh.plan_outlook` makes one for each level, in `Outlook.stages`.
+
+    Attributes:
+        group: The group's place in the list of plans, counting from 1.
+        step: The level's place among the group's steps, counting from 1. A ramp or a `Profile`
+            counts as one level.
+        stress: The stress there: a number, a factor's level, a ramp or a profile; a dict of those
+            if the stresses have names; or None if there is no stress.
+        expected_failures: The expected number of failures there.
+        chance_of_none: The chance that no unit fails there.
+    """
 
     group: int
     step: int
@@ -34,14 +46,28 @@ HEADER = [name.replace("_", " ") for name in Stage._fields]
 
 @dataclass(frozen=True)
 class Outlook(Displayed):
-    """A plan's expected duration, its failures at each level, and any warnings."""
+    """A plan's expected duration, and its expected failures at each stress level.
 
-    duration: float  # of the longest group; inf under a heavy tail, NaN if it cannot be found
+    It is not made by hand: `nh.plan_outlook` makes one, and an `OptimalPlan` has one as `outlook`.
+
+    Attributes:
+        duration: The longest of the groups' expected durations. It is infinite under a tail that
+            is too heavy, and NaN if it cannot be found.
+        stages: A `Stage` for each level of each group, in order.
+        notes: A sentence for each level whose chance of no failure is above 5%, and one if the
+            duration is not finite.
+    """
+
+    duration: float
     stages: tuple[Stage, ...]
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
-        """The stages as a table."""
+        """The expected duration, a table of the stages, and the notes.
+
+        Returns:
+            Text to print, which a notebook shows as a table.
+        """
         lines = [f"Expected duration {self.duration:.5g}"]
         return Summary.build(lines, HEADER, self.stages, self.notes)
 

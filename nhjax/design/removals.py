@@ -63,14 +63,44 @@ def optimize_removals(
     group_size: int = 1,
     fixed: Known = None,
 ) -> OptimalPlan:
-    """Where to make the n - m removals. With a `threshold` the scheme is adaptive.
+    """Find the best progressive censoring scheme: at which failures to remove the spare units.
 
-    `stop`, `at_least` and `group_size` are those of the progressive schemes. With a `group_size`,
-    `n` and the removals count groups.
+    It tries every scheme if there are at most 20,000. Otherwise it starts from the best scheme
+    that removes all at once, and moves units between failures while that helps, which may end at
+    a local optimum.
 
-    It tries every scheme where there are at most 20,000. Otherwise it starts from the best scheme
-    that removes all at once, and moves units between failures while that helps. The other
-    arguments are those of `optimize_plan`.
+    The scheme is `AdaptiveProgressive` with a `threshold`, `ProgressiveHybrid` with a `stop` but
+    no threshold, and otherwise `Progressive`.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        n: The units on test. With a `group_size`, it and the removals count groups.
+        m: The failures to observe. The other `n - m` units are removed.
+        stress: The test's stress, as for `Plan`.
+        criterion: What to minimise: "D", "A", "relative-A", a parameter's name or a quantity. See
+            `plan_criterion`.
+        threshold: The time after which no units are removed, until the test ends.
+        min_failures: The least expected number of failures at each stress level.
+        max_duration: The longest expected duration.
+        stop: The time at which the test ends, if failure `m` has not come by then.
+        at_least: The failures for which the test runs on past `stop`. It needs a `stop`, and
+            cannot go with a `threshold`.
+        group_size: The units in each group, for first-failure censoring. It cannot go with a
+            `threshold` or a `stop`.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An `OptimalPlan`. Its `variables["removed"]` lists the removals at each of the `m` failures.
+
+    Raises:
+        DataError: If an argument is invalid, or no scheme takes these options together.
+        PlanError: If no scheme that was tried identifies the model and meets the constraints.
+
+    Warns:
+        NhjaxWarning: If a level may well see no failure, or the expected duration is not finite.
     """
 
     def plan_of(removed: Array) -> Plan:

@@ -29,14 +29,19 @@ _SAME = 1e-8  # relative; another machine may round a criterion differently
 
 
 class OptimalPlan(Displayed):
-    """The best plan found, by `optimize_plan`, `constant_stress_plan` or `optimize_removals`.
+    """The best plan that a search found.
+
+    It is not made by hand: `nh.optimize_plan` makes one, and so do `nh.constant_stress_plan` and
+    `nh.optimize_removals`.
 
     Attributes:
-        variables: The best value of each variable. One that shares out units is not rounded.
-        plan: The plan there, with whole units. It meets the constraints.
+        variables: The best value of each variable, by name. One that shares out units is not
+            rounded.
+        plan: The `Plan` there, or a list of them, with whole units. It meets the constraints. A
+            group that is left with no units is dropped.
         units: The units in each of its groups.
         value: Its criterion.
-        outlook: Its expected duration and failures.
+        outlook: Its expected duration and failures, as an `Outlook`.
         on_bound: The names of the variables that ended on a bound.
         notes: What to know before using it, in plain words.
         time_name: The unit of time that the summary names, such as "days". You may set it.
@@ -92,7 +97,24 @@ class OptimalPlan(Displayed):
             )
 
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
-        """Values of one variable, and the criterion at each, with the others at their best."""
+        """The criterion over one variable's range, with the others held at their best values.
+
+        The constraints are not applied, and shares of units are not rounded.
+
+        Args:
+            variable: The name of one of the variables. A plan from `optimize_removals` has none
+                with a range.
+            points: How many values to take. They are evenly spaced between the variable's bounds,
+                on a log scale if both are positive and the upper is over 20 times the lower.
+
+        Returns:
+            An array of the values, and an array of the criterion at each. That is infinite where
+            the plan is invalid or cannot identify the model.
+
+        Raises:
+            DataError: If an argument is invalid, or the model, the planning values or the
+                criterion have been changed since the search.
+        """
         low, high = self.over[check.one_of(variable, self.over, "variable")]
         points = check.whole(points, "points", least=0, most=limits.MOST_CURVE_POINTS)
         values = spaced(low, high, points, spans_decades(low, high))
@@ -111,8 +133,16 @@ class OptimalPlan(Displayed):
     def sensitivity(self) -> "pd.DataFrame":
         """Elasticities: the percent that each variable moves for 1% in each planning value.
 
-        A row is a variable, and a column a parameter. They are those of the optimum before units
-        are rounded, with its active bounds and constraints kept.
+        Each is `d log(x) / d log(theta)`, for a variable's best value `x` and a planning value
+        `theta`. They are those of the optimum before units are rounded, with its active bounds and
+        constraints kept, so a variable on a bound has 0. Several sets of planning values all move
+        by the same factor.
+
+        Returns:
+            A pandas DataFrame, with a row for each variable and a column for each parameter.
+
+        Raises:
+            DataError: If the plan is from `optimize_removals`, whose removals are whole numbers.
         """
         import pandas as pd
 
@@ -143,7 +173,18 @@ class OptimalPlan(Displayed):
         )
 
     def summary(self) -> Summary:
-        """The test request: what to run, what to expect, and what a wrong value would cost."""
+        """The test request: what to run, what to expect, and what a wrong value would cost.
+
+        The last part gives the failures and the precision if lives are half or twice as long, or
+        if a shape or slope is 0.8 or 1.25 times its planning value.
+
+        Returns:
+            Text to print, which a notebook shows as tables.
+
+        Raises:
+            DataError: If the model, the planning values or the criterion have been
+                changed since the search.
+        """
         request = self.request
         as_planned = request.stages(request.lines())
         if_wrong = request.if_wrong(self.notes)

@@ -28,17 +28,29 @@ _MATCH_TOLERANCE = 1e-8  # in the log of the cumulative hazard
 
 @on_host("the model's own cdf")
 def planning_values(model: LifeModel, known: Params, failing: Any) -> dict[str, float]:
-    """All the parameters, from those that an engineer knows and a share that fails.
+    """All of a model's parameters, from those that an engineer knows and a share that fails.
+
+    It solves `F(time) = share` for the scale, where `F` is the model's cdf at the given stress.
 
     Args:
-        known: Every parameter but the scale (`a` or `rate`), such as the shape and `ea`.
-        failing: (share, time, stress): that share is expected to fail by that time at that
-            stress. A model with no relation takes (share, time).
+        model: The model that the test is planned with.
+        known: Every parameter but the scale (`a` or `rate`), such as the shape and `ea`, by name.
+            If the model has several scales, leave out just one.
+        failing: `(share, time, stress)`: that share is expected to fail by that time at that
+            stress. A model with no relation takes `(share, time)`.
 
-    >>> import nhjax as nh
-    >>> values = planning_values(nh.Model(nh.Weibull()), {"shape": 2}, failing=(0.1, 1000))
-    >>> round(1 / values["rate"])
-    3081
+    Returns:
+        A dict of every parameter by name, to use as `params`.
+
+    Raises:
+        DataError: If an argument is invalid, `known` does not leave out exactly one scale, or no
+            value of the scale makes that share fail.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> values = planning_values(nh.Model(nh.Weibull()), {"shape": 2}, failing=(0.1, 1000))
+        >>> round(1 / values["rate"])
+        3081
     """
     if not isinstance(failing, list | tuple) or len(failing) not in (2, 3):
         raise DataError("failing must be (share, time, stress), as in (0.001, 183, 50).")
