@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from nhjax._calls import on_host
@@ -12,9 +14,9 @@ from nhjax._waiting import waiting
 from nhjax.design import rounding
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, model_for
-from nhjax.design.problem import Problem, make_problem, values_at
+from nhjax.design.problem import DesignProblem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
-from nhjax.design.search import Found, first_points, minimise
+from nhjax.design.search import SearchEnds, first_points, minimise
 from nhjax.design.sensitivity import Optimality
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
@@ -22,6 +24,8 @@ from nhjax.plan.plan import AnyPlan
 from nhjax.plan.schemes import shares_of_units
 
 _ON_BOUND = "{} is on its bound, {:g}. A wider range may do better."
+_NO_EFFECT = "{} has no effect on the criterion's gradient, so it was not optimised."
+_RAN_OUT = "The search ran out of steps, so a slightly better plan may exist."
 
 
 @on_host("nh.pure.optimize_plan")
@@ -37,27 +41,81 @@ def optimize_plan(
     starts: int | None = None,
     fixed: Known = None,
 ) -> OptimalPlan:
-    """Minimise a criterion by gradient, from several starts at once.
+    """Find the values of a plan's variables that minimise a design criterion.
+
+    The search follows the criterion's gradient, from several starts at once. The variables may set
+    change times, stress levels, ramp slopes, stop times, inspection times, thresholds and shares
+    withdrawn. They may also set the units of `Complete`, `TypeI`, `TypeII`, `Hybrid` and
+    `Inspections`. Those are then rounded, and the other variables are optimised again.
 
     Args:
-        params, criterion, fixed: As for `plan_criterion`.
-        make_plan: A JAX function from the variables, by name, to a plan or a list of plans. They
-            may set change times, stress levels, ramp slopes, stop times, inspection times,
-            thresholds, shares withdrawn, and the units of `Complete`, `TypeI`, `TypeII`, `Hybrid`
-            and `Inspections`. Those are then rounded, and the rest optimised again.
-        over: The lower and upper bound of each variable.
+        model: The model that the test's data will be fitted with.
+        params: The planning values: a dict of parameters by name, or a `Fit`. For the mean over
+            several sets of values, a list of dicts or a `Posterior`.
+        make_plan: A JAX function from the variables, by name, to a plan or a list of plans, such as
+            `lambda change: nh.Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[change]))`.
+        over: The lower and upper bound of each variable, such as `{"change": (0.001, 1.0)}`.
+        criterion: What to minimise: "D", "A", "relative-A", a parameter's name or a quantity. See
+            `plan_criterion`.
         min_failures: The least expected number of failures at each level of each group.
         max_duration: The longest expected duration of any group.
-        starts: How many; by default four for each variable.
+        starts: The number of starting points. By default, four for each variable.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list
+            of names in `params`.
+
+    Returns:
+        An `OptimalPlan`, with the best values, the plan there in whole units, and its criterion.
 
     Raises:
-        PlanError: If no plan in the range identifies the model and meets the constraints.
+        DataError: If an argument is invalid, or JAX cannot trace `make_plan`.
+        PlanError: If the search finds no plan that identifies the model and meets the constraints.
 
     Warns:
-        NhjaxWarning: If the optimum is on a bound, or a level may well see no failure.
+        NhjaxWarning: For each of the result's `notes`: if a variable ends on a bound or has no
+            effect, the search runs out of steps, a level may well see no failure, or the expected
+            duration is not finite.
     """
-    limits = min_failures, max_duration
-    return search(model, params, make_plan, over, criterion, *limits, starts, fixed).warned()
+    best = search(
+        model,
+        params,
+        make_plan,
+        over,
+        criterion=criterion,
+        min_failures=min_failures,
+        max_duration=max_duration,
+        starts=starts,
+        fixed=fixed,
+    )
+    return best.warned()
+
+
+class _PlanSpace(NamedTuple):
+    """The user's variables and plan at each point of the unit box."""
+
+    problem: DesignProblem
+    make_plan: Callable[..., AnyPlan]
+    names: list[str]
+
+    def variables_at(self, point: Array) -> dict[str, float]:
+        values = values_at(point, self.problem.box).tolist()
+        return dict(zip(self.names, values, strict=True))
+
+    def plan_at(self, point: Array) -> AnyPlan:
+        with shares_of_units():
+            return self.make_plan(**self.variables_at(point))
+
+    def shares_at(self, point: Array) -> np.ndarray:
+        """Each group's units, before rounding."""
+        try:
+            return rounding.shares_of(self.plan_at(point))
+        except DataError:  # no plan there, as when a share is negative
+            return np.full(self.problem.template.size.groups, np.nan)
+
+
+class _Candidate(NamedTuple):
+    point: np.ndarray
+    units: np.ndarray  # of each group
+    ran_out: bool  # of steps, before the search had settled
 
 
 @waiting("searching for the best plan")
@@ -71,65 +129,87 @@ def search(
     max_duration: float | None,
     starts: int | None,
     fixed: Known,
-    on_bound: Callable[[str, float], str] = _ON_BOUND.format,
+    note_on_bound: Callable[[str, float], str] = _ON_BOUND.format,
 ) -> OptimalPlan:
-    """`on_bound` makes the note for a variable that ends on a bound."""
+    """The best plan, unwarned. `note_on_bound` words a variable that ends on a bound."""
     model = model_for(model, params)
     problem = make_problem(
         model, params, make_plan, over, criterion, min_failures, max_duration, fixed
     )
-    template, _, _, limits, box = problem
-    names, first = list(over), first_points(starts, len(over))
-
-    def plan_at(point: Array) -> AnyPlan:
-        with shares_of_units():
-            return make_plan(**dict(zip(names, values_at(point, box).tolist(), strict=True)))
-
-    def shares_at(point: Array) -> np.ndarray:
-        try:
-            return rounding.shares_of(plan_at(point))
-        except DataError:  # no plan there, as when a share is negative
-            return np.full(template.traced.groups, np.nan)
-
-    found = minimise(problem, first)
-    if not np.isfinite(found.value).any():
-        middle = plan_at(np.full(len(names), 0.5))
+    space = _PlanSpace(problem=problem, make_plan=make_plan, names=list(over))
+    start_points = first_points(starts, len(over))
+    ends = minimise(problem, start_points)
+    if not np.isfinite(ends.value).any():
+        # Judging the plan in the middle of the range raises an error with the reason, if it can.
+        middle = space.plan_at(np.full(len(over), 0.5))
         units = next(rounding.roundings(rounding.shares_of(middle)))
         evaluate(model, params, rounding.with_units(middle, units), criterion, fixed)
         raise PlanError("No plan in the range has a finite criterion. Check over= and params.")
-    idle = "has no effect on the criterion's gradient, so it was not optimised."
-    notes = [f"{name} {idle}" for i, name in enumerate(names) if not found.gradient[:, i].any()]
-    if (best := found.best()) is None:
-        raise limits.unmet()
-    point, ran_out = np.asarray(found.point[best]), found.is_moving[best]
-    optimality = Optimality(problem, point, found.multipliers[best] > 0)
-    units = rounding.shares_of(plan_at(point))
-    if np.any(units % 1):
-        steps = rounding.unit_steps(shares_at, point)
-        # A constraint can make the nearest whole numbers a poor choice, or no choice.
-        reach = any(limit is not None for limit in limits)
-        points, choices = rounding.choices(shares_at, point, steps * reach)
-        if not (reach or steps.any()):  # shares that the user stated go to the nearest
-            points, choices = points[:1], choices[:1]
-        found = _with_units(problem, points, steps > 0, choices, len(first))
-        if (best := found.best()) is None and reach:
-            raise limits.unmet("in whole units")
-        best = best or 0  # with none, judging the plan says why
-        point, units = np.asarray(found.point[best]), choices[best]
-        ran_out |= found.is_moving[best]
-    if ran_out:
-        notes.append("The search ran out of steps, so a slightly better plan may exist.")
-    variables = dict(zip(names, values_at(point, box).tolist(), strict=True))
-    bounds = dict(zip(names, map(tuple, box.tolist()), strict=True))
-    notes[:0] = [on_bound(name, x) for name, x in variables.items() if x in bounds[name]]
-    plan = rounding.with_units(plan_at(point), units)
+    best_start = ends.best()
+    if best_start is None:
+        raise problem.limits.unmet()
+
+    point = np.asarray(ends.point[best_start])
+    optimality = Optimality(problem=problem, point=point, active=ends.multipliers[best_start] > 0)
+    best = _Candidate(
+        point=point,
+        units=rounding.shares_of(space.plan_at(point)),
+        ran_out=bool(ends.is_moving[best_start]),
+    )
+    if np.any(best.units % 1):
+        best = _in_whole_units(space, best, lanes=len(start_points))
+
+    variables = space.variables_at(best.point)
+    bounds = dict(zip(over, map(tuple, problem.box.tolist()), strict=True))
+    notes = [note_on_bound(name, x) for name, x in variables.items() if x in bounds[name]]
+    notes += [
+        _NO_EFFECT.format(name) for i, name in enumerate(over) if not ends.gradient[:, i].any()
+    ]
+    if best.ran_out:
+        notes.append(_RAN_OUT)
     return OptimalPlan(
-        model, params, criterion, plan, variables, make_plan, bounds, notes, optimality, fixed
+        model=model,
+        params=params,
+        criterion=criterion,
+        plan=rounding.with_units(space.plan_at(best.point), best.units),
+        variables=variables,
+        make_plan=make_plan,
+        over=bounds,
+        notes=notes,
+        optimality=optimality,
+        fixed=fixed,
     )
 
 
-def _with_units(problem: Problem, points: Array, held: Array, units: Array, lanes: int) -> Found:
+def _in_whole_units(space: _PlanSpace, unrounded: _Candidate, lanes: int) -> _Candidate:
+    """Round the units in several ways, optimise the other variables for each, and keep the best."""
+    limits = space.problem.limits
+    is_constrained = any(limit is not None for limit in limits)
+    steps = rounding.unit_steps(space.shares_at, unrounded.point)
+    # A constraint can make the nearest whole numbers a poor choice, or no choice.
+    reach = steps if is_constrained else np.zeros_like(steps)
+    points, units = rounding.choices(space.shares_at, unrounded.point, reach)
+    if not (is_constrained or steps.any()):  # shares that the user stated go to the nearest
+        points = points[:1]
+        units = units[:1]
+    ends = _minimise_with_units(space.problem, points, held=steps > 0, units=units, lanes=lanes)
+    best = ends.best()
+    if best is None:
+        if is_constrained:
+            raise limits.unmet("in whole units")
+        best = 0  # judging that plan says what is wrong with it
+    return _Candidate(
+        point=np.asarray(ends.point[best]),
+        units=units[best],
+        ran_out=unrounded.ran_out or bool(ends.is_moving[best]),
+    )
+
+
+def _minimise_with_units(
+    problem: DesignProblem, points: Array, held: Array, units: Array, lanes: int
+) -> SearchEnds:
     """The starts run `lanes` at a time, so that one compiled search serves all."""
-    batches = np.resize(np.arange(len(points)), (math.ceil(len(points) / lanes), lanes))
-    found = [minimise(problem, points[rows], held, units[rows]) for rows in batches]
-    return Found(*(np.concatenate(parts)[: len(points)] for parts in zip(*found, strict=True)))
+    size = len(points)
+    batches = np.resize(np.arange(size), (math.ceil(size / lanes), lanes))
+    by_batch = [minimise(problem, points[rows], held, units[rows]) for rows in batches]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *by_batch)

@@ -15,7 +15,7 @@ from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
 from nhjax.design.outlook import make_outlook
 from nhjax.design.problem import spans_decades
-from nhjax.design.request import Request
+from nhjax.design.request import PlanRequest
 from nhjax.design.sensitivity import Optimality, elasticities
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
@@ -29,14 +29,19 @@ _SAME = 1e-8  # relative; another machine may round a criterion differently
 
 
 class OptimalPlan(Displayed):
-    """The best plan found, by `optimize_plan`, `constant_stress_plan` or `optimize_removals`.
+    """The best plan that a search found.
+
+    It is not made by hand: `nh.optimize_plan` makes one, and so do `nh.constant_stress_plan` and
+    `nh.optimize_removals`.
 
     Attributes:
-        variables: The best value of each variable. One that shares out units is not rounded.
-        plan: The plan there, with whole units. It meets the constraints.
+        variables: The best value of each variable, by name. One that shares out units is not
+            rounded.
+        plan: The `Plan` there, or a list of them, with whole units. It meets the constraints. A
+            group that is left with no units is dropped.
         units: The units in each of its groups.
         value: Its criterion.
-        outlook: Its expected duration and failures.
+        outlook: Its expected duration and failures, as an `Outlook`.
         on_bound: The names of the variables that ended on a bound.
         notes: What to know before using it, in plain words.
         time_name: The unit of time that the summary names, such as "days". You may set it.
@@ -55,53 +60,89 @@ class OptimalPlan(Displayed):
         optimality: Optimality | None = None,
         fixed: Known = None,
     ) -> None:
-        self._optimality, self.fixed = optimality, fixed
+        self.model = model
         self.params = dict(params) if isinstance(params, Mapping) else params  # a loop may reuse it
-        self.model, self.criterion = model, criterion
-        self.plan, self.variables, self._make_plan, self.over = plan, variables, make_plan, over
-        self.units = tuple(int(one.scheme.n) for one in as_plans(plan))
+        self.criterion = criterion
+        self.fixed = fixed
+        self.plan = plan
+        self.variables = variables
+        self.over = over
+        self._make_plan = make_plan
+        self._optimality = optimality
+        self.units = tuple(int(group.scheme.n) for group in as_plans(plan))
         value, expected = evaluate(model, params, plan, criterion, fixed)
-        self.value, self.outlook = float(value), make_outlook(plan, expected)
-        self.on_bound = tuple(name for name, ends in over.items() if variables[name] in ends)
-        self.notes, self.time_name = (*notes, *self.outlook.notes), time_name_of(params)
+        self.value = float(value)
+        self.outlook = make_outlook(plan, expected)
+        self.on_bound = tuple(name for name, bounds in over.items() if variables[name] in bounds)
+        self.notes = (*notes, *self.outlook.notes)
+        self.time_name = time_name_of(params)
         self.doubts = doubts_of(params)
 
     def warned(self) -> "OptimalPlan":
+        """Itself, after a warning for each note, aimed at the caller of the public function."""
         for note in self.notes:
             warnings.warn(note, NhjaxWarning, stacklevel=4)
         return self
 
+    def _criterion_of(self, plan: AnyPlan) -> Number:
+        value, _ = evaluate(self.model, self.params, plan, self.criterion, self.fixed)
+        return value
+
     def _check_unchanged(self) -> None:
         """The model, the planning values and the criterion are the user's own objects."""
-        value = evaluate(self.model, self.params, self.plan, self.criterion, self.fixed)[0]
-        if not np.isclose(value, self.value, rtol=_SAME, atol=0):
+        if not np.isclose(self._criterion_of(self.plan), self.value, rtol=_SAME, atol=0):
             raise DataError(
                 "The model, planning values or criterion have changed since this plan was found. "
                 "Restore them, or search again."
             )
 
     def curve(self, variable: str, points: int = 50) -> tuple[Array, Array]:
-        """Values of one variable, and the criterion at each, with the others at their best."""
+        """The criterion over one variable's range, with the others held at their best values.
+
+        The constraints are not applied, and shares of units are not rounded.
+
+        Args:
+            variable: The name of one of the variables. A plan from `optimize_removals` has none
+                with a range.
+            points: How many values to take. They are evenly spaced between the variable's bounds,
+                on a log scale if both are positive and the upper is over 20 times the lower.
+
+        Returns:
+            An array of the values, and an array of the criterion at each. That is infinite where
+            the plan is invalid or cannot identify the model.
+
+        Raises:
+            DataError: If an argument is invalid, or the model, the planning values or the
+                criterion have been changed since the search.
+        """
         low, high = self.over[check.one_of(variable, self.over, "variable")]
         points = check.whole(points, "points", least=0, most=limits.MOST_CURVE_POINTS)
         values = spaced(low, high, points, spans_decades(low, high))
         self._check_unchanged()
 
-        def at(value: float) -> Number:
+        def criterion_at(value: float) -> Number:
             try:
                 with shares_of_units():
-                    plan = self._make_plan(**self.variables | {variable: value})
-                    return evaluate(self.model, self.params, plan, self.criterion, self.fixed)[0]
+                    variables = self.variables | {variable: value}
+                    return self._criterion_of(self._make_plan(**variables))
             except DataError:  # no valid plan there, as when change times cross
                 return np.inf
 
-        return values, np.array([at(value) for value in values])
+        return values, np.array([criterion_at(value) for value in values])
 
     def sensitivity(self) -> "pd.DataFrame":
         """Elasticities: the percent that each variable moves for 1% in each planning value.
 
-        A row is a variable, and a column a parameter. They are those of the optimum before units
-        are rounded, with its active bounds and constraints kept.
+        Each is `d log(x) / d log(theta)`, for a variable's best value `x` and a planning value
+        `theta`. They are those of the optimum before units are rounded, with its active bounds and
+        constraints kept, so a variable on a bound has 0. Several sets of planning values all move
+        by the same factor.
+
+        Returns:
+            A pandas DataFrame, with a row for each variable and a column for each parameter.
+
+        Raises:
+            DataError: If the plan is from `optimize_removals`, whose removals are whole numbers.
         """
         import pandas as pd
 
@@ -111,25 +152,48 @@ class OptimalPlan(Displayed):
                 "again at other planning values."
             )
         names = self._optimality.problem.template.structure.names
-        rows, columns = pd.Index(self.over, name="variable"), pd.Index(names, name="parameter")
-        return pd.DataFrame(elasticities(self._optimality), rows, columns)
+        return pd.DataFrame(
+            elasticities(self._optimality),
+            index=pd.Index(self.over, name="variable"),
+            columns=pd.Index(names, name="parameter"),
+        )
 
     @property
-    def request(self) -> Request:
+    def request(self) -> PlanRequest:
         self._check_unchanged()
-        stated = self.model, self.params, self.plan, self.criterion, self.fixed
-        return Request(*stated, self.value, self.outlook, self.time_name)
+        return PlanRequest(
+            model=self.model,
+            params=self.params,
+            plan=self.plan,
+            criterion=self.criterion,
+            fixed=self.fixed,
+            value=self.value,
+            outlook=self.outlook,
+            time_name=self.time_name,
+        )
 
     def summary(self) -> Summary:
-        """The test request: what to run, what to expect, and what a wrong value would cost."""
+        """The test request: what to run, what to expect, and what a wrong value would cost.
+
+        The last part gives the failures and the precision if lives are half or twice as long, or
+        if a shape or slope is 0.8 or 1.25 times its planning value.
+
+        Returns:
+            Text to print, which a notebook shows as tables.
+
+        Raises:
+            DataError: If the model, the planning values or the criterion have been
+                changed since the search.
+        """
         request = self.request
-        whole = request.stages(request.lines()).followed_by(request.if_wrong(self.notes))
-        return whole.under(self.doubts)
+        as_planned = request.stages(request.lines())
+        if_wrong = request.if_wrong(self.notes)
+        return as_planned.followed_by(if_wrong).under(self.doubts)
 
     def settings(self) -> str:
         return ", ".join(
-            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}"
-            for k, v in self.variables.items()
+            f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in self.variables.items()
         )
 
     def __repr__(self) -> str:
