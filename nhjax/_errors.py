@@ -12,7 +12,9 @@ class RowError(DataError):
 
     def __init__(self, argument: str, row: int, problem: str) -> None:
         super().__init__(argument, row, problem)
-        self.argument, self.row, self.problem = argument, row, problem
+        self.argument = argument
+        self.row = row
+        self.problem = problem
 
     def __str__(self) -> str:
         return str(message_of(self))

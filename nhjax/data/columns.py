@@ -3,6 +3,7 @@
 import itertools
 import sys
 from collections.abc import Iterable, Sized
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,13 +31,22 @@ def from_times(
     """Checked columns, and the labels of their causes."""
     rows = len(time)
     codes, labels = cause_column(failed, cause, rows)
-    count, entry = count_column(count, rows), entry_column(entry, time)
+    count = count_column(count, rows)
+    entry = entry_column(entry, time)
     if is_traced(failed):  # a status that cannot be refused spoils its row
         from nhjax.numerics.implicit import or_nan
 
         flags = check.vector(failed, "failed", rows)
         count = or_nan((flags == 0) | (flags == 1), count)
-    return Columns(time, codes, count, upper, entry, weight_column(weight, rows)), labels
+    columns = Columns(
+        time=time,
+        cause=codes,
+        units=count,
+        upper=upper,
+        entry=entry,
+        weight=weight_column(weight, rows),
+    )
+    return columns, labels
 
 
 def from_intervals(
@@ -117,48 +127,73 @@ def cause_column(failed: Any, cause: Any, rows: int) -> tuple[Array, tuple[Any, 
         cause = [cause] * rows
     if isinstance(cause, Sized):
         check.same_length(len(cause), rows, "cause")
-    given = [cause_label(value) for value in itertools.islice(cause, rows + 1)]  # it may not end
-    if len(given) > rows:
+    row_labels = [
+        cause_label(value) for value in itertools.islice(cause, rows + 1)
+    ]  # it may not end
+    if len(row_labels) > rows:
         raise DataError(f"cause has more values than the {rows} times. Give one value a row.")
-    check.same_length(len(given), rows, "cause")
-    codes, labels = encode(given)
+    check.same_length(len(row_labels), rows, "cause")
+    codes, labels = encode(row_labels)
     if is_traced(flags):
         return codes * flags.astype(int), labels
     clashes = np.flatnonzero((codes > 0) != (flags == 1))
     if failed is not None and len(clashes):
         row = int(clashes[0])
         if codes[row]:
-            problem = f"the unit did not fail, yet has cause {given[row]!r}. Correct one of them."
+            problem = (
+                f"the unit did not fail, yet has cause {row_labels[row]!r}. Correct one of them."
+            )
         else:
             problem = "the unit failed but has no cause. Name one, or mark the row as censored."
         raise RowError("cause", row, problem)
     return codes, labels
 
 
-def encode(given: list[Any]) -> tuple[np.ndarray, tuple[Any, ...]]:
-    labels = tuple(sorted(set(given) - {None}, key=lambda label: (isinstance(label, str), label)))
+def encode(row_labels: list[Any]) -> tuple[np.ndarray, tuple[Any, ...]]:
+    """Each row's code, which is 0 for None, and the labels in order, numbers first."""
+    labels = tuple(
+        sorted(set(row_labels) - {None}, key=lambda label: (isinstance(label, str), label))
+    )
     code = {label: index for index, label in enumerate((None, *labels))}
-    return np.array([code[label] for label in given]), labels
+    return np.array([code[label] for label in row_labels]), labels
 
 
 def stack(groups: list[tuple[Columns, tuple[Any, ...]]]) -> tuple[Columns, tuple[Any, ...]]:
     """The columns of several groups, each with its labels, as one."""
-    xp, each = array_module([own for own, _ in groups]), []
-    if xp is np:  # a label that no row bears is dropped
-        seen = [x for own, known in groups for i, x in enumerate(known, 1) if i in own.cause]
-    else:
-        seen = [x for _, known in groups for x in known]
-    labels = encode(seen)[1]
-    for own, known in groups:
-        codes = [0, *(labels.index(x) + 1 if x in labels else 0 for x in known), 1]
-        upper = own.time if own.upper is None else own.upper
-        entry = xp.zeros(len(own.time)) if own.entry is None else own.entry
-        weight = xp.ones(len(own.time)) if own.weight is None else own.weight
-        each.append((own.time, xp.array(codes)[own.cause], own.units, upper, entry, weight))
-    whole = Columns(*map(xp.concatenate, zip(*each, strict=True)))
-    lacking = [x for x in Columns._fields if all(getattr(own, x) is None for own, _ in groups)]
-    absent: dict[str, Any] = dict.fromkeys(lacking)
-    return whole._replace(**absent), labels
+    blocks = [columns for columns, _ in groups]
+    xp = array_module(blocks)
+    seen = [
+        label
+        for columns, group_labels in groups
+        for code, label in enumerate(group_labels, 1)
+        if xp is not np or code in columns.cause  # a label that no row bears is dropped
+    ]
+    _, labels = encode(seen)
+    filled = [_filled_in(xp, columns, group_labels, labels) for columns, group_labels in groups]
+    whole: dict[str, Any] = {}
+    for name in Columns._fields:
+        if all(getattr(columns, name) is None for columns in blocks):
+            whole[name] = None
+        else:
+            whole[name] = xp.concatenate([getattr(columns, name) for columns in filled])
+    return Columns(**whole), labels
+
+
+def _filled_in(
+    xp: ModuleType, columns: Columns, group_labels: tuple[Any, ...], labels: tuple[Any, ...]
+) -> Columns:
+    """One group's columns with none absent, and its causes coded by the `labels` of all groups."""
+    rows = len(columns.time)
+    of_labels = [labels.index(label) + 1 if label in labels else 0 for label in group_labels]
+    new_codes = [0, *of_labels, 1]  # the last is for failures that have no labels
+    return Columns(
+        time=columns.time,
+        cause=xp.array(new_codes)[columns.cause],
+        units=columns.units,
+        upper=columns.time if columns.upper is None else columns.upper,
+        entry=xp.zeros(rows) if columns.entry is None else columns.entry,
+        weight=xp.ones(rows) if columns.weight is None else columns.weight,
+    )
 
 
 def cause_label(value: Any) -> Any:
@@ -190,11 +225,10 @@ def change_times(stress: Stress, columns: Columns) -> dict[str, Array]:
         raise DataError(
             "stress: after_failures needs exact failure times. Give the change times with at=."
         )
-    xp, failed = array_module(stress, columns), columns.cause > 0
+    xp = array_module(stress, columns)
+    failed = columns.cause > 0
     times = xp.where(failed, columns.time, np.inf)
     order = xp.argsort(times)
-    totals, times = (
-        xp.cumsum(xp.asarray(columns.units * failed)[order]),
-        xp.append(times[order], np.inf),
-    )
+    totals = xp.cumsum(xp.asarray(columns.units * failed)[order])
+    times = xp.append(times[order], np.inf)
     return {name: times[xp.searchsorted(totals, stress[name].after_failures)] for name in names}

@@ -10,7 +10,16 @@ from nhjax._jax import Array, array_module
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels, Levels, codes_of, texts_among
 from nhjax.data.path import AnyPath, Path
-from nhjax.data.stress import Changing, Profile, Ramp, Step, Stress, check_row_steps, normalise
+from nhjax.data.stress import (
+    Changing,
+    Profile,
+    Ramp,
+    Step,
+    Stress,
+    check_row_steps,
+    has_ramps,
+    normalise,
+)
 
 # They become pytrees here, since the file reader makes them without JAX.
 for _kind in (Labels, Step, Ramp, Profile):
@@ -19,33 +28,39 @@ for _kind in (Labels, Step, Ramp, Profile):
 
 def to_path(stress: Stress, changes: Mapping[str, Array] | None = None) -> AnyPath:
     """The array form. `changes` holds the change times of failure-triggered steps."""
-    stress = {name: codes_of(one) for name, one in stress.items()}
-    if any(isinstance(one, Profile) for one in stress.values()):
+    stress = {name: codes_of(history) for name, history in stress.items()}
+    if any(isinstance(history, Profile) for history in stress.values()):
         return _to_course(stress)
     xp = array_module(stress, changes)
-    steps = {name: one for name, one in stress.items() if isinstance(one, Step)}
-    times = {name: (changes or {}).get(name, step.at) for name, step in steps.items()}
-    start = xp.concatenate([xp.zeros(1), *times.values()])
-    if len(times) > 1:
+    steps = {name: history for name, history in stress.items() if isinstance(history, Step)}
+    change_times = {name: (changes or {}).get(name, step.at) for name, step in steps.items()}
+    start = xp.concatenate([xp.zeros(1), *change_times.values()])
+    if len(change_times) > 1:
         start = xp.sort(start)
-    per_row = [one.size for one in stress.values() if not isinstance(one, Step | Ramp)]
-    shape = (len(start), max(per_row, default=1))
-    check_row_steps(rows=shape[1], steps=shape[0])
-    levels, slopes = [], []
-    for name, one in stress.items():
-        if isinstance(one, Step):
-            passed = _changes_by(start, xp.asarray(times[name]))
-            level = xp.asarray(one.levels)[passed][:, None]
+    constants = [history for history in stress.values() if not isinstance(history, Step | Ramp)]
+    rows = max((constant.size for constant in constants), default=1)
+    shape = (len(start), rows)
+    check_row_steps(rows=rows, steps=len(start))
+
+    levels = []
+    slopes = []
+    for name, history in stress.items():
+        if isinstance(history, Step):
+            passed = _changes_by(start, xp.asarray(change_times[name]))
+            level = xp.asarray(history.levels)[passed][:, None]
+        elif isinstance(history, Ramp):
+            level = history.start
         else:
-            level = one.start if isinstance(one, Ramp) else one
+            level = history
+        slope = history.slope if isinstance(history, Ramp) else 0.0
         levels.append(xp.broadcast_to(level, shape))
-        slopes.append(xp.broadcast_to(one.slope if isinstance(one, Ramp) else 0.0, (1, shape[1])))
-    ramps = [one for one in stress.values() if isinstance(one, Ramp)]
+        slopes.append(xp.broadcast_to(slope, (1, rows)))
+    ramps = [history for history in stress.values() if isinstance(history, Ramp)]
     return Path(
-        xp.broadcast_to(start[:, None], shape),
-        xp.stack(levels) if levels else xp.zeros((0, *shape)),
-        xp.stack(slopes) if slopes else xp.zeros((0, 1, shape[1])),
-        ramped=tuple(isinstance(one, Ramp) for one in stress.values()),
+        start=xp.broadcast_to(start[:, None], shape),
+        level=xp.stack(levels) if levels else xp.zeros((0, *shape)),
+        slope=xp.stack(slopes) if slopes else xp.zeros((0, 1, rows)),
+        ramped=tuple(isinstance(history, Ramp) for history in stress.values()),
         from_zero=len(ramps) == len(stress) == 1 and ramps[0].from_zero,
     )
 
@@ -61,57 +76,71 @@ def _changes_by(moments: Array, changes: Array) -> Array:
 def _to_course(stress: Stress) -> Course:
     """Every stress on the knots of all, with a track for each setting of the constant ones."""
     xp = array_module(stress)
-    changing = {name: one for name, one in stress.items() if isinstance(one, Changing)}
-    repeats = any(getattr(one, "repeat", False) for one in changing.values())
-    knots = {name: _knots(one) for name, one in changing.items()}
+    changing = {name: history for name, history in stress.items() if isinstance(history, Changing)}
+    repeats = any(getattr(history, "repeat", False) for history in changing.values())
+    knots = {name: _knots(history) for name, history in changing.items()}
     edges = xp.concatenate([times for times, _ in knots.values()])
     edges = np.unique(edges) if xp is np else xp.sort(edges)
-    start, end = (edges[:-1], edges[1:]) if repeats else (edges, xp.append(edges[1:], np.inf))
+    start = edges[:-1] if repeats else edges
+    end = edges[1:] if repeats else xp.append(edges[1:], np.inf)
     span = xp.where((end > start) & (end < np.inf), end - start, 1.0)
-    others = [one for name, one in stress.items() if name not in changing]
-    settings = xp.stack(xp.broadcast_arrays(xp.zeros(1), *others))
+
+    constants = [history for name, history in stress.items() if name not in changing]
+    # The row of zeros gives one track where no stress is constant.
+    settings = xp.stack(xp.broadcast_arrays(xp.zeros(1), *constants))
     track = np.arange(settings.shape[1])
     if xp is np:
         settings, track = np.unique(settings, return_inverse=True, axis=1)
-    check_row_steps(rows=settings.shape[1], steps=len(start))
-    constants, shape, ends = iter(settings[1:]), (len(start), settings.shape[1]), []
-    for name, one in stress.items():
-        if isinstance(one, Ramp):
-            own = one.start + one.slope * xp.stack([start, start + span])[..., None]
+    tracks = settings.shape[1]
+    check_row_steps(rows=tracks, steps=len(start))
+
+    constant_levels = iter(settings[1:])
+    shape = (len(start), tracks)
+    segment_ends = []
+    for name, history in stress.items():
+        if isinstance(history, Ramp):
+            ends = history.start + history.slope * xp.stack([start, start + span])[..., None]
+        elif name in knots:
+            times, levels = knots[name]
+            ends = _ends(times, levels, start, end)[..., None]
         else:
-            own = _ends(*knots[name], start, end)[..., None] if name in knots else next(constants)
-        ends.append(xp.broadcast_to(own, (2, *shape)))
-    level, last = xp.stack(ends, axis=1)
+            ends = next(constant_levels)
+        segment_ends.append(xp.broadcast_to(ends, (2, *shape)))
+    level, last = xp.stack(segment_ends, axis=1)
     return Course(
-        xp.broadcast_to(start[:, None], shape),
-        xp.broadcast_to(span[:, None], shape),
-        level,
-        last,
-        xp.full(shape[1], end[-1]),
-        track.ravel(),
-        tuple(isinstance(one, Ramp) or getattr(one, "ramps", False) for one in stress.values()),
-        repeats,
+        start=xp.broadcast_to(start[:, None], shape),
+        span=xp.broadcast_to(span[:, None], shape),
+        level=level,
+        last=last,
+        period=xp.full(tracks, end[-1]),
+        track=track.ravel(),
+        ramped=tuple(map(has_ramps, stress.values())),
+        repeats=repeats,
     )
 
 
-def _knots(one: Changing) -> tuple[Array, Array]:
-    if isinstance(one, Profile):
-        return one.times, one.levels
-    if isinstance(one, Ramp):
+def _knots(history: Changing) -> tuple[Array, Array]:
+    """Their times and levels. A step has two at each change, and a ramp needs only a start."""
+    if isinstance(history, Profile):
+        return history.times, history.levels
+    if isinstance(history, Ramp):
         return np.zeros(1), np.zeros(1)
-    xp = array_module(one)
-    return xp.append(0.0, xp.repeat(one.at, 2)), xp.repeat(one.levels, 2)[:-1]
+    xp = array_module(history)
+    return xp.append(0.0, xp.repeat(history.at, 2)), xp.repeat(history.levels, 2)[:-1]
 
 
 def _ends(times: Array, levels: Array, start: Array, end: Array) -> Array:
     """The levels just after each `start` and just before each `end`, with no knot between."""
     xp = array_module(times, levels, start)
-    times, levels = xp.asarray(times), xp.asarray(levels)
+    times = xp.asarray(times)
+    levels = xp.asarray(levels)
     before = xp.searchsorted(times, start, "right") - 1
     after = xp.minimum(before + 1, len(times) - 1)
     moments = xp.where(after > before, xp.stack([start, end]), times[before])
     share = (moments - times[before]) / xp.where(after > before, times[after] - times[before], 1.0)
-    low, high = levels[before], levels[after]
+    low = levels[before]
+    high = levels[after]
+    # Measured from the nearer knot, so that the level at each knot is exact.
     return xp.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share))
 
 
@@ -120,25 +149,36 @@ def stresses_of(names: tuple[str, ...], path: AnyPath, rows: int) -> list[tuple[
     if path.is_constant:
         levels = path.opening[:, 0] if path.width == 1 else path.opening
         return [(rows, normalise(dict(zip(names, levels, strict=True)), rows))]
-    firsts = [0, *np.flatnonzero((path.keys[:, 1:] != path.keys[:, :-1]).any(axis=0)) + 1]
+    differs_from_previous = (path.keys[:, 1:] != path.keys[:, :-1]).any(axis=0)
+    firsts = [0, *np.flatnonzero(differs_from_previous) + 1]
+    stresses = [
+        normalise({name: _in_row(path, index, row) for index, name in enumerate(names)})
+        for row in firsts
+    ]
+    sizes = np.diff([*firsts, rows]).tolist()
+    return list(zip(sizes, stresses, strict=True))
 
-    def one(index: int, row: int) -> Any:
-        if isinstance(path, Course):
-            return _on_track(path, index, int(path.track[row]))
-        start, level = path.start[:, row], path.level[index, :, row]
-        if path.slope[index, 0, row] > 0:
-            return Ramp(path.slope[index, 0, row], level[0])
-        changes = np.flatnonzero((np.diff(level) != 0) & (start[1:] != np.inf)) + 1
-        return Step(level[[0, *changes]], at=start[changes]) if len(changes) else level[0]
 
-    stresses = [normalise({name: one(i, row) for i, name in enumerate(names)}) for row in firsts]
-    return list(zip(np.diff([*firsts, rows]).tolist(), stresses, strict=True))
+def _in_row(path: AnyPath, index: int, row: int) -> Any:
+    """One stress of one row, as a user would state it."""
+    if isinstance(path, Course):
+        return _on_track(path, index, int(path.track[row]))
+    start = path.start[:, row]
+    level = path.level[index, :, row]
+    if path.slope[index, 0, row] > 0:
+        return Ramp(path.slope[index, 0, row], level[0])
+    changes = np.flatnonzero((np.diff(level) != 0) & (start[1:] != np.inf)) + 1
+    return Step(level[[0, *changes]], at=start[changes]) if len(changes) else level[0]
 
 
 def _on_track(course: Course, index: int, track: int) -> Any:
-    period, begun = course.period[track], course.start[:, track] < course.period[track]
-    start, span = course.start[begun, track], course.span[begun, track]
-    level, last = course.level[index, begun, track], course.last[index, begun, track]
+    """One stress on one track, as a number, a Ramp or a Profile."""
+    period = course.period[track]
+    begun = course.start[:, track] < period
+    start = course.start[begun, track]
+    span = course.span[begun, track]
+    level = course.level[index, begun, track]
+    last = course.last[index, begun, track]
     if np.all((level == level[0]) & (last == level[0])):
         return level[0]
     if period == np.inf and last[-1] != level[-1]:

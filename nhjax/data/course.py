@@ -15,6 +15,8 @@ from jax import lax
 from nhjax._jax import Array, array_module, is_traced
 
 _ROUNDING = 1e-13  # of a time, relative
+_NEAR_ZERO = 1e-14  # of a ramp's other end: the least stress on a ramp that touches zero
+_VISITED_AT = 0.25, 0.75  # the shares of a segment at which `visits` reads the stress
 
 
 class Place(NamedTuple):
@@ -79,7 +81,8 @@ class Course:
         return replace(self, track=array_module(self, rows).asarray(self.track)[rows])
 
     def select(self, stresses: Sequence[int]) -> "Course":
-        index, ramped = np.array(stresses, int), tuple(self.ramped[i] for i in stresses)
+        index = np.array(stresses, int)
+        ramped = tuple(self.ramped[i] for i in stresses)
         return replace(self, level=self.level[index], last=self.last[index], ramped=ramped)
 
     def locate(self, time: Array) -> Place:
@@ -96,23 +99,31 @@ class Course:
             time = xp.where(repeats, rest, time)
         start = xp.asarray(self.start)
         segment = last_below(start, track, time)
-        return Place(track, cycles, segment, time - start[segment, track])
+        offset = time - start[segment, track]
+        return Place(track=track, cycles=cycles, segment=segment, offset=offset)
 
     def stress_in(self, segment: Array, track: Array, offset: Array) -> Array:
         """(stresses, ...): the stress `offset` into some segments."""
         xp = array_module(self, segment, track, offset)
-        segment, track = (x[(None,) * (xp.ndim(offset) - xp.ndim(x))] for x in (segment, track))
-        level, last = (xp.asarray(x)[:, segment, track] for x in (self.level, self.last))
+
+        def with_offsets_axes(index: Array) -> Array:
+            return index[(None,) * (xp.ndim(offset) - xp.ndim(index))]
+
+        segment = with_offsets_axes(segment)
+        track = with_offsets_axes(track)
+        level = xp.asarray(self.level)[:, segment, track]
+        last = xp.asarray(self.last)[:, segment, track]
         stress = level + (last - level) * (offset / xp.asarray(self.span)[segment, track])
         # At the very end of a ramp to zero, the log of the stress must still exist.
-        near = 1e-14 * (level + last)
+        near = _NEAR_ZERO * (level + last)
         return xp.where((level * last == 0) & (abs(stress) < abs(near)), near, stress)
 
     def ends_of(self, segment: Array, track: Array, offset: Array) -> Array:
         """(stresses, 2, ...): the stress at some segments' starts, and `offset` into them."""
         xp = array_module(self, segment, track, offset)
         segment, track, offset = xp.broadcast_arrays(segment, track, offset)
-        level, last = (xp.asarray(x)[:, segment, track] for x in (self.level, self.last))
+        level = xp.asarray(self.level)[:, segment, track]
+        last = xp.asarray(self.last)[:, segment, track]
         share = offset / xp.asarray(self.span)[segment, track]
         # Under a negative power, even a rounding error's worth of a fall to zero counts.
         clock = xp.asarray(self.start)[segment, track] + offset
@@ -129,36 +140,38 @@ class Course:
 
     def visits(self, time: Array, units: Array) -> tuple[Array, Array]:
         """Stresses that were met before `time`, with weights that are 0 for the rest."""
-        xp, tracks = array_module(self, time, units), np.arange(self.start.shape[1])
-        on = xp.where(self.track == tracks[:, None], units, 0.0)
-        reach = xp.minimum(xp.where(on > 0, time, 0.0).max(axis=1), self.period)
+        xp = array_module(self, time, units)
+        tracks = np.arange(self.start.shape[1])
+        units_on_track = xp.where(self.track == tracks[:, None], units, 0.0)
+        reach = xp.minimum(xp.where(units_on_track > 0, time, 0.0).max(axis=1), self.period)
         end = xp.concatenate([self.start[1:], self.period[None]])
         spent = xp.minimum(end, reach) - xp.minimum(self.start, reach)
-        offset = spent * np.array([0.25, 0.75])[:, None, None]
+        offset = spent * np.array(_VISITED_AT)[:, None, None]
         stress = self.stress_in(np.arange(self.segments)[:, None], tracks, offset)
-        weights = spent / xp.where(reach > 0, reach, 1.0) * on.sum(axis=1)
+        weights = spent / xp.where(reach > 0, reach, 1.0) * units_on_track.sum(axis=1)
         return stress.reshape(len(stress), -1, len(tracks)), xp.concatenate([weights, weights])
 
     def extremes(self, index: int) -> tuple[Array, Array]:
         """One stress's values at the ends of its segments, and whether each is on a ramp."""
-        xp, ends = array_module(self), [self.level[index], self.last[index]]
-        return xp.stack(ends).reshape(1, -1), xp.stack([ends[0] != ends[1]] * 2).ravel()
+        xp = array_module(self)
+        level = self.level[index]
+        last = self.last[index]
+        is_ramp = level != last
+        return xp.stack([level, last]).reshape(1, -1), xp.stack([is_ramp, is_ramp]).ravel()
 
     def is_in_order(self) -> Array:
+        xp = array_module(self)
         rising = (self.start[1:] >= self.start[:-1]).all() & (self.start[0] == 0).all()
-        return (
-            rising
-            & (self.period > 0).all()
-            & array_module(self).isfinite(self.level + self.last).all()
-        )
+        return rising & (self.period > 0).all() & xp.isfinite(self.level + self.last).all()
 
     def changes(self, most: int) -> Array:
         """The times of the first `most` knots of the first row's track; inf beyond its last."""
-        xp, own = array_module(self), self.track[0]
+        xp = array_module(self)
+        track = self.track[0]
         cycle, segment = np.divmod(np.arange(most), self.segments)
-        period = xp.asarray(self.period)[own]
+        period = xp.asarray(self.period)[track]
         shift = xp.where(period < np.inf, period, 0.0) * cycle
-        start = xp.minimum(xp.asarray(self.start)[segment, own], period)
+        start = xp.minimum(xp.asarray(self.start)[segment, track], period)
         return xp.where((cycle == 0) | (period < np.inf), start + shift, np.inf)
 
 
@@ -168,24 +181,40 @@ def last_below(table: Annotated[Array, "entries columns"], column: Array, value:
     if table.shape[1] == 1:
         how = {"method": "scan_unrolled"} if is_traced(table, column, value) else {}
         return xp.maximum(xp.searchsorted(table[:, 0], value, **how) - 1, 0).astype(int)
-    found, size = xp.zeros(xp.shape(value), int), len(table)
-    for bit in reversed(range(size.bit_length())):
-        trial = xp.minimum(found + 2**bit, size - 1)
-        found = xp.where(xp.asarray(table)[trial, column] < value, trial, found)
-    return found
+    entry = xp.zeros(xp.shape(value), int)
+    size = len(table)
+    for bit in reversed(range(size.bit_length())):  # a binary search in every column at once
+        trial = xp.minimum(entry + 2**bit, size - 1)
+        entry = xp.where(xp.asarray(table)[trial, column] < value, trial, entry)
+    return entry
 
 
 def join_courses(courses: Sequence[Course], sizes: Sequence[int]) -> Course:
-    xp, segments = array_module(courses), max(course.segments for course in courses)
-    firsts = np.cumsum([0, *(course.start.shape[1] for course in courses)])
+    """One course for consecutive blocks of rows, with the tracks of all side by side."""
+    xp = array_module(courses)
+    segments = max(course.segments for course in courses)
+    first_tracks = np.cumsum([0, *(course.start.shape[1] for course in courses)])
 
-    def widen(own: Course, size: int, first: int) -> list[Array]:
-        index = np.minimum(np.arange(segments), own.segments - 1)
-        start = xp.where((np.arange(segments) > index)[:, None], np.inf, own.start[index])
-        track = xp.broadcast_to(own.track + first, (size,))
-        return [start, own.span[index], own.level[:, index], own.last[:, index], own.period, track]
+    def widen(course: Course, size: int, first_track: int) -> Course:
+        index = np.minimum(np.arange(segments), course.segments - 1)
+        is_padding = np.arange(segments) > index
+        return replace(
+            course,
+            start=xp.where(is_padding[:, None], np.inf, course.start[index]),
+            span=course.span[index],
+            level=course.level[:, index],
+            last=course.last[:, index],
+            track=xp.broadcast_to(course.track + first_track, (size,)),
+        )
 
-    columns = zip(*map(widen, courses, sizes, firsts), strict=True)
-    start, span, level, last, period, track = (xp.concatenate(x, axis=-1) for x in columns)
-    ramped = tuple(map(any, zip(*(course.ramped for course in courses), strict=True)))
-    return Course(start, span, level, last, period, track, ramped, any(x.repeats for x in courses))
+    blocks = list(map(widen, courses, sizes, first_tracks))
+    return Course(
+        start=xp.concatenate([block.start for block in blocks], axis=-1),
+        span=xp.concatenate([block.span for block in blocks], axis=-1),
+        level=xp.concatenate([block.level for block in blocks], axis=-1),
+        last=xp.concatenate([block.last for block in blocks], axis=-1),
+        period=xp.concatenate([block.period for block in blocks], axis=-1),
+        track=xp.concatenate([block.track for block in blocks], axis=-1),
+        ramped=tuple(map(any, zip(*(course.ramped for course in courses), strict=True))),
+        repeats=any(course.repeats for course in courses),
+    )

@@ -16,7 +16,7 @@ from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
 from nhjax.data.doubts import Doubt, Source
-from nhjax.data.levels import Levels, few, named
+from nhjax.data.levels import Levels, named, pooled
 from nhjax.data.path import AnyPath, Path, join
 from nhjax.data.stress import (
     Profile,
@@ -94,7 +94,8 @@ class Data:
         weight: Any = None,
     ) -> None:
         time = make.time_column(time, "time")
-        self._build(*make.from_times(time, None, failed, count, cause, entry, weight), stress)
+        columns, labels = make.from_times(time, None, failed, count, cause, entry, weight)
+        self._build(columns, labels, stress)
 
     @classmethod
     def intervals(
@@ -115,7 +116,8 @@ class Data:
         <Data: 20 units in 3 rows, 7 failures>
         """
         data = object.__new__(cls)
-        data._build(*make.from_intervals(lower, upper, count, cause, entry, weight), stress)
+        columns, labels = make.from_intervals(lower, upper, count, cause, entry, weight)
+        data._build(columns, labels, stress)
         return data
 
     @classmethod
@@ -135,9 +137,8 @@ class Data:
         early = array_module(time).diff(time, prepend=0) < 0
         check.reject(early, time, "time", problem)
         time = or_nan(~early, time) if is_traced(time) else time
-        removed = check.counts(
-            check.vector(check.constant(removed, "removed"), "removed"), "removed"
-        )
+        check.constant(removed, "removed")
+        removed = check.counts(check.vector(removed, "removed"), "removed")
         check.same_length(len(removed), rows, "removed")
         if n is not None and check.whole(n, "n") != rows + removed.sum():
             raise DataError(
@@ -145,31 +146,18 @@ class Data:
                 "units. Correct the removals; the last must take all the survivors."
             )
         codes, labels = make.cause_column(True, cause, rows)
+        # Each failure gets a row, and then one for its removals if it has any.
         source = np.repeat(np.arange(rows), 1 + (removed > 0))
         failed = np.diff(source, prepend=-1) > 0
         stress = at_rows(normalise(stress, rows), source)
         cause = np.array((None, *labels), object)[codes[source] * failed] if labels else None
-        return cls(time[source], failed, np.where(failed, 1, removed[source]), cause, stress)
+        count = np.where(failed, 1, removed[source])
+        return cls(time[source], failed=failed, count=count, cause=cause, stress=stress)
 
     @classmethod
     def concat(cls, groups: Iterable["Data"]) -> "Data":
         """Several groups of one test, each with its own stress and censoring."""
-        remedy = "Put rows that share a test in one Data, with a stress for each row."
-        groups = check.items(groups, limits.MOST_DATA_GROUPS, "groups", remedy)
-        groups = [check_data(group, "each group") for group in groups]
-        if not groups:
-            raise DataError("groups is empty. Give at least one Data.")
-        labelled = any(group.labels for group in groups)
-        for index, group in enumerate(groups):
-            if group.stress_names != groups[0].stress_names:
-                raise DataError(
-                    f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] "
-                    f"has {list(groups[0].stress_names)}. Give every group the same stresses."
-                )
-            if labelled and not group.labels and (is_traced(group) or group.failures):
-                raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
-        if not is_traced(groups):
-            groups = [host_data(group) for group in groups]
+        groups = _checked_groups(groups)
         rows = sum(map(len, groups))
         remedy = "Join equal rows with a count."
         check.at_most(rows, limits.MOST_VALUES, "groups: the number of rows", remedy)
@@ -178,8 +166,7 @@ class Data:
         columns, labels = make.stack([(group.columns, group.labels) for group in groups])
         make.check_total(columns.units)
         path = join(paths, [len(group) for group in groups])
-        known = zip(*(group.levels for group in groups), strict=True)
-        levels = tuple(None if None in own else few(set().union(*own)) for own in known)
+        levels = pooled([group.levels for group in groups])
         data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
         if not is_traced(data):
             data._set(columns, labels, path, tuple(x for group in groups for x in group.parts))
@@ -198,7 +185,9 @@ class Data:
         # The times and a profile are on one clock, so the profile's units are the data's.
         self.time_name = next(iter(time_units_of(stress)), self.time_name)
         self.stress_units = {
-            name: one.unit for name, one in stress.items() if isinstance(one, Profile) and one.unit
+            name: history.unit
+            for name, history in stress.items()
+            if isinstance(history, Profile) and history.unit
         }
 
     def _set(
@@ -207,11 +196,11 @@ class Data:
         for column in jax.tree.leaves(columns):
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
-        self.columns, self.labels, self.path = columns, labels, path
-        self.stress_names, self.parts = (
-            tuple(parts[0].stress),
-            () if is_traced(columns, path) else parts,
-        )
+        self.columns = columns
+        self.labels = labels
+        self.path = path
+        self.stress_names = tuple(parts[0].stress)
+        self.parts = () if is_traced(columns, path) else parts
         self.levels = distinct_levels([part.stress for part in parts])
 
     def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> "Data":
@@ -219,7 +208,8 @@ class Data:
 
         The stress history, entries, and intervals' upper ends stay as they are.
         """
-        columns, rows = check_data(self).columns, len(self)
+        columns = check_data(self).columns
+        rows = len(self)
         if count is not None:
             columns = columns._replace(units=make.count_column(count, rows))
         if weight is not None:
@@ -233,7 +223,9 @@ class Data:
                 check.reject(time > upper, time, "time", "is above its interval's upper end.")
             columns = columns._replace(time=time, upper=upper)
         data = copy.copy(self)
-        data.columns, data.is_paired, data.source = columns, False, None
+        data.columns = columns
+        data.is_paired = False
+        data.source = None
         data.doubts = tuple(doubt.alone() for doubt in self.doubts)
         data.parts = tuple(part._replace(scheme=None) for part in self.parts)
         return data
@@ -341,9 +333,8 @@ class Data:
         return int(self.time.shape[-1])
 
     def __repr__(self) -> str:
-        if not all(isinstance(x, np.ndarray | jax.Array) for x in jax.tree.leaves(self)) or (
-            is_traced(self)
-        ):
+        holds_arrays = all(isinstance(x, np.ndarray | jax.Array) for x in jax.tree.leaves(self))
+        if not holds_arrays or is_traced(self):
             return "<Data: inside a JAX transformation>"
         if self.batch_shape:
             return f"<Data: a batch of shape {self.batch_shape}, each of {len(self)} rows>"
@@ -362,6 +353,25 @@ class Data:
         return data
 
 
+def _checked_groups(groups: Iterable[Data]) -> list[Data]:
+    """The groups for `concat`, which must agree on their stresses and on having causes."""
+    remedy = "Put rows that share a test in one Data, with a stress for each row."
+    groups = check.items(groups, limits.MOST_DATA_GROUPS, "groups", remedy)
+    groups = [check_data(group, "each group") for group in groups]
+    if not groups:
+        raise DataError("groups is empty. Give at least one Data.")
+    labelled = any(group.labels for group in groups)
+    for index, group in enumerate(groups):
+        if group.stress_names != groups[0].stress_names:
+            raise DataError(
+                f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] "
+                f"has {list(groups[0].stress_names)}. Give every group the same stresses."
+            )
+        if labelled and not group.labels and (is_traced(group) or group.failures):
+            raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
+    return groups if is_traced(groups) else [host_data(group) for group in groups]
+
+
 def _histories(paths: list[AnyPath], rows: int) -> int:
     """How many times the steps are gone through: for each row, but under a Profile each track."""
     if all(isinstance(path, Path) for path in paths):
@@ -371,8 +381,7 @@ def _histories(paths: list[AnyPath], rows: int) -> int:
 
 def distinct_levels(stresses: Iterable[Stress]) -> Levels:
     """Over several groups that name the same stresses."""
-    each = zip(*(map(levels_in, stress.values()) for stress in stresses), strict=True)
-    return tuple(None if None in own else few({x for y in own for x in y or ()}) for own in each)
+    return pooled([map(levels_in, stress.values()) for stress in stresses])
 
 
 def check_data(data: Any, argument: str = "data", instead: str = "") -> Data:

@@ -20,6 +20,8 @@ MOST_LEVELS = limits.MOST_TEXT_LEVELS  # beyond this, a stress is a continuous c
 Level: TypeAlias = float | str
 # For each stress, its distinct values; None where it ramps or has too many.
 Levels: TypeAlias = tuple[tuple[Level, ...] | None, ...]
+_CODE_BYTES = 6  # of a text's digest: few enough that a float holds the code exactly
+_FIRST_CODE = 2**48  # far above any likely level that is a number
 
 
 def as_level(value: Any) -> Level:
@@ -33,7 +35,8 @@ def as_level(value: Any) -> Level:
 def code_of(level: Level) -> float:
     if not isinstance(level, str):
         return level
-    return float(2**48 + int.from_bytes(hashlib.sha256(level.encode()).digest()[:6]))
+    digest = hashlib.sha256(level.encode()).digest()
+    return float(_FIRST_CODE + int.from_bytes(digest[:_CODE_BYTES]))
 
 
 def spelled(level: Level) -> str:
@@ -45,6 +48,14 @@ def few(levels: Collection[Level]) -> tuple[Level, ...] | None:
     if len(levels) > MOST_LEVELS:
         return None
     return tuple(sorted(levels, key=lambda level: (isinstance(level, str), level)))
+
+
+def pooled(groups: Sequence[Iterable[Iterable[Level] | None]]) -> Levels:
+    """Each stress's levels over several groups; None where any group has None."""
+    levels = []
+    for in_groups in zip(*groups, strict=True):
+        levels.append(None if None in in_groups else few(set().union(*in_groups)))
+    return tuple(levels)
 
 
 def texts_among(levels: Iterable[Level] | None) -> tuple[str, ...]:
@@ -64,7 +75,8 @@ class Labels:
     """A stress given as text: one level, or one a row."""
 
     def __init__(self, codes: Array, texts: tuple[str, ...]) -> None:
-        self.codes, self.texts = codes, texts
+        self.codes = codes
+        self.texts = texts
 
     @property
     def ndim(self) -> int:
@@ -107,7 +119,8 @@ def has_text(values: Any) -> bool:
     if is_traced(values):
         return False
     cells = np.array(values, object).ravel()
-    return any(isinstance(as_level(x), str) for x in {x for x in cells if isinstance(x, str)})
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    return any(isinstance(as_level(text), str) for text in texts)
 
 
 def to_labels(values: Any, argument: str) -> Labels:
@@ -120,7 +133,8 @@ def to_labels(values: Any, argument: str) -> Labels:
     seen: dict[Level, str] = {}
     for word, level in levels.items():
         plain = " ".join(level.casefold().split()) if isinstance(level, str) else level
-        if (other := seen.setdefault(plain, word)) != word:
+        other = seen.setdefault(plain, word)
+        if other != word:
             alike = "differ only in case or spaces" if isinstance(level, str) else "are one number"
             problem = f"{word!r} and {other!r} {alike}. Spell them alike, or rename one."
             raise RowError(argument, words.index(word), problem)

@@ -60,7 +60,8 @@ class Path:
 
     def select(self, stresses: Sequence[int]) -> "Path":
         """The path of the given stresses alone, in that order."""
-        index, ramped = np.array(stresses, int), tuple(self.ramped[i] for i in stresses)
+        index = np.array(stresses, int)
+        ramped = tuple(self.ramped[i] for i in stresses)
         return replace(self, level=self.level[index], slope=self.slope[index], ramped=ramped)
 
     def visits(self, time: Array, units: Array) -> tuple[Array, Array]:
@@ -77,14 +78,24 @@ class Path:
         return rising & array_module(self).isfinite(self.level).all()
 
     def as_course(self) -> Course:
-        xp, own, track = array_module(self), self, np.arange(self.width)
-        if not is_traced(self):
-            _, firsts, track = np.unique(self.keys, True, True, axis=1)
-            own = self.take(firsts)
-        level = own.level + own.slope * xp.where(own.start < np.inf, own.start, 0.0)
-        ends = xp.ones(own.start.shape), level, level + own.slope
+        """The same stress, with a track for each distinct history, or for each row if traced."""
+        xp = array_module(self)
+        if is_traced(self):
+            track = np.arange(self.width)
+            tracks = self
+        else:
+            _, firsts, track = np.unique(self.keys, return_index=True, return_inverse=True, axis=1)
+            tracks = self.take(firsts)
+        level = tracks.level + tracks.slope * xp.where(tracks.start < np.inf, tracks.start, 0.0)
         return Course(
-            own.start, *ends, np.full(own.width, np.inf), track.ravel(), own.ramped, False
+            start=tracks.start,
+            span=xp.ones(tracks.start.shape),
+            level=level,
+            last=level + tracks.slope,
+            period=np.full(tracks.width, np.inf),
+            track=track.ravel(),
+            ramped=tracks.ramped,
+            repeats=False,
         )
 
     def spans(self, time: Array) -> tuple[Array, Array]:
@@ -108,13 +119,13 @@ class Path:
 AnyPath: TypeAlias = Path | Course
 
 
-def join(given: Sequence[AnyPath], sizes: Sequence[int]) -> AnyPath:
+def join(blocks: Sequence[AnyPath], sizes: Sequence[int]) -> AnyPath:
     """One path for consecutive blocks of rows."""
-    if len(given) == 1:
-        return given[0]
-    paths = [path for path in given if isinstance(path, Path)]
-    if len(paths) < len(given):
-        return join_courses([x.as_course() if isinstance(x, Path) else x for x in given], sizes)
+    if len(blocks) == 1:
+        return blocks[0]
+    paths = [path for path in blocks if isinstance(path, Path)]
+    if len(paths) < len(blocks):
+        return join_courses([x.as_course() if isinstance(x, Path) else x for x in blocks], sizes)
     xp = array_module(paths)
     segments = max(path.segments for path in paths)
 
@@ -127,4 +138,5 @@ def join(given: Sequence[AnyPath], sizes: Sequence[int]) -> AnyPath:
     columns = zip(*map(widen, paths, sizes), strict=True)
     start, level, slope = (xp.concatenate(column, axis=-1) for column in columns)
     ramped = tuple(map(any, zip(*(path.ramped for path in paths), strict=True)))
-    return Path(start, level, slope, ramped, all(path.from_zero for path in paths))
+    from_zero = all(path.from_zero for path in paths)
+    return Path(start=start, level=level, slope=slope, ramped=ramped, from_zero=from_zero)

@@ -20,7 +20,8 @@ def in_units(profile: Any, time_unit: str | None, unit: str | None) -> Any:
     """
     if not conversions(profile, time_unit, unit):
         return profile
-    times, levels = profile.times, profile.levels
+    times = profile.times
+    levels = profile.levels
     if profile.time_unit and time_unit:
         times = converted_times(times, profile.time_unit, time_unit)
     if profile.unit and unit:
@@ -49,11 +50,12 @@ def conversions(profile: Any, time_unit: str | None, unit: str | None) -> list[s
             )
         changes.append(f"times from {profile.time_unit} to {time_unit}")
     if profile.unit and unit and profile.unit != unit and {profile.unit, unit} != {"%", "%RH"}:
-        own, wanted = shown_unit(profile.unit), shown_unit(unit)
+        stated = shown_unit(profile.unit)
+        wanted = shown_unit(unit)
         if not is_convertible(profile.unit, unit):
             raise DataError(
-                f"The profile's stress is in {own}, and the test's in {wanted}. Give the profile "
-                f"in {wanted}, and head its column so."
+                f"The profile's stress is in {stated}, and the test's in {wanted}. Give the "
+                f"profile in {wanted}, and head its column so."
             )
-        changes.append(f"stress from {own} to {wanted}")
+        changes.append(f"stress from {stated} to {wanted}")
     return changes

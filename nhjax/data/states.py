@@ -29,14 +29,11 @@ SURVIVOR_WORDS |= {"intact", "alive", "working", "unbroken"}
 WORDS = dict.fromkeys(FAILED_WORDS, State.FAILED) | dict.fromkeys(
     {*SURVIVOR_WORDS, "s", "c"}, State.SURVIVED
 )
+_CENSORED_SIDES = {"left": State.LEFT, "right": State.SURVIVED, "interval": State.INTERVAL}
 SIDES = {"exact": State.EXACT, "exact failure": State.EXACT} | {
     spelling: state
-    for side, state in (
-        ("left", State.LEFT),
-        ("right", State.SURVIVED),
-        ("interval", State.INTERVAL),
-    )
-    for spelling in (side, f"{side[0]}c", *(f"{side}{gap}censored" for gap in ("", " ", "-")))
+    for side, state in _CENSORED_SIDES.items()
+    for spelling in (side, f"{side[0]}c", f"{side}censored", f"{side} censored", f"{side}-censored")
 }
 
 
@@ -47,14 +44,12 @@ def flags_among(words: set[str]) -> dict[str, bool]:
 
 def flags_of(failed: Any) -> Any:
     """The argument `failed` of Data, with any words in it as 1 and 0."""
-    is_listed = isinstance(failed, list | tuple) or getattr(
-        getattr(failed, "dtype", None), "kind", ""
-    ) in ("O", "U", "T")
-    cells = (
-        list(np.ravel(np.asarray(failed, object)))
-        if is_listed and not is_traced(failed)
-        else [failed]
-    )
+    dtype_kind = getattr(getattr(failed, "dtype", None), "kind", "")
+    may_hold_words = isinstance(failed, list | tuple) or dtype_kind in ("O", "U", "T")
+    if may_hold_words and not is_traced(failed):
+        cells = list(np.ravel(np.asarray(failed, object)))
+    else:
+        cells = [failed]
     if not any(isinstance(cell, str) for cell in cells):
         return failed
     words = words_in(cells)

@@ -18,6 +18,8 @@ from nhjax.data.units import SPELLINGS, STRESS_UNITS
 
 UNNAMED = "stress"
 _KNOTS_SHOWN = 12
+_DIGEST_SHOWN = 12  # hexadecimal digits, which stand for the knots of a longer profile
+_LARGEST_DENOMINATOR = 10_000  # of the fraction that the ratio of two periods is taken for
 
 
 class Step:
@@ -49,9 +51,8 @@ class Step:
         self.at: Array | None = None if at is None else changes
         self.after_failures: Array | None = None
         if at is None:
-            self.after_failures = check.counts(check.constant(changes, argument), argument).astype(
-                int
-            )
+            check.constant(changes, argument)
+            self.after_failures = check.counts(changes, argument).astype(int)
 
     def __repr__(self) -> str:
         name = "after_failures" if self.at is None else "at"
@@ -88,7 +89,8 @@ class Ramp:
     @classmethod
     def tree_unflatten(cls, from_zero: bool, leaves: tuple[Array, ...]) -> "Ramp":
         ramp = object.__new__(cls)
-        (ramp.slope, ramp.start), ramp.from_zero = leaves, from_zero
+        ramp.slope, ramp.start = leaves
+        ramp.from_zero = from_zero
         return ramp
 
 
@@ -144,11 +146,12 @@ class Profile:
         )
 
     def __repr__(self) -> str:
-        repeat = ", repeat=True" * self.repeat
+        repeat = ", repeat=True" if self.repeat else ""
         if len(self.times) <= _KNOTS_SHOWN or is_traced(self):
             return f"Profile({shown(self.times)}, {shown(self.levels)}{repeat})"
         # A checkpoint knows its study by this text, so it must tell any two profiles apart.
-        digest = hashlib.sha256(np.stack([self.times, self.levels]).tobytes()).hexdigest()[:12]
+        knots = np.stack([self.times, self.levels])
+        digest = hashlib.sha256(knots.tobytes()).hexdigest()[:_DIGEST_SHOWN]
         extent = f"over {self.times[-1]:g}, from {self.levels.min():g} to {self.levels.max():g}"
         return f"Profile(<{len(self.times)} knots {extent}; {digest}>{repeat})"
 
@@ -180,14 +183,22 @@ def shown(values: Any) -> Any:
     return values.tolist() if isinstance(values, np.ndarray | np.generic | Labels) else values
 
 
-def levels_in(one: Any) -> list[Level] | None:
+def has_ramps(history: Any) -> bool:
+    """Whether one stress ever changes gradually."""
+    return isinstance(history, Ramp) or getattr(history, "ramps", False)
+
+
+def levels_in(history: Any) -> list[Level] | None:
     """The values that one stress takes; None where it ramps or is traced."""
-    if isinstance(one, Ramp) or getattr(one, "ramps", False):
+    if has_ramps(history):
         return None
-    values = one.levels if isinstance(one, Step | Profile) else codes_of(one)
-    if is_traced(values) or len(values := np.unique(values)) > MOST_LEVELS:
+    values = history.levels if isinstance(history, Step | Profile) else codes_of(history)
+    if is_traced(values):
         return None
-    return list(named(values, getattr(one, "texts", ())).tolist())
+    distinct = np.unique(values)
+    if len(distinct) > MOST_LEVELS:
+        return None
+    return list(named(distinct, getattr(history, "texts", ())).tolist())
 
 
 def normalise(stress: Any, rows: int | None = None) -> Stress:
@@ -198,21 +209,25 @@ def normalise(stress: Any, rows: int | None = None) -> Stress:
         return {UNNAMED: _one_stress(stress, "stress", rows)}
     for name in stress:
         check.instance(name, str, "the name of a stress", "text")
-    given = {name: _one_stress(stress[name], f"stress[{name!r}]", rows) for name in sorted(stress)}
-    return given | _in_one_cycle({k: x for k, x in given.items() if isinstance(x, Changing)})
+    checked = {
+        name: _one_stress(stress[name], f"stress[{name!r}]", rows) for name in sorted(stress)
+    }
+    changing = {name: history for name, history in checked.items() if isinstance(history, Changing)}
+    return checked | _in_one_cycle(changing)
 
 
 def _in_one_cycle(changing: Stress) -> Stress:
     """Repeating profiles, each written out over the shortest time in which they all repeat."""
-    if triggered(changing) and any(isinstance(one, Profile) for one in changing.values()):
+    if triggered(changing) and any(isinstance(history, Profile) for history in changing.values()):
         raise DataError("stress: beside a Profile, a Step needs set change times. Give it at=.")
-    if len(units := time_units_of(changing)) > 1:
+    units = time_units_of(changing)
+    if len(units) > 1:
         raise DataError(
             f"stress: the profiles count in {' and '.join(units)}. Read them in one unit, with "
             + option("time_unit")
             + "."
         )
-    once = [name for name, one in changing.items() if not getattr(one, "repeat", False)]
+    once = [name for name, history in changing.items() if not getattr(history, "repeat", False)]
     if len(once) == len(changing) or len(changing) == 1:
         return {}
     if once:
@@ -220,46 +235,58 @@ def _in_one_cycle(changing: Stress) -> Stress:
             f"stress: {check.listed(once)} does not repeat, and another stress does, so together "
             "they have no cycle. Write out all the cycles in a Profile with repeat=False."
         )
-    check.constant([one.times for one in changing.values()], "times of several repeating profiles")
-    periods = [float(one.times[-1]) for one in changing.values()]
+    check.constant(
+        [history.times for history in changing.values()], "times of several repeating profiles"
+    )
+    return _over_a_common_period(changing)
+
+
+def _over_a_common_period(cycles: dict[str, Profile]) -> Stress:
+    """Each cycle, repeated until all end together; nothing if they already do."""
+    periods = [float(cycle.times[-1]) for cycle in cycles.values()]
     if len(set(periods)) == 1:
         return {}
-    ratios = [Fraction(max(periods) / x).limit_denominator(10_000) for x in periods]
-    common = math.lcm(*(ratio.denominator for ratio in ratios))
-    whole, written = common * max(periods), {}
-    for (name, one), ratio in zip(changing.items(), ratios, strict=True):
-        count, period = int(ratio * common), one.times[-1]
-        is_too_long = count * len(one.times) > limits.MOST_CYCLE_KNOTS
-        if is_too_long or not math.isclose(count * period, whole):
+    longest = max(periods)
+    ratios = [Fraction(longest / x).limit_denominator(_LARGEST_DENOMINATOR) for x in periods]
+    repeats_of_longest = math.lcm(*(ratio.denominator for ratio in ratios))
+    common_period = repeats_of_longest * longest
+    written = {}
+    for (name, cycle), ratio in zip(cycles.items(), ratios, strict=True):
+        count = int(ratio * repeats_of_longest)
+        period = cycle.times[-1]
+        is_too_long = count * len(cycle.times) > limits.MOST_CYCLE_KNOTS
+        if is_too_long or not math.isclose(count * period, common_period):
             raise DataError(
                 f"stress: cycles of the lengths {periods} take too long to come back into step. "
                 f"The limit is {limits.MOST_CYCLE_KNOTS:,} knots. Give lengths that divide one "
                 "another."
             )
-        times = (np.arange(count)[:, None] + one.times / period).ravel() / count * whole
-        levels = array_module(one).tile(one.levels, count)
-        written[name] = Profile(times, levels, True, time_unit=one.time_unit, unit=one.unit)
+        times = (np.arange(count)[:, None] + cycle.times / period).ravel() / count * common_period
+        levels = array_module(cycle).tile(cycle.levels, count)
+        written[name] = Profile(
+            times, levels, repeat=True, time_unit=cycle.time_unit, unit=cycle.unit
+        )
     return written
 
 
 def time_units_of(stress: Stress) -> list[str]:
     """The different ones that its profiles state."""
-    stated = (one.time_unit for one in stress.values() if isinstance(one, Profile))
+    stated = (history.time_unit for history in stress.values() if isinstance(history, Profile))
     return list(dict.fromkeys(filter(None, stated)))
 
 
 def _one_stress(value: Any, argument: str, rows: int | None) -> Any:
     if isinstance(value, Changing):
         return value
-    given = _values(value, argument)
-    array = codes_of(given)
+    values = _values(value, argument)
+    array = codes_of(values)
     if array.ndim and rows is None:
         raise DataError(
             f"{argument} must be one number or level, a Step, a Ramp or a Profile here, not a "
             "sequence."
         )
     check.finite(check.vector(array, argument, rows) if array.ndim else array, argument)
-    return given
+    return values
 
 
 def _values(value: Any, argument: str) -> Array | Labels:
@@ -287,7 +314,8 @@ def at_rows(stress: Stress, rows: Any) -> Stress:
 
 def split(stress: Any) -> list[Any]:
     """A user's stress as several, one for each place in the arrays that it holds."""
-    if (size := size_of(stress)) is None:
+    size = size_of(stress)
+    if size is None:
         return [stress]
     whole = normalise(stress, size)
     return [at_rows(whole, place) for place in range(size)]
@@ -304,4 +332,6 @@ def as_given(stress: Stress) -> Any:
 
 def triggered(stress: Stress) -> list[str]:
     """The names of the stresses that change at failure counts."""
-    return [name for name, one in stress.items() if isinstance(one, Step) and one.at is None]
+    return [
+        name for name, history in stress.items() if isinstance(history, Step) and history.at is None
+    ]

@@ -16,7 +16,7 @@ def stress_from_record(record: Any) -> Any:
         return _build(_profile, "profile", record, {"times", "repeat"})
     if "ramp" in record and not isinstance(record["ramp"], dict | list):
         return _build(Ramp, "ramp", record, {"start"})
-    return {name: stress_from_record(one) for name, one in record.items()}
+    return {name: stress_from_record(entry) for name, entry in record.items()}
 
 
 def _profile(levels: Any, times: Any, repeat: bool = False) -> Profile:
@@ -24,6 +24,7 @@ def _profile(levels: Any, times: Any, repeat: bool = False) -> Profile:
 
 
 def _build(kind: Any, key: str, record: dict[str, Any], options: set[str]) -> Any:
+    """A `kind` from the value under `key`, with the record's other entries as its options."""
     unknown = set(record) - options - {key}
     if unknown:
         raise DataError(f"stress: a {key} takes {sorted(options)}, not {sorted(unknown)}.")
@@ -32,15 +33,19 @@ def _build(kind: Any, key: str, record: dict[str, Any], options: set[str]) -> An
 
 def stress_to_record(stress: Stress) -> dict[str, Any]:
     """Always by name, so that no name can be taken for a profile's key."""
-    return {name: _one_record(one) for name, one in stress.items()}
+    return {name: _history_record(history) for name, history in stress.items()}
 
 
-def _one_record(one: Any) -> Any:
-    if isinstance(one, Ramp):
-        return {"ramp": shown(one.slope), "start": shown(one.start)}
-    if isinstance(one, Profile):
-        return {"profile": shown(one.levels), "times": shown(one.times), "repeat": one.repeat}
-    if isinstance(one, Step):
-        name = "after_failures" if one.at is None else "at"
-        return {"step": shown(one.levels), name: shown(getattr(one, name))}
-    return shown(one)
+def _history_record(history: Any) -> Any:
+    if isinstance(history, Ramp):
+        return {"ramp": shown(history.slope), "start": shown(history.start)}
+    if isinstance(history, Profile):
+        return {
+            "profile": shown(history.levels),
+            "times": shown(history.times),
+            "repeat": history.repeat,
+        }
+    if isinstance(history, Step):
+        name = "after_failures" if history.at is None else "at"
+        return {"step": shown(history.levels), name: shown(getattr(history, name))}
+    return shown(history)

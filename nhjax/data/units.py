@@ -79,10 +79,10 @@ class Units(NamedTuple):
 
 def common_units(groups: Sequence[Units]) -> Units:
     """Of the groups of one test. No two may state different ones."""
-    each = [{None: group.time, **group.stresses} for group in groups]  # None is for the time
+    by_group = [{None: group.time, **group.stresses} for group in groups]  # None is for the time
     stated: dict[str | None, str] = {}
-    for index, own in enumerate(each):
-        for name, unit in own.items():
+    for index, units in enumerate(by_group):
+        for name, unit in units.items():
             if unit and stated.setdefault(name, unit) != unit:
                 raise DataError(
                     f"groups[{index}] has its {name or 'times'} in {unit}, and an earlier group in "
@@ -90,7 +90,7 @@ def common_units(groups: Sequence[Units]) -> Units:
                     "of units."
                 )
     for name, unit in stated.items():
-        if unit not in _USUAL and not all(own.get(name) for own in each):
+        if unit not in _USUAL and not all(units.get(name) for units in by_group):
             taken = f"Some groups state no unit for {name or 'time'}, which is taken as {unit}."
             warnings.warn(taken, NhjaxWarning, stacklevel=3)
     stresses = {name: unit for name, unit in stated.items() if name is not None}
@@ -105,12 +105,14 @@ def _spaced(heading: str) -> str:
 def time_unit(text: str) -> str | None:
     """The unit, if the text is nothing else."""
     bare = plain_name(text).strip("()[] .")
-    return next((unit for unit, own in SPELLINGS.items() if re.fullmatch(own, bare)), None)
+    return next((unit for unit, pattern in SPELLINGS.items() if re.fullmatch(pattern, bare)), None)
 
 
 def time_units_in(heading: str) -> list[str]:
     words = re.findall(r"[^\W\d_]+", _spaced(heading))
-    return [unit for unit, own in SPELLINGS.items() if any(re.fullmatch(own, x) for x in words)]
+    return [
+        unit for unit, pattern in SPELLINGS.items() if any(re.fullmatch(pattern, x) for x in words)
+    ]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -126,8 +128,8 @@ def time_unit_of(heading: str) -> str | None:
         is_scaled = _SCALED_OUTSIDE_BRACKETS.search(_IN_BRACKETS.sub(" ", text))
         return None if is_scaled else bracketed.pop()
     text = re.sub(r"^(t|[a-z ]*time|elapsed|duration) ?/", r"\1 ", text)  # as physicists write
-    found = time_units_in(text)
-    return found[0] if len(found) == 1 and not _SCALED.search(text) else None
+    units = time_units_in(text)
+    return units[0] if len(units) == 1 and not _SCALED.search(text) else None
 
 
 def hides_a_unit(heading: str) -> bool:
@@ -153,14 +155,16 @@ def converted_times(times: Any, source: str, target: str) -> Any:
     """The units must convert. Whole hours that were given in seconds come out whole."""
     if source == target:
         return times
-    scale = next(own for own in _TIME_SCALES if source in own and target in own)
+    scale = next(sizes for sizes in _TIME_SCALES if source in sizes and target in sizes)
     return times * scale[source] / scale[target]
 
 
 def stress_unit(text: str) -> str | None:
     """The unit, if the text is nothing else."""
     bare = re.sub(r"[\s()\[\]]", "", plain_name(text))
-    return next((unit for unit, own in STRESS_UNITS.items() if re.fullmatch(own, bare)), None)
+    return next(
+        (unit for unit, pattern in STRESS_UNITS.items() if re.fullmatch(pattern, bare)), None
+    )
 
 
 def stress_unit_of(heading: str) -> str | None:
@@ -172,19 +176,20 @@ def stress_unit_of(heading: str) -> str | None:
     text = _spaced(heading)
     if _NO_PLAIN_STRESS.search(text):
         return None
-    if bracketed := next(filter(None, map(stress_unit, _IN_BRACKETS.findall(text))), None):
-        return bracketed
-    found = _SPELLED_TEMPERATURE.search(text)
-    return stress_unit(next(filter(None, found.groups()))) if found else None
+    for inside in _IN_BRACKETS.findall(text):
+        if unit := stress_unit(inside):
+            return unit
+    match = _SPELLED_TEMPERATURE.search(text)
+    return stress_unit(next(filter(None, match.groups()))) if match else None
 
 
 def stem_of(heading: str) -> str:
     """What a heading is about, without its unit: "Temperature, \u00b0F" and "temp_c" are alike."""
     text = _IN_BRACKETS.sub(" ", _spaced(heading))
-    if found := _SPELLED_TEMPERATURE.search(text):
-        letter = next(name for name, spelling in found.groupdict().items() if spelling)
-        start = found.start() if letter == "marked" else found.start(letter)
-        text = text[:start] + text[found.end() :]
+    if match := _SPELLED_TEMPERATURE.search(text):
+        letter = next(name for name, spelling in match.groupdict().items() if spelling)
+        start = match.start() if letter == "marked" else match.start(letter)
+        text = text[:start] + text[match.end() :]
     text = " ".join(word for word in re.findall(r"[^\W_]+", text) if word not in ("in", "o"))
     text = re.sub(r"\btemperature\b", "temp", text)
     return re.sub(r"\b(relative )?humidity\b", "rh", text) or plain_name(heading)
@@ -198,9 +203,11 @@ def is_convertible(source: str, target: str) -> bool:
 
 def converted_stress(values: Any, source: str, target: str) -> Any:
     """The units must convert."""
-    if (factor := _factor(source, target, _STRESS_SCALES)) is not None:
+    factor = _factor(source, target, _STRESS_SCALES)
+    if factor is not None:
         return values * factor
-    (zero, size), (new_zero, new_size) = TEMPERATURES[source], TEMPERATURES[target]
+    zero, size = TEMPERATURES[source]
+    new_zero, new_size = TEMPERATURES[target]
     return (values + zero) * size / new_size - new_zero
 
 
@@ -211,6 +218,7 @@ def shown_unit(unit: str) -> str:
 
 def with_unit(figure: str, time_name: str | None) -> str:
     """A time, with its unit where the column's heading gives one."""
-    if not (unit := time_unit_of(time_name or "")):
+    unit = time_unit_of(time_name or "")
+    if not unit:
         return figure
     return f"{figure} {unit.removesuffix('s') if figure == '1' else unit}"
