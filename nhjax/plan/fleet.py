@@ -27,6 +27,10 @@ from nhjax.plan.unit_by_unit import (
     unit_by_unit,
 )
 
+# New failures get a slot for each one seen, and spare ones: so many standard deviations, and a few.
+_SPARE_DEVIATIONS = 8
+_SPARE_SLOTS = 30
+
 
 class TimedFleet(NamedTuple):
     """Failures have exact times. Those seen are repeated one by one, and survivors by cohorts.
@@ -52,33 +56,43 @@ class TimedFleet(NamedTuple):
         return np.zeros(self.rows, int)
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
-        keys = jax.random.split(key, 3)
-        again = self.failed.draw(structure, coefs, keys[0])
-        cohorts = self.failed.rows + np.arange(len(self.stop))
-        path, entry = self.path.take(cohorts), 0 * self.stop if self.entry is None else self.entry
-        begin, end = (life.total_hazard(structure, coefs, path, x) for x in (entry, self.stop))
-        chances = _chance_between(begin, end)
-        counts = _binomial(keys[1], self.units, chances)
+        failed_key, counts_key, slots_key = jax.random.split(key, 3)
+        repeated = self.failed.draw(structure, coefs, failed_key)
 
-        each = jnp.maximum(counts.sum() / len(self.slots), 1.0)
-        weights = jnp.where(self.slots < counts.sum(), each, 0.0)
-        cohort = jnp.searchsorted(jnp.cumsum(counts), (self.slots + 0.5) * each)
+        # How many of each cohort fail before it stops.
+        cohorts = self.failed.rows + np.arange(len(self.stop))
+        path = self.path.take(cohorts)
+        entry = 0 * self.stop if self.entry is None else self.entry
+        z_entry = life.total_hazard(structure, coefs, path, entry)
+        z_stop = life.total_hazard(structure, coefs, path, self.stop)
+        chances = _chance_between(z_entry, z_stop)
+        counts = _binomial(counts_key, self.units, chances)
+
+        # The cohort that each slot's failure is from.
+        per_slot = jnp.maximum(counts.sum() / len(self.slots), 1.0)
+        weights = jnp.where(self.slots < counts.sum(), per_slot, 0.0)
+        cohort = jnp.searchsorted(jnp.cumsum(counts), (self.slots + 0.5) * per_slot)
         cohort = jnp.minimum(cohort, len(cohorts) - 1)
-        uniform, path = uniforms(keys[2], (2, len(self.slots))), path.take(cohort)
-        z = jnp.where(weights > 0, begin[cohort] - jnp.log1p(-uniform[0] * chances[cohort]), 1.0)
+
+        # Its time and its cause, given that it comes between the entry and the stop.
+        for_time, for_cause = uniforms(slots_key, (2, len(self.slots)))
+        path = path.take(cohort)
+        z = jnp.where(weights > 0, z_entry[cohort] - jnp.log1p(-for_time * chances[cohort]), 1.0)
         time = jnp.exp(life.log_time_at(structure, coefs, path, z))
         time = jnp.where(weights > 0, time, np.inf).clip(entry[cohort], self.stop[cohort])
-        causes = draw_causes(structure, coefs, path, time, uniform[1])
+        causes = draw_causes(structure, coefs, path, time, for_cause)
 
-        none = jnp.zeros((len(causes), len(cohorts)))
-        entries = None if again.entry is None else [again.entry, entry, entry[cohort]]
+        no_failures = jnp.zeros((len(causes), len(cohorts)))
+        entries = None
+        if repeated.entry is not None:
+            entries = jnp.concatenate([repeated.entry, entry, entry[cohort]])
         places = jnp.append(np.arange(cohorts[-1] + 1), self.failed.rows + cohort)
         return Rows(
-            time=jnp.concatenate([again.time, self.stop, time]),
-            units=jnp.concatenate([again.units, self.units - counts, weights]),
-            failures=jnp.concatenate([again.failures, none, causes * weights], axis=1),
+            time=jnp.concatenate([repeated.time, self.stop, time]),
+            units=jnp.concatenate([repeated.units, self.units - counts, weights]),
+            failures=jnp.concatenate([repeated.failures, no_failures, causes * weights], axis=1),
             path=self.path.take(places),
-            entry=entries and jnp.concatenate(entries),  # type: ignore[arg-type]
+            entry=entries,
         )
 
 
@@ -102,34 +116,35 @@ class InspectedFleet(NamedTuple):
         return np.zeros(self.rows, int)
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
-        keys, (looks, kinds) = jax.random.split(key, 4), self.times.shape
-        cohorts = self.censored + _drained(keys[0], self.failed, self.leaving)
+        leaving_key, failing_key, looks_key, labels_key = jax.random.split(key, 4)
+        looks, kinds = self.times.shape
+        # A cohort is the units of one kind that leave at one look, unless they fail first.
+        cohorts = self.censored + _drained(leaving_key, self.failed, self.leaving)
         entry = jnp.zeros(kinds) if self.entry is None else self.entry
-        lower, upper = jnp.vstack([entry, self.times]), jnp.vstack([self.times, self.times[-1]])
+        lower = jnp.vstack([entry, self.times])
+        upper = jnp.vstack([self.times, self.times[-1]])
         path = self.path.take(np.arange(lower.size) % kinds)
         z = life.total_hazard(structure, coefs, path, lower.ravel()).reshape(lower.shape)
-        by = _chance_between(z[0], z)
-        failing = _binomial(keys[1], cohorts, by[1:])
+        chance_by = _chance_between(z[0], z)
+        failing = _binomial(failing_key, cohorts, chance_by[1:])
         # From the last look back: of those that fail by a look, some do so since the one before.
-        latest = jnp.where(by[1:] > 0, 1 - by[:-1] / by[1:], 0.0)
-        found = _drained(keys[2], failing[::-1], latest[::-1])[::-1]
+        share_since = jnp.where(chance_by[1:] > 0, 1 - chance_by[:-1] / chance_by[1:], 0.0)
+        failures = _drained(looks_key, failing[::-1], share_since[::-1])[::-1]
 
-        found = jnp.pad(found, ((0, 1), (0, 0))).ravel()
+        failures = jnp.pad(failures, ((0, 1), (0, 0))).ravel()
+        survivors = jnp.pad(cohorts - failing, ((1, 0), (0, 0))).ravel()
         rows = Rows(
             time=lower.ravel(),
-            units=found + jnp.pad(cohorts - failing, ((1, 0), (0, 0))).ravel(),
+            units=failures + survivors,
             failures=jnp.zeros((len(structure.labels), lower.size)),
             path=path,
             upper=upper.ravel(),
             entry=None if self.entry is None else jnp.tile(entry, looks + 1),
         )
         if len(structure.labels) == 1:
-            return rows._replace(bracketed=found[None])
+            return rows._replace(bracketed=failures[None])
         shares = _label_shares(structure, coefs, rows, self.label_chances)
-        rest = jnp.cumsum(shares[::-1], axis=0)[::-1]
-        all_at_first = jnp.zeros(shares.shape).at[0].set(found)
-        chances = jnp.where(rest > 0, shares / rest, 1.0)
-        return rows._replace(bracketed=_drained(keys[3], all_at_first, chances))
+        return rows._replace(bracketed=_multinomial(labels_key, failures, shares))
 
 
 def _chance_between(begin: Array, end: Array) -> Array:
@@ -142,15 +157,24 @@ def _binomial(key: Array, units: Array, chances: Array) -> Array:
         return jax.random.binomial(jnp.asarray(key), units, chances.clip(0, 1), dtype=float)
 
 
+def _multinomial(key: Array, units: Array, shares: Array) -> Array:
+    """`units` divided in proportion to `shares`: each share takes a binomial part of the rest."""
+    rest = jnp.cumsum(shares[::-1], axis=0)[::-1]
+    all_at_first = jnp.zeros(shares.shape).at[0].set(units)
+    chances = jnp.where(rest > 0, shares / rest, 1.0)
+    return _drained(key, all_at_first, chances)
+
+
 def _drained(key: Array, joining: Array, chances: Array) -> Array:
     """How many leave a pool at each step of the first axis, just after others have joined it."""
 
-    def step(pool: Array, given: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        key, joined, chance = given
+    def step(pool: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        key, joined, chance = inputs
         left = _binomial(key, pool + joined, chance)
         return pool + joined - left, left
 
-    keys, empty = jax.random.split(key, len(joining)), jnp.zeros(joining.shape[1:])
+    keys = jax.random.split(key, len(joining))
+    empty = jnp.zeros(joining.shape[1:])
     return lax.scan(step, empty, (keys, joining, chances))[1]  # type: ignore[arg-type]
 
 
@@ -158,7 +182,8 @@ def _label_shares(
     structure: Structure, coefs: Coefs, rows: Rows, label_chances: Array | None
 ) -> Annotated[Array, "labels rows"]:
     """In proportion to the chance of each label, for a failure in each row's interval."""
-    references, labels = tuple(coef.reference for coef in coefs), len(structure.labels)
+    references = tuple(coef.reference for coef in coefs)
+    labels = len(structure.labels)
     prepared = prepare(structure, rows._replace(units=0 * rows.units), references)
 
     def log_chance(label: Array) -> Array:
@@ -178,8 +203,9 @@ def fleet_of(
 
 
 def _timed(data: Data, path: AnyPath, censoring: Censoring, most_rows: float) -> TimedFleet | None:
-    cohorts, failures = np.flatnonzero(~data.failed & (data.count > 0)), int(data.failures)
-    slots = int(failures + 8 * math.sqrt(failures) + 30)
+    cohorts = np.flatnonzero(~data.failed & (data.count > 0))
+    failures = int(data.failures)
+    slots = int(failures + _SPARE_DEVIATIONS * math.sqrt(failures) + _SPARE_SLOTS)
     if failures + len(cohorts) + slots > most_rows or not len(cohorts):
         return None
     failed = np.repeat(np.arange(len(data)), (data.count * data.failed).astype(int))
@@ -196,25 +222,30 @@ def _timed(data: Data, path: AnyPath, censoring: Censoring, most_rows: float) ->
 def _inspected(
     data: Data, path: AnyPath, censoring: Censoring, most_rows: float
 ) -> InspectedFleet | None:
-    schedules, row = schedules_of(data, censoring.groups), np.flatnonzero(data.count > 0)
-    own_look = data.latest if schedules is None else np.zeros(len(data))
-    keys = np.array([stress_groups(path, len(data)), data.entry, own_look])[:, row]
+    """Rows with one stress, entry and schedule are gathered into a kind, and counted by look."""
+    schedules = schedules_of(data, censoring.groups)
+    occupied = np.flatnonzero(data.count > 0)
+    only_look = data.latest if schedules is None else np.zeros(len(data))
+    keys = np.array([stress_groups(path, len(data)), data.entry, only_look])[:, occupied]
     _, firsts, kind = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    first, kind = row[firsts], kind.ravel()
-    if len(first) * (2 if schedules is None else len(schedules) + 1) > most_rows:
+    first = occupied[firsts]
+    kind = kind.ravel()
+    looks = 1 if schedules is None else len(schedules)
+    if len(first) * (looks + 1) > most_rows:
         return None
     times = data.latest[None, first] if schedules is None else schedules[:, censoring.groups[first]]
     censored, failed, leaving = np.zeros((3, *times.shape))
-    chances = -np.expm1(-np.diff(censoring.hazards, prepend=0.0))
-    for index, own in enumerate(np.split(row[np.argsort(kind)], np.cumsum(np.bincount(kind))[:-1])):
-        look = np.searchsorted(times[:, index], data.latest[own])
-        is_open = data.failed[own] & (schedules is not None)
-        np.add.at(censored[:, index], look, data.count[own] * ~is_open)
-        np.add.at(failed[:, index], look, data.count[own] * is_open)
+    leaving_chances = -np.expm1(-np.diff(censoring.hazards, prepend=0.0))
+    rows_by_kind = np.split(occupied[np.argsort(kind)], np.cumsum(np.bincount(kind))[:-1])
+    for index, rows in enumerate(rows_by_kind):
+        look = np.searchsorted(times[:, index], data.latest[rows])
+        stop_is_unknown = data.failed[rows] & (schedules is not None)
+        np.add.at(censored[:, index], look, data.count[rows] * ~stop_is_unknown)
+        np.add.at(failed[:, index], look, data.count[rows] * stop_is_unknown)
         if schedules is not None:
-            stops = censoring.owners == censoring.groups[own[0]]
+            stops = censoring.owners == censoring.groups[rows[0]]
             look = np.searchsorted(times[:, index], censoring.times[stops])
-            np.maximum.at(leaving[:, index], look, chances[stops])
+            np.maximum.at(leaving[:, index], look, leaving_chances[stops])
     times = np.maximum.accumulate(np.where(times < np.inf, times, 0.0), axis=0)
     return InspectedFleet(
         path=path.take(first),

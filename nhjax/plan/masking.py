@@ -15,13 +15,17 @@ from nhjax.model.structure import Structure
 # By the text of each mask's label: the chance that a failure from one of its causes gets it.
 Masking = dict[str, Array]
 
+_ROUNDING = 1e-12  # by which chances may add up to more than 1
+_EM_STEPS = 200
+_TINY = 1e-300  # keeps a divisor above zero
+
 
 def to_masking(masked: Any) -> Masking:
     if not isinstance(masked or {}, Mapping):
         raise DataError('masked must be a dict of chances by label, as in {"unknown": 0.2}.')
     masking = {}
-    for label, given in (masked or {}).items():
-        chance = check.scalar(given, f"masked[{label!r}]")
+    for label, value in (masked or {}).items():
+        chance = check.scalar(value, f"masked[{label!r}]")
         problem = "is not a chance. Give a number from 0 to 1."
         check.reject((chance < 0) | (chance > 1), chance, f"masked[{label!r}]", problem)
         masking[str(cause_label(label))] = chance
@@ -30,17 +34,18 @@ def to_masking(masked: Any) -> Masking:
 
 def label_chances(structure: Structure, masking: Masking) -> Annotated[Array, "labels"]:
     """The chance that a failure gets each label, given that the label fits its cause."""
-    xp, known = array_module(masking), [str(mask.label) for mask in structure.masks]
+    xp = array_module(masking)
+    known = [str(mask.label) for mask in structure.masks]
     if strange := set(masking) - set(known):
         raise DataError(
             f"masked: the plan has {check.listed(sorted(strange))}, and the model does not. Give "
             "CompetingRisks the same labels in its masked=."
         )
     masks = xp.array([masking.get(label, 0.0) for label in known])
-    plain = 1 - (masks[:, None] * structure.members[len(structure.causes) :]).sum(axis=0)
-    if not is_traced(plain) and plain.min() < -1e-12:
+    unmasked = 1 - (masks[:, None] * structure.members[len(structure.causes) :]).sum(axis=0)
+    if not is_traced(unmasked) and unmasked.min() < -_ROUNDING:
         raise DataError("masked: the chances for one cause add up to more than 1. Lower them.")
-    return xp.concatenate([plain, masks])
+    return xp.concatenate([unmasked, masks])
 
 
 def relabelled(
@@ -55,9 +60,15 @@ def relabelled(
 
 def seen_chances(structure: Structure, counts: Annotated[Array, "labels"]) -> Array:
     """`label_chances` as the numbers of failures under each label suggest, by EM."""
-    members, size = structure.members, len(structure.causes)
-    totals = np.ones(size)
-    for _ in range(200):
-        totals = totals * (counts / np.maximum(members @ totals, 1e-300) @ members)
-    masks = (counts / np.maximum(members @ totals, 1e-300))[size:]
-    return np.append(np.maximum(1 - masks @ members[size:], 0.0), masks)
+    members = structure.members
+    causes = len(structure.causes)
+
+    def chances_if(totals: Array) -> Array:
+        """Each label's count, over the failures from the causes that it fits."""
+        return counts / np.maximum(members @ totals, _TINY)
+
+    totals: Array = np.ones(causes)  # the failures from each cause, masked or not
+    for _ in range(_EM_STEPS):
+        totals = totals * (chances_if(totals) @ members)
+    masks = chances_if(totals)[causes:]
+    return np.append(np.maximum(1 - masks @ members[causes:], 0.0), masks)

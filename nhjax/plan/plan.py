@@ -39,7 +39,8 @@ class Plan:
 
     def __init__(self, scheme: Scheme, stress: Any = None, masked: Any = None) -> None:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
-        self.stresses, self.masked = normalise(stress), to_masking(masked)
+        self.stresses = normalise(stress)
+        self.masked = to_masking(masked)
         changes = sum(len(self.stresses[name].after_failures) for name in triggered(self.stresses))
         remedy = "Change the stress less often, or at set times."
         check.at_most(
@@ -50,7 +51,8 @@ class Plan:
                 raise DataError(
                     "after_failures: inspections do not see when a unit fails. Give the Step at=."
                 )
-            counts, most = self.stresses[name].after_failures, len(scheme.removals())
+            counts = self.stresses[name].after_failures
+            most = len(scheme.removals())
             problem = f"leaves no failure for the next step: the test has {most}. Lower it."
             check.reject(counts >= most, counts, "after_failures", problem)
 
@@ -83,8 +85,8 @@ def as_plans(plan: AnyPlan) -> list[Plan]:
         raise DataError(f"plan is empty. It must be {example}.")
     remedy = "Join the groups that have the same stress."
     check.at_most(len(plans), limits.MOST_PLAN_GROUPS, "plan: the number of groups", remedy)
-    checked = [check.instance(one, Plan, "plan", example) for one in plans]
-    if len({tuple(one.stresses) for one in checked}) > 1:
+    checked = [check.instance(group, Plan, "plan", example) for group in plans]
+    if len({tuple(group.stresses) for group in checked}) > 1:
         raise DataError("plan: the groups name different stresses. Give each the same ones.")
     return checked
 
@@ -93,9 +95,9 @@ def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
     """For a simulation, whose limits are on all the groups together."""
     groups = []
     rows = 0  # one for each failure that there can be
-    for one in as_plans(plan):
-        rule = one.scheme.rule()
-        groups.append(Group(rule=rule, stress=one.stresses, masking=one.masked))
+    for group in as_plans(plan):
+        rule = group.scheme.rule()
+        groups.append(Group(rule=rule, stress=group.stresses, masking=group.masked))
         rows = check_listed(rows + len(rule.removed), "plan: the number of units in its groups")
     steps = max(count_steps(group.stress) for group in groups)
     what = f"plan: {rows:,} units times {steps:,} steps"
@@ -106,9 +108,11 @@ def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
 
 def count_steps(stress: Stress) -> int:
     """Beside a Profile they become its knots, and all units share one table of those."""
-    if any(isinstance(one, Profile) for one in stress.values()):
+    if any(isinstance(history, Profile) for history in stress.values()):
         return 1
-    return 1 + sum(len(one.levels) - 1 for one in stress.values() if isinstance(one, Step))
+    return 1 + sum(
+        len(history.levels) - 1 for history in stress.values() if isinstance(history, Step)
+    )
 
 
 def pending_changes(stress: Stress) -> dict[str, Array]:
@@ -119,29 +123,30 @@ def pending_changes(stress: Stress) -> dict[str, Array]:
 def outline(stress: Stress) -> AnyPath:
     """A path with all the levels of `stress`; changes whose times are not known get any."""
     unknown = {
-        name: Step.tree_unflatten(None, (one.levels, np.arange(1.0, len(one.levels)), None))
-        for name, one in stress.items()
-        if isinstance(one, Step) and (one.at is None or is_traced(one.at))
+        name: Step.tree_unflatten(None, (history.levels, np.arange(1.0, len(history.levels)), None))
+        for name, history in stress.items()
+        if isinstance(history, Step) and (history.at is None or is_traced(history.at))
     }
     return to_path(stress | unknown)
 
 
 def is_valid_group(structure: Structure, group: Group) -> Array:
     """The checks of a plan that a traced value passed unseen."""
-    stress, flags = group.stress, group.rule.checks()
+    stress = group.stress
+    flags = group.rule.checks()
     flags.append(is_valid_path(structure, align(structure, list(stress), outline(stress))))
-    for one in stress.values():
-        if isinstance(one, Ramp):
-            flags.append(one.slope > 0)
-        elif isinstance(one, Profile):
-            flags.append(jnp.all(jnp.diff(one.times) >= 0) & (one.times[0] == 0))
-        elif isinstance(one, Step) and one.at is not None:
-            flags.append(jnp.all(jnp.diff(one.at, prepend=0) > 0))
+    for history in stress.values():
+        if isinstance(history, Ramp):
+            flags.append(history.slope > 0)
+        elif isinstance(history, Profile):
+            flags.append(jnp.all(jnp.diff(history.times) >= 0) & (history.times[0] == 0))
+        elif isinstance(history, Step) and history.at is not None:
+            flags.append(jnp.all(jnp.diff(history.at, prepend=0) > 0))
     return jnp.array(flags).all()
 
 
 def levels_of(plan: AnyPlan) -> Levels:
-    return distinct_levels(one.stresses for one in as_plans(plan))
+    return distinct_levels(group.stresses for group in as_plans(plan))
 
 
 def check_group(structure: Structure, plan: Plan) -> None:
@@ -160,6 +165,6 @@ def structure_for(model: LifeModel, plan: AnyPlan) -> Structure:
     """Bind a model to a plan's stresses, and check them."""
     plans = as_plans(plan)
     structure = check_model(model).structure_at(list(plans[0].stresses), levels_of(plans))
-    for one in plans:
-        check_group(structure, one)
+    for group in plans:
+        check_group(structure, group)
     return structure

@@ -26,9 +26,13 @@ from nhjax.plan.unit_by_unit import CannotRepeat, UnitByUnit, censoring_of, unit
 
 _MOST_GROUPS = 24  # each is compiled on its own
 _MOST_UNITS_APART = 2_000  # beyond this, units that are alike may be drawn together
+_UNITS_FOR_A_COUNT = 4  # a binomial count costs several units' draws, so it must save that many
+_STRAY = 0.05  # of the stresses' range: a measured stress may stray so far from the planned one
 
 
 class Planned(NamedTuple):
+    """A test that is repeated by its plan."""
+
     groups: tuple[Group, ...]
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
@@ -112,6 +116,7 @@ def can_repeat(structure: Structure, data: Data) -> bool:
 def _test_of(
     structure: Structure, data: Data, plan: AnyPlan | None
 ) -> tuple[Planned | Unplanned, str]:
+    """The given plan, or else one that the data imply, or else their own censoring; and words."""
     inspects = plan is not None and any(x.rule.looks is not None for x in groups_of(plan))
     if plan is not None and data.columns.upper is not None and not inspects:
         raise DataError(
@@ -126,38 +131,39 @@ def _test_of(
             "plan out, and the bootstrap keeps each unit's entry."
         )
     plans = _inferred_plans(data) if plan is None else as_plans(plan)
-    units = data.units if plans is None else sum(one.scheme.n for one in plans)
+    units = data.units if plans is None else sum(group.scheme.n for group in plans)
     if units != data.units:
         raise DataError(
             f"plan has {units} units, but the data have {data.units}. Correct the plan."
         )
     if plans is None:
         return _without_a_plan(structure, data), "each unit's own stress and censoring"
-    for one in plans:
-        check_group(structure, one)
+    for group in plans:
+        check_group(structure, group)
     if plan is not None:
         _check_against(structure, data, plans)
-    names = dict.fromkeys(type(one.scheme).__name__ for one in plans)
+    names = dict.fromkeys(type(group.scheme).__name__ for group in plans)
     return Planned(groups_of(plans)), f"the {' and '.join(names)} scheme"
 
 
 def _check_against(structure: Structure, data: Data, plans: list[Plan]) -> None:
     """A plan of another test would give that test's bounds."""
     remedy = "Give the plan of the test that was run, or leave plan out."
-    if not any(one.scheme.rule().has_end or one.scheme.rule().looks is not None for one in plans):
-        failures = sum(len(one.scheme.removals()) for one in plans)
+    if not any(
+        group.scheme.rule().has_end or group.scheme.rule().looks is not None for group in plans
+    ):
+        failures = sum(len(group.scheme.removals()) for group in plans)
         if failures != data.failures:
             raise DataError(f"plan has {failures} failures, and the data {data.failures}. {remedy}")
-    paths = [align(structure, list(one.stresses), outline(one.stresses)) for one in plans]
+    paths = [align(structure, list(group.stresses), outline(group.stresses)) for group in plans]
     seen = align(structure, data.stress_names, data.path)
     if not all(path.is_constant for path in (seen, *paths)):
         return
     for index, name in enumerate(structure.stresses):
         levels = [np.ravel(path.level[index])[0] for path in paths]
-        planned = np.sort(np.repeat(levels, [int(one.scheme.n) for one in plans]))
+        planned = np.sort(np.repeat(levels, [int(group.scheme.n) for group in plans]))
         run = np.sort(np.repeat(seen.level[index, 0] * np.ones(len(data)), data.count.astype(int)))
-        # A measured stress may stray a little from the planned one.
-        if np.abs(planned - run).max() > 0.05 * (np.ptp(run) or abs(run[0])):
+        if np.abs(planned - run).max() > _STRAY * (np.ptp(run) or abs(run[0])):
             raise DataError(f"plan has its units at other levels of {name} than the data. {remedy}")
 
 
@@ -166,62 +172,74 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
     has_schemes = all(part.scheme is not None for part in data.parts)
     if (data.columns.upper is not None and not has_schemes) or data.columns.entry is not None:
         return None
-    found: list[tuple[Scheme | None, Stress]] = []
-    for part, end in zip(data.parts, np.cumsum([part.size for part in data.parts]), strict=True):
-        if part.scheme is not None:
-            found.append((part.scheme, part.stress))
-            continue
-        rows = np.arange(end - part.size, end)
-        varying = {k: v for k, v in part.stress.items() if getattr(v, "ndim", 0)}
-        keys = np.column_stack([np.zeros(part.size), *map(codes_of, varying.values())])
-        _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        if len(found) + len(firsts) > _MOST_GROUPS:
-            return None
-        for index, first in enumerate(firsts):
-            own = rows[(group.ravel() == index) & (data.count[rows] > 0)]
-            stress = part.stress | {name: values[first] for name, values in varying.items()}
-            if len(own):
-                found.append((_scheme(data.time[own], data.failed[own], data.count[own]), stress))
-    if any(scheme is None for scheme, _ in found):
+    groups = _schemes_and_stresses(data)
+    if groups is None:
         return None
-    if all(
-        isinstance(scheme, Complete | TypeI) and not triggered(stress) for scheme, stress in found
-    ):
+    is_by_set_times = all(
+        isinstance(scheme, Complete | TypeI) and not triggered(stress) for scheme, stress in groups
+    )
+    if is_by_set_times:
         return None
     try:
-        return [Plan(scheme, stress) for scheme, stress in found if scheme is not None]
+        return [Plan(scheme, stress) for scheme, stress in groups]
     except DataError:  # the test ended before one of its triggered steps
         return None
 
 
+def _schemes_and_stresses(data: Data) -> list[tuple[Scheme, Stress]] | None:
+    """Of each group with one stress in each part. None if they are too many, or one fits none."""
+    groups: list[tuple[Scheme | None, Stress]] = []
+    for part, end in zip(data.parts, np.cumsum([part.size for part in data.parts]), strict=True):
+        if part.scheme is not None:
+            groups.append((part.scheme, part.stress))
+            continue
+        part_rows = np.arange(end - part.size, end)
+        by_row = {name: x for name, x in part.stress.items() if getattr(x, "ndim", 0)}
+        keys = np.column_stack([np.zeros(part.size), *map(codes_of, by_row.values())])
+        _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if len(groups) + len(firsts) > _MOST_GROUPS:
+            return None
+        for index, first in enumerate(firsts):
+            rows = part_rows[(group.ravel() == index) & (data.count[part_rows] > 0)]
+            stress = part.stress | {name: values[first] for name, values in by_row.items()}
+            if len(rows):
+                scheme = _scheme(data.time[rows], data.failed[rows], data.count[rows])
+                groups.append((scheme, stress))
+    with_schemes = [(scheme, stress) for scheme, stress in groups if scheme is not None]
+    return with_schemes if len(with_schemes) == len(groups) else None
+
+
 def _scheme(time: Array, failed: Array, count: Array) -> Scheme | None:
+    """The scheme that these rows look like, if any."""
     n = int(count.sum())
     if count[failed].sum() > MOST_REPEATED_UNITS:
         return None
     failures = np.sort(np.repeat(time[failed], count[failed].astype(int)))
-    left = time[~failed]
-    if not len(left):
+    censored = time[~failed]
+    if not len(censored):
         return Complete(n)
-    if np.isin(left, failures).all():
+    if np.isin(censored, failures).all():
         removed = np.zeros(len(failures))
-        np.add.at(removed, np.searchsorted(failures, left, "right") - 1, count[~failed])
+        np.add.at(removed, np.searchsorted(failures, censored, "right") - 1, count[~failed])
         return Progressive(removed) if removed[:-1].any() else TypeII(n, len(failures))
-    return TypeI(n, float(left[0])) if np.all(left == time.max()) and left[0] > 0 else None
+    return (
+        TypeI(n, float(censored[0])) if np.all(censored == time.max()) and censored[0] > 0 else None
+    )
 
 
 def _without_a_plan(structure: Structure, data: Data) -> Unplanned:
     path = align(structure, data.stress_names, data.path)
     censoring = censoring_of(data, path)
     if data.units > _MOST_UNITS_APART:
-        # A binomial count costs several units' draws, so it must save most of the rows.
-        most_rows = MOST_REPEATED_UNITS if data.units > MOST_REPEATED_UNITS else data.units / 4
-        if (fleet := fleet_of(data, path, censoring, most_rows)) is not None:
+        must_be_fleet = data.units > MOST_REPEATED_UNITS
+        most_rows = MOST_REPEATED_UNITS if must_be_fleet else data.units / _UNITS_FOR_A_COUNT
+        fleet = fleet_of(data, path, censoring, most_rows)
+        if fleet is not None:
             return fleet
     if data.units > MOST_REPEATED_UNITS:
         raise CannotRepeat(
             f"A repeat of these data would have over {MOST_REPEATED_UNITS:,} rows, the most that "
             "the bootstrap takes."
         )
-    return unit_by_unit(
-        data, path, censoring, np.repeat(np.arange(len(data)), data.count.astype(int))
-    )
+    row_of_each_unit = np.repeat(np.arange(len(data)), data.count.astype(int))
+    return unit_by_unit(data, path, censoring, row_of_each_unit)

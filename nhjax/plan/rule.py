@@ -78,8 +78,8 @@ class Rule(NamedTuple):
         if self.leaving is not None:
             flags.append(_are_shares(self.leaving))
         if self.looks is not None:
-            times, withdrawn = self.looks
-            flags += [jnp.all(jnp.diff(times, prepend=0) > 0), _are_shares(withdrawn)]
+            flags.append(jnp.all(jnp.diff(self.looks.times, prepend=0) > 0))
+            flags.append(_are_shares(self.looks.withdrawn))
         return flags
 
 

@@ -49,15 +49,16 @@ def _no_removals(n: Number) -> Array:
 
 
 def _rank(rank: Any, argument: str, most: Number, of: str, least: int = 1) -> int:
+    """The number of a failure, checked against `most`, which is the argument named by `of`."""
     rank = check.whole(rank, argument, least)
-    if not is_traced(most) and rank > most:
+    if is_traced(most) or rank <= most:
+        return int(rank)
+    if of == "n":
         raise DataError(
             f"{argument} = {rank} failures need more than {of} = {most} units. Lower {argument} "
             f"or raise {of}."
-            if of == "n"
-            else f"{argument} = {rank} is past the last failure, number {most}. Lower it."
         )
-    return int(rank)
+    raise DataError(f"{argument} = {rank} is past the last failure, number {most}. Lower it.")
 
 
 def _optional_stop(stop: Any) -> Array | None:
@@ -94,7 +95,7 @@ class Scheme:
 
     def rule(self) -> Rule:
         least = self.at_least if self.at_least and self.stop is not None else None
-        return Rule(self.removals(), self.threshold, self.stop, least)
+        return Rule(removed=self.removals(), threshold=self.threshold, stop=self.stop, least=least)
 
     def with_units(self, n: int) -> "Scheme":
         scheme = copy.copy(self)
@@ -103,16 +104,14 @@ class Scheme:
 
     def options(self) -> dict[str, Any]:
         """Those of the arguments with a default that do not have it."""
-        given = {
-            name: (shown(getattr(self, name, None)), parameter.default)
-            for name, parameter in inspect.signature(type(self)).parameters.items()
-            if name not in self.arguments and parameter.default is not parameter.empty
-        }
-        return {
-            name: value
-            for name, (value, default) in given.items()
-            if value is not None and (is_traced(value) or value != default)
-        }
+        options = {}
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if name in self.arguments or parameter.default is parameter.empty:
+                continue
+            value = shown(getattr(self, name, None))
+            if value is not None and (is_traced(value) or value != parameter.default):
+                options[name] = value
+        return options
 
     def __repr__(self) -> str:
         values = [repr(shown(getattr(self, name))) for name in self.arguments]
@@ -161,12 +160,14 @@ class Inspections(Unlinked):
         remedy = "For a test that is watched so closely, use TypeI."
         check.at_most(check.length_of(times), limits.MOST_INSPECTIONS, what, remedy)
         self.times = check.times(check.vector(times, "times"), "times")
-        size, xp = len(self.times), array_module(self.times)
+        size = len(self.times)
+        xp = array_module(self.times)
         if not size:
             raise DataError("times is empty. Give the time of each inspection.")
         problem = "is not after the time before it. Give rising times, the first above 0."
         check.reject(xp.diff(self.times, prepend=0) <= 0, self.times, "times", problem)
-        self.stop, self.withdraw = self.times[-1], None
+        self.stop = self.times[-1]
+        self.withdraw = None
         if withdraw is not None:
             self.withdraw = _chances(check.numbers(withdraw, "withdraw"), "withdraw")
             if self.withdraw.shape not in ((), (size,), (size - 1,)):
@@ -176,9 +177,12 @@ class Inspections(Unlinked):
         looks = check.whole(self.n, "n") * len(self.times)
         remedy = "Simulate fewer units, or fewer inspections."
         check.at_most(looks, limits.MOST_UNIT_INSPECTIONS, "n times the inspections", remedy)
-        given = np.zeros(()) if self.withdraw is None else self.withdraw
-        xp, size = array_module(given), len(self.times) - 1
-        withdrawn = xp.append(given[:size] if given.ndim else xp.full(size, given), 1.0)
+        shares = np.zeros(()) if self.withdraw is None else self.withdraw
+        xp = array_module(shares)
+        before_last = len(self.times) - 1
+        withdrawn = xp.append(
+            shares[:before_last] if shares.ndim else xp.full(before_last, shares), 1.0
+        )
         return super().rule()._replace(looks=Looks(self.times, withdrawn))
 
 
@@ -213,7 +217,7 @@ class Hybrid(TypeII):
         super().__init__(n, m)
         self.stop = _optional_stop(stop)
         self.run_until = _before_stop(run_until, "run_until", self.stop)
-        self.at_least = _rank(at_least, "at_least", self.m, "m", 0)
+        self.at_least = _rank(at_least, "at_least", self.m, "m", least=0)
 
     @property
     def _runs_on(self) -> bool:
@@ -262,7 +266,8 @@ class Progressive(Scheme):
             raise DataError(
                 "removed is empty. Give the number removed at each failure, 0 for none."
             )
-        self.m, self.group_size = len(self.removed), check.whole(group_size, "group_size")
+        self.m = len(self.removed)
+        self.group_size = check.whole(group_size, "group_size")
         self.n = (self.m + sum(self.removed.tolist())) * self.group_size  # which cannot overflow
         what = "removed and group_size: the number of units"
         check.at_most(self.n, limits.MOST_COUNT, what, "Lower them.")
@@ -282,7 +287,7 @@ class ProgressiveHybrid(Progressive):
     def __init__(self, removed: Any, stop: float, at_least: int = 0) -> None:
         super().__init__(removed)
         self.stop = check.positive(stop, "stop")
-        self.at_least = _rank(at_least, "at_least", self.m, "m", 0)
+        self.at_least = _rank(at_least, "at_least", self.m, "m", least=0)
 
 
 class AdaptiveProgressive(Progressive):

@@ -61,7 +61,7 @@ def _draw(
     ok = jnp.array(valid).all()
     logs, groups = stop_gradient_unless(ok, (logs, groups))
     outcomes = draw_groups(structure, structure.to_coefs(logs), groups, make_key(seed))
-    return [one._replace(time=or_nan(ok, one.time)) for one in outcomes]
+    return [outcome._replace(time=or_nan(ok, outcome.time)) for outcome in outcomes]
 
 
 def to_data(
@@ -75,47 +75,60 @@ def to_data(
     traced = is_traced(outcomes)
     outcomes = outcomes if traced else jax.tree.map(np.asarray, outcomes)
     xp = array_module(outcomes)
-    blocks, paths = [], []
+    blocks = []
+    paths = []
     for group, outcome in zip(groups, outcomes, strict=True):
-        blocks.append((_exact_rows if outcome.upper is None else _inspected_rows)(outcome))
+        blocks.append(_exact_rows(outcome) if outcome.upper is None else _inspected_rows(outcome))
         paths.append(to_path(group.stress, outcome.changes))
-    sizes = [len(block[0]) for block in blocks]
-    time, code, count, upper = (xp.concatenate(column) for column in zip(*blocks, strict=True))
-    is_exact = all(one.upper is None for one in outcomes)
+    sizes = [len(block.time) for block in blocks]
+    time = xp.concatenate([block.time for block in blocks])
+    is_exact = all(outcome.upper is None for outcome in outcomes)
     if not traced and not np.all(np.isfinite(time)):
         raise DataError(
             "params: some units outlive any finite time, so this test never ends. Check the "
             "parameters, or give the plan a stop time."
         )
-    columns, path = (
-        Columns(time, code, count, None if is_exact else upper, None),
-        join(paths, sizes),
+    columns = Columns(
+        time=time,
+        cause=xp.concatenate([block.cause for block in blocks]),
+        units=xp.concatenate([block.units for block in blocks]),
+        upper=None if is_exact else xp.concatenate([block.upper for block in blocks]),
+        entry=None,
     )
+    path = join(paths, sizes)
     labels = tuple(label for label in structure.labels if label is not None)
     data = Data.tree_unflatten((tuple(groups[0].stress), labels, levels), (columns, path))
     data.is_paired = traced and is_exact
     if not traced:
         parts = zip(sizes, plans, strict=True)
-        data.parts = tuple(Part(size, plan.stresses, plan.scheme) for size, plan in parts)
+        data.parts = tuple(
+            Part(size=size, stress=plan.stresses, scheme=plan.scheme) for size, plan in parts
+        )
     return data
 
 
-def _exact_rows(outcome: Outcome) -> tuple[Array, ...]:
-    """Times, causes, counts and upper ends: a row for each failure, and one for its removals."""
-    xp, failed = array_module(outcome), outcome.failures.sum(axis=0)
+def _exact_rows(outcome: Outcome) -> Columns:
+    """A row for each failure, and one for its removals."""
+    xp = array_module(outcome)
+    failed = outcome.failures.sum(axis=0)
     time = xp.repeat(outcome.time, 2)
     code = xp.stack([(outcome.failures.argmax(axis=0) + 1) * failed, 0 * failed], 1).ravel()
     count = xp.stack([failed, outcome.units - failed], 1).ravel()
     keep = slice(None) if is_traced(outcome) else count > 0
-    return time[keep], code[keep].astype(int), count[keep], time[keep]
+    time = time[keep]
+    cause = code[keep].astype(int)
+    return Columns(time=time, cause=cause, units=count[keep], upper=time, entry=None)
 
 
-def _inspected_rows(outcome: Outcome) -> tuple[Array, ...]:
-    """The same for each label and the withdrawals at each look. Empty rows state the schedule."""
-    xp, (labels, size) = array_module(outcome), outcome.failures.shape
+def _inspected_rows(outcome: Outcome) -> Columns:
+    """At each look, a row for each label and one for withdrawals. Empty rows state the schedule."""
+    xp = array_module(outcome)
+    labels, size = outcome.failures.shape
     withdrawn = outcome.units - outcome.failures.sum(axis=0)
     code = np.tile(np.append(np.arange(labels) + 1, 0), size - 1)
-    lower, upper = (xp.repeat(x, labels + 1) for x in (outcome.time[:-1], outcome.time[1:]))
+    lower = xp.repeat(outcome.time[:-1], labels + 1)
+    upper = xp.repeat(outcome.time[1:], labels + 1)
     count = xp.vstack([outcome.failures[:, :-1], withdrawn[1:]]).T.ravel()
     keep = slice(None) if is_traced(outcome) else (count > 0) | (code == 1)
-    return xp.where(code > 0, lower, upper)[keep], code[keep], count[keep], upper[keep]
+    time = xp.where(code > 0, lower, upper)[keep]
+    return Columns(time=time, cause=code[keep], units=count[keep], upper=upper[keep], entry=None)

@@ -44,22 +44,36 @@ class UnitByUnit(NamedTuple):
         return len(self.passed)
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
-        uniform = uniforms(key, (3, len(self.passed)))
-        z = -jnp.log(uniform[0])
+        for_time, for_stop, for_cause = uniforms(key, (3, len(self.passed)))
+        z = -jnp.log(for_time)
         if self.entry is not None:
             z += life.total_hazard(structure, coefs, self.path, self.entry)
         time = jnp.exp(life.log_time_at(structure, coefs, self.path, z))
-        place = jnp.searchsorted(self.stop_hazards, self.passed - jnp.log(uniform[1]))
+        place = jnp.searchsorted(self.stop_hazards, self.passed - jnp.log(for_stop))
         stop = jnp.where(jnp.isnan(self.known_stop), self.stop_times[place], self.known_stop)
-        failures = draw_causes(structure, coefs, self.path, time, uniform[2]) * (time <= stop)
+        failures = draw_causes(structure, coefs, self.path, time, for_cause) * (time <= stop)
         units = jnp.ones_like(time)
         if self.inspections is None:
-            return Rows(jnp.minimum(time, stop), units, failures, self.path, entry=self.entry)
+            return Rows(
+                time=jnp.minimum(time, stop),
+                units=units,
+                failures=failures,
+                path=self.path,
+                entry=self.entry,
+            )
         lower = jnp.max(jnp.where(self.inspections < time, self.inspections, 0.0), axis=0)
         upper = jnp.min(jnp.where(self.inspections >= time, self.inspections, jnp.inf), axis=0)
         lower = lower if self.entry is None else jnp.maximum(lower, self.entry)
         lower, upper = (jnp.where(time <= stop, end, stop) for end in (lower, upper))
-        return Rows(lower, units, 0 * failures, self.path, upper, failures, self.entry)
+        return Rows(
+            time=lower,
+            units=units,
+            failures=0 * failures,
+            path=self.path,
+            upper=upper,
+            bracketed=failures,
+            entry=self.entry,
+        )
 
 
 class Censoring(NamedTuple):
@@ -73,24 +87,31 @@ class Censoring(NamedTuple):
 
 
 def censoring_of(data: Data, path: AnyPath) -> Censoring:
-    groups, count = stress_groups(path, len(data)), data.count
+    groups = stress_groups(path, len(data))
+    count = data.count
     if len(np.unique(groups[count > 0])) - 1 >= data.units / 2:  # a continuous stress: pool them
         groups = 0 * groups
-    last_seen, is_inspected = data.latest, data.columns.upper is not None
+    last_seen = data.latest
+    is_inspected = data.columns.upper is not None
     # A failure found at an inspection came before that inspection's withdrawals.
     last_at_risk = np.where(data.failed & is_inspected, np.nextafter(last_seen, 0), last_seen)
-    passed, hazards, times, owners = np.zeros(len(data)), [np.zeros(1)], [np.zeros(1)], [[-1]]
+    passed = np.zeros(len(data))
+    # Each list opens with an entry at zero hazard, which is no group's.
+    hazards = [np.zeros(1)]
+    times = [np.zeros(1)]
+    owners = [[-1]]
     for group in np.unique(groups[count > 0]):
-        own = (groups == group) & (count > 0)
-        stops, place = np.unique(last_seen[own & ~data.failed], return_inverse=True)
-        leaving = np.bincount(place, count[own & ~data.failed], len(stops))
-        at_risk = _units_before(data.entry[own], count[own], stops, "right")
-        at_risk -= _units_before(last_at_risk[own], count[own], stops, "left")
+        rows = (groups == group) & (count > 0)
+        stops, place = np.unique(last_seen[rows & ~data.failed], return_inverse=True)
+        leaving = np.bincount(place, count[rows & ~data.failed], len(stops))
+        at_risk = _units_before(data.entry[rows], count[rows], stops, "right")
+        at_risk -= _units_before(last_at_risk[rows], count[rows], stops, "left")
         jumps = -np.log(np.maximum(1 - leaving / at_risk, np.exp(-_CERTAIN)))
         cumulative = hazards[-1][-1] + np.cumsum([0.0, *jumps, _CERTAIN])
-        passed[own] = cumulative[np.searchsorted(stops, last_seen[own])]
+        passed[rows] = cumulative[np.searchsorted(stops, last_seen[rows])]
         hazards.append(cumulative[1:])
-        times.append(np.append(stops, last_seen[groups == group].max() if is_inspected else np.inf))
+        last_stop = last_seen[groups == group].max() if is_inspected else np.inf
+        times.append(np.append(stops, last_stop))
         owners.append([group] * (len(stops) + 1))
     return Censoring(
         groups=groups,
@@ -104,18 +125,22 @@ def censoring_of(data: Data, path: AnyPath) -> Censoring:
 def _units_before(
     moments: Array, count: Array, times: Array, side: Literal["left", "right"]
 ) -> Array:
+    """How many units have their moment before each time, or at it too if `side` is "right"."""
     order = np.argsort(moments)
     return np.append(0.0, np.cumsum(count[order]))[np.searchsorted(moments[order], times, side)]
 
 
 def unit_by_unit(data: Data, path: AnyPath, censoring: Censoring, row: Array) -> UnitByUnit:
     """For units from these rows of the data."""
-    known_stop, inspections = np.where(data.failed, np.nan, data.latest), None
+    known_stop = np.where(data.failed, np.nan, data.latest)
+    inspections = None
     if data.columns.upper is not None:
-        if (table := schedules_of(data, censoring.groups)) is not None:
+        table = schedules_of(data, censoring.groups)
+        if table is not None:
             inspections = table[:, censoring.groups[row]]
         else:
-            known_stop, inspections = data.latest, data.latest[None, row]
+            known_stop = data.latest
+            inspections = data.latest[None, row]
     return UnitByUnit(
         path=path.take(row),
         entry=None if data.columns.entry is None else data.entry[row],
@@ -130,13 +155,16 @@ def unit_by_unit(data: Data, path: AnyPath, censoring: Censoring, row: Array) ->
 
 def schedules_of(data: Data, group: Array) -> Annotated[Array, "inspections groups"] | None:
     """Each group's schedule, which rows of no units state too. None if each unit had one look."""
-    lower, upper, failed = data.time, data.latest, data.failed
+    lower = data.time
+    upper = data.latest
+    failed = data.failed
     looked = np.where(lower == data.entry, 0.0, lower)  # a late entry is no inspection
     schedules = [np.union1d(looked[group == g], upper[group == g]) for g in range(group.max() + 1)]
     table = np.full((max(map(len, schedules)), len(schedules)), np.inf)
     for index, schedule in enumerate(schedules):
         table[: len(schedule), index] = schedule
-    overlaps = np.sum((table[:, group] > lower) & (table[:, group] <= upper), axis=0) != 1
+    looks_within = np.sum((table[:, group] > lower) & (table[:, group] <= upper), axis=0)
+    overlaps = looks_within != 1
     if overlaps[failed].any() and np.all(lower[failed] == 0):
         return None
     if not overlaps[failed & (data.count > 0)].any():

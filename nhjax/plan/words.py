@@ -5,58 +5,89 @@ from typing import Any
 
 import numpy as np
 
+from nhjax._jax import Number
 from nhjax._text import joined, many, percent, rounded
 from nhjax.data.units import time_unit_of, with_unit
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
 from nhjax.plan.plan import Plan
-from nhjax.plan.rule import Rule
+from nhjax.plan.rule import Looks, Rule
 from nhjax.plan.schemes import Unlinked
+
+_STRESS_DIGITS = 4
 
 
 def instruction(structure: Structure, plan: Plan, time_name: str) -> str:
     """As in "212 units at 94.65 °C, until 183 days"."""
     scheme = plan.scheme
-    size = getattr(scheme, "group_size", 1)
-    # Where units are independent, one unit's rule holds for billions, and takes no memory.
-    is_unlinked = isinstance(scheme, Unlinked)
-    rule = (scheme.with_units(1) if is_unlinked else scheme).rule()
+    group_size = getattr(scheme, "group_size", 1)
+    if isinstance(scheme, Unlinked):
+        # Where units are independent, one unit's rule holds for billions, and takes no memory.
+        rule = scheme.with_units(1).rule()
+        last_failure = scheme.n
+    else:
+        rule = scheme.rule()
+        last_failure = rule.enough or len(rule.removed)
 
-    def moment(time: Any) -> str:
-        return "time " * (not time_unit_of(time_name)) + with_unit(rounded(float(time)), time_name)
+    stress = at_stress(structure, plan.stresses or None, _STRESS_DIGITS)
+    clauses = [f"{many(int(scheme.n), 'unit')}{stress}"]
+    if group_size > 1:
+        clauses.append(f"in groups of {group_size} that each leave at their first failure")
+    clauses.append(f"until {_end(rule, last_failure, scheme.n, time_name)}")
+    if rule.least:
+        clauses.append(f"but not before failure {rule.least}")
 
-    parts = [f"{many(int(scheme.n), 'unit')}{at_stress(structure, plan.stresses or None, 4)}"]
-    if size > 1:
-        parts.append(f"in groups of {size} that each leave at their first failure")
-    last = scheme.n if is_unlinked else rule.enough or len(rule.removed)
-    end = "all have failed" if last == scheme.n else f"failure {last}"
-    if rule.run_until is not None:
-        end += f" but at least to {moment(rule.run_until)}"
-    if rule.stop is not None:
-        is_timed = last == scheme.n and rule.run_until is None
-        end = moment(rule.stop) if is_timed else f"{end}, or {moment(rule.stop)} if that is sooner"
-    parts.append(f"until {end}" + f", but not before failure {rule.least}" * bool(rule.least))
-    sentences = [", ".join(parts), _removals(rule, size)]
-    if sentences[1] and rule.threshold is not None:
-        sentences[1] += f", but none after {moment(rule.threshold)}"
+    sentences = [", ".join(clauses)]
+    if removals := _removals(rule, group_size):
+        if rule.threshold is not None:
+            removals += f", but none after {_moment(rule.threshold, time_name)}"
+        sentences.append(removals)
     if rule.looks is not None:
-        looks = [
-            moment(time) + f" (withdraw {percent(share)} of the survivors)" * bool(share)
-            for time, share in zip(rule.looks.times, [*rule.looks.withdrawn[:-1], 0], strict=True)
-        ]
-        sentences.append(f"Inspect at {joined(looks)}")
-    return ". ".join(filter(None, sentences)) + "."
+        sentences.append(_inspections(rule.looks, time_name))
+    return ". ".join(sentences) + "."
 
 
-def _removals(rule: Rule, size: int) -> str:
+def _moment(time: Any, time_name: str) -> str:
+    """As in "183 days", or "time 183" where the unit is not known."""
+    figure = with_unit(rounded(float(time)), time_name)
+    return figure if time_unit_of(time_name) else f"time {figure}"
+
+
+def _end(rule: Rule, last_failure: Number, units: Number, time_name: str) -> str:
+    """What the test runs until."""
+    may_all_fail = last_failure == units
+    end = "all have failed" if may_all_fail else f"failure {last_failure}"
+    if rule.run_until is not None:
+        end += f" but at least to {_moment(rule.run_until, time_name)}"
+    if rule.stop is None:
+        return end
+    stop = _moment(rule.stop, time_name)
+    if may_all_fail and rule.run_until is None:
+        return stop
+    return f"{end}, or {stop} if that is sooner"
+
+
+def _inspections(looks: Looks, time_name: str) -> str:
+    shares = [*looks.withdrawn[:-1], 0]  # the last look ends the test, which is said already
+    moments = []
+    for time, share in zip(looks.times, shares, strict=True):
+        withdrawal = f" (withdraw {percent(share)} of the survivors)" if share else ""
+        moments.append(_moment(time, time_name) + withdrawal)
+    return f"Inspect at {joined(moments)}"
+
+
+def _removals(rule: Rule, group_size: int) -> str:
+    """The removals before the last failure, in runs of equal ones; empty if there are none."""
     if rule.leaving is not None and np.any(rule.leaving):
         chance = percent(float(np.max(rule.leaving)))
         return f"At each failure, withdraw each spare unit with a chance of {chance}"
-    removed, runs = (np.asarray(rule.removed)[:-1] + 1) / size - 1, []
+    removed = (np.asarray(rule.removed)[:-1] + 1) / group_size - 1
+    noun = "group" if group_size > 1 else "unit"
+    runs = []
     for number, run in itertools.groupby(enumerate(removed, 1), lambda pair: pair[1]):
-        places = [place for place, _ in run]
-        when = f"each of failures {places[0]} to " if places[1:] else "failure "
-        runs += [f"{many(number, 'group' if size > 1 else 'unit')} at {when}{places[-1]}"] * bool(
-            number
-        )
+        if not number:
+            continue
+        first, *later = (place for place, _ in run)
+        when = f"each of failures {first} to {later[-1]}" if later else f"failure {first}"
+        runs.append(f"{many(number, noun)} at {when}")
     return f"Withdraw {joined(runs)}" if runs else ""
