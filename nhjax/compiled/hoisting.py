@@ -16,7 +16,8 @@ def hoisted(function: Callable[[Any], T], example: Any) -> Callable[[Any], T]:
     if not takes_shortcuts():
         return function
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(example)
-    jaxpr, later = closed.jaxpr, []
+    jaxpr = closed.jaxpr
+    later = []
     known = dict(zip(jaxpr.constvars, closed.consts, strict=True))
     for equation in jaxpr.eqns:
         if all(is_literal(x) or x in known for x in equation.invars):
@@ -38,6 +39,6 @@ def _read(names: list[Any], values: dict[Any, Any]) -> list[Any]:
 
 
 def _evaluate(equation: Any, values: dict[Any, Any]) -> None:
-    found = apply(equation, _read(equation.invars, values))
-    found = found if equation.primitive.multiple_results else [found]
-    values.update(zip(equation.outvars, found, strict=True))
+    results = apply(equation, _read(equation.invars, values))
+    results = results if equation.primitive.multiple_results else [results]
+    values.update(zip(equation.outvars, results, strict=True))

@@ -79,7 +79,7 @@ def with_own_arrays(part: Any) -> Any:
         return part
     jaxpr = with_operands(getattr(part, "jaxpr", part), _own_literal)
     equations = [
-        x.replace(params={name: with_own_arrays(one) for name, one in x.params.items()})
+        x.replace(params={name: with_own_arrays(setting) for name, setting in x.params.items()})
         for x in jaxpr.eqns
     ]
     jaxpr = jaxpr.replace(eqns=equations)
@@ -136,7 +136,7 @@ def words_of(value: Any) -> Iterator[str]:
         yield from formula_words(getattr(value, "jaxpr", value))
         yield from words_of(list(getattr(value, "consts", ())))
     elif isinstance(value, tuple | list):
-        yield from (word for one in value for word in ("(", *words_of(one), ")"))
+        yield from (word for item in value for word in ("(", *words_of(item), ")"))
     elif _is_key(value):
         yield from words_of(jax.random.key_data(value))
     elif hasattr(value, "__array__") and not isinstance(value, type):

@@ -28,15 +28,19 @@ T = TypeVar("T")
 _Axes = tuple[int | None, ...]  # for `vmap`; empty for a kernel that runs as it is
 
 # Each program holds hundreds of memory maps, and Linux allows a process 65,530.
-MOST_IN_MEMORY, _MOST_TRANSFORMED = 128, 32
+MOST_IN_MEMORY = 128
+_MOST_TRANSFORMED = 32
 _SMALL = 5_000  # numbers in the arguments
 # In one call for `Lanes`, so that it stays in a CPU's cache, and a few slow lanes cost little.
-_MOST_LANES, _MOST_NUMBERS = 50, 100_000
+_MOST_LANES = 50
+_MOST_NUMBERS = 100_000
 
 _programs: dict[Any, Future[Any]] = {}  # the last used comes last
-_lock, _tracing = threading.Lock(), threading.RLock()
+_lock = threading.Lock()
+_tracing = threading.RLock()
 # A kernel inside another is a `jit` of its own, which JAX traces and batches only once.
 _nest: contextvars.ContextVar[Callable[[Any], Any]] = contextvars.ContextVar("nest")
+_SUFFIX_LENGTH = 8  # random hexadecimal digits, which make a program's name new
 
 
 class Kernel(Generic[P, T]):
@@ -48,7 +52,9 @@ class Kernel(Generic[P, T]):
     def __init__(
         self, function: Callable[P, T], options: Options = BALANCED, small_below: int = 0
     ) -> None:
-        self.function, self.options, self.small_below = function, options, small_below
+        self.function = function
+        self.options = options
+        self.small_below = small_below
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
         """NumPy results for concrete arguments; traced results inside a transformation."""
@@ -77,7 +83,8 @@ class Kernel(Generic[P, T]):
         """In batches of one size, whose last repeats a lane, so that one program serves all."""
         axes = tuple(0 if isinstance(leaf, Lanes) else None for leaf in leaves)
         stacked = {i: np.moveaxis(x.values, -1, 0) for i, x in enumerate(leaves) if axes[i] == 0}
-        count, parts = len(next(iter(stacked.values()))), []
+        count = len(next(iter(stacked.values())))
+        parts = []
         numbers = sum(math.prod(getattr(leaf, "shape", ())) for leaf in leaves)
         width = min(max(_MOST_NUMBERS // numbers, 1), _MOST_LANES)
         for first in range(0, count, width):
@@ -120,7 +127,7 @@ class Kernel(Generic[P, T]):
             if entry and (stored := store.load(entry)):
                 return stored
             # A new name misses a user's own JAX cache, from which a program cannot be stored whole.
-            name = self.function.__name__ + (uuid.uuid4().hex[:8] if entry else "")
+            name = self.function.__name__ + (uuid.uuid4().hex[:_SUFFIX_LENGTH] if entry else "")
             with waiting(COMPILING):
                 program = with_fallback(lambda: self._compile(name, tree, leaves, axes))
         if entry:
@@ -135,8 +142,9 @@ class Kernel(Generic[P, T]):
         def flat(*leaves: Any) -> list[Any]:
             _nest.set(functools.cache(_own_jit))
             with kernel_mode(), for_cpu(jax.default_backend() == "cpu"), jax.disable_jit(inlines):
-                results, own = jax.tree.flatten(self.function(*jax.tree.unflatten(tree, leaves)))  # type: ignore[call-arg]
-            results_trees.append(own)
+                output = self.function(*jax.tree.unflatten(tree, leaves))  # type: ignore[call-arg]
+                results, results_tree = jax.tree.flatten(output)
+            results_trees.append(results_tree)
             return results
 
         flat.__name__ = name

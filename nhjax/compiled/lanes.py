@@ -33,7 +33,8 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
     __slots__ = ("_numbers", "_values")
 
     def __init__(self, values: np.ndarray) -> None:
-        self._values, self._numbers = values, running()
+        self._values = values
+        self._numbers = running()
 
     @property
     def values(self) -> np.ndarray:
@@ -120,15 +121,15 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
         return self.ravel()[:: len(self) + 1]
 
 
-def asarray(given: Any) -> Lanes:
+def asarray(operand: Any) -> Lanes:
     """The same array in each lane, or the stack of a list."""
-    if isinstance(given, Lanes):
-        return given
-    if isinstance(given, list | tuple) and given:
-        return _stack(given)
+    if isinstance(operand, Lanes):
+        return operand
+    if isinstance(operand, list | tuple) and operand:
+        return _stack(operand)
     numbers = running()
     assert numbers is not None
-    return Lanes(np.broadcast_to(_aligned(np.asarray(given)), (*np.shape(given), len(numbers))))
+    return Lanes(np.broadcast_to(_aligned(np.asarray(operand)), (*np.shape(operand), len(numbers))))
 
 
 def is_everywhere(flag: Any) -> bool:
@@ -136,15 +137,15 @@ def is_everywhere(flag: Any) -> bool:
     return bool(np.all(_aligned(flag)))
 
 
-def _aligned(given: Any) -> Any:
+def _aligned(operand: Any) -> Any:
     """An operand that broadcasts against the lanes' axis."""
-    if isinstance(given, Lanes):
-        return given.values
-    return given[..., None] if isinstance(given, np.ndarray) else given
+    if isinstance(operand, Lanes):
+        return operand.values
+    return operand[..., None] if isinstance(operand, np.ndarray) else operand
 
 
-def _clip(given: Any, low: Any, high: Any) -> Any:
-    return np.minimum(np.maximum(given, low), high)
+def _clip(operand: Any, low: Any, high: Any) -> Any:
+    return np.minimum(np.maximum(operand, low), high)
 
 
 def _stack(parts: Sequence[Any]) -> Lanes:

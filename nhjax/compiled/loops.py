@@ -44,19 +44,20 @@ def while_loop(
     if not takes_shortcuts():
         return lax.while_loop(going, step, state)
     closed = jax.make_jaxpr(functools.partial(lax.while_loop, going, step))(state)
-    size, given = len(closed.consts), (*closed.consts, *jax.tree.leaves(state))
+    constants = len(closed.consts)
+    operands = (*closed.consts, *jax.tree.leaves(state))
     # `run` outlives this trace, so it takes the constants as arguments and holds no tracer.
-    jaxpr = jax.make_jaxpr(lambda *x: jax.core.eval_jaxpr(closed.jaxpr, x[:size], *x[size:]))(
-        *given
-    )
+    jaxpr = jax.make_jaxpr(
+        lambda *x: jax.core.eval_jaxpr(closed.jaxpr, x[:constants], *x[constants:])
+    )(*operands)
 
     @jax.jit
-    def run(*given: Array) -> list[Array]:
-        return jax.core.eval_jaxpr(jaxpr.jaxpr, jaxpr.consts, *given)
+    def run(*operands: Array) -> list[Array]:
+        return jax.core.eval_jaxpr(jaxpr.jaxpr, jaxpr.consts, *operands)
 
     is_small = sum(jnp.size(x) for x in closed.consts) < _SMALL
     mark = _NEEDS_MARK and is_small and all(map(_is_simple, all_equations(jaxpr.jaxpr)))
-    leaves = _by_lane(run, None if is_for_cpu() else run, mark)(*given)
+    leaves = _by_lane(run, None if is_for_cpu() else run, mark)(*operands)
     return jax.tree.unflatten(jax.tree.structure(state), leaves)
 
 
@@ -65,24 +66,26 @@ def _by_lane(on_cpu: _Flat, elsewhere: _Flat | None, mark: bool) -> _Flat:
     from jax.custom_batching import custom_vmap
 
     @custom_vmap
-    def run(*given: Array) -> list[Array]:
+    def run(*operands: Array) -> list[Array]:
         cpu = _as_one_function(on_cpu) if mark else on_cpu
         if elsewhere is None:
-            return cpu(*given)
-        return lax.platform_dependent(*given, cpu=cpu, default=elsewhere)
+            return cpu(*operands)
+        return lax.platform_dependent(*operands, cpu=cpu, default=elsewhere)
 
     @run.def_vmap
-    def _(size: int, batched: list[bool], *given: Array) -> Any:
-        def in_turn(*given: Array) -> list[Array]:
-            def one(lane: Array) -> list[Array]:
-                pairs = zip(given, batched, strict=True)
-                return on_cpu(*(x[lane] if own else x for x, own in pairs))
+    def _(size: int, batched: list[bool], *operands: Array) -> Any:
+        def in_turn(*operands: Array) -> list[Array]:
+            def in_lane(lane: Array) -> list[Array]:
+                pairs = zip(operands, batched, strict=True)
+                return on_cpu(*(x[lane] if is_batched else x for x, is_batched in pairs))
 
-            return lax.map(one, jnp.arange(size, dtype=np.uint32))
+            return lax.map(in_lane, jnp.arange(size, dtype=np.uint32))
 
-        at_once = elsewhere and jax.vmap(elsewhere, [0 if own else None for own in batched])
-        found = _by_lane(in_turn, at_once, mark)(*given)
-        return found, [True] * len(found)
+        at_once = elsewhere and jax.vmap(
+            elsewhere, [0 if is_batched else None for is_batched in batched]
+        )
+        results = _by_lane(in_turn, at_once, mark)(*operands)
+        return results, [True] * len(results)
 
     return run
 
@@ -90,17 +93,17 @@ def _by_lane(on_cpu: _Flat, elsewhere: _Flat | None, mark: bool) -> _Flat:
 def _as_one_function(function: _Flat) -> _Flat:
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    def marked(*given: Array) -> list[Array]:
+    def marked(*operands: Array) -> list[Array]:
         @jax.jit
         def whole(packed: Array) -> list[Array]:  # XLA aborts if any argument goes unused
-            parts = jnp.split(packed, np.cumsum([x.size for x in given])[:-1])
+            parts = jnp.split(packed, np.cumsum([x.size for x in operands])[:-1])
             return function(
-                *(x.reshape(y.shape).astype(y.dtype) for x, y in zip(parts, given, strict=True))
+                *(x.reshape(y.shape).astype(y.dtype) for x, y in zip(parts, operands, strict=True))
             )
 
-        found = whole(jnp.concatenate([x.ravel().astype(float) for x in given]))
+        results = whole(jnp.concatenate([x.ravel().astype(float) for x in operands]))
         # A mark on a result falls on the call that made it.
-        return set_xla_metadata(found, xla_cpu_small_call="true", inlineable="false")
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
     return marked
 

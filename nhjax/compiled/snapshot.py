@@ -61,7 +61,8 @@ class Snapshot:
         self.trace, self.constants = _record(function, examples)
 
     def __call__(self, *args: Any) -> Any:
-        jaxpr, constants = self._checked_jaxpr(), iter(self.constants)
+        jaxpr = self._checked_jaxpr()
+        constants = iter(self.constants)
         known = {name: next(constants) for name in jaxpr.constvars}
         inputs = zip(jaxpr.invars, jax.tree.leaves(args), strict=True)
         known |= {name: jnp.asarray(x, name.aval.dtype) for name, x in inputs}
@@ -78,13 +79,19 @@ class Snapshot:
             return Near(float(x.val), None) if np.ndim(x.val) == 0 and x.val in (1, -1) else None
 
         for equation in jaxpr.eqns:
-            primitive, operands = equation.primitive, list(map(read, equation.invars))
-            found = jaxprs.apply(equation, operands)
-            if operands and not primitive.multiple_results and found.dtype == np.float64:
-                given = operands, list(map(near, equation.invars)), equation.params.get("y")
-                found, nears[equation.outvars[0]] = refine(primitive.name, found, *given)
-            found = found if primitive.multiple_results else [found]
-            known.update(zip(equation.outvars, found, strict=True))
+            primitive = equation.primitive
+            operands = list(map(read, equation.invars))
+            output = jaxprs.apply(equation, operands)
+            if operands and not primitive.multiple_results and output.dtype == np.float64:
+                output, nears[equation.outvars[0]] = refine(
+                    primitive.name,
+                    output,
+                    operands,
+                    nears=list(map(near, equation.invars)),
+                    power=equation.params.get("y"),
+                )
+            output = output if primitive.multiple_results else [output]
+            known.update(zip(equation.outvars, output, strict=True))
         results = [jnp.asarray(read(x)) for x in jaxpr.outvars]
         return jax.tree.unflatten(jax.tree.structure(self.trace.results), results)
 
@@ -103,10 +110,10 @@ class Snapshot:
         """A function of scalars, at each element of its arguments."""
         if any(map(jnp.ndim, rest)):
             first, *others = jnp.broadcast_arrays(first, *rest)
-            found = jax.vmap(self)(*map(jnp.ravel, (first, *others)))
+            results = jax.vmap(self)(*map(jnp.ravel, (first, *others)))
         else:
-            found = jax.vmap(lambda x: self(x, *rest))(jnp.ravel(first))
-        return jax.tree.map(lambda x: x.reshape(jnp.shape(first)), found)
+            results = jax.vmap(lambda x: self(x, *rest))(jnp.ravel(first))
+        return jax.tree.map(lambda x: x.reshape(jnp.shape(first)), results)
 
     @property
     def identity(self) -> tuple[str, uuid.UUID | None]:
@@ -119,7 +126,8 @@ class Snapshot:
     @classmethod
     def tree_unflatten(cls, trace: _Trace, constants: Sequence[Any]) -> "Snapshot":
         snapshot = object.__new__(cls)
-        snapshot.trace, snapshot.constants = trace, list(constants)
+        snapshot.trace = trace
+        snapshot.constants = list(constants)
         return snapshot
 
     def __deepcopy__(self, _: Any) -> "Snapshot":
@@ -171,7 +179,9 @@ def _record(
     trace = _Trace(
         digest=_digest([*words, rules]),
         unseen=uuid.uuid4() if any(word.endswith("_callback") for word in words) else None,
-        jaxpr=_Steps(*(getattr(jaxpr, name) for name in _Steps._fields)),
+        jaxpr=_Steps(
+            constvars=jaxpr.constvars, invars=jaxpr.invars, eqns=jaxpr.eqns, outvars=jaxpr.outvars
+        ),
         results=results,
         # JAX's caches keep a trace, so it must not hold a tracer that the function closes over.
         source=() if is_traced(constants) else (function, *examples),
@@ -212,10 +222,10 @@ def _trace(function: Callable[..., Any], examples: Any) -> tuple[Any, Any]:
     def trace() -> tuple[Any, Any]:
         return jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*examples)
 
-    found = trace()
-    equations = jaxprs.all_equations(found[0].jaxpr)
+    closed, results = trace()
+    equations = jaxprs.all_equations(closed.jaxpr)
     if not any(x.primitive.name in _LOOPS or jaxprs.calls_users_code(x) for x in equations):
-        return found
+        return closed, results
     with _afresh():
         return trace()
 

@@ -43,6 +43,10 @@ _LAPACK = b"lapack_"  # how the name of each call to it starts
 
 Program = tuple[Any, Any]  # an executable on flat arrays, and the tree of its results
 _stderr_lock = threading.Lock()
+_DIGEST_BYTES = 32  # of the SHA-256 that opens an entry
+_FOR_OWNER_ALONE = 0o700
+_WRITABLE_BY_OTHERS = 0o022  # an entry is unpickled, so no one else may be able to write one
+_CPUINFO_LENGTH = 20_000  # characters read, of which the first processor's are used
 
 
 class _Foreign(Exception):
@@ -51,15 +55,17 @@ class _Foreign(Exception):
 
 def entry_for(key: Any) -> Path | None:
     """Where the program belongs; None if it is not to be stored."""
-    given = os.environ.get(VARIABLE)
-    if given is not None and given.strip().lower() in ("", "0", "off"):
+    setting = os.environ.get(VARIABLE)
+    if setting is not None and setting.strip().lower() in ("", "0", "off"):
         return None
     try:
-        base = Path(given).expanduser() if given else platformdirs.user_cache_path("nhjax")
+        base = Path(setting).expanduser() if setting else platformdirs.user_cache_path("nhjax")
         folder = base / "compiled"
-        folder.mkdir(0o700, parents=True, exist_ok=True)
+        folder.mkdir(_FOR_OWNER_ALONE, parents=True, exist_ok=True)
         status = folder.stat()
-        if hasattr(os, "geteuid") and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
+        if hasattr(os, "geteuid") and (
+            status.st_uid != os.geteuid() or status.st_mode & _WRITABLE_BY_OTHERS
+        ):
             return None
         settings = os.environ.get("XLA_FLAGS"), trace_settings()
         text = repr((software(), _hardware(), settings, _described(key)))
@@ -71,9 +77,9 @@ def entry_for(key: Any) -> Path | None:
 def load(entry: Path) -> Program | None:
     try:
         content = entry.read_bytes()
-        if hashlib.sha256(content[32:]).digest() != content[:32]:
+        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() != content[:_DIGEST_BYTES]:
             return None
-        serialized, places, tree = pickle.loads(zlib.decompress(content[32:]))
+        serialized, places, tree = pickle.loads(zlib.decompress(content[_DIGEST_BYTES:]))
         executable = _deserialized(serialized, places)
     except Exception:  # whatever is wrong with an entry, compiling again replaces it
         return None
@@ -113,13 +119,20 @@ def save(entry: Path, program: Program) -> None:
         content = zlib.compress(pickle.dumps((serialize(executable), places, tree)), 1)
         with write_atomically(entry, durable=False) as file:
             file.write(hashlib.sha256(content).digest() + content)
-        found, total = [], 0
-        for own in os.scandir(entry.parent):
-            with contextlib.suppress(OSError):  # another process may have just dropped it
-                found += [(own.stat(), own.path)] if _ENTRY.fullmatch(own.name) else []
-        for status, path in sorted(found, key=lambda pair: -pair[0].st_mtime):
-            if (total := total + status.st_size) > MOST_BYTES:
-                Path(path).unlink(missing_ok=True)
+        _drop_oldest(entry.parent)
+
+
+def _drop_oldest(folder: Path) -> None:
+    entries = []
+    for file in os.scandir(folder):
+        with contextlib.suppress(OSError):  # another process may have just dropped it
+            if _ENTRY.fullmatch(file.name):
+                entries.append((file.stat(), file.path))
+    total = 0
+    for status, path in sorted(entries, key=lambda pair: -pair[0].st_mtime):
+        total += status.st_size
+        if total > MOST_BYTES:
+            Path(path).unlink(missing_ok=True)
 
 
 def compile_quietly(lowered: Any, options: dict[str, Any]) -> Any:
@@ -158,14 +171,14 @@ software()  # now, for an upgrade may replace the files while this process runs
 def _hardware() -> list[str]:
     try:
         with open("/proc/cpuinfo") as file:
-            lines = file.read(20_000).split("\n\n")[0].splitlines()
+            lines = file.read(_CPUINFO_LENGTH).split("\n\n")[0].splitlines()
         cpu = [x for x in lines if re.match("vendor|cpu family|model|flags|Features|CPU |isa", x)]
     except OSError:
         cpu = []
     devices = jax.local_devices()
     cpu = cpu or [platform.node(), platform.processor()]  # unknown, so trust this machine alone
-    own = [platform.system(), platform.machine(), devices[0].client.platform_version]
-    return [*cpu, *own, *(device.device_kind for device in devices)]
+    system = [platform.system(), platform.machine(), devices[0].client.platform_version]
+    return [*cpu, *system, *(device.device_kind for device in devices)]
 
 
 def _described(part: Any) -> Any:
@@ -173,7 +186,7 @@ def _described(part: Any) -> Any:
     if part is None or isinstance(part, str | bytes | int | float | np.generic | np.dtype):
         return part
     if isinstance(part, tuple | list):
-        return [_described(one) for one in part]
+        return [_described(item) for item in part]
     if isinstance(part, jax.Device):  # type: ignore[arg-type]
         return str(part)
     if isinstance(part, jax.tree_util.PyTreeDef):

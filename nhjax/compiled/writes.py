@@ -24,9 +24,9 @@ def _write(whole: Array, part: Array, place: Array) -> Array:
     return lax.dynamic_update_slice_in_dim(whole, part, place * part.shape[-1], -1)
 
 
-def _write_for_all_lanes(size: int, mapped: list[bool], *given: Array) -> Any:
+def _write_for_all_lanes(size: int, mapped: list[bool], *operands: Array) -> Any:
     """JAX's own rule is a scatter, which costs more launches."""
-    *arrays, place = given
+    *arrays, place = operands
     whole, part = (
         x if is_mapped else jnp.broadcast_to(x, (size, *x.shape))
         for x, is_mapped in zip(arrays, mapped, strict=False)

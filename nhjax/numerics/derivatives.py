@@ -31,9 +31,14 @@ def derivatives(
     A costly function of few coordinates compiles in half the time with no reverse pass.
     """
 
+    def value_twice(x: Array) -> tuple[Array, Array]:
+        """Once to be differentiated, and once to be kept."""
+        value = function(x)
+        return value, value
+
     def gradient(x: Array) -> tuple[Array, tuple[Array, Array]]:
         if is_costly and len(point) <= _MOST_FORWARD:
-            slope, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
+            slope, value = jax.jacfwd(value_twice, has_aux=True)(x)
         else:
             value, slope = jax.value_and_grad(function)(x)
         return slope, (value, slope)
@@ -48,10 +53,11 @@ def derivatives(
             "gamma function, nh.Gamma().cumulative_hazard(x, shape) is -log(gammaincc(shape, x))."
         ) from error
     if least is None:
-        return Derivatives(value, slope, hessian)
+        return Derivatives(value=value, gradient=slope, hessian=hessian)
     change = times(hessian, point - safe)
     rest = jnp.sum(jnp.where(point < safe, (point - safe) * (slope + change / 2), 0.0))
-    return Derivatives(value + jnp.where(jnp.isinf(value), 0.0, rest), slope + change, hessian)
+    value = value + jnp.where(jnp.isinf(value), 0.0, rest)
+    return Derivatives(value=value, gradient=slope + change, hessian=hessian)
 
 
 def traced_once(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,6 +93,10 @@ def by_element(function: Callable[..., Any], orders: int = 2) -> Callable[..., A
     @wrapped.defjvp
     def _(primals: Any, tangents: Any) -> Any:
         value, partials = inner(*primals)
-        return value, jax.tree.map(lambda *x: sum(map(jnp.multiply, x, tangents)), *partials)
+
+        def chain_rule(*by_argument: Array) -> Any:
+            return sum(map(jnp.multiply, by_argument, tangents))
+
+        return value, jax.tree.map(chain_rule, *partials)
 
     return wrapped

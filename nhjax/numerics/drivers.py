@@ -5,6 +5,7 @@ would cost far more than running it. Inside a kernel the same code runs on `jax.
 For the resamples of one fit it runs on NumPy in `lockstep`.
 """
 
+import math
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -24,6 +25,8 @@ Result = TypeVar("Result")
 
 
 class _Arrays:
+    """`jax.numpy` inside a kernel, and NumPy outside."""
+
     def __getattribute__(self, name: str) -> Any:
         if in_kernel():
             return getattr(jnp, name)
@@ -55,7 +58,8 @@ def while_loop(
 def scan(
     step: Callable[[State, Any], tuple[State, Result]], state: State, items: Any
 ) -> tuple[State, Result]:
-    size, results = len(jax.tree.leaves(items)[0]), []
+    size = len(jax.tree.leaves(items)[0])
+    results = []
     if in_kernel() and size > 1:
         with jax.disable_jit(False):  # or a kernel that inlines would write the loop out
             return lax.scan(step, state, items)
@@ -89,6 +93,7 @@ def in_batches(function: Callable[[Any], Result], inputs: Any, width: int | None
     size = len(jax.tree.leaves(inputs)[0])
     if width is None or width >= size:
         return jax.vmap(function)(inputs)
-    index = np.minimum(np.arange(-(-size // width) * width), size - 1).reshape(-1, width)
+    batches = math.ceil(size / width)
+    index = np.minimum(np.arange(batches * width), size - 1).reshape(batches, width)
     results = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], inputs))
     return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], results)

@@ -29,25 +29,29 @@ def follow(residual: Residual, solve: Solver, root: Array, inputs: Any) -> Array
 
 @functools.partial(follow.defjvp, symbolic_zeros=True)
 def _(residual: Residual, solve: Solver, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    root = follow(residual, solve, *primals)  # so that higher derivatives follow it too
-    (leaves, tree), changes = jax.tree.flatten(primals[1]), jax.tree.leaves(tangents[1])
+    root, inputs = primals
+    _, input_tangents = tangents
+    root = follow(residual, solve, root, inputs)  # so that higher derivatives follow it too
+    leaves, tree = jax.tree.flatten(inputs)
+    changes = jax.tree.leaves(input_tangents)
     moving = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
 
-    def at_root(own: dict[int, Array]) -> Array:
-        return residual(
-            root, jax.tree.unflatten(tree, [own.get(i, x) for i, x in enumerate(leaves)])
-        )
+    def at_root(moved: dict[int, Array]) -> Array:
+        new_leaves = [moved.get(i, leaf) for i, leaf in enumerate(leaves)]
+        return residual(root, jax.tree.unflatten(tree, new_leaves))
 
     # JAX may call this rule long after the kernel that holds it was traced.
     with kernel_mode(), standard_settings():
-        jacobian = jax.jacfwd(residual)(root, primals[1])
-        change = jax.jvp(at_root, ({i: leaves[i] for i in moving},), (moving,))[1]
+        jacobian = jax.jacfwd(residual)(root, inputs)
+        _, change = jax.jvp(at_root, ({i: leaves[i] for i in moving},), (moving,))
         return root, -solve(jacobian, change)
 
 
 def known(function: Callable[..., Array], value: Array, arguments: tuple[Any, ...]) -> Array:
     """`value`, which is `function(*arguments)`. It is computed again only for a derivative."""
-    return follow(lambda x, own: x - function(*own), lambda _, change: change, value, arguments)
+    return follow(
+        lambda x, inputs: x - function(*inputs), lambda _, change: change, value, arguments
+    )
 
 
 def stop_gradient_unless(ok: Flag, tree: T) -> T:
@@ -57,10 +61,10 @@ def stop_gradient_unless(ok: Flag, tree: T) -> T:
     it is added to what the lanes share.
     """
 
-    def one(x: Any) -> Any:
+    def guard(x: Any) -> Any:
         return jnp.where(ok, x, lax.stop_gradient(x)) if _is_float(x) else x
 
-    return jax.tree.map(one, tree)
+    return jax.tree.map(guard, tree)
 
 
 def or_nan(ok: Flag, tree: T) -> T:

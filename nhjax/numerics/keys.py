@@ -12,6 +12,6 @@ def make_key(seed: Array | int | np.integer) -> Array:
     return jax.random.key(seed - seed_offset(), impl="threefry2x32")
 
 
-def as_key(given: Array) -> Array:
+def as_key(seed: Array) -> Array:
     """The key itself, or that of a seed."""
-    return given if jax.dtypes.issubdtype(given.dtype, jax.dtypes.prng_key) else make_key(given)
+    return seed if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) else make_key(seed)

@@ -17,9 +17,12 @@ from nhjax.compiled.lanes import Lanes
 from nhjax.compiled.modes import in_kernel
 from nhjax.numerics.drivers import is_single, scan, xp
 
-_SMALL = 5
+_SMALL = 5  # the most rows of a matrix that is solved number by number
 _MOST_WRITTEN_OUT = 8  # a loop is slower, but compiles in the same time at any size
 _MOST_APART = 6
+# Each keeps a divisor above zero.
+_LEAST_PIVOT = 1e-100
+_TINY = 1e-300
 
 
 def are_many(vectors: Sized) -> bool:
@@ -47,12 +50,14 @@ def invert(matrix: Array) -> tuple[Array, Array]:
 
 
 def _gauss_jordan(matrix: Array, in_a_loop: bool) -> tuple[Array, Array]:
+    """The inverse and the pivots, by elimination with each pivot made safely positive."""
     size = len(matrix)
-    bound, places = _bound(matrix), np.arange(size)
+    bound = _bound(matrix)
+    places = np.arange(size)
 
     def eliminate(table: Array, j: Array | int) -> tuple[Array, Array]:
         below = _largest(xp.where(places > j, abs(table[:, j]), 0.0))
-        row = table[j] / (xp.maximum(abs(table[j, j]), below**2 / bound) + 1e-100)
+        row = table[j] / (xp.maximum(abs(table[j, j]), below**2 / bound) + _LEAST_PIVOT)
         return xp.where((places == j)[:, None], row, table - table[:, j, None] * row), table[j, j]
 
     table = xp.concatenate([matrix, xp.eye(size)], axis=1)
@@ -66,11 +71,11 @@ def _by_column(
     """A `scan` over the pivots, which a kernel gets written out unless it asks for a loop."""
     if in_a_loop and in_kernel():
         return scan(eliminate, table, np.arange(len(table)))
-    found = []
+    results = []
     for j in range(len(table)):
         table, result = eliminate(table, j)
-        found.append(result)
-    return table, xp.array(found)
+        results.append(result)
+    return table, xp.array(results)
 
 
 def solve(matrix: Array, vector: Array) -> Array:
@@ -78,18 +83,20 @@ def solve(matrix: Array, vector: Array) -> Array:
     size = len(matrix)
     if is_single() or size > _SMALL:
         return times(invert(matrix)[0], vector)
-    bound, factors, rest = _bound(matrix), [], list(vector)
+    bound = _bound(matrix)
+    rest = list(vector)
     rows = [list(row) for row in matrix]
+    factors = []  # each row right of its pivot, and then its right-hand side, over that pivot
     for j in range(size):
         below = functools.reduce(xp.maximum, [abs(x) for x in rows[j][j + 1 :]], 0.0)
-        pivot = xp.maximum(abs(rows[j][j]), below**2 / bound) + 1e-100
+        pivot = xp.maximum(abs(rows[j][j]), below**2 / bound) + _LEAST_PIVOT
         factors.append([x / pivot for x in (*rows[j][j + 1 :], rest[j])])
         for i, factor in zip(range(j + 1, size), factors[j], strict=False):
             rows[i][i:] = [x - factor * y for x, y in zip(rows[i][i:], rows[j][i:], strict=True)]
             rest[i] -= factor * rest[j]
     solved: list[Array] = []
-    for *own, last in reversed(factors):
-        solved.insert(0, last - sum(map(mul, own, solved)))
+    for *coefficients, right_side in reversed(factors):  # back substitution
+        solved.insert(0, right_side - sum(map(mul, coefficients, solved)))
     return xp.stack(solved)
 
 
@@ -105,7 +112,8 @@ def diagonal(matrix: Array) -> Array:
 
 
 def _bound(matrix: Array) -> Array:
-    return _largest(abs(matrix) * xp.maximum(xp.eye(len(matrix)), 1 / len(matrix))) + 1e-300
+    """Gill and Murray's bound on the squares of the factor's entries."""
+    return _largest(abs(matrix) * xp.maximum(xp.eye(len(matrix)), 1 / len(matrix))) + _TINY
 
 
 def _largest(sizes: Array) -> Array:
@@ -122,10 +130,11 @@ def cholesky(matrix: Array) -> Array:
     places = np.arange(len(matrix))
 
     def eliminate(rest: Array, j: Array | int) -> tuple[Array, Array]:
-        column = rest[:, j] / xp.sqrt(xp.maximum(rest[j, j], 1e-300))
+        column = rest[:, j] / xp.sqrt(xp.maximum(rest[j, j], _TINY))
         return rest - column[:, None] * column, xp.where(places >= j, column, 0.0)
 
-    return _by_column(eliminate, matrix, in_a_loop=len(matrix) > _MOST_WRITTEN_OUT)[1].T
+    _, columns = _by_column(eliminate, matrix, in_a_loop=len(matrix) > _MOST_WRITTEN_OUT)
+    return columns.T
 
 
 def times(matrix: Array, vector: Array) -> Array:

@@ -24,13 +24,17 @@ def in_lockstep(function: Callable[[Any], T], items: Sequence[Any], most: int) -
     for first in range(0, len(items), most):
         some = items[first : first + most]
         with lanes.only(np.arange(len(some))):
-            found = function(jax.tree.map(_side_by_side, *some))
-            parts.append(jax.tree.map(lambda x: np.moveaxis(lanes.asarray(x).values, -1, 0), found))
+            results = function(jax.tree.map(_side_by_side, *some))
+            parts.append(jax.tree.map(_lanes_first, results))
     return jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
 
 
 def _side_by_side(*arrays: Any) -> Lanes:
     return Lanes(np.moveaxis(np.array(arrays), 0, -1))
+
+
+def _lanes_first(array: Any) -> np.ndarray:
+    return np.moveaxis(lanes.asarray(array).values, -1, 0)
 
 
 def while_loop(going: Callable[[T], Flag], step: Callable[[T], T], state: T) -> T:
@@ -40,14 +44,16 @@ def while_loop(going: Callable[[T], Flag], step: Callable[[T], T], state: T) -> 
     leaves, tree = jax.tree.flatten(state)
     last = [lanes.asarray(leaf).values.copy() for leaf in leaves]
     state = jax.tree.unflatten(tree, [Lanes(values) for values in last])
-    places, running = np.arange(len(numbers)), numbers
+    places = np.arange(len(numbers))
+    running = numbers
     while True:
         with lanes.only(running):
             goes = lanes.asarray(going(state)).values
             if not goes.all():
                 for values, leaf in zip(last, jax.tree.leaves(state), strict=True):
                     values[..., places[~goes]] = lanes.asarray(leaf).values[..., ~goes]
-                places, running = places[goes], running[goes]
+                places = places[goes]
+                running = running[goes]
         if not len(running):
             return jax.tree.unflatten(tree, [Lanes(values) for values in last])
         with lanes.only(running):

@@ -20,12 +20,15 @@ _FALL = 40.0  # of the log density, over the part of a tail that is integrated
 _RAISED_BY = 10  # from here on, Stirling's series is exact to a float's digits
 _EXCESS = [1 / math.factorial(k + 2) for k in range(11)]
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+_SERIES_BELOW = 0.25  # the size of x under which `excess` is its series, as the formula cancels
+_STEEPEST = 300  # of q * w; beyond it the density is taken as zero, before exp(q * w) overflows
+_LEAST_SKEW = 1e-3  # the q above which `_reach` allows for the tail's doubly exponential fall
 
 
 @by_element
 def excess(x: Array) -> Array:
     """(exp(x) - 1 - x) / x**2, which is 1/2 at x = 0."""
-    small = jnp.abs(x) < 0.25
+    small = jnp.abs(x) < _SERIES_BELOW
     large = jnp.where(small, 1.0, x)
     series = polynomial(jnp.where(small, x, 0.0), _EXCESS)
     return jnp.where(small, series, (jnp.exp(large) - 1 - large) / large**2)
@@ -49,8 +52,10 @@ def _stirling(x: Array) -> Array:
 @traced_once
 def hazards(w: Array, q: Array) -> tuple[Array, Array]:
     """The log hazard and the cumulative hazard at w."""
-    upper, steep = w > 0, q * w > 300
-    size = jnp.where(steep, 300 / jnp.where(steep, jnp.abs(q), 1.0), jnp.where(upper, w, -w))
+    upper = w > 0
+    steep = q * w > _STEEPEST
+    size_if_steep = _STEEPEST / jnp.where(steep, jnp.abs(q), 1.0)
+    size = jnp.where(steep, size_if_steep, jnp.where(upper, w, -w))
     skew = jnp.where(upper, q, -q)  # the lower tail is the upper one of the mirror image
     bend = excess(skew * size)
     log_density = -(size**2) * bend - _stirling(q**2) - math.log(2 * math.pi) / 2
@@ -64,12 +69,14 @@ def hazards(w: Array, q: Array) -> tuple[Array, Array]:
 @by_element
 def _log_ratio(w: Array, q: Array) -> Array:
     """The log of the tail beyond a positive w over the density there."""
-    slope, curvature = w * (1 + q * w * excess(q * w)), jnp.exp(q * w)  # of minus the log density
-    reach, q_still = _reach(*lax.stop_gradient((slope, curvature, q))), lax.stop_gradient(q)
-    x, weights = (
-        jnp.asarray(one, reach.dtype).reshape(-1, *[1] * reach.ndim)
-        for one in gauss_legendre(_NODES)
-    )
+    slope = w * (1 + q * w * excess(q * w))  # of minus the log density
+    curvature = jnp.exp(q * w)
+    reach = _reach(*lax.stop_gradient((slope, curvature, q)))
+    q_still = lax.stop_gradient(q)
+    nodes, node_weights = gauss_legendre(_NODES)
+    along_first_axis = (-1,) + (1,) * reach.ndim
+    x = jnp.asarray(nodes, reach.dtype).reshape(along_first_axis)
+    weights = jnp.asarray(node_weights, reach.dtype).reshape(along_first_axis)
     # A long exponential tail bends only at its start, so the nodes crowd there.
     even = 1 / (1 + jnp.minimum(q_still, 0.0) ** 2)
     u = reach * x * (even + (1 - even) * x**2)
@@ -81,9 +88,9 @@ def _log_ratio(w: Array, q: Array) -> Array:
 def _reach(slope: Array, curvature: Array, q: Array) -> Array:
     """Where the log density has fallen by about `_FALL`, by Newton's method."""
     u = 2 * _FALL / (slope + jnp.sqrt(slope**2 + 2 * _FALL * curvature))
-    rising = jnp.maximum(q, 1e-3)
+    rising = jnp.maximum(q, _LEAST_SKEW)
     cliff = jnp.log1p(rising * (_FALL * rising + u) / curvature) / rising
-    u = jnp.where(q > 1e-3, jnp.minimum(u, cliff), u)
+    u = jnp.where(q > _LEAST_SKEW, jnp.minimum(u, cliff), u)
     bend = curvature * u * excess(q * u)
     return u - (u * (slope + bend) - _FALL) / (slope + curvature * u + q * u * bend)
 
