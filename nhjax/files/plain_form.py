@@ -12,7 +12,7 @@ from nhjax._text import inert
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import Changing, shown
 from nhjax.data.units import shown_unit, stress_unit_of
-from nhjax.files.reading import Group, Reading
+from nhjax.files.reading import ProfileGroup, Reading
 
 
 def plain_form(reading: Reading) -> str:
@@ -27,9 +27,9 @@ def plain_form(reading: Reading) -> str:
     return file.getvalue()
 
 
-def _columns(reading: Reading, group: Group) -> Iterator[tuple[str, list[Any]]]:
+def _columns(reading: Reading, group: ProfileGroup) -> Iterator[tuple[str, list[Any]]]:
     unit = f" ({reading.time_unit})" if reading.time_unit else ""
-    if any(np.any(own.failed & (own.upper > own.lower)) for own in reading.groups):
+    if any(np.any(rows.failed & (rows.upper > rows.lower)) for rows in reading.groups):
         yield f"lower{unit}", group.lower.tolist()
         yield f"upper{unit}", group.upper.tolist()
     else:
@@ -46,8 +46,8 @@ def _columns(reading: Reading, group: Group) -> Iterator[tuple[str, list[Any]]]:
     for name in reading.stresses:
         if not isinstance(group.stress[name], Changing):
             stated = reading.stress_units.get(name)
-            own = f" ({shown_unit(stated)})" if stated and not stress_unit_of(name) else ""
-            yield name + own, list(shown(group.stress[name]))
+            suffix = f" ({shown_unit(stated)})" if stated and not stress_unit_of(name) else ""
+            yield name + suffix, list(shown(group.stress[name]))
 
 
 def _is_idle(heading: str, tables: list[dict[str, list[Any]]]) -> bool:

@@ -16,22 +16,26 @@ _WORDS |= {"upper": "upper end of an interval", "entry": "age at entry"}
 
 
 def column_uses(
-    found: Assignment, layout: Tidy, request: Request, checked: Mapping[int, str]
+    assigned: Assignment, layout: Tidy, request: Request, checked: Mapping[int, str]
 ) -> list[ColumnUse]:
     """Of the file's own columns that were read. `checked` are those that the steps take."""
-    table, roles = found.table, found.roles
+    table = assigned.table
+    roles = assigned.roles
     words = _WORDS | ({"time": "lower end of an interval"} if "upper" in roles else {})
-    words["failed"] += "; true means censored" * (request.censored is not None)
+    if request.censored is not None:
+        words["failed"] += "; true means censored"
     uses = {column: words.get(role, role) for role, column in roles.items()}
     uses |= {
-        i: "stress" if name in found.gauges else "factor" for name, i in found.stresses.items()
+        i: "stress" if name in assigned.gauges else "factor"
+        for name, i in assigned.stresses.items()
     }
-    uses |= dict.fromkeys(found.unit_columns, "unit of each row")
+    uses |= dict.fromkeys(assigned.unit_columns, "unit of each row")
     uses |= {**checked, **layout.spent}
     timed = table.origins(roles[role] for role in TIMES if role in roles)
-    units = dict.fromkeys(timed, found.clock.unit)
+    units = dict.fromkeys(timed, assigned.clock.unit)
     units |= {
-        found.stresses[name]: x.unit and shown_unit(x.unit) for name, x in found.gauges.items()
+        assigned.stresses[name]: x.unit and shown_unit(x.unit)
+        for name, x in assigned.gauges.items()
     }
     return [
         ColumnUse(heading=table.names[column], role=uses[column], unit=units.get(column))
@@ -42,7 +46,7 @@ def column_uses(
 
 def source_of(
     request: Request,
-    found: Assignment,
+    assigned: Assignment,
     *,
     layout: str,
     columns: Sequence[ColumnUse],
@@ -50,14 +54,17 @@ def source_of(
     conversions: Sequence[str],
     row_numbers: np.ndarray,
 ) -> Source:
-    clock, sheet = found.clock, found.table.sheet
+    clock = assigned.clock
+    sheet = assigned.table.sheet
+    if clock.is_picked:
+        remarks = [*remarks, f"Times are in {clock.name}."]
     return Source(
         name=request.opened.name,
         sheet=sheet.name,
         checksum=sheet.checksum,
         layout=layout,
         roles=tuple((use.heading, use.role) for use in columns),
-        remarks=(*remarks, *[f"Times are in {clock.name}."] * clock.is_picked),
+        remarks=tuple(remarks),
         conversions=tuple(conversions),
         is_unit_picked=clock.is_picked,
         row_numbers=row_numbers,

@@ -11,7 +11,7 @@ from nhjax.data.profile_units import in_units
 from nhjax.data.units import STRESS_UNITS
 from nhjax.files.remedies import RefusalError, Remedy, about
 from nhjax.files.request import File, Opened, Request, as_tuple, stresses_by_name
-from nhjax.files.stress.logs import Log, read_log
+from nhjax.files.stress.logs import StressLog, read_log
 from nhjax.files.survey import survey
 from nhjax.files.to_data import to_data
 from nhjax.files.trials import with_trials
@@ -190,10 +190,11 @@ def read_profile(
     """
     check.one_of(unit, (None, *STRESS_UNITS), "unit")
     wanted = [stress] if isinstance(stress, str) else list(stress or ())
-    if getattr(getattr(getattr(source, "index", None), "dtype", None), "kind", "") in ("M", "m"):
+    index_dtype = getattr(getattr(source, "index", None), "dtype", None)
+    if getattr(index_dtype, "kind", "") in ("M", "m"):  # a pandas index of dates or durations
         source = source.rename_axis(source.index.name or "time")
 
-    def read_once(file: File) -> Log:
+    def read_once(file: File) -> StressLog:
         with about(file.opened.label):
             log = read_log(file, wanted, repeat, needs_all=True)
             if log.is_unit_picked:
@@ -214,8 +215,8 @@ def read_profile(
         delimiter=delimiter,
     )
     log, tried = with_trials(read_once, file)
-    _warn([*(one.text for one in tried), *log.conversions])
-    profiles = {name: in_units(one, time_unit, unit) for name, one in log.profiles.items()}
+    _warn([*(suspicion.text for suspicion in tried), *log.conversions])
+    profiles = {name: in_units(profile, time_unit, unit) for name, profile in log.profiles.items()}
     return profiles[stress] if isinstance(stress, str) else profiles
 
 

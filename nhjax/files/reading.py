@@ -13,7 +13,7 @@ from nhjax.data.units import time_unit_of
 from nhjax.files.remedies import Suspicion
 
 
-class Group(NamedTuple):
+class ProfileGroup(NamedTuple):
     """Rows that share their stress profiles. A row's units failed in (lower, upper]."""
 
     lower: np.ndarray
@@ -51,7 +51,7 @@ class OtherFile(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    groups: list[Group]
+    groups: list[ProfileGroup]
     time_name: str
     stresses: tuple[str, ...]  # in the order in which the user, or else the file, gave them
     stress_units: Mapping[str, str]
@@ -79,10 +79,10 @@ class Reading:
         return int(sum(group.units[group.failed].sum() for group in self.groups))
 
     def account(self, instead_of: Self | None = None) -> str:
-        own = f"{many(self.units, 'unit')} and {many(self.failures, 'failure')}"
+        text = f"{many(self.units, 'unit')} and {many(self.failures, 'failure')}"
         if instead_of and (instead_of.units, instead_of.failures) == (self.units, self.failures):
-            own += ", as now"
+            text += ", as now"
         elif instead_of:
-            own += f", not {instead_of.units:,} and {instead_of.failures:,}"
+            text += f", not {instead_of.units:,} and {instead_of.failures:,}"
         lengths = [other.length for other in self.other_files if other.length]
-        return own + (f", with {joined(lengths)}" if lengths else "")
+        return text + (f", with {joined(lengths)}" if lengths else "")

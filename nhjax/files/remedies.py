@@ -92,7 +92,7 @@ def typed(argument: str, value: Any, file: str | None = None) -> Message:
     if argument == "failed" and value is True:
         return either(python="failed=True", command="--all-failed")
     if isinstance(value, tuple):
-        flags = (for_command(typed(argument, one)) for one in value)
+        flags = (for_command(typed(argument, item)) for item in value)
         return either(python=f"{argument}={list(value)!r}", command=" ".join(flags))
     if not isinstance(value, str):
         number = repr(float(value)).removesuffix(".0")  # every digit, or it may read otherwise

@@ -90,8 +90,8 @@ class File:
 
     def dropped_by(self, other: Self) -> list[str]:
         """The options that this has, and the other has not."""
-        given = (name for name, value in vars(self).items() if value is not None)
-        return [name for name in given if getattr(other, name) is None]
+        stated = (name for name, value in vars(self).items() if value is not None)
+        return [name for name in stated if getattr(other, name) is None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,20 +181,20 @@ class Request(File):
 
     def refuse(self, layout: str, *roles: str) -> None:
         for role in (x for x in roles if self.names(x)):
-            given = either(python=f"{role}=", command=flag_of(role))
-            raise DataError(Message(layout, " has no use for ", given, ". Leave that out."))
+            argument = either(python=f"{role}=", command=flag_of(role))
+            raise DataError(Message(layout, " has no use for ", argument, ". Leave that out."))
 
     def stress_columns(self, table: Table, rival: Table | None = None) -> dict[str, int]:
         """Those of the stresses that this table holds."""
         named = {key: x for key, x in self.stress.items() if isinstance(x, str)}
-        found = {key: table.find_stress(heading, rival) for key, heading in named.items()}
-        return {key: column for key, column in found.items() if column is not None}
+        columns = {key: table.find_stress(heading, rival) for key, heading in named.items()}
+        return {key: column for key, column in columns.items() if column is not None}
 
     def taken(self, table: Table) -> set[int]:
         """The columns that are named as something other than a role, or are ignored."""
         named = (x for x in (*self.ignore, self.profile, self.weight) if isinstance(x, str))
-        found = {*map(table.find, named), *self.stress_columns(table).values()}
-        return {column for column in found if column is not None}
+        columns = {*map(table.find, named), *self.stress_columns(table).values()}
+        return {column for column in columns if column is not None}
 
     def free(self, table: Table, pattern: str = "(?s).*") -> list[int]:
         """The columns with such a heading that no argument names."""
@@ -212,10 +212,10 @@ def stresses_by_name(stress: Any, factors: tuple[str, ...]) -> dict[str, Any]:
     """The argument `stress` of `read` as a dict, with the factors that it lacks."""
     names = [stress] if isinstance(stress, str) else stress
     if stress is None or isinstance(stress, Mapping):
-        found = dict(stress or {})
+        by_name = dict(stress or {})
     elif isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        found = {name: name for name in names}
+        by_name = {name: name for name in names}
     else:
-        found = {UNNAMED: stress}
-    headings = {plain_name(x) for x in found.values() if isinstance(x, str)}
-    return found | {name: name for name in factors if plain_name(name) not in headings}
+        by_name = {UNNAMED: stress}
+    headings = {plain_name(x) for x in by_name.values() if isinstance(x, str)}
+    return by_name | {name: name for name in factors if plain_name(name) not in headings}

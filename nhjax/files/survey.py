@@ -26,12 +26,12 @@ from nhjax.files.groups import make_groups
 from nhjax.files.layouts.catalogue import heads_a_layout, tidy
 from nhjax.files.layouts.levels import heads_levels
 from nhjax.files.provenance import column_uses, source_of
-from nhjax.files.reading import Group, Reading
+from nhjax.files.reading import ProfileGroup, Reading
 from nhjax.files.remedies import Suspicion, about
 from nhjax.files.request import Request
 from nhjax.files.stress import profiles
 from nhjax.files.stress.histories import Histories
-from nhjax.files.stress.steps import Steps
+from nhjax.files.stress.steps import StepTable
 from nhjax.files.tables.table import Table
 from nhjax.files.trials import Tried, with_trials
 
@@ -41,8 +41,8 @@ def survey(request: Request) -> Reading:
     reading, tried = with_trials(_read_once, request)
     return dataclasses.replace(
         reading,
-        doubts=tuple(_as_doubt(one) for one in tried if one.is_doubt),
-        notes=tuple(one.text for one in tried if not one.is_doubt),
+        doubts=tuple(_as_doubt(suspicion) for suspicion in tried if suspicion.is_doubt),
+        notes=tuple(suspicion.text for suspicion in tried if not suspicion.is_doubt),
     )
 
 
@@ -76,7 +76,7 @@ class _Columns(NamedTuple):
 
 
 class _Units(NamedTuple):
-    groups: list[Group]
+    groups: list[ProfileGroup]
     row_numbers: np.ndarray
     remarks: list[str]
     suspicions: list[Suspicion]
@@ -128,7 +128,7 @@ def _read_once(request: Request) -> Reading:
     )
 
 
-def _sort_columns(assigned: Assignment, request: Request, steps: Steps) -> _Columns:
+def _sort_columns(assigned: Assignment, request: Request, steps: StepTable) -> _Columns:
     table = assigned.table
     free = _free_columns(assigned, request, steps.names)
     has_steps = request.steps is not None
@@ -146,8 +146,10 @@ def _sort_columns(assigned: Assignment, request: Request, steps: Steps) -> _Colu
 
 
 def _read_units(columns: _Columns, request: Request, histories: Histories) -> _Units:
-    assigned, steps = columns.assigned, histories.steps
-    table, roles = assigned.table, assigned.roles
+    assigned = columns.assigned
+    steps = histories.steps
+    table = assigned.table
+    roles = assigned.roles
     # Survivors in a column of their own leave gaps among the times, so they are judged first.
     of_survivors = {c.index: as_survivors(c, roles) for c in columns.unused}
 
@@ -174,20 +176,19 @@ def _read_units(columns: _Columns, request: Request, histories: Histories) -> _U
 def _table_of_units(request: Request) -> Table:
     roles = request.roles
     of_layout = [request.suspended, request.at_risk, request.start, request.end]
-    given = *roles.values(), *request.stress.values(), *of_layout
-    named = [plain_name(x) for x in given if isinstance(x, str)]
+    arguments = *roles.values(), *request.stress.values(), *of_layout
+    named = [plain_name(x) for x in arguments if isinstance(x, str)]
     needed = list(filter(None, [roles["time"], *of_layout]))
 
     def score(names: list[str]) -> int:
-        if (
-            request.by_level
-        ):  # any row of times could pass for bare levels, so the first widest wins
+        # Any row of times could pass for bare levels, so the first widest wins.
+        if request.by_level:
             return 1 + heads_levels(names)
         if needed:
             has_time = any(plain_name(name) in names for name in needed)
         else:
             has_time = any(re.fullmatch(USUAL["time"], x) for x in names) or heads_a_layout(names)
-        return has_time * (1 + sum(name in names for name in named))
+        return 1 + sum(name in names for name in named) if has_time else 0
 
     wanted = (
         f"the column {needed[0]!r}" if needed else "a time column; name it with " + option("time")
@@ -195,18 +196,21 @@ def _table_of_units(request: Request) -> Table:
     return request.table(score, wanted, "Choose one with " + option("sheet") + ".")
 
 
-def _free_columns(found: Assignment, request: Request, in_steps: tuple[str, ...]) -> list[int]:
+def _free_columns(assigned: Assignment, request: Request, in_steps: tuple[str, ...]) -> list[int]:
     """Those that are neither used nor ignored. A name to ignore may be one of the steps' alone."""
-    table, of_steps = found.table, set(map(plain_name, in_steps))
+    table = assigned.table
+    of_steps = set(map(plain_name, in_steps))
     ignored = {
         table.find(name) if plain_name(name) in of_steps else table.index(name, "ignore")
         for name in request.ignore
     }
-    taken = found.used | ignored
+    taken = assigned.used | ignored
     return [i for i in range(len(table.names)) if i not in taken and not table.is_added(i)]
 
 
-def _stress_units(found: Assignment, histories: Histories) -> dict[str, str]:
-    units = {name: gauge.unit for name, gauge in found.gauges.items()} | dict(histories.steps.units)
+def _stress_units(assigned: Assignment, histories: Histories) -> dict[str, str]:
+    units = {name: gauge.unit for name, gauge in assigned.gauges.items()} | dict(
+        histories.steps.units
+    )
     units |= {name: x.unit for name, x in histories.given.items() if isinstance(x, Profile)}
     return {name: unit for name, unit in units.items() if unit}

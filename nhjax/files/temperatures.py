@@ -12,6 +12,8 @@ from nhjax.data.units import TEMPERATURES, converted_stress, shown_unit, stem_of
 from nhjax.files.reading import Reading
 from nhjax.files.remedies import about
 
+_DECIMALS = 9  # of a converted temperature, so that 221 F is just 105 C
+
 
 def in_model_units(reading: Reading, temperatures: Mapping[str, str]) -> Reading:
     """`temperatures` has the unit that the model wants for each stress that is one.
@@ -50,7 +52,7 @@ def in_model_units(reading: Reading, temperatures: Mapping[str, str]) -> Reading
         readings = (in_model_units(other.data, temperatures) for other in doubt.others)
         pairs = zip(doubt.others, readings, strict=True)
         return doubt._replace(
-            others=tuple(x._replace(data=own, use=own.use_cycle) for x, own in pairs)
+            others=tuple(x._replace(data=reread, use=reread.use_cycle) for x, reread in pairs)
         )
 
     return dataclasses.replace(
@@ -73,4 +75,4 @@ def _converted(stress: Any, source: str, target: str) -> Any:
         return in_units(stress, None, target)
     if isinstance(stress, Step):
         return Step(_converted(stress.levels, source, target), at=stress.at)
-    return np.round(converted_stress(stress, source, target), 9)  # so that 221 F is just 105 C
+    return np.round(converted_stress(stress, source, target), _DECIMALS)

@@ -61,21 +61,23 @@ def with_trials(
         DataError: With those remedies that work.
     """
     try:
-        own = read(request)
+        as_asked = read(request)
     except RefusalError as error:
         raise DataError(_Trials(read, request, None).of(error.suspicion).text) from None
-    return own, [_Trials(read, request, own).of(suspicion) for suspicion in own.suspicions]
+    return as_asked, [
+        _Trials(read, request, as_asked).of(suspicion) for suspicion in as_asked.suspicions
+    ]
 
 
 class _Trials(Generic[AnyFile, AnyResult]):
-    """Those of one suspicion. `own` is the reading as asked, if there is one."""
+    """Those of one suspicion. `as_asked` is the reading with no remedy, if there is one."""
 
     def __init__(
-        self, read: Callable[[AnyFile], AnyResult], request: AnyFile, own: AnyResult | None
+        self, read: Callable[[AnyFile], AnyResult], request: AnyFile, as_asked: AnyResult | None
     ) -> None:
         self.read = read
         self.request = request
-        self.own = own
+        self.as_asked = as_asked
         self.faults: list[Message] = []
         self.tried: list[AnyFile] = [request]
 
@@ -121,9 +123,11 @@ class _Trials(Generic[AnyFile, AnyResult]):
         """What a way of counting the units leaves unexplained, that the one as asked did not."""
         if not _COUNTING_OPTIONS & remedy.options.keys():
             return None
-        known = {one.problem for one in self.own.suspicions} if self.own else set()
-        open_ones = (one for one in result.suspicions if one.is_about_units and one.is_doubt)
-        return next((one for one in open_ones if one.problem not in known), None)
+        known = {doubt.problem for doubt in self.as_asked.suspicions} if self.as_asked else set()
+        open_ones = (
+            doubt for doubt in result.suspicions if doubt.is_about_units and doubt.is_doubt
+        )
+        return next((doubt for doubt in open_ones if doubt.problem not in known), None)
 
     def _offer(
         self, remedies: list[Remedy], request: AnyFile, result: AnyResult
@@ -133,7 +137,7 @@ class _Trials(Generic[AnyFile, AnyResult]):
         if dropped := Message(" and ").join(map(option, self.request.dropped_by(request))):
             action = action + " in place of " + dropped if options else "leave out " + dropped
             options = options + " in place of " + dropped if options else "no " + dropped
-        outcome = f": there would be {result.account(self.own)}."
+        outcome = f": there would be {result.account(self.as_asked)}."
         advice = Message(_conditions(remedies), ", ", action, outcome)
         return Offer(advice=advice, options=options, result=result)
 
@@ -152,8 +156,8 @@ def _conditions(remedies: list[Remedy]) -> str:
 
 def _typed_options(remedies: list[Remedy], request: File) -> Iterator[Message]:
     """Those of the remedies that still stand in the request that they led to."""
-    given = {(x.file, name): value for x in remedies for name, value in x.options.items()}
-    for (file, name), value in given.items():
+    options = {(x.file, name): value for x in remedies for name, value in x.options.items()}
+    for (file, name), value in options.items():
         standing = value if file else getattr(request, name)
         if value is not None and standing is not None:
             is_a_list = isinstance(standing, tuple) and len(standing) > 1

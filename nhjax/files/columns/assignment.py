@@ -56,17 +56,19 @@ def assign_roles(layout: Tidy, request: Request) -> Assignment:
     )
 
 
-def with_stresses(found: Assignment, headings: dict[str, str], request: Request) -> Assignment:
+def with_stresses(assigned: Assignment, headings: dict[str, str], request: Request) -> Assignment:
     """`headings` are those of the stresses that the table of units must hold."""
-    table = found.table
+    table = assigned.table
     columns = {name: table.index(heading, "stress") for name, heading in headings.items()}
     factors = {table.index(name, "factors") for name in request.factors}
-    found = found._replace(stresses=columns)
+    assigned = assigned._replace(stresses=columns)
     for name, column in columns.items():
         if column not in factors and not _is_text(table.labels(column)):
-            free = [i for i in request.free(table) if i not in found.used]
-            found = found._replace(gauges=found.gauges | {name: read_gauge(table, column, free)})
-    return found
+            free = [i for i in request.free(table) if i not in assigned.used]
+            assigned = assigned._replace(
+                gauges=assigned.gauges | {name: read_gauge(table, column, free)}
+            )
+    return assigned
 
 
 def _is_text(cells: list[Any]) -> bool:

@@ -34,10 +34,11 @@ def judge_causes(
     known = [check.one_of(cause_label(label), labels, argument) for label in masked]
     for label in (x for x in unknown_causes(list(labels)) if x not in known):
         can_be_masked = len(labels) - len(known) > 2  # it must stand for two others
+        as_masked = Remedy("If its failures are theirs", {"masked": label})
         yield Suspicion(
             problem=f"Unless it is masked, the cause {label!r} is fitted as a cause of its own, "
             "which lengthens the lives of the others.",
-            remedies=[Remedy("If its failures are theirs", {"masked": label})] * can_be_masked,
+            remedies=[as_masked] if can_be_masked else [],
             otherwise="If it is a cause of its own, rename it.",
             is_doubt=can_be_masked,
         )

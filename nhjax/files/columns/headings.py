@@ -30,30 +30,32 @@ USUAL = {
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|avg|mean|median|std ?dev)[.:]?")
 
 
-def find_roles(table: Table, given: dict[str, Any], taken: set[int]) -> dict[str, int]:
+def find_roles(table: Table, named: dict[str, Any], taken: set[int]) -> dict[str, int]:
     """The column for each role: the one named, or the one with its usual heading."""
     roles = {
-        role: table.index(x, role) for role, x in given.items() if x is not None and x is not True
+        role: table.index(x, role) for role, x in named.items() if x is not None and x is not True
     }
     if len(set(roles.values())) < len(roles):
         raise DataError("One column is named for two purposes. Name each once.")
     for role, pattern in USUAL.items():
         free = [i for i in range(len(table.names)) if i not in {*taken, *roles.values()}]
-        found = [i for i in free if re.fullmatch(pattern, plain_name(table.names[i]))]
-        if given[role] is not None or (role == "cause" and ("failed" in roles or given["failed"])):
+        headed = [i for i in free if re.fullmatch(pattern, plain_name(table.names[i]))]
+        if named[role] is not None or (role == "cause" and ("failed" in roles or named["failed"])):
             continue
-        if role == "time" and len(found) > 1:  # a date is no time on test
-            found = [i for i in found if not looks_like_a_date(table.first_cells(i, 1)[0])] or found
-        if len(found) > 1 or (role == "time" and not found):
-            among = check.listed(table.names[i] for i in found or free)
+        if role == "time" and len(headed) > 1:  # a date is no time on test
+            headed = [
+                i for i in headed if not looks_like_a_date(table.first_cells(i, 1)[0])
+            ] or headed
+        if len(headed) > 1 or (role == "time" and not headed):
+            among = check.listed(table.names[i] for i in headed or free)
             problem = Message("Name the column for ", option(role), f", among {among}.")
             if role == "failed":
                 problem += " If they hold numbers of units, name them with "
                 problem += option("count") + " and " + option("removed") + "."
-            names = [table.names[i] for i in found]
+            names = [table.names[i] for i in headed]
             remedies = [Remedy(f"If it is {x!r}", {role: x}) for x in names]
             raise RefusalError(problem, remedies or _by_two_ends(table, free))
-        roles |= {role: found[0]} if found else {}
+        roles |= {role: headed[0]} if headed else {}
     return roles
 
 
@@ -79,4 +81,6 @@ def refuse_summary_rows(table: Table, unused: list[int], can_ignore: bool = True
             if _SUMMARY.fullmatch(plain_name(word)) and cells.count(word) == 1:
                 problem = f"{word!r} marks a summary of the other rows. Delete the row."
                 remedy = Remedy("If it is a unit", {"ignore": table.names[column]})
-                raise table.error(column, cells.index(word), problem, [remedy] * can_ignore)
+                raise table.error(
+                    column, cells.index(word), problem, [remedy] if can_ignore else []
+                )

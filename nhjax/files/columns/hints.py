@@ -53,6 +53,8 @@ _OF_ONE_UNIT = (
     r"|operation|inspection|reading|step|pin|hole|joint|cell|sequence|order"
 )
 _LOOSE_COUNT = rf"\b({_MANY}|{_NUMBER}|weights?|wt|size|amount|reps|repeats|replicates)\b|#"
+_LEAST_LABEL = 1000  # numbers that are all above it are taken for labels or settings
+_LEAST_LEVEL = 10  # and so are those above this, if each comes more than once
 
 
 def names_a_count(heading: str) -> bool:
@@ -84,7 +86,8 @@ def is_numbering(values: np.ndarray) -> bool:
     """1, 2, 3 in any order and from any start, or begun again in each group."""
     if len(values) > 1 and np.all(np.diff(np.sort(values)) == 1):
         return True
-    steps, again = np.diff(values), values[1:] == 1
+    steps = np.diff(values)
+    again = values[1:] == 1
     return bool(values[0] == 1 < values.max() - 1 and np.all((steps == 1) | (again & (steps < 0))))
 
 
@@ -97,7 +100,7 @@ def is_group_size(values: np.ndarray) -> bool:
 def is_setting(values: np.ndarray) -> bool:
     """A few large levels, as of a temperature, or long numbers, as on a label."""
     levels, rows = np.unique(values, return_counts=True)
-    return bool(levels[0] > 1000 or (levels[0] > 10 and rows.min() > 1))
+    return bool(levels[0] > _LEAST_LABEL or (levels[0] > _LEAST_LEVEL and rows.min() > 1))
 
 
 def is_typical_count(values: np.ndarray, failed: np.ndarray) -> bool:

@@ -5,14 +5,16 @@ import numpy as np
 from nhjax.data.levels import groups_by
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.rows import UnitRows
 from nhjax.files.remedies import RefusalError, Suspicion
 
 _LEAST_LOOKS = 2.5  # at each unit, on average
 _LEAST_DRIFT = 0.4  # the correlation, within units, of a measurement with time
+_SCHEDULED_SHARE = 0.8  # of rows that share their time with another, for looks on a schedule
+_SERIAL_LOOKS = 4  # with no schedule, the mean number of rows for a unit must be above this
 
 
-def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspicion | None:
+def repeated_units(unused: list[Column], rows: UnitRows, is_stated: bool) -> Suspicion | None:
     """A column in which names repeat, once at each of the same few times.
 
     Raises:
@@ -24,7 +26,10 @@ def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspici
         return None
     for names in unused:
         is_headed = names.says(hints.UNIT_NAME)
-        if (names.numeric and not is_headed) or (unit := _units_named(names, rows)) is None:
+        if names.numeric and not is_headed:
+            continue
+        unit = _units_named(names, rows)
+        if unit is None:
             continue
         repeats = f"Each unit in {names.name!r} has several rows"
         others = (c for c in unused if c is not names and c.numeric)
@@ -43,7 +48,7 @@ def repeated_units(unused: list[Column], rows: Rows, is_stated: bool) -> Suspici
     return None if is_stated else _measured_once(unused, rows)
 
 
-def _measured_once(unused: list[Column], rows: Rows) -> Suspicion | None:
+def _measured_once(unused: list[Column], rows: UnitRows) -> Suspicion | None:
     """Units that are taken out on a schedule and measured, as in a test of ageing."""
     looks = len(np.unique(rows.lower))
     if looks * _LEAST_LOOKS > len(rows.lower):
@@ -59,7 +64,7 @@ def _measured_once(unused: list[Column], rows: Rows) -> Suspicion | None:
     return None
 
 
-def _units_named(names: Column, rows: Rows) -> np.ndarray | None:
+def _units_named(names: Column, rows: UnitRows) -> np.ndarray | None:
     """Each row's unit, if the column can name units that were seen again and again."""
     if "" in names.distinct or len(names.distinct) * _LEAST_LOOKS > len(names.words):
         return None
@@ -72,10 +77,10 @@ def _units_named(names: Column, rows: Rows) -> np.ndarray | None:
         return None
     # A lot's lives also repeat its name, but they do not fall on a schedule.
     _, place, ties = np.unique(rows.lower, return_inverse=True, return_counts=True)
-    is_scheduled = np.mean(ties[place] > 1) > 0.8
+    is_scheduled = np.mean(ties[place] > 1) > _SCHEDULED_SHARE
     is_in_order = np.all(np.diff(rows.lower)[np.diff(unit) == 0] > 0)
     is_serial = names.says(hints.UNIT_NAME) and is_in_order and not names.says(r"type|lot|group")
-    return unit if is_scheduled or (is_serial and len(unit) > 4 * count) else None
+    return unit if is_scheduled or (is_serial and len(unit) > _SERIAL_LOOKS * count) else None
 
 
 def _drifts(c: Column, unit: np.ndarray, time: np.ndarray) -> bool:

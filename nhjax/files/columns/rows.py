@@ -27,7 +27,7 @@ _ONE_END = Message(
 )
 
 
-class Rows(NamedTuple):
+class UnitRows(NamedTuple):
     """One value for each row of the table."""
 
     lower: np.ndarray
@@ -55,11 +55,12 @@ class Rows(NamedTuple):
         return groups_by([np.zeros(len(self.lower)), *map(codes_of, self.stress.values())])
 
 
-def read_rows(found: Assignment, request: Request) -> Rows:
-    table, roles = found.table, found.roles
+def read_rows(assigned: Assignment, request: Request) -> UnitRows:
+    table = assigned.table
+    roles = assigned.roles
     shares = read_shares(table, roles["weight"]) if "weight" in roles else 1.0
     numeric = [column for role, column in roles.items() if role not in ("failed", "cause")]
-    numeric += [found.stresses[name] for name in found.gauges]
+    numeric += [assigned.stresses[name] for name in assigned.gauges]
     cells = {column: table.values(column) for column in numeric}
     for end in (roles["time"], roles["upper"]) if "upper" in roles else ():
         cells[end] = _with_open_ends(cells[end])
@@ -70,25 +71,25 @@ def read_rows(found: Assignment, request: Request) -> Rows:
         if role not in roles:
             return np.full(len(table.rows), absent)
         if role in TIMES:
-            return found.clock.times(numbers, roles[role], blank)
+            return assigned.clock.times(numbers, roles[role], blank)
         return numbers.column(roles[role], blank)
 
-    rows = Rows(
+    rows = UnitRows(
         lower=values("time", absent=0.0, blank=0.0 if "upper" in roles else None),
         upper=values("upper", absent=np.inf, blank=np.inf),
         units=values("count", absent=1.0, blank=None),
         removed=values("removed", absent=0.0, blank=0.0),
         entry=values("entry", absent=0.0, blank=0.0),
         weight=values("weight", absent=1.0, blank=None) * shares,
-        stress={name: _stress(found, numbers, name) for name in found.stresses},
+        stress={name: _stress(assigned, numbers, name) for name in assigned.stresses},
         cause=cause_names(table, roles["cause"]) if "cause" in roles else None,
         suspicions=[],
         remarks=[],
     )
-    state = _states(found, request, rows, is_unfinished)
+    state = _states(assigned, request, rows, is_unfinished)
     has_no_time = np.array([cell is None for cell in cells[roles["time"]]])
-    _refuse_clashes(found, rows, state, is_unfinished, has_no_time)
-    return _with_unknown_causes(found, request, _as_intervals(found, rows, state))
+    _refuse_clashes(assigned, rows, state, is_unfinished, has_no_time)
+    return _with_unknown_causes(assigned, request, _as_intervals(assigned, rows, state))
 
 
 def _with_open_ends(cells: list[Any]) -> list[Any]:
@@ -107,15 +108,16 @@ def _without_plus(cells: list[Any]) -> tuple[list[Any], np.ndarray]:
 
 
 def _states(
-    found: Assignment, request: Request, rows: Rows, is_unfinished: np.ndarray
+    assigned: Assignment, request: Request, rows: UnitRows, is_unfinished: np.ndarray
 ) -> np.ndarray:
     """Each row's State: from its status, or else its ends, its cause or its "+"."""
-    table, roles = found.table, found.roles
+    table = assigned.table
+    roles = assigned.roles
     if "failed" in roles:
         true_is_censored = request.censored is not None and not table.is_added(roles["failed"])
         state, suspicions = statuses(table, roles["failed"], true_is_censored, request.failed_as)
         rows.suspicions.extend(suspicions)
-        if "upper" not in roles or not _flags_exact_times(found, rows, state):
+        if "upper" not in roles or not _flags_exact_times(assigned, rows, state):
             return state
         name = table.names[roles["failed"]]
         rows.remarks.append(f"{name!r} only tells exact times from censored ones, as the ends do.")
@@ -131,7 +133,7 @@ def _has_a_cause(causes: np.ndarray) -> np.ndarray:
     return np.array([is_one[cause] for cause in causes])
 
 
-def _flags_exact_times(found: Assignment, rows: Rows, state: np.ndarray) -> bool:
+def _flags_exact_times(assigned: Assignment, rows: UnitRows, state: np.ndarray) -> bool:
     """Some programs write 1 for an exact time, and 0 for an interval and a survivor alike."""
     is_censored = state == State.SURVIVED
     is_exact = rows.upper == rows.lower
@@ -140,21 +142,23 @@ def _flags_exact_times(found: Assignment, rows: Rows, state: np.ndarray) -> bool
         np.array_equal(is_censored, ~is_exact)
         and np.any(is_open_ended)
         and np.any(is_censored & ~is_open_ended)
-        and set(words_in(found.table.cells(found.roles["failed"]))) <= {*FLAGS, "f"}
+        and set(words_in(assigned.table.cells(assigned.roles["failed"]))) <= {*FLAGS, "f"}
     )
 
 
 def _refuse_clashes(
-    found: Assignment,
-    rows: Rows,
+    assigned: Assignment,
+    rows: UnitRows,
     state: np.ndarray,
     is_unfinished: np.ndarray,
     has_no_time: np.ndarray,
 ) -> None:
-    table, roles = found.table, found.roles
+    table = assigned.table
+    roles = assigned.roles
     failed = state != State.SURVIVED
     two_ends = np.isfinite(rows.upper) & (rows.upper != rows.lower)
-    if (clash := ~failed & two_ends).any():
+    clash = ~failed & two_ends
+    if clash.any():
         problem = "the row is censored, but has an upper end."
         status = table.names[roles["failed"]]
         remedy = Remedy("If such units failed between their two ends", {"ignore": status})
@@ -184,27 +188,30 @@ def _refuse_clashes(
         table.reject(clash, roles["time"], problem)
 
 
-def _as_intervals(found: Assignment, rows: Rows, state: np.ndarray) -> Rows:
+def _as_intervals(assigned: Assignment, rows: UnitRows, state: np.ndarray) -> UnitRows:
     """From the two columns as they are written, to the ends of the time in which each failed."""
     is_left = state == State.LEFT
     upper = np.where(np.isinf(rows.upper), rows.lower, rows.upper)
     upper = np.where(state == State.SURVIVED, np.inf, upper)
     problem = "the row is left-censored, so its time must be after the start of its watch."
-    found.table.reject(
-        is_left & (upper <= rows.entry), found.roles["time"], problem + " Correct it."
+    assigned.table.reject(
+        is_left & (upper <= rows.entry), assigned.roles["time"], problem + " Correct it."
     )
     return rows._replace(lower=np.where(is_left, 0.0, rows.lower), upper=upper)
 
 
-def _with_unknown_causes(found: Assignment, request: Request, rows: Rows) -> Rows:
+def _with_unknown_causes(assigned: Assignment, request: Request, rows: UnitRows) -> UnitRows:
     """A failure with an empty cause is one whose cause is not known, if that is masked."""
-    if rows.cause is None or not (lacks := rows.failed & ~_has_a_cause(rows.cause)).any():
+    if rows.cause is None:
+        return rows
+    lacks = rows.failed & ~_has_a_cause(rows.cause)
+    if not lacks.any():
         return rows
     label = next((x for x in request.masked if plain_name(x) == UNKNOWN_CAUSE), None)
     if label is None:
         remedy = Remedy("If its cause is not known", {"masked": UNKNOWN_CAUSE})
-        raise found.table.error(
-            found.roles["cause"],
+        raise assigned.table.error(
+            assigned.roles["cause"],
             int(np.argmax(lacks)),
             "the unit failed but has no cause.",
             [remedy],
@@ -214,12 +221,12 @@ def _with_unknown_causes(found: Assignment, request: Request, rows: Rows) -> Row
     return rows._replace(cause=np.where(lacks, label, rows.cause))
 
 
-def _stress(found: Assignment, numbers: Numbers, name: str) -> np.ndarray | Labels:
-    column = found.stresses[name]
-    if name not in found.gauges:
-        return _levels(found.table, column)
+def _stress(assigned: Assignment, numbers: Numbers, name: str) -> np.ndarray | Labels:
+    column = assigned.stresses[name]
+    if name not in assigned.gauges:
+        return _levels(assigned.table, column)
     try:
-        return found.gauges[name].levels(numbers.column(column))
+        return assigned.gauges[name].levels(numbers.column(column))
     except RefusalError as error:
         if "Write a plain number" not in str(error):
             raise

@@ -11,6 +11,7 @@ from nhjax._wording import Message, option
 from nhjax.data.names import plain_name, words_in
 from nhjax.data.states import FAILED_WORDS, SIDES, SURVIVOR_WORDS, WORDS, State, flags_among
 from nhjax.files.remedies import Remedy, Suspicion, note
+from nhjax.files.tables.cells import excerpt
 from nhjax.files.tables.table import Table
 
 NO_CAUSE = SURVIVOR_WORDS | {"none", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a."}
@@ -41,6 +42,7 @@ ABOUT_SURVIVAL += r"|(\bno|not|un|non).?fail|remov|withdr"
 
 # What people put beside blanks, to mark some rows.
 MARKS = {"x", "*", "+", ">", "->", "\u2192", "\u2713", "\u2714", "\u00d7", "y", "yes", "true", "1"}
+_MOST_CODES_SHOWN = 10
 
 
 def statuses(
@@ -50,7 +52,7 @@ def statuses(
     cells = table.values(column)
     name = table.names[column]
     words = words_in(cells)
-    shown = {word: str(cell)[:60] for word, cell in dict(zip(words, cells, strict=True)).items()}
+    shown = {word: excerpt(cell) for word, cell in dict(zip(words, cells, strict=True)).items()}
     flags = flags_among(set(shown))
     meaning = WORDS | SIDES
     suspicions: list[Suspicion] = []
@@ -138,7 +140,7 @@ def _as_listed(
 
 def _no_status(word: str, shown: dict[str, str], name: str) -> tuple[str, list[Remedy]]:
     """The problem, and its remedies."""
-    filled = [text for one, text in shown.items() if one]
+    filled = [text for status, text in shown.items() if status]
     if len(filled) == 1 and "" in shown:
         problem = "an empty cell is not a status. Write F for a failure, or S for a survivor."
         problem = problem if not word else f"{filled[0]!r} stands beside empty cells."
@@ -153,17 +155,17 @@ def _no_status(word: str, shown: dict[str, str], name: str) -> tuple[str, list[R
     if UNKNOWN.search(word) or word in ("na", "n/a") or shown.keys() & {"l", "i", *SIDES}:
         return problem, []
     remedies = []
-    if all(one.isdigit() for one in shown):
+    if all(status.isdigit() for status in shown):
         argument = "removed" if re.search(ABOUT_SURVIVAL, plain_name(name)) else "count"
         remedies.append(Remedy("If these are numbers of units", {argument: name}))
     if len(filled) == 2:
-        codes = (text for one, text in shown.items() if not says_survived(one))
+        codes = (text for status, text in shown.items() if not says_survived(status))
         return problem, remedies + [by_code(name, code) for code in codes]
     if shown.keys() & {"0", *NO_CAUSE}:
         remedies.append(Remedy("If they name the causes of failure", {"cause": name}))
     advice = Message(
         " If they are codes for failures at their times and for survivors, list every failure's ",
-        "with " + option("failed_as") + f", from {check.listed(filled[:10])}.",
+        "with " + option("failed_as") + f", from {check.listed(filled[:_MOST_CODES_SHOWN])}.",
     )
     return problem + advice, remedies
 

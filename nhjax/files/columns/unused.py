@@ -10,7 +10,7 @@ from nhjax.data.columns import cause_label
 from nhjax.files.columns import hints
 from nhjax.files.columns.assignment import Assignment
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.rows import UnitRows
 from nhjax.files.columns.statuses import NO_CAUSE, unknown_causes
 from nhjax.files.columns.unused_counts import as_count, as_named_count
 from nhjax.files.columns.unused_statuses import as_status, is_like_a_status
@@ -21,9 +21,9 @@ _MOST_CAUSES = 20  # more different texts are remarks
 _LEAST_ENTRY_SHARE = 0.1  # of the time, for numbers alone to suggest an age at entry
 
 
-def judge(c: Column, found: Assignment, rows: Rows, all_failed: bool) -> Suspicion | None:
+def judge(c: Column, assigned: Assignment, rows: UnitRows, all_failed: bool) -> Suspicion | None:
     """None if the column seems not to matter."""
-    roles = found.roles
+    roles = assigned.roles
     if c.is_serial or not any(x is not None for x in c.cells):
         return None
     if any(c.cells == c.table.cells(column) for column in roles.values()):
@@ -60,7 +60,7 @@ def _unseen(c: Column, roles: dict[str, int], is_stated: bool) -> Suspicion | No
     )
 
 
-def _as_cause(c: Column, rows: Rows, has_status: bool) -> Suspicion | None:
+def _as_cause(c: Column, rows: UnitRows, has_status: bool) -> Suspicion | None:
     lacks = np.array([word in NO_CAUSE or word in ("", "0") for word in c.words])
     if lacks.any() and not lacks.all() and not has_status:
         return c.suspicion(
@@ -88,7 +88,7 @@ def _as_cause(c: Column, rows: Rows, has_status: bool) -> Suspicion | None:
     )
 
 
-def _as_other_end(c: Column, roles: dict[str, int], rows: Rows) -> Suspicion | None:
+def _as_other_end(c: Column, roles: dict[str, int], rows: UnitRows) -> Suspicion | None:
     """A time that would make the rows intervals, or late entries."""
     if not c.numeric or not c.values.any() or c.says(hints.STRESS):
         return None
@@ -104,10 +104,10 @@ def _as_other_end(c: Column, roles: dict[str, int], rows: Rows) -> Suspicion | N
         )
     if "upper" in roles or c.table.is_added(roles["time"]):
         return None
-    own = c.table.names[roles["time"]]
+    time_name = c.table.names[roles["time"]]
     for end, fits, (lower, upper) in (
-        ("lower", is_before, (c.name, own)),
-        ("upper", is_after, (own, c.name)),
+        ("lower", is_before, (c.name, time_name)),
+        ("upper", is_after, (time_name, c.name)),
     ):
         if fits and c.says(hints.OTHER_ENDS[end]):
             condition = f"If units failed between {lower!r} and {upper!r}"

@@ -8,13 +8,14 @@ from nhjax._wording import option
 from nhjax.data.names import plain_name
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.rows import UnitRows
 from nhjax.files.columns.statuses import ABOUT_SURVIVAL
 from nhjax.files.remedies import Remedy, Suspicion
 from nhjax.files.tables.cells import rough_numbers
 
 _COUNTS_SURVIVORS = r"remov|withdr|\b(n|no|number|num|qty|count|units)\b|#|(ors|ions|outs)\b"
 _STATUS_CODES = {-1, 0, 1, 2}
+_FEW_ROWS = 5  # fewer counts than this may be consecutive by chance
 
 
 def as_survivors(c: Column, roles: dict[str, int]) -> Suspicion | None:
@@ -49,7 +50,7 @@ def as_survivors(c: Column, roles: dict[str, int]) -> Suspicion | None:
     )
 
 
-def as_running_total(c: Column, roles: dict[str, int], rows: Rows) -> Suspicion | None:
+def as_running_total(c: Column, roles: dict[str, int], rows: UnitRows) -> Suspicion | None:
     """`c` was taken for removals. Those still working would fall by each row's failures."""
     falls = -np.diff(rows.removed)
     failures = (rows.units * rows.failed)[1:]
@@ -67,7 +68,7 @@ def as_running_total(c: Column, roles: dict[str, int], rows: Rows) -> Suspicion 
 
 
 def as_named_count(
-    c: Column, roles: dict[str, int], rows: Rows, has_status: bool
+    c: Column, roles: dict[str, int], rows: UnitRows, has_status: bool
 ) -> Suspicion | None:
     """A column whose heading says that it counts units."""
     is_named = hints.names_a_count(c.heading)
@@ -91,7 +92,9 @@ def as_named_count(
     return None
 
 
-def as_count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> Suspicion | None:
+def as_count(
+    c: Column, roles: dict[str, int], rows: UnitRows, has_status: bool
+) -> Suspicion | None:
     if not c.whole:
         return None
     if "count" in roles:
@@ -116,7 +119,9 @@ def as_count(c: Column, roles: dict[str, int], rows: Rows, has_status: bool) -> 
     is_plausible &= not (is_other or is_innocent)
     # A few counts may well run 1, 2, 3.
     is_numbered_by_chance = is_named and hints.is_numbering(c.values)
-    is_numbered_by_chance &= c.says("fail") or bool(c.values.min() > 1 and len(c.values) < 5)
+    is_numbered_by_chance &= c.says("fail") or bool(
+        c.values.min() > 1 and len(c.values) < _FEW_ROWS
+    )
     return c.suspicion(
         f"The column {c.name!r} looks like a count, but each row is read as one unit.",
         remedies,
@@ -131,7 +136,7 @@ def _are_mostly_survivors(counts: np.ndarray, failed: np.ndarray) -> bool:
 
 
 def _as_second_count(
-    c: Column, roles: dict[str, int], rows: Rows, has_status: bool
+    c: Column, roles: dict[str, int], rows: UnitRows, has_status: bool
 ) -> Suspicion | None:
     """Beside a count, and with no survivor anywhere, it may be the units tested or the failures."""
     is_named = hints.names_a_count(c.heading)
@@ -153,15 +158,17 @@ def _as_second_count(
     )
 
 
-def _as_tally(c: Column, roles: dict[str, int], rows: Rows) -> list[Remedy]:
+def _as_tally(c: Column, roles: dict[str, int], rows: UnitRows) -> list[Remedy]:
     """The larger of two counts as the units tested, and the smaller as the failures."""
     counted = c.table.names[roles["count"]]
     if not c.known.all() or "upper" in roles:
         return []
     if np.all(c.values >= rows.units):
-        tested, failures = c.name, counted
+        tested = c.name
+        failures = counted
     elif np.all(c.values <= rows.units):
-        tested, failures = counted, c.name
+        tested = counted
+        failures = c.name
     else:
         return []
     if re.search(f"{ABOUT_SURVIVAL}|\\bout\\b|remain|left", plain_name(failures)):

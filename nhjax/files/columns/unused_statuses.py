@@ -9,7 +9,7 @@ from nhjax._wording import option
 from nhjax.data.states import SIDES, WORDS, State, flags_among
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.rows import UnitRows
 from nhjax.files.columns.statuses import (
     ABOUT_SURVIVAL,
     MARKS,
@@ -20,6 +20,7 @@ from nhjax.files.columns.statuses import (
     says_survived,
 )
 from nhjax.files.remedies import Suspicion
+from nhjax.files.tables.cells import excerpt
 
 
 def is_like_a_status(c: Column, is_stated: bool) -> bool:
@@ -33,7 +34,7 @@ def is_like_a_status(c: Column, is_stated: bool) -> bool:
     return filled <= {*WORDS, *SIDES, *flags}
 
 
-def as_status(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspicion | None:
+def as_status(c: Column, rows: UnitRows, is_stated: bool, is_implied: bool) -> Suspicion | None:
     """A status `is_stated` by a column or the user, and `is_implied` by ends, causes or a "+"."""
     if c.numeric and c.known.all() and len(set(c.values)) > 2:
         return None
@@ -54,7 +55,7 @@ def _a_mark(c: Column) -> str:
     return str(next(cell for cell in c.cells if cell is not None))
 
 
-def _of_flags(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspicion | None:
+def _of_flags(c: Column, rows: UnitRows, is_stated: bool, is_implied: bool) -> Suspicion | None:
     is_true = _read_as(c, flags_among(c.distinct) | {"": False})
     is_unsettled = not (is_stated or is_implied)
     if np.all(is_true == rows.failed) and not (is_unsettled and c.says(ABOUT_SURVIVAL)):
@@ -71,7 +72,7 @@ def _of_flags(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspi
     )
 
 
-def _of_words(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspicion | None:
+def _of_words(c: Column, rows: UnitRows, is_stated: bool, is_implied: bool) -> Suspicion | None:
     filled = c.distinct - {""}
     meaning = flags_among(c.distinct) | WORDS | SIDES
     # An empty cell means the opposite of what the others mark.
@@ -99,23 +100,23 @@ def _of_words(c: Column, rows: Rows, is_stated: bool, is_implied: bool) -> Suspi
     )
 
 
-def _of_remarks(c: Column, rows: Rows, is_stated: bool) -> Suspicion | None:
+def _of_remarks(c: Column, rows: UnitRows, is_stated: bool) -> Suspicion | None:
     """Text that says of a failure that it did not fail."""
     is_headed = c.says(hints.STATUS)
     alive = {word for word in c.distinct if not word[-1:].isdigit() and says_survived(word)}
     alive -= set() if is_headed else {"ok", "pass"}  # too often a remark
     alive -= set() if "f" in c.distinct else {"s", "c"}  # or a label
-    if (
-        not alive
-        or not (doubted := rows.failed & np.isin(np.array(c.words, object), [*alive])).any()
-    ):
+    if not alive:
+        return None
+    doubted = rows.failed & np.isin(np.array(c.words, object), [*alive])
+    if not doubted.any():
         return None
     row = int(np.argmax(doubted))
     is_doubt = bool(rows.failed.all()) and not is_stated and any(map(says_ran_out, alive))
     condition = "If the rows with such remarks did not fail"
     return c.suspicion(
         f"Row {c.table.rows[row][0]} counts as a failure, but the column {c.name!r} says "
-        f"{str(c.cells[row])[:60]!r}. A column of F and S, named with "
+        f"{excerpt(c.cells[row])!r}. A column of F and S, named with "
         + option("failed")
         + ", would settle it.",
         [c.remedy(condition, "censored")] if is_doubt and "" in c.distinct else [],
@@ -124,7 +125,7 @@ def _of_remarks(c: Column, rows: Rows, is_stated: bool) -> Suspicion | None:
     )
 
 
-def _of_codes(c: Column, rows: Rows, is_stated: bool) -> Suspicion | None:
+def _of_codes(c: Column, rows: UnitRows, is_stated: bool) -> Suspicion | None:
     """Two values, or marks beside blanks, where nothing else marks a survivor."""
     is_headed = c.says(hints.STATUS)
     has_blanks = "" in c.distinct

@@ -25,7 +25,8 @@ from nhjax.files.tables.table import Table
 _READOUT = re.compile(r"([^\d]*?)(\d[\d.,]*) ?\(?([a-z]*)(\D*)")
 _BEFORE_A_BARE_TIME = r"((fail\w*|rejects?|read.?out|t) ?)?(at |@ ?|= ?)?"
 _SIZE = rf"{STARTED}|(start|initial)\w* (qty|units|n|size)"
-_WHEN, _FOUND = "(readout)", "(found)"
+_WHEN = "(readout)"
+_FOUND = "(found)"
 _BLANK_MAY_BE_ZERO = Suspicion(
     problem="An empty cell was read as a readout that was not made, but no cell holds a 0.",
     otherwise='Write 0 where no unit failed, and "-" where there was no readout.',
@@ -34,10 +35,10 @@ _BLANK_MAY_BE_ZERO = Suspicion(
 
 def _time_in(name: str) -> str | None:
     """A heading's time, with its unit if it has one."""
-    found = _READOUT.fullmatch(plain_name(name))
-    if not found:
+    match = _READOUT.fullmatch(plain_name(name))
+    if not match:
         return None
-    lead, number, unit, rest = found.groups()
+    lead, number, unit, rest = match.groups()
     if time_unit(unit) and not re.search(f"{hints.STRESS}|%", lead + rest):
         return f"{number} {unit}"
     return number if not (unit or rest) and re.fullmatch(_BEFORE_A_BARE_TIME, lead) else None
@@ -55,7 +56,12 @@ def _read(table: Table, request: Request) -> Tidy | None:
     if len(times) < 2 or request.names("time") or request.free(table, USUAL["time"]):
         return None
     cells = {column: table.values(column) for column in times}
-    places = [(row, i) for i, own in cells.items() for row, x in enumerate(own) if not is_open(x)]
+    places = [
+        (row, i)
+        for i, in_column in cells.items()
+        for row, x in enumerate(in_column)
+        if not is_open(x)
+    ]
     are_fractions = any(FRACTION.fullmatch(plain_name(cells[i][row])) for row, i in places)
     sizes = [table.index(request.count, "count")] if request.count else request.free(table, _SIZE)
     if not places or not (are_fractions or len(sizes) == 1):
@@ -82,7 +88,7 @@ def _read(table: Table, request: Request) -> Tidy | None:
     }
     long = table.reshaped(rows, added)
     tidy = _as_tally(long, request, spent, rows, None if are_fractions else sizes[0])
-    every = [cell for own in cells.values() for cell in own]
+    every = [cell for in_column in cells.values() for cell in in_column]
     if not are_fractions and None in every and 0 not in rough_numbers(every):
         return tidy._replace(suspicions=[*tidy.suspicions, _BLANK_MAY_BE_ZERO])
     return tidy
@@ -101,27 +107,29 @@ def _as_tally(
     table: Table, request: Request, spent: dict[int, str], series: np.ndarray, size: int | None
 ) -> Tidy:
     """`table` has a row for each result. With no column for the `size`, those are fractions."""
-    when, found = table.names.index(_WHEN), table.names.index(_FOUND)
+    when = table.names.index(_WHEN)
+    results = table.names.index(_FOUND)
     clock = clock_of_cells(table, [when], request.time_unit) or Clock(request.time_unit or "time")
-    numeric = [when] if size is None else [when, found, size]
+    numeric = [when] if size is None else [when, results, size]
     numbers = Numbers(table, {column: table.values(column) for column in numeric}, request.decimal)
     time = clock.times(numbers, when)
     remarks = []
     if size is None:
-        failures, units, remark = read_fractions(table, found, time)
+        failures, units, remark = read_fractions(table, results, time)
         remarks.append(remark)
     else:
-        failures, units = numbers.column(found), numbers.column(size)
+        failures = numbers.column(results)
+        units = numbers.column(size)
     tally = Tally(
         table=table,
         time=time,
         size=units,
         failures=failures,
         time_column=when,
-        size_column=found if size is None else size,
-        failures_column=found,
+        size_column=results if size is None else size,
+        failures_column=results,
         clock=clock,
-        spent=spent | {when: "", found: ""},
+        spent=spent | {when: "", results: ""},
         usual=None if size is None else NEW,
         series=series,
     )

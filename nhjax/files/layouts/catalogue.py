@@ -42,13 +42,13 @@ def heads_a_layout(names: list[str]) -> bool:
 
 def tidy(table: Table, request: Request) -> tuple[Layout, Tidy]:
     """The first layout that fits, and the table in its plain form."""
-    given = {name for name, value in vars(request).items() if value is not None}
-    asked = [layout for layout in LAYOUTS if given & set(layout.arguments)]
+    stated = {name for name, value in vars(request).items() if value is not None}
+    asked = [layout for layout in LAYOUTS if stated & set(layout.arguments)]
     if len({layout.arguments for layout in asked}) > 1:
         single = Message(", ").join(map(option, ("suspended", "by_level", "at_risk")))
         pair = option("start") + " with " + option("end")
         raise DataError("Give only one of " + single + ", and " + pair + ".")
     for layout in asked or LAYOUTS:
-        if (found := layout.read(table, request)) is not None:
-            return layout, found
+        if (tidied := layout.read(table, request)) is not None:
+            return layout, tidied
     return PLAIN, Tidy(table)

@@ -11,7 +11,10 @@ from nhjax.files.remedies import RefusalError
 from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.table import Table
 
-NEW, TOTAL, ONE_SHOT = "new", "running-total", "one-shot"  # the values of `failed_as`
+# The values of `failed_as`.
+NEW = "new"
+TOTAL = "running-total"
+ONE_SHOT = "one-shot"
 
 
 class Tally(NamedTuple):

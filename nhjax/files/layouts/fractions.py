@@ -20,8 +20,10 @@ from nhjax.files.tables.table import Table
 
 FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
 _RESULT = r"result|fail|rej|pass|surviv|good|outcome|\bs ?s\b"
-_FAILS, _PASSES = "fail|rej", "pass|surviv|good"
+_FAILS = "fail|rej"
+_PASSES = "pass|surviv|good"
 _GLANCE = 20  # rows
+_SURELY_PASSES = 0.9  # shares that are all above it are taken for passes, whatever their trend
 
 
 class Fractions(NamedTuple):
@@ -40,7 +42,8 @@ def read_fractions(table: Table, column: int, time: np.ndarray, heading: str = "
     )
     table.reject([match is None for match in matches], column, problem)
     first, second = np.array([match.groups() for match in matches if match], float).T
-    fail, passes = re.search(_FAILS, heading), re.search(_PASSES, heading)
+    fail = re.search(_FAILS, heading)
+    passes = re.search(_PASSES, heading)
     if fail and passes:  # as under "Pass/Fail"
         failures = first if fail.start() < passes.start() else second
         size = first + second
@@ -58,8 +61,9 @@ def _are_passes(shares: np.ndarray, time: np.ndarray, heading: str) -> bool:
     """By the heading; or as they start from most of the units, and do not rise."""
     if re.search(_FAILS, heading) or re.search(_PASSES, heading):
         return not re.search(_FAILS, heading)
-    early, late = shares[time == time.min()].mean(), shares[time == time.max()].mean()
-    return bool(early > late and early > 0.5) or bool(shares.min() > 0.9)
+    early = shares[time == time.min()].mean()
+    late = shares[time == time.max()].mean()
+    return bool(early > late and early > 0.5) or bool(shares.min() > _SURELY_PASSES)
 
 
 def _heads(names: list[str]) -> bool:
@@ -106,9 +110,9 @@ def _column(table: Table, request: Request) -> int | None:
     columns = [Column(table, i) for i in candidates if _has_fractions(table, i)]
     if headed := [c.index for c in columns if named or c.says(_RESULT)]:
         return headed[0] if len(headed) == 1 else None
-    found = [c.index for c in columns if _is_a_tally(c)]
+    tallies = [c.index for c in columns if _is_a_tally(c)]
     has_status = request.free(table, f"{USUAL['failed']}|{USUAL['upper']}|{USUAL['cause']}")
-    return found[0] if len(found) == 1 and not set(has_status) - {*found} else None
+    return tallies[0] if len(tallies) == 1 and not set(has_status) - {*tallies} else None
 
 
 def _has_fractions(table: Table, column: int) -> bool:

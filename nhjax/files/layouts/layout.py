@@ -12,7 +12,10 @@ from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.table import Table
 
 # The names of the columns that a layout adds.
-TIME, STATUS, COUNT, UPPER = "(time)", "(status)", "(count)", "(upper end)"
+TIME = "(time)"
+STATUS = "(status)"
+COUNT = "(count)"
+UPPER = "(upper end)"
 
 
 class Tidy(NamedTuple):

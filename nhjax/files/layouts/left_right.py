@@ -22,7 +22,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
     has_a_time = request.names("time", "upper") or request.free(table, USUAL["time"])
     if has_a_time or len(lefts) != 1 or len(rights) != 1:
         return None
-    lower, upper = table.names[lefts[0]], table.names[rights[0]]
+    lower = table.names[lefts[0]]
+    upper = table.names[rights[0]]
     return Tidy(
         table=table,
         roles={"time": lower, "upper": upper},

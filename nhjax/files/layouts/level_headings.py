@@ -44,14 +44,14 @@ class Levels(NamedTuple):
     units: dict[str, str | None]
 
     def label(self, column: int) -> str:
-        return ", ".join(f"{name} {own[column]}" for name, own in self.values.items())
+        return ", ".join(f"{name} {by_column[column]}" for name, by_column in self.values.items())
 
     def add_to(self, table: Table, origins: np.ndarray) -> tuple[Table, dict[str, str]]:
         """The table with a column for each stress, and those columns by stress."""
         headings = {name: f"(level {place})" for place, name in enumerate(self.values, 1)}
         added = {
-            headings[name]: ([own[column] for column in origins], origins)
-            for name, own in self.values.items()
+            headings[name]: ([by_column[column] for column in origins], origins)
+            for name, by_column in self.values.items()
         }
         table = table.reshaped(range(len(origins)), added)
         for name, unit in self.units.items():
@@ -61,7 +61,7 @@ class Levels(NamedTuple):
 
 def levels_of(table: Table, request: Request, columns: list[int]) -> Levels:
     """A number that is the same in every heading is no stress."""
-    headings = {i: found for i in columns if (found := level_heading(table.names[i]))}
+    headings = {i: parsed for i in columns if (parsed := level_heading(table.names[i]))}
     if len({heading.frame for heading in headings.values()}) != 1:
         raise DataError(
             Message(
@@ -87,13 +87,17 @@ def _names(
 ) -> dict[str, int]:
     """Each stress's place in a heading. A user's name goes to its like, or else in order."""
     held = request.stress_columns(table)
-    given = [x for x, own in request.stress.items() if isinstance(own, str) and x not in held]
-    given = list(dict.fromkeys(filter(None, [request.by_level, *given])))
+    user_names = [
+        x for x, source in request.stress.items() if isinstance(source, str) and x not in held
+    ]
+    user_names = list(dict.fromkeys(filter(None, [request.by_level, *user_names])))
     if request.steps is not None:  # the other names are for its columns
-        given = given[: request.by_level is not None]
+        user_names = [] if request.by_level is None else user_names[:1]
     usual = {place: _usual_name(heading, place) for place in varying}
-    alike = {place: x for place in varying for x in given if stem_of(x) == stem_of(usual[place])}
-    others = iter(name for name in given if name not in alike.values())
+    alike = {
+        place: x for place in varying for x in user_names if stem_of(x) == stem_of(usual[place])
+    }
+    others = iter(name for name in user_names if name not in alike.values())
     names: dict[str, int] = {}
     for order, place in enumerate(varying, 1):
         name = alike.get(place) or next(others, usual[place])

@@ -42,7 +42,12 @@ def _read(table: Table, request: Request) -> Tidy | None:
     spent = {column: f"times at {levels.label(column)}" for column in columns}
     check_rows(table, request, spent)
     cells = {column: table.values(column) for column in columns}
-    places = [(row, i) for i, own in cells.items() for row, x in enumerate(own) if not is_open(x)]
+    places = [
+        (row, i)
+        for i, in_column in cells.items()
+        for row, x in enumerate(in_column)
+        if not is_open(x)
+    ]
     if not places:
         raise DataError("The levels' columns are empty. Put each unit's time under its level.")
     for column in columns:

@@ -18,11 +18,13 @@ def _read(table: Table, request: Request) -> Tidy | None:
     elif request.names("failed", "upper", "cause") or request.free(table, USUAL["upper"]):
         return None
     else:
-        found = {c: own for c in _gappy_columns(table, request) if (own := _plain_marks(c))}
+        marked = {
+            c: its_marks for c in _gappy_columns(table, request) if (its_marks := _plain_marks(c))
+        }
         statuses = set(request.free(table, f"{USUAL['failed']}|{USUAL['cause']}"))
-        if len(found) != 1 or statuses - {c.index for c in found}:
+        if len(marked) != 1 or statuses - {c.index for c in marked}:
             return None
-        ((column, marks),) = found.items()
+        ((column, marks),) = marked.items()
     if not marks or request.failed_as is not None:
         return None
     table.values(column.index)  # which refuses a spreadsheet's errors

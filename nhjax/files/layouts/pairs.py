@@ -31,16 +31,20 @@ def _pairs(names: list[str]) -> list[_Pair]:
     def follows(place: int, numbers: list[str], pattern: re.Pattern[str]) -> bool:
         if place >= len(names) or not pattern.search(names[place]):
             return False
-        own = level_heading(re.sub(r"(?<=[a-z])\.\d$", "", names[place]))  # as pandas tells twins
-        return own is None or own.numbers == numbers
+        follower = level_heading(
+            re.sub(r"(?<=[a-z])\.\d$", "", names[place])
+        )  # as pandas tells twins
+        return follower is None or follower.numbers == numbers
 
-    found = []
+    pairs = []
     for place, name in enumerate(names):
         heading = level_heading(name)
         if heading and not _STATUS.search(name) and follows(place + 1, heading.numbers, _STATUS):
             has_counts = follows(place + 2, heading.numbers, _COUNT)
-            found.append(_Pair(place, place + 1, place + 2 if has_counts else None))
-    return found
+            pairs.append(
+                _Pair(times=place, statuses=place + 1, counts=place + 2 if has_counts else None)
+            )
+    return pairs
 
 
 def _heads(names: list[str]) -> bool:
@@ -88,7 +92,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
 
 
 def _check_pair(table: Table, request: Request, pair: _Pair) -> None:
-    times, statuses = table.cells(pair.times), table.cells(pair.statuses)
+    times = table.cells(pair.times)
+    statuses = table.cells(pair.statuses)
     lacks_time = [is_open(x) and not is_open(y) for x, y in zip(times, statuses, strict=True)]
     table.reject(lacks_time, pair.times, "the unit has a status, but no time. Give it one.")
     refuse_gaps(table, pair.times, "Give the unit's time, or empty the cell if there is none.")

@@ -38,6 +38,7 @@ _ROLES = {_AT_RISK: "units at risk", _LEFT: "units still working"}
 _USUAL_COUNTING = {_AT_RISK: NEW, _SAMPLE: NEW, _TESTED: ONE_SHOT}
 _LEAST_SAMPLE = 10  # units: a group of fewer may well share one status
 _DIFFERENCE = "(failures)"
+_STEADY_SHARE = 0.6  # of the rows, in which a sample's size must carry on from the row before
 
 
 def _heads(names: list[str]) -> bool:
@@ -47,9 +48,9 @@ def _heads(names: list[str]) -> bool:
 
 def _read(table: Table, request: Request) -> Tidy | None:
     table, left = _with_failures_by_difference(table, request)
-    if (found := _counts(table, request)) is None:
+    if (count_columns := _counts(table, request)) is None:
         return None
-    size, failures, kind = found
+    size, failures, kind = count_columns
     request.refuse("A readout table", "upper", "entry", "cause")
     time = time_column(table, request, {size, failures})
     spent = {time: "readout times", size: _ROLES.get(kind, "units tested")}
@@ -62,7 +63,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
     free = [i for i in request.free(table) if i not in spent]
     clock = read_clock(table, [time], request.time_unit, free)
     numbers = Numbers(table, {i: table.values(i) for i in spent}, request.decimal)
-    sizes, found_failed = numbers.column(size), numbers.column(failures)
+    sizes = numbers.column(size)
+    found_failed = numbers.column(failures)
     removed = next(((i, numbers.column(i, 0.0)) for i in removals), None)
     if kind == _LEFT and removed is not None:
         sizes = _left_before_removals(sizes, found_failed, removed[1])
@@ -87,7 +89,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
 
 def _with_failures_by_difference(table: Table, request: Request) -> tuple[Table, list[int]]:
     """For a table of the units that went in and came out; and the column of the latter."""
-    before, after = request.free(table, STARTED), request.free(table, _LEFT)
+    before = request.free(table, STARTED)
+    after = request.free(table, _LEFT)
     has_failures = request.free(table, f"{_FAILURES}|{USUAL['failed']}|{USUAL['upper']}")
     if (
         has_failures
@@ -96,7 +99,8 @@ def _with_failures_by_difference(table: Table, request: Request) -> tuple[Table,
         or len(after) != 1
     ):
         return table, []
-    went_in, came_out = Column(table, before[0]), Column(table, after[0])
+    went_in = Column(table, before[0])
+    came_out = Column(table, after[0])
     are_counts = went_in.whole and came_out.whole and came_out.values.max() > 1
     if not are_counts or np.any(came_out.numbers > went_in.numbers):
         return table, []
@@ -117,11 +121,11 @@ def _left_before_removals(
 
 def time_column(table: Table, request: Request, counts: set[int]) -> int:
     named = request.roles["time"]
-    found = [table.index(named, "time")] if named else request.free(table, READOUT)
-    if len(found) != 1 or found[0] in counts:
+    columns = [table.index(named, "time")] if named else request.free(table, READOUT)
+    if len(columns) != 1 or columns[0] in counts:
         remedy = "Name it with " + option("time") + "."
         raise DataError("A readout table needs one column of times. " + remedy)
-    return found[0]
+    return columns[0]
 
 
 def _counts(table: Table, request: Request) -> tuple[int, int, str] | None:
@@ -134,7 +138,8 @@ def _counts(table: Table, request: Request) -> tuple[int, int, str] | None:
     headed = request.free(table, f"{_FAILURES}|{re.escape(_DIFFERENCE)}")
     headed = [i for i in headed if not Column(table, i).says(RUNNING_TOTAL)] or headed
     if request.at_risk is not None:
-        size, failures = table.index(request.at_risk, "at_risk"), [*named.values()] or headed
+        size = table.index(request.at_risk, "at_risk")
+        failures = [*named.values()] or headed
         if len(failures) != 1 or size in failures:
             remedy = "Name it with " + option("count") + "."
             raise DataError("A readout table needs one column of failures. " + remedy)
@@ -167,14 +172,17 @@ def _kind_of(heading: str) -> str:
 
 def _are_counts(table: Table, size: int, failures: int, kind: str) -> bool:
     """Or else the table has a row for each unit, and the failures are its status."""
-    found, sizes = Column(table, failures), Column(table, size)
-    if not found.numeric:
+    failed = Column(table, failures)
+    sizes = Column(table, size)
+    if not failed.numeric:
         return False
     if kind == _ANY_SIZE:
-        is_within = found.known.all() and np.all(found.numbers <= sizes.numbers)
-        can_be_a_status = found.values.max() <= 1 and not _is_a_sample(found.numbers, sizes.numbers)
-        return bool(is_within and not can_be_a_status and not found.says("^event$"))
-    if found.values.max() > 1:
+        is_within = failed.known.all() and np.all(failed.numbers <= sizes.numbers)
+        can_be_a_status = failed.values.max() <= 1 and not _is_a_sample(
+            failed.numbers, sizes.numbers
+        )
+        return bool(is_within and not can_be_a_status and not failed.says("^event$"))
+    if failed.values.max() > 1:
         return True
     return bool(sizes.values.max() > (1 if kind == _TESTED else len(table.rows)))
 
@@ -184,7 +192,7 @@ def _is_a_sample(failures: np.ndarray, sizes: np.ndarray) -> bool:
     falls = -np.diff(sizes)
     carries_on = (falls == 0) | (falls == failures[:-1])
     is_many = sizes.min() >= _LEAST_SAMPLE and 0 in failures and 1 in failures
-    return bool(is_many and len(falls) > 1 and carries_on.mean() > 0.6)
+    return bool(is_many and len(falls) > 1 and carries_on.mean() > _STEADY_SHARE)
 
 
 LAYOUT = Layout(name="a row for each readout", read=_read, heads=_heads, arguments=("at_risk",))

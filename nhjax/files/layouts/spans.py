@@ -33,6 +33,8 @@ _FAR_YEARS = 5
 _FAR_SPANS = 3
 
 Dates = Sequence[Moment | None]
+_DAYS_A_YEAR = 365
+_LEAST_OTHER_DATES = 3  # from which one date can stand far off
 
 
 def _heads(names: list[str]) -> bool:
@@ -47,14 +49,14 @@ def _read(table: Table, request: Request) -> Tidy | None:
     spent = {start: "start", end: "end"}
     spent |= dict.fromkeys(_column_of_last_days(table, request, spent), "end of observation")
     _refuse_other_ends(table, request, spent)
-    starts, ends, *own = read_dates(table, list(spent), request.date_order)
-    lasts = own[0] if own else [plain_date(request.as_of)] * len(starts)
-    by_column = _by_last_seen(table, request, spent, ends) if not own else []
+    starts, ends, *last_days = read_dates(table, list(spent), request.date_order)
+    lasts = last_days[0] if last_days else [plain_date(request.as_of)] * len(starts)
+    by_column = _by_last_seen(table, request, spent, ends) if not last_days else []
     _check_dates(table, columns, starts, ends, lasts, by_column)
 
     is_late = [bool(x and last and x > last) for x, last in zip(ends, lasts, strict=True)]
     problem = "this is after the row's own end of observation. Correct one of them."
-    table.reject(is_late if own else False, end, problem)
+    table.reject(is_late if last_days else False, end, problem)
     seen = [None if late else x for x, late in zip(ends, is_late, strict=True)]
     stops = [x or last for x, last in zip(seen, lasts, strict=True)]
     seconds = [(b - a).total_seconds() for a, b in zip(starts, stops, strict=True) if a and b]
@@ -71,7 +73,8 @@ def _read(table: Table, request: Request) -> Tidy | None:
     if not (statuses or request.names("failed", "cause") or "fail" in plain_name(table.names[end])):
         suspicions.append(_all_count_as_failures(table.names[end]))
     remarks = [f"Times run from {table.names[start]!r} to {table.names[end]!r}."]
-    if serial_date(first := table.cells(start)[0]):
+    first = table.cells(start)[0]
+    if serial_date(first):
         remarks.append(
             f"The dates are stored as numbers: {first} was read as {starts[0]:%Y-%m-%d}."
         )
@@ -95,13 +98,13 @@ def _columns(table: Table, request: Request) -> list[int] | None:
     is_dated = request.as_of is not None and stop_time(request) is None
     is_asked = is_dated or request.start is not None or request.end is not None
 
-    def found(given: str | None, argument: str, pattern: str) -> list[int]:
-        if given is not None:
-            return [table.index(given, argument)]
+    def candidates(heading: str | None, argument: str, pattern: str) -> list[int]:
+        if heading is not None:
+            return [table.index(heading, argument)]
         return [i for i in request.free(table, pattern) if _holds_dates(table, i, is_asked)]
 
-    starts = found(request.start, "start", _START)
-    ends = found(request.end, "end", _END)
+    starts = candidates(request.start, "start", _START)
+    ends = candidates(request.end, "end", _END)
     if not is_asked:
         has_time = set(request.free(table, USUAL["time"])) - {*starts, *ends}
         if request.names("time") or (has_time and not request.date_order) or not (starts and ends):
@@ -131,7 +134,8 @@ def _holds_dates(table: Table, column: int, is_asked: bool) -> bool:
 def _column_of_last_days(table: Table, request: Request, spent: dict[int, str]) -> list[int]:
     if request.as_of is None or plain_date(request.as_of) is not None:
         return []
-    if (column := table.find(request.as_of)) is None or column in spent:
+    column = table.find(request.as_of)
+    if column is None or column in spent:
         raise DataError(option("as_of") + " takes a date such as 2026-03-01, or a column of dates.")
     return [column]
 
@@ -181,7 +185,8 @@ def _by_last_seen(
     open_rows = [row for row, end in enumerate(ends) if end is None]
     remedies = []
     for column in request.free(table, _LAST_SEEN):
-        cells, name = table.cells(column), table.names[column]
+        cells = table.cells(column)
+        name = table.names[column]
         if (
             open_rows
             and column not in spent
@@ -203,18 +208,21 @@ def _far_off_dates(
     """A gap that dwarfs the span of all the dates on its other side."""
     dates = sorted({x for x in (*starts, *ends) if x})
     gaps = [(later - earlier).days for earlier, later in itertools.pairwise(dates)]
-    if not gaps or max(gaps) < _FAR_YEARS * 365:
+    if not gaps or max(gaps) < _FAR_YEARS * _DAYS_A_YEAR:
         return
     place = gaps.index(max(gaps))
-    before, after = dates[: place + 1], dates[place + 1 :]
+    before = dates[: place + 1]
+    after = dates[place + 1 :]
     is_late = len(after) <= len(before)
     rest = before if is_late else after
-    if max(gaps) < _FAR_SPANS * (rest[-1] - rest[0]).days or len(rest) < 3:
+    if max(gaps) < _FAR_SPANS * (rest[-1] - rest[0]).days or len(rest) < _LEAST_OTHER_DATES:
         return
-    own, column, odd = (ends, columns[1], after[0]) if is_late else (starts, columns[0], before[-1])
-    if odd in own and any(x in rest for x in own):
+    in_column = ends if is_late else starts
+    column = columns[1] if is_late else columns[0]
+    odd = after[0] if is_late else before[-1]
+    if odd in in_column and any(x in rest for x in in_column):
         yield Suspicion(
-            problem=f"Row {table.rows[own.index(odd)][0]} has {odd:%Y-%m-%d} in "
+            problem=f"Row {table.rows[in_column.index(odd)][0]} has {odd:%Y-%m-%d} in "
             f"{table.names[column]!r}, far from all other dates. It may only stand in for one.",
             remedies=[_as_of(before[-1])] if is_late else [],
             otherwise="If it is real, give the last day of observation with "

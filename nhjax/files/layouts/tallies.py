@@ -45,12 +45,15 @@ _MAY_BE_EXACT = (
     "those of the failures, give each unit a row with its time and status."
 )
 _LOT = r"\b(lot|batch|group|vendor|supplier|maker)\b"
+_MOSTLY_SINGLE = 0.7  # with a larger share of rows of one failure, the times may be exact
 
 
 def asked_counting(request: Request) -> str | None:
-    given = request.failed_as
-    given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
-    return given if isinstance(given, str) and given in _CONDITIONS else None
+    counting = request.failed_as
+    counting = (
+        counting[0] if isinstance(counting, list | tuple) and len(counting) == 1 else counting
+    )
+    return counting if isinstance(counting, str) and counting in _CONDITIONS else None
 
 
 def to_tidy(tally: Tally, request: Request) -> Tidy:
@@ -65,12 +68,17 @@ def to_tidy(tally: Tally, request: Request) -> Tidy:
     series = _series(tally, request, others)
     counting, suspicions = _counting(tally, request, series)
     if counting == ONE_SHOT:
-        before, failures = np.zeros(len(tally.time)), tally.failures
+        before = np.zeros(len(tally.time))
+        failures = tally.failures
         leaving = tally.size - tally.failures
     else:
         before, failures, leaving = chained(tally, series, counting)
         suspicions += _changing_labels(others, series)
-        if request.at_risk is None and not asked_counting(request) and np.mean(failures == 1) > 0.7:
+        if (
+            request.at_risk is None
+            and not asked_counting(request)
+            and np.mean(failures == 1) > _MOSTLY_SINGLE
+        ):
             suspicions.append(note(_MAY_BE_EXACT))
     time = tally.time
     is_seen = np.c_[time > 0, (leaving > 0) & (time > 0)].ravel()  # an empty interval is a look
@@ -89,18 +97,19 @@ def to_tidy(tally: Tally, request: Request) -> Tidy:
 
 
 def _check_numbers(tally: Tally) -> None:
-    table, found = tally.table, tally.failures_column
+    table = tally.table
+    failures_column = tally.failures_column
     problem = "this is no time or number of units. Correct it."
     table.reject((tally.time < 0) | np.isinf(tally.time), tally.time_column, problem)
     size = tally.size if tally.survivors is None else tally.survivors
-    for column, values in ((found, tally.failures), (tally.size_column, size)):
+    for column, values in ((failures_column, tally.failures), (tally.size_column, size)):
         table.reject(
             (values < 0) | np.isinf(values) | (values != np.round(values)), column, problem
         )
     problem = "more failed than were at risk. Correct one of them."
-    table.reject((tally.failures > tally.size) & (tally.usual != TOTAL), found, problem)
+    table.reject((tally.failures > tally.size) & (tally.usual != TOTAL), failures_column, problem)
     problem = "these failed before the test. Delete them."
-    table.reject((tally.time == 0) & (tally.failures > 0), found, problem)
+    table.reject((tally.time == 0) & (tally.failures > 0), failures_column, problem)
 
 
 def _series(tally: Tally, request: Request, others: list[Column]) -> list[np.ndarray]:
@@ -149,7 +158,8 @@ def _counting(
     name = f"{first!r} to {later[-1]!r}" if later else repr(first)
     possible = [x for x in (NEW, TOTAL) if chain_fault(tally, series, x) is None]
     has_own_rows = tally.series is None
-    possible += [ONE_SHOT] * has_own_rows
+    if has_own_rows:
+        possible.append(ONE_SHOT)
     if tally.usual == TOTAL and tally.is_sure:
         return TOTAL, []
     if NEW in possible and falls_by_the_failures(tally, series):
@@ -179,18 +189,17 @@ def _as_exact_times(tally: Tally) -> list[Remedy]:
     """The table may be a plain one: with a status and a count, or with removals."""
     if tally.survivors is None:
         is_flags = tally.failures.max() == 1 and not tally.table.is_added(tally.failures_column)
-        return [
-            Remedy("If 1 means that all of a row's units failed then", {"failed_as": 1})
-        ] * bool(is_flags)
+        remedy = Remedy("If 1 means that all of a row's units failed then", {"failed_as": 1})
+        return [remedy] if is_flags else []
     names = tally.table.names
     options = {"count": names[tally.failures_column], "removed": names[tally.size_column]}
     return [Remedy("If units failed at those very times, and the others were taken off", options)]
 
 
-def _are_alike(tally: Tally, series: list[np.ndarray], one: str, other: str) -> bool:
-    if ONE_SHOT in (one, other):
+def _are_alike(tally: Tally, series: list[np.ndarray], counting: str, other: str) -> bool:
+    if ONE_SHOT in (counting, other):
         return False
-    return all(map(np.array_equal, chained(tally, series, one), chained(tally, series, other)))
+    return all(map(np.array_equal, chained(tally, series, counting), chained(tally, series, other)))
 
 
 def _changing_labels(others: list[Column], series: list[np.ndarray]) -> Iterator[Suspicion]:
@@ -198,7 +207,7 @@ def _changing_labels(others: list[Column], series: list[np.ndarray]) -> Iterator
     for other in others:
         words = as_array(other.words)
         labels = [words[rows] for rows in series]
-        changes = [own for own in labels if len(set(own)) > 1]
+        changes = [in_series for in_series in labels if len(set(in_series)) > 1]
         names_groups = not other.numeric and any(all(x) and len(set(x)) < len(x) for x in changes)
         if (changes and other.says(_LOT)) or names_groups:
             problem = Message(

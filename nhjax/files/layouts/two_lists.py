@@ -27,8 +27,9 @@ _SURVIVOR_TIMES = rf"{_SURVIVORS}{_OF_TIME}|{_CLOCK} (to|of|at) {_SURVIVORS}({_O
 
 def _patterns(width: int) -> tuple[str, str]:
     """Beside any other column, plain "failures" and "suspensions" may be numbers of units."""
-    alone = width == 2
-    return _FAILURE_TIMES + f"|{_FAILURES}" * alone, _SURVIVOR_TIMES + f"|{_SURVIVORS}" * alone
+    if width != 2:
+        return _FAILURE_TIMES, _SURVIVOR_TIMES
+    return f"{_FAILURE_TIMES}|{_FAILURES}", f"{_SURVIVOR_TIMES}|{_SURVIVORS}"
 
 
 def _heads(names: list[str]) -> bool:
@@ -43,16 +44,17 @@ def _read(table: Table, request: Request) -> Tidy | None:
     spent = dict(zip(pair, ("times of failures", "times of suspensions"), strict=True))
     check_rows(table, request, spent)
     cells = [table.values(column) for column in pair]
-    filled = np.array([[not is_open(cell) for cell in own] for own in cells])
-    both, (first, second) = filled.all(axis=0), (table.names[i] for i in pair)
+    filled = np.array([[not is_open(cell) for cell in in_column] for in_column in cells])
+    both = filled.all(axis=0)
+    first, second = (table.names[i] for i in pair)
     problem = "the row has neither a failure nor a suspension time. Fill one, or delete the row."
     table.reject(~filled.any(axis=0), pair[0], problem)
-    for column, own in zip(pair, cells, strict=True):
+    for column, in_column in zip(pair, cells, strict=True):
         problem = "a 0 beside another time would count as a unit. If it is none, empty the cell."
-        table.reject(both & (rough_numbers(own) == 0), column, problem)
+        table.reject(both & (rough_numbers(in_column) == 0), column, problem)
         if both.any():
             refuse_gaps(table, column, "Give the unit's time, or empty the cell if there is none.")
-    times = [rough_numbers(own)[both] for own in cells]
+    times = [rough_numbers(in_column)[both] for in_column in cells]
     if (
         request.suspended is None
         and both.any()
@@ -109,14 +111,14 @@ def _two_columns(table: Table, request: Request) -> list[int] | None:
     if len(firsts) != 1 or len(seconds) != 1:
         return None
     rivals = request.free(table, "|".join(USUAL[x] for x in ("time", "failed", "upper", "removed")))
-    own = Column(table, seconds[0])
-    is_status = not any(map(str.isdigit, "".join(own.distinct))) or (
-        own.numeric and set(own.values) <= {-1, 0, 1, 2}
+    second = Column(table, seconds[0])
+    is_status = not any(map(str.isdigit, "".join(second.distinct))) or (
+        second.numeric and set(second.values) <= {-1, 0, 1, 2}
     )
-    holds_times = own.says(hints.TIME) or time_unit_of(own.name)
+    holds_times = second.says(hints.TIME) or time_unit_of(second.name)
     if not holds_times and not re.fullmatch(_FAILURES, plain_name(table.names[firsts[0]])):
         return None  # "time" beside "suspensions": those are numbers of units
-    if set(rivals) - {*firsts, *seconds} or (is_status and own.distinct != {""}):
+    if set(rivals) - {*firsts, *seconds} or (is_status and second.distinct != {""}):
         return None
     return firsts + seconds
 

@@ -10,7 +10,7 @@ from nhjax.data.profile_units import in_units
 from nhjax.data.stress import Profile
 from nhjax.data.units import SECONDS, converted_times, hides_a_unit
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion, typed
-from nhjax.files.stress.logs import Log, length_of
+from nhjax.files.stress.logs import StressLog, length_of
 from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.dates import Moment
 
@@ -36,7 +36,7 @@ def on_the_tests_clock(profile: Profile, clock: Clock, label: str) -> tuple[Prof
     ]
 
 
-def from_the_units_start(log: Log, starts: Set[Moment]) -> Log:
+def from_the_units_start(log: StressLog, starts: Set[Moment]) -> StressLog:
     """Where both tables have dates, the log must count from the units' start."""
     if log.start is None or not starts:
         return log
@@ -73,16 +73,17 @@ def unknown_test_unit(clock: Clock, other_unit: str | None, label: str) -> Itera
         return
     can_be_named = is_plain and other_unit in SECONDS
     confirm = Message("If they are in ", other_unit, ", pass ", typed("time_unit", other_unit), ".")
+    as_hours = Remedy("If they are in hours", {"time_unit": _USUAL_UNIT})
     yield Suspicion(
         problem=f"The times in {label} are in {other_unit}. Those of the units have no plain unit, "
         "and were taken to be in the same.",
-        remedies=[Remedy("If they are in hours", {"time_unit": _USUAL_UNIT})] * can_be_named,
+        remedies=[as_hours] if can_be_named else [],
         otherwise=confirm if can_be_named else "To settle it, head their column with its unit.",
     )
 
 
 def unknown_log_unit(
-    log: Log, clock: Clock, longest: float, label: str, file: str
+    log: StressLog, clock: Clock, longest: float, label: str, file: str
 ) -> Iterator[Suspicion]:
     """A log states no unit that is known, and may count in a smaller one than the test."""
     profile = log.first
@@ -95,7 +96,10 @@ def unknown_log_unit(
         yield Suspicion(
             problem=f"The times in {label} have no plain unit. They were taken to be in "
             f"{clock.unit}, which makes it {length_of(profile)} {clock.unit}.",
-            remedies=[Remedy(f"If they are in {x}", {"time_unit": x}, file) for x in smaller[-2:]],
+            remedies=[
+                Remedy(condition=f"If they are in {x}", options={"time_unit": x}, file=file)
+                for x in smaller[-2:]
+            ],
             otherwise="If that is right, pass " + typed("time_unit", clock.unit, file) + ".",
             file=file,
         )

@@ -10,8 +10,8 @@ from nhjax.files.reading import OtherFile
 from nhjax.files.remedies import Suspicion, about, within
 from nhjax.files.request import File, Request
 from nhjax.files.stress import clocks
-from nhjax.files.stress.logs import Log, read_log
-from nhjax.files.stress.steps import NO_STEPS, Steps, read_steps
+from nhjax.files.stress.logs import StressLog, read_log
+from nhjax.files.stress.steps import NO_STEPS, StepTable, read_steps
 from nhjax.files.tables.clock import Clock
 from nhjax.files.tables.dates import Moment
 from nhjax.files.tables.table import Table
@@ -24,14 +24,14 @@ class Histories:
     request: Request
     clock: Clock
     starts: Set[Moment]  # of the units, where their table has dates
-    steps: Steps = NO_STEPS
+    steps: StepTable = NO_STEPS
     given: dict[str, Any] = field(default_factory=dict)  # stresses that are no column, by name
     use_cycle: dict[str, Profile] = field(default_factory=dict)
     files: list[OtherFile] = field(default_factory=list)
     conversions: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     suspicions: list[Suspicion] = field(default_factory=list)
-    logs: dict[str, Log] = field(default_factory=dict)  # by the request's name for the file
+    logs: dict[str, StressLog] = field(default_factory=dict)  # by the request's name for the file
 
     def read_the_tests(self, units: Table) -> None:
         """Those that the units ran under."""
@@ -80,7 +80,9 @@ class Histories:
         if log.is_unit_picked and self.clock.unit is None:
             raise clocks.need_a_unit(self.request.opened.label)
         self.logs[name] = log
-        self.files.append(OtherFile(label, log.layout, log.columns, length=log.account()))
+        self.files.append(
+            OtherFile(label=label, layout=log.layout, columns=log.columns, length=log.account())
+        )
         self.conversions += [f"In {label}: {text}" for text in log.conversions]
         self.remarks += [f"In {label}: {text}" for text in log.remarks]
         self.suspicions += [within(x, f"In {label}: ", name) for x in log.suspicions]

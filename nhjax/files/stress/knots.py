@@ -47,6 +47,8 @@ _STAMP = re.compile(r"date|stamp|epoch|unix")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?")
 ROW_NUMBER = re.compile(r"|#|n|(row|record|sample|reading|scan|index|id|no|nr|unnamed|step)\b.*")
 _AS_DURATIONS = Remedy("If each row's time is how long its stress lasts", {"time_from": "step"})
+_WHOLES = 1, 100  # what fractions and percentages add up to
+_LEAST_REGULAR = 4  # times, for even gaps between them to show a log
 
 
 class Knots(NamedTuple):
@@ -64,8 +66,8 @@ class Knots(NamedTuple):
 
 def find_knots(table: Table, file: File, free: list[int], repeat: bool) -> Knots:
     """`free` are the columns that are not named as a stress."""
-    found = (reader(table, file, free, repeat) for reader in _READERS)
-    return next(filter(None, found))
+    attempts = (reader(table, file, free, repeat) for reader in _READERS)
+    return next(filter(None, attempts))
 
 
 def _held(layout: str, ends: np.ndarray, unit: str | None, spent: Mapping[int, str]) -> Knots:
@@ -83,14 +85,14 @@ def _amounts(table: Table, column: int, values: np.ndarray) -> np.ndarray:
 def _shares(table: Table, file: File, free: list[int], repeat: bool) -> Knots | None:
     """The share of time at each stress, in percent, as a fraction, or as hours in each day."""
     names = {i: plain_name(table.names[i]) for i in free}
-    found = [i for i, name in names.items() if _SHARE.search(name) or _IN_EACH.search(name)]
-    found = [i for i in found if not re.search(hints.STRESS, names[i])]
-    clocks = [i for i in free if i not in found and _may_be_the_clock(table, i)]
-    if len(found) != 1 or file.time or any(_runs(table, i) for i in clocks):
+    candidates = [i for i, name in names.items() if _SHARE.search(name) or _IN_EACH.search(name)]
+    candidates = [i for i in candidates if not re.search(hints.STRESS, names[i])]
+    clocks = [i for i in free if i not in candidates and _may_be_the_clock(table, i)]
+    if len(candidates) != 1 or file.time or any(_runs(table, i) for i in clocks):
         return None
-    if clocks and not _adds_up(table, file, found[0]):
+    if clocks and not _adds_up(table, file, candidates[0]):
         return None
-    (column,) = found
+    (column,) = candidates
     if not repeat:
         remedy = either(python="Give repeat=True.", command="Give it with --stress-cycle.")
         raise DataError(f"{table.names[column]!r} holds shares of time, as of a cycle. " + remedy)
@@ -112,7 +114,7 @@ def _share_values(table: Table, file: File, column: int) -> np.ndarray:
 
 
 def _adds_up(table: Table, file: File, column: int) -> bool:
-    wholes: list[float | None] = [1, 100]
+    wholes: list[float | None] = list(_WHOLES)
     if each := _IN_EACH.search(plain_name(table.names[column])):
         wholes = [time_factor(str(time_unit(each[2])), str(time_unit(each[1])))]
     try:
@@ -126,14 +128,16 @@ def _adds_up(table: Table, file: File, column: int) -> bool:
 
 def _durations(table: Table, file: File, free: list[int], repeat: bool) -> Knots | None:
     """How long each stress lasts."""
-    found = [i for i in free if _DWELL.search(plain_name(table.names[i]))]
+    candidates = [i for i in free if _DWELL.search(plain_name(table.names[i]))]
     if file.time_from == "step":
-        found = found if len(found) == 1 and not file.time else _clocks(table, file, free)
+        candidates = (
+            candidates if len(candidates) == 1 and not file.time else _clocks(table, file, free)
+        )
     elif file.time is not None:
-        found = [i for i in found if i == table.index(file.time, "time")]
-    if len(found) != 1:
+        candidates = [i for i in candidates if i == table.index(file.time, "time")]
+    if len(candidates) != 1:
         return None
-    (column,) = found
+    (column,) = candidates
     table = table.copy()  # in case the column turns out to be a log's
     lengths, unit, spent = _times(table, file, column, free)
     is_a_clock = lengths[0] == 0 and np.all(np.diff(lengths) >= 0)  # the time since the start
@@ -182,7 +186,8 @@ def _log(table: Table, file: File, free: list[int], repeat: bool) -> Knots:
     remedies = []
     start = None
     if _holds_dates(table, column):
-        layout, spent = "a dated log", dict.fromkeys(columns, "date and time")
+        layout = "a dated log"
+        spent = dict.fromkeys(columns, "date and time")
         unit: str | None = file.time_unit or "hours"
         start, seconds = _since_the_first(table, column, file)
         times = seconds / SECONDS[str(unit)]
@@ -190,10 +195,11 @@ def _log(table: Table, file: File, free: list[int], repeat: bool) -> Knots:
         is_a_clock_face = ":" in str(table.cells(column)[0]) or file.time is not None
         layout = "a log"
         times, unit, spent = _times(table, file, column, free)
-        is_regular = len(times) > 3 and np.ptp(np.diff(times)) == 0
+        is_regular = len(times) >= _LEAST_REGULAR and np.ptp(np.diff(times)) == 0
         if len(times) <= _MOST_DWELLS and not (is_a_clock_face or is_regular):
             remedies = [_AS_DURATIONS]
-    if (early := np.diff(times, prepend=-np.inf) < 0).any():
+    early = np.diff(times, prepend=-np.inf) < 0
+    if early.any():
         problem = "the time is before the one above it."
         otherwise = (
             "Sort the rows. Times of day that pass midnight need their dates; if the clocks went "
@@ -239,15 +245,15 @@ def _clocks(table: Table, file: File, free: list[int]) -> list[int]:
         return [table.index(file.time, "time")]
     plain = [i for i in free if not ROW_NUMBER.fullmatch(plain_name(table.names[i]))]
     plain = [i for i in plain if i not in table.unnamed]
-    found = [i for i in free if _may_be_the_clock(table, i)]
-    found = found or [i for i in plain if time_unit_of(table.names[i])] or plain[:1]
-    found = [i for i in found if not stress_unit_of(table.names[i])]
-    if len(found) == 2:
-        day, hour = (plain_name(table.cells(i)[0]) for i in found)
+    candidates = [i for i in free if _may_be_the_clock(table, i)]
+    candidates = candidates or [i for i in plain if time_unit_of(table.names[i])] or plain[:1]
+    candidates = [i for i in candidates if not stress_unit_of(table.names[i])]
+    if len(candidates) == 2:
+        day, hour = (plain_name(table.cells(i)[0]) for i in candidates)
         if looks_like_a_date(day) and ":" not in _day(day.upper()) and _TIME_OF_DAY.fullmatch(hour):
-            return found
-    has_a_stress = set(plain) - set(found) or len(free) < len(table.names)
-    if len(found) != 1 or not has_a_stress:
+            return candidates
+    has_a_stress = set(plain) - set(candidates) or len(free) < len(table.names)
+    if len(candidates) != 1 or not has_a_stress:
         names = check.listed(table.names)
         raise RefusalError(
             either(
@@ -255,11 +261,14 @@ def _clocks(table: Table, file: File, free: list[int]) -> list[int]:
                 command=f'Keep one column of times, headed "time", and one for each stress. The '
                 f"columns are {names}.",
             ),
-            [Remedy(f"If the time is {table.names[i]!r}", {"time": table.names[i]}) for i in found]
+            [
+                Remedy(f"If the time is {table.names[i]!r}", {"time": table.names[i]})
+                for i in candidates
+            ]
             if has_a_stress
             else [],
         )
-    return found
+    return candidates
 
 
 def _times(

@@ -19,6 +19,10 @@ _LEAST_FOR_A_GAP = 20  # spacings
 _MOST_FOR_A_LAST_STEP = 100  # rows: with more, one step is under 1% of the cycle
 _WHOLE_CYCLES = "days", "weeks", "years"
 _BEARS_ON_TIME = r"repeat|repetition|count|occurrence|times|cycles|number|ramp|transition|freq"
+# A log is regular if over this share of its gaps are within one part in so many of the usual one.
+_REGULAR_SHARE = 0.8
+_REGULAR_PARTS = 10
+_SHARED_TIMES = 0.4  # with a larger share of repeated times, several records may take turns
 
 
 def check_readings(table: Table, column: int, levels: np.ndarray, times: np.ndarray) -> None:
@@ -45,7 +49,7 @@ def doubts_of_a_log(
         yield Suspicion(
             problem=f"The first time is {first}. The profile counts from there.",
             remedies=remedies,
-            otherwise="If that is right, start the times at 0." * bool(remedies),
+            otherwise="If that is right, start the times at 0." if remedies else "",
             is_doubt=bool(remedies),
         )
     spacing = np.diff(times)
@@ -54,7 +58,7 @@ def doubts_of_a_log(
     if len(spacing) <= _LEAST_FOR_A_GAP:
         return
     usual = np.median(spacing)
-    is_regular = np.mean(abs(spacing - usual) < usual / 10) > 0.8
+    is_regular = np.mean(abs(spacing - usual) < usual / _REGULAR_PARTS) > _REGULAR_SHARE
     if is_regular and spacing.max() > _GAP * usual:
         yield note(
             f"The record has a gap of {spacing.max():g} before row "
@@ -81,7 +85,7 @@ def doubt_of_a_column(c: Column, times: np.ndarray) -> Suspicion | None:
         problem = f"The column {c.name!r} is not used. If it adds time, put that in the durations."
         return Suspicion(problem=problem, otherwise=remedy)
     is_shared = np.diff(times) == 0
-    words = as_array(c.words) if is_shared.mean() > 0.4 else None
+    words = as_array(c.words) if is_shared.mean() > _SHARED_TIMES else None
     if words is None or len(c.distinct) > len(words) / 2 or np.any(words[1:] == words[:-1]):
         return None
     problem = f"The rows take turns in {c.name!r}, and are read as one record. Keep those of one."

@@ -1,4 +1,4 @@
-"""Log: the profiles that one table gives, such as a logger's record or a cycle of use."""
+"""StressLog: the profiles that one table gives, such as a logger's record or a cycle of use."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
@@ -25,7 +25,7 @@ from nhjax.files.tables.gauge import holds_levels, read_gauge
 from nhjax.files.tables.table import Table
 
 
-class Log(NamedTuple):
+class StressLog(NamedTuple):
     profiles: dict[str, Profile]  # by the name that was wanted, or else by heading
     layout: str
     columns: Sequence[ColumnUse]
@@ -61,7 +61,7 @@ def read_log(
     needs_all: bool,
     flag: str = "FILE",
     units: Table | None = None,
-) -> Log:
+) -> StressLog:
     """The profiles of the stresses that are `wanted`; with none named, of all that it holds.
 
     Args:
@@ -82,8 +82,8 @@ def read_log(
             python="Choose one with sheet=.", command=f"Choose one with --sheet {flag}=NAME."
         ),
     )
-    found = {name: table.find_stress(name, units) for name in wanted}
-    stresses = {name: column for name, column in found.items() if column is not None}
+    columns = {name: table.find_stress(name, units) for name in wanted}
+    stresses = {name: column for name, column in columns.items() if column is not None}
     if wanted and (len(stresses) < len(wanted) if needs_all else not stresses):
         raise DataError(
             f"It needs a column named as {'each' if needs_all else 'one'} of the stresses, "
@@ -105,14 +105,20 @@ def read_log(
         check_readings(table, column, numbers.column(column), logged)
         levels = gauges[name].levels(numbers.column(column))
         profiles[name] = _profile(table, knots, column, levels, gauges[name].unit, repeat)
-    uses = [ColumnUse(table.names[i], role, knots.time_unit) for i, role in knots.spent.items()]
-    uses += [ColumnUse(table.names[i], "stress", gauges[x].unit) for x, i in stresses.items()]
+    uses = [
+        ColumnUse(heading=table.names[i], role=role, unit=knots.time_unit)
+        for i, role in knots.spent.items()
+    ]
+    uses += [
+        ColumnUse(heading=table.names[i], role="stress", unit=gauges[x].unit)
+        for x, i in stresses.items()
+    ]
     used = {*stresses.values(), *(i for gauge in gauges.values() for i in gauge.unit_columns)}
     unused = [Column(table, i) for i in rest if i not in {*used, *table.unnamed}]
-    uses += [ColumnUse(c.name, "not used", None) for c in unused]
+    uses += [ColumnUse(heading=c.name, role="not used", unit=None) for c in unused]
     doubts = filter(None, (doubt_of_a_column(c, logged) for c in unused))
     clock = table.names[next(iter(knots.spent))]
-    return Log(
+    return StressLog(
         profiles=profiles,
         layout=knots.layout,
         columns=uses,
@@ -132,12 +138,12 @@ def read_log(
 
 def _all_stresses(table: Table, rest: list[int]) -> dict[str, int]:
     numeric = (i for i in rest if holds_levels(table, i))
-    found = {
+    stresses = {
         table.names[i]: i for i in numeric if not ROW_NUMBER.fullmatch(plain_name(table.names[i]))
     }
-    if not found:
+    if not stresses:
         raise DataError("There is no stress column beside the times.")
-    return found
+    return stresses
 
 
 def _without_events(table: Table, stresses: list[int]) -> tuple[Table, list[str]]:
@@ -165,7 +171,7 @@ def _profile(
             knots.times, levels[knots.rows], repeat, time_unit=knots.time_unit, unit=unit
         )
     except RowError as error:
-        own = next(iter(knots.spent)) if error.argument == "times" else column
-        raise table.error(own, knots.rows[error.row], error.problem) from error
+        at_fault = next(iter(knots.spent)) if error.argument == "times" else column
+        raise table.error(at_fault, knots.rows[error.row], error.problem) from error
     profile.is_shares = knots.is_shares
     return profile

@@ -12,10 +12,10 @@ from nhjax._wording import Message, option
 from nhjax.data.names import as_array, plain_name, words_in
 from nhjax.data.stress import Step
 from nhjax.data.units import converted_stress, is_convertible, stem_of
-from nhjax.files.columns.rows import Rows
+from nhjax.files.columns.rows import UnitRows
 from nhjax.files.remedies import RefusalError, Remedy
 from nhjax.files.request import Request
-from nhjax.files.stress.steps import PROFILE, STEP, Schedule, Steps, rows_by_name
+from nhjax.files.stress.steps import PROFILE, STEP, Schedule, StepTable, rows_by_name
 from nhjax.files.tables.cells import Numbers, is_open
 from nhjax.files.tables.gauge import read_gauge
 from nhjax.files.tables.table import Table
@@ -24,27 +24,29 @@ _ROUNDING = 1e-9
 _DRIFT = 0.02  # a row may give the stress as measured, not as set
 
 
-def profile_column(table: Table, steps: Steps, profile: str | None, free: list[int]) -> int | None:
+def profile_column(
+    table: Table, steps: StepTable, profile: str | None, free: list[int]
+) -> int | None:
     if profile is not None:
         return table.index(profile, "profile")
     same = [i for i in free if plain_name(table.names[i]) == plain_name(steps.key)]
-    found = same or [i for i in free if re.fullmatch(PROFILE, plain_name(table.names[i]))]
-    if steps.key is None and found and len(set(words_in(table.cells(found[0])))) > 1:
-        name = table.names[found[0]]
+    candidates = same or [i for i in free if re.fullmatch(PROFILE, plain_name(table.names[i]))]
+    if steps.key is None and candidates and len(set(words_in(table.cells(candidates[0])))) > 1:
+        name = table.names[candidates[0]]
         raise RefusalError(
             f"The column {name!r} names several profiles, but the steps name none. Give each "
             f"profile its own rows there, with a {name!r} column.",
             [Remedy("If all units ran through the same steps", {"ignore": name})],
         )
-    if len(steps.schedules) > 1 and len(found) != 1:
+    if len(steps.schedules) > 1 and len(candidates) != 1:
         raise DataError(
             f"The steps hold the profiles {check.listed(steps.schedules)}. Give each unit's in a "
             f"column {steps.key!r}, or name that column with " + option("profile") + "."
         )
-    return found[0] if found and steps.key else None
+    return candidates[0] if candidates and steps.key else None
 
 
-def rows_by_profile(table: Table, steps: Steps, column: int | None) -> dict[str, np.ndarray]:
+def rows_by_profile(table: Table, steps: StepTable, column: int | None) -> dict[str, np.ndarray]:
     """The rows that follow each profile, by its name."""
     if column is None:
         return dict.fromkeys(steps.schedules, np.arange(len(table.rows)))
@@ -91,9 +93,10 @@ class Claims:
         numbers = Numbers(table, cells, request.decimal)
         self.values = {i: gauges[i].levels(numbers.column(i, np.nan)) for i in cells}
         for column, name in self.stresses.items():
-            own, wanted = gauges[column].unit, units.get(name)
-            if own and wanted and is_convertible(own, wanted):
-                self.values[column] = converted_stress(self.values[column], own, wanted)
+            stated = gauges[column].unit
+            wanted = units.get(name)
+            if stated and wanted and is_convertible(stated, wanted):
+                self.values[column] = converted_stress(self.values[column], stated, wanted)
         self.columns = [*self.stresses, *([] if self.step is None else [self.step])]
 
     def matches(self, column: int, chosen: np.ndarray, profile: Schedule) -> np.ndarray:
@@ -115,7 +118,7 @@ class Claims:
 
 
 def count_from_the_test_start(
-    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Schedule
+    claims: Claims, rows: UnitRows, chosen: np.ndarray, profile: Schedule
 ) -> None:
     """Add the start of each row's step to its times."""
     if not claims.columns or rows.entry.any():
@@ -125,31 +128,38 @@ def count_from_the_test_start(
             "test's start."
         )
     allowed = np.all([claims.matches(i, chosen, profile) for i in claims.columns], axis=0)
-    if (unclear := allowed.sum(axis=1) != 1).any():
+    unclear = allowed.sum(axis=1) != 1
+    if unclear.any():
         problem = 'does not point to exactly one step. Correct it, or add a "step" column.'
         raise claims.error(claims.columns[0], chosen[np.argmax(unclear)], problem)
     step = allowed.argmax(axis=1)
-    start, end = np.append(0, profile.ends)[step], profile.ends[step]
-    if (late := start + rows.latest[chosen] > end * (1 + _ROUNDING)).any():
+    start = np.append(0, profile.ends)[step]
+    end = profile.ends[step]
+    late = start + rows.latest[chosen] > end * (1 + _ROUNDING)
+    if late.any():
         row = np.argmax(late)
         problem = (
             f"is a step that lasts {(end - start)[row]:g}, but the row's time is "
             f"{rows.latest[chosen[row]]:g}. Correct one of them."
         )
         raise claims.error(claims.columns[0], chosen[row], problem)
-    if (negative := rows.lower[chosen] < 0).any():
+    negative = rows.lower[chosen] < 0
+    if negative.any():
         problem = "has a negative time. Times start at 0."
         raise claims.error(claims.columns[0], chosen[np.argmax(negative)], problem)
     for times in (rows.lower, rows.upper):  # rounding must not push a failure into the next step
-        own = times[chosen]
-        times[chosen] = np.where(np.isinf(own), own, np.minimum(start + own, end))
+        in_step = times[chosen]
+        times[chosen] = np.where(np.isinf(in_step), in_step, np.minimum(start + in_step, end))
 
 
 def refuse_contradictions(
-    claims: Claims, rows: Rows, chosen: np.ndarray, profile: Schedule, time_column: int
+    claims: Claims, rows: UnitRows, chosen: np.ndarray, profile: Schedule, time_column: int
 ) -> None:
-    lower, latest, ends = rows.lower[chosen, None], rows.latest[chosen, None], profile.ends
-    if (late := latest > ends[-1] * (1 + _ROUNDING)).any():
+    lower = rows.lower[chosen, None]
+    latest = rows.latest[chosen, None]
+    ends = profile.ends
+    late = latest > ends[-1] * (1 + _ROUNDING)
+    if late.any():
         row = int(np.argmax(late))
         problem = (
             f"the time {latest[row, 0]:g} is after the last step's end, {ends[-1]:g}. Add the "
@@ -160,9 +170,11 @@ def refuse_contradictions(
     starts = np.append(-np.inf, ends[:-1])
     during = (starts * (1 - _ROUNDING) <= latest) & (lower <= ends * (1 + _ROUNDING))
     for column in claims.columns:
-        if (clash := ~(during & claims.matches(column, chosen, profile)).any(axis=1)).any():
+        clash = ~(during & claims.matches(column, chosen, profile)).any(axis=1)
+        if clash.any():
             row = int(np.argmax(clash))
-            step, name = int(np.argmax(during[row])), claims.table.names[column]
+            step = int(np.argmax(during[row]))
+            name = claims.table.names[column]
             levels = ", ".join(f"{key} {x[step]:g}" for key, x in profile.levels.items())
             problem = (
                 f"contradicts the profile, which at time {latest[row, 0]:g} is in step {step + 1}, "
@@ -170,16 +182,19 @@ def refuse_contradictions(
                 "to ignore if it is about something else."
             )
             condition = "If the times count from the start of each row's step"
-            remedies = [Remedy(condition, {"time_from": "step"})] * claims.can_count_from_steps
+            remedy = Remedy(condition, {"time_from": "step"})
+            remedies = [remedy] if claims.can_count_from_steps else []
             raise claims.error(column, chosen[row], problem, *remedies)
 
 
 def check_given_steps(
-    table: Table, free: list[int], rows: Rows, time_column: int, request: Request
+    table: Table, free: list[int], rows: UnitRows, time_column: int, request: Request
 ) -> None:
     """A `Step` that the caller made must agree with the rows too."""
     for name, step in request.stress.items():
         if isinstance(step, Step) and step.at is not None:
             claims = Claims(table, {name: name}, {}, free, request)
-            own = Schedule(ends=np.append(step.at, np.inf), levels={name: np.asarray(step.levels)})
-            refuse_contradictions(claims, rows, np.arange(len(table.rows)), own, time_column)
+            schedule = Schedule(
+                ends=np.append(step.at, np.inf), levels={name: np.asarray(step.levels)}
+            )
+            refuse_contradictions(claims, rows, np.arange(len(table.rows)), schedule, time_column)

@@ -31,6 +31,7 @@ _CLOCKS = {
     "start": r"(step )?(start|from|time)\b",
     "end": r"(step )?(end|until|to)\b",
 }
+_SAME_END = 1e-9  # the relative gap within which two columns agree on a step's end
 
 
 class Schedule(NamedTuple):
@@ -41,7 +42,7 @@ class Schedule(NamedTuple):
     labels: list[str] | None = None  # of the steps
 
 
-class Steps(NamedTuple):
+class StepTable(NamedTuple):
     schedules: dict[str, Schedule]  # by name, which is "" where the table names none
     key: str | None = None  # the heading of those names
     headings: Mapping[str, str] = {}  # of each stress
@@ -54,7 +55,7 @@ class Steps(NamedTuple):
     suspicions: tuple[Suspicion, ...] = ()
 
 
-NO_STEPS = Steps(schedules={"": Schedule(ends=np.array([np.inf]), levels={})})
+NO_STEPS = StepTable(schedules={"": Schedule(ends=np.array([np.inf]), levels={})})
 
 
 def clock_kind(name: str) -> str | None:
@@ -63,7 +64,7 @@ def clock_kind(name: str) -> str | None:
     return None if re.search(hints.STRESS, name) else next(kinds, None)
 
 
-def read_steps(file: File, units: Table, time_unit: str | None, request: Request) -> Steps:
+def read_steps(file: File, units: Table, time_unit: str | None, request: Request) -> StepTable:
     """The profiles of the stresses that were named or, if it holds none of them, of all its own.
 
     Args:
@@ -103,7 +104,8 @@ def read_steps(file: File, units: Table, time_unit: str | None, request: Request
     times = {}
     for column, clock in clocks.items():
         values = clock.times(numbers, column, None if kinds[column] == "start" else np.inf)
-        source, target = clock.unit or own_unit, time_unit or own_unit
+        source = clock.unit or own_unit
+        target = time_unit or own_unit
         times[column] = converted_times(values, source, target) if source and target else values
     schedules = _schedules(table, _names(table, key), numbering, kinds, times, levels)
 
@@ -114,10 +116,16 @@ def read_steps(file: File, units: Table, time_unit: str | None, request: Request
     conversions += [text for gauge in gauges.values() for text in gauge.conversions]
     if own_unit and time_unit and own_unit != time_unit:
         conversions.append(f"The times were converted from {own_unit} to {time_unit}.")
-    uses = [ColumnUse(table.names[i], kinds[i], clocks[i].unit or own_unit) for i in kinds]
-    uses += [ColumnUse(table.names[i], "stress", gauges[x].unit) for x, i in stresses.items()]
-    uses += [] if key is None else [ColumnUse(table.names[key], "profile", None)]
-    return Steps(
+    uses = [
+        ColumnUse(heading=table.names[i], role=kinds[i], unit=clocks[i].unit or own_unit)
+        for i in kinds
+    ]
+    uses += [
+        ColumnUse(heading=table.names[i], role="stress", unit=gauges[x].unit)
+        for x, i in stresses.items()
+    ]
+    uses += [] if key is None else [ColumnUse(heading=table.names[key], role="profile", unit=None)]
+    return StepTable(
         schedules=schedules,
         key=None if key is None else table.names[key],
         headings={name: table.names[i] for name, i in stresses.items()},
@@ -134,33 +142,33 @@ def read_steps(file: File, units: Table, time_unit: str | None, request: Request
 def _all_stresses(
     table: Table, units: Table, rest: list[int], skipped: set[int | None]
 ) -> dict[str, int]:
-    found = {
+    stresses = {
         table.names[i]: i
         for i in rest
         if holds_levels(table, i) and not re.fullmatch(_GROUP, plain_name(table.names[i]))
         # A name that both tables have is ignored among the units only.
         if i not in skipped or units.find(table.names[i]) is not None
     }
-    if not found:
+    if not stresses:
         raise DataError("There is no stress column beside the times.")
-    return found
+    return stresses
 
 
 def _common_unit(
-    table: Table, clocks: dict[int, Clock], given: str | None, of_test: str | None
+    table: Table, clocks: dict[int, Clock], asked: str | None, of_test: str | None
 ) -> str | None:
     """The unit of the steps' times, which must convert to the test's."""
     stated = [clock.unit for clock in clocks.values() if clock.unit]
-    own = next(iter(stated), given)
-    target = of_test or own
-    for unit in filter(None, [*stated, own]):
+    of_steps = next(iter(stated), asked)
+    target = of_test or of_steps
+    for unit in filter(None, [*stated, of_steps]):
         if target and time_factor(unit, target) is None:
             names = check.listed(table.names[i] for i in clocks)
             raise DataError(
                 f"The times in {names} are in {unit}, and others in {target}. Convert them to one "
                 "unit, and head them so."
             )
-    return own
+    return of_steps
 
 
 def _names(table: Table, key: int | None) -> list[str]:
@@ -180,7 +188,7 @@ def rows_by_name(names: list[str]) -> dict[str, np.ndarray]:
     rows: dict[str, list[int]] = {}
     for row, name in enumerate(names):
         rows.setdefault(name, []).append(row)
-    return {name: np.array(own) for name, own in rows.items()}
+    return {name: np.array(places) for name, places in rows.items()}
 
 
 def _schedules(
@@ -194,14 +202,19 @@ def _schedules(
     labels = None if numbering is None else as_array(words_in(table.cells(numbering)))
     schedules = {}
     for name, rows in rows_by_name(names).items():
-        own = None if labels is None else labels[rows].tolist()
-        if numbering is not None and own and own[0].isdigit() and own[0] in own[1:]:
+        step_labels = None if labels is None else labels[rows].tolist()
+        if (
+            numbering is not None
+            and step_labels
+            and step_labels[0].isdigit()
+            and step_labels[0] in step_labels[1:]
+        ):
             problem = f"the steps begin again. {_SEVERAL} If not, number the steps in one run."
-            raise table.error(numbering, rows[own.index(own[0], 1)], problem)
+            raise table.error(numbering, rows[step_labels.index(step_labels[0], 1)], problem)
         schedules[name] = Schedule(
             ends=step_ends(table, times, kinds, rows),
             levels={stress: values[rows] for stress, values in levels.items()},
-            labels=own,
+            labels=step_labels,
         )
     return schedules
 
@@ -211,19 +224,20 @@ _SEVERAL = 'If these are several profiles, name them in a "profile" column, here
 
 def _key(table: Table, units: Table, free: dict[int, str], profile: str | None) -> int | None:
     """The column that names each step's profile."""
-    if profile is not None and (named := table.find(profile)) is not None:
+    named = None if profile is None else table.find(profile)
+    if named is not None:
         return named
-    found = [i for i, name in free.items() if re.fullmatch(PROFILE, name)] or [
+    candidates = [i for i, name in free.items() if re.fullmatch(PROFILE, name)] or [
         i
         for i, name in free.items()
         if re.fullmatch(_GROUP, name) and (profile is not None or units.find(name) is not None)
     ]
-    if len(found) > 1 or (profile is not None and not found):
+    if len(candidates) > 1 or (profile is not None and not candidates):
         raise DataError(
             "Give the profiles' column the same heading here and among the units, and name it "
             "with " + option("profile") + f". The columns are {check.listed(table.names)}."
         )
-    return found[0] if found else None
+    return candidates[0] if candidates else None
 
 
 def _judge(
@@ -238,7 +252,7 @@ def _judge(
     is_shared = units.find(c.name) is not None
     repeats = len(c.distinct) < len(words)
     may_name_profiles = one_profile and (is_shared or repeats)
-    remedies = [c.remedy("If it names several profiles", "profile")] * is_shared
+    remedies = [c.remedy("If it names several profiles", "profile")] if is_shared else []
     as_profile = " As read, every unit runs through all the steps."
     if not is_shared:
         as_profile += " If it names several profiles, give the units that column too."
@@ -260,29 +274,34 @@ def step_ends(
     """When each step of one profile ends. Where several columns tell, they must agree."""
     ends = np.full(len(rows), np.inf)
     for column, kind in sorted(kinds.items(), key=lambda item: item[1] != "start"):
-        own = times[column][rows]
-        if kind == "start" and own[0] != 0:
+        stated = times[column][rows]
+        if kind == "start" and stated[0] != 0:
             problem = (
                 'the first step must start at 0. If these are the steps\' ends, head them "end"; '
                 'if their lengths, "duration".'
             )
             raise table.error(column, rows[0], problem)
-        own = {"start": np.append(own[1:], np.inf), "end": own, "duration": np.cumsum(own)}[kind]
-        known = np.isfinite(own)
-        early = known & (own <= np.append(0, np.where(known, own, 0)[:-1]))
+        stated = {
+            "start": np.append(stated[1:], np.inf),
+            "end": stated,
+            "duration": np.cumsum(stated),
+        }[kind]
+        known = np.isfinite(stated)
+        early = known & (stated <= np.append(0, np.where(known, stated, 0)[:-1]))
         if early.any():
             problem = f"each step must come after the one before it, and last. {_SEVERAL}"
             raise table.error(column, rows[np.argmax(early) + (kind == "start")], problem)
-        clash = np.isfinite(ends) & known & ~np.isclose(own, ends, rtol=1e-9, atol=0)
+        clash = np.isfinite(ends) & known & ~np.isclose(stated, ends, rtol=_SAME_END, atol=0)
         if clash.any():
             row = int(np.argmax(clash))
             problem = (
-                f"this step ends at {own[row]:g}, but another column says {ends[row]:g}. Each step "
-                "must start where the one before it ends."
+                f"this step ends at {stated[row]:g}, but another column says {ends[row]:g}. "
+                "Each step must start where the one before it ends."
             )
             raise table.error(column, rows[row], problem)
-        ends = np.where(np.isfinite(ends), ends, own)
-    if (bad := np.isinf(ends[:-1]) | (ends <= np.append(0, ends[:-1]))[:-1]).any():
+        ends = np.where(np.isfinite(ends), ends, stated)
+    bad = np.isinf(ends[:-1]) | (ends <= np.append(0, ends[:-1]))[:-1]
+    if bad.any():
         problem = f"only the last step may have no end. Give this one's. {_SEVERAL}"
         raise table.error(next(iter(kinds)), rows[np.argmax(bad)], problem)
     return ends

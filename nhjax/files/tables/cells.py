@@ -16,6 +16,9 @@ from nhjax.files.tables.table import Table
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits
 
+_LARGEST = 1e308  # a number above it is read as infinite
+_EXCERPT_LENGTH = 60
+
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}]\d{{2,3}})*[{grouping}]\d{{3}}"
@@ -64,13 +67,22 @@ def is_open(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and plain_name(cell) in _OPEN)
 
 
+def excerpt(cell: Any) -> str:
+    """As much of a cell as a message quotes."""
+    return str(cell)[:_EXCERPT_LENGTH]
+
+
 def rough_numbers(cells: Sequence[Any]) -> np.ndarray:
     """Good enough to judge a column by, with NaN for what is no number. Never for the data."""
 
     def rough(text: str) -> float:
         if not _MAY_START_A_NUMBER.match(text):
             return math.nan
-        return next((x for mark in ".," if (x := _parse(text, mark)) is not None), math.nan)
+        for mark in ".,":
+            number = _parse(text, mark)
+            if number is not None:
+                return number
+        return math.nan
 
     if (plain := _plain_numbers(cells)) is not None:
         return plain
@@ -133,7 +145,8 @@ class Numbers:
                 self.table.reject(is_empty, column, self._problem(column, None, None))
                 return self.plain[column].copy()
             return np.where(is_empty, blank, self.plain[column])
-        values, mark = np.empty(len(self.columns[column])), self._mark(column)
+        values = np.empty(len(self.columns[column]))
+        mark = self._mark(column)
         for row, cell in enumerate(self.columns[column]):
             value: Any = blank if cell is None else cell
             if isinstance(cell, str):
@@ -147,16 +160,16 @@ class Numbers:
                 if row == 0 and not np.isfinite(rough_numbers(self.table.rows[0][1])).any():
                     problem += " If this row is part of the header, delete it."
                 raise self.table.error(column, row, problem)
-            values[row] = math.inf if value > 1e308 else value
+            values[row] = math.inf if value > _LARGEST else value
         return values
 
     def _mark(self, column: int) -> str | None:
         if self.decimal:
             return self.decimal
-        own = self.marks[column]
-        if len(own) > 1:
+        in_column = self.marks[column]
+        if len(in_column) > 1:
             return "," if self.table.sheet.delimiter == ";" else "."
-        evidence = own or set().union(*self.marks.values())
+        evidence = in_column or set().union(*self.marks.values())
         if evidence:
             return next(iter(evidence)) if len(evidence) == 1 else None
         # 1.234 is taken as it looks, unless semicolons or whole hundreds suggest thousands. So do
@@ -182,10 +195,10 @@ class Numbers:
             return Message(problem, " Correct it, or set ", option("decimal"), ".")
         if re.match(r"[<>\u2264\u2265]=? ?\d|[\d.,]+ ?(-|\u2013|to) ?[\d.,]+$", str(cell)):
             return (
-                f"{str(cell)[:60]!r} is a range, not a number. Give a range of times in two "
+                f"{excerpt(cell)!r} is a range, not a number. Give a range of times in two "
                 'columns, "lower" and "upper", with an open end left empty.'
             )
-        return f"{str(cell)[:60]!r} is not a number. Write a plain number, with no unit or date."
+        return f"{excerpt(cell)!r} is not a number. Write a plain number, with no unit or date."
 
 
 def _is_real(value: Any) -> bool:

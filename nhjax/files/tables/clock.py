@@ -48,9 +48,11 @@ class Clock(NamedTuple):
 
 def stated_time_units(table: Table, columns: Iterable[int]) -> list[str]:
     """The different ones in a row of units, which may be any text, and in the headings."""
-    own = table.origins(columns)
-    in_row = (table.units[i] for i in own if i in table.units and not stress_unit(table.units[i]))
-    in_headings = (time_unit_of(table.names[i]) for i in own)
+    origins = table.origins(columns)
+    in_row = (
+        table.units[i] for i in origins if i in table.units and not stress_unit(table.units[i])
+    )
+    in_headings = (time_unit_of(table.names[i]) for i in origins)
     return list(
         dict.fromkeys([*(time_unit_of(x) or x for x in in_row), *filter(None, in_headings)])
     )
@@ -72,8 +74,8 @@ def read_clock(
     have_own_units = _need_own_units(table, columns)
     if not have_own_units:
         as_duration = next((x for x in (wanted, lead, known) if x in SECONDS), None)
-        if found := durations.convert(table, columns, as_duration, bool(wanted or lead)):
-            return Clock(name=found, is_picked=as_duration is None)
+        if duration_unit := durations.convert(table, columns, as_duration, bool(wanted or lead)):
+            return Clock(name=duration_unit, is_picked=as_duration is None)
     if have_own_units or beside is not None:
         clock = clock_of_cells(table, columns, wanted, known, beside)
         if clock is not None:
@@ -115,25 +117,26 @@ def clock_of_cells(
     All go into the unit that is `wanted`, or the one `known` from the heading, or their longest.
     """
     in_rows = {column: units_in_rows(table, column, beside, time_unit) for column in columns}
-    found = list(dict.fromkeys(unit for units in in_rows.values() for unit in units if unit))
-    if not found:
+    stated = list(dict.fromkeys(unit for units in in_rows.values() for unit in units if unit))
+    if not stated:
         return None
-    longest = max(found, key=lambda unit: time_factor(unit, found[0]) or 0)
+    longest = max(stated, key=lambda unit: time_factor(unit, stated[0]) or 0)
     target = wanted or time_unit(known or "") or longest
     for column, units in in_rows.items():
-        for unit in (x for x in found if x in units and time_factor(x, target) is None):
+        for unit in (x for x in stated if x in units and time_factor(x, target) is None):
             problem = f"a time in {unit} cannot be turned into {target}. Give all in one unit."
             raise table.error(column, units.index(unit), problem)
-    others = [unit for unit in found if unit != target]
-    factors = {unit: time_factor(unit, target) for unit in found}
+    others = [unit for unit in stated if unit != target]
+    factors = {unit: time_factor(unit, target) for unit in stated}
     for column, units in in_rows.items() if others else ():
         refuse_missing_units(table, column, units)
     return Clock(
         name=target,
-        is_picked=len(found) > 1 and not (wanted or known),
+        is_picked=len(stated) > 1 and not (wanted or known),
         factors={
-            i: np.array([factors.get(x or "", 1.0) for x in own]) for i, own in in_rows.items()
+            i: np.array([factors.get(x or "", 1.0) for x in row_units])
+            for i, row_units in in_rows.items()
         },
         unit_columns=[] if beside is None else [beside],
-        conversions=[f"Times in {joined(others)} were converted to {target}."] * bool(others),
+        conversions=[f"Times in {joined(others)} were converted to {target}."] if others else [],
     )

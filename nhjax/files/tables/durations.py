@@ -10,7 +10,7 @@ from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.units import SECONDS, SPELLINGS
 from nhjax.files.remedies import Remedy
-from nhjax.files.tables.cells import is_open
+from nhjax.files.tables.cells import excerpt, is_open
 from nhjax.files.tables.dates import looks_like_a_date
 from nhjax.files.tables.formats import ClockFace, Unfinished
 from nhjax.files.tables.table import Table
@@ -22,13 +22,14 @@ _WORDS = re.compile(
 )
 _FIELD = "(?:d+|days?|h+|hrs?|m+|mins?|s+|secs?)"
 _FORMAT = re.compile(rf"\b{_FIELD}(?::{_FIELD})+\b")
+_LEAST_UNITS = 3  # the longest duration must be so many of a unit, for that to be picked
 
 
 def _field_sizes(heading: str) -> list[int]:
     """The seconds in each field of a format such as mm:ss; none if the heading gives no format."""
-    found = _FORMAT.search(plain_name(heading))
+    match = _FORMAT.search(plain_name(heading))
     sizes = {unit[0]: size for unit, size in SECONDS.items()}
-    return [sizes[field[0]] for field in found[0].split(":")] if found else []
+    return [sizes[field[0]] for field in match[0].split(":")] if match else []
 
 
 def _seconds(cell: Any, unit: str | None, fields: list[int]) -> float | None:
@@ -39,19 +40,22 @@ def _seconds(cell: Any, unit: str | None, fields: list[int]) -> float | None:
         return None
     text = plain_name(cell).removesuffix("+").strip()
     if fields and isinstance(cell, str) and re.fullmatch(r"\d+(:\d+)+([.,]\d+)?", text):
-        if len(parts := text.replace(",", ".").split(":")) == len(fields):
+        parts = text.replace(",", ".").split(":")
+        if len(parts) == len(fields):
             return sum(float(x) * size for x, size in zip(parts, fields, strict=True))
         return None
-    if found := _CLOCK.fullmatch(text):
-        days, first, second, third = (float((x or "0").replace(",", ".")) for x in found.groups())
-        if not (found[1] or found[4] or unit in ("hours", "minutes")):
+    if match := _CLOCK.fullmatch(text):
+        days, first, second, third = (float((x or "0").replace(",", ".")) for x in match.groups())
+        has_days_or_third = match[1] or match[4]  # either shows that the first field is hours
+        if not (has_days_or_third or unit in ("hours", "minutes")):
             return float("nan")
-        leads = 3600 if found[1] or found[4] or unit == "hours" else 60
-        return 86_400 * days + leads * (first + second / 60) + third
+        leads = SECONDS["hours" if has_days_or_third or unit == "hours" else "minutes"]
+        return SECONDS["days"] * days + leads * (first + second / 60) + third
     if re.search(r"\d ?[hs]|^p.*t", text):  # alone, m may be metres or months
         text = re.sub(r"(?<=\d) ?m(?![a-z])", "min", text)
-    if (found := _WORDS.fullmatch(text)) and any(found.groups()):
-        sizes = zip(found.groups(), reversed(SECONDS.values()), strict=True)
+    match = _WORDS.fullmatch(text)
+    if match and any(match.groups()):
+        sizes = zip(match.groups(), reversed(SECONDS.values()), strict=True)
         return sum(float(x or 0) * size for x, size in sizes)
     return None
 
@@ -75,15 +79,17 @@ def suitable_unit(seconds: Iterable[float]) -> str:
     values = list(seconds)
     if all(x % SECONDS["days"] == 0 for x in values):
         return "days"
-    return next((x for x in ("hours", "minutes") if max(values) >= 3 * SECONDS[x]), "seconds")
+    return next(
+        (x for x in ("hours", "minutes") if max(values) >= _LEAST_UNITS * SECONDS[x]), "seconds"
+    )
 
 
 def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) -> str | None:
     """Put numbers in place of durations, and return their unit. None if there are no durations."""
     cells = {column: table.values(column) for column in columns}
     firsts = (
-        next((x for x in own if not is_open(x) and x not in (0, "0")), None)
-        for own in cells.values()
+        next((x for x in in_column if not is_open(x) and x not in (0, "0")), None)
+        for in_column in cells.values()
     )
     if all(_seconds(cell, unit, []) is None for cell in firsts):
         return None
@@ -91,15 +97,17 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
     heading, *rest = (_field_sizes(table.names[i]) for i in table.origins(columns))
     if any(rest) and any(x != heading for x in rest):
         raise DataError("The headings give different formats for the times. Use one.")
-    known |= _typed_as_minutes((cell for own in cells.values() for cell in own), heading)
-    for column, own in cells.items():
-        for row, cell in enumerate(own):
+    known |= _typed_as_minutes(
+        (cell for in_column in cells.values() for cell in in_column), heading
+    )
+    for column, in_column in cells.items():
+        for row, cell in enumerate(in_column):
             if cell in known or is_open(cell):
                 continue
             if (value := _seconds(cell, unit if is_asked else None, heading)) is None:
                 form = "the heading says" if heading else "h:mm:ss"
                 problem = (
-                    f"{str(cell)[:60]!r} is not a duration like the others. Write it as {form}."
+                    f"{excerpt(cell)!r} is not a duration like the others. Write it as {form}."
                 )
                 raise table.error(column, row, problem)
             if value != value:
@@ -111,7 +119,11 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
                 raise table.error(column, row, problem, remedies)
             known[cell] = value
     others = (table.cells(i)[0] for i in range(len(table.names)) if i not in columns)
-    if not is_asked and max(known.values()) < 86_400 and any(map(looks_like_a_date, others)):
+    if (
+        not is_asked
+        and max(known.values()) < SECONDS["days"]
+        and any(map(looks_like_a_date, others))
+    ):
         problem = Message(
             "beside a date, this may be a time of day. If it is, put each date and its time in one",
             " cell, and give " + option("start") + " and " + option("end") + ".",
@@ -119,8 +131,8 @@ def convert(table: Table, columns: list[int], unit: str | None, is_asked: bool) 
         remedy = Remedy("If it is a time on test", {"time_unit": "hours"})
         raise table.error(columns[0], 0, problem, [remedy])
     unit = unit or suitable_unit(known.values())
-    for column, own in cells.items():
-        kinds = (Unfinished if plain_name(cell).endswith("+") else float for cell in own)
-        pairs = zip(kinds, own, strict=True)
+    for column, in_column in cells.items():
+        kinds = (Unfinished if plain_name(cell).endswith("+") else float for cell in in_column)
+        pairs = zip(kinds, in_column, strict=True)
         table.put(column, [to(known[x] / SECONDS[unit]) if x in known else x for to, x in pairs])
     return unit

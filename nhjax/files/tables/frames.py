@@ -19,7 +19,8 @@ def rows_of(frame: Any) -> tuple[list[str], Iterator[tuple[Any, list[Any]]]]:
     if hasattr(frame, "itertuples"):
         return _of_pandas(frame)
     if hasattr(frame, "iter_rows"):
-        names, rows = frame.columns, frame.iter_rows()
+        names = frame.columns
+        rows = frame.iter_rows()
     else:
         names = frame.column_names
         rows = zip(*(column.to_pylist() for column in frame.columns), strict=True)

@@ -29,6 +29,8 @@ from nhjax.files.tables.units import (
 )
 
 _UNIT_IN_A_TITLE = re.compile(r"\b(?:units?|temp\w* in)[ :=]+((?:deg\w*\.? ?|\u00b0 ?)?\w+)")
+_DECIMALS = 9  # of a converted stress, so that one level stays one number
+_PERCENT = 0.01
 
 
 class Gauge(NamedTuple):
@@ -41,32 +43,34 @@ class Gauge(NamedTuple):
 
     def levels(self, numbers: np.ndarray) -> np.ndarray:
         """The column's numbers, all in `unit`."""
-        levels, units = numbers.copy(), np.array(self.in_rows, object)
+        levels = numbers.copy()
+        units = np.array(self.in_rows, object)
         for unit in filter(None, set(self.in_rows)):
             converted = converted_stress(numbers[units == unit], unit, self.unit or unit)
-            levels[units == unit] = converted.round(9)  # so that one level stays one number
+            levels[units == unit] = converted.round(_DECIMALS)
         return levels
 
 
 def read_gauge(table: Table, column: int, free: list[int]) -> Gauge:
     """Leave plain numbers in a column of stress, and say what they are measured in."""
     name = table.names[column]
-    in_row, in_heading = stress_unit(table.units.get(column, "")), stress_unit_of(name)
+    in_row = stress_unit(table.units.get(column, ""))
+    in_heading = stress_unit_of(name)
     if in_row and in_heading and in_row != in_heading and "%" not in in_row:
         raise DataError(f"{name!r} has the unit {in_row} below it. Make the two agree.")
     stated = in_row or in_heading or _unit_in_the_title(table, name)
     beside = unit_column(table, [column], free, _temperature_unit)
     in_rows = units_in_rows(table, column, beside, stress_unit)
-    found = list(dict.fromkeys(filter(None, in_rows)))
-    unit = stated or next(iter(found), None)
+    row_units = list(dict.fromkeys(filter(None, in_rows)))
+    unit = stated or next(iter(row_units), None)
     gauge = Gauge(unit=unit, unit_columns=[] if beside is None else [beside])
-    others = [x for x in found if x != unit]
-    if unit is None or not found:
+    others = [x for x in row_units if x != unit]
+    if unit is None or not row_units:
         return gauge
     for other in (x for x in others if not is_convertible(x, unit)):
         problem = f"{other} cannot be turned into {unit}. Give all in one unit."
         raise table.error(column, in_rows.index(other), problem)
-    if any("%" in x for x in found):  # a spreadsheet stores 85% as 0.85
+    if any("%" in x for x in row_units):  # a spreadsheet stores 85% as 0.85
         refuse_missing_units(table, column, in_rows)
         return gauge._replace(conversions=[f"{name!r} was read in percent, so that 85% is 85."])
     if not others:
@@ -79,8 +83,8 @@ def read_gauge(table: Table, column: int, free: list[int]) -> Gauge:
 
 def _unit_in_the_title(table: Table, name: str) -> str | None:
     """As in a logger's line "Temperature unit: Fahrenheit"."""
-    found = _UNIT_IN_A_TITLE.search(plain_name(table.title))
-    return _temperature_unit(found[1]) if found and stem_of(name) == "temp" else None
+    match = _UNIT_IN_A_TITLE.search(plain_name(table.title))
+    return _temperature_unit(match[1]) if match and stem_of(name) == "temp" else None
 
 
 def holds_levels(table: Table, column: int) -> bool:
@@ -93,7 +97,7 @@ def holds_levels(table: Table, column: int) -> bool:
 def read_shares(table: Table, column: int) -> np.ndarray:
     """Leave plain numbers in the column. Returns what each counts for: 0.01 for a percentage."""
     units = units_in_rows(table, column, None, lambda text: "%" if text == "%" else None)
-    return np.where([unit is None for unit in units], 1.0, 0.01)
+    return np.where([unit is None for unit in units], 1.0, _PERCENT)
 
 
 def _temperature_unit(text: str) -> str | None:

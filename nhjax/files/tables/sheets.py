@@ -15,7 +15,7 @@ from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._wording import either
 from nhjax.files.tables import frames
-from nhjax.files.tables.workbook import Layout, read_workbook
+from nhjax.files.tables.workbook import SheetMarkup, read_workbook
 
 _FEWER_COLUMNS = "Leave out the columns that are not needed."
 _FEWER_ROWS = "Group equal rows with a count column" + either(
@@ -33,6 +33,8 @@ BLANKS = " \t\r\n\xa0\u202f\u3000\x1a"
 _NUMBER = re.compile(r" *[-+]?[.,]?\d[\d.,]*\+? *")
 
 Row = tuple[Any, Sequence[Any]]
+_SAMPLED_BYTES = 2000  # in which UTF-16 with no byte-order mark is looked for
+_ZEROS_OF_UTF16 = 0.25  # a larger share of zero bytes there shows it
 
 
 class Sheet(NamedTuple):
@@ -42,7 +44,7 @@ class Sheet(NamedTuple):
     name: str | None = None  # of a workbook's sheet
     delimiter: str | None = None
     guessed_encoding: str | None = None
-    layout: Layout = Layout()
+    markup: SheetMarkup = SheetMarkup()
     checksum: str | None = None
 
 
@@ -78,13 +80,15 @@ def readings(
         )
     if content.startswith(b"PK\x03\x04"):
         yield [
-            Sheet(_not_blank(rows.items()), name, layout=layout, checksum=checksum)
-            for name, rows, layout in read_workbook(content, sheet)
+            Sheet(rows=_not_blank(rows.items()), name=name, markup=markup, checksum=checksum)
+            for name, rows, markup in read_workbook(content, sheet)
         ]
         return
-    if delimiter is not None and len(delimiter := delimiter.replace("\\t", "\t")) != 1:
-        argument = either(python="delimiter", command="--delimiter")
-        raise DataError(argument + f" must be one character, not {delimiter!r}.")
+    if delimiter is not None:
+        delimiter = delimiter.replace("\\t", "\t")
+        if len(delimiter) != 1:
+            argument = either(python="delimiter", command="--delimiter")
+            raise DataError(argument + f" must be one character, not {delimiter!r}.")
     for text, guess in _decodings(content, encoding):
         lines = max(text.count("\n"), text.count("\r"))
         check.at_most(lines, limits.MOST_ROWS, "The number of rows", _FEWER_ROWS)
@@ -92,7 +96,13 @@ def readings(
         known = delimiter or (declared[1] if declared else None)
         for marks in [known] if known else [";,\t|", " "]:
             yield [
-                Sheet(_not_blank(_delimited(text, mark)), None, mark, guess, checksum=checksum)
+                Sheet(
+                    rows=_not_blank(_delimited(text, mark)),
+                    name=None,
+                    delimiter=mark,
+                    guessed_encoding=guess,
+                    checksum=checksum,
+                )
                 for mark in marks
             ]
 
@@ -128,8 +138,8 @@ def content_of(source: Any) -> Any:
 
 def _decodings(content: bytes, encoding: str | None) -> Iterator[tuple[str, str | None]]:
     known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    start = content[:2000]
-    if known is None and start.count(0) > len(start) / 4:
+    start = content[:_SAMPLED_BYTES]
+    if known is None and start.count(0) > _ZEROS_OF_UTF16 * len(start):
         known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     for name in [known] if known else ["utf-8", *_CODE_PAGES]:
         try:
@@ -193,7 +203,9 @@ def _check_quotes(lines: list[str], delimiter: str, rows: list[list[str]]) -> No
     for line in lines[1:]:
         cells = line.rstrip("\r\n").split(delimiter)
         numbers = _numbers_in(cells)
-        if any(width == len(cells) > 1 and own and own <= numbers for width, own in shapes):
+        if any(
+            width == len(cells) > 1 and in_row and in_row <= numbers for width, in_row in shapes
+        ):
             raise swallowed
 
 

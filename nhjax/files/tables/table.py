@@ -21,6 +21,7 @@ _DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)? ?\+?")
 # In Excel's and LibreOffice's spellings, English or not. A narrow column is saved as ###.
 _ERROR = re.compile(r"(?i)#(\w/\w|n[va]|getting_data|\S+[!?])|#{3,}|Err:\d+")
 _GUARDED = re.compile(r"'[=+\-@]")  # the apostrophe keeps a spreadsheet from running the text
+_ROWS_SHOWN = 10  # row numbers in a message
 
 
 def is_unseen(text: str) -> bool:
@@ -35,7 +36,7 @@ class Table:
         self.sheet = sheet
         self._above = above
         self._cells: dict[int, list[Any]] = {}
-        self.rows, self._tall = _without_tall_rows(rows, sheet.layout.continued)
+        self.rows, self._tall = _without_tall_rows(rows, sheet.markup.continued)
         names = ["" if cell is None else " ".join(str(cell).split()) for cell in header]
         while not names[-1]:
             names.pop()
@@ -67,14 +68,17 @@ class Table:
 
     def reshaped(self, rows: Iterable[int], added: Mapping[str, tuple[list[Any], Any]]) -> "Table":
         """These rows, with more columns: their cells, and the column that each came from."""
-        table, rows, width = copy.copy(self), list(rows), len(self.names)
+        table = copy.copy(self)
+        rows = list(rows)
+        width = len(self.names)
         what = f"The number of cells, with a row for each of the {len(rows):,} times,"
         remedy = "Put the times in one column, and each one's stress in another."
         check.at_most(len(rows) * len(self._cells), limits.MOST_VALUES, what, remedy)
-        table.rows, table.names = [self.rows[row] for row in rows], [*self.names, *added]
-        table._cells = {i: [own[row] for row in rows] for i, own in self._cells.items()}
+        table.rows = [self.rows[row] for row in rows]
+        table.names = [*self.names, *added]
+        table._cells = {i: [cells[row] for row in rows] for i, cells in self._cells.items()}
         table._cells |= {i: cells for i, (cells, _) in enumerate(added.values(), width)}
-        table._origins = {i: np.take(own, rows) for i, own in self._origins.items()}
+        table._origins = {i: np.take(origins, rows) for i, origins in self._origins.items()}
         table._origins |= {i: origins for i, (_, origins) in enumerate(added.values(), width)}
         table.units = dict(self.units)
         return table
@@ -84,38 +88,43 @@ class Table:
 
     def origins(self, columns: Iterable[int]) -> list[int]:
         """The file's own columns behind these."""
-        found: list[int] = []
+        origins: list[int] = []
         for column in columns:
-            is_own = column not in self._origins
-            found += [column] if is_own else self.origins(np.unique(self._origins[column]).tolist())
-        return found
+            if column in self._origins:
+                origins += self.origins(np.unique(self._origins[column]).tolist())
+            else:
+                origins.append(column)
+        return origins
 
     def put(self, column: int, cells: list[Any]) -> None:
         self._cells[column] = cells
 
     def find(self, name: Any) -> int | None:
-        found = [i for i, own in enumerate(self.names) if plain_name(own) == plain_name(name)]
-        exact = [i for i in found if self.names[i] == name]
-        if len(found) > 1 and len(exact) != 1:
+        alike = [
+            i for i, heading in enumerate(self.names) if plain_name(heading) == plain_name(name)
+        ]
+        exact = [i for i in alike if self.names[i] == name]
+        if len(alike) > 1 and len(exact) != 1:
             raise DataError(f"Several columns are named {name!r}. Rename all but one.")
-        return (exact or found)[0] if found else None
+        return (exact or alike)[0] if alike else None
 
     def find_stress(self, name: str, rival: "Table | None" = None) -> int | None:
         """As `find`, but "temp" also finds "Temperature (C)", unless a `rival` has "temp"."""
-        if (found := self.find(name)) is not None or (rival and rival.find(name) is not None):
-            return found
-        alike = [i for i, own in enumerate(self.names) if stem_of(own) == stem_of(name)]
+        column = self.find(name)
+        if column is not None or (rival and rival.find(name) is not None):
+            return column
+        alike = [i for i, heading in enumerate(self.names) if stem_of(heading) == stem_of(name)]
         return alike[0] if len(alike) == 1 and not self.is_added(alike[0]) else None
 
     def index(self, name: Any, argument: str) -> int:
-        found = self.find_stress(name) if argument in ("stress", "factors") else self.find(name)
-        if found is None:
+        column = self.find_stress(name) if argument in ("stress", "factors") else self.find(name)
+        if column is None:
             raise DataError(
                 either(python=argument, command=flag_of(argument))
                 + f": there is no column {name!r}. The columns are "
                 f"{check.listed(self.names)}."
             )
-        return found
+        return column
 
     def cells(self, column: int) -> list[Any]:
         if column not in self._cells:
@@ -155,7 +164,9 @@ class Table:
         """As `values`, for names of levels or causes, which may start as a formula does."""
         cells = self.values(column, are_labels=True)
         guarded = {x for x in set(cells) if isinstance(x, str) and _GUARDED.match(x)}
-        return [x[1:] if x in guarded else x for x in cells] if guarded else cells
+        if not guarded:
+            return cells
+        return [x[1:] if x in guarded else x for x in cells]
 
     def values(self, column: int, are_labels: bool = False) -> list[Any]:
         """The cells of a column that is used, in which a spreadsheet's faults are refused."""
@@ -175,31 +186,32 @@ class Table:
 
     def suspicions(self, used: set[int], counts: Set[int] = frozenset()) -> list[Suspicion]:
         """What a sheet's hidden rows, merged cells and formulas leave in doubt."""
-        layout = self.sheet.layout
-        numbers = {number for number, _ in self.rows} if any(layout) else set()
+        markup = self.sheet.markup
+        numbers = {number for number, _ in self.rows} if any(markup) else set()
         doubts = {
             "Rows above the header look like another table, and were not read: {}. If they are "
             "units, put all the rows under one header.": self._above,
             "Hidden rows were read like the others: {}. To leave them out, delete them.": (
-                numbers & layout.hidden
+                numbers & markup.hidden
             ),
             "Rows that only continue merged cells were read as rows of their own: {}. If they "
-            "are not, unmerge the cells.": numbers & layout.continued,
+            "are not, unmerge the cells.": numbers & markup.continued,
             "Each row is merged with those below it, which were not read again: {}. If they are "
             "rows of their own, unmerge the cells and fill them.": self._tall,
             "A merged number of units was counted again in each row: {}. If it is their total, "
             "unmerge the cells and share it out.": (
-                numbers & {r for r, c in layout.below if c in counts}
+                numbers & {r for r, c in markup.below if c in counts}
             ),
             "A formula's stored 0 may never have been calculated, in rows {}. To be sure, "
-            "recalculate and save the file.": numbers & {r for r, c in layout.zeros if c in used},
+            "recalculate and save the file.": numbers & {r for r, c in markup.zeros if c in used},
         }
         texts = (text.format(_some(sorted(rows))) for text, rows in doubts.items() if rows)
         return [Suspicion(problem=text) for text in texts]
 
 
 def _some(rows: list[int]) -> str:
-    return check.listed(rows[:10]) + (f" and {len(rows) - 10} more" if len(rows) > 10 else "")
+    more = f" and {len(rows) - _ROWS_SHOWN} more" if len(rows) > _ROWS_SHOWN else ""
+    return check.listed(rows[:_ROWS_SHOWN]) + more
 
 
 def _without_tall_rows(rows: list[Row], continued: Set[int]) -> tuple[list[Row], set[int]]:

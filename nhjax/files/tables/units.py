@@ -12,7 +12,7 @@ from nhjax.data.units import (
     stress_unit,
     time_units_in,
 )
-from nhjax.files.tables.cells import is_open, rough_numbers
+from nhjax.files.tables.cells import excerpt, is_open, rough_numbers
 from nhjax.files.tables.formats import Measured, Unfinished
 from nhjax.files.tables.table import Table
 
@@ -26,7 +26,8 @@ GLANCE = 50  # rows that show what a column holds
 def without_units_row(table: Table) -> Table:
     """The first row, if it has no number, and a unit or only dashes above columns of numbers."""
     first = table.rows[0][1][: len(table.names)]
-    cells = {i: text for i, x in enumerate(first) if x is not None and (text := str(x).strip())}
+    stripped = {i: str(cell).strip() for i, cell in enumerate(first) if cell is not None}
+    cells = {i: text for i, text in stripped.items() if text}
     bare = (re.sub(r"^[(\[].*[)\]]$|^[01] ?/ ?[01]$", "", text) for text in cells.values())
     if len(table.rows) < 2 or any(re.search(r"\d", text) for text in bare):
         return table
@@ -77,11 +78,11 @@ def number_and_unit(cell: Any, parse: ParseUnit) -> tuple[Any, str | None]:
         kind = Unfinished if cell.text.endswith("+") else float
         unit = parse(cell.text.removesuffix("+").strip())
         return (kind(cell), unit) if unit else (cell, None)
-    found = _WITH_A_UNIT.fullmatch(cell) if isinstance(cell, str) else None
-    unit = parse(found[2]) if found else None
+    match = _WITH_A_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    unit = parse(match[2]) if match else None
     if unit in STRESS_UNITS and re.search(r"\d[A-Za-z]$", cell):  # 2A may well name a level
         return cell, None
-    return (found[1] + found[3], unit) if found and unit else (cell, None)
+    return (match[1] + match[3], unit) if match and unit else (cell, None)
 
 
 def units_in_rows(
@@ -97,17 +98,18 @@ def units_in_rows(
             parts.get(x, (x, None)) if isinstance(x, str) else number_and_unit(x, parse)
             for x in cells
         ]
-        cells, units = [number for number, _ in pairs], [unit for _, unit in pairs]
+        cells = [number for number, _ in pairs]
+        units = [unit for _, unit in pairs]
         _refuse_marks(table, column, cells)
         table.put(column, cells)
     if beside is None:
         return units
-    given = table.values(beside)
-    known = {text: parse(str(text)) for text in set(given) if not is_open(text)}
+    cells_beside = table.values(beside)
+    known = {text: parse(str(text)) for text in set(cells_beside) if not is_open(text)}
     for text in (text for text, unit in known.items() if unit is None):
-        problem = f"{str(text)[:60]!r} is not a unit like the others. Spell it out."
-        raise table.error(beside, given.index(text), problem)
-    return [own or known.get(text) for own, text in zip(units, given, strict=True)]
+        problem = f"{excerpt(text)!r} is not a unit like the others. Spell it out."
+        raise table.error(beside, cells_beside.index(text), problem)
+    return [in_cell or known.get(text) for in_cell, text in zip(units, cells_beside, strict=True)]
 
 
 def _refuse_marks(table: Table, column: int, cells: list[Any]) -> None:

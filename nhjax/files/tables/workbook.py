@@ -23,10 +23,22 @@ _OPENING = 4096  # bytes of a part, in which its namespaces stand
 
 Place = tuple[int, int]  # the row from 1, and the column from 0
 Grid = dict[int, list[Any]]
-Range = tuple[int, int, int, int]  # left, top, right and bottom, all from 1
 
 
-class Layout(NamedTuple):
+class Range(NamedTuple):
+    """A block of cells. Rows and columns count from 1, and both ends are in it."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @property
+    def corner(self) -> Place:
+        return self.top, self.left - 1
+
+
+class SheetMarkup(NamedTuple):
     """What a sheet's values do not show."""
 
     hidden: Set[int] = frozenset()
@@ -42,11 +54,12 @@ class _Marks(NamedTuple):
     formulas: list[tuple[Range, bool]]  # and whether each has a stored value
 
 
-def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
+def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, SheetMarkup]]:
     """Each sheet's rows. A formula that was never calculated reads as "="."""
     import openpyxl
 
-    sheets, cells = [], 0
+    sheets = []
+    cells = 0
 
     def spend(number: int) -> None:
         nonlocal cells
@@ -79,11 +92,11 @@ def read_workbook(content: bytes, sheet: Any) -> list[tuple[str, Grid, Layout]]:
                 spend(sum(_size(span) for span, _ in marks.formulas))
                 _check_reach([span for span, _ in marks.formulas])
                 zeros = _mark_uncalculated(grid, marks.formulas, stale)
-                merged = [s for s in marks.merged if _get(grid, (s[1], s[0] - 1)) is not None]
+                merged = [span for span in marks.merged if _get(grid, span.corner) is not None]
                 spend(sum(map(_size, merged)))
                 _check_reach(merged)
-                layout = Layout(marks.hidden, *_spread(grid, merged), zeros)
-                sheets.append((name, dict(sorted(grid.items())), layout))
+                markup = _spread(grid, merged)._replace(hidden=marks.hidden, zeros=zeros)
+                sheets.append((name, dict(sorted(grid.items())), markup))
     except DataError:
         raise
     except Exception as error:  # damage shows in zipfile, zlib, the XML parser or openpyxl
@@ -101,9 +114,9 @@ def _check_lengths(number: int, row: list[Any]) -> None:
 
 def _check_reach(spans: list[Range]) -> None:
     """Each row of a range is filled in from column A, so a thin one far to the right is large."""
-    tall = [(right, bottom) for _, top, right, bottom in spans if bottom > top]
-    columns = max((right for right, _ in tall), default=0)
-    rows = max((bottom for _, bottom in tall), default=0)
+    tall = [span for span in spans if span.bottom > span.top]
+    columns = max((span.right for span in tall), default=0)
+    rows = max((span.bottom for span in tall), default=0)
     what = "The number of cells from A1 to the end of the merged cells or array formulas"
     check.at_most(rows * columns, limits.MOST_CELLS, what, "Save the sheet as CSV.")
 
@@ -142,20 +155,25 @@ def _marks(xml: bytes) -> _Marks:
     """openpyxl's streaming reader passes over these, and its other one has no limit on memory."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
-    marks, row = _Marks(set(), [], []), 0
+    marks = _Marks(hidden=set(), merged=[], formulas=[])
+    row = 0
     for _, element in iterparse(io.BytesIO(xml)) if _NOT_PLAIN.search(xml) else ():
         kind = element.tag.rpartition("}")[2]
         if kind == "mergeCell":
-            marks.merged.append(range_boundaries(element.get("ref")))
+            marks.merged.append(Range._make(range_boundaries(element.get("ref"))))
         elif kind == "row":
-            row, column = int(float(element.get("r", row + 1))), 0
+            row = int(float(element.get("r", row + 1)))
+            column = 0
             if element.get("hidden") in ("1", "true") or float(element.get("ht", 1)) == 0:
                 marks.hidden.add(row)
             for cell in element:
                 column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
                 if (formula := cell.find("{*}f")) is not None:
                     array = formula.get("ref") if formula.get("t") == "array" else None
-                    span = range_boundaries(array) if array else (column, row, column, row)
+                    if array:
+                        span = Range._make(range_boundaries(array))
+                    else:
+                        span = Range(left=column, top=row, right=column, bottom=row)
                     stored = bool(cell.findtext("{*}v")) or cell.get("t") in ("str", "inlineStr")
                     marks.formulas.append((span, stored))
             element.clear()
@@ -173,26 +191,30 @@ def _mark_uncalculated(grid: Grid, formulas: list[tuple[Range, bool]], stale: bo
     return {place for place in zeros if place[1] in calculated}
 
 
-def _spread(grid: Grid, merged: list[Range]) -> tuple[set[int], set[Place], set[Place]]:
-    """A merged cell's value holds for its whole range."""
-    own, beside, below = set(grid), set(), set()
+def _spread(grid: Grid, merged: list[Range]) -> SheetMarkup:
+    """A merged cell's value holds for its whole range. Returns which cells were filled so."""
+    filled_rows = set(grid)
+    beside = set()
+    below = set()
     for span in merged:
-        left, value = span[0] - 1, _get(grid, (span[1], span[0] - 1))
+        top, left = span.corner
+        value = _get(grid, span.corner)
         for place in _places(span):
+            row, column = place
             _put(grid, place, value)
-            if place[1] > left:
+            if column > left:
                 beside.add(place)
-            if place[0] > span[1] and value not in (0, 1):
+            if row > top and value not in (0, 1):
                 below.add(place)
-    return set(grid) - own, beside, below
+    return SheetMarkup(continued=set(grid) - filled_rows, beside=beside, below=below)
 
 
 def _places(span: Range) -> Iterator[Place]:
-    return itertools.product(range(span[1], span[3] + 1), range(span[0] - 1, span[2]))
+    return itertools.product(range(span.top, span.bottom + 1), range(span.left - 1, span.right))
 
 
 def _size(span: Range) -> int:
-    return (span[3] - span[1] + 1) * (span[2] - span[0] + 1)
+    return (span.bottom - span.top + 1) * (span.right - span.left + 1)
 
 
 def _get(grid: Grid, place: Place) -> Any:
