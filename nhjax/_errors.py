@@ -4,7 +4,10 @@ from nhjax._wording import Message
 
 
 class DataError(ValueError):
-    """The input is invalid. The message names the row or argument, and the remedy."""
+    """The input is invalid. The message names the row or argument, and the remedy.
+
+    It is a `ValueError`.
+    """
 
 
 class RowError(DataError):
@@ -27,11 +30,17 @@ class NotABatchError(DataError, KeyError, TypeError):
 
 
 class FitError(ValueError):
-    """The data cannot give the estimate. The message says why, and what to do."""
+    """The data cannot give the estimate. The message says why, and what to do.
+
+    It is a `ValueError`.
+    """
 
 
 class NhjaxWarning(UserWarning):
-    """A result that is right but needs care in its use."""
+    """A result that is right but needs care in its use.
+
+    It is the base of `BoundaryWarning` and `ConvergenceWarning`, so a filter on it covers them too.
+    """
 
 
 class BoundaryWarning(NhjaxWarning):
@@ -43,7 +52,10 @@ class ConvergenceWarning(NhjaxWarning):
 
 
 class PlanError(DataError, FitError):
-    """A plan cannot identify the model, or cannot meet its constraints."""
+    """A plan cannot identify the model, or cannot meet its constraints.
+
+    It is both a `DataError` and a `FitError`.
+    """
 
 
 def message_of(error: BaseException) -> Message:

@@ -46,6 +46,10 @@ class Part(NamedTuple):
 class Data:
     """Rows of a life test. A row is a time at which `count` units failed or were withdrawn.
 
+    Each argument after `time` takes one value for each row, or one for all. `len(data)` is the
+    number of rows. Data is a JAX pytree, so it can be an argument of a function under `jit` or
+    `vmap`. Traced values are not checked.
+
     Args:
         time: Time on test, in any one unit.
         failed: True or "F" for a failure, False or "S" for a right-censored row, or other words
@@ -54,19 +58,24 @@ class Data:
         cause: A label for each failure. 0, None or "" marks a censored row.
         stress: A number, one number a row, a `Step`, a `Ramp`, a `Profile`, or a dict of those by
             name. A factor's levels may be text.
-        entry: The age at which each unit came under watch (late entry).
-        weight: What each of a row's units counts for in the likelihood. It may be a fraction.
+        entry: The age at which each unit came under watch (late entry); 0 by default.
+        weight: What each of a row's units counts for in the likelihood; 1 by default. It may be a
+            fraction.
 
     Attributes:
         time_name: Labels the time in plots and reports. `read` sets it to the column's heading,
             or to the unit that the file gives. `time_unit` is the unit that it names.
-        stress_units: By stress, the unit that the file states, such as "F".
+        stress_units: By stress, the unit that the file or a `Profile` states, such as "F".
         doubts: The plausible other readings of the file. Each has a `text`.
+        notes: The warnings that `read` gave.
+        unused_columns: The headings of the file's columns that `read` did not use.
 
-    Data is a JAX pytree, so it can be an argument of a function under `jit` or `vmap`.
+    Raises:
+        DataError: If a value is invalid, the lengths differ, or `failed` and `cause` disagree.
 
-    >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
-    <Data: 10 units in 3 rows, 2 failures; stress>
+    Examples:
+        >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
+        <Data: 10 units in 3 rows, 2 failures; stress>
     """
 
     columns: Columns
@@ -108,12 +117,27 @@ class Data:
         entry: Any = None,
         weight: Any = None,
     ) -> "Data":
-        """Rows that failed in (lower, upper]. 0 and inf are open ends; equal ends are exact.
+        """Make rows that failed in (lower, upper]. Equal ends give an exact time.
 
-        A unit that entered late was working then, so an open lower end becomes its `entry`.
+        Args:
+            lower: When the units were last seen working; 0 if they never were. A unit that
+                entered late was working then, so a 0 becomes its `entry`.
+            upper: When they were found failed; inf for units that are censored at `lower`.
+            count: The number of units in each row; 1 by default.
+            stress: As for `Data`, but a `Step` needs set change times.
+            cause: A label for each failure. 0, None or "" marks a censored row.
+            entry: The age at which each unit came under watch.
+            weight: What each of a row's units counts for in the likelihood.
 
-        >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
-        <Data: 20 units in 3 rows, 7 failures>
+        Returns:
+            Data whose `time` holds the lower ends.
+
+        Raises:
+            DataError: If an end is missing, `upper` is below `lower`, or a value is invalid.
+
+        Examples:
+            >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
+            <Data: 20 units in 3 rows, 7 failures>
         """
         data = object.__new__(cls)
         columns, labels = make.from_intervals(lower, upper, count, cause, entry, weight)
@@ -124,12 +148,24 @@ class Data:
     def progressive(
         cls, time: Any, removed: Any, stress: Any = None, cause: Any = None, n: Any = None
     ) -> "Data":
-        """Ordered failure times, with the number of survivors removed at each.
+        """Make the rows of a progressively censored test.
 
-        `n`, the number of units put on test, is an optional check on the removals.
+        Args:
+            time: The failure times, in rising order.
+            removed: The number of survivors withdrawn at each. The last takes all that are left.
+            stress: As for `Data`. A failure's value holds for the units removed at it too.
+            cause: A label for each failure.
+            n: The number of units put on test, as an optional check on the removals.
 
-        >>> Data.progressive([0.2, 0.8, 1.3], removed=[2, 0, 5])
-        <Data: 10 units in 5 rows, 3 failures>
+        Returns:
+            Data with a row for each failure, followed by one for its removals if it has any.
+
+        Raises:
+            DataError: If the times are out of order, or the units do not add up to `n`.
+
+        Examples:
+            >>> Data.progressive([0.2, 0.8, 1.3], removed=[2, 0, 5])
+            <Data: 10 units in 5 rows, 3 failures>
         """
         time = make.time_column(time, "time")
         rows = len(time)
@@ -156,7 +192,26 @@ class Data:
 
     @classmethod
     def concat(cls, groups: Iterable["Data"]) -> "Data":
-        """Several groups of one test, each with its own stress and censoring."""
+        """Join several groups of one test, each with its own stress and censoring.
+
+        Args:
+            groups: Data that name the same stresses. If one has causes, all that have failures
+                need them.
+
+        Returns:
+            The rows of all the groups, in order.
+
+        Raises:
+            DataError: If there is no group, or they differ in the names of their stresses, in
+                having causes, or in the units that they state.
+
+        Warns:
+            NhjaxWarning: If only some groups state a unit, unless it is hours or degrees Celsius.
+
+        Examples:
+            >>> Data.concat([Data([30, 41], stress=150), Data([12, 19], stress=170)])
+            <Data: 4 units in 4 rows, 4 failures; stress>
+        """
         groups = _checked_groups(groups)
         rows = sum(map(len, groups))
         remedy = "Join equal rows with a count."
@@ -204,9 +259,20 @@ class Data:
         self.levels = distinct_levels([part.stress for part in parts])
 
     def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> "Data":
-        """A copy with other times, counts or weights, which may be traced.
+        """Copy the data with other times, counts or weights, which may be traced.
 
         The stress history, entries, and intervals' upper ends stay as they are.
+
+        Args:
+            time: The new time of each row; the lower end of an interval.
+            count: The new number of units in each row.
+            weight: What each of a row's units now counts for.
+
+        Returns:
+            The copy. A column whose argument is None is kept.
+
+        Raises:
+            DataError: If a value is invalid, or a time is before its entry or above its upper end.
         """
         columns = check_data(self).columns
         rows = len(self)
@@ -314,7 +380,15 @@ class Data:
         return int(data.count[data.failed].sum())
 
     def to_frame(self) -> "pd.DataFrame":
-        """The rows as a DataFrame, with each stress as it stood at the row's time."""
+        """Give the rows as a pandas table.
+
+        Returns:
+            The columns "time", "failed" and "count"; "upper", "entry", "weight" and "cause" where
+            the data have them; and each stress as it stood at the row's time.
+
+        Raises:
+            DataError: If the data are traced, or are a batch.
+        """
         import pandas as pd
 
         self = host_data(self)

@@ -27,18 +27,42 @@ def _entry(name: str) -> Any:
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the bundled data sets.
+
+    Returns:
+        The names that `load` and `describe` take, in alphabetical order.
+    """
     return sorted(_catalogue())
 
 
 def describe(name: str) -> str:
-    """What a data set is, its units, and its source."""
+    """Say what a bundled data set is.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        A description of the test and its units, and then its source.
+
+    Raises:
+        DataError: If no data set has that name.
+    """
     entry = _entry(name)
     return f"{entry['description']} Source: {entry['source']}."
 
 
 def load(name: str) -> Data:
-    """A bundled data set."""
+    """Load a bundled data set.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        Its rows, with any stresses and causes.
+
+    Raises:
+        DataError: If no data set has that name.
+    """
     data = Data.concat(
         Data(**{**group, "stress": stress_from_record(group.get("stress"))})
         for group in _entry(name)["groups"]

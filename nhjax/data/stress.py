@@ -25,12 +25,22 @@ _LARGEST_DENOMINATOR = 10_000  # of the fraction that the ratio of two periods i
 class Step:
     """Stress that changes in steps, at set times or when failures reach set totals.
 
-    A failure at exactly a change time belongs to the earlier step.
+    A failure at exactly a change time belongs to the earlier step. Give either `at` or
+    `after_failures`. Each argument is kept as an attribute, and the one not given is None.
 
-    >>> Step([1, 2], at=[1.2])
-    Step([1.0, 2.0], at=[1.2])
-    >>> Step([1, 2, 3], after_failures=[10, 25])  # at the 10th and the 25th failure
-    Step([1.0, 2.0, 3.0], after_failures=[10, 25])
+    Args:
+        levels: The stress in each step, in order.
+        at: The times of the changes: positive, rising, and one fewer than the levels.
+        after_failures: The total number of failures at which each change comes, likewise.
+
+    Raises:
+        DataError: If both or neither of those is given, or the changes do not fit the levels.
+
+    Examples:
+        >>> Step([1, 2], at=[1.2])
+        Step([1.0, 2.0], at=[1.2])
+        >>> Step([1, 2, 3], after_failures=[10, 25])  # at the 10th and the 25th failure
+        Step([1.0, 2.0, 3.0], after_failures=[10, 25])
     """
 
     def __init__(self, levels: Any, at: Any = None, after_failures: Any = None) -> None:
@@ -69,10 +79,20 @@ class Step:
 
 
 class Ramp:
-    """Stress that rises steadily: `start + slope * t`.
+    """Stress that rises steadily: at the time t it is `start + slope * t`.
 
-    >>> Ramp(40)
-    Ramp(40.0, start=0.0)
+    Each argument is kept as an attribute.
+
+    Args:
+        slope: The rise in one unit of time, above 0. For a stress that falls, use a `Profile`.
+        start: The stress at time 0.
+
+    Raises:
+        DataError: If either is not one finite number, or `slope` is not positive.
+
+    Examples:
+        >>> Ramp(40)
+        Ramp(40.0, start=0.0)
     """
 
     def __init__(self, slope: Any, start: Any = 0) -> None:
@@ -97,19 +117,24 @@ class Ramp:
 class Profile:
     """Stress that goes in straight lines between knots. A repeated time is a jump.
 
-    The first time is 0. After the last, the stress stays at its last level; or with `repeat`, the
-    profile is one cycle and starts again.
+    After the last knot, the stress stays at its last level; or with `repeat`, the profile is one
+    cycle and starts again.
 
     Args:
-        times: Of the knots, in order.
+        times: The times of at least two knots, in order. The first is 0.
         levels: The stress at each knot.
         repeat: Whether it is one cycle.
         time_unit: What `times` count in, such as "minutes". `read_profile` sets it from the file.
         unit: That of `levels`, such as "F" or "kV". Where the test's units are known too, the
             profile is converted to them.
 
-    >>> Profile([0, 1, 7, 8, 24], [20, 85, 85, 20, 20], repeat=True)
-    Profile([0.0, 1.0, 7.0, 8.0, 24.0], [20.0, 85.0, 85.0, 20.0, 20.0], repeat=True)
+    Raises:
+        DataError: If the times do not run from 0 in order, the lengths differ, or a unit is not
+            known.
+
+    Examples:
+        >>> Profile([0, 1, 7, 8, 24], [20, 85, 85, 20, 20], repeat=True)
+        Profile([0.0, 1.0, 7.0, 8.0, 24.0], [20.0, 85.0, 85.0, 20.0, 20.0], repeat=True)
     """
 
     is_shares = False  # only the shares of time were given, so the period has no meaning

@@ -55,7 +55,7 @@ def read(
 
     Arguments name columns; letter case and stray spaces do not matter. A column with a usual
     heading, such as "time", "status" or "count", is used without being named, unless it is in
-    `ignore`. A time with a trailing "+" is censored. docs/data.md shows each layout.
+    `ignore`. A time with a trailing "+" is censored. The guide "Data and files" shows each layout.
 
     Args:
         source: A path, an open file or a table.
@@ -66,8 +66,9 @@ def read(
         count: The number of units in each row.
         removed: The survivors withdrawn at each row's time.
         cause: The cause of each failure.
-        lower, upper: The ends of an interval, in place of `time`. An end that is empty, *, NA or
+        lower: The lower end of an interval, in place of `time`. An end that is empty, `*`, NA or
             -1 is open.
+        upper: Its upper end.
         entry: The age at which each unit came under watch.
         censored: A status column in which 1, true, or a mark beside blanks means censored.
         weight: What each of a row's units counts for. It is never found unaided.
@@ -85,7 +86,8 @@ def read(
         suspended: A second column of times, of the units that did not fail.
         by_level: A name for the stress, where each of its levels heads a column of times.
         at_risk: In a readout table, the units on test up to each time. `count` is the failures.
-        start, end: Columns of dates, in place of `time`.
+        start: A column of the dates on which units began. With `end`, it replaces `time`.
+        end: A column of the dates on which they failed or left.
         as_of: The end of observation, at which units with no end, or a later one, are survivors:
             a date, or a column of dates. With plain times, the time at which the test stopped, or
             "longest" if each level's stopped where its longest times tie.
@@ -93,7 +95,11 @@ def read(
         time_unit: "seconds", "minutes", "hours" or "days": what to count durations and dates in,
             or what plain numbers with no unit count in. By default one is picked.
         ignore: Columns to leave out.
-        sheet, decimal, encoding, delimiter: Needed only where the file could be read two ways.
+        sheet: The name of a workbook's sheet. This and the next three are needed only where the
+            file could be read two ways.
+        decimal: The decimal mark, "." or ",".
+        encoding: That of a text file, such as "cp1252".
+        delimiter: The one character between the cells of a text file.
 
     Returns:
         The data, with their `time_unit` and `stress_units`, and any `doubts`.
@@ -103,6 +109,12 @@ def read(
 
     Warns:
         NhjaxWarning: For each doubt, each conversion of units, and each column that may matter.
+
+    Examples:
+        >>> import io
+        >>> table = ["hours,status,count", "410,F,1", "520,F,1", "600,S,8"]
+        >>> read(io.StringIO("\\n".join(table)))
+        <Data: 10 units in 3 rows, 2 failures>
     """
     shared = {"decimal": decimal, "encoding": encoding, "time_unit": time_unit}
     request = Request(
@@ -168,25 +180,31 @@ def read_profile(
     Each row of a log is a knot, and time counts from the first.
 
     Args:
-        source: As for `read`.
+        source: A path, an open file or a table, as for `read`.
         time: The column of times; by default the one with a heading such as "hours", or with
             dates, or else the first.
         stress: A column, or a list of them. By default, all the other columns of numbers.
         repeat: Whether the record is one cycle, such as a day or a year.
         time_unit: "seconds", "minutes", "hours" or "days". Times that have a unit are converted to
             it, and those that have none are taken to be in it. Dates need it.
-        sheet, decimal, encoding, delimiter, date_order: As for `read`.
+        sheet: The name of a workbook's sheet. This and the next four are needed only where the
+            file could be read two ways.
+        decimal: The decimal mark, "." or ",".
+        encoding: That of a text file, such as "cp1252".
+        delimiter: The one character between the cells of a text file.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/25.
         time_from: "step" if each row's time is how long its stress lasts.
         unit: Such as "C", to convert a stress whose unit the table states.
 
     Returns:
-        For one column a `Profile`, and else a dict of them by name. Each knows its units.
+        A `Profile` if `stress` is one name, and else a dict of them by name. Each knows its units.
 
     Raises:
-        DataError: As `read` does.
+        DataError: With the file's own row number, the cause, and each remedy that works.
 
     Warns:
-        NhjaxWarning: If the table could be read in another way, or has a long gap.
+        NhjaxWarning: If the table could be read in another way, has a long gap, or mixes units in a
+            column.
     """
     check.one_of(unit, (None, *STRESS_UNITS), "unit")
     wanted = [stress] if isinstance(stress, str) else list(stress or ())

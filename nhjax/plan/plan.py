@@ -29,12 +29,21 @@ from nhjax.plan.schemes import Scheme, check_listed
 class Plan:
     """One group of units: its censoring scheme and its stress. A list of plans is one test.
 
-    `masked` gives, for a label in the model's `masked=`, the chance that a failure from one of its
-    causes is recorded under it. By default every cause is found.
+    Args:
+        scheme: When units leave the test, such as `TypeII(n, m)`. It is kept as an attribute.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of those by
+            name. None is for a test with no stress.
+        masked: By a label in the model's `masked=`, the chance that a failure from one of its
+            causes is recorded under it, as in `{"unknown": 0.2}`. By default every cause is found.
 
-    >>> import nhjax as nh
-    >>> Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[0.5]))
-    Plan(TypeII(40, 25), stress=Step([1.0, 2.0], at=[0.5]))
+    Raises:
+        DataError: If an argument is invalid, or a `Step` waits for a failure that inspections do
+            not see or that leaves none for the next step.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[0.5]))
+        Plan(TypeII(40, 25), stress=Step([1.0, 2.0], at=[0.5]))
     """
 
     def __init__(self, scheme: Scheme, stress: Any = None, masked: Any = None) -> None:

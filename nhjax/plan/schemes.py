@@ -130,13 +130,30 @@ class Unlinked(Scheme):
 
 
 class Complete(Unlinked):
-    """All `n` units run to failure."""
+    """No censoring: all `n` units run to failure.
+
+    Args:
+        n: The number of units put on test. It is kept as an attribute.
+
+    Raises:
+        DataError: If `n` is not a whole number above 0.
+    """
 
     arguments = ("n",)
 
 
 class TypeI(Unlinked):
-    """`n` units run until the time `stop`."""
+    """Type-I censoring: `n` units run until the time `stop`.
+
+    Each argument is kept as an attribute.
+
+    Args:
+        n: The number of units put on test.
+        stop: The time at which the survivors are withdrawn.
+
+    Raises:
+        DataError: If `n` is not a whole number above 0, or `stop` is not positive and finite.
+    """
 
     arguments = ("n", "stop")
 
@@ -146,10 +163,17 @@ class TypeI(Unlinked):
 
 
 class Inspections(Unlinked):
-    """`n` units are looked at only at `times`, and the test ends at the last of those.
+    """Interval censoring: `n` units are looked at only at `times`, and the last ends the test.
 
-    `withdraw` is the share of the survivors taken off at each: one number, or one
-    for each inspection, with or without the last. A part of a unit is rounded up or down at random.
+    Args:
+        n: The number of units put on test.
+        times: The times of the inspections, positive and rising.
+        withdraw: The share of the survivors taken off at each: one number, or one for each
+            inspection, with or without the last. A part of a unit is rounded up or down at random.
+            By default none leave before the end.
+
+    Raises:
+        DataError: If the times do not rise, or `withdraw` has a wrong length or is not from 0 to 1.
     """
 
     arguments = ("n", "times")
@@ -187,7 +211,17 @@ class Inspections(Unlinked):
 
 
 class TypeII(Scheme):
-    """`n` units run until `m` have failed."""
+    """Type-II censoring: `n` units run until `m` have failed.
+
+    Each argument is kept as an attribute.
+
+    Args:
+        n: The number of units put on test.
+        m: The number of the failure at which the survivors are withdrawn.
+
+    Raises:
+        DataError: Unless both are whole numbers with `1 <= m <= n`.
+    """
 
     arguments = ("n", "m")
 
@@ -201,14 +235,28 @@ class TypeII(Scheme):
 
 
 class Hybrid(TypeII):
-    """With X_j the j-th failure, the test ends at max(X_at_least, min(max(X_m, run_until), stop)).
+    """Hybrid censoring: the test ends by a number of failures and by the time together.
+
+    With `X[j]` the time of the j-th failure, it ends at
+    `max(X[at_least], min(max(X[m], run_until), stop))`.
 
     `stop` alone gives Type-I hybrid censoring, and `run_until` alone Type-II. With `stop`,
     `at_least` gives the generalised Type-I form and `run_until` the generalised Type-II form. All
     three give the unified form.
 
-    >>> Hybrid(30, 20, stop=2.0, at_least=10)
-    Hybrid(30, 20, stop=2.0, at_least=10)
+    Args:
+        n: The number of units put on test.
+        m: The number of failures that is enough.
+        stop: The time at which the test ends even with fewer than `m` failures.
+        run_until: The time to which it runs on even after `m` failures.
+        at_least: The number of failures that it waits for even after `stop`.
+
+    Raises:
+        DataError: Unless `at_least <= m <= n`, `0 <= run_until <= stop` and `stop > 0`.
+
+    Examples:
+        >>> Hybrid(30, 20, stop=2.0, at_least=10)
+        Hybrid(30, 20, stop=2.0, at_least=10)
     """
 
     def __init__(
@@ -232,9 +280,18 @@ class Hybrid(TypeII):
 
 
 class BinomialRemovals(TypeII):
-    """At each of `m` failures but the last, each spare unit is removed with the chance `p`.
+    """Progressive censoring with random removals.
 
-    The spare units are the n - m that need not fail, less those removed so far.
+    At each of `m` failures but the last, each spare unit is removed with the chance `p`. The spare
+    units are the `n - m` that need not fail, less those removed so far.
+
+    Args:
+        n: The number of units put on test.
+        m: The number of the failure at which all survivors are withdrawn.
+        p: A spare unit's chance of being removed at each earlier failure.
+
+    Raises:
+        DataError: Unless `1 <= m <= n` and `0 <= p <= 1`.
     """
 
     arguments = ("n", "m", "p")  # type: ignore[assignment]
@@ -249,12 +306,24 @@ class BinomialRemovals(TypeII):
 
 
 class Progressive(Scheme):
-    """At the i-th failure, `removed[i]` survivors are withdrawn at random.
+    """Progressive Type-II censoring: at each failure, a set number of survivors leave at random.
 
-    There are `m = len(removed)` failures among `n = m + sum(removed)` units.
+    Args:
+        removed: The number withdrawn at each failure, in order; 0 for none. It is kept as an
+            attribute.
+        group_size: Above 1 it gives first-failure censoring: units are tested in groups of this
+            size, a group leaves at its first failure, and `removed` counts groups.
 
-    With a `group_size` it is first-failure censoring: units are tested in groups, a group leaves
-    at its first failure, and `removed` counts groups. `n` still counts units.
+    Attributes:
+        m: The number of failures, `len(removed)`.
+        n: The number of units, `(m + sum(removed)) * group_size`.
+
+    Raises:
+        DataError: If `removed` is empty, or holds anything but whole numbers from 0.
+
+    Examples:
+        >>> Progressive([2, 0, 5]).n
+        10
     """
 
     arguments: tuple[str, ...] = ("removed",)
@@ -279,7 +348,15 @@ class Progressive(Scheme):
 class ProgressiveHybrid(Progressive):
     """Progressive censoring that ends at the m-th failure or at `stop`, whichever is first.
 
-    With `at_least`, it runs past `stop` until that many have failed (the generalised form).
+    It has the attributes of `Progressive`, and `stop`.
+
+    Args:
+        removed: The number withdrawn at each of the m failures, as for `Progressive`.
+        stop: The time at which the test ends even with fewer than m failures.
+        at_least: The number of failures that it waits for even after `stop` (the generalised form).
+
+    Raises:
+        DataError: If `removed` is invalid, `stop` is not positive, or `at_least` is above m.
     """
 
     arguments = ("removed", "stop")
@@ -294,7 +371,15 @@ class AdaptiveProgressive(Progressive):
     """Progressive censoring that makes no removals after the time `threshold`.
 
     All survivors leave at the m-th failure (Ng, Kundu and Chan 2009), or at `stop` if that comes
-    first (the improved form).
+    first (the improved form). It has the attributes of `Progressive`, and `threshold`.
+
+    Args:
+        removed: The number planned to be withdrawn at each of the m failures.
+        threshold: The time after which the removals wait for the end of the test.
+        stop: The time at which the test ends even with fewer than m failures.
+
+    Raises:
+        DataError: If `removed` is invalid, or `threshold` is negative or after `stop`.
     """
 
     arguments = ("removed", "threshold")
