@@ -160,7 +160,7 @@ def _marks(xml: bytes) -> _Marks:
     for _, element in iterparse(io.BytesIO(xml)) if _NOT_PLAIN.search(xml) else ():
         kind = element.tag.rpartition("}")[2]
         if kind == "mergeCell":
-            marks.merged.append(Range._make(range_boundaries(element.get("ref"))))
+            marks.merged.append(Range(*range_boundaries(element.get("ref"))))
         elif kind == "row":
             row = int(float(element.get("r", row + 1)))
             column = 0
@@ -171,7 +171,7 @@ def _marks(xml: bytes) -> _Marks:
                 if (formula := cell.find("{*}f")) is not None:
                     array = formula.get("ref") if formula.get("t") == "array" else None
                     if array:
-                        span = Range._make(range_boundaries(array))
+                        span = Range(*range_boundaries(array))
                     else:
                         span = Range(left=column, top=row, right=column, bottom=row)
                     stored = bool(cell.findtext("{*}v")) or cell.get("t") in ("str", "inlineStr")
