@@ -16,7 +16,7 @@ from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
 from nhjax.data.doubts import Doubt, Source
-from nhjax.data.levels import Levels, few, named
+from nhjax.data.levels import Levels, named, pooled
 from nhjax.data.path import AnyPath, Path, join
 from nhjax.data.stress import (
     Profile,
@@ -46,6 +46,10 @@ class Part(NamedTuple):
 class Data:
     """Rows of a life test. A row is a time at which `count` units failed or were withdrawn.
 
+    Each argument after `time` takes one value for each row, or one for all. `len(data)` is the
+    number of rows. Data is a JAX pytree, so it can be an argument of a function under `jit` or
+    `vmap`. Traced values are not checked.
+
     Args:
         time: Time on test, in any one unit.
         failed: True or "F" for a failure, False or "S" for a right-censored row, or other words
@@ -54,19 +58,24 @@ class Data:
         cause: A label for each failure. 0, None or "" marks a censored row.
         stress: A number, one number a row, a `Step`, a `Ramp`, a `Profile`, or a dict of those by
             name. A factor's levels may be text.
-        entry: The age at which each unit came under watch (late entry).
-        weight: What each of a row's units counts for in the likelihood. It may be a fraction.
+        entry: The age at which each unit came under watch (late entry); 0 by default.
+        weight: What each of a row's units counts for in the likelihood; 1 by default. It may be a
+            fraction.
 
     Attributes:
         time_name: Labels the time in plots and reports. `read` sets it to the column's heading,
             or to the unit that the file gives. `time_unit` is the unit that it names.
-        stress_units: By stress, the unit that the file states, such as "F".
+        stress_units: By stress, the unit that the file or a `Profile` states, such as "F".
         doubts: The plausible other readings of the file. Each has a `text`.
+        notes: The warnings that `read` gave.
+        unused_columns: The headings of the file's columns that `read` did not use.
 
-    Data is a JAX pytree, so it can be an argument of a function under `jit` or `vmap`.
+    Raises:
+        DataError: If a value is invalid, the lengths differ, or `failed` and `cause` disagree.
 
-    >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
-    <Data: 10 units in 3 rows, 2 failures; stress>
+    Examples:
+        >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
+        <Data: 10 units in 3 rows, 2 failures; stress>
     """
 
     columns: Columns
@@ -94,7 +103,8 @@ class Data:
         weight: Any = None,
     ) -> None:
         time = make.time_column(time, "time")
-        self._build(*make.from_times(time, None, failed, count, cause, entry, weight), stress)
+        columns, labels = make.from_times(time, None, failed, count, cause, entry, weight)
+        self._build(columns, labels, stress)
 
     @classmethod
     def intervals(
@@ -107,27 +117,55 @@ class Data:
         entry: Any = None,
         weight: Any = None,
     ) -> "Data":
-        """Rows that failed in (lower, upper]. 0 and inf are open ends; equal ends are exact.
+        """Make rows that failed in (lower, upper]. Equal ends give an exact time.
 
-        A unit that entered late was working then, so an open lower end becomes its `entry`.
+        Args:
+            lower: When the units were last seen working; 0 if they never were. A unit that
+                entered late was working then, so a 0 becomes its `entry`.
+            upper: When they were found failed; inf for units that are censored at `lower`.
+            count: The number of units in each row; 1 by default.
+            stress: As for `Data`, but a `Step` needs set change times.
+            cause: A label for each failure. 0, None or "" marks a censored row.
+            entry: The age at which each unit came under watch.
+            weight: What each of a row's units counts for in the likelihood.
 
-        >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
-        <Data: 20 units in 3 rows, 7 failures>
+        Returns:
+            Data whose `time` holds the lower ends.
+
+        Raises:
+            DataError: If an end is missing, `upper` is below `lower`, or a value is invalid.
+
+        Examples:
+            >>> Data.intervals([0, 100, 200], [100, 200, float("inf")], count=[2, 5, 13])
+            <Data: 20 units in 3 rows, 7 failures>
         """
         data = object.__new__(cls)
-        data._build(*make.from_intervals(lower, upper, count, cause, entry, weight), stress)
+        columns, labels = make.from_intervals(lower, upper, count, cause, entry, weight)
+        data._build(columns, labels, stress)
         return data
 
     @classmethod
     def progressive(
         cls, time: Any, removed: Any, stress: Any = None, cause: Any = None, n: Any = None
     ) -> "Data":
-        """Ordered failure times, with the number of survivors removed at each.
+        """Make the rows of a progressively censored test.
 
-        `n`, the number of units put on test, is an optional check on the removals.
+        Args:
+            time: The failure times, in rising order.
+            removed: The number of survivors withdrawn at each. The last takes all that are left.
+            stress: As for `Data`. A failure's value holds for the units removed at it too.
+            cause: A label for each failure.
+            n: The number of units put on test, as an optional check on the removals.
 
-        >>> Data.progressive([0.2, 0.8, 1.3], removed=[2, 0, 5])
-        <Data: 10 units in 5 rows, 3 failures>
+        Returns:
+            Data with a row for each failure, followed by one for its removals if it has any.
+
+        Raises:
+            DataError: If the times are out of order, or the units do not add up to `n`.
+
+        Examples:
+            >>> Data.progressive([0.2, 0.8, 1.3], removed=[2, 0, 5])
+            <Data: 10 units in 5 rows, 3 failures>
         """
         time = make.time_column(time, "time")
         rows = len(time)
@@ -135,9 +173,8 @@ class Data:
         early = array_module(time).diff(time, prepend=0) < 0
         check.reject(early, time, "time", problem)
         time = or_nan(~early, time) if is_traced(time) else time
-        removed = check.counts(
-            check.vector(check.constant(removed, "removed"), "removed"), "removed"
-        )
+        check.constant(removed, "removed")
+        removed = check.counts(check.vector(removed, "removed"), "removed")
         check.same_length(len(removed), rows, "removed")
         if n is not None and check.whole(n, "n") != rows + removed.sum():
             raise DataError(
@@ -145,31 +182,37 @@ class Data:
                 "units. Correct the removals; the last must take all the survivors."
             )
         codes, labels = make.cause_column(True, cause, rows)
+        # Each failure gets a row, and then one for its removals if it has any.
         source = np.repeat(np.arange(rows), 1 + (removed > 0))
         failed = np.diff(source, prepend=-1) > 0
         stress = at_rows(normalise(stress, rows), source)
         cause = np.array((None, *labels), object)[codes[source] * failed] if labels else None
-        return cls(time[source], failed, np.where(failed, 1, removed[source]), cause, stress)
+        count = np.where(failed, 1, removed[source])
+        return cls(time[source], failed=failed, count=count, cause=cause, stress=stress)
 
     @classmethod
     def concat(cls, groups: Iterable["Data"]) -> "Data":
-        """Several groups of one test, each with its own stress and censoring."""
-        remedy = "Put rows that share a test in one Data, with a stress for each row."
-        groups = check.items(groups, limits.MOST_DATA_GROUPS, "groups", remedy)
-        groups = [check_data(group, "each group") for group in groups]
-        if not groups:
-            raise DataError("groups is empty. Give at least one Data.")
-        labelled = any(group.labels for group in groups)
-        for index, group in enumerate(groups):
-            if group.stress_names != groups[0].stress_names:
-                raise DataError(
-                    f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] "
-                    f"has {list(groups[0].stress_names)}. Give every group the same stresses."
-                )
-            if labelled and not group.labels and (is_traced(group) or group.failures):
-                raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
-        if not is_traced(groups):
-            groups = [host_data(group) for group in groups]
+        """Join several groups of one test, each with its own stress and censoring.
+
+        Args:
+            groups: Data that name the same stresses. If one has causes, all that have failures
+                need them.
+
+        Returns:
+            The rows of all the groups, in order.
+
+        Raises:
+            DataError: If there is no group, or they differ in the names of their stresses, in
+                having causes, or in the units that they state.
+
+        Warns:
+            NhjaxWarning: If only some groups state a unit, unless it is hours or degrees Celsius.
+
+        Examples:
+            >>> Data.concat([Data([30, 41], stress=150), Data([12, 19], stress=170)])
+            <Data: 4 units in 4 rows, 4 failures; stress>
+        """
+        groups = _checked_groups(groups)
         rows = sum(map(len, groups))
         remedy = "Join equal rows with a count."
         check.at_most(rows, limits.MOST_VALUES, "groups: the number of rows", remedy)
@@ -178,8 +221,7 @@ class Data:
         columns, labels = make.stack([(group.columns, group.labels) for group in groups])
         make.check_total(columns.units)
         path = join(paths, [len(group) for group in groups])
-        known = zip(*(group.levels for group in groups), strict=True)
-        levels = tuple(None if None in own else few(set().union(*own)) for own in known)
+        levels = pooled([group.levels for group in groups])
         data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
         if not is_traced(data):
             data._set(columns, labels, path, tuple(x for group in groups for x in group.parts))
@@ -198,7 +240,9 @@ class Data:
         # The times and a profile are on one clock, so the profile's units are the data's.
         self.time_name = next(iter(time_units_of(stress)), self.time_name)
         self.stress_units = {
-            name: one.unit for name, one in stress.items() if isinstance(one, Profile) and one.unit
+            name: history.unit
+            for name, history in stress.items()
+            if isinstance(history, Profile) and history.unit
         }
 
     def _set(
@@ -207,19 +251,31 @@ class Data:
         for column in jax.tree.leaves(columns):
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
-        self.columns, self.labels, self.path = columns, labels, path
-        self.stress_names, self.parts = (
-            tuple(parts[0].stress),
-            () if is_traced(columns, path) else parts,
-        )
+        self.columns = columns
+        self.labels = labels
+        self.path = path
+        self.stress_names = tuple(parts[0].stress)
+        self.parts = () if is_traced(columns, path) else parts
         self.levels = distinct_levels([part.stress for part in parts])
 
     def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> "Data":
-        """A copy with other times, counts or weights, which may be traced.
+        """Copy the data with other times, counts or weights, which may be traced.
 
         The stress history, entries, and intervals' upper ends stay as they are.
+
+        Args:
+            time: The new time of each row; the lower end of an interval.
+            count: The new number of units in each row.
+            weight: What each of a row's units now counts for.
+
+        Returns:
+            The copy. A column whose argument is None is kept.
+
+        Raises:
+            DataError: If a value is invalid, or a time is before its entry or above its upper end.
         """
-        columns, rows = check_data(self).columns, len(self)
+        columns = check_data(self).columns
+        rows = len(self)
         if count is not None:
             columns = columns._replace(units=make.count_column(count, rows))
         if weight is not None:
@@ -233,7 +289,9 @@ class Data:
                 check.reject(time > upper, time, "time", "is above its interval's upper end.")
             columns = columns._replace(time=time, upper=upper)
         data = copy.copy(self)
-        data.columns, data.is_paired, data.source = columns, False, None
+        data.columns = columns
+        data.is_paired = False
+        data.source = None
         data.doubts = tuple(doubt.alone() for doubt in self.doubts)
         data.parts = tuple(part._replace(scheme=None) for part in self.parts)
         return data
@@ -322,7 +380,15 @@ class Data:
         return int(data.count[data.failed].sum())
 
     def to_frame(self) -> "pd.DataFrame":
-        """The rows as a DataFrame, with each stress as it stood at the row's time."""
+        """Give the rows as a pandas table.
+
+        Returns:
+            The columns "time", "failed" and "count"; "upper", "entry", "weight" and "cause" where
+            the data have them; and each stress as it stood at the row's time.
+
+        Raises:
+            DataError: If the data are traced, or are a batch.
+        """
         import pandas as pd
 
         self = host_data(self)
@@ -341,9 +407,8 @@ class Data:
         return int(self.time.shape[-1])
 
     def __repr__(self) -> str:
-        if not all(isinstance(x, np.ndarray | jax.Array) for x in jax.tree.leaves(self)) or (
-            is_traced(self)
-        ):
+        holds_arrays = all(isinstance(x, np.ndarray | jax.Array) for x in jax.tree.leaves(self))
+        if not holds_arrays or is_traced(self):
             return "<Data: inside a JAX transformation>"
         if self.batch_shape:
             return f"<Data: a batch of shape {self.batch_shape}, each of {len(self)} rows>"
@@ -362,6 +427,25 @@ class Data:
         return data
 
 
+def _checked_groups(groups: Iterable[Data]) -> list[Data]:
+    """The groups for `concat`, which must agree on their stresses and on having causes."""
+    remedy = "Put rows that share a test in one Data, with a stress for each row."
+    groups = check.items(groups, limits.MOST_DATA_GROUPS, "groups", remedy)
+    groups = [check_data(group, "each group") for group in groups]
+    if not groups:
+        raise DataError("groups is empty. Give at least one Data.")
+    labelled = any(group.labels for group in groups)
+    for index, group in enumerate(groups):
+        if group.stress_names != groups[0].stress_names:
+            raise DataError(
+                f"groups[{index}] has the stresses {list(group.stress_names)}, but groups[0] "
+                f"has {list(groups[0].stress_names)}. Give every group the same stresses."
+            )
+        if labelled and not group.labels and (is_traced(group) or group.failures):
+            raise DataError(f"groups[{index}] has no causes, but others do. Give its cause=.")
+    return groups if is_traced(groups) else [host_data(group) for group in groups]
+
+
 def _histories(paths: list[AnyPath], rows: int) -> int:
     """How many times the steps are gone through: for each row, but under a Profile each track."""
     if all(isinstance(path, Path) for path in paths):
@@ -371,8 +455,7 @@ def _histories(paths: list[AnyPath], rows: int) -> int:
 
 def distinct_levels(stresses: Iterable[Stress]) -> Levels:
     """Over several groups that name the same stresses."""
-    each = zip(*(map(levels_in, stress.values()) for stress in stresses), strict=True)
-    return tuple(None if None in own else few({x for y in own for x in y or ()}) for own in each)
+    return pooled([map(levels_in, stress.values()) for stress in stresses])
 
 
 def check_data(data: Any, argument: str = "data", instead: str = "") -> Data:

@@ -49,15 +49,16 @@ def _no_removals(n: Number) -> Array:
 
 
 def _rank(rank: Any, argument: str, most: Number, of: str, least: int = 1) -> int:
+    """The number of a failure, checked against `most`, which is the argument named by `of`."""
     rank = check.whole(rank, argument, least)
-    if not is_traced(most) and rank > most:
+    if is_traced(most) or rank <= most:
+        return int(rank)
+    if of == "n":
         raise DataError(
             f"{argument} = {rank} failures need more than {of} = {most} units. Lower {argument} "
             f"or raise {of}."
-            if of == "n"
-            else f"{argument} = {rank} is past the last failure, number {most}. Lower it."
         )
-    return int(rank)
+    raise DataError(f"{argument} = {rank} is past the last failure, number {most}. Lower it.")
 
 
 def _optional_stop(stop: Any) -> Array | None:
@@ -94,7 +95,7 @@ class Scheme:
 
     def rule(self) -> Rule:
         least = self.at_least if self.at_least and self.stop is not None else None
-        return Rule(self.removals(), self.threshold, self.stop, least)
+        return Rule(removed=self.removals(), threshold=self.threshold, stop=self.stop, least=least)
 
     def with_units(self, n: int) -> "Scheme":
         scheme = copy.copy(self)
@@ -103,16 +104,14 @@ class Scheme:
 
     def options(self) -> dict[str, Any]:
         """Those of the arguments with a default that do not have it."""
-        given = {
-            name: (shown(getattr(self, name, None)), parameter.default)
-            for name, parameter in inspect.signature(type(self)).parameters.items()
-            if name not in self.arguments and parameter.default is not parameter.empty
-        }
-        return {
-            name: value
-            for name, (value, default) in given.items()
-            if value is not None and (is_traced(value) or value != default)
-        }
+        options = {}
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if name in self.arguments or parameter.default is parameter.empty:
+                continue
+            value = shown(getattr(self, name, None))
+            if value is not None and (is_traced(value) or value != parameter.default):
+                options[name] = value
+        return options
 
     def __repr__(self) -> str:
         values = [repr(shown(getattr(self, name))) for name in self.arguments]
@@ -131,13 +130,30 @@ class Unlinked(Scheme):
 
 
 class Complete(Unlinked):
-    """All `n` units run to failure."""
+    """No censoring: all `n` units run to failure.
+
+    Args:
+        n: The number of units put on test. It is kept as an attribute.
+
+    Raises:
+        DataError: If `n` is not a whole number above 0.
+    """
 
     arguments = ("n",)
 
 
 class TypeI(Unlinked):
-    """`n` units run until the time `stop`."""
+    """Type-I censoring: `n` units run until the time `stop`.
+
+    Each argument is kept as an attribute.
+
+    Args:
+        n: The number of units put on test.
+        stop: The time at which the survivors are withdrawn.
+
+    Raises:
+        DataError: If `n` is not a whole number above 0, or `stop` is not positive and finite.
+    """
 
     arguments = ("n", "stop")
 
@@ -147,10 +163,17 @@ class TypeI(Unlinked):
 
 
 class Inspections(Unlinked):
-    """`n` units are looked at only at `times`, and the test ends at the last of those.
+    """Interval censoring: `n` units are looked at only at `times`, and the last ends the test.
 
-    `withdraw` is the share of the survivors taken off at each: one number, or one
-    for each inspection, with or without the last. A part of a unit is rounded up or down at random.
+    Args:
+        n: The number of units put on test.
+        times: The times of the inspections, positive and rising.
+        withdraw: The share of the survivors taken off at each: one number, or one for each
+            inspection, with or without the last. A part of a unit is rounded up or down at random.
+            By default none leave before the end.
+
+    Raises:
+        DataError: If the times do not rise, or `withdraw` has a wrong length or is not from 0 to 1.
     """
 
     arguments = ("n", "times")
@@ -161,12 +184,14 @@ class Inspections(Unlinked):
         remedy = "For a test that is watched so closely, use TypeI."
         check.at_most(check.length_of(times), limits.MOST_INSPECTIONS, what, remedy)
         self.times = check.times(check.vector(times, "times"), "times")
-        size, xp = len(self.times), array_module(self.times)
+        size = len(self.times)
+        xp = array_module(self.times)
         if not size:
             raise DataError("times is empty. Give the time of each inspection.")
         problem = "is not after the time before it. Give rising times, the first above 0."
         check.reject(xp.diff(self.times, prepend=0) <= 0, self.times, "times", problem)
-        self.stop, self.withdraw = self.times[-1], None
+        self.stop = self.times[-1]
+        self.withdraw = None
         if withdraw is not None:
             self.withdraw = _chances(check.numbers(withdraw, "withdraw"), "withdraw")
             if self.withdraw.shape not in ((), (size,), (size - 1,)):
@@ -176,14 +201,27 @@ class Inspections(Unlinked):
         looks = check.whole(self.n, "n") * len(self.times)
         remedy = "Simulate fewer units, or fewer inspections."
         check.at_most(looks, limits.MOST_UNIT_INSPECTIONS, "n times the inspections", remedy)
-        given = np.zeros(()) if self.withdraw is None else self.withdraw
-        xp, size = array_module(given), len(self.times) - 1
-        withdrawn = xp.append(given[:size] if given.ndim else xp.full(size, given), 1.0)
+        shares = np.zeros(()) if self.withdraw is None else self.withdraw
+        xp = array_module(shares)
+        before_last = len(self.times) - 1
+        withdrawn = xp.append(
+            shares[:before_last] if shares.ndim else xp.full(before_last, shares), 1.0
+        )
         return super().rule()._replace(looks=Looks(self.times, withdrawn))
 
 
 class TypeII(Scheme):
-    """`n` units run until `m` have failed."""
+    """Type-II censoring: `n` units run until `m` have failed.
+
+    Each argument is kept as an attribute.
+
+    Args:
+        n: The number of units put on test.
+        m: The number of the failure at which the survivors are withdrawn.
+
+    Raises:
+        DataError: Unless both are whole numbers with `1 <= m <= n`.
+    """
 
     arguments = ("n", "m")
 
@@ -197,14 +235,28 @@ class TypeII(Scheme):
 
 
 class Hybrid(TypeII):
-    """With X_j the j-th failure, the test ends at max(X_at_least, min(max(X_m, run_until), stop)).
+    """Hybrid censoring: the test ends by a number of failures and by the time together.
+
+    With `X[j]` the time of the j-th failure, it ends at
+    `max(X[at_least], min(max(X[m], run_until), stop))`.
 
     `stop` alone gives Type-I hybrid censoring, and `run_until` alone Type-II. With `stop`,
     `at_least` gives the generalised Type-I form and `run_until` the generalised Type-II form. All
     three give the unified form.
 
-    >>> Hybrid(30, 20, stop=2.0, at_least=10)
-    Hybrid(30, 20, stop=2.0, at_least=10)
+    Args:
+        n: The number of units put on test.
+        m: The number of failures that is enough.
+        stop: The time at which the test ends even with fewer than `m` failures.
+        run_until: The time to which it runs on even after `m` failures.
+        at_least: The number of failures that it waits for even after `stop`.
+
+    Raises:
+        DataError: Unless `at_least <= m <= n`, `0 <= run_until <= stop` and `stop > 0`.
+
+    Examples:
+        >>> Hybrid(30, 20, stop=2.0, at_least=10)
+        Hybrid(30, 20, stop=2.0, at_least=10)
     """
 
     def __init__(
@@ -213,7 +265,7 @@ class Hybrid(TypeII):
         super().__init__(n, m)
         self.stop = _optional_stop(stop)
         self.run_until = _before_stop(run_until, "run_until", self.stop)
-        self.at_least = _rank(at_least, "at_least", self.m, "m", 0)
+        self.at_least = _rank(at_least, "at_least", self.m, "m", least=0)
 
     @property
     def _runs_on(self) -> bool:
@@ -228,9 +280,18 @@ class Hybrid(TypeII):
 
 
 class BinomialRemovals(TypeII):
-    """At each of `m` failures but the last, each spare unit is removed with the chance `p`.
+    """Progressive censoring with random removals.
 
-    The spare units are the n - m that need not fail, less those removed so far.
+    At each of `m` failures but the last, each spare unit is removed with the chance `p`. The spare
+    units are the `n - m` that need not fail, less those removed so far.
+
+    Args:
+        n: The number of units put on test.
+        m: The number of the failure at which all survivors are withdrawn.
+        p: A spare unit's chance of being removed at each earlier failure.
+
+    Raises:
+        DataError: Unless `1 <= m <= n` and `0 <= p <= 1`.
     """
 
     arguments = ("n", "m", "p")  # type: ignore[assignment]
@@ -245,12 +306,24 @@ class BinomialRemovals(TypeII):
 
 
 class Progressive(Scheme):
-    """At the i-th failure, `removed[i]` survivors are withdrawn at random.
+    """Progressive Type-II censoring: at each failure, a set number of survivors leave at random.
 
-    There are `m = len(removed)` failures among `n = m + sum(removed)` units.
+    Args:
+        removed: The number withdrawn at each failure, in order; 0 for none. It is kept as an
+            attribute.
+        group_size: Above 1 it gives first-failure censoring: units are tested in groups of this
+            size, a group leaves at its first failure, and `removed` counts groups.
 
-    With a `group_size` it is first-failure censoring: units are tested in groups, a group leaves
-    at its first failure, and `removed` counts groups. `n` still counts units.
+    Attributes:
+        m: The number of failures, `len(removed)`.
+        n: The number of units, `(m + sum(removed)) * group_size`.
+
+    Raises:
+        DataError: If `removed` is empty, or holds anything but whole numbers from 0.
+
+    Examples:
+        >>> Progressive([2, 0, 5]).n
+        10
     """
 
     arguments: tuple[str, ...] = ("removed",)
@@ -262,7 +335,8 @@ class Progressive(Scheme):
             raise DataError(
                 "removed is empty. Give the number removed at each failure, 0 for none."
             )
-        self.m, self.group_size = len(self.removed), check.whole(group_size, "group_size")
+        self.m = len(self.removed)
+        self.group_size = check.whole(group_size, "group_size")
         self.n = (self.m + sum(self.removed.tolist())) * self.group_size  # which cannot overflow
         what = "removed and group_size: the number of units"
         check.at_most(self.n, limits.MOST_COUNT, what, "Lower them.")
@@ -274,7 +348,15 @@ class Progressive(Scheme):
 class ProgressiveHybrid(Progressive):
     """Progressive censoring that ends at the m-th failure or at `stop`, whichever is first.
 
-    With `at_least`, it runs past `stop` until that many have failed (the generalised form).
+    It has the attributes of `Progressive`, and `stop`.
+
+    Args:
+        removed: The number withdrawn at each of the m failures, as for `Progressive`.
+        stop: The time at which the test ends even with fewer than m failures.
+        at_least: The number of failures that it waits for even after `stop` (the generalised form).
+
+    Raises:
+        DataError: If `removed` is invalid, `stop` is not positive, or `at_least` is above m.
     """
 
     arguments = ("removed", "stop")
@@ -282,14 +364,22 @@ class ProgressiveHybrid(Progressive):
     def __init__(self, removed: Any, stop: float, at_least: int = 0) -> None:
         super().__init__(removed)
         self.stop = check.positive(stop, "stop")
-        self.at_least = _rank(at_least, "at_least", self.m, "m", 0)
+        self.at_least = _rank(at_least, "at_least", self.m, "m", least=0)
 
 
 class AdaptiveProgressive(Progressive):
     """Progressive censoring that makes no removals after the time `threshold`.
 
     All survivors leave at the m-th failure (Ng, Kundu and Chan 2009), or at `stop` if that comes
-    first (the improved form).
+    first (the improved form). It has the attributes of `Progressive`, and `threshold`.
+
+    Args:
+        removed: The number planned to be withdrawn at each of the m failures.
+        threshold: The time after which the removals wait for the end of the test.
+        stop: The time at which the test ends even with fewer than m failures.
+
+    Raises:
+        DataError: If `removed` is invalid, or `threshold` is negative or after `stop`.
     """
 
     arguments = ("removed", "threshold")
