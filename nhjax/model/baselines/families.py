@@ -12,6 +12,7 @@ from jax.scipy.special import ndtri
 
 from nhjax._jax import Array, Number
 from nhjax.model.baselines.family import Family, Limit, in_logs
+from nhjax.model.baselines.formulas import LOG_NEGLIGIBLE, gamma_hazards, normal_hazards, odds_terms
 from nhjax.numerics import loggamma
 from nhjax.numerics.special import expm1, log1p, log_exprel, softplus
 
@@ -35,7 +36,8 @@ class Exponential(Family):
 class Weibull(Family):
     """H(e) = e**shape. The engineers' scale, eta, is 1 / rate."""
 
-    parameters, starts = ("shape",), ((1,),)
+    parameters = ("shape",)
+    starts = ((1,),)
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_shape: Array) -> Array:
@@ -56,7 +58,8 @@ class Weibull(Family):
 class Loglogistic(Family):
     """H(e) = log(1 + e**shape). The mean is infinite unless shape > 1."""
 
-    parameters, starts = ("shape",), ((1,),)
+    parameters = ("shape",)
+    starts = ((1,),)
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_shape: Array) -> Array:
@@ -78,19 +81,22 @@ class Loglogistic(Family):
 class Lognormal(Family):
     """H(e) = -log Phi(-log(e) / sigma). The median life is 1 / rate."""
 
-    parameters, starts = ("sigma",), ((1,),)
+    parameters = ("sigma",)
+    starts = ((1,),)
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_sigma: Array) -> Array:
-        return _normal_hazards(log_e * jnp.exp(-log_sigma))[1]
+        _, cumulative = normal_hazards(log_e * jnp.exp(-log_sigma))
+        return cumulative
 
     @in_logs
     def log_hazard(self, log_e: Array, log_sigma: Array) -> Array:
-        return _normal_hazards(log_e * jnp.exp(-log_sigma))[0] - log_sigma - log_e
+        standard_log_hazard, _ = normal_hazards(log_e * jnp.exp(-log_sigma))
+        return standard_log_hazard - log_sigma - log_e
 
     @in_logs
     def inverse(self, z: Array, log_sigma: Array) -> Array:
-        early = z < math.log(2)
+        early = z < math.log(2)  # before the median; the smaller tail keeps its digits
         score = ndtri(jnp.where(early, -jnp.expm1(-z), jnp.exp(-z)))
         return jnp.where(early, score, -score) * jnp.exp(log_sigma)
 
@@ -98,34 +104,21 @@ class Lognormal(Family):
         return sigma**2 / 2
 
 
-def _normal_hazards(score: Array) -> tuple[Array, Array]:
-    """The standard normal's log hazard and cumulative hazard."""
-    log_density, far = -(score**2) / 2 - math.log(2 * math.pi) / 2, score > 25
-    # erfc of the smaller tail keeps its digits on both sides, until its square underflows.
-    near = jnp.where(far, 0.0, score)
-    tail = lax.erfc(jnp.where(near < 0, -near, near) / math.sqrt(2)) / 2
-    cumulative = jnp.where(near < 0, -log1p(-tail), -jnp.log(jnp.where(near < 0, 1.0, tail)))
-    large = jnp.where(far, score, 25.0)
-    square = large**-2  # the asymptotic series of the log of the inverse Mills ratio
-    series = square * (
-        1 + square * (-5 / 2 + square * (37 / 3 + square * (-353 / 4 + square * 4081 / 5)))
-    )
-    log_hazard = jnp.where(far, jnp.log(large) + series, log_density + cumulative)
-    return log_hazard, jnp.where(far, log_hazard - log_density, cumulative)
-
-
 class Gamma(Family):
     """H(e) = -log Q(shape, e), with Q the upper regularised incomplete gamma function."""
 
-    parameters, starts = ("shape",), ((1,),)
+    parameters = ("shape",)
+    starts = ((1,),)
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_shape: Array) -> Array:
-        return _gamma_hazards(log_e, log_shape)[1]
+        _, cumulative = gamma_hazards(log_e, log_shape)
+        return cumulative
 
     @in_logs
     def log_hazard(self, log_e: Array, log_shape: Array) -> Array:
-        return _gamma_hazards(log_e, log_shape)[0] + log_shape / 2 - log_e
+        standard_log_hazard, _ = gamma_hazards(log_e, log_shape)
+        return standard_log_hazard + log_shape / 2 - log_e
 
     def rough_log_inverse(self, z: Array, shape: Array) -> Array:
         return jnp.log1p(shape) + jnp.log(z) * (1 / shape + 0.5 / jnp.sqrt(1 + shape))
@@ -134,28 +127,27 @@ class Gamma(Family):
         return jnp.log(shape)
 
 
-def _gamma_hazards(log_e: Array, log_shape: Array) -> tuple[Array, Array]:
-    return loggamma.hazards((log_e - log_shape) * jnp.exp(log_shape / 2), jnp.exp(-log_shape / 2))
-
-
 class GeneralizedGamma(Family):
     """With w = log(e) / sigma, exp(q w) / q**2 is Gamma(1 / q**2) (Prentice 1974).
 
     q = 1 is the Weibull, q = 0 the lognormal and q = sigma the gamma. q may be negative.
     """
 
-    parameters, real = ("sigma", "q"), ("q",)
+    parameters = ("sigma", "q")
+    real = ("q",)
     # A small sample's likelihood often rises toward an infinite q, where lives have a sharp end.
     starts = ((1, 0.5), (0.3, 4), (0.3, -4), (0.03, 18), (0.03, -18))
     farthest = (("q", 20.0),)
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_sigma: Array, q: Array) -> Array:
-        return loggamma.hazards(log_e * jnp.exp(-log_sigma), q)[1]
+        _, cumulative = loggamma.hazards(log_e * jnp.exp(-log_sigma), q)
+        return cumulative
 
     @in_logs
     def log_hazard(self, log_e: Array, log_sigma: Array, q: Array) -> Array:
-        return loggamma.hazards(log_e * jnp.exp(-log_sigma), q)[0] - log_sigma - log_e
+        standard_log_hazard, _ = loggamma.hazards(log_e * jnp.exp(-log_sigma), q)
+        return standard_log_hazard - log_sigma - log_e
 
     def rough_log_inverse(self, z: Array, sigma: Array, q: Array) -> Array:
         size = jnp.sqrt(1 + q**2)
@@ -201,11 +193,12 @@ class OGNHE(Family):
 
     @in_logs
     def cumulative_hazard(self, log_e: Array, log_shape: Array, log_power: Array) -> Array:
-        return expm1(_odds_terms(log_e, log_shape, log_power)[0])
+        growth, _ = odds_terms(log_e, log_shape, log_power)
+        return expm1(growth)
 
     @in_logs
     def log_hazard(self, log_e: Array, log_shape: Array, log_power: Array) -> Array:
-        growth, log_slope = _odds_terms(log_e, log_shape, log_power)
+        growth, log_slope = odds_terms(log_e, log_shape, log_power)
         return growth + log_slope
 
     @in_logs
@@ -213,17 +206,5 @@ class OGNHE(Family):
         growth = jnp.log1p(z)
         log_odds = jnp.log(growth) - log_shape + log_exprel(growth * jnp.exp(-log_shape))
         root = log_odds * jnp.exp(-log_power)
-        kept = jnp.where(root < -35, -35.0, root)  # below this, log(1 + x) is x
+        kept = jnp.where(root < LOG_NEGLIGIBLE, LOG_NEGLIGIBLE, root)
         return jnp.log(softplus(kept)) + (root - kept)
-
-
-def _odds_terms(log_e: Array, log_shape: Array, log_power: Array) -> tuple[Array, Array]:
-    """shape * log(1 + odds) and the log of its slope in e, with odds = (exp(e) - 1)**power."""
-    e = jnp.exp(log_e)
-    log_chance = log_e + log_exprel(-e)
-    log_odds = jnp.exp(log_power) * (e + log_chance)
-    kept = jnp.where(log_odds < -35, -35.0, log_odds)  # below this, log(1 + odds) is odds
-    tail = log1p(jnp.exp(jnp.where(kept < 0, kept, -kept)))
-    growth = jnp.exp(log_shape + (log_odds - kept)) * (jnp.where(kept < 0, 0.0, kept) + tail)
-    log_share = jnp.where(kept < 0, log_odds, 0.0) - tail
-    return growth, log_shape + log_share + log_power - log_chance

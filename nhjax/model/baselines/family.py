@@ -67,9 +67,11 @@ def in_logs(method: Callable[..., Array]) -> Callable[..., Array]:
     """
 
     @functools.wraps(method)
-    def plain(self: Family, x: Array, *given: Array, **named: Array) -> Array:
-        values = dict(zip(self.parameters, given, strict=False)) | named
-        logs = [values[n] if n in self.real else jnp.log(values[n]) for n in self.parameters]
+    def plain(self: Family, x: Array, *positional: Array, **named: Array) -> Array:
+        values = dict(zip(self.parameters, positional, strict=False)) | named
+        logs = [
+            values[name] if name in self.real else jnp.log(values[name]) for name in self.parameters
+        ]
         if method.__name__ == "inverse":
             return jnp.exp(method(self, x, *logs))
         return method(self, jnp.log(x), *logs)

@@ -18,8 +18,11 @@ from nhjax.model.stress.relations import PerLevel
 
 Levels = Annotated[Array, "levels"]
 
+_NEAR_FACE = 1  # a log shape this near to the limit's is far beyond any estimate
+
 
 def _log_shapes(cause: Cause, firsts: Levels) -> Levels:
+    """The logs of the family's first parameter, from its first coordinates."""
     return -jnp.log(jnp.maximum(firsts, NEAREST)) if cause.baseline.smooth else firsts
 
 
@@ -29,11 +32,13 @@ def _shape(cause: Cause, log_shape: Array, shape: Array) -> Array:
 
 
 def _log_shapes_of(cause: Cause, coef: Coefficients) -> Levels:
+    """Each level's log shape."""
     first = _log_shapes(cause, coef.shape[0]) - cause.shape_gap(coef.slope, coef.reference)
     return first + jnp.append(0.0, coef.slope[cause.rate_slopes :])
 
 
 def _with_log_shapes(cause: Cause, coef: Coefficients, logs: Levels) -> Coefficients:
+    """The coefficients at which each level has these log shapes."""
     slope = jnp.concatenate([coef.slope[: cause.rate_slopes], logs[1:] - logs[0]])
     at_reference = logs[0] + cause.shape_gap(slope, coef.reference)
     return coef._replace(shape=_shape(cause, at_reference, coef.shape), slope=slope)
@@ -43,13 +48,18 @@ def _with_rates_raised(cause: Cause, coef: Coefficients, rises: Levels) -> Coeff
     """Each level's natural log rate rises by its own, less that at the reference stress."""
     as_slopes = jnp.concatenate([coef.slope[: cause.rate_slopes], rises[1:] - rises[0]])
     rises -= rises[0] + cause.shape_gap(as_slopes, coef.reference)
-    _, scale, slope = cause.split(jnp.sum(cause.level_rates * rises, axis=1))
+    changes = cause.split(jnp.sum(cause.level_rates * rises, axis=1))
     # Any other scale is centred, and so is that of the level at the reference stress.
-    is_per_level = isinstance(dict(cause.terms)[cause.shape_terms[0][0]], PerLevel)
-    return coef._replace(scale=coef.scale + is_per_level * scale, slope=coef.slope + slope)
+    stress, _ = cause.shape_terms[0]
+    is_per_level = isinstance(dict(cause.terms)[stress], PerLevel)
+    return coef._replace(
+        scale=coef.scale + is_per_level * changes.scale, slope=coef.slope + changes.slope
+    )
 
 
 def _at_each(cause: Cause, coef: Coefficients, function: Callable[[Array], Number]) -> Levels:
+    """A function of the family's coordinates, at each level."""
+
     def at_level(log_shape: Array) -> Number:
         return function(_shape(cause, log_shape, coef.shape))
 
@@ -71,8 +81,12 @@ def from_levels(cause: Cause, coef: Coefficients, firsts: Levels, z: Array) -> C
 def near_limit(cause: Cause, coef: Coefficients, digits: Number) -> Coefficients:
     """With every level kept short of the limit, and its working rate as it is."""
     baseline = cause.baseline
+
+    def kept_log_shape(shape: Array) -> Array:
+        return baseline.to_log(baseline.near_limit(shape, digits))[0]
+
     logs = _log_shapes_of(cause, coef)
-    kept = _at_each(cause, coef, lambda x: baseline.to_log(baseline.near_limit(x, digits))[0])
+    kept = _at_each(cause, coef, kept_log_shape)
     coef = _with_rates_raised(cause, coef, baseline.exponent(coef.shape) * (logs - kept))
     return _with_log_shapes(cause, coef, kept)
 
@@ -80,4 +94,4 @@ def near_limit(cause: Cause, coef: Coefficients, digits: Number) -> Coefficients
 def are_at_limit(cause: Cause, coef: Coefficients) -> Annotated[Array, "shapes"]:
     """For each of the cause's `limit_places`."""
     logs = _log_shapes_of(cause, coef) if cause.by_level else _log_shapes(cause, coef.shape[:1])
-    return logs > _log_shapes(cause, jnp.array(cause.baseline.face)) - 1  # far beyond any estimate
+    return logs > _log_shapes(cause, jnp.array(cause.baseline.face)) - _NEAR_FACE

@@ -17,6 +17,8 @@ from nhjax.model.baselines.family import Family
 _FAR = 300.0  # a cumulative hazard whose survival can still be squared
 # Powers of the share that failed: the fractions that a search starts from.
 _POWERS = (0.9, 0.0, 0.4)
+_FEWER_POWERS = _POWERS[:2]  # where the weak units' family has several starts itself
+_LEAST_LOG_FRACTION = -100  # a search that passes this has run away
 
 
 class LimitedFailure(Family):
@@ -49,9 +51,10 @@ class LimitedFailure(Family):
     def farthest(self) -> tuple[tuple[str, float], ...]:  # type: ignore[override]
         return self.family.farthest
 
-    def cumulative_hazard(self, e: Array, *given: Array, **named: Array) -> Array:
-        values = dict(zip(self.parameters, given, strict=False)) | named
-        weak = self.family.cumulative_hazard(e, *(values[x] for x in self.family.parameters))
+    def cumulative_hazard(self, e: Array, *positional: Array, **named: Array) -> Array:
+        values = dict(zip(self.parameters, positional, strict=False)) | named
+        of_family = [values[name] for name in self.family.parameters]
+        weak = self.family.cumulative_hazard(e, *of_family)
         return _overall(weak, jnp.log(values["fraction"]))
 
     def __repr__(self) -> str:
@@ -61,13 +64,17 @@ class LimitedFailure(Family):
 def _overall(weak: Array, log_fraction: Array) -> Array:
     """The cumulative hazard of all units, from that of the weak ones."""
     failed = -jnp.exp(log_fraction) * jnp.expm1(-weak)
-    early = -jnp.log1p(-jnp.where(failed < 0.5, failed, 0.0))
+    # Work from the smaller of the shares failed and alive, which keeps its digits.
+    is_early = failed < 0.5
+    early = -jnp.log1p(-jnp.where(is_early, failed, 0.0))
     alive = jnp.exp(log_fraction - jnp.minimum(weak, _FAR)) - jnp.expm1(log_fraction)
     beyond = jnp.where((log_fraction == 0) & (weak > _FAR), weak - _FAR, 0.0)
-    return jnp.where(failed < 0.5, early, beyond - jnp.log(jnp.where(failed < 0.5, 1.0, alive)))
+    late = beyond - jnp.log(jnp.where(is_early, 1.0, alive))
+    return jnp.where(is_early, early, late)
 
 
 def _log_fraction(shape: Array) -> Array:
+    """The last coordinate, held to a fraction of at most 1."""
     return jnp.where(shape[-1] > 0, 0.0, shape[-1])
 
 
@@ -90,23 +97,29 @@ class LimitedBaseline(Baseline):
 
     def final_hazard(self, shape: Array) -> Array:
         failing = jnp.exp(_log_fraction(shape)) * -jnp.expm1(-self.weak.final_hazard(shape[:-1]))
-        return jnp.where(failing < 1, -jnp.log1p(-jnp.where(failing < 1, failing, 0.0)), jnp.inf)
+        some_survive = failing < 1
+        final = -jnp.log1p(-jnp.where(some_survive, failing, 0.0))
+        return jnp.where(some_survive, final, jnp.inf)
 
     def terms(self, shape: Array, exposure: Exposure) -> tuple[Array, Array]:
         log_hazard, weak = self.weak.terms(shape[:-1], exposure)
-        log_fraction, spent = _log_fraction(shape), weak == jnp.inf
+        log_fraction = _log_fraction(shape)
+        spent = weak == jnp.inf  # all weak units have failed
         overall = _overall(weak, log_fraction)
         log_hazard = jnp.where(spent, -jnp.finfo(weak.dtype).max, log_hazard + (overall - weak))
         return log_hazard + log_fraction, overall
 
     def log_inverse(self, shape: Array, z: Array) -> Array:
         log_fraction = _log_fraction(shape)
-        failed = -jnp.expm1(-z) * jnp.exp(-log_fraction)
+        failed = -jnp.expm1(-z) * jnp.exp(-log_fraction)  # among the weak units
         immune = -jnp.expm1(log_fraction) * jnp.exp(jnp.minimum(z, _FAR))  # among the survivors
-        early = -jnp.log1p(-jnp.where(failed < 0.5, failed, 0.0))
-        late = z + log_fraction - jnp.log1p(-jnp.where(immune < 1, immune, 0.0))
-        weak = jnp.where(immune < 1, jnp.where(failed < 0.5, early, late), 1.0)
-        return jnp.where(immune < 1, self.weak.log_inverse(shape[:-1], weak), jnp.inf)
+        is_early = failed < 0.5
+        is_reached = immune < 1
+        early = -jnp.log1p(-jnp.where(is_early, failed, 0.0))
+        late = z + log_fraction - jnp.log1p(-jnp.where(is_reached, immune, 0.0))
+        weak = jnp.where(is_early, early, late)
+        weak = jnp.where(is_reached, weak, 1.0)
+        return jnp.where(is_reached, self.weak.log_inverse(shape[:-1], weak), jnp.inf)
 
     def anchor(self, shape: Array, z: Array) -> Array:
         return self.weak.anchor(shape[:-1], jnp.log1p(z * jnp.exp(-shape[-1])))
@@ -120,14 +133,14 @@ class LimitedBaseline(Baseline):
 
     @cached_property
     def starts(self) -> np.ndarray:
-        powers = _POWERS if len(self.weak.starts) == 1 else _POWERS[:2]
+        powers = _POWERS if len(self.weak.starts) == 1 else _FEWER_POWERS
         return np.array([[*row, power] for power in powers for row in self.weak.starts])
 
     def start(self, row: Array, first: Array, share: Array) -> Array:
         return jnp.append(self.weak.start(row[:-1], first[:-1], share), row[-1] * jnp.log(share))
 
     def has_run_away(self, shape: Array) -> Flag:
-        return self.weak.has_run_away(shape[:-1]) | (shape[-1] < -100)
+        return self.weak.has_run_away(shape[:-1]) | (shape[-1] < _LEAST_LOG_FRACTION)
 
 
 def limited(weak: Baseline, family: LimitedFailure) -> Baseline:
@@ -135,4 +148,6 @@ def limited(weak: Baseline, family: LimitedFailure) -> Baseline:
 
 
 def _recast(baseline: Baseline, kind: type[Baseline], **changes: Any) -> Baseline:
-    return kind(**{x.name: getattr(baseline, x.name) for x in fields(baseline)} | changes)
+    """Like `dataclasses.replace`, but into another class."""
+    values = {field.name: getattr(baseline, field.name) for field in fields(baseline)}
+    return kind(**(values | changes))

@@ -24,26 +24,33 @@ class Directions(NamedTuple):
     def signs(self, at_limit: Annotated[Array, "shapes"]) -> Annotated[Array, "parameters"]:
         """1 where a parameter's log is inf, -1 for -inf, NaN for no value, and else 0."""
         xp = array_module(at_limit)
-        rises, falls = (xp.any(at_limit & own, axis=1) for own in self)
+        rises = xp.any(at_limit & self.rises, axis=1)
+        falls = xp.any(at_limit & self.falls, axis=1)
         return xp.where(rises & falls, np.nan, 1.0 * rises - falls)
 
 
 def directions(cause: Cause) -> Directions:
+    # How each parameter's log moves as the log of each shape rises.
     slopes = np.zeros((len(cause.names), len(cause.limit_places)))
-    shape, scale, _ = cause.split(slopes)
     if cause.by_level:
         slopes -= cause.level_rates
         slopes[cause.limit_places] += np.eye(len(cause.limit_places))
         slopes[cause.limit_places[1:], 0] = -1
     else:
-        shape[:1], scale[:] = 1, -1
+        views = cause.split(slopes)
+        views.shape[:1] = 1
+        views.scale[:] = -1
     is_tied = _tied(cause)[:, None] & np.full(len(cause.limit_places), not cause.by_level)
     return Directions(rises=(slopes > 0) | is_tied, falls=(slopes < 0) | is_tied)
 
 
 def _tied(cause: Cause) -> Annotated[np.ndarray, "parameters"]:
-    """In the limit a shape only scales time. So a stress that drives both the shape and the rate
-    has one effect, which the data cannot share out between its coefficients."""
+    """The coefficients of each stress that drives both the shape and the rate.
+
+    In the limit a shape only scales time. So such a stress has one effect, which the data cannot
+    share out between its coefficients.
+    """
     both = {index for index, _ in cause.terms} & {index for index, _ in cause.shape_terms}
-    places = [x for index in both - set(cause.held_stresses) for x in cause.places_of(index)]
+    free = both - set(cause.held_stresses)
+    places = [place for index in free for place in cause.places_of(index)]
     return np.isin(np.arange(len(cause.names)), places)
