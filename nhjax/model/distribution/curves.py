@@ -19,11 +19,19 @@ from nhjax.compiled.kernel import Kernel
 from nhjax.data.path import AnyPath
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
+from nhjax.model.reach import EDGE_OF_REACH
 from nhjax.model.structure import Structure
-from nhjax.numerics.roots import REACH, solve_increasing
+from nhjax.numerics.roots import solve_increasing
 
 _SPENT = 1e4  # a cumulative hazard at which all are sure to have failed
 _ANCHORS = np.array([1e-100, 1.0, 500.0])  # cumulative hazards that every family can invert
+# Outside these cumulative hazards, floats are not trusted to hold a chance.
+_LEAST_USABLE = 1e-250
+_MOST_USABLE = 1e250
+# These keep a share of the units, and a mean chance, strictly between 0 and 1.
+_LEAST_SHARE = 1e-300
+_MOST_SHARE = 1 - 1e-16
+_MOST_CHANCE = 1 - 1e-15
 
 
 class Curves(NamedTuple):
@@ -37,27 +45,31 @@ class Curves(NamedTuple):
     def hazards(
         self, structure: Structure, path: AnyPath, time: Array
     ) -> Annotated[Array, "curves times"]:
-        def own_curves() -> Array:
+        """Each curve's cumulative hazard."""
+
+        def unreflected() -> Array:
             return jax.vmap(lambda coefs: _hazard(structure, coefs, path, time))(self.coefs)
 
-        if (estimate := self.estimate) is None:
-            return own_curves()
-        reflected = functools.partial(self._reflected, structure, estimate, path, time)
+        if self.estimate is None:
+            return unreflected()
+        reflected = functools.partial(self._reflected, structure, self.estimate, path, time)
         if not structure.has_survivors:
             return reflected()
-        return lax.cond(self.has_survivors, own_curves, reflected)
+        return lax.cond(self.has_survivors, unreflected, reflected)
 
     def _reflected(
         self, structure: Structure, estimate: Coefs, path: AnyPath, time: Array
     ) -> Annotated[Array, "curves times"]:
+        """H(H*^-1(H(t))) for each resample."""
         z = life.total_hazard(structure, estimate, path, time)
-        is_usable = (z > 1e-250) & (z < 1e250)
+        is_usable = (z > _LEAST_USABLE) & (z < _MOST_USABLE)
 
         def anchors(coefs: Coefs) -> tuple[Array, Array]:
-            each = jax.vmap(lambda z: life.log_time_at(structure, coefs, path, z))
+            """The log times of the middle anchor, and of the far one on the side of z."""
+            log_times_at = jax.vmap(lambda z: life.log_time_at(structure, coefs, path, z))
             # JAX's root finder refuses a NumPy array that reaches it through `vmap`.
-            found = each(_ANCHORS[:, None] * jnp.ones(path.width))
-            return found[1], jnp.where(z < 1, found[0], found[2])
+            log_times = log_times_at(_ANCHORS[:, None] * jnp.ones(path.width))
+            return log_times[1], jnp.where(z < 1, log_times[0], log_times[2])
 
         middle, far = anchors(estimate)
         reach = (jnp.log(jnp.where(time > 0, time, 1.0)) - middle) / (far - middle)
@@ -67,10 +79,11 @@ class Curves(NamedTuple):
             # Where floats cannot hold the chance, go on straight in log time, as a Weibull does.
             middle, far = anchors(coefs)
             straight = middle + reach * (far - middle)
-            is_found = (is_usable & jnp.isfinite(log_time)) | jnp.isnan(straight)
-            log_time = jnp.where(is_found, log_time, straight)
+            is_inverted = (is_usable & jnp.isfinite(log_time)) | jnp.isnan(straight)
+            log_time = jnp.where(is_inverted, log_time, straight)
             reached = _hazard(structure, estimate, path, jnp.exp(log_time))
-            return jnp.where((time > 0) & (is_usable | ~is_found), reached, jnp.fmin(z, _SPENT))
+            is_reflected = (time > 0) & (is_usable | ~is_inverted)
+            return jnp.where(is_reflected, reached, jnp.fmin(z, _SPENT))
 
         return jax.vmap(reflected)(self.coefs)
 
@@ -78,17 +91,19 @@ class Curves(NamedTuple):
         """The estimate's own curve; for a posterior, all."""
         if self.estimate is None:
             return self
-        return Curves(jax.tree.map(lambda x: x[None], self.estimate), np.ones(1))
+        return Curves(coefs=jax.tree.map(lambda x: x[None], self.estimate), weights=np.ones(1))
 
 
 def _hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    """The cumulative hazard, at most `_SPENT`, which a NaN also counts as."""
     z = life.total_hazard(structure, coefs, path, time)
     return jnp.where(z < _SPENT, z, _SPENT)
 
 
 @Kernel
 def of_draws(structure: Structure, logs: Annotated[Array, "draws parameters"]) -> Curves:
-    return Curves(jax.vmap(structure.to_coefs)(logs), jnp.full(len(logs), 1 / len(logs)))
+    coefs = jax.vmap(structure.to_coefs)(logs)
+    return Curves(coefs=coefs, weights=jnp.full(len(logs), 1 / len(logs)))
 
 
 class Failure(NamedTuple):
@@ -103,31 +118,36 @@ class Failure(NamedTuple):
         """Of having come, once each unit has met this much more cumulative hazard."""
         if self.rank is None:
             return -jnp.expm1(-self.of * hazard)
-        share = jnp.clip(-jnp.expm1(-hazard), 1e-300, 1 - 1e-16)
+        share = jnp.clip(-jnp.expm1(-hazard), _LEAST_SHARE, _MOST_SHARE)
         return betainc(self.rank, self.of - self.rank + 1, share)
 
 
 @Kernel
 def times_of(structure: Structure, curves: Curves, failure: Failure, chances: Array) -> Array:
     """The times by which the failure has come with these chances; inf if it may never come."""
-    path, since = failure.path, jnp.reshape(failure.since, 1)
+    path = failure.path
+    since = jnp.reshape(failure.since, 1)
     before = curves.hazards(structure, path, since)
 
     def gap(log_wait: Array) -> Array:
         more = curves.hazards(structure, path, since + jnp.exp(log_wait)) - before
-        each = failure.chance(jnp.where(before < _SPENT, jnp.maximum(more, 0.0), _SPENT))
-        mean = jnp.sum(each * curves.weights[:, None], axis=0)
-        return jnp.log(jnp.log1p(-jnp.minimum(mean, 1 - 1e-15)) / jnp.log1p(-chances))
+        by_curve = failure.chance(jnp.where(before < _SPENT, jnp.maximum(more, 0.0), _SPENT))
+        mean = jnp.sum(by_curve * curves.weights[:, None], axis=0)
+        return jnp.log(jnp.log1p(-jnp.minimum(mean, _MOST_CHANCE)) / jnp.log1p(-chances))
 
+    # The search starts where one curve has about the right share of the units failed.
     typical = jax.tree.map(lambda x: x[0], curves.alone().coefs)
-    z = -jnp.log1p(-chances * (1 if failure.rank is None else failure.rank) / failure.of)
+    rank = 1 if failure.rank is None else failure.rank
+    z = -jnp.log1p(-chances * rank / failure.of)
     log_wait = solve_increasing(gap, life.log_time_at(structure, typical, path, z))
-    return jnp.where(log_wait > REACH - 1e-6, jnp.inf, since + jnp.exp(log_wait))
+    return jnp.where(log_wait > EDGE_OF_REACH, jnp.inf, since + jnp.exp(log_wait))
 
 
 @Kernel
 def chances_of_failing(
     structure: Structure, curves: Curves, path: AnyPath, since: Array, until: Array
 ) -> Annotated[Array, "curves rows"]:
-    before, after = (curves.hazards(structure, path, time) for time in (since, until))
+    """The chance that a unit alive at `since` fails by `until`."""
+    before = curves.hazards(structure, path, since)
+    after = curves.hazards(structure, path, until)
     return jnp.where(before < _SPENT, -jnp.expm1(jnp.minimum(before - after, 0.0)), 1.0)

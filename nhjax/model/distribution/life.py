@@ -9,15 +9,32 @@ from jax.scipy.special import logsumexp
 
 from nhjax._jax import Array
 from nhjax.data.course import Course
-from nhjax.data.path import AnyPath
+from nhjax.data.path import AnyPath, Path
 from nhjax.model.cause import Cause, Coefficients, Coefs
+from nhjax.model.reach import EDGE_OF_REACH
 from nhjax.model.stress.exposure import expose, hazards, make_history
 from nhjax.model.stress.relations import InversePower
 from nhjax.model.stress.tracks import log_time_on
 from nhjax.model.structure import Structure
-from nhjax.numerics.roots import REACH, solve_increasing
+from nhjax.numerics.roots import solve_increasing
 
-_WINDOW = 0.25  # in log time, on each side
+_WINDOW = 0.25  # in log time, on each side, over which `with_smooth_slope` takes a trend
+
+# The hazard at time 0 is read at the first of these times. If its log differs at the second by
+# more than `_FLAT`, it is on its way to 0 or to infinity.
+_EARLIEST = 1e-150
+_EARLY = 1e-100
+_FLAT = 1e-9
+
+_ENDLESS = 1e100  # a time that stands for infinity
+_JUST_SHORT = 1 - 1e-11  # times a bound, for a value that can still be reached
+_ALL_FAILED = 40.0  # a cumulative hazard that leaves next to no unit
+
+# A cumulative hazard has blown up at the time when it reaches `_BLOWN_UP`, if it rises by more
+# than `_LEAP` between these two multiples of that time.
+_BLOWN_UP = 1e4
+_LEAP = 0.01
+_JUST_BEFORE = 1 - np.array([1e-9, 1e-11])
 
 
 def cause_hazards(
@@ -54,31 +71,35 @@ def log_masked(structure: Structure, logs: Array) -> Array:
 
 
 def with_masked(structure: Structure, logs: Array) -> Array:
+    """`logs`, with a further row for each mask."""
     return jnp.concatenate([logs, log_masked(structure, logs)]) if structure.masks else logs
 
 
 def total_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
     """The cumulative hazard summed over causes, at any times from 0 to infinity."""
     inside = (time > 0) & (time < jnp.inf)
-    total = cause_hazards(structure, coefs, path, jnp.where(inside, time, 1.0))[1].sum(axis=0)
-    return jnp.where(inside, total, lax.stop_gradient(time))
+    _, by_cause = cause_hazards(structure, coefs, path, jnp.where(inside, time, 1.0))
+    # At 0 and at infinity, it is taken to equal the time.
+    return jnp.where(inside, by_cause.sum(axis=0), lax.stop_gradient(time))
 
 
 def log_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
     """The log of the total hazard. At time 0 it is the limit from above, which may be infinite."""
-    times = jnp.concatenate([jnp.where(time > 0, time, 1e-150), jnp.array([1e-150, 1e-100])])
-    values = logsumexp(cause_hazards(structure, coefs, path, times)[0], axis=0)
-    trend = lax.stop_gradient(values[-2] - values[-1])
-    unbounded = (time == 0) & (jnp.abs(trend) > 1e-9)
-    return jnp.where(unbounded, jnp.where(trend > 0, jnp.inf, -jnp.inf), values[:-2])
+    times = jnp.concatenate([jnp.where(time > 0, time, _EARLIEST), jnp.array([_EARLIEST, _EARLY])])
+    by_cause, _ = cause_hazards(structure, coefs, path, times)
+    values = logsumexp(by_cause, axis=0)
+    rise_toward_zero = lax.stop_gradient(values[-2] - values[-1])
+    unbounded = (time == 0) & (jnp.abs(rise_toward_zero) > _FLAT)
+    limit = jnp.where(rise_toward_zero > 0, jnp.inf, -jnp.inf)
+    return jnp.where(unbounded, limit, values[:-2])
 
 
 def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> Array:
     """The log time at which the total cumulative hazard reaches each positive z."""
     if isinstance(path, Course) and path.has_smooth_slopes:
-        exact = log_time_at(
-            structure, *lax.stop_gradient((coefs, replace(path, has_smooth_slopes=False), z))
-        )
+        stairs = replace(path, has_smooth_slopes=False)
+        fixed_coefs, fixed_path, fixed_z = lax.stop_gradient((coefs, stairs, z))
+        exact = log_time_at(structure, fixed_coefs, fixed_path, fixed_z)
         return with_smooth_slope(structure, coefs, path, z, exact)
 
     def of_cause(cause: Cause, coef: Coefficients) -> Array:
@@ -92,7 +113,8 @@ def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> 
     def gap(log_time: Array) -> Array:
         return jnp.log(total_hazard(structure, coefs, path, jnp.exp(log_time)) / z)
 
-    return _unless_out_of_reach(solve_increasing(gap, jnp.stack(alone).min(axis=0)))
+    earliest = jnp.stack(alone).min(axis=0)  # together, the causes reach z no later
+    return _unless_out_of_reach(solve_increasing(gap, earliest))
 
 
 def with_smooth_slope(
@@ -106,9 +128,8 @@ def with_smooth_slope(
     log_time = lax.stop_gradient(log_time)
     finite = jnp.isfinite(log_time)
     times = jnp.exp(jnp.where(finite, log_time, 0.0) + _WINDOW * np.array([-1, 0, 1])[:, None])
-    totals = total_hazard(
-        structure, coefs, path.take(np.arange(times.size) % path.width), times.ravel()
-    )
+    paths = path.take(np.arange(times.size) % path.width)
+    totals = total_hazard(structure, coefs, paths, times.ravel())
     before, now, after = jnp.log(totals).reshape(times.shape)
     usable = finite & (after > before)
     step = jnp.where(usable, jnp.log(z) - now, 0.0) / jnp.where(usable, after - before, 1.0)
@@ -116,67 +137,79 @@ def with_smooth_slope(
 
 
 def shape_on(cause: Cause, coef: Coefficients, path: AnyPath) -> Array:
+    """The family's coordinates on a path. A stress that they follow is constant in time."""
     if not cause.shape_terms:
         return coef.shape
     return cause.shape_at(coef, cause.covariates(path.stress_at(jnp.ones(1)), coef.reference))
 
 
 def log_time_alone(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
-    if cause.baseline.has_survivors:  # an exposure that no unit reaches
-        never = log_exposure == jnp.inf
-        return jnp.where(
-            never, jnp.inf, _log_time(cause, coef, path, jnp.where(never, 0.0, log_exposure))
-        )
-    return _log_time(cause, coef, path, log_exposure)
+    """The log time at which one cause reaches each exposure."""
+    if not cause.baseline.has_survivors:
+        return _log_time(cause, coef, path, log_exposure)
+    never = log_exposure == jnp.inf  # an exposure that no unit reaches
+    log_time = _log_time(cause, coef, path, jnp.where(never, 0.0, log_exposure))
+    return jnp.where(never, jnp.inf, log_time)
 
 
 def _log_time(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
+    """By the method that suits the kind of path."""
     if isinstance(path, Course):
         if cause.terms:
             return log_time_on(cause, coef, path, log_exposure)
         return log_exposure - cause.log_rate(coef, cause.covariates(path.opening, coef.reference))
+
+    def log_exposure_at(time: Array) -> Array:
+        exposure, _ = expose(cause, coef, make_history(cause, path, time, coef.reference))
+        return exposure.log
+
+    def gap(log_time: Array) -> Array:
+        return log_exposure_at(jnp.exp(log_time)) - log_exposure
+
     kinds = [type(relation) for _, relation in cause.terms]
     if path.from_zero and kinds == [InversePower] and not cause.products:
-        history = make_history(cause, path, jnp.ones(1), coef.reference)
-        return (log_exposure - expose(cause, coef, history)[0].log) / (coef.slope[0] + 1)
+        # On a ramp from zero, the exposure is in proportion to time**(b + 1).
+        return (log_exposure - log_exposure_at(jnp.ones(1))) / (coef.slope[0] + 1)
     if any(path.ramped[index] for index, _ in cause.terms):
-
-        def gap(log_time: Array) -> Array:
-            history = make_history(cause, path, jnp.exp(log_time), coef.reference)
-            return expose(cause, coef, history)[0].log - log_exposure
-
         return _unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
+    return _log_time_on_steps(cause, coef, path, log_exposure)
+
+
+def _log_time_on_steps(cause: Cause, coef: Coefficients, path: Path, log_exposure: Array) -> Array:
+    """Where the rate is constant within each segment."""
     log_rate = cause.log_rate(coef, cause.covariates(path.level, coef.reference))
     log_rate = jnp.broadcast_to(log_rate, path.start.shape)
     if path.segments == 1:
         return log_exposure - log_rate[0]
     # Spend the exposure on one segment after another.
-    rate, exposure = jnp.exp(log_rate), jnp.exp(log_exposure)
+    rate = jnp.exp(log_rate)
+    exposure = jnp.exp(log_exposure)
     begun = path.start < jnp.inf
     start = jnp.where(begun, path.start, 0.0)
     gained = rate[:-1] * (start[1:] - start[:-1])
     at_start = jnp.concatenate([jnp.zeros_like(rate[:1]), jnp.cumsum(gained, axis=0)])
     segment = jnp.sum(begun[1:] & (at_start[1:] < exposure), axis=0)
     chosen = jnp.arange(path.segments)[:, None] == segment
-    return jnp.log(jnp.sum(jnp.where(chosen, start + (exposure - at_start) / rate, 0.0), axis=0))
+    times = start + (exposure - at_start) / rate
+    return jnp.log(jnp.sum(jnp.where(chosen, times, 0.0), axis=0))
 
 
 def last_failure(structure: Structure, coefs: Coefs, path: AnyPath) -> tuple[Array, Array]:
     """The cumulative hazard and the time by which next to all that can fail have failed."""
     coefs, path = lax.stop_gradient((coefs, path))
-    z = total_hazard(structure, coefs, path, jnp.array([1e100])) * (1 - 1e-11)
-    z = jnp.fmin(z, 40.0)
+    z = total_hazard(structure, coefs, path, jnp.array([_ENDLESS])) * _JUST_SHORT
+    z = jnp.fmin(z, _ALL_FAILED)
     return z[0], jnp.exp(log_time_at(structure, coefs, path, z))[0]
 
 
 def is_beyond_support(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
     """For a family that states no support: whether its cumulative hazard blew up before `time`."""
     coefs, path = lax.stop_gradient((coefs, path))
-    end = jnp.exp(log_time_at(structure, coefs, path, jnp.array([1e4])))
-    near, nearer = total_hazard(structure, coefs, path, end * (1 - np.array([1e-9, 1e-11])))
-    return (nearer > near + 0.01) & (time >= end[0] * (1 - 1e-11))
+    end = jnp.exp(log_time_at(structure, coefs, path, jnp.array([_BLOWN_UP])))
+    near, nearer = total_hazard(structure, coefs, path, end * _JUST_BEFORE)
+    return (nearer > near + _LEAP) & (time >= end[0] * _JUST_SHORT)
 
 
 def _unless_out_of_reach(log_time: Array) -> Array:
     """A rate that dies away along a ramp leaves some units alive for ever."""
-    return jnp.where(log_time > REACH - 1e-6, jnp.inf, log_time)
+    return jnp.where(log_time > EDGE_OF_REACH, jnp.inf, log_time)

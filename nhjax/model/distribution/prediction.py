@@ -1,6 +1,7 @@
 """Predictions of failures to come, from a fit or a posterior."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,7 +16,10 @@ from nhjax.model.distribution.curves import Curves, Failure, chances_of_failing,
 from nhjax.model.structure import Structure
 from nhjax.numerics.counts import mixture_quantiles
 
-_MOST_CURVES, _ROWS_AT_A_TIME = 4_000, 256  # for a count, whose work is their product
+# For a count, whose work is the product of these two.
+_MOST_CURVES = 4_000
+_ROWS_AT_A_TIME = 256
+_MOST_ROWS_LISTED = 20  # in a message
 
 
 class _Figures(NamedTuple):
@@ -35,6 +39,8 @@ class Prediction(_Figures):
 
 
 class Fleet(NamedTuple):
+    """Rows of units that are alive at `since`, and run on to `until`."""
+
     path: AnyPath
     since: Array
     until: Array
@@ -42,9 +48,16 @@ class Fleet(NamedTuple):
 
 
 def _failure(path: AnyPath, since: float, rank: int, of: int, among: str) -> Failure:
-    if (rank := check.whole(rank, "rank")) > of:
+    """With `rank` checked. `among` is how a message words `of`."""
+    rank = check.whole(rank, "rank")
+    if rank > of:
         raise DataError(f"rank = {rank} is above {among}. Lower it.")
-    return Failure(path, np.array(since, float), None if rank == 1 else float(rank), float(of))
+    return Failure(
+        path=path,
+        since=np.array(since, float),
+        rank=None if rank == 1 else float(rank),
+        of=float(of),
+    )
 
 
 def among_new(structure: Structure, stress: Any, rank: int, of: int) -> Failure:
@@ -56,10 +69,15 @@ def among_new(structure: Structure, stress: Any, rank: int, of: int) -> Failure:
 
 def among_withdrawn(structure: Structure, data: Data, row: int, rank: int) -> Failure:
     rows = np.flatnonzero(~data.failed & (data.count > 0)).tolist()
-    if (row := check.whole(row, "row", 0)) not in rows:
+    row = check.whole(row, "row", 0)
+    if row not in rows:
+        if rows:
+            remedy = f"Choose among {check.listed(rows[:_MOST_ROWS_LISTED])}."
+        else:
+            remedy = "Nor in any other."
         raise DataError(
             f"row: no units were withdrawn in row {row} of data.to_frame(), counting from 0. "
-            + (f"Choose among {check.listed(rows[:20])}." if rows else "Nor in any other.")
+            + remedy
         )
     path = align(structure, data.stress_names, data.path).take(np.array([row]))
     of = int(data.count[row])
@@ -76,11 +94,15 @@ def survivors(structure: Structure, data: Data, within: float) -> Fleet:
         raise DataError(
             "weight: a weighted row is no number of units. Give whole weights as count=."
         )
-    path, since = align(structure, data.stress_names, data.path).take(rows), data.time[rows]
-    return Fleet(path, since, since + check.positive(within, "within"), data.count[rows])
+    path = align(structure, data.stress_names, data.path).take(rows)
+    since = data.time[rows]
+    until = since + check.positive(within, "within")
+    return Fleet(path=path, since=since, until=until, units=data.count[rows])
 
 
 class Predictor(NamedTuple):
+    """It makes predictions at one level, from the curves of a fit or a posterior."""
+
     structure: Structure
     curves: Curves
     level: float
@@ -88,13 +110,17 @@ class Predictor(NamedTuple):
 
     @property
     def _tails(self) -> Array:
+        """The chances below the lower bound and below the upper."""
         tail = (1 - check.probability(self.level, "level")) / 2
         return np.array([tail, 1 - tail])
 
-    def _result(self, value: Array, ends: Array) -> Prediction:
-        found = Prediction(float(value), float(ends[0]), float(ends[1]), self.level)
-        found.notes = self.notes
-        return found
+    def _result(self, value: Array, bounds: Array) -> Prediction:
+        lower, upper = bounds
+        prediction = Prediction(
+            value=float(value), lower=float(lower), upper=float(upper), level=self.level
+        )
+        prediction.notes = self.notes
+        return prediction
 
     def time_of(self, failure: Failure) -> Prediction:
         median = times_of(self.structure, self.curves.alone(), failure, np.full(2, 0.5))[0]
@@ -105,13 +131,18 @@ class Predictor(NamedTuple):
         chances = self._chances(self.curves, fleet)
         return self._result(expected, mixture_quantiles(chances, fleet.units, self._tails))
 
-    def _chances(self, curves: Curves, fleet: Fleet) -> Array:
-        kept = np.flatnonzero(curves.weights)
-        kept = kept[:: -(-len(kept) // _MOST_CURVES)]
+    def _chances(self, curves: Curves, fleet: Fleet) -> Annotated[Array, "curves rows"]:
+        """Of a unit's failing, under the curves that have weight, thinned to `_MOST_CURVES`."""
+        weighted = np.flatnonzero(curves.weights)
+        kept = weighted[:: math.ceil(len(weighted) / _MOST_CURVES)]
         curves = curves._replace(coefs=jax.tree.map(lambda x: x[kept], curves.coefs))
-        parts, size = [], len(fleet.units)
+        size = len(fleet.units)
+        parts = []
         for first in range(0, size, _ROWS_AT_A_TIME):
             rows = np.arange(first, min(first + _ROWS_AT_A_TIME, size))
-            own = fleet.path.take(rows), fleet.since[rows], fleet.until[rows]
-            parts.append(chances_of_failing(self.structure, curves, *own))
+            path = fleet.path.take(rows)
+            chances = chances_of_failing(
+                self.structure, curves, path, fleet.since[rows], fleet.until[rows]
+            )
+            parts.append(chances)
         return np.hstack(parts)

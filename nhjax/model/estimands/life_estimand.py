@@ -58,4 +58,5 @@ def spread_over(at: Number, paths: Any, size: int | None) -> tuple[Array, Any]:
 
 
 def _each_path(function: Callable[[AnyPath], AnyPath], paths: Any) -> Any:
+    """Apply it to one path, or to each of a tuple."""
     return tuple(map(function, paths)) if isinstance(paths, tuple) else function(paths)

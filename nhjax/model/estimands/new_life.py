@@ -20,7 +20,10 @@ from nhjax.model.estimands import readers
 from nhjax.model.estimands.life_estimand import LifeEstimand
 from nhjax.model.structure import Structure, life_structure
 
-_LEVELS, _STRIDE = 4181, 2584  # Fibonacci numbers, so that any run of draws covers them evenly
+# A table of evenly spaced chances, and the step through it from one draw to the next. They are
+# Fibonacci numbers, so that any run of draws covers the chances evenly.
+_LEVELS = 4181
+_STRIDE = 2584
 
 
 class NewLife(Quantity):
@@ -31,7 +34,9 @@ class NewLife(Quantity):
     """
 
     def __init__(self, stress: Any = None, rank: int = 1, of: int = 1) -> None:
-        self.stress, self.rank, self.of = stress, rank, of
+        self.stress = stress
+        self.rank = rank
+        self.of = of
 
     def _estimand_for(self, structure: Parameterisation) -> Estimand:
         raise DataError(
@@ -61,11 +66,11 @@ class Predicted:
         return readers.quantile(structure, coefs, p, path)
 
     def failure(self, path: AnyPath) -> Failure:
-        return Failure(
-            path, np.zeros(()), None if self.rank == 1 else 1.0 * self.rank, 1.0 * self.of
-        )
+        rank = None if self.rank == 1 else 1.0 * self.rank
+        return Failure(path=path, since=np.zeros(()), rank=rank, of=1.0 * self.of)
 
     def shares(self, chances: Any) -> Array:
+        """Quantiles of the share of all units that has failed when this failure comes."""
         from scipy.special import betaincinv
 
         return np.asarray(betaincinv(self.rank, self.of - self.rank + 1, chances))
@@ -79,5 +84,6 @@ class Predicted:
         return jnp.asarray(self._table)[draw % _LEVELS]
 
     def chance_by(self, structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+        """The chance that the failure has come by `time`."""
         hazard = life.total_hazard(structure, coefs, path, jnp.maximum(time, 0.0))
         return self.failure(path).chance(jnp.where(jnp.isnan(hazard), jnp.inf, hazard))

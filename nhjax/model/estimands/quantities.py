@@ -33,8 +33,10 @@ class LifeQuantity(Quantity):
     _link: ClassVar[str] = "log"
 
     def __init__(self, at: Array | None, stress: Any, cause: Any) -> None:
-        self._at, self._has_at = np.array(0.0) if at is None else at, at is not None
-        self.stress, self.cause = stress, cause
+        self._at = np.array(0.0) if at is None else at
+        self._has_at = at is not None
+        self.stress = stress
+        self.cause = cause
 
     @property
     def at(self) -> Array:
@@ -46,22 +48,25 @@ class LifeQuantity(Quantity):
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = type(self)._read
-        inverse: Reader = readers.quantile
+        read_quantile: Reader = readers.quantile
         if self.cause is not None:
-            read, inverse = (
-                readers.OneCause(x, cause_index(structure, self.cause)) for x in (read, inverse)
-            )
-        pair = (read, inverse) if self._link == "survival" else None
-        return LifeEstimand(read, self._link, *self._values(structure), inverse=pair)
+            index = cause_index(structure, self.cause)
+            read = readers.OneCause(read, index)
+            read_quantile = readers.OneCause(read_quantile, index)
+        inverse = (read, read_quantile) if self._link == "survival" else None
+        at, paths = self._at_and_paths(structure)
+        return LifeEstimand(read=read, link=self._link, at=at, context=paths, inverse=inverse)
 
-    def _values(self, structure: Structure) -> tuple[Array, Any]:
+    def _at_and_paths(self, structure: Structure) -> tuple[Array, Any]:
+        """The times or fractions and the paths of stress, broadcast against each other."""
         size = size_of(self.stress)
         return spread_over(self._at, path_at(structure, self.stress, size), size)
 
     def __repr__(self) -> str:
-        parts = [repr(shown(self._at))] * self._has_at
-        given = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        parts += [f"{name}={value!r}" for name, value in given.items() if value is not None]
+        parts = [repr(shown(self._at))] if self._has_at else []
+        for name, value in vars(self).items():
+            if not name.startswith("_") and value is not None:
+                parts.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
@@ -115,12 +120,14 @@ class Acceleration(LifeQuantity):
         super().__init__(_fractions(p), stress, cause)
         self.use = use
 
-    def _values(self, structure: Structure) -> tuple[Array, Any]:
-        sizes = [size_of(self.stress), size_of(self.use)]
-        if None not in sizes and sizes[0] != sizes[1]:
+    def _at_and_paths(self, structure: Structure) -> tuple[Array, Any]:
+        stress_size = size_of(self.stress)
+        use_size = size_of(self.use)
+        if stress_size is not None and use_size is not None and stress_size != use_size:
             raise DataError("stress and use are arrays of different lengths. Give as many of each.")
-        paths = path_at(structure, self.stress, sizes[0]), path_at(structure, self.use, sizes[1])
-        return spread_over(self._at, paths, sizes[0] or sizes[1])
+        on_test = path_at(structure, self.stress, stress_size)
+        in_use = path_at(structure, self.use, use_size)
+        return spread_over(self._at, (on_test, in_use), stress_size or use_size)
 
     def __repr__(self) -> str:
         cause = "" if self.cause is None else f", cause={self.cause!r}"
@@ -154,7 +161,8 @@ class CumulativeIncidence(LifeQuantity):
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = readers.Incidence(cause_index(structure, self.cause), self._after)
-        return LifeEstimand(read, "logit", *self._values(structure))
+        at, path = self._at_and_paths(structure)
+        return LifeEstimand(read=read, link="logit", at=at, context=path)
 
 
 class SubSurvival(CumulativeIncidence):
@@ -166,14 +174,15 @@ class SubSurvival(CumulativeIncidence):
 def at_each_stress(quantity: AnyQuantity) -> list[AnyQuantity]:
     """One quantity for each place in its arrays of stress, if it has any."""
     if isinstance(quantity, Log):
-        return [Log(one) for one in at_each_stress(quantity.quantity)]
+        return [Log(inner) for inner in at_each_stress(quantity.quantity)]
     if not isinstance(quantity, LifeQuantity):
         return [quantity]
     name = "use" if isinstance(quantity, Acceleration) else "stress"
     copies: list[AnyQuantity] = []
     for stress in split(getattr(quantity, name)):
-        copies.append(copy.copy(quantity))
-        setattr(copies[-1], name, stress)
+        at_one_stress = copy.copy(quantity)
+        setattr(at_one_stress, name, stress)
+        copies.append(at_one_stress)
     return copies
 
 
@@ -196,7 +205,7 @@ def _not_empty(values: Any, argument: str) -> Array:
 
 
 def cause_index(structure: Structure, cause: Any) -> int:
-    labels = [one.label for one in structure.causes]
+    labels = [candidate.label for candidate in structure.causes]
     if labels == [None]:
         raise DataError("cause needs a CompetingRisks model. Leave it out for this model.")
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
@@ -206,7 +215,8 @@ def reads(estimand: Estimand, structure: Structure) -> tuple[Reader, Structure]:
     """The reader inside any log or choice of a cause, and the causes that it is about."""
     read = estimand.read
     while isinstance(read, readers.OneCause | Relinked):
-        structure = structure.only(read.index) if isinstance(read, readers.OneCause) else structure
+        if isinstance(read, readers.OneCause):
+            structure = structure.only(read.index)
         read = read.read
     return read, structure
 

@@ -12,11 +12,10 @@ from nhjax.data.path import AnyPath, Path
 from nhjax.model.baselines.baseline import Exposure
 from nhjax.model.cause import Cause, Coefficients, Covariates
 from nhjax.model.stress import tracks
-from nhjax.model.stress.ramps import Slivers, graded, uneven_stresses
-from nhjax.numerics.quadrature import gauss_legendre
+from nhjax.model.stress.ramps import Slivers, gauss_legendre_ahead, graded, uneven_stresses
 
-_RAMP_NODES = 48
-_FEW_PIECES = 4
+_RAMP_NODES = 48  # on a ramp along which the rate is smooth, but has no closed integral
+_FEW_PIECES = 4  # up to so many, a sum is written out: unlike a reduction, that vectorises
 
 
 @jax.tree_util.register_dataclass
@@ -41,45 +40,81 @@ class History:
 def make_history(cause: Cause, path: AnyPath, time: Array, reference: Array | None) -> History:
     """`time` is a vector that broadcasts against the path's rows."""
     now = cause.covariates(path.stress_at(time), reference)
-    ramps = [(index, relation) for index, relation in cause.terms if path.ramped[index]]
-    if not cause.terms or (path.segments == 1 and not ramps):
-        return History(now, None, time[None], jnp.log(time)[None], None, path.ramped, False)
-    if isinstance(path, Course):
-        place = path.locate(time)
-        last = tracks.pieces(cause, path, place.segment, place.track, place.offset, reference)
-        earlier = tracks.Earlier(tracks.whole_segments(cause, path, reference), place)
+    has_ramps = any(path.ramped[index] for index, _ in cause.terms)
+    if not cause.terms or (path.segments == 1 and not has_ramps):  # the rate never changes
         return History(
             now=now,
-            past=last.covariates,
-            duration=last.duration,
-            log_duration=jnp.log(last.duration),
+            past=None,
+            duration=time[None],
+            log_duration=jnp.log(time)[None],
             ramp=None,
             ramped=path.ramped,
             from_zero=False,
-            earlier=earlier,
-            slivers=last.slivers,
         )
+    if isinstance(path, Course):
+        return _history_on_course(cause, path, time, reference, now)
+    return _history_on_path(cause, path, time, reference, now)
+
+
+def _history_on_course(
+    cause: Cause, course: Course, time: Array, reference: Array | None, now: Covariates
+) -> History:
+    """The segment in which each time lies has nodes of its own, and all times share the rest."""
+    place = course.locate(time)
+    last = tracks.pieces(cause, course, place.segment, place.track, place.offset, reference)
+    earlier = tracks.Earlier(tracks.whole_segments(cause, course, reference), place)
+    return History(
+        now=now,
+        past=last.covariates,
+        duration=last.duration,
+        log_duration=jnp.log(last.duration),
+        ramp=None,
+        ramped=course.ramped,
+        from_zero=False,
+        earlier=earlier,
+        slivers=last.slivers,
+    )
+
+
+def _history_on_path(
+    cause: Cause, path: Path, time: Array, reference: Array | None, now: Covariates
+) -> History:
+    """A piece for each segment, or for each node on it if a ramp has no closed form."""
+    ramps = [(index, relation) for index, relation in cause.terms if path.ramped[index]]
     begin, end = path.spans(time)
-    duration, stress, ramp = end - begin, path.level, None
-    if ramps:
-        stress = path.level + path.slope * end
+    duration = end - begin
+    stress = path.level + path.slope * end if ramps else path.level
+    closed_form = None
     if len(ramps) == 1 and not cause.products:
         index, relation = ramps[0]
         first = path.level[index] + path.slope[index] * begin
-        ramp = relation.ramp_summary(first, stress[index], path.from_zero)
-    if ramp is None and (uneven := uneven_stresses(cause, path.ramped)):
-        return _graded_history(cause, uneven, path, time, reference, now)
-    if ramps and ramp is None:
-        # Cubed nodes crowd toward the start, where the rate's log changes fastest.
-        nodes, weights = (x[:, None, None] for x in gauss_legendre(_RAMP_NODES))
-        moments = begin + duration * nodes**3
-        stress = path.level[:, None] + path.slope[:, None] * moments
-        stress = stress.reshape(len(stress), -1, stress.shape[-1])
-        duration = (duration * 3 * nodes**2 * weights).reshape(-1, duration.shape[-1])
+        closed_form = relation.ramp_summary(first, stress[index], path.from_zero)
+    if ramps and closed_form is None:
+        if uneven := uneven_stresses(cause, path.ramped):
+            return _graded_history(cause, uneven, path, time, reference, now)
+        stress, duration = _ramp_nodes(path, begin, duration)
     past = cause.covariates(stress, reference) if len(duration) > 1 else None
     log_duration = jnp.log(jnp.where(duration > 0, duration, 1.0))
     log_duration = jnp.where(duration > 0, log_duration, -jnp.inf)
-    return History(now, past, duration, log_duration, ramp, path.ramped, path.from_zero)
+    return History(
+        now=now,
+        past=past,
+        duration=duration,
+        log_duration=log_duration,
+        ramp=closed_form,
+        ramped=path.ramped,
+        from_zero=path.from_zero,
+    )
+
+
+def _ramp_nodes(path: Path, begin: Array, duration: Array) -> tuple[Array, Array]:
+    """The stress at the nodes of all segments, and the time that each node stands for."""
+    nodes, weights = gauss_legendre_ahead(_RAMP_NODES, 2)
+    # Cubed nodes crowd toward the start, where the rate's log changes fastest.
+    moments = begin + duration * nodes**3
+    stress = path.level[:, None] + path.slope[:, None] * moments
+    stress = stress.reshape(len(stress), -1, stress.shape[-1])
+    return stress, (duration * 3 * nodes**2 * weights).reshape(-1, duration.shape[-1])
 
 
 def _graded_history(
@@ -90,24 +125,25 @@ def _graded_history(
     reference: Array | None,
     now: Covariates,
 ) -> History:
+    """For ramps on which the rate may not be smooth where the stress is zero."""
     begin, end = path.spans(time)
-    ends = jnp.stack([path.level + path.slope * x for x in (begin, end)], axis=1)
-    past, duration, slivers = graded(cause, uneven, ends, end - begin, reference)
+    ends = jnp.stack([path.level + path.slope * moment for moment in (begin, end)], axis=1)
+    nodes = graded(cause, uneven, ends, end - begin, reference)
     return History(
         now=now,
-        past=past,
-        duration=duration,
-        log_duration=jnp.log(duration),
+        past=nodes.covariates,
+        duration=nodes.duration,
+        log_duration=jnp.log(nodes.duration),
         ramp=None,
         ramped=path.ramped,
         from_zero=path.from_zero,
-        slivers=slivers,
+        slivers=nodes.slivers,
     )
 
 
 def ramp_gain(cause: Cause, slope: Array, history: History) -> Number:
     """The log of the mean rate along each piece over the rate at its end, in closed form."""
-    first = 0
+    first = 0  # the place of the relation's first slope
     for index, relation in cause.terms:
         if history.ramped[index] and history.ramp is not None:
             return relation.log_ramp_mean(slope[first:], history.ramp, history.from_zero)
@@ -124,8 +160,9 @@ def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure
     if history.past is None:
         value = (jnp.exp(log_rate) * history.duration)[0]
         return Exposure(value, (log_rate + history.log_duration)[0]), now
-    rates, durations = jnp.exp(log_rate), history.duration
-    if len(durations) <= _FEW_PIECES:  # unlike a reduction, a written-out sum vectorises
+    rates = jnp.exp(log_rate)
+    durations = history.duration
+    if len(durations) <= _FEW_PIECES:
         value = functools.reduce(jnp.add, map(jnp.multiply, rates, durations))
     else:
         value = jnp.sum(rates * durations, axis=0)

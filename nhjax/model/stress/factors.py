@@ -31,7 +31,8 @@ class Categorical(ByLevel):
     levels: tuple[Any, ...] | None
 
     def __init__(self, levels: Any = None, reference: Any = None) -> None:
-        self.levels, self.reference = None, None if reference is None else as_level(reference)
+        self.levels = None
+        self.reference = None if reference is None else as_level(reference)
         if levels is not None:
             if isinstance(levels, range):  # which may stand for more than memory holds
                 check_number_of_levels(levels)
@@ -43,6 +44,7 @@ class Categorical(ByLevel):
             self.levels = self._in_order(distinct)
 
     def _in_order(self, levels: tuple[Level, ...]) -> tuple[Level, ...]:
+        """With the reference level first."""
         if self.reference is None:
             return levels
         check.one_of(self.reference, levels, "reference")
@@ -54,6 +56,7 @@ class Categorical(ByLevel):
 
     @property
     def codes(self) -> np.ndarray:
+        """The number that stands for each level in an array of stresses."""
         return np.array([code_of(level) for level in self.levels or ()])
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> "Categorical":
@@ -86,5 +89,6 @@ class Categorical(ByLevel):
 
     @property
     def _unknown(self) -> str:
+        """The end of the message that refuses a level."""
         known = ", ".join(map(spelled, self.levels or ()))
         return f"is not one of the factor's levels ({known}), so it has no rate. Name one of those."

@@ -23,13 +23,15 @@ def stacked(features: Features, shape: tuple[int, ...]) -> jax.Array:
         return jnp.zeros((0, *shape))
     if isinstance(features, list | tuple):
         return jnp.stack([jnp.broadcast_to(feature, shape) for feature in features])
-    extra = (None,) * (1 + len(shape) - jnp.ndim(features))  # type: ignore[arg-type]
-    return jnp.broadcast_to(jnp.asarray(features)[(slice(None), *extra)], (len(features), *shape))
+    missing_axes = 1 + len(shape) - jnp.ndim(features)  # type: ignore[arg-type]
+    index = (slice(None),) + (None,) * missing_axes  # new axes go after that of the slopes
+    return jnp.broadcast_to(jnp.asarray(features)[index], (len(features), *shape))
 
 
 def joined(parts: Sequence[Features], shape: tuple[int, ...]) -> Features:
     """Those of several relations, at stresses of this shape."""
-    if not are_many(range(sum(map(len, parts)))):
+    count = sum(len(part) for part in parts)
+    if not are_many(range(count)):
         return tuple(feature for part in parts for feature in part)
     return jnp.concatenate([stacked(part, shape) for part in parts])
 

@@ -12,11 +12,19 @@ def scale_names(relations: _Named) -> tuple[str, ...]:
     for _, relation in relations:
         if isinstance(relation, PerLevel):
             return tuple(f"rate_{i + 1}" for i in range(len(relation.levels or ())))
-    return ("a" if any(relation.scale_name == "a" for _, relation in relations) else "rate",)
+    if any(relation.scale_name == "a" for _, relation in relations):
+        return ("a",)
+    return ("rate",)
+
+
+def _is_level(name: str) -> bool:
+    """Whether it is a factor's parameter, such as "[Oslo]"."""
+    return name.startswith("[")
 
 
 def _in_full(stress: str, name: str) -> str:
-    return stress + name if name.startswith("[") else f"{stress}.{name}"
+    """As in "maker[Oslo]" or "volts.b"."""
+    return stress + name if _is_level(name) else f"{stress}.{name}"
 
 
 def slope_names(relations: _Named) -> tuple[str, ...]:
@@ -24,7 +32,7 @@ def slope_names(relations: _Named) -> tuple[str, ...]:
     pairs = [(stress, name) for stress, relation in relations for name in relation.parameters]
     plain = [name for _, name in pairs]
     return tuple(
-        _in_full(stress, name) if plain.count(name) > 1 or name.startswith("[") else name
+        _in_full(stress, name) if plain.count(name) > 1 or _is_level(name) else name
         for stress, name in pairs
     )
 
@@ -33,10 +41,11 @@ def products(
     relations: _Named, interactions: Sequence[tuple[str, str]]
 ) -> dict[tuple[int, int], str]:
     """The name of each interaction's coefficient, by the places of the two slopes that it joins."""
-    owners, names = [], []
+    owners = []  # the stress of each slope
+    names = []
     for stress, relation in relations:
         for name in relation.parameters:
-            is_alone = len(relation.parameters) == 1 and not name.startswith("[")
+            is_alone = len(relation.parameters) == 1 and not _is_level(name)
             owners.append(stress)
             names.append(stress if is_alone else _in_full(stress, name))
     places = list(itertools.product(range(len(names)), repeat=2))

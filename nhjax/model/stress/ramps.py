@@ -33,10 +33,26 @@ class Slivers(NamedTuple):
     log_end: Array
 
     def exposure(self, cause: Cause, coef: Coefficients) -> Array:
-        outer, inner = (cause.log_rate(coef, x) for x in (self.outer, self.inner))
+        outer = cause.log_rate(coef, self.outer)
+        inner = cause.log_rate(coef, self.inner)
         power = jnp.where(self.duration > 0, (inner - outer) / self.log_inner, 0.0)
         log_mean = InversePower().log_ramp_mean(power[None], self.log_end, from_zero=False)
         return jnp.sum(self.duration * jnp.exp(outer + log_mean), axis=0)
+
+
+class Pieces(NamedTuple):
+    """Quadrature nodes, on a first axis, over some spans of time."""
+
+    covariates: Covariates
+    duration: Array  # the time that each node stands for
+    slivers: Slivers | None = None
+
+
+def gauss_legendre_ahead(size: int, ndim: int) -> tuple[Array, Array]:
+    """Nodes and weights on a new first axis, ahead of `ndim` others."""
+    nodes, weights = gauss_legendre(size)
+    shape = (size,) + (1,) * ndim
+    return nodes.reshape(shape), weights.reshape(shape)
 
 
 def uneven_stresses(cause: Cause, ramped: tuple[bool, ...]) -> list[int]:
@@ -50,17 +66,18 @@ def graded(
     ends: Annotated[Array, "stresses ends ramps ..."],
     duration: Annotated[Array, "ramps ..."],
     reference: Array | None,
-) -> tuple[Covariates, Annotated[Array, "nodes ..."], Slivers]:
-    """The covariates at the nodes, the time that each node stands for, and the slivers.
+) -> Pieces:
+    """Nodes that crowd toward a stress of zero, and the slivers that they leave out.
 
     Those of all the `ramps` share one axis, for their exposures add up.
     """
     rises = ends[:, ::-1] - ends  # from each end toward the other
-    to_zero = _distance_to_zero(*lax.stop_gradient((ends, rises)), uneven)
+    to_zero = _distance_to_zero(lax.stop_gradient(ends), lax.stop_gradient(rises), uneven)
     has_sliver = to_zero < _SLIVER
     first = jnp.where(has_sliver, _SLIVER, 0.0)
 
-    nodes, weights = (x.reshape(-1, *[1] * to_zero.ndim) for x in gauss_legendre(_NODES))
+    # Shares of the ramp, from each end to its middle.
+    nodes, weights = gauss_legendre_ahead(_NODES, to_zero.ndim)
     stretch = jnp.log1p((0.5 - first) / (to_zero + first))
     shares = first + (to_zero + first) * jnp.expm1(stretch * nodes)
     widths = (to_zero + shares) * stretch * weights
@@ -80,12 +97,15 @@ def graded(
         log_inner=pooled(jnp.log((near + _INNER) / (near + _SLIVER))),
         log_end=pooled(jnp.log(near / (near + _SLIVER))),
     )
-    return covariates(stress), pooled(widths * duration), slivers
+    return Pieces(
+        covariates=covariates(stress), duration=pooled(widths * duration), slivers=slivers
+    )
 
 
 def _distance_to_zero(ends: Array, rises: Array, uneven: list[int]) -> Array:
     """How far beyond each end the nearest of these stresses would be zero, in ramps' lengths."""
-    ends, rises = ends[np.array(uneven)], rises[np.array(uneven)]
+    ends = ends[np.array(uneven)]
+    rises = rises[np.array(uneven)]
     distances = ends / jnp.where(rises == 0, 1.0, rises)
     lies_beyond = (rises != 0) & (distances >= 0)
     return jnp.min(jnp.abs(distances), axis=0, where=lies_beyond, initial=_FAR)

@@ -36,9 +36,8 @@ class Relation(Component):
 
     scale_name: str = "a"
     has_logged_parameters: bool = False  # whether the coefficients are the parameters' logs
-    is_smooth: bool = (
-        False  # whether few quadrature nodes do on any ramp, as they do not near log(0)
-    )
+    # Whether few quadrature nodes do on any ramp, as they do not near log(0).
+    is_smooth: bool = False
 
     def offset(self, s: Array) -> Number:
         """A term of the log rate that has no parameter."""
@@ -46,7 +45,8 @@ class Relation(Component):
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
         """features(s) - features(reference). Overridden where that would lose digits."""
-        return [x - y for x, y in zip(self.features(s), self.features(reference), strict=True)]
+        pairs = zip(self.features(s), self.features(reference), strict=True)
+        return [feature - at_reference for feature, at_reference in pairs]
 
     def centre(self, mean: Array) -> Number:
         """The stress to centre coordinates at, given the test's mean stress."""
@@ -81,13 +81,15 @@ class Relation(Component):
             )
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> "Relation":
+        """The relation as it applies to a test with these distinct stresses."""
         return self
 
 
 class LogLinear(Relation):
     """rate = a * exp(b * s)."""
 
-    parameters, is_smooth = ("b",), True
+    parameters = ("b",)
+    is_smooth = True
 
     def features(self, s: Array) -> Sequence[Array]:
         return (s,)
@@ -105,21 +107,27 @@ class InversePower(Relation):
         return (jnp.log(s),)
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
+        # log1p keeps the digits of a small change.
         close = s > reference / 2
         near = jnp.log1p(jnp.where(close, s - reference, 0.0) / reference)
         return (jnp.where(close, near, jnp.log(s / reference)),)
 
     def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array:
-        rises = first > 0
-        return jnp.where(rises, jnp.log(jnp.where(rises, first / last, 1.0)), -jnp.inf)
+        """The log of the first stress over the last."""
+        above_zero = first > 0
+        log_ratio = jnp.log(jnp.where(above_zero, first / last, 1.0))
+        return jnp.where(above_zero, log_ratio, -jnp.inf)
 
     def log_ramp_mean(self, coefficients: Array, ramp: Array, from_zero: bool) -> Array:
         power = coefficients[0] + 1
-        whole = jnp.where(power > 0, -jnp.log(jnp.where(power > 0, power, 1.0)), jnp.inf)
+        # From zero, the mean rate is the last over b + 1, if the integral converges.
+        converges = power > 0
+        whole = jnp.where(converges, -jnp.log(jnp.where(converges, power, 1.0)), jnp.inf)
         if from_zero:
             return whole
-        ratio = jnp.where(ramp > -jnp.inf, ramp, 0.0)
-        return jnp.where(ramp > -jnp.inf, log_exprel(power * ratio) - log_exprel(ratio), whole)
+        above_zero = ramp > -jnp.inf
+        log_ratio = jnp.where(above_zero, ramp, 0.0)
+        return jnp.where(above_zero, log_exprel(power * log_ratio) - log_exprel(log_ratio), whole)
 
     def admits(self, s: Array, ramped: Array) -> Array:
         return (s > 0) | ((s == 0) & ramped)
@@ -136,7 +144,8 @@ class Arrhenius(Relation):
     `unit` is the unit of the temperatures that you give: "C", "K" or "F".
     """
 
-    parameters, is_smooth = ("ea",), True
+    parameters = ("ea",)
+    is_smooth = True
 
     def __init__(self, unit: str | None = None) -> None:
         if unit is None:
@@ -152,7 +161,8 @@ class Arrhenius(Relation):
         return (-1 / (BOLTZMANN * self._kelvin(s)),)
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
-        rise = (s - reference) * TEMPERATURES[self.unit][1]
+        _, size = TEMPERATURES[self.unit]
+        rise = (s - reference) * size
         return (rise / (BOLTZMANN * self._kelvin(s) * self._kelvin(reference)),)
 
     def admits(self, s: Array, ramped: Array) -> Array:
@@ -208,6 +218,7 @@ class ByLevel(Relation):
         return bound
 
     def indicators(self, s: Array) -> Array:
+        """A row for each level: 1 where that is the nearest level to `s`, and else 0."""
         levels = np.array(self.levels)
         edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
         edges = edges.reshape(-1, *[1] * jnp.ndim(s))

@@ -13,13 +13,15 @@ from nhjax.model.structure import Structure
 def relations_of(structure: Structure, stress: str) -> list[Relation]:
     terms = (term for cause in structure.causes for term in cause.all_terms)
     is_alone = structure.stresses == (UNNAMED,) or stress == UNNAMED
-    return [x for index, x in terms if is_alone or structure.stresses[index] == stress]
+    return [
+        relation for index, relation in terms if is_alone or structure.stresses[index] == stress
+    ]
 
 
 def temperature_unit(structure: Structure, stress: str) -> str | None:
     """The unit in which a relation takes the stress as a temperature."""
     relations = relations_of(structure, stress)
-    return next((x.unit for x in relations if isinstance(x, Arrhenius)), None)
+    return next((relation.unit for relation in relations if isinstance(relation, Arrhenius)), None)
 
 
 def _units_for(structure: Structure, stress: str) -> tuple[str | None, str | None]:
@@ -36,15 +38,23 @@ def _by_name(stress: Any) -> Mapping[str, Any]:
 
 def in_test_units(structure: Structure, stress: Any) -> Any:
     """A user's stress, with each profile in the units of the test that was fitted."""
+
+    def converted(name: str, value: Any) -> Any:
+        time_unit, stress_unit = _units_for(structure, name)
+        return in_units(value, time_unit, stress_unit)
+
     if isinstance(stress, Mapping):
-        return {name: in_units(x, *_units_for(structure, name)) for name, x in stress.items()}
-    return in_units(stress, *_units_for(structure, UNNAMED))
+        return {name: converted(name, value) for name, value in stress.items()}
+    return converted(UNNAMED, stress)
 
 
 def unit_changes(structure: Structure, stress: Any) -> list[str]:
     """What `in_test_units` changes, as in "times from seconds to hours"."""
-    each = (conversions(x, *_units_for(structure, name)) for name, x in _by_name(stress).items())
-    return list(dict.fromkeys(change for changes in each for change in changes))
+    changes: list[str] = []
+    for name, value in _by_name(stress).items():
+        time_unit, stress_unit = _units_for(structure, name)
+        changes += conversions(value, time_unit, stress_unit)
+    return list(dict.fromkeys(changes))
 
 
 def unit_notes(structure: Structure, stress: Any) -> list[str]:
@@ -52,10 +62,11 @@ def unit_notes(structure: Structure, stress: Any) -> list[str]:
     notes = []
     if changes := unit_changes(structure, stress):
         notes.append(f"The profile was converted to the test's units: {joined(changes)}.")
-    own = set(time_units_of(dict(_by_name(stress)))) - {"hours"}  # the usual unit of a life test
-    if own and structure.units.time is None:
+    # Hours are the usual unit of a life test, so they need no note.
+    unusual = set(time_units_of(dict(_by_name(stress)))) - {"hours"}
+    if unusual and structure.units.time is None:
         notes.append(
-            f"The profile counts in {own.pop()}, and the test's times state no unit, so they were "
-            "taken to count in that too. If they do not, set data.time_name to their unit."
+            f"The profile counts in {unusual.pop()}, and the test's times state no unit, so they "
+            "were taken to count in that too. If they do not, set data.time_name to their unit."
         )
     return notes

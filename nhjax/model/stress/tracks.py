@@ -12,46 +12,52 @@ from jax import lax
 from nhjax._jax import Array
 from nhjax.compiled.unstable import SymbolicZero
 from nhjax.data.course import Course, Place, last_below
-from nhjax.model.cause import Cause, Coefficients, Covariates
-from nhjax.model.stress.ramps import Slivers, graded, uneven_stresses
-from nhjax.numerics.quadrature import gauss_legendre
+from nhjax.model.cause import Cause, Coefficients
+from nhjax.model.stress.ramps import Pieces, gauss_legendre_ahead, graded, uneven_stresses
 from nhjax.numerics.roots import solve_increasing
 
-_SMOOTH_NODES = 16
+_SMOOTH_NODES = 16  # on a ramp along which the rate is smooth
+_MOST_LOG_EXPOSURE = 600.0  # in size; exp overflows or underflows not far beyond
+_LEAST_EXPOSURE = 1e-300  # keeps a log finite
+_COUNTLESS = 1e14  # so many cycles that a float cannot tell one from the next
+_LOG_NEVER = 650  # a log time beyond this counts as never
+_NEWTON_STEPS = 2  # from a root, so many carry its first three derivatives
 
 
-class Pieces(NamedTuple):
-    """Quadrature nodes, on a first axis, over the first part of some segments."""
+def _exposure_over(cause: Cause, coef: Coefficients, nodes: Pieces) -> Array:
+    """The integral of the rate over some pieces."""
+    coefficients, features = zip(*cause.rate_terms(coef, nodes.covariates), strict=True)
+    weights = nodes.duration * jnp.exp(nodes.covariates.offset)
+    total = _sum_of_rates(coefficients, features, weights)
+    return total if nodes.slivers is None else total + nodes.slivers.exposure(cause, coef)
 
-    covariates: Covariates
-    duration: Array
-    slivers: Slivers | None = None
 
-    def exposure(self, cause: Cause, coef: Coefficients) -> Array:
-        coefficients, features = zip(*cause.rate_terms(coef, self.covariates), strict=True)
-        weights = self.duration * jnp.exp(self.covariates.offset)
-        total = _weighted_sum(coefficients, features, weights)
-        return total if self.slivers is None else total + self.slivers.exposure(cause, coef)
+def _rates(coefficients: Any, features: Any) -> Array:
+    return jnp.exp(sum(map(mul, coefficients, features)))
 
 
 @jax.custom_jvp
-def _weighted_sum(coefficients: Any, features: Any, weights: Array) -> Array:
-    return jnp.sum(weights * jnp.exp(sum(map(mul, coefficients, features))), axis=0)
+def _sum_of_rates(coefficients: Any, features: Any, weights: Array) -> Array:
+    """The weighted sum over the nodes of a rate that is log-linear in the coefficients."""
+    return jnp.sum(weights * _rates(coefficients, features), axis=0)
 
 
-@functools.partial(_weighted_sum.defjvp, symbolic_zeros=True)
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+@functools.partial(_sum_of_rates.defjvp, symbolic_zeros=True)
+def _sum_of_rates_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     """Sum over the nodes first, so that a Hessian holds no copy of them for each of its entries."""
-    (coefficients, features, weights), changes = primals, []
-    rates = jnp.exp(sum(map(mul, coefficients, features)))
-    for own, x, own_change, x_change in zip(coefficients, features, *tangents[:2], strict=True):
-        if not isinstance(own_change, SymbolicZero):
-            changes.append(own_change * _weighted_sum(coefficients, features, weights * x))
-        if not isinstance(x_change, SymbolicZero):
-            changes.append(jnp.sum(weights * rates * own * x_change, axis=0))
-    if not isinstance(tangents[2], SymbolicZero):
-        changes.append(jnp.sum(tangents[2] * rates, axis=0))
-    return _weighted_sum(*primals), functools.reduce(jnp.add, changes)
+    coefficients, features, weights = primals
+    d_coefficients, d_features, d_weights = tangents
+    rates = _rates(coefficients, features)
+    changes = []
+    terms = zip(coefficients, features, d_coefficients, d_features, strict=True)
+    for coefficient, feature, d_coefficient, d_feature in terms:
+        if not isinstance(d_coefficient, SymbolicZero):
+            changes.append(d_coefficient * _sum_of_rates(coefficients, features, weights * feature))
+        if not isinstance(d_feature, SymbolicZero):
+            changes.append(jnp.sum(weights * rates * coefficient * d_feature, axis=0))
+    if not isinstance(d_weights, SymbolicZero):
+        changes.append(jnp.sum(d_weights * rates, axis=0))
+    return _sum_of_rates(coefficients, features, weights), functools.reduce(jnp.add, changes)
 
 
 class Earlier(NamedTuple):
@@ -61,79 +67,110 @@ class Earlier(NamedTuple):
     place: Place
 
     def exposure(self, cause: Cause, coef: Coefficients) -> Array:
-        totals, (track, cycles, segment, _) = _totals(cause, coef, self.segments), self.place
-        each = jnp.where(cycles > 0, totals[-1, track], 0.0)  # which may be infinite
-        return totals[segment, track] + cycles * each
+        totals = _totals(cause, coef, self.segments)
+        place = self.place
+        # That of a whole cycle may be infinite, so it is masked where none has passed.
+        per_cycle = jnp.where(place.cycles > 0, totals[-1, place.track], 0.0)
+        return totals[place.segment, place.track] + place.cycles * per_cycle
 
 
 def pieces(
     cause: Cause, course: Course, segment: Array, track: Array, span: Array, reference: Array | None
 ) -> Pieces:
+    """Nodes over the first `span` of time in some segments."""
     if uneven := uneven_stresses(cause, course.ramped):
         ends = course.ends_of(segment, track, span)
         span = jnp.broadcast_to(span, ends.shape[2:])
-        return Pieces(*graded(cause, uneven, ends[:, :, None], span[None], reference))
+        return graded(cause, uneven, ends[:, :, None], span[None], reference)
     has_ramps = any(course.ramped[index] for index, _ in cause.terms)
-    rule = gauss_legendre(_SMOOTH_NODES if has_ramps else 1)
-    nodes, weights = (x.reshape(-1, *[1] * span.ndim) for x in rule)
+    nodes, weights = gauss_legendre_ahead(_SMOOTH_NODES if has_ramps else 1, span.ndim)
     stress = course.stress_in(segment, track, span * nodes)
-    return Pieces(cause.covariates(stress, reference), span * weights)
+    return Pieces(covariates=cause.covariates(stress, reference), duration=span * weights)
 
 
 def whole_segments(cause: Cause, course: Course, reference: Array | None) -> Pieces:
-    segments, tracks = (np.arange(size) for size in course.start.shape)
-    return pieces(cause, course, segments[:, None], tracks, course.lengths, reference)
+    segments = np.arange(course.segments)[:, None]
+    tracks = np.arange(course.start.shape[1])
+    return pieces(cause, course, segments, tracks, course.lengths, reference)
 
 
 def _totals(cause: Cause, coef: Coefficients, segments: Pieces) -> Annotated[Array, "knots tracks"]:
     """The exposure at the start of each segment, and last at the end of a cycle."""
-    gained = segments.exposure(cause, coef)
+    gained = _exposure_over(cause, coef, segments)
     return jnp.concatenate([jnp.zeros_like(gained[:1]), jnp.cumsum(gained, axis=0)])
 
 
 def mean_rate(cause: Cause, coef: Coefficients, course: Course) -> Array:
     """Over the cycle of a course with one track."""
-    gained = whole_segments(cause, course, coef.reference).exposure(cause, coef)
+    gained = _exposure_over(cause, coef, whole_segments(cause, course, coef.reference))
     return jnp.sum(gained) / course.period[0]
 
 
 def log_time_on(cause: Cause, coef: Coefficients, course: Course, log_exposure: Array) -> Array:
     """The log time at which each exposure is reached."""
     track, log_exposure = jnp.broadcast_arrays(course.track, log_exposure)
-    never = log_exposure == jnp.inf
-    exposure = jnp.exp(jnp.clip(jnp.where(never, 0.0, log_exposure), -600.0, 600.0))
+    never: Array = log_exposure == jnp.inf
+    bounded = jnp.clip(jnp.where(never, 0.0, log_exposure), -_MOST_LOG_EXPOSURE, _MOST_LOG_EXPOSURE)
+    exposure = jnp.exp(bounded)
     totals = _totals(cause, coef, whole_segments(cause, course, coef.reference))
+
+    # Spend the exposure on whole cycles,
     repeats = course.period[track] < jnp.inf
-    period, each = (jnp.where(repeats, x[track], 1.0) for x in (course.period, totals[-1]))
-    cycles = jnp.where(repeats, jnp.maximum(jnp.ceil(lax.stop_gradient(exposure / each)) - 1, 0), 0)
-    # So many cycles that a float cannot tell one from the next: only the mean rate matters.
-    countless = cycles > 1e14
-    left = jnp.where(countless, each / 2, exposure - cycles * each)
+    period = jnp.where(repeats, course.period[track], 1.0)
+    per_cycle = jnp.where(repeats, totals[-1][track], 1.0)
+    cycles_begun = jnp.ceil(lax.stop_gradient(exposure / per_cycle))
+    cycles = jnp.where(repeats, jnp.maximum(cycles_begun - 1, 0), 0)
+    countless = cycles > _COUNTLESS
+    left = jnp.where(countless, per_cycle / 2, exposure - cycles * per_cycle)
+
+    # then on whole segments,
     begun = course.start < course.period
     segment = last_below(jnp.where(begun, totals[:-1], jnp.inf), track, lax.stop_gradient(left))
     left -= totals[segment, track]
 
+    # and then on a part of the next.
+    offset, never = _offset_in_segment(cause, coef, course, segment, track, left, never)
+    time = cycles * period + course.start[segment, track] + offset
+    # After countless cycles, only the mean rate matters.
+    log_time = jnp.where(countless, log_exposure + jnp.log(period / per_cycle), jnp.log(time))
+    return jnp.where(never, jnp.inf, log_time)
+
+
+def _offset_in_segment(
+    cause: Cause,
+    coef: Coefficients,
+    course: Course,
+    segment: Array,
+    track: Array,
+    exposure: Array,
+    never: Array,
+) -> tuple[Array, Array]:
+    """The time that a segment takes to give this exposure; and `never`, set too if none does."""
+
     def gathered(coef: Coefficients, course: Course, offset: Array) -> Array:
-        return pieces(cause, course, segment, track, offset, coef.reference).exposure(cause, coef)
+        nodes = pieces(cause, course, segment, track, offset, coef.reference)
+        return _exposure_over(cause, coef, nodes)
 
     def rate(offset: Array) -> Array:
         stress = course.stress_in(segment, track, offset)
         return jnp.exp(cause.log_rate(coef, cause.covariates(stress, coef.reference)))
 
-    still, length = lax.stop_gradient(((coef, course), course.lengths[segment, track]))
-    wanted = jnp.log(jnp.maximum(lax.stop_gradient(left), 1e-300))
-    most = jnp.log(jnp.where(length > 0, length, jnp.inf))
+    length = course.lengths[segment, track]
+    fixed_coef, fixed_course, length = lax.stop_gradient((coef, course, length))
+    log_wanted = jnp.log(jnp.maximum(lax.stop_gradient(exposure), _LEAST_EXPOSURE))
+    log_length = jnp.log(jnp.where(length > 0, length, jnp.inf))
 
     def gap(log_offset: Array) -> Array:
-        inside = jnp.where(log_offset > most, most, log_offset)
-        return jnp.log(gathered(*still, jnp.exp(inside))) + (log_offset - inside) - wanted
+        # Beyond the segment's end it goes on rising, in a straight line.
+        inside = jnp.where(log_offset > log_length, log_length, log_offset)
+        log_gathered = jnp.log(gathered(fixed_coef, fixed_course, jnp.exp(inside)))
+        return log_gathered + (log_offset - inside) - log_wanted
 
-    log_offset = solve_increasing(gap, wanted - jnp.log(lax.stop_gradient(rate(length / 2))))
-    never |= log_offset > 650
+    guess = log_wanted - jnp.log(lax.stop_gradient(rate(length / 2)))
+    log_offset = solve_increasing(gap, guess)
+    never = never | (log_offset > _LOG_NEVER)
     offset = jnp.exp(jnp.where(never, 0.0, lax.stop_gradient(log_offset)))
-    for _ in range(2):  # from the root, two Newton steps carry its first three derivatives
-        step = (left - gathered(coef, course, offset)) / rate(offset)
+    for _ in range(_NEWTON_STEPS):  # they add derivatives, and leave the value as it is
+        step = (exposure - gathered(coef, course, offset)) / rate(offset)
         offset += step - lax.stop_gradient(step)
-    time = cycles * period + course.start[segment, track] + offset
-    log_time = jnp.where(countless, log_exposure + jnp.log(period / each), jnp.log(time))
-    return jnp.where(never, jnp.inf, log_time)
+    return offset, never
