@@ -1,7 +1,7 @@
 """Fit a model's structure to the stresses and causes of some data, a plan or a quantity."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -29,6 +29,9 @@ from nhjax.model.users_code import baseline_of, recorded
 
 Named = tuple[tuple[str, Relation], ...]  # a relation for each named stress
 
+_LEAST_PADDED = 64  # rows
+_QUADRUPLE_BELOW = 4096  # rows; from here on, each padded size is only a quarter above the last
+
 
 class Stated(NamedTuple):
     """A cause as the user states it."""
@@ -48,35 +51,10 @@ def make_structure(
     units: Units,
 ) -> Structure:
     """`names` are the stresses on offer, and `levels` their distinct values."""
-    used = sorted({_match(name, names) for x in stated for name, _ in x.relations + x.shape})
-
-    def bound(relations: Named) -> Named:
-        found = []
-        for name, relation in relations:
-            own = levels[names.index(_match(name, names))]
-            texts, argument = texts_among(own), _argument(_match(name, names))
-            if not isinstance(relation, Categorical):  # before it takes text for its levels
-                relation.check_texts(texts, argument)
-            found.append((name, recorded(relation.with_levels(own))))
-            found[-1][1].check_texts(texts, argument)
-        return tuple(found)
-
-    causes = []
-    for label, family, relations, interactions, shape in stated:
-        baseline, relations, shape = baseline_of(family), bound(relations), bound(shape)
-        terms, shape_terms = (
-            tuple((used.index(_match(name, names)), relation) for name, relation in own)
-            for own in (relations, shape)
-        )
-        products = naming.products(relations, interactions)
-        slopes = (
-            *naming.slope_names(relations),
-            *products.values(),
-            *(f"{baseline.parameters[0]}.{name}" for name in naming.slope_names(shape)),
-        )
-        scales = naming.scale_names(relations)
-        causes.append(Cause(label, baseline, terms, scales, slopes, tuple(products), shape_terms))
-    structure = Structure(tuple(causes), tuple(used), masks, units)
+    wanted = [name for cause in stated for name, _ in cause.relations + cause.shape]
+    stresses = tuple(sorted({_match(name, names) for name in wanted}))
+    causes = tuple(_make_cause(cause, stresses, names, levels) for cause in stated)
+    structure = Structure(causes=causes, stresses=stresses, masks=masks, units=units)
     if len(set(structure.names)) < len(structure.names):
         raise DataError(
             f"The model's parameters {list(structure.names)} repeat a name. Rename one."
@@ -84,11 +62,58 @@ def make_structure(
     return structure
 
 
+def _make_cause(
+    stated: Stated, stresses: tuple[str, ...], names: Sequence[str], levels: Levels
+) -> Cause:
+    """`stresses` are those among `names` that the whole model uses."""
+
+    def by_index(relations: Named) -> tuple[tuple[int, Relation], ...]:
+        return tuple(
+            (stresses.index(_match(name, names)), relation) for name, relation in relations
+        )
+
+    baseline = baseline_of(stated.family)
+    of_rate = _bound(stated.relations, names, levels)
+    of_shape = _bound(stated.shape, names, levels)
+    products = naming.products(of_rate, stated.interactions)
+    slope_names = (
+        *naming.slope_names(of_rate),
+        *products.values(),
+        *(f"{baseline.parameters[0]}.{name}" for name in naming.slope_names(of_shape)),
+    )
+    return Cause(
+        label=stated.label,
+        baseline=baseline,
+        terms=by_index(of_rate),
+        scale_names=naming.scale_names(of_rate),
+        slope_names=slope_names,
+        products=tuple(products),
+        shape_terms=by_index(of_shape),
+    )
+
+
+def _bound(relations: Named, names: Sequence[str], levels: Levels) -> Named:
+    """Each relation with the levels of its stress, in the form that compiled code runs."""
+    terms = []
+    for name, relation in relations:
+        stress = _match(name, names)
+        stress_levels = levels[names.index(stress)]
+        texts = texts_among(stress_levels)
+        if not isinstance(relation, Categorical):  # before it takes text for its levels
+            relation.check_texts(texts, _argument(stress))
+        bound = recorded(relation.with_levels(stress_levels))
+        bound.check_texts(texts, _argument(stress))
+        terms.append((name, bound))
+    return tuple(terms)
+
+
 def _argument(name: str) -> str:
+    """How a message refers to this stress."""
     return name if name == UNNAMED else f"stress[{name!r}]"
 
 
 def _match(name: str, offered: Sequence[str]) -> str:
+    """The offered stress that a name stands for. A lone one may be unnamed on either side."""
     if name in offered:
         return name
     if len(offered) == 1 and UNNAMED in (name, offered[0]):
@@ -111,7 +136,16 @@ def align(structure: Structure, names: Sequence[str], path: AnyPath) -> AnyPath:
     matched = [names.index(_match(name, names)) for name in structure.stresses]
     if len(set(matched)) < len(matched):
         raise DataError(f"stress must be a dict with {check.listed(structure.stresses)}.")
-    path = path if matched == list(range(len(names))) else path.select(matched)
+    if matched != list(range(len(names))):
+        path = path.select(matched)
+    _check_steady_shapes(structure, path)
+    if not is_traced(path):
+        _check_stresses(structure, path)
+    return path
+
+
+def _check_steady_shapes(structure: Structure, path: AnyPath) -> None:
+    """Refuse a change in a stress that some shape follows."""
     for index in {index for cause in structure.causes for index, _ in cause.shape_terms}:
         if path.ramped[index] or not (is_traced(path.level) or is_steady(path, index)):
             raise DataError(
@@ -119,18 +153,20 @@ def align(structure: Structure, names: Sequence[str], path: AnyPath) -> AnyPath:
                 "it. That has no agreed meaning. Hold this stress constant, or drop "
                 + either(python="shape=.", command="--vary-shape.")
             )
-    if is_traced(path):
-        return path
+
+
+def _check_stresses(structure: Structure, path: AnyPath) -> None:
+    """Refuse stresses at which a relation has no meaning."""
     with standard_settings(), outside_any_trace():
         for index, relation in {term for cause in structure.causes for term in cause.all_terms}:
+            argument = _argument(structure.stresses[index])
             levels, ramped = map(np.asarray, path.extremes(index))
             for values in levels:
-                argument = _argument(structure.stresses[index])
                 relation.check_stress(values.squeeze(), ramped.squeeze(), argument)
-    return path
 
 
 def is_steady(path: AnyPath, index: int) -> Array:
+    """Whether this stress has one level in all segments of each row."""
     return (path.level[index] == path.level[index, 0]).all()
 
 
@@ -150,24 +186,35 @@ def path_at(structure: Structure, stress: Any, size: int | None = None) -> AnyPa
 
 
 def make_rows(structure: Structure, data: Data) -> Rows:
-    data = data if is_traced(data) else jax.tree.map(np.asarray, data)
-    time, code, count, upper, entry, weight = data.columns
-    xp, labels = array_module(data), structure.labels
-    count = count if weight is None else count * weight
-    if labels == [None]:
-        failures = (count * (code > 0))[None]
-    else:
-        _check_causes(labels, data)
-        codes = [data.labels.index(x) + 1 if x in data.labels else -1 for x in labels]
-        failures = count[None] * (code[None] == np.array(codes)[:, None])
+    if not is_traced(data):
+        data = jax.tree.map(np.asarray, data)
+    columns = data.columns
+    time = columns.time
+    units = columns.units if columns.weight is None else columns.units * columns.weight
+    failures = _failures_by_label(structure.labels, data, units)
     path = align(structure, data.stress_names, data.path)
     if data.is_paired:  # a failure and its removals share a row, which halves the work
-        count, failures = (x[..., ::2] + x[..., 1::2] for x in (count, failures))
-        time, path = time[::2], path.take(np.arange(0, len(time), 2))
-    if upper is None:
-        return Rows(time, count, failures, path, entry=entry)
-    bracketed = xp.where((upper > time)[None], failures, 0.0)
-    return Rows(time, count, failures - bracketed, path, upper, bracketed, entry)
+        units = units[..., ::2] + units[..., 1::2]
+        failures = failures[..., ::2] + failures[..., 1::2]
+        path = path.take(np.arange(0, len(time), 2))
+        time = time[::2]
+    rows = Rows(time=time, units=units, failures=failures, path=path, entry=columns.entry)
+    if columns.upper is None:
+        return rows
+    bracketed = array_module(data).where((columns.upper > time)[None], failures, 0.0)
+    return rows._replace(failures=failures - bracketed, upper=columns.upper, bracketed=bracketed)
+
+
+def _failures_by_label(
+    labels: list[Any], data: Data, units: Array
+) -> Annotated[Array, "labels rows"]:
+    code = data.columns.cause
+    if labels == [None]:
+        return (units * (code > 0))[None]
+    _check_causes(labels, data)
+    # A label that the data lack gets a code that no row has.
+    codes = [data.labels.index(label) + 1 if label in data.labels else -1 for label in labels]
+    return units[None] * (code[None] == np.array(codes)[:, None])
 
 
 def _check_causes(labels: list[Any], data: Data) -> None:
@@ -183,26 +230,29 @@ def _check_causes(labels: list[Any], data: Data) -> None:
             raise RowError("cause", row, problem)
 
 
-def padded_size(size: int, least: int = 64) -> int:
+def padded_size(size: int, least: int = _LEAST_PADDED) -> int:
     """The next of a few sizes, so that new data rarely recompile."""
     padded = least
     while padded < size:
-        padded = padded * 4 if padded < 4096 else padded + padded // 4
+        padded = padded * 4 if padded < _QUADRUPLE_BELOW else padded + padded // 4
     return padded
 
 
-def pad(rows: Rows, least: int = 64) -> Rows:
+def pad(rows: Rows, least: int = _LEAST_PADDED) -> Rows:
     """Add rows of no units, up to a `padded_size`."""
     size = len(rows.time)
-    return select_rows(rows, np.minimum(np.arange(padded_size(size, least)), size - 1), size)
+    places = np.minimum(np.arange(padded_size(size, least)), size - 1)
+    return select_rows(rows, places, size)
 
 
 def select_rows(rows: Rows, places: Array, count: Array | int) -> Rows:
     """The rows at these places. After the first `count` they have no units."""
     xp = array_module(rows, places)
-    real, path = xp.arange(len(places)) < count, rows.path.take(places)
-    rows = jax.tree.map(lambda x: xp.asarray(x)[..., places], rows._replace(path=None))  # type: ignore[arg-type]
-    bracketed = None if rows.bracketed is None else rows.bracketed * real
+    is_real = xp.arange(len(places)) < count
+    path = rows.path.take(places)
+    without_path = rows._replace(path=None)  # type: ignore[arg-type]
+    rows = jax.tree.map(lambda column: xp.asarray(column)[..., places], without_path)
+    bracketed = None if rows.bracketed is None else rows.bracketed * is_real
     return rows._replace(
-        units=rows.units * real, failures=rows.failures * real, bracketed=bracketed, path=path
+        units=rows.units * is_real, failures=rows.failures * is_real, bracketed=bracketed, path=path
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,16 +15,24 @@ from nhjax.model.stress.relations import ByLevel, PerLevel, Relation
 
 
 class Coefficients(NamedTuple):
+    """One cause's parameters, in the form that its likelihood is computed from."""
+
     shape: Array  # the family's working coordinates, at the reference stress
     scale: Array  # log working rate at the reference stress; one a level under PerLevel
-    slope: (
-        Array  # the coefficients of the rate's relations, their products, and the shape's relations
-    )
+    slope: Array  # of the rate's relations, then of their products, then of the shape's relations
     reference: Array | None  # one value a stress, or None for no centring
 
 
 Coefs = tuple[Coefficients, ...]
 Vector = TypeVar("Vector", Array, tuple[str, ...])
+
+
+class Parts(NamedTuple, Generic[Vector]):
+    """A vector with an entry for each of a cause's parameters, cut as `Coefficients` is."""
+
+    shape: Vector
+    scale: Vector
+    slope: Vector
 
 
 class Covariates(NamedTuple):
@@ -79,12 +87,17 @@ class Cause:
     @property
     def names(self) -> tuple[str, ...]:
         prefix = "" if self.label is None else f"{self.label}."
-        own = (*self.baseline.parameters, *self.scale_names, *self.slope_names)
-        return tuple(prefix + name for name in own)
+        names = (*self.baseline.parameters, *self.scale_names, *self.slope_names)
+        return tuple(prefix + name for name in names)
 
     @property
     def positive(self) -> list[bool]:
-        logged = [r.has_logged_parameters for _, r in self.all_terms for _ in r.parameters]
+        """Whether each parameter is positive, and so is handled as its log."""
+        logged = [
+            relation.has_logged_parameters
+            for _, relation in self.all_terms
+            for _ in relation.parameters
+        ]
         return [
             *(name not in self.baseline.real for name in self.baseline.parameters),
             *(True for _ in self.scale_names),
@@ -93,18 +106,29 @@ class Cause:
             *logged[self.mains :],
         ]
 
-    def split(self, vector: Vector) -> tuple[Vector, Vector, Vector]:
+    def split(self, vector: Vector) -> Parts[Vector]:
         """The shape, scale and slope parts of a vector in parameter order."""
-        first = len(self.baseline.parameters)
-        second = first + len(self.scale_names)
-        return vector[:first], vector[first:second], vector[second:]
+        first_scale = len(self.baseline.parameters)
+        first_slope = first_scale + len(self.scale_names)
+        return Parts(
+            shape=vector[:first_scale],
+            scale=vector[first_scale:first_slope],
+            slope=vector[first_slope:],
+        )
+
+    @property
+    def slope_places(self) -> np.ndarray:
+        """Where the slopes lie among the cause's parameters."""
+        first_slope = len(self.baseline.parameters) + len(self.scale_names)
+        return first_slope + np.arange(len(self.slope_names))
 
     def places_of(self, stress: int) -> list[int]:
         """Where the coefficients of one stress lie: in the rate, and then in the shape."""
-        owners = [index for index, relation in self.all_terms for _ in relation.parameters]
-        owners[self.mains : self.mains] = [-1] * len(self.products)
-        slopes = self.split(np.arange(len(self.names)))[2]
-        return [int(place) for place, owner in zip(slopes, owners, strict=True) if owner == stress]
+        of_rate = [index for index, relation in self.terms for _ in relation.parameters]
+        of_products = [None for _ in self.products]
+        of_shape = [index for index, relation in self.shape_terms for _ in relation.parameters]
+        owners = zip(self.slope_places, [*of_rate, *of_products, *of_shape], strict=True)
+        return [int(place) for place, owner in owners if owner == stress]
 
     @property
     def has_levels_apart(self) -> bool:
@@ -125,10 +149,10 @@ class Cause:
         of_rate: Any = dict(self.terms)[index]
         in_order = np.eye(len(levels))[[levels.index(level) for level in of_rate.levels]]
         moves = np.zeros((len(self.names), len(levels)))
-        scales = self.split(moves)[1]
+        scales = self.split(moves).scale  # a view
         if isinstance(of_rate, PerLevel):
             scales[:] = in_order
-        else:
+        else:  # the scale is the first level's rate, and the slopes are differences from it
             scales[:] = in_order[0]
             moves[self.places_of(index)[: len(levels) - 1]] = in_order[1:] - in_order[0]
         return moves
@@ -138,8 +162,9 @@ class Cause:
         """The solver's coordinates that can reach the family's limit: one for each shape."""
         if not self.baseline.limit:
             return np.zeros(0, int)
-        others = self.split(np.arange(len(self.names)))[2][self.rate_slopes :]
-        return np.append(0, others) if self.by_level else np.zeros(1, int)
+        if not self.by_level:
+            return np.zeros(1, int)
+        return np.append(0, self.slope_places[self.rate_slopes :])
 
     def shapes_in(self, point: Array) -> list[Array]:
         """The family's coordinates in a point of the solver: one set, or one for each level."""
@@ -149,6 +174,8 @@ class Cause:
         return [point[np.r_[place, 1:size]] for place in self.limit_places]
 
     def covariates(self, stress: Array, reference: Array | None) -> Covariates:
+        """At some stresses, as changes from those at `reference` if there is one."""
+
         def features_of(index: int, relation: Relation) -> Sequence[Array]:
             if reference is None:
                 return relation.features(stress[index])
@@ -162,44 +189,55 @@ class Cause:
             if isinstance(relation, PerLevel):
                 indicators = relation.indicators(stress[index])
         shape = jnp.shape(stress)[1:]
-        own = joined([features_of(*term) for term in self.terms], shape)
-        products: Features = ()
-        if self.products:
-            first, second = pairs_of(own, self.products)
-            products = first * second
-            if reference is not None:
-                centre = self.covariates(reference, None).features
-                centres = pairs_of(centre, self.products, ndim=first.ndim)
-                products += first * centres[1] + centres[0] * second
-        for_shape = [features_of(*term) for term in self.shape_terms]
-        return Covariates(joined([own, products, *for_shape], shape), offset, indicators)
+        mains = joined([features_of(index, relation) for index, relation in self.terms], shape)
+        products = self._product_features(mains, reference)
+        of_shape = [features_of(index, relation) for index, relation in self.shape_terms]
+        features = joined([mains, products, *of_shape], shape)
+        return Covariates(features=features, offset=offset, indicators=indicators)
+
+    def _product_features(self, mains: Features, reference: Array | None) -> Features:
+        """The features of the interactions, from those of the rate's relations."""
+        if not self.products:
+            return ()
+        first, second = pairs_of(mains, self.products)
+        products = first * second
+        if reference is None:
+            return products
+        # With changes x and y from a centre (a, b): (a + x)(b + y) - a b = x y + x b + a y.
+        centre = self.covariates(reference, None).features
+        first_centre, second_centre = pairs_of(centre, self.products, ndim=first.ndim)
+        return products + (first * second_centre + first_centre * second)
 
     def rate_terms(self, coef: Coefficients, covariates: Covariates) -> list[tuple[Array, Number]]:
         """Coefficients, each with its feature. Their products and the offset make the log rate."""
         levels = [1.0] if covariates.indicators is None else covariates.indicators
-        terms: list[tuple[Array, Number]] = [(coef.scale[i], x) for i, x in enumerate(levels)]
-        for i, x in enumerate(covariates.features):
-            if i < self.rate_slopes:
-                terms.append((coef.slope[i], x))
+        terms: list[tuple[Array, Number]] = [
+            (coef.scale[place], indicator) for place, indicator in enumerate(levels)
+        ]
+        for place, feature in enumerate(covariates.features):
+            if place < self.rate_slopes:
+                terms.append((coef.slope[place], feature))
             elif self.baseline.limit:  # the working exposure grows with the shape
-                terms.append((self.baseline.exponent(coef.shape) * coef.slope[i], x))
+                terms.append((self.baseline.exponent(coef.shape) * coef.slope[place], feature))
         return terms
 
     def log_rate(self, coef: Coefficients, covariates: Covariates) -> Array:
+        """The log of the working rate at some stresses."""
         level = coef.scale[0]
         if covariates.indicators is not None:
             level = weighted_sum(coef.scale, covariates.indicators)
         change = self._rate_change(coef.slope, covariates)
         if self.shape_terms and self.baseline.limit:  # the working exposure grows with the shape
-            change += self.baseline.exponent(coef.shape) * self._shape_change(
-                coef.slope, covariates
-            )
+            exponent = self.baseline.exponent(coef.shape)
+            change += exponent * self._shape_change(coef.slope, covariates)
         return level + covariates.offset + change
 
     def _rate_change(self, slope: Array, covariates: Covariates) -> Number:
+        """What the slopes add to the log rate."""
         return weighted_sum(slope[: self.rate_slopes], covariates.features[: self.rate_slopes])
 
     def _shape_change(self, slope: Array, covariates: Covariates) -> Number:
+        """What the slopes add to the log of the family's first parameter."""
         return weighted_sum(slope[self.rate_slopes :], covariates.features[self.rate_slopes :])
 
     def shape_at(self, coef: Coefficients, covariates: Covariates) -> Array:
@@ -210,6 +248,7 @@ class Cause:
         """With `change` added to the log of the first parameter."""
         if not self.shape_terms:
             return shape
+        # Under a smooth limit, the coordinate is the inverse of the parameter.
         first = shape[0] * jnp.exp(-change) if self.baseline.smooth else shape[0] + change
         return jnp.stack(jnp.broadcast_arrays(first, *shape[1:]))
 
@@ -224,8 +263,9 @@ class Cause:
         centre = self.covariates(reference, None).features
         first, second = pairs_of(centre, self.products)
         is_first, is_second = np.array(self.products).T[:, :, None] == np.arange(len(slope))
-        levers = is_first * second[:, None] + is_second * first[:, None]
-        return jnp.sum(slope[self.mains : self.rate_slopes, None] * levers, axis=0)
+        # Each product, differentiated in each main feature.
+        derivatives = is_first * second[:, None] + is_second * first[:, None]
+        return jnp.sum(slope[self.mains : self.rate_slopes, None] * derivatives, axis=0)
 
     def scale_gap(self, shape: Array, slope: Array, reference: Array | None) -> Number:
         """The working scale minus the log of the natural scale parameter."""
@@ -236,11 +276,11 @@ class Cause:
         return gap + centre.offset + self._rate_change(slope, centre)
 
     def to_coefs(self, logs: Array, reference: Array | None = None) -> Coefficients:
-        shape, scale, slope = self.split(logs)
-        shape = self.reshaped(self.baseline.from_log(shape), self.shape_gap(slope, reference))
-        return Coefficients(
-            shape, scale + self.scale_gap(shape, slope, reference), slope, reference
-        )
+        natural = self.split(logs)
+        shape = self.baseline.from_log(natural.shape)
+        shape = self.reshaped(shape, self.shape_gap(natural.slope, reference))
+        scale = natural.scale + self.scale_gap(shape, natural.slope, reference)
+        return Coefficients(shape=shape, scale=scale, slope=natural.slope, reference=reference)
 
     def to_logs(self, coef: Coefficients) -> Array:
         scale = coef.scale - self.scale_gap(coef.shape, coef.slope, coef.reference)

@@ -18,11 +18,12 @@ class Component:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        given = [f"{name}={value!r}" for name, value in vars(self).items() if value is not None]
-        return f"{type(self).__name__}({', '.join(given)})"
+        arguments = [f"{name}={value!r}" for name, value in vars(self).items() if value is not None]
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
 
 def _hashable(value: Any) -> Any:
+    """With arrays, dicts and lists as nested tuples."""
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, dict):

@@ -45,52 +45,80 @@ class Model(LifeModel):
         check.instance(family, Family, "family", "a family, such as nh.Weibull()")
         if not hasattr(family, "cumulative_hazard"):
             raise DataError(f"family: {family!r} needs a cumulative_hazard method.")
-        terms, shape_terms = _terms(relation, "relation"), _terms(shape, "shape")
-        if sum(isinstance(one, PerLevel) for _, one in terms) > 1:
+        terms = _terms(relation, "relation")
+        shape_terms = _terms(shape, "shape")
+        if _count_per_level(terms) > 1:
             raise DataError("relation: only one stress can be PerLevel. Code the cells as one.")
-        if any(isinstance(one, PerLevel) for _, one in shape_terms):
+        if _count_per_level(shape_terms):
             raise DataError("shape: for a shape at each level, use Categorical, not PerLevel.")
-        first = getattr(family, "family", family).parameters[:1]
-        if shape_terms and (not first or first[0] in family.real):
+        # A LimitedFailure's `fraction` is no shape, so look at the family within it.
+        parameters = getattr(family, "family", family).parameters
+        if shape_terms and (not parameters or parameters[0] in family.real):
             raise DataError(f"shape: {family!r} has no positive first parameter. Leave shape out.")
-        self.family, self.relation, self.shape = family, _given(terms), _given(shape_terms)
+        self.family = family
+        self.relation = _as_argument(terms)
+        self.shape = _as_argument(shape_terms)
         self.interactions = _pairs(interactions or (), dict(terms))
-        self.stated = (Stated(None, family, terms, self.interactions, shape_terms),)
+        cause = Stated(
+            label=None,
+            family=family,
+            relations=terms,
+            interactions=self.interactions,
+            shape=shape_terms,
+        )
+        self.stated = (cause,)
 
     def __repr__(self) -> str:
-        parts = [repr(self.family), *[repr(self.relation)] * (self.relation is not None)]
-        parts += [f"interactions={list(self.interactions)}"] * bool(self.interactions)
-        parts += [f"shape={self.shape!r}"] * (self.shape is not None)
+        parts = [repr(self.family)]
+        if self.relation is not None:
+            parts.append(repr(self.relation))
+        if self.interactions:
+            parts.append(f"interactions={list(self.interactions)}")
+        if self.shape is not None:
+            parts.append(f"shape={self.shape!r}")
         return f"Model({', '.join(parts)})"
 
 
 def _terms(relations: Relations, argument: str) -> Named:
+    """A user's relations, checked, each with the name of its stress."""
     if relations is None:
         return ()
     named = relations if isinstance(relations, Mapping) else {UNNAMED: relations}
-    for one in named.values():
-        check.instance(one, Relation, argument, "a relation, such as nh.InversePower()")
-        if not hasattr(one, "features"):
-            raise DataError(f"{argument}: {one!r} needs a features method.")
+    for relation in named.values():
+        check.instance(relation, Relation, argument, "a relation, such as nh.InversePower()")
+        if not hasattr(relation, "features"):
+            raise DataError(f"{argument}: {relation!r} needs a features method.")
     return tuple(named.items())
 
 
-def _given(terms: Named) -> Relations:
+def _count_per_level(terms: Named) -> int:
+    return sum(isinstance(relation, PerLevel) for _, relation in terms)
+
+
+def _as_argument(terms: Named) -> Relations:
+    """The reverse of `_terms`: None, one relation, or a dict of them."""
     named = dict(terms)
     return named.get(UNNAMED) if set(named) <= {UNNAMED} else named
 
 
 def _pairs(interactions: Any, relations: dict[str, Relation]) -> tuple[tuple[str, str], ...]:
+    """A user's interactions, checked."""
+    not_pairs = 'interactions must be a list of pairs, as in [("temp", "volts")].'
+    if not isinstance(interactions, list | tuple):
+        raise DataError(not_pairs)
     pairs: list[tuple[str, str]] = []
-    for pair in interactions if isinstance(interactions, list | tuple) else [None]:
+    for pair in interactions:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise DataError('interactions must be a list of pairs, as in [("temp", "volts")].')
-        first, second = (check.one_of(x, relations, "interactions: each stress") for x in pair)
-        own = relations[first]
-        if isinstance(own, PerLevel) or isinstance(relations[second], PerLevel):
+            raise DataError(not_pairs)
+        first = check.one_of(pair[0], relations, "interactions: each stress")
+        second = check.one_of(pair[1], relations, "interactions: each stress")
+        relation = relations[first]
+        if isinstance(relation, PerLevel) or isinstance(relations[second], PerLevel):
             raise DataError("interactions: PerLevel has no terms to multiply. Use Categorical.")
-        if first == second and (isinstance(own, ByLevel) or len(own.parameters) != 1):
-            raise DataError(f"interactions: {own!r} has no one term to square. Name two stresses.")
+        if first == second and (isinstance(relation, ByLevel) or len(relation.parameters) != 1):
+            raise DataError(
+                f"interactions: {relation!r} has no one term to square. Name two stresses."
+            )
         if (first, second) in pairs or (second, first) in pairs:
             raise DataError(f"interactions has the pair {tuple(pair)} twice. Keep one.")
         pairs.append((first, second))
@@ -116,28 +144,37 @@ class CompetingRisks(LifeModel):
         check.at_most(len(causes), limits.MOST_CAUSES, "causes: their number", remedy)
         if not isinstance(masked or {}, Mapping):
             raise DataError('masked must be a dict, as in {"unknown": ("seal", "motor")}.')
-        self.causes, self.masked = dict(causes), dict(masked or {})
+        self.causes = dict(causes)
+        self.masked = dict(masked or {})
         labels = [cause_label(label) for label in (*causes, *self.masked)]
         if None in labels or len(set(labels)) < len(labels):
             raise DataError('causes: labels must differ, and 0, None and "" mark censored rows.')
-        models = [check.instance(x, Model, f"causes[{k!r}]", "a Model") for k, x in causes.items()]
-        labels = labels[: len(models)]
+        models = [
+            check.instance(model, Model, f"causes[{label!r}]", "a Model")
+            for label, model in causes.items()
+        ]
+        cause_labels = labels[: len(models)]
         self.stated = tuple(
             model.stated[0]._replace(label=label)
-            for label, model in zip(labels, models, strict=True)
+            for label, model in zip(cause_labels, models, strict=True)
         )
-        self.masks = tuple(_mask(label, own, labels) for label, own in self.masked.items())
+        self.masks = tuple(
+            _mask(label, members, cause_labels) for label, members in self.masked.items()
+        )
 
     def __repr__(self) -> str:
-        return f"CompetingRisks({self.causes!r}{f', masked={self.masked!r}' * bool(self.masked)})"
+        masked = f", masked={self.masked!r}" if self.masked else ""
+        return f"CompetingRisks({self.causes!r}{masked})"
 
 
-def _mask(label: Any, given: Any, labels: list[Any]) -> Mask:
+def _mask(label: Any, members: Any, labels: list[Any]) -> Mask:
+    """One entry of `masked`, checked against the causes' labels."""
     argument = f"masked[{label!r}]"
-    listed = given if isinstance(given, list | tuple | set | frozenset) else ()
-    causes = {
-        labels.index(check.one_of(cause_label(x), labels, f"each of {argument}")) for x in listed
-    }
+    causes = set()
+    if isinstance(members, list | tuple | set | frozenset):
+        for member in members:
+            cause = check.one_of(cause_label(member), labels, f"each of {argument}")
+            causes.add(labels.index(cause))
     if len(causes) < 2:
         raise DataError(f"{argument} must list two or more of the causes {check.listed(labels)}.")
     return Mask(cause_label(label), tuple(sorted(causes)))

@@ -1,4 +1,9 @@
-"""The one log-likelihood, for every family, relation, profile and kind of censoring."""
+"""The one log-likelihood, for every family, relation, profile and kind of censoring.
+
+With h the hazard and H the cumulative hazard, each unit adds -H(time), and H(entry) if it entered
+late. An exact failure also adds log h(time). A failure in an interval adds the log chance that a
+unit alive at `time` fails by `upper`, and the log of its cause's share of that chance.
+"""
 
 from typing import NamedTuple
 
@@ -16,8 +21,11 @@ from nhjax.model.stress.exposure import History, hazards, make_history
 from nhjax.model.structure import Structure
 from nhjax.numerics.quadrature import tanh_sinh
 
-_INTERVAL_NODES = 64
+_INTERVAL_NODES = 64  # in each piece of an interval between two changes of stress
+# Under a Profile, the shares of an interval at which its panels meet. They crowd toward its start.
 _PANEL_EDGES = np.r_[np.geomspace(1e-20, 1 / 64, 128)[:-1], np.linspace(1 / 8, 1, 385) ** 2]
+_STAND_IN_WIDTH = 1e-3  # times the latest time, for the panels of a row that is no interval
+_LEAST_GROWTH = 1e-30  # of the cumulative hazard; an empty interval with less is masked
 
 
 class Rows(NamedTuple):
@@ -47,16 +55,18 @@ class CauseRows(NamedTuple):
     failures: Array
     units: Array
     entry: History | None
-    entering: Array | None
+    entering: Array | None  # the units that were first watched after time 0
     upper: History | None
     started: Array | None  # 1 where an interval's lower end is above 0
     nodes: History | None  # inside each interval, where there are several causes
 
 
 class PreparedRows(NamedTuple):
+    """Rows made ready for all causes."""
+
     causes: tuple[CauseRows, ...]
     bracketed: Array | None
-    node_weights: Array | None
+    node_weights: Array | None  # for the causes' `nodes`
     masked: Array | None  # (masks, rows): exact failures that have one of several causes
 
     @property
@@ -67,11 +77,13 @@ class PreparedRows(NamedTuple):
     @property
     def is_by_row(self) -> bool:
         """Whether every array runs over the rows, so that one row can be taken alone."""
-        return self.node_weights is None and all(x.history.earlier is None for x in self.causes)
+        has_no_tracks = all(rows.history.earlier is None for rows in self.causes)
+        return self.node_weights is None and has_no_tracks
 
 
 def prepare(structure: Structure, rows: Rows, references: tuple[Array | None, ...]) -> PreparedRows:
     """Do all the work that does not depend on the parameters."""
+    # The earliest positive time stands in for times of zero, which have no log.
     latest = rows.time if rows.upper is None else rows.upper
     stand_in = jnp.min(jnp.where(latest > 0, latest, jnp.inf))
     stand_in = jnp.where(stand_in < jnp.inf, stand_in, 1.0)
@@ -81,40 +93,45 @@ def prepare(structure: Structure, rows: Rows, references: tuple[Array | None, ..
         node_path = rows.path.take(jnp.arange(nodes.size) % len(rows.time))
 
     def for_cause(
-        cause: Cause, failures: Array, possible: Array, reference: Array | None
+        cause: Cause, failures: Array, credited: Array, reference: Array | None
     ) -> CauseRows:
         def history(time: Array, path: AnyPath | None = None, keep: Flag = False) -> History:
             time = jnp.where((time > 0) | keep, time, stand_in)
             return make_history(cause, path or rows.path, time, reference)
 
         return CauseRows(
-            history(rows.time, keep=possible > 0),
-            failures,
-            jnp.where(rows.time > 0, rows.units, 0.0),
-            None if rows.entry is None else history(rows.entry),
-            None if rows.entry is None else jnp.where(rows.entry > 0, rows.units, 0.0),
-            None if rows.upper is None else history(rows.upper),
-            None if rows.upper is None else 1.0 * (rows.time > 0),
-            None if nodes is None else history(nodes.ravel(), node_path),
+            history=history(rows.time, keep=credited > 0),
+            failures=failures,
+            units=jnp.where(rows.time > 0, rows.units, 0.0),
+            entry=None if rows.entry is None else history(rows.entry),
+            entering=None if rows.entry is None else jnp.where(rows.entry > 0, rows.units, 0.0),
+            upper=None if rows.upper is None else history(rows.upper),
+            started=None if rows.upper is None else 1.0 * (rows.time > 0),
+            nodes=None if nodes is None else history(nodes.ravel(), node_path),
         )
 
     credited = structure.credited(rows.failures)
     causes = map(for_cause, structure.causes, rows.failures, credited, references)
     masked = rows.failures[len(structure.causes) :] if structure.masks else None
-    return PreparedRows(tuple(causes), rows.bracketed, node_weights, masked)
+    return PreparedRows(
+        causes=tuple(causes), bracketed=rows.bracketed, node_weights=node_weights, masked=masked
+    )
 
 
 def _interval_nodes(rows: Rows, upper: Array) -> tuple[Array, Array]:
     """Times and weights, (nodes, rows), for an integral over each interval, split at changes."""
     if isinstance(rows.path, Course):  # too many changes: the edges of panels, with no weights
-        width = jnp.where(upper > rows.time, upper - rows.time, 1e-3 * jnp.max(upper))
-        return rows.time + width * _PANEL_EDGES[:, None], jnp.ones((len(_PANEL_EDGES), len(upper)))
+        width = jnp.where(upper > rows.time, upper - rows.time, _STAND_IN_WIDTH * jnp.max(upper))
+        edges = rows.time + width * _PANEL_EDGES[:, None]
+        return edges, jnp.ones((len(_PANEL_EDGES), len(upper)))
     begin, end = rows.path.spans(upper)
-    begin, end = jnp.maximum(begin, rows.time), jnp.maximum(end, rows.time)
-    nodes, weights = (x[:, None, None] for x in tanh_sinh(_INTERVAL_NODES))
+    begin = jnp.maximum(begin, rows.time)
+    end = jnp.maximum(end, rows.time)
+    nodes, weights = tanh_sinh(_INTERVAL_NODES)
     widths = jnp.where(upper > rows.time, end - begin, 1.0)
     size = len(rows.time)
-    return (begin + (end - begin) * nodes).reshape(-1, size), (widths * weights).reshape(-1, size)
+    times = (begin + (end - begin) * nodes[:, None, None]).reshape(-1, size)
+    return times, (widths * weights[:, None, None]).reshape(-1, size)
 
 
 def log_likelihood(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Array:
@@ -125,23 +142,26 @@ def log_likelihood(structure: Structure, coefs: Coefs, prepared: PreparedRows) -
 def log_terms(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Array:
     """Each row's part of the log-likelihood, in the precision of the arguments."""
     terms: Number = 0.0
-    growth: Number = 0.0
+    growth: Number = 0.0  # of the total cumulative hazard, over each interval
     log_hazards = []
     for cause, coef, rows in zip(structure.causes, coefs, prepared.causes, strict=True):
         log_hazard, cumulative = hazards(cause, coef, rows.history)
         terms += rows.failures * log_hazard - rows.units * cumulative
         log_hazards.append(log_hazard)
         if rows.entry is not None and rows.entering is not None:
-            terms += rows.entering * hazards(cause, coef, rows.entry)[1]
+            _, at_entry = hazards(cause, coef, rows.entry)
+            terms += rows.entering * at_entry
         if rows.upper is not None and rows.started is not None:
             at_lower = jnp.where(rows.started > 0, cumulative, 0.0)
-            growth += hazards(cause, coef, rows.upper)[1] - at_lower
+            _, at_upper = hazards(cause, coef, rows.upper)
+            growth += at_upper - at_lower
     if prepared.masked is not None:
         terms += jnp.sum(prepared.masked * log_masked(structure, jnp.stack(log_hazards)), axis=0)
     if prepared.bracketed is not None:
-        weight = prepared.bracketed.sum(axis=0)
-        real = (weight > 0) | (growth > 1e-30)  # an empty interval has a derivative in its count
-        terms += weight * jnp.log(-jnp.expm1(-jnp.where(real, growth, 1.0)))
+        failed = prepared.bracketed.sum(axis=0)
+        # Even an empty interval has a derivative in its count.
+        is_kept = (failed > 0) | (growth > _LEAST_GROWTH)
+        terms += failed * jnp.log(-jnp.expm1(-jnp.where(is_kept, growth, 1.0)))
         if prepared.node_weights is not None:
             shares = _log_cause_shares(structure, coefs, prepared.causes, prepared.node_weights)
             terms += jnp.sum(prepared.bracketed * shares, axis=0)
@@ -157,13 +177,12 @@ def _log_cause_shares(
         for cause, coef, rows in zip(structure.causes, coefs, causes, strict=True)
         if rows.nodes is not None
     ]
-    log_hazard, cumulative = (
-        jnp.stack(part).reshape(-1, *weights.shape) for part in zip(*pairs, strict=True)
-    )
+    log_hazards, cumulatives = zip(*pairs, strict=True)
+    log_hazard = jnp.stack(log_hazards).reshape(-1, *weights.shape)
+    cumulative = jnp.stack(cumulatives).reshape(-1, *weights.shape)
     if all(rows.history.earlier is None for rows in causes):
-        log_chances: Array = logsumexp(
-            log_hazard - cumulative.sum(axis=0) + jnp.log(weights), axis=1
-        )
+        log_density = log_hazard - cumulative.sum(axis=0)
+        log_chances: Array = logsumexp(log_density + jnp.log(weights), axis=1)
     else:
         log_chances = log_chances_between(cumulative)
     return with_masked(structure, log_chances - logsumexp(log_chances, axis=0))

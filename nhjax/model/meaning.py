@@ -15,35 +15,42 @@ def _kind(relation: Relation) -> Any:
 
 
 def _relations(structure: Structure, terms: tuple[tuple[int, Relation], ...]) -> set[Any]:
-    is_alone = len(structure.stresses) == 1  # and then its name does not matter
-    return {(is_alone or structure.stresses[index], _kind(one)) for index, one in terms}
+    """Each relation's kind, with the name of its stress."""
+    if len(structure.stresses) == 1:  # and then its name does not matter
+        return {(None, _kind(relation)) for _, relation in terms}
+    return {(structure.stresses[index], _kind(relation)) for index, relation in terms}
 
 
-def _rate(structure: Structure, cause: Cause) -> Any:
+def _rate_meaning(structure: Structure, cause: Cause) -> Any:
+    """Equal for two causes whose rates follow the stresses in the same way."""
     products = cause.slope_names[cause.mains : cause.rate_slopes]
     return _relations(structure, cause.terms), set(products)
 
 
-def _whole(structure: Structure, cause: Cause) -> Any:
-    family = cause.baseline.identity, cause.baseline.parameters
-    return family, _rate(structure, cause), _relations(structure, cause.shape_terms)
+def _meaning(structure: Structure, cause: Cause) -> Any:
+    """Equal for two causes with the same family, and like relations for the rate and the shape."""
+    family = (cause.baseline.identity, cause.baseline.parameters)
+    return family, _rate_meaning(structure, cause), _relations(structure, cause.shape_terms)
 
 
 def are_alike(first: Structure, second: Structure) -> bool:
     """Whether the same values give the same lives under both."""
-    causes = [{c.label: _whole(own, c) for c in own.causes} for own in (first, second)]
-    return causes[0] == causes[1]
+    of_first = {cause.label: _meaning(first, cause) for cause in first.causes}
+    of_second = {cause.label: _meaning(second, cause) for cause in second.causes}
+    return of_first == of_second
 
 
 def shared_parameters(first: Structure, second: Structure) -> set[str]:
     """The names that mean the same in both. A slope scales time alike under any family."""
-    others, shared = {cause.label: cause for cause in second.causes}, set()
+    others = {cause.label: cause for cause in second.causes}
+    shared: set[str] = set()
     for cause in first.causes:
-        if (other := others.get(cause.label)) is None:
+        other = others.get(cause.label)
+        if other is None:
             continue
-        if _whole(first, cause) == _whole(second, other):
+        have_fixed_shapes = not cause.shape_terms and not other.shape_terms
+        if _meaning(first, cause) == _meaning(second, other):
             shared |= set(cause.names)
-        elif _rate(first, cause) == _rate(second, other):
-            is_steady = not cause.shape_terms and not other.shape_terms
-            shared |= set(cause.split(cause.names)[2] if is_steady else ())
+        elif have_fixed_shapes and _rate_meaning(first, cause) == _rate_meaning(second, other):
+            shared |= set(cause.split(cause.names).slope)
     return shared

@@ -1,8 +1,6 @@
 """LifeModel: the public face of the likelihood and the life distribution."""
 
-import copy
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,42 +11,39 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Number, is_traced, plain, require_x64
-from nhjax._wording import option
 from nhjax.compiled.kernel import SmallKernel
-from nhjax.data.data import Data, check_data, distinct_levels
-from nhjax.data.levels import Level, Levels
+from nhjax.data.data import Data
 from nhjax.data.path import AnyPath
-from nhjax.data.stress import UNNAMED, normalise, size_of
-from nhjax.data.units import TEMPERATURES, Units, shown_unit
+from nhjax.data.stress import size_of
 from nhjax.inference.parameterisation import Params, parameter_logs
-from nhjax.model.binding import Stated, make_rows, make_structure, pad, path_at
+from nhjax.model.binding import make_rows, pad, path_at
+from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import reference_stress
 from nhjax.model.distribution import life
 from nhjax.model.distribution.mean import log_mean
 from nhjax.model.estimands.life_estimand import spread_over
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
+from nhjax.model.stated_model import StatedModel
+from nhjax.model.stated_model import units_of as units_of
 from nhjax.model.stress.factors import Categorical
-from nhjax.model.stress.relations import Arrhenius, ByLevel, PerLevel, Relation
-from nhjax.model.structure import Mask, Structure
+from nhjax.model.stress.relations import PerLevel
+from nhjax.model.structure import Structure
 from nhjax.model.users_code import has_callbacks, users_identities
 from nhjax.model.validity import are_valid_rows, is_valid_path
 from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 
-_are_valid_rows, _is_valid_path = SmallKernel(are_valid_rows), SmallKernel(is_valid_path)
+_ANY_TWO_LEVELS = (0.0, 1.0)  # enough to name the parameters of an AccelerationFactor
+
+_are_valid_rows = SmallKernel(are_valid_rows)
+_is_valid_path = SmallKernel(is_valid_path)
 
 
-class LifeModel:
+class LifeModel(StatedModel):
     """What `Model` and `CompetingRisks` share. Every method is a pure JAX function of `params`.
 
     `stress` is a number, a factor's level, a `Step`, a `Ramp`, a `Profile` or a dict of those.
     Times and constant stresses may be arrays.
     """
-
-    stated: tuple[Stated, ...]
-    masks: tuple[Mask, ...] = ()
-    # What the model of a fit keeps of its data, for calls that are given none.
-    _fitted_levels: tuple[tuple[str, tuple[Level, ...]], ...] = ()  # by stress
-    _fitted_units = Units()
 
     def loglik(self, params: Params, data: Data) -> Array:
         """The log-likelihood, without the censoring scheme's combinatorial constant.
@@ -67,19 +62,24 @@ class LifeModel:
         rows = make_rows(structure, data)
         logs = parameter_logs(structure, params)
         if is_traced(rows):
-            ok = _are_valid_rows(structure, rows)
-            return or_nan(ok, _loglik(structure, *stop_gradient_unless(ok, (logs, rows))))
-        return plain(_loglik(structure, logs, rows if is_traced(logs) else pad(rows)))
+            is_valid = _are_valid_rows(structure, rows)
+            logs, rows = stop_gradient_unless(is_valid, (logs, rows))
+            return or_nan(is_valid, _loglik(structure, logs, rows))
+        if not is_traced(logs):
+            rows = pad(rows)
+        return plain(_loglik(structure, logs, rows))
 
     def parameter_names(self, data: Data | None = None) -> tuple[str, ...]:
         """The parameters, in the order of every matrix. Only unstated levels need the data."""
         if data is not None:
             return self.structure_for_data(data).names
-        for _, relation in self._terms if not self._fitted_levels else ():
+        if self._fitted_levels:
+            return self.structure_alone().names
+        for _, relation in self._terms:
             if isinstance(relation, PerLevel | Categorical) and not relation.levels:
                 kind = type(relation).__name__
                 raise DataError(f"{kind} has a rate for each level. Give the data, or its levels=.")
-        return self._structure_with(None if self._fitted_levels else (0.0, 1.0)).names
+        return self._structure_with(_ANY_TWO_LEVELS).names
 
     def survival(self, params: Params, time: Any, stress: Any = None) -> Array:
         """The chance of surviving past `time`."""
@@ -112,6 +112,7 @@ class LifeModel:
         return self._curve("mean", params, 0.0, stress)
 
     def _curve(self, name: str, params: Params, at: Number, stress: Any) -> Array:
+        """The distribution function of this name, at the times or chances `at`."""
         require_x64(params, at, stress)
         size = size_of(stress)
         structure = self.structure_under(stress, size=size)
@@ -119,7 +120,8 @@ class LifeModel:
         at, path = spread_over(at, path_at(structure, stress, size), size)
         values = curve_at(name, structure, logs, path, at)
         if is_traced(path, at):
-            in_range = (at >= 0) & (at <= (1 if name == "quantile" else np.inf))
+            highest = 1 if name == "quantile" else np.inf
+            in_range = (at >= 0) & (at <= highest)
             values = or_nan(_is_valid_path(structure, path) & in_range, values)
         if not is_traced(values) and np.isnan(values).any():
             warnings.warn(
@@ -130,100 +132,6 @@ class LifeModel:
             )
         return plain(values)
 
-    def structure_under(self, *stresses: Any, size: int | None = None) -> Structure:
-        """With no data or plan, but the stresses of a quantity."""
-        given = [normalise(stress, size) for stress in stresses]
-        if len({tuple(one) for one in given}) > 1:
-            raise DataError("stress and use name different stresses. Give each the same ones.")
-        levels = distinct_levels(given)
-        for _, relation in self._terms if not self._fitted_levels else ():
-            # A quantity's own levels need not be the test's, so only a step's can stand in.
-            is_known = size is None and any(own and len(own) > 1 for own in levels)
-            if isinstance(relation, ByLevel) and not relation.levels and not is_known:
-                kind = type(relation).__name__
-                raise DataError(f"With no data, {kind} needs its levels: {kind}(levels=[...]).")
-        # One level cannot stand in for the test's. If it is new, the relation names those it knows.
-        stand_ins = tuple(own if size is None and own and len(own) > 1 else None for own in levels)
-        return self.structure_at(tuple(given[0]), stand_ins if self._fitted_levels else levels)
-
-    def structure_at(self, names: Sequence[str], levels: Levels) -> Structure:
-        """For a plan or a quantity. Where its levels are among those fitted, all those count."""
-        fitted = dict(self._fitted_levels)
-        whole = []
-        for name, own in zip(names, levels, strict=True):
-            is_alone = len(fitted) == len(names) == 1 and UNNAMED in (name, *fitted)
-            known = next(iter(fitted.values())) if is_alone else fitted.get(name)
-            whole.append(known if known and set(own or ()) <= set(known) else own)
-        return make_structure(
-            self.stated, self.masks, tuple(names), tuple(whole), self._fitted_units
-        )
-
-    def stresses_in_order(self, structure: Structure) -> list[str]:
-        """The structure's stresses, in the order in which the model's relations were given."""
-        stated = [name for name, _ in self._terms if name in structure.stresses]
-        return list(dict.fromkeys([*stated, *structure.stresses]))
-
-    def fitted_to(self, data: Data) -> "LifeModel":
-        """An equal model that knows the data's units, and the levels of its factors."""
-        by_level = {name for name, x in self._terms if isinstance(x, ByLevel) and not x.levels}
-        levels = tuple(
-            (name, own)
-            for name, own in zip(data.stress_names, data.levels, strict=True)
-            if own and by_level and (name in by_level or len(data.stress_names) == 1)
-        )
-        units = units_of(data)
-        if (levels, units) == (self._fitted_levels, self._fitted_units):
-            return self
-        model = copy.copy(self)
-        model._fitted_levels, model._fitted_units = levels, units
-        return model
-
-    def structure_alone(self) -> Structure:
-        """With no data or plan to name the stresses and give their levels."""
-        return self._structure_with(None)
-
-    def _structure_with(self, levels: tuple[float, ...] | None) -> Structure:
-        names = {name for name, _ in self._terms}
-        names = names - {UNNAMED} if len(names) == 2 else names  # one cause named it, one did not
-        return self.structure_at(sorted(names), (levels,) * len(names))
-
-    @property
-    def _terms(self) -> list[tuple[str, Relation]]:
-        return [term for cause in self.stated for term in cause.relations + cause.shape]
-
-    def structure_for_data(self, data: Data) -> Structure:
-        check_data(data)
-        for name, unit in data.stress_units.items():
-            thermal = (x for key, x in self._terms if key in (name, UNNAMED))
-            for relation in thermal:
-                if isinstance(relation, Arrhenius) and relation.unit != unit:
-                    raise _wrong_unit(name, unit, relation.unit)
-        names, levels = data.stress_names, data.levels
-        return make_structure(self.stated, self.masks, names, levels, units_of(data))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, LifeModel) and (self.stated, self.masks) == (
-            other.stated,
-            other.masks,
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.stated)
-
-
-def units_of(data: Data) -> Units:
-    return Units(time=data.time_unit, stresses=dict(data.stress_units))
-
-
-def _wrong_unit(name: str, stated: str, assumed: str) -> DataError:
-    problem = (
-        f"The file gives {name} in {stated}, and the model takes it as a temperature in {assumed}. "
-    )
-    if stated not in TEMPERATURES:
-        return DataError(problem + "Give that stress another relation.")
-    others = f", and give every other temperature in {shown_unit(stated)} too."
-    return DataError(problem + "Set " + option("unit", stated) + others)
-
 
 def check_model(model: Any) -> LifeModel:
     return check.instance(model, LifeModel, "model", "a model, such as nh.Model(nh.Weibull())")
@@ -233,10 +141,8 @@ def check_unchanged(model: LifeModel, data: Data, structure: Structure) -> LifeM
     """The model of a result, to be fitted again. A user's code must still compute the same."""
     if not users_identities(structure):
         return model
-    then, now = (
-        [cause.definition for cause in own.causes]
-        for own in (structure, model.structure_for_data(data))
-    )
+    then = [cause.definition for cause in structure.causes]
+    now = [cause.definition for cause in model.structure_for_data(data).causes]
     if then != now and not has_callbacks(structure):
         raise DataError(
             "Your family or relation no longer computes what it did for this result, and this "
@@ -264,10 +170,13 @@ def share_that_fails_at(structure: Structure, logs: Array, path: AnyPath) -> Arr
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class _Curve:
+    """A distribution function's name, in a form that a kernel takes."""
+
     name: str
 
 
 def curve_at(name: str, structure: Structure, logs: Array, path: AnyPath, at: Number) -> Array:
+    """What the `LifeModel` method of this name gives, with no check of the arguments."""
     return _evaluate_curve(_Curve(name), structure, logs, path, at)
 
 
@@ -276,27 +185,45 @@ def _evaluate_curve(
     curve: _Curve, structure: Structure, logs: Array, path: AnyPath, at: Number
 ) -> Array:
     if path.width > 1:
-        rows = np.arange(path.width)
-        each = jax.vmap(lambda i, x: _evaluate_curve(curve, structure, logs, path.take(i[None]), x))
-        return each(rows, jnp.ravel(at)).reshape(jnp.shape(at))
-    unit, flat = (structure, structure.to_coefs(jnp.asarray(logs)), path), jnp.ravel(at)
+
+        def in_row(row: Array, value: Array) -> Array:
+            return _evaluate_curve(curve, structure, logs, path.take(row[None]), value)
+
+        return jax.vmap(in_row)(np.arange(path.width), jnp.ravel(at)).reshape(jnp.shape(at))
+    coefs = structure.to_coefs(jnp.asarray(logs))
+    flat = jnp.ravel(at)
+    values: Array
     if curve.name == "mean":
-        return jnp.exp(log_mean(*unit)).reshape(jnp.shape(at))
-    if curve.name == "quantile":
-        z: Array = -jnp.log1p(-flat)
-        inside = (flat > 0) & (flat < 1)
-        time = jnp.exp(life.log_time_at(*unit, jnp.where(inside, z, 1.0)))
-        return jnp.where(inside, time, z).reshape(jnp.shape(at))
-    z = life.total_hazard(*unit, flat)
-    log_hazard = life.log_hazard(*unit, flat)
+        values = jnp.exp(log_mean(structure, coefs, path))
+    elif curve.name == "quantile":
+        values = _quantiles(structure, coefs, path, flat)
+    else:
+        values = _functions_of_time(structure, coefs, path, flat)[curve.name]
+    return values.reshape(jnp.shape(at))
+
+
+def _quantiles(structure: Structure, coefs: Coefs, path: AnyPath, p: Array) -> Array:
+    cumulative = -jnp.log1p(-p)
+    inside = (p > 0) & (p < 1)
+    time = jnp.exp(life.log_time_at(structure, coefs, path, jnp.where(inside, cumulative, 1.0)))
+    # At p = 0 and p = 1 the time is 0 and infinity, as the cumulative hazard is.
+    return jnp.where(inside, time, cumulative)
+
+
+def _functions_of_time(
+    structure: Structure, coefs: Coefs, path: AnyPath, time: Array
+) -> dict[str, Array]:
+    """All of them, by name. XLA drops those that are not used."""
+    cumulative = life.total_hazard(structure, coefs, path, time)
+    log_hazard = life.log_hazard(structure, coefs, path, time)
     if users_identities(structure):
-        beyond = life.is_beyond_support(*unit, flat) & ~(z < jnp.inf)
-        z, log_hazard = (jnp.where(beyond, jnp.inf, x) for x in (z, log_hazard))
-    values = {
-        "survival": jnp.exp(-z),
-        "cdf": -jnp.expm1(-z),
-        "cumulative_hazard": z,
+        beyond = life.is_beyond_support(structure, coefs, path, time) & ~(cumulative < jnp.inf)
+        cumulative = jnp.where(beyond, jnp.inf, cumulative)
+        log_hazard = jnp.where(beyond, jnp.inf, log_hazard)
+    return {
+        "survival": jnp.exp(-cumulative),
+        "cdf": -jnp.expm1(-cumulative),
+        "cumulative_hazard": cumulative,
         "hazard": jnp.exp(log_hazard),
-        "density": jnp.where(z < jnp.inf, jnp.exp(log_hazard - z), 0.0),
+        "density": jnp.where(cumulative < jnp.inf, jnp.exp(log_hazard - cumulative), 0.0),
     }
-    return values[curve.name].reshape(jnp.shape(at))

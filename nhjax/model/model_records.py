@@ -14,6 +14,7 @@ from nhjax.data.stress_records import stress_from_record
 from nhjax.inference.quantity import AnyQuantity, Log
 from nhjax.model.baselines import families
 from nhjax.model.baselines.limited import LimitedFailure
+from nhjax.model.binding import Stated
 from nhjax.model.component import Component
 from nhjax.model.estimands import quantities
 from nhjax.model.estimands.new_life import NewLife
@@ -62,13 +63,15 @@ _QUANTITIES = by_name(
 
 def look_up(name: Any, kinds: Mapping[str, Any], argument: str) -> Any:
     """Letter case, hyphens and underscores do not matter."""
+    wanted = str(name).lower().replace("-", "").replace("_", "")
     for known, kind in kinds.items():
-        if known.lower() == str(name).lower().replace("-", "").replace("_", ""):
+        if known.lower() == wanted:
             return kind
     raise DataError(f"{argument} must be one of {check.listed(kinds)}, not {name!r}.")
 
 
 def call(function: Any, arguments: Mapping[str, Any], argument: str) -> Any:
+    """Call it with a record's keys as arguments, and refuse keys that do not fit."""
     try:
         inspect.signature(function).bind(**arguments)
     except TypeError as error:
@@ -97,57 +100,94 @@ def model_from_record(record: Any) -> LifeModel:
 
     `relation` and `shape` are for an unnamed stress; `relations` and `shapes` are by stress.
     """
+    has_causes = "causes" in table(record, "model")
+    return call(_competing_risks if has_causes else _model, record, "model")
 
-    def terms(one: Any, named: Any, argument: str) -> Any:
-        if named is None:
-            return None if one is None else build(one, RELATIONS, argument)
-        return {k: build(x, RELATIONS, argument) for k, x in table(named, f"{argument}s").items()}
 
-    def one(
-        family: Any,
-        relation: Any = None,
-        relations: Any = None,
-        interactions: Any = None,
-        shape: Any = None,
-        shapes: Any = None,
-    ) -> Model:
-        own = build(family, FAMILIES, "family"), terms(relation, relations, "relation")
-        return Model(*own, interactions=interactions, shape=terms(shape, shapes, "shape"))
+def _model(
+    family: Any,
+    relation: Any = None,
+    relations: Any = None,
+    interactions: Any = None,
+    shape: Any = None,
+    shapes: Any = None,
+) -> Model:
+    """Its arguments are the keys that the record of one cause may have."""
+    return Model(
+        build(family, FAMILIES, "family"),
+        _relations(relation, relations, "relation"),
+        interactions=interactions,
+        shape=_relations(shape, shapes, "shape"),
+    )
 
-    def by_label(records: Any, argument: str, function: Any) -> dict[Any, Any]:
-        listed = check.instance(records, list, argument, "a list")
-        tables = [table(x, f"each of {argument}") for x in listed]
-        return {cause_label(x.pop("label", None)): call(function, x, argument) for x in tables}
 
-    def several(causes: Any, masked: Any = None) -> CompetingRisks:
-        masks = by_label(masked or [], "masked", lambda causes: causes)
-        return CompetingRisks(by_label(causes, "causes", one), masks)
+def _relations(unnamed: Any, by_stress: Any, argument: str) -> Any:
+    """A dict of relations by stress, or else one relation, or else None."""
+    if by_stress is not None:
+        records = table(by_stress, f"{argument}s")
+        return {stress: build(record, RELATIONS, argument) for stress, record in records.items()}
+    if unnamed is not None:
+        return build(unnamed, RELATIONS, argument)
+    return None
 
-    return call(several if "causes" in table(record, "model") else one, record, "model")
+
+def _competing_risks(causes: Any, masked: Any = None) -> CompetingRisks:
+    """Its arguments are the keys that the record of several causes may have."""
+    masks = _by_label(masked or [], "masked", lambda causes: causes)
+    return CompetingRisks(_by_label(causes, "causes", _model), masks)
+
+
+def _by_label(records: Any, argument: str, function: Any) -> dict[Any, Any]:
+    """For each record's label, what `function` makes of its other keys."""
+    listed = check.instance(records, list, argument, "a list")
+    tables = [table(record, f"each of {argument}") for record in listed]
+    results = {}
+    for keys in tables:
+        label = cause_label(keys.pop("label", None))
+        results[label] = call(function, keys, argument)
+    return results
 
 
 def model_to_record(model: LifeModel) -> dict[str, Any]:
-    def part(component: Component) -> dict[str, Any]:
-        name = type(component).__name__
-        if (FAMILIES | RELATIONS).get(name) is not type(component):
-            return {"type": f"user:{name}"}
-        given = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(component).items()}
-        given |= {k: part(v) for k, v in given.items() if isinstance(v, Component)}
-        return {"type": name} | {k: v for k, v in given.items() if v is not None}
-
-    causes = []
-    for label, family, terms, interactions, shape in model.stated:
-        own: dict[str, Any] = {} if label is None else {"label": label}
-        own |= {"family": part(family), "relations": {name: part(x) for name, x in terms}}
-        own |= {"interactions": list(map(list, interactions))} if interactions else {}
-        causes.append(own | ({"shapes": {name: part(x) for name, x in shape}} if shape else {}))
+    causes = [_cause_record(cause) for cause in model.stated]
     if model.stated[0].label is None:
         return causes[0]
-    masks = [
-        {"label": mask.label, "causes": [model.stated[i].label for i in mask.causes]}
-        for mask in model.masks
-    ]
-    return {"causes": causes} | ({"masked": masks} if masks else {})
+    record = {"causes": causes}
+    if model.masks:
+        record["masked"] = [
+            {"label": mask.label, "causes": [model.stated[index].label for index in mask.causes]}
+            for mask in model.masks
+        ]
+    return record
+
+
+def _cause_record(cause: Stated) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    if cause.label is not None:
+        record["label"] = cause.label
+    record["family"] = _component_record(cause.family)
+    record["relations"] = {name: _component_record(relation) for name, relation in cause.relations}
+    if cause.interactions:
+        record["interactions"] = [list(pair) for pair in cause.interactions]
+    if cause.shape:
+        record["shapes"] = {name: _component_record(relation) for name, relation in cause.shape}
+    return record
+
+
+def _component_record(component: Component) -> dict[str, Any]:
+    """A family or a relation, with its arguments. Of a user's, only the name is kept."""
+    kind = type(component).__name__
+    if (FAMILIES | RELATIONS).get(kind) is not type(component):
+        return {"type": f"user:{kind}"}
+    record: dict[str, Any] = {"type": kind}
+    for name, value in vars(component).items():
+        if isinstance(value, Component):
+            record[name] = _component_record(value)
+        elif isinstance(value, tuple):
+            record[name] = list(value)
+        elif value is not None:
+            record[name] = value
+    return record
 
 
 def quantity_from_record(record: Any) -> AnyQuantity:

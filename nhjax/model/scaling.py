@@ -17,6 +17,8 @@ from nhjax.model.cause import Cause, Coefficients
 
 
 class Scaling(NamedTuple):
+    """The centre and the units of one cause's coordinates."""
+
     reference: Array  # the mean stress at failure
     spread: Array  # of each feature over the test
     log_time: Array  # the mean log failure time
@@ -32,27 +34,30 @@ def scale_origin(cause: Cause, scaling: Scaling, shape: Array, slope: Array) -> 
     if not cause.bounded:
         return origin
     # A bounded scale is its own coordinate, except at the limit, where it is 0.
-    own = np.array(cause.bounded) & (shape[0] < FAR_FACE / 2 if cause.baseline.limit else True)
-    return jnp.where(own, cause.scale_gap(shape, slope, scaling.reference), origin)
+    short_of_limit = shape[0] < FAR_FACE / 2 if cause.baseline.limit else True
+    is_natural = np.array(cause.bounded) & short_of_limit
+    return jnp.where(is_natural, cause.scale_gap(shape, slope, scaling.reference), origin)
 
 
 def centred_slopes(cause: Cause, scaling: Scaling, slope: Array, sign: int = 1) -> Array:
     """Natural slopes as they are at the reference stress; with `sign` -1, the reverse."""
     if not cause.products:
         return slope
-    moves = ~np.isin(cause.split(np.arange(len(cause.names)))[2], cause.uncentred)
-    return slope + sign * moves * cause.slope_gaps(slope, scaling.reference)
+    is_centred = ~np.isin(cause.slope_places, cause.uncentred)
+    return slope + sign * is_centred * cause.slope_gaps(slope, scaling.reference)
 
 
 def coefficients_at(cause: Cause, scaling: Scaling, point: Array) -> Coefficients:
     """From one cause's part of a point."""
-    shape, scale, slope = cause.split(point)
-    slope = centred_slopes(cause, scaling, slope / scaling.spread, -1)
-    coef = Coefficients(shape=shape, scale=scale, slope=slope, reference=scaling.reference)
+    parts = cause.split(point)
+    slope = centred_slopes(cause, scaling, parts.slope / scaling.spread, sign=-1)
+    coef = Coefficients(
+        shape=parts.shape, scale=parts.scale, slope=slope, reference=scaling.reference
+    )
     if cause.by_level:
         coef = level_shapes.from_levels(cause, coef, point[cause.limit_places], scaling.anchor)
-    elif 0 in cause.uncentred:
+    elif 0 in cause.uncentred:  # the family's first parameter
         gap = cause.shape_gap(slope, scaling.reference)
-        coef = coef._replace(shape=cause.reshaped(shape, gap))
+        coef = coef._replace(shape=cause.reshaped(parts.shape, gap))
     origin = scale_origin(cause, scaling, coef.shape, coef.slope)
     return coef._replace(scale=coef.scale + origin)

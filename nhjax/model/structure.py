@@ -7,6 +7,7 @@ where natural parameters do not: at the NH limit, or where `a` underflows.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from operator import itemgetter
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -30,7 +31,7 @@ T = TypeVar("T")
 _FEWEST_TOGETHER = 3  # two causes run faster written out, and compile as soon
 # Digits short of a limit. Any nearer, a formula such as (1 + rate * t)**shape would lose its own.
 _DIGITS_FOR_A_FORMULA = 9
-_DIGITS_FOR_A_TRIAL = 7.0
+_DIGITS_FOR_A_TRIAL = 7.0  # where to try whether a quantity depends on a slope with no value
 
 
 class Mask(NamedTuple):
@@ -43,6 +44,8 @@ class Mask(NamedTuple):
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Structure(Parameterisation):
+    """A model without its numbers. A vector of its parameters has a block for each cause."""
+
     causes: tuple[Cause, ...]
     stresses: tuple[str, ...]  # the order of a path's first axis
     masks: tuple[Mask, ...] = ()
@@ -58,7 +61,9 @@ class Structure(Parameterisation):
     def members(self) -> Annotated[np.ndarray, "labels causes"]:
         """Whether each label can stand for each cause."""
         places = np.arange(len(self.causes))
-        return np.array([np.isin(places, x) for x in (*places, *(m.causes for m in self.masks))])
+        of_causes = [places == place for place in places]
+        of_masks = [np.isin(places, mask.causes) for mask in self.masks]
+        return np.array(of_causes + of_masks)
 
     def credited(self, failures: Annotated[Array, "labels rows"], favour: Number = 1.0) -> Array:
         """(causes, rows): masked failures are shared among their causes, as `favour` says."""
@@ -72,7 +77,7 @@ class Structure(Parameterisation):
         """The highest log that each parameter can take."""
         ceilings = np.full(len(self.names), np.inf)
         for cause, block in zip(self.causes, self.blocks, strict=True):
-            cause.split(ceilings[block])[0][:] = cause.baseline.ceilings
+            cause.split(ceilings[block]).shape[:] = cause.baseline.ceilings
         return ceilings
 
     @property
@@ -96,52 +101,61 @@ class Structure(Parameterisation):
 
     @cached_property
     def is_shape(self) -> Annotated[np.ndarray, "parameters"]:
-        shapes = [name for cause in self.causes for name in cause.split(cause.names)[0]]
+        shapes = [name for cause in self.causes for name in cause.split(cause.names).shape]
         return np.isin(self.names, shapes)
 
     @cached_property
     def blocks(self) -> tuple[slice, ...]:
         """Where each cause's parameters lie in a vector."""
         ends = np.cumsum([0, *(len(cause.names) for cause in self.causes)]).tolist()
-        return tuple(map(slice, ends[:-1], ends[1:]))
+        return tuple(slice(start, stop) for start, stop in pairwise(ends))
 
     def only(self, index: int) -> "Structure":
-        return Structure((self.causes[index],), self.stresses)
+        """The model in which this cause alone acts."""
+        return Structure(causes=(self.causes[index],), stresses=self.stresses)
 
     @cached_property
     def alone(self) -> tuple["Structure", ...]:
         """Each cause without its names, so that like causes and like data share compiled code."""
         unnamed = ("",) * len(self.stresses)
-        return tuple(Structure((replace(c, label=None),), unnamed) for c in self.causes)
+        return tuple(
+            Structure(causes=(replace(cause, label=None),), stresses=unnamed)
+            for cause in self.causes
+        )
 
     def each_cause(self, function: Callable[..., T], *columns: Sequence[Any]) -> list[T]:
         """function(cause, *items) for each cause. Several like causes are compiled as one."""
         alike: dict[Structure, list[int]] = {}
         for place, alone in enumerate(self.alone):
             alike.setdefault(alone, []).append(place)
-        found: dict[int, T] = {}
+        results: dict[int, T] = {}
         for places in alike.values():
-            own = partial(function, self.causes[places[0]])
-            items = [[column[place] for column in columns] for place in places]
+            of_cause = partial(function, self.causes[places[0]])
+            arguments = [[column[place] for column in columns] for place in places]
             if len(places) < _FEWEST_TOGETHER:
-                found |= {place: own(*given) for place, given in zip(places, items, strict=True)}
-                continue
-            together = jax.vmap(own)(*jax.tree.map(lambda *x: jnp.stack(x), *items))
-            found |= {at: jax.tree.map(itemgetter(i), together) for i, at in enumerate(places)}
-        return [found[place] for place in range(len(self.causes))]
+                for place, items in zip(places, arguments, strict=True):
+                    results[place] = of_cause(*items)
+            else:
+                stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *arguments)
+                together = jax.vmap(of_cause)(*stacked)
+                for row, place in enumerate(places):
+                    results[place] = jax.tree.map(itemgetter(row), together)
+        return [results[place] for place in range(len(self.causes))]
 
     @cached_property
     def least(self) -> Array | None:
         """The coordinates below which derivatives are continued, where a limit is smooth."""
         least = np.full(len(self.names), -np.inf)
         for cause, block in self.limited:
-            least[block.start + cause.limit_places] = MARGIN if cause.baseline.smooth else -np.inf
+            if cause.baseline.smooth:
+                least[block.start + cause.limit_places] = MARGIN
         return least if least.max() > 0 else None
 
     @cached_property
     def limited(self) -> list[tuple[Cause, slice]]:
         """The causes whose family has a limit, with their blocks."""
-        return [(c, b) for c, b in zip(self.causes, self.blocks, strict=True) if c.baseline.limit]
+        pairs = zip(self.causes, self.blocks, strict=True)
+        return [(cause, block) for cause, block in pairs if cause.baseline.limit]
 
     @property
     def has_limit(self) -> bool:
@@ -157,9 +171,8 @@ class Structure(Parameterisation):
         return tuple(cause.to_coefs(logs[block], reference) for cause, block, reference in parts)
 
     def to_logs(self, coefs: Coefs) -> Array:
-        return jnp.concatenate(
-            [c.to_logs(coef) for c, coef in zip(self.causes, coefs, strict=True)]
-        )
+        pairs = zip(self.causes, coefs, strict=True)
+        return jnp.concatenate([cause.to_logs(coef) for cause, coef in pairs])
 
     @cached_property
     def directions(self) -> list[Directions]:
@@ -168,12 +181,14 @@ class Structure(Parameterisation):
 
     @cached_property
     def may_run_away(self) -> Annotated[np.ndarray, "parameters"]:
-        return np.concatenate([own.moves for own in self.directions])
+        return np.concatenate([direction.moves for direction in self.directions])
 
     def running_away(self, point: Array) -> Annotated[Array, "parameters"]:
         """At a point of the solver: 1 for a log that is inf, -1 for -inf, NaN for no value."""
-        parts = zip(self.causes, self.blocks, self.directions, strict=True)
-        signs = [own.signs(point[b][c.limit_places] == c.baseline.face) for c, b, own in parts]
+        signs = []
+        for cause, block, direction in zip(self.causes, self.blocks, self.directions, strict=True):
+            at_limit = point[block][cause.limit_places] == cause.baseline.face
+            signs.append(direction.signs(at_limit))
         return array_module(point).concatenate(signs)
 
     def is_arbitrary_at_limit(self, read: Callable[[Coefs], Array], coefs: Coefs) -> Flag:
@@ -184,9 +199,8 @@ class Structure(Parameterisation):
 
         def after_moving(by: Array) -> Array:
             pairs = zip(near, slopes_without_value, strict=True)
-            return read(
-                tuple(coef._replace(slope=coef.slope + by * flags) for coef, flags in pairs)
-            )
+            moved = tuple(coef._replace(slope=coef.slope + by * flags) for coef, flags in pairs)
+            return read(moved)
 
         return jnp.ptp(jax.vmap(after_moving)(jnp.array([0.0, 1.0]))) > 0
 
@@ -197,19 +211,21 @@ class Structure(Parameterisation):
 
     def _without_value(self, coefs: Coefs) -> list[Array]:
         """For each cause, the slopes that are neither finite nor infinite at these coefficients."""
-        found = []
-        for cause, coef, own in zip(self.causes, coefs, self.directions, strict=True):
+        flags = []
+        for cause, coef, direction in zip(self.causes, coefs, self.directions, strict=True):
             at_limit = level_shapes.are_at_limit(cause, coef) if cause.baseline.limit else False
-            found.append(cause.split(jnp.isnan(own.signs(jnp.asarray(at_limit))))[2])
-        return found
+            has_no_value = jnp.isnan(direction.signs(jnp.asarray(at_limit)))
+            flags.append(cause.split(has_no_value).slope)
+        return flags
 
     def near_limit(self, coefs: Coefs, digits: Number) -> Coefs:
-        return tuple(
-            level_shapes.near_limit(cause, coef, digits)
-            if cause.by_level
-            else coef._replace(shape=cause.baseline.near_limit(coef.shape, digits))
-            for cause, coef in zip(self.causes, coefs, strict=True)
-        )
+        near = []
+        for cause, coef in zip(self.causes, coefs, strict=True):
+            if cause.by_level:
+                near.append(level_shapes.near_limit(cause, coef, digits))
+            else:
+                near.append(coef._replace(shape=cause.baseline.near_limit(coef.shape, digits)))
+        return tuple(near)
 
 
 def life_structure(structure: Parameterisation, quantity: object) -> Structure:

@@ -16,20 +16,25 @@ from nhjax.numerics.implicit import has_nan
 def is_valid_path(structure: Structure, path: AnyPath) -> Array:
     flags = [~has_nan(path), path.is_in_order()]
     for cause in structure.causes:
-        flags += [jnp.all(r.admits(*path.extremes(index))) for index, r in cause.all_terms]
-        flags += [is_steady(path, index) for index, _ in cause.shape_terms]
+        for index, relation in cause.all_terms:
+            levels, ramped = path.extremes(index)
+            flags.append(jnp.all(relation.admits(levels, ramped)))
+        for index, _ in cause.shape_terms:
+            flags.append(is_steady(path, index))
     return jnp.array(flags).all()
 
 
 def are_valid_rows(structure: Structure, rows: Rows) -> Array:
     columns = [x for x in (rows.time, rows.units, rows.upper, rows.entry) if x is not None]
-    flags = [jnp.all((x >= 0) & (x < np.inf)) for x in columns]
-    flags += [] if rows.upper is None else [jnp.all(rows.upper >= rows.time)]
-    flags += [] if rows.entry is None else [jnp.all(rows.entry <= rows.time)]
+    flags = [jnp.all((column >= 0) & (column < np.inf)) for column in columns]
+    if rows.upper is not None:
+        flags.append(jnp.all(rows.upper >= rows.time))
+    if rows.entry is not None:
+        flags.append(jnp.all(rows.entry <= rows.time))
     return jnp.array([*flags, is_valid_path(structure, rows.path)]).all()
 
 
 def is_valid_estimand(structure: Structure, estimand: Estimand) -> Array:
     parts = jax.tree.leaves(estimand.context, lambda x: isinstance(x, AnyPath))
-    flags = [is_valid_path(structure, x) for x in parts if isinstance(x, AnyPath)]
+    flags = [is_valid_path(structure, part) for part in parts if isinstance(part, AnyPath)]
     return jnp.array([*flags, jnp.all(estimand.at >= 0)]).all()
