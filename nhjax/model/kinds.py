@@ -18,20 +18,41 @@ Relations: TypeAlias = Relation | Mapping[str, Relation] | None
 
 
 class Model(LifeModel):
-    """A lifetime family, and a relation (or a dict of them, by stress) for its rate.
+    """A lifetime family, and a relation for the rate at which each stress ages a unit.
+
+    A unit under the stress s(t) gathers the exposure e(t), the integral of rate(s) up to the time
+    t. The relation gives rate(s), and the family gives the cumulative hazard H(e). This is
+    Nelson's cumulative exposure model.
 
     With several stresses the rates multiply, and share one `a`. A parameter name that two
     relations share takes its stress as a prefix, as in "volts.b".
 
     Args:
+        family: A `Family`, such as `nh.Weibull()`.
+        relation: A `Relation`, or a dict of them by the stress's name. With none, the rate is the
+            constant `rate`.
         interactions: Pairs of stresses. Each adds to the log rate a coefficient, such as
             "temp:volts", times the product of their terms. A stress with itself adds its square.
-        shape: Relations for the log of the family's first parameter, with coefficients such as
-            "shape.b". That parameter is then its value where their terms are 0.
+        shape: A relation, or a dict of them, for the log of the family's first parameter, with
+            coefficients such as "shape.b". That parameter is then its value where their terms are
+            0. Such a stress must stay constant for each unit.
 
-    >>> import nhjax as nh
-    >>> Model(nh.Weibull(), nh.Arrhenius(unit="C"))
-    Model(Weibull(), Arrhenius(unit='C'))
+    Attributes:
+        family: The family.
+        relation: The relation, the dict of relations, or None.
+
+    Raises:
+        DataError: If an argument is of the wrong kind; if `PerLevel` serves a second stress, an
+            interaction or the shape; if an interaction is repeated or names a stress that has no
+            relation; or if `shape` is given and the family has no positive first parameter.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> Model(nh.Weibull(), nh.Arrhenius(unit="C"))
+        Model(Weibull(), Arrhenius(unit='C'))
+        >>> relations = {"temp": nh.Arrhenius(unit="C"), "volts": nh.InversePower()}
+        >>> Model(nh.Weibull(), relations, interactions=[("temp", "volts")]).parameter_names()
+        ('shape', 'a', 'ea', 'b', 'temp:volts')
     """
 
     def __init__(
@@ -126,13 +147,29 @@ def _pairs(interactions: Any, relations: dict[str, Relation]) -> tuple[tuple[str
 
 
 class CompetingRisks(LifeModel):
-    """Independent failure causes, each with its own `Model`, by the label used in the data.
+    """Independent causes of failure, each with its own `Model`.
 
-    Parameter names take the label as a prefix, as in "1.shape".
+    A unit fails from the first cause to strike, so the causes' hazards add up. Parameter names
+    take the cause's label as a prefix, as in "1.shape".
 
     Args:
+        causes: A dict with a `Model` for each cause, by the label that the data use. The labels 0,
+            None and "" mark censored rows, and cannot name a cause.
         masked: For each label that leaves the cause open, the causes that it may stand for, as in
             `{"unknown": ("seal", "motor")}`. Masking is taken to be unrelated to the true cause.
+
+    Attributes:
+        causes: The models, by label.
+
+    Raises:
+        DataError: If `causes` is not a dict of models, is empty or has too many; if a label is
+            repeated or marks censored rows; or if a mask does not list two or more of the causes.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> causes = {"wear": nh.Model(nh.Weibull()), "surge": nh.Model(nh.Exponential())}
+        >>> CompetingRisks(causes).parameter_names()
+        ('wear.shape', 'wear.rate', 'surge.rate')
     """
 
     def __init__(

@@ -39,10 +39,10 @@ _is_valid_path = SmallKernel(is_valid_path)
 
 
 class LifeModel(StatedModel):
-    """What `Model` and `CompetingRisks` share. Every method is a pure JAX function of `params`.
+    """What `Model` and `CompetingRisks` share: the likelihood and the life distribution.
 
-    `stress` is a number, a factor's level, a `Step`, a `Ramp`, a `Profile` or a dict of those.
-    Times and constant stresses may be arrays.
+    The likelihood and the distribution functions are pure JAX functions of `params`. With
+    competing causes, they describe a unit on which all causes act.
     """
 
     def loglik(self, params: Params, data: Data) -> Array:
@@ -50,9 +50,22 @@ class LifeModel(StatedModel):
 
         `jit`, `grad`, `hessian` and `vmap` all apply, under `jax.enable_x64()`.
 
-        >>> import nhjax as nh
-        >>> nh.Model(nh.Exponential()).loglik({"rate": 1.0}, nh.Data([1, 2]))
-        -3.0
+        Args:
+            params: A value for each of `parameter_names(data)`, as a dict.
+            data: The `Data` of a test.
+
+        Returns:
+            A float, or a JAX scalar inside a transformation. Traced data cannot be refused, so
+            they give NaN if they are not valid.
+
+        Raises:
+            DataError: If a parameter is missing, unknown or out of its range, or if the data's
+                stresses, units or causes do not suit the model.
+
+        Examples:
+            >>> import nhjax as nh
+            >>> nh.Model(nh.Exponential()).loglik({"rate": 1.0}, nh.Data([1, 2]))
+            -3.0
         """
         require_x64(params, data)
         structure = self.structure_for_data(data)
@@ -70,7 +83,24 @@ class LifeModel(StatedModel):
         return plain(_loglik(structure, logs, rows))
 
     def parameter_names(self, data: Data | None = None) -> tuple[str, ...]:
-        """The parameters, in the order of every matrix. Only unstated levels need the data."""
+        """The names of the parameters, in the order of every vector and matrix.
+
+        Args:
+            data: The `Data` of a test. It is needed only for a `PerLevel` or a `Categorical` that
+                states no levels, and not even then by the model of a fit.
+
+        Returns:
+            For each cause in turn, the family's parameters, the scale (`rate` or `a`, or a rate
+            for each level), and the coefficients of the relations, interactions and shape.
+
+        Raises:
+            DataError: If levels are needed and not known, or the data do not suit the model.
+
+        Examples:
+            >>> import nhjax as nh
+            >>> nh.Model(nh.Weibull(), nh.Arrhenius(unit="C")).parameter_names()
+            ('shape', 'a', 'ea')
+        """
         if data is not None:
             return self.structure_for_data(data).names
         if self._fitted_levels:
@@ -82,33 +112,153 @@ class LifeModel(StatedModel):
         return self._structure_with(_ANY_TWO_LEVELS).names
 
     def survival(self, params: Params, time: Any, stress: Any = None) -> Array:
-        """The chance of surviving past `time`."""
+        """The chance of surviving past `time`.
+
+        It is `S(t) = exp(-H(t))`, with H the cumulative hazard at the time t.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            time: A time from 0 up, or an array of them, which broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each time and stress.
+
+        Raises:
+            DataError: If `params`, `time` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         return self._curve("survival", params, _times(time), stress)
 
     def cdf(self, params: Params, time: Any, stress: Any = None) -> Array:
-        """The chance of failing by `time`."""
+        """The chance of failing by `time`.
+
+        It is `F(t) = 1 - exp(-H(t))`, with H the cumulative hazard at the time t.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            time: A time from 0 up, or an array of them, which broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each time and stress.
+
+        Raises:
+            DataError: If `params`, `time` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         return self._curve("cdf", params, _times(time), stress)
 
     def density(self, params: Params, time: Any, stress: Any = None) -> Array:
-        """The probability density of the life."""
+        """The probability density of the life at `time`: the hazard times the survival.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            time: A time from 0 up, or an array of them, which broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each time and stress.
+
+        Raises:
+            DataError: If `params`, `time` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         return self._curve("density", params, _times(time), stress)
 
     def hazard(self, params: Params, time: Any, stress: Any = None) -> Array:
-        """The failure rate among survivors."""
+        """The failure rate among the survivors at `time`.
+
+        At time 0 it is the limit from above, which may be infinite.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            time: A time from 0 up, or an array of them, which broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each time and stress.
+
+        Raises:
+            DataError: If `params`, `time` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         return self._curve("hazard", params, _times(time), stress)
 
     def cumulative_hazard(self, params: Params, time: Any, stress: Any = None) -> Array:
-        """Minus the log of the survival function."""
+        """The integral of the hazard up to `time`, which is minus the log of the survival.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            time: A time from 0 up, or an array of them, which broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each time and stress.
+
+        Raises:
+            DataError: If `params`, `time` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         return self._curve("cumulative_hazard", params, _times(time), stress)
 
     def quantile(self, params: Params, p: Any, stress: Any = None) -> Array:
-        """The time by which a fraction `p` has failed."""
+        """The time by which a fraction `p` has failed.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            p: A fraction from 0 to 1, such as 0.1 for the B10 life, or an array of them, which
+                broadcasts against `stress`.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each fraction and stress. It is infinite where so
+            many units never fail that `p` is not reached.
+
+        Raises:
+            DataError: If `params`, `p` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN, because the family's formula loses its digits.
+        """
         p = check.finite(check.numbers(p, "p"), "p")
         check.reject((p < 0) | (p > 1), p, "p", "is not between 0 and 1. Use 0.1 for B10.")
         return self._curve("quantile", params, p, stress)
 
     def mean(self, params: Params, stress: Any = None) -> Array:
-        """The mean life."""
+        """The mean life.
+
+        Args:
+            params: A value for each of `parameter_names()`, as a dict.
+            stress: A number, a factor's level, an array of those, a `Step`, a `Ramp`, a `Profile`,
+                or a dict of them by the stress's name. A model with no relation needs none.
+
+        Returns:
+            A float, or an array with a value for each stress. It is infinite if some units never
+            fail or the tail is too heavy, and NaN if that is in doubt.
+
+        Raises:
+            DataError: If `params` or `stress` is not valid for the model.
+
+        Warns:
+            NhjaxWarning: If a value is NaN.
+        """
         return self._curve("mean", params, 0.0, stress)
 
     def _curve(self, name: str, params: Params, at: Number, stress: Any) -> Array:

@@ -13,12 +13,20 @@ from jax.scipy.special import ndtri
 from nhjax._jax import Array, Number
 from nhjax.model.baselines.family import Family, Limit, in_logs
 from nhjax.model.baselines.formulas import LOG_NEGLIGIBLE, gamma_hazards, normal_hazards, odds_terms
+from nhjax.model.baselines.method_docs import documented
 from nhjax.numerics import loggamma
 from nhjax.numerics.special import expm1, log1p, log_exprel, softplus
 
 
+@documented
 class Exponential(Family):
-    """H(e) = e: a constant hazard."""
+    """The exponential family, whose hazard is the rate.
+
+    Its cumulative hazard is `H(e) = e`. The exposure e is the integral of the rate over the time t,
+    which is `rate * t` at a constant stress.
+
+    It has no parameter of its own. At a constant stress the mean life is `1 / rate`.
+    """
 
     def cumulative_hazard(self, e: Array) -> Array:
         return e
@@ -33,8 +41,16 @@ class Exponential(Family):
         return 0.0
 
 
+@documented
 class Weibull(Family):
-    """H(e) = e**shape. The engineers' scale, eta, is 1 / rate."""
+    """The Weibull family.
+
+    Its cumulative hazard is `H(e) = e**shape`. The exposure e is the integral of the rate over the
+    time t, which is `rate * t` at a constant stress.
+
+    Its parameter is `shape`, which is positive. At a constant stress the hazard falls if that is
+    below 1, and rises if it is above. The engineers' scale, eta, is `1 / rate`.
+    """
 
     parameters = ("shape",)
     starts = ((1,),)
@@ -55,8 +71,16 @@ class Weibull(Family):
         return lax.lgamma(1 + 1 / shape)
 
 
+@documented
 class Loglogistic(Family):
-    """H(e) = log(1 + e**shape). The mean is infinite unless shape > 1."""
+    """The loglogistic family.
+
+    Its cumulative hazard is `H(e) = log(1 + e**shape)`. The exposure e is the integral of the rate
+    over the time t, which is `rate * t` at a constant stress.
+
+    Its parameter is `shape`, which is positive. At a constant stress the median life is `1 / rate`,
+    and the mean is infinite unless `shape` is above 1.
+    """
 
     parameters = ("shape",)
     starts = ((1,),)
@@ -78,8 +102,17 @@ class Loglogistic(Family):
         return jnp.where(shape > 1, jnp.log(angle / jnp.sin(angle)), jnp.inf)
 
 
+@documented
 class Lognormal(Family):
-    """H(e) = -log Phi(-log(e) / sigma). The median life is 1 / rate."""
+    """The lognormal family.
+
+    Its cumulative hazard is `H(e) = -log(Phi(-log(e) / sigma))`, with Phi the standard normal
+    distribution function. The exposure e is the integral of the rate over the time t, which is
+    `rate * t` at a constant stress.
+
+    Its parameter is `sigma`, which is positive. At a constant stress that is the standard deviation
+    of the log life, and the median life is `1 / rate`.
+    """
 
     parameters = ("sigma",)
     starts = ((1,),)
@@ -104,8 +137,17 @@ class Lognormal(Family):
         return sigma**2 / 2
 
 
+@documented
 class Gamma(Family):
-    """H(e) = -log Q(shape, e), with Q the upper regularised incomplete gamma function."""
+    """The gamma family.
+
+    Its cumulative hazard is `H(e) = -log(Q(shape, e))`, with Q the upper regularised incomplete
+    gamma function. The exposure e is the integral of the rate over the time t, which is `rate * t`
+    at a constant stress.
+
+    Its parameter is `shape`, which is positive. At a constant stress the mean life is
+    `shape / rate`.
+    """
 
     parameters = ("shape",)
     starts = ((1,),)
@@ -127,10 +169,18 @@ class Gamma(Family):
         return jnp.log(shape)
 
 
+@documented
 class GeneralizedGamma(Family):
-    """With w = log(e) / sigma, exp(q w) / q**2 is Gamma(1 / q**2) (Prentice 1974).
+    """The generalised gamma family, in the form of Prentice (1974).
 
-    q = 1 is the Weibull, q = 0 the lognormal and q = sigma the gamma. q may be negative.
+    With `w = log(e) / sigma` at failure, `exp(q * w) / q**2` has the gamma distribution of shape
+    `1 / q**2`. The cumulative hazard H(e) is minus the log of the chance of outlasting e. The
+    exposure e is the integral of the rate over the time t, which is `rate * t` at a constant
+    stress.
+
+    Its parameters are `sigma`, which is positive, and `q`, which may have either sign. `q = 1` is
+    the Weibull, `q = 0` the lognormal and `q = sigma` the gamma. A search in which the size of `q`
+    passes 20 has run away.
     """
 
     parameters = ("sigma", "q")
@@ -157,11 +207,16 @@ class GeneralizedGamma(Family):
         return loggamma.log_moment(sigma, q)
 
 
+@documented
 class NH(Family):
-    """H(e) = (1 + e)**shape - 1 (Nadarajah and Haghighi 2011).
+    """The family of Nadarajah and Haghighi (2011).
 
-    As shape tends to infinity with c = shape * rate fixed, H tends to exp(c t) - 1, and the
-    likelihood is often highest there.
+    Its cumulative hazard is `H(e) = (1 + e)**shape - 1`. The exposure e is the integral of the rate
+    over the time t, which is `rate * t` at a constant stress.
+
+    Its parameter is `shape`, which is positive, and 1 for the exponential. As it tends to infinity
+    with `c = shape * rate` fixed, H tends to `exp(c * t) - 1`. The likelihood is often highest
+    there, and the fit is then on the boundary.
     """
 
     parameters = ("shape",)
@@ -179,11 +234,16 @@ class NH(Family):
         return jnp.expm1(jnp.log1p(z) / shape)
 
 
+@documented
 class OGNHE(Family):
-    """H(e) = (1 + (exp(e) - 1)**power)**shape - 1 (Behairy and Al-Sayed 2023).
+    """The OGNH-E family of Behairy and Al-Sayed (2023).
 
-    As shape tends to infinity with c = shape**(1 / power) * rate fixed, H tends to
-    exp((c t)**power) - 1.
+    Its cumulative hazard is `H(e) = (1 + (exp(e) - 1)**power)**shape - 1`. The exposure e is the
+    integral of the rate over the time t, which is `rate * t` at a constant stress.
+
+    Its parameters are `shape` and `power`, both positive. As `shape` tends to infinity with
+    `c = shape**(1 / power) * rate` fixed, H tends to `exp((c * t)**power) - 1`. A fit whose
+    likelihood is highest there is on the boundary.
     """
 
     parameters = ("shape", "power")

@@ -15,13 +15,21 @@ from nhjax.model.component import Component
 class Limit:
     """The model that a family tends to as its first parameter, the shape, tends to infinity.
 
-    Attributes:
+    Set one as the `limit` of a `Family`. A fit whose likelihood is highest there is then reported
+    as on the boundary, and not refused.
+
+    Args:
         formula: That model, in words for a boundary fit's note.
-        exponent: rate * shape**exponent stays finite on the way. It is a number, or a function of
-            the family's other parameters.
-        smooth: Whether H has a power series in 1 / shape there, which makes the search shorter.
+        exponent: The power for which `rate * shape**exponent` stays finite on the way. It is a
+            number, or a function of the family's other parameters.
+        smooth: Whether the cumulative hazard has a power series in `1 / shape` there, which makes
+            the search shorter.
         threshold: Whether the family also degenerates, as its second parameter grows and its
             first shrinks in proportion, to one with no hazard before some time.
+
+    Examples:
+        >>> Limit("H(t) = exp(c t) - 1", smooth=True).exponent
+        1
     """
 
     formula: str
@@ -31,25 +39,38 @@ class Limit:
 
 
 class Family(Component):
-    """A lifetime distribution, given by its cumulative hazard H at exposure e.
+    """A lifetime distribution, given by its cumulative hazard H at the exposure e.
 
-    To add one, name its parameters and write `cumulative_hazard` with `jax.numpy`. It must rise
-    from H(0) = 0. Parameters are positive unless listed in `real`. The rate is not among them:
-    the relation supplies it.
+    The exposure is the integral of the rate over the time t, which is `rate * t` at a constant
+    stress. The rate is not among a family's parameters: the relation supplies it.
 
-    >>> class Burr(Family):
-    ...     parameters = ("shape", "tail")
-    ...     def cumulative_hazard(self, e, shape, tail):
-    ...         return tail * jnp.log1p(e**shape)
+    To add a family, subclass this, name the parameters, and write `cumulative_hazard(e, ...)` with
+    `jax.numpy`. It takes the parameters in order after e, and must rise from H(0) = 0.
 
-    The rest is optional:
+    These are optional:
 
-    - `log_hazard(e, ...)` and `inverse(z, ...)`, the e at which H is z, save nhjax finding them.
-    - `support` is the exposure by which all units have failed: a number, or a method.
-    - `starts` lists values of the parameters to search from. With a limit, those after the first
-      parameter are multiples of what the first search finds.
-    - `farthest` pairs a real parameter's name with a size at which a search has run away.
-    - `limit` is a `Limit`, at which a fit is reported as on the boundary.
+    - `log_hazard(e, ...)`, the log of the derivative of H, and `inverse(z, ...)`, the e at which H
+      is z, save nhjax finding them.
+    - `support` is the exposure by which all units have failed: a number, or a method of the
+      parameters.
+
+    One that contradicts `cumulative_hazard` is set aside, with an `NhjaxWarning`.
+
+    Attributes:
+        parameters: The names of the parameters. They are positive unless listed in `real`.
+        real: The names of those that may have either sign.
+        starts: Optional rows of values of the parameters to search from. With a limit, those after
+            the first parameter are multiples of what the first search finds.
+        farthest: Optional pairs of a real parameter's name and the size at which a search has run
+            away, as in `(("q", 20),)`.
+        limit: An optional `Limit`, at which a fit is reported as on the boundary.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> class Burr(Family):
+        ...     parameters = ("shape", "tail")
+        ...     def cumulative_hazard(self, e, shape, tail):
+        ...         return tail * jnp.log1p(e**shape)
     """
 
     parameters: tuple[str, ...] = ()

@@ -22,14 +22,27 @@ _LEAST_LOG_FRACTION = -100  # a search that passes this has run away
 
 
 class LimitedFailure(Family):
-    """F = fraction * F0: a weak share of the units follows `family`, and the rest never fail.
+    """A family in which only a weak share of the units can ever fail (Meeker 1987).
 
-    Quantiles above `fraction`, and the mean, are infinite. A fit with `fraction` = 1 is on the
-    boundary, and `limited_failure_test` tells whether the data need a lower one.
+    Its cumulative hazard is `H(e) = -log(1 - fraction * F(e))`, with F the distribution function
+    of `family`. The exposure e is the integral of the rate over the time t, which is `rate * t` at
+    a constant stress.
 
-    >>> import nhjax as nh
-    >>> nh.Model(LimitedFailure(nh.Weibull())).parameter_names()
-    ('shape', 'fraction', 'rate')
+    Its parameters are those of `family`, and then `fraction`, above 0 and at most 1. Below 1, the
+    mean and the quantiles above `fraction` are infinite. A fit with `fraction` = 1 is on the
+    boundary, and `nh.limited_failure_test` tells whether the data need a lower one.
+
+    Args:
+        family: The `Family` of the weak units' lives.
+
+    Raises:
+        DataError: If `family` is not a family with a `cumulative_hazard`, or already has a
+            parameter named `fraction`.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> nh.Model(LimitedFailure(nh.Weibull())).parameter_names()
+        ('shape', 'fraction', 'rate')
     """
 
     def __init__(self, family: Family) -> None:
@@ -41,17 +54,30 @@ class LimitedFailure(Family):
 
     @property
     def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The names of the weak units' parameters, and then `fraction`."""
         return (*self.family.parameters, "fraction")
 
     @property
     def real(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The names of the parameters that may have either sign, as in `family`."""
         return self.family.real
 
     @property
     def farthest(self) -> tuple[tuple[str, float], ...]:  # type: ignore[override]
+        """The sizes at which a search has run away, as in `family`."""
         return self.family.farthest
 
     def cumulative_hazard(self, e: Array, *positional: Array, **named: Array) -> Array:
+        """The cumulative hazard H of all units, weak or not, at the exposure e.
+
+        Args:
+            e: The exposure, a number or an array.
+            *positional: The values of the `parameters`, in order.
+            **named: Those that are given by name instead.
+
+        Returns:
+            H(e), for each exposure.
+        """
         values = dict(zip(self.parameters, positional, strict=False)) | named
         of_family = [values[name] for name in self.family.parameters]
         weak = self.family.cumulative_hazard(e, *of_family)

@@ -30,9 +30,18 @@ class _Figures(NamedTuple):
 
 
 class Prediction(_Figures):
-    """A failure's median time or an expected number of failures, and equal-tail bounds for it.
+    """The time of a failure to come, or a number of failures, with equal-tail bounds.
 
-    `notes` says how a fit's bounds were found.
+    It is not made by hand: `predict`, `predict_withdrawn` or `future_failures` of a `Fit` or a
+    `Posterior` makes one. It unpacks as the tuple `(value, lower, upper, level)`.
+
+    Attributes:
+        value: The failure's median time, or the expected number of failures. A fit's is at the
+            estimate.
+        lower: The lower bound. A count's bounds are whole numbers.
+        upper: The upper bound. A time is infinite where the failure may never come.
+        level: The chance with which the bounds are meant to hold the outcome.
+        notes: Sentences on how a fit's bounds were found.
     """
 
     notes: tuple[str, ...] = ()

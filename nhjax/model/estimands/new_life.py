@@ -31,6 +31,19 @@ class NewLife(Quantity):
 
     Estimators give it a prediction interval, whose `coverage` is the true chance that the failure
     falls within it. The estimate is of its median, which is the `truth`.
+
+    It serves only among the quantities of `nh.run_study`. A fit or a posterior refuses it, and has
+    `predict` instead.
+
+    Args:
+        stress: The stress of the new units: a number, a factor's level, a `Step`, a `Ramp`, a
+            `Profile`, or a dict of them by the stress's name. None for a model with no relation.
+        rank: Which failure to predict, from 1 for the first up to `of`.
+        of: The number of new units.
+
+    Examples:
+        >>> NewLife(130, rank=3, of=50)
+        NewLife(130, rank=3, of=50)
     """
 
     def __init__(self, stress: Any = None, rank: int = 1, of: int = 1) -> None:

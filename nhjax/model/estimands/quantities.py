@@ -71,7 +71,22 @@ class LifeQuantity(Quantity):
 
 
 class Quantile(LifeQuantity):
-    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
+    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life.
+
+    Args:
+        p: A fraction between 0 and 1, or an array of them, which broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `p` is empty, or is not strictly between 0 and 1.
+
+    Examples:
+        >>> Quantile(0.1, stress=130)
+        Quantile(0.1, stress=130)
+    """
 
     _read = readers.quantile
 
@@ -80,7 +95,18 @@ class Quantile(LifeQuantity):
 
 
 class Reliability(LifeQuantity):
-    """The chance of surviving past `time`. An array of times gives a band."""
+    """The chance of surviving past `time`.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _read = readers.reliability
     _link = "survival"
@@ -90,7 +116,18 @@ class Reliability(LifeQuantity):
 
 
 class Hazard(LifeQuantity):
-    """The failure rate among the survivors at `time`. An array of times gives a band."""
+    """The failure rate among the survivors at `time`.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _read = readers.hazard
 
@@ -99,7 +136,16 @@ class Hazard(LifeQuantity):
 
 
 class MeanLife(LifeQuantity):
-    """The mean time to failure."""
+    """The mean time to failure.
+
+    It is infinite if some units never fail, or if the distribution's tail is too heavy.
+
+    Args:
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+    """
 
     _read = readers.mean
 
@@ -111,7 +157,24 @@ class Acceleration(LifeQuantity):
     """How many times longer life is at the stress `use` than at `stress`.
 
     It is the ratio of the `p` quantiles, which depends on `p` only under competing causes, or a
-    stress or shape that changes. Where some units never fail, `p` is a share of those that do.
+    stress or shape that changes.
+
+    Args:
+        stress: The stress of the test: a number, a factor's level, a `Step`, a `Ramp`, a
+            `Profile`, or a dict of them by the stress's name. An array of constant stresses gives
+            a figure for each.
+        use: The stress in use, in the same forms. If both are arrays, they must be equally long.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+        p: The fraction whose quantiles are compared. Where some units never fail, it is a share of
+            those that do.
+
+    Raises:
+        DataError: If `p` is empty, or is not strictly between 0 and 1.
+
+    Examples:
+        >>> Acceleration(190, use=130)
+        Acceleration(190, use=130, p=0.5)
     """
 
     _read = readers.acceleration
@@ -135,7 +198,13 @@ class Acceleration(LifeQuantity):
 
 
 class Scale(LifeQuantity):
-    """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median."""
+    """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median.
+
+    Args:
+        stress: A number, a factor's level, or a dict of them by the stress's name. An array gives
+            a figure for each. A stress that changes in time is refused when the scale is read.
+        cause: The label of a cause. With competing causes it is needed, as each has its own scale.
+    """
 
     _read = readers.InverseRate()
 
@@ -152,7 +221,20 @@ class Scale(LifeQuantity):
 
 
 class CumulativeIncidence(LifeQuantity):
-    """The chance of failing from `cause` by `time`, with all causes acting."""
+    """The chance of failing from `cause` by `time`, with all causes acting.
+
+    It is the integral of `h(t) S(t)` over t from 0 to `time`, where h is that cause's hazard and S
+    is the chance of surviving all causes.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        cause: The label of one of the causes of a `CompetingRisks` model.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _after = False
 
@@ -166,7 +248,20 @@ class CumulativeIncidence(LifeQuantity):
 
 
 class SubSurvival(CumulativeIncidence):
-    """The chance of surviving past `time` and then failing from `cause`."""
+    """The chance of surviving past `time` and then failing from `cause`, with all causes acting.
+
+    It is the integral of `h(t) S(t)` over t from `time` on, where h is that cause's hazard and S
+    is the chance of surviving all causes.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        cause: The label of one of the causes of a `CompetingRisks` model.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _after = True
 

@@ -17,14 +17,19 @@ from nhjax.model.stress.relations import ByLevel, check_number_of_levels
 class Categorical(ByLevel):
     """A factor, with text or coded levels. Each level but the first adds to the log rate.
 
-    The parameter "maker[Oslo]" is the log of that level's rate over the reference level's.
+    `rate` is the rate at the reference level. A parameter such as "maker[Oslo]" is the log of that
+    level's rate over the reference level's.
 
     Args:
-        levels: By default, those of the data or plan, in order.
+        levels: A list of the levels. By default, those of the data or plan, in order.
         reference: The level that the others are compared with; by default, the first.
 
-    >>> Categorical(["Old", "New"]).parameters
-    ('[New]',)
+    Raises:
+        DataError: If `levels` is not a list, is empty or has too many, or lacks `reference`.
+
+    Examples:
+        >>> Categorical(["Old", "New"]).parameters
+        ('[New]',)
     """
 
     scale_name = "rate"
@@ -52,6 +57,7 @@ class Categorical(ByLevel):
 
     @property
     def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        """A name for each level but the reference. A model puts the stress's name before it."""
         return tuple(f"[{spelled(level)}]" for level in (self.levels or ())[1:])
 
     @property
@@ -65,7 +71,15 @@ class Categorical(ByLevel):
         return bound
 
     def features(self, s: Array) -> Sequence[Array]:
-        """In one array, so that compiling does not grow with the levels."""
+        """What the levels' coefficients multiply in the log rate.
+
+        Args:
+            s: The code of a level, or an array of them, as `codes` has them.
+
+        Returns:
+            A row for each level but the reference, which is 1 at that level and 0 elsewhere. The
+            rows share one array, so that compiling does not grow with their number.
+        """
         codes = self.codes[1:].reshape(-1, *[1] * jnp.ndim(s))
         return cast(Sequence[Array], jnp.asarray(s == codes, float))
 

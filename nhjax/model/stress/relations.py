@@ -20,15 +20,22 @@ BOLTZMANN = 8.617333262e-5  # eV/K
 
 
 class Relation(Component):
-    """log rate(s) = log a + offset(s) + the sum of each parameter times its feature of s.
+    """A life-stress relation: how the rate of ageing depends on one stress s.
 
-    To add one, name its parameters and write `features` with `jax.numpy`: one feature for each
-    parameter. The scale `a` comes with it.
+    The log rate is `log(a) + offset(s)`, plus each parameter times its feature of s. The scale `a`
+    is positive, and comes with the relation. Life is in proportion to `1 / rate`.
 
-    >>> class Quadratic(Relation):
-    ...     parameters = ("b", "c")
-    ...     def features(self, s):
-    ...         return s, s**2
+    To add a relation, subclass this, name the parameters, and write `features(s)` with
+    `jax.numpy`. It returns one feature for each parameter. `offset` is optional.
+
+    Attributes:
+        parameters: The names of the coefficients, which may have either sign. `a` is not listed.
+
+    Examples:
+        >>> class Quadratic(Relation):
+        ...     parameters = ("b", "c")
+        ...     def features(self, s):
+        ...         return s, s**2
     """
 
     parameters: tuple[str, ...] = ()
@@ -40,7 +47,14 @@ class Relation(Component):
     is_smooth: bool = False
 
     def offset(self, s: Array) -> Number:
-        """A term of the log rate that has no parameter."""
+        """The term of the log rate that has no parameter.
+
+        Args:
+            s: The stress, a number or an array.
+
+        Returns:
+            0, unless a subclass has such a term.
+        """
         return 0.0
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
@@ -86,12 +100,23 @@ class Relation(Component):
 
 
 class LogLinear(Relation):
-    """rate = a * exp(b * s)."""
+    """The log-linear relation: `rate = a * exp(b * s)` at the stress s.
+
+    Its parameters are `a`, the rate at a stress of 0, and `b`, the slope of the log rate.
+    """
 
     parameters = ("b",)
     is_smooth = True
 
     def features(self, s: Array) -> Sequence[Array]:
+        """What `b` multiplies in the log rate.
+
+        Args:
+            s: The stress, a number or an array.
+
+        Returns:
+            The tuple `(s,)`.
+        """
         return (s,)
 
     def ramp_summary(self, first: Array, last: Array, from_zero: bool) -> Array:
@@ -99,11 +124,23 @@ class LogLinear(Relation):
 
 
 class InversePower(Relation):
-    """rate = a * s**b, so that life falls as the inverse b-th power of the stress."""
+    """The inverse power law: `rate = a * s**b` at the stress s.
+
+    Its parameters are `a`, the rate at a stress of 1, and the power `b`: life is in proportion to
+    `1 / s**b`. The stress must be positive, except that a ramp may touch 0.
+    """
 
     parameters = ("b",)
 
     def features(self, s: Array) -> Sequence[Array]:
+        """What `b` multiplies in the log rate.
+
+        Args:
+            s: The stress, a positive number or an array of them.
+
+        Returns:
+            The tuple `(log(s),)`.
+        """
         return (jnp.log(s),)
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
@@ -139,9 +176,20 @@ class InversePower(Relation):
 
 
 class Arrhenius(Relation):
-    """rate = a * exp(-ea / (k T)), with the activation energy `ea` in eV.
+    """The Arrhenius relation for a temperature: `rate = a * exp(-ea / (k * T))`.
 
-    `unit` is the unit of the temperatures that you give: "C", "K" or "F".
+    T is the temperature in kelvin, and k is Boltzmann's constant in eV/K. The parameters are the
+    scale `a` and the activation energy `ea`, in eV. They are the same whatever the `unit`.
+
+    Args:
+        unit: The unit of the temperatures that you give: "C", "K" or "F". It must be stated.
+
+    Raises:
+        DataError: If `unit` is missing, or is none of those.
+
+    Examples:
+        >>> Arrhenius(unit="C").parameters
+        ('ea',)
     """
 
     parameters = ("ea",)
@@ -158,6 +206,14 @@ class Arrhenius(Relation):
         return (s + zero) * size
 
     def features(self, s: Array) -> Sequence[Array]:
+        """What `ea` multiplies in the log rate.
+
+        Args:
+            s: The temperature in `unit`, a number or an array.
+
+        Returns:
+            The tuple `(-1 / (k * T),)`, with T in kelvin and Boltzmann's constant k in eV/K.
+        """
         return (-1 / (BOLTZMANN * self._kelvin(s)),)
 
     def feature_changes(self, s: Array, reference: Array) -> Sequence[Array]:
@@ -174,9 +230,27 @@ class Arrhenius(Relation):
 
 
 class Eyring(Arrhenius):
-    """rate = a * T * exp(-ea / (k T)), with `ea` in eV and `unit` as for `Arrhenius`."""
+    """The Eyring relation for a temperature: `rate = a * T * exp(-ea / (k * T))`.
+
+    T is the temperature in kelvin, and k is Boltzmann's constant in eV/K. The parameters are the
+    scale `a` and the activation energy `ea`, in eV. They are the same whatever the `unit`.
+
+    Args:
+        unit: The unit of the temperatures that you give: "C", "K" or "F". It must be stated.
+
+    Raises:
+        DataError: If `unit` is missing, or is none of those.
+    """
 
     def offset(self, s: Array) -> Array:
+        """The term of the log rate that has no parameter.
+
+        Args:
+            s: The temperature in `unit`, a number or an array.
+
+        Returns:
+            The log of the temperature in kelvin.
+        """
         return jnp.log(self._kelvin(s))
 
 
@@ -239,8 +313,15 @@ class ByLevel(Relation):
 class AccelerationFactor(ByLevel):
     """`rate` at the lower of two stress levels, and `rate * factor` at the higher.
 
-    This is the "tampered random variable" model of partially accelerated tests. The two levels
-    are those of the data or plan, unless given.
+    This is the "tampered random variable" model of partially accelerated tests. Its parameters,
+    `rate` and `factor`, are both positive. It gives no rate at any other stress, or on a ramp.
+
+    Args:
+        levels: The two stresses. By default, those of the data or plan. More than two are refused
+            when the model is used.
+
+    Raises:
+        DataError: If `levels` is not a list of finite numbers, or has too many.
     """
 
     parameters = ("factor",)
@@ -248,6 +329,14 @@ class AccelerationFactor(ByLevel):
     has_logged_parameters = True
 
     def features(self, s: Array) -> Sequence[Array]:
+        """What the log of `factor` multiplies in the log rate.
+
+        Args:
+            s: The stress, a number or an array. The relation must have its `levels`.
+
+        Returns:
+            A tuple of one feature, which is 1 at the higher level and 0 at the lower.
+        """
         return (self.indicators(s)[-1],)
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> ByLevel:
@@ -261,10 +350,30 @@ class AccelerationFactor(ByLevel):
 
 
 class PerLevel(ByLevel):
-    """One free rate for each stress level: `rate_1`, `rate_2`, ... in rising order of stress.
+    """One free rate for each stress level.
 
-    The levels are those of the data or plan, unless given.
+    Its parameters are `rate_1`, `rate_2` and so on, in rising order of stress. It gives no rate at
+    any other stress, or on a ramp.
+
+    Args:
+        levels: The stresses. By default, those of the data or plan.
+
+    Raises:
+        DataError: If `levels` is not a list of finite numbers, or has too many.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> nh.Model(nh.Weibull(), PerLevel([150, 170])).parameter_names()
+        ('shape', 'rate_1', 'rate_2')
     """
 
     def features(self, s: Array) -> Sequence[Array]:
+        """No features: each level has a scale of its own, and there are no coefficients.
+
+        Args:
+            s: The stress, a number or an array.
+
+        Returns:
+            An empty tuple.
+        """
         return ()
