@@ -33,8 +33,10 @@ class LifeQuantity(Quantity):
     _link: ClassVar[str] = "log"
 
     def __init__(self, at: Array | None, stress: Any, cause: Any) -> None:
-        self._at, self._has_at = np.array(0.0) if at is None else at, at is not None
-        self.stress, self.cause = stress, cause
+        self._at = np.array(0.0) if at is None else at
+        self._has_at = at is not None
+        self.stress = stress
+        self.cause = cause
 
     @property
     def at(self) -> Array:
@@ -46,27 +48,45 @@ class LifeQuantity(Quantity):
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = type(self)._read
-        inverse: Reader = readers.quantile
+        read_quantile: Reader = readers.quantile
         if self.cause is not None:
-            read, inverse = (
-                readers.OneCause(x, cause_index(structure, self.cause)) for x in (read, inverse)
-            )
-        pair = (read, inverse) if self._link == "survival" else None
-        return LifeEstimand(read, self._link, *self._values(structure), inverse=pair)
+            index = cause_index(structure, self.cause)
+            read = readers.OneCause(read, index)
+            read_quantile = readers.OneCause(read_quantile, index)
+        inverse = (read, read_quantile) if self._link == "survival" else None
+        at, paths = self._at_and_paths(structure)
+        return LifeEstimand(read=read, link=self._link, at=at, context=paths, inverse=inverse)
 
-    def _values(self, structure: Structure) -> tuple[Array, Any]:
+    def _at_and_paths(self, structure: Structure) -> tuple[Array, Any]:
+        """The times or fractions and the paths of stress, broadcast against each other."""
         size = size_of(self.stress)
         return spread_over(self._at, path_at(structure, self.stress, size), size)
 
     def __repr__(self) -> str:
-        parts = [repr(shown(self._at))] * self._has_at
-        given = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        parts += [f"{name}={value!r}" for name, value in given.items() if value is not None]
+        parts = [repr(shown(self._at))] if self._has_at else []
+        for name, value in vars(self).items():
+            if not name.startswith("_") and value is not None:
+                parts.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
 class Quantile(LifeQuantity):
-    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
+    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life.
+
+    Args:
+        p: A fraction between 0 and 1, or an array of them, which broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `p` is empty, or is not strictly between 0 and 1.
+
+    Examples:
+        >>> Quantile(0.1, stress=130)
+        Quantile(0.1, stress=130)
+    """
 
     _read = readers.quantile
 
@@ -75,7 +95,18 @@ class Quantile(LifeQuantity):
 
 
 class Reliability(LifeQuantity):
-    """The chance of surviving past `time`. An array of times gives a band."""
+    """The chance of surviving past `time`.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _read = readers.reliability
     _link = "survival"
@@ -85,7 +116,18 @@ class Reliability(LifeQuantity):
 
 
 class Hazard(LifeQuantity):
-    """The failure rate among the survivors at `time`. An array of times gives a band."""
+    """The failure rate among the survivors at `time`.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _read = readers.hazard
 
@@ -94,7 +136,16 @@ class Hazard(LifeQuantity):
 
 
 class MeanLife(LifeQuantity):
-    """The mean time to failure."""
+    """The mean time to failure.
+
+    It is infinite if some units never fail, or if the distribution's tail is too heavy.
+
+    Args:
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+    """
 
     _read = readers.mean
 
@@ -106,7 +157,24 @@ class Acceleration(LifeQuantity):
     """How many times longer life is at the stress `use` than at `stress`.
 
     It is the ratio of the `p` quantiles, which depends on `p` only under competing causes, or a
-    stress or shape that changes. Where some units never fail, `p` is a share of those that do.
+    stress or shape that changes.
+
+    Args:
+        stress: The stress of the test: a number, a factor's level, a `Step`, a `Ramp`, a
+            `Profile`, or a dict of them by the stress's name. An array of constant stresses gives
+            a figure for each.
+        use: The stress in use, in the same forms. If both are arrays, they must be equally long.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+        p: The fraction whose quantiles are compared. Where some units never fail, it is a share of
+            those that do.
+
+    Raises:
+        DataError: If `p` is empty, or is not strictly between 0 and 1.
+
+    Examples:
+        >>> Acceleration(190, use=130)
+        Acceleration(190, use=130, p=0.5)
     """
 
     _read = readers.acceleration
@@ -115,12 +183,14 @@ class Acceleration(LifeQuantity):
         super().__init__(_fractions(p), stress, cause)
         self.use = use
 
-    def _values(self, structure: Structure) -> tuple[Array, Any]:
-        sizes = [size_of(self.stress), size_of(self.use)]
-        if None not in sizes and sizes[0] != sizes[1]:
+    def _at_and_paths(self, structure: Structure) -> tuple[Array, Any]:
+        stress_size = size_of(self.stress)
+        use_size = size_of(self.use)
+        if stress_size is not None and use_size is not None and stress_size != use_size:
             raise DataError("stress and use are arrays of different lengths. Give as many of each.")
-        paths = path_at(structure, self.stress, sizes[0]), path_at(structure, self.use, sizes[1])
-        return spread_over(self._at, paths, sizes[0] or sizes[1])
+        on_test = path_at(structure, self.stress, stress_size)
+        in_use = path_at(structure, self.use, use_size)
+        return spread_over(self._at, (on_test, in_use), stress_size or use_size)
 
     def __repr__(self) -> str:
         cause = "" if self.cause is None else f", cause={self.cause!r}"
@@ -128,7 +198,13 @@ class Acceleration(LifeQuantity):
 
 
 class Scale(LifeQuantity):
-    """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median."""
+    """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median.
+
+    Args:
+        stress: A number, a factor's level, or a dict of them by the stress's name. An array gives
+            a figure for each. A stress that changes in time is refused when the scale is read.
+        cause: The label of a cause. With competing causes it is needed, as each has its own scale.
+    """
 
     _read = readers.InverseRate()
 
@@ -145,7 +221,20 @@ class Scale(LifeQuantity):
 
 
 class CumulativeIncidence(LifeQuantity):
-    """The chance of failing from `cause` by `time`, with all causes acting."""
+    """The chance of failing from `cause` by `time`, with all causes acting.
+
+    It is the integral of `h(t) S(t)` over t from 0 to `time`, where h is that cause's hazard and S
+    is the chance of surviving all causes.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        cause: The label of one of the causes of a `CompetingRisks` model.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _after = False
 
@@ -154,11 +243,25 @@ class CumulativeIncidence(LifeQuantity):
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
         read = readers.Incidence(cause_index(structure, self.cause), self._after)
-        return LifeEstimand(read, "logit", *self._values(structure))
+        at, path = self._at_and_paths(structure)
+        return LifeEstimand(read=read, link="logit", at=at, context=path)
 
 
 class SubSurvival(CumulativeIncidence):
-    """The chance of surviving past `time` and then failing from `cause`."""
+    """The chance of surviving past `time` and then failing from `cause`, with all causes acting.
+
+    It is the integral of `h(t) S(t)` over t from `time` on, where h is that cause's hazard and S
+    is the chance of surviving all causes.
+
+    Args:
+        time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
+        cause: The label of one of the causes of a `CompetingRisks` model.
+        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
+            the stress's name. An array of constant stresses gives a figure for each.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not a time.
+    """
 
     _after = True
 
@@ -166,14 +269,15 @@ class SubSurvival(CumulativeIncidence):
 def at_each_stress(quantity: AnyQuantity) -> list[AnyQuantity]:
     """One quantity for each place in its arrays of stress, if it has any."""
     if isinstance(quantity, Log):
-        return [Log(one) for one in at_each_stress(quantity.quantity)]
+        return [Log(inner) for inner in at_each_stress(quantity.quantity)]
     if not isinstance(quantity, LifeQuantity):
         return [quantity]
     name = "use" if isinstance(quantity, Acceleration) else "stress"
     copies: list[AnyQuantity] = []
     for stress in split(getattr(quantity, name)):
-        copies.append(copy.copy(quantity))
-        setattr(copies[-1], name, stress)
+        at_one_stress = copy.copy(quantity)
+        setattr(at_one_stress, name, stress)
+        copies.append(at_one_stress)
     return copies
 
 
@@ -196,7 +300,7 @@ def _not_empty(values: Any, argument: str) -> Array:
 
 
 def cause_index(structure: Structure, cause: Any) -> int:
-    labels = [one.label for one in structure.causes]
+    labels = [candidate.label for candidate in structure.causes]
     if labels == [None]:
         raise DataError("cause needs a CompetingRisks model. Leave it out for this model.")
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
@@ -206,7 +310,8 @@ def reads(estimand: Estimand, structure: Structure) -> tuple[Reader, Structure]:
     """The reader inside any log or choice of a cause, and the causes that it is about."""
     read = estimand.read
     while isinstance(read, readers.OneCause | Relinked):
-        structure = structure.only(read.index) if isinstance(read, readers.OneCause) else structure
+        if isinstance(read, readers.OneCause):
+            structure = structure.only(read.index)
         read = read.read
     return read, structure
 

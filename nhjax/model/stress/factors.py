@@ -17,21 +17,27 @@ from nhjax.model.stress.relations import ByLevel, check_number_of_levels
 class Categorical(ByLevel):
     """A factor, with text or coded levels. Each level but the first adds to the log rate.
 
-    The parameter "maker[Oslo]" is the log of that level's rate over the reference level's.
+    `rate` is the rate at the reference level. A parameter such as "maker[Oslo]" is the log of that
+    level's rate over the reference level's.
 
     Args:
-        levels: By default, those of the data or plan, in order.
+        levels: A list of the levels. By default, those of the data or plan, in order.
         reference: The level that the others are compared with; by default, the first.
 
-    >>> Categorical(["Old", "New"]).parameters
-    ('[New]',)
+    Raises:
+        DataError: If `levels` is not a list, is empty or has too many, or lacks `reference`.
+
+    Examples:
+        >>> Categorical(["Old", "New"]).parameters
+        ('[New]',)
     """
 
     scale_name = "rate"
     levels: tuple[Any, ...] | None
 
     def __init__(self, levels: Any = None, reference: Any = None) -> None:
-        self.levels, self.reference = None, None if reference is None else as_level(reference)
+        self.levels = None
+        self.reference = None if reference is None else as_level(reference)
         if levels is not None:
             if isinstance(levels, range):  # which may stand for more than memory holds
                 check_number_of_levels(levels)
@@ -43,6 +49,7 @@ class Categorical(ByLevel):
             self.levels = self._in_order(distinct)
 
     def _in_order(self, levels: tuple[Level, ...]) -> tuple[Level, ...]:
+        """With the reference level first."""
         if self.reference is None:
             return levels
         check.one_of(self.reference, levels, "reference")
@@ -50,10 +57,12 @@ class Categorical(ByLevel):
 
     @property
     def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        """A name for each level but the reference. A model puts the stress's name before it."""
         return tuple(f"[{spelled(level)}]" for level in (self.levels or ())[1:])
 
     @property
     def codes(self) -> np.ndarray:
+        """The number that stands for each level in an array of stresses."""
         return np.array([code_of(level) for level in self.levels or ()])
 
     def with_levels(self, levels: tuple[Any, ...] | None) -> "Categorical":
@@ -62,7 +71,15 @@ class Categorical(ByLevel):
         return bound
 
     def features(self, s: Array) -> Sequence[Array]:
-        """In one array, so that compiling does not grow with the levels."""
+        """What the levels' coefficients multiply in the log rate.
+
+        Args:
+            s: The code of a level, or an array of them, as `codes` has them.
+
+        Returns:
+            A row for each level but the reference, which is 1 at that level and 0 elsewhere. The
+            rows share one array, so that compiling does not grow with their number.
+        """
         codes = self.codes[1:].reshape(-1, *[1] * jnp.ndim(s))
         return cast(Sequence[Array], jnp.asarray(s == codes, float))
 
@@ -86,5 +103,6 @@ class Categorical(ByLevel):
 
     @property
     def _unknown(self) -> str:
+        """The end of the message that refuses a level."""
         known = ", ".join(map(spelled, self.levels or ()))
         return f"is not one of the factor's levels ({known}), so it has no rate. Name one of those."
