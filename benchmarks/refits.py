@@ -17,8 +17,8 @@ from benchmarks.study_cases import ramps
 from nhjax.compiled.kernel import Kernel
 from nhjax.inference.intervals.bootstrap import Resampling, refit
 from nhjax.inference.intervals.of_a_fit import resampling_of
-from nhjax.inference.status import has_estimate
 from nhjax.inference.solution import Solution
+from nhjax.inference.status import has_estimate
 from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows

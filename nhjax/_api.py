@@ -22,7 +22,9 @@ from nhjax.analysis.checks.nonparametric import kaplan_meier
 from nhjax.analysis.fit import Fit, fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.analysis.sample import sample_posterior
+from nhjax.analysis.simulation import simulate
 from nhjax.analysis.storage import load_fit, save_fit
+from nhjax.custom.model import CustomModel
 from nhjax.data import datasets
 from nhjax.data.data import Data
 from nhjax.data.stress import Profile, Ramp, Step
@@ -93,7 +95,6 @@ from nhjax.plan.schemes import (
     TypeI,
     TypeII,
 )
-from nhjax.plan.simulate import simulate
 from nhjax.report import plots
 from nhjax.report.write import write_report
 from nhjax.study.bayes import Bayes
@@ -121,6 +122,7 @@ __all__ = [
     "Complete",
     "ConvergenceWarning",
     "CumulativeIncidence",
+    "CustomModel",
     "Data",
     "DataError",
     "Demonstration",

@@ -26,29 +26,39 @@ def check_any_model(model: Any, argument: str = "model") -> AnyModel:
 
 
 def bind_for_fit(model: AnyModel, data: Any) -> Binding:
-    if isinstance(model := check_any_model(model), CustomModel):
+    model = check_any_model(model)
+    if isinstance(model, CustomModel):
         return CustomBinding(model, data, may_resample=True)
     return LifeBinding.on_host(model, data, instead="nh.pure.fit")
 
 
 def bind_for_posterior(model: AnyModel, data: Any) -> Binding:
-    if isinstance(model := check_any_model(model), CustomModel):
+    model = check_any_model(model)
+    if isinstance(model, CustomModel):
         return CustomBinding(model, data, is_sampled=True)
     return LifeBinding.on_host(model, data, instead="nh.pure.sample")
 
 
 def bind_for_pure(model: AnyModel, data: Any, *others: Any, is_sampled: bool = False) -> Binding:
     """The data, or the call's `others` arguments, may be traced."""
-    if isinstance(model := check_any_model(model), CustomModel):
+    model = check_any_model(model)
+    if isinstance(model, CustomModel):
         return CustomBinding(model, data, is_sampled=is_sampled)
     return LifeBinding(model, data, is_padded=not is_traced(data, others))
 
 
 def parameters_alone(model: AnyModel) -> Parameterisation:
     """With no data to name the stresses and give their levels."""
-    if isinstance(model := check_any_model(model), CustomModel):
+    model = check_any_model(model)
+    if isinstance(model, CustomModel):
         return parameters_of(model)
     return model.structure_alone()
+
+
+def identity_of(model: AnyModel) -> Any:
+    """Equal for two models whose parameters mean the same, and fit to be a static value."""
+    model = check_any_model(model)
+    return type(model) if isinstance(model, CustomModel) else model
 
 
 def life_binding(binding: Binding) -> LifeBinding:

@@ -14,8 +14,8 @@ from nhjax._jax import Seed
 from nhjax._wording import Message
 from nhjax.analysis.kinds import AnyModel, bind_for_posterior
 from nhjax.analysis.posterior import Posterior
-from nhjax.inference.bayes.draws import Run
 from nhjax.inference.bayes import diagnostics, influence
+from nhjax.inference.bayes.draws import Run
 from nhjax.inference.bayes.prior_rules import ALLOW_IMPROPER
 from nhjax.inference.bayes.prior_set import Priors
 from nhjax.inference.bounds import Fixed

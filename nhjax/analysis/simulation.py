@@ -46,7 +46,8 @@ def simulate(model: AnyModel, params: Params, plan: Any, seed: Seed = 0) -> Any:
         >>> simulate(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, nh.Plan(nh.TypeII(30, 20)))
         <Data: 30 units in 21 rows, 20 failures>
     """
-    if not isinstance(model := check_any_model(model), CustomModel):
+    model = check_any_model(model)
+    if not isinstance(model, CustomModel):
         return simulate_test(model, params, plan, seed)
     structure = parameters_of(model)
     logs = parameter_logs(structure, params)

@@ -268,7 +268,9 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="also try other families and calibrated bounds, as --report does; or check nothing",
     )
-    methods = "profile (the default), calibrated, wald, log-wald, bootstrap or bootstrap-t"
+    methods = (
+        "profile (the default), calibrated, wald, log-wald, sandwich, bootstrap or bootstrap-t"
+    )
     group.add_argument("--method", help=f"{methods}; with --bayes, equal-tail (the default) or hpd")
     group.add_argument(
         "--bayes", action="store_true", help="sample the posterior under the default prior"

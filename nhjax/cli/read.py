@@ -16,7 +16,7 @@ from nhjax.data.levels import codes_of, groups_by, spelled
 from nhjax.data.shares import period_words, share_words
 from nhjax.data.stress import Changing, shown
 from nhjax.files.plain_form import plain_form
-from nhjax.files.reading import ColumnUse, Group, Reading
+from nhjax.files.reading import ColumnUse, ProfileGroup, Reading
 
 _MOST_LEVELS = 40  # that are printed
 _TIME_DIGITS = 6
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> int:
     return write_outputs(options, {"tidy": lambda path: write_text(path, plain_form(reading))})
 
 
-def _levels(group: Group, stresses: Sequence[str]) -> list[_Level]:
+def _levels(group: ProfileGroup, stresses: Sequence[str]) -> list[_Level]:
     """The totals at each mix of the group's constant stresses, in the order of their first rows."""
     constant = [name for name in stresses if not isinstance(group.stress[name], Changing)]
     all_alike = np.zeros(len(group.lower))  # so that with no constant stress there is one level

@@ -115,6 +115,12 @@ class Snapshot:
             results = jax.vmap(lambda x: self(x, *rest))(jnp.ravel(first))
         return jax.tree.map(lambda x: x.reshape(jnp.shape(first)), results)
 
+    def reads(self) -> list[bool]:
+        """For each array among its arguments, in order: whether the function uses it."""
+        jaxpr = self._checked_jaxpr()
+        used = {id(operand) for operand in jaxprs.operands_of(jaxpr)}
+        return [id(argument) in used for argument in jaxpr.invars]
+
     @property
     def identity(self) -> tuple[str, uuid.UUID | None]:
         """Equal for two snapshots that compute the same, in any process with the same JAX."""

@@ -86,7 +86,11 @@ def first_missing(data: Any) -> str:
 
 
 def are_equal(first: Any, second: Any) -> bool:
-    first_arrays, first_tree = jax.tree.flatten(first)
-    second_arrays, second_tree = jax.tree.flatten(second)
-    pairs = zip(first_arrays, second_arrays, strict=False)
-    return first_tree == second_tree and all(np.array_equal(*x, equal_nan=True) for x in pairs)
+    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=False)
+    return are_alike(first, second) and all(np.array_equal(*x, equal_nan=True) for x in pairs)
+
+
+def are_alike(first: Any, second: Any) -> bool:
+    """Whether two pytrees have the same containers and keys."""
+    tree: Any = jax.tree.structure(first)
+    return bool(tree == jax.tree.structure(second))

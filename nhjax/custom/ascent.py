@@ -52,7 +52,7 @@ class _Rounds(NamedTuple):
     pivots: Array  # of the Hessian, in that round's units
     is_confirmed: Array
     idle: Array
-    count: Array
+    number: Array
     done: Array
 
 
@@ -80,11 +80,11 @@ def ascend(objective: Objective, box: Box, first: Ascent, is_likelihood: bool) -
         pivots=xp.zeros(len(first.logs)),
         is_confirmed=xp.zeros((), bool),
         idle=xp.zeros((), int),
-        count=xp.zeros((), int),
+        number=xp.zeros((), int),
         done=xp.zeros((), bool),
     )
     one_round = functools.partial(_one_round, objective, box, is_likelihood)
-    rounds = while_loop(lambda x: ~x.done & (x.count < _MOST_ROUNDS), one_round, rounds)
+    rounds = while_loop(lambda x: ~x.done & (x.number < _MOST_ROUNDS), one_round, rounds)
     end = rounds.last
     steepest = xp.abs(xp.where(end.free, end.gradient * end.unit * end.weight, 0.0)).max()
     return end._replace(
@@ -124,7 +124,7 @@ def _one_round(objective: Objective, box: Box, is_likelihood: bool, so_far: _Rou
         pivots=pivots,
         is_confirmed=is_confirmed,
         idle=idle,
-        count=so_far.count + 1,
+        number=so_far.number + 1,
         done=is_confirmed | is_stuck,
     )
 

@@ -83,7 +83,9 @@ class CustomBinding(Binding):
         then = self.statistical.terms
         now = take_terms(self.model, parameters_of(self.model), self.observed)
         is_seen = then.exact.trace.unseen is None
-        if now.structure != then.structure or (is_seen and now.exact.identity != then.exact.identity):
+        if now.structure != then.structure or (
+            is_seen and now.exact.identity != then.exact.identity
+        ):
             raise DataError(
                 "Your model no longer computes what it did for this result, and this call would "
                 "mix the two. Restore the attributes and variables that it reads, or fit again."
@@ -114,7 +116,7 @@ class CustomBinding(Binding):
         moves = np.where(solution.free, scores, 0.0) @ solution.covariance
         columns = []
         for index in np.arange(len(estimand.at)):
-            interest = Interest(fit.structure, solution.scalings, estimand.single(index))
+            interest = Interest(fit.structure, solution.scalings, estimand.single(np.array(index)))
             scaled = interest.at(solution.point)
             _, _, log_slope = unscale(estimand.link, scaled.value)
             columns.append(moves @ scaled.gradient * np.exp(log_slope))

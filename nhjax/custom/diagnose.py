@@ -77,7 +77,9 @@ def why_no_estimate(model: CustomStatistics, fit: Maximised) -> str:
 
 
 def _scale(model: CustomStatistics, solution: Solution) -> float:
-    return 1.0 if model.objective == "likelihood" else abs(solution.loglik) / model.terms.count
+    return (
+        1.0 if model.objective == "likelihood" else abs(float(solution.loglik)) / model.terms.count
+    )
 
 
 def _why_stopped(model: CustomStatistics, fit: Maximised, slope: Array, where: str) -> str:
@@ -111,7 +113,7 @@ def _along_the_ridge(structure: PlainParameters, solution: Solution) -> list[str
     is_named = (parts > _IN_A_DIRECTION * parts.max(axis=0, initial=0.0)).any(axis=1)
     if not is_named.any():
         errors = np.sqrt(directions**2 @ (1 / abs(curvatures))) * solution.scalings.unit[free]
-        sizes = np.where(structure.is_real, abs(_logs(solution, solution.point)), 1.0)[free]
+        sizes = np.where(structure.is_real, np.abs(_logs(solution, solution.point)), 1.0)[free]
         is_named = errors > _UNDETERMINED * sizes
     return [structure.names[place] for place in (free[is_named] if is_named.any() else free)]
 

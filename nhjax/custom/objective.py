@@ -40,4 +40,4 @@ class Objective(NamedTuple):
 @SmallKernel
 def _derivatives(objective: Objective, units: Units, point: Array) -> Derivatives:
     found = derivatives(lambda x: -objective.parts(units.logs_at(x)).sum(), point)
-    return found._replace(extra=abs(objective.parts(units.logs_at(point))).sum())
+    return found._replace(extra=jnp.abs(objective.parts(units.logs_at(point))).sum())

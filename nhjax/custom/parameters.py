@@ -11,7 +11,6 @@ from nhjax._jax import Array
 from nhjax.custom.model import CustomModel
 from nhjax.inference.newton import Box
 from nhjax.inference.parameterisation import Parameterisation
-from nhjax.numerics.drivers import xp
 
 
 class Units(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
 from nhjax.compiled.snapshot import SCALAR, Snapshot, take
-from nhjax.custom.arrays import shapes_of
+from nhjax.custom.arrays import are_alike, shapes_of
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import PlainParameters
 from nhjax.custom.terms import in_order
@@ -51,7 +51,9 @@ def take_simulator(model: CustomModel, structure: PlainParameters, like: Any) ->
     given, tree = jax.tree.flatten(like)
     if [x.dtype for x in drawn] == [x.dtype for x in jax.tree.leaves(shapes_of(like))]:
         return Simulator(snapshot=snapshot, like=like)
-    like = tree.unflatten([_as_type(x, y.dtype) for x, y in zip(given, drawn, strict=True)])
+    like = jax.tree.unflatten(
+        tree, [_as_type(x, y.dtype) for x, y in zip(given, drawn, strict=True)]
+    )
     return Simulator(snapshot=snapshot_for(like), like=like)
 
 
@@ -62,13 +64,13 @@ def _as_type(array: Any, dtype: Any) -> Any:
 
 
 def _simulate(
-    model: CustomModel, names: tuple[str, ...], params: dict[str, Array], like: Any, key_data: Array
+    model: CustomModel, names: tuple[str, ...], params: dict[str, Array], like: Any, key_data: Any
 ) -> Any:
     key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
     with jax.threefry_partitionable(True):
         # A copy of the containers, which the user's code may fill in and return.
         drawn = model.simulate(in_order(names, params), jax.tree.map(lambda x: x, like), key)
-    if jax.tree.structure(drawn) != jax.tree.structure(like):
+    if not are_alike(drawn, like):
         raise DataError(
             f"{model!r}.simulate must return data with the same structure as `like`, which is "
             f"{_outline(like)}, not {_outline(drawn)}. Return what did not change too."

@@ -75,13 +75,12 @@ class CustomStatistics(StatisticalModel):
         found = self._search(Objective(self.terms, data), bounds, _hint_from(parent))
         return self._solved(data, found, parent.scalings)
 
-    def after_trials(self, examples: Sequence[Any], bounds: Bounds) -> Self:
-        """On the host: the model for many data sets like these, whose search may then be quick."""
-        solutions = [self.maximise(data, bounds)[1] for data in examples]
+    def after_trials(self, solutions: Sequence[Solution]) -> Self:
+        """On the host: the model for many data sets like those, whose search may then be quick."""
         hints = [_hint_from(x) for x in solutions if has_estimate(x.status)]
         if not hints:
             return self
-        is_thorough = np.any([hint.is_thorough for hint in hints])
+        is_thorough = np.asarray(any(hint.is_thorough for hint in hints))
         return replace(self, hint=hints[0]._replace(is_thorough=is_thorough))
 
     def _search(self, objective: Objective, bounds: Bounds, hint: Hint | None) -> Found:
@@ -120,6 +119,11 @@ class CustomStatistics(StatisticalModel):
         others = xp.where(has_estimate(found.status), found.rivals[:RIVALS], found.best.logs)
         modes = units.point_at(xp.concatenate([found.best.logs[None], others]))
         return CustomDensity(likelihood=self.likelihood(data, units), prior=prior, modes=modes)
+
+    def density_of_logs(self, data: Any, prior: PriorSet) -> CustomDensity:
+        size = len(self.structure.names)
+        likelihood = self.likelihood(data, Units(centre=np.zeros(size), unit=np.ones(size)))
+        return CustomDensity(likelihood=likelihood, prior=prior, modes=np.zeros((1, size)))
 
     def count_terms(self, data: Any) -> int:
         return self.terms.count

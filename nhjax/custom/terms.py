@@ -84,6 +84,7 @@ def in_order(names: tuple[str, ...], params: dict[str, Array]) -> dict[str, Arra
     return _Params({name: params[name] for name in names})
 
 
+@jax.tree_util.register_pytree_node_class
 class _Params(dict[str, Array]):
     def __missing__(self, name: str) -> Array:
         raise DataError(
@@ -91,12 +92,12 @@ class _Params(dict[str, Array]):
             "there, or correct the name."
         )
 
+    def tree_flatten(self) -> tuple[list[Array], tuple[str, ...]]:
+        return list(self.values()), tuple(self)
 
-jax.tree_util.register_pytree_node(
-    _Params,
-    lambda params: (tuple(params.values()), tuple(params)),
-    lambda names, values: _Params(zip(names, values, strict=True)),
-)
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], values: list[Array]) -> "_Params":
+        return cls(zip(names, values, strict=True))
 
 
 def _as_vector(
@@ -116,6 +117,7 @@ def _as_vector(
 def _unread(snapshot: Snapshot, data: Any) -> tuple[str, ...]:
     if not isinstance(data, Data):
         return ()
-    _, is_read = snapshot.reads()
+    tree: Any = jax.tree.structure(data)
+    is_read = tree.unflatten(snapshot.reads()[-tree.num_leaves :])
     columns = {"count": is_read.columns.units, "weight": is_read.columns.weight}
     return tuple(name for name, flag in columns.items() if flag is False)

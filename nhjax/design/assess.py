@@ -26,9 +26,10 @@ from nhjax.design.criteria import (
 from nhjax.design.information import expected_yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.design.yields import Yield
-from nhjax.inference.intervals.of_a_fit import normal_scores, point_estimates, tail_chances
+from nhjax.inference.intervals.methods import normal_scores, tail_chances
+from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.inference.parameterisation import Params
-from nhjax.inference.quantity import AnyQuantity, Log, Quantity, resolve_scalar
+from nhjax.inference.quantity import AnyQuantity, Log, resolve_scalar
 from nhjax.model.estimands.quantities import at_each_stress
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, as_plans, structure_for
@@ -334,8 +335,7 @@ def sample_size(
     elif factor is not None or se is None:
         raise DataError("Give either se, or a factor above 1 such as 1.5.")
     units = sum(group.scheme.n for group in as_plans(plan))
-    if isinstance(quantity, Quantity):
-        resolve_scalar(quantity, structure_for(model_for(model, params), plan), "quantity")
+    resolve_scalar(quantity, structure_for(model_for(model, params), plan), "quantity")
     variance = plan_criterion(model, params, plan, quantity, fixed=fixed)
     return math.ceil(units * variance / check.positive(se, "se") ** 2)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -24,7 +24,7 @@ LARGEST_LOG = 708  # of a positive parameter that a float can hold
 
 
 class FitBase(Public):
-    _helpers = (
+    _helpers: ClassVar[tuple[str, ...]] = (
         "binding",
         "log_covariance",
         "logs",

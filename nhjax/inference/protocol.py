@@ -6,7 +6,7 @@ likelihood with no limit at which parameters are infinite.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -70,6 +70,10 @@ class StatisticalModel(ABC):
     @abstractmethod
     def count_terms(self, data: Observed) -> int:
         """How many terms the log-likelihood has, as a measure of its cost."""
+
+    def density_of_logs(self, data: Observed, prior: PriorSet) -> Density:
+        """The same posterior, where only `at_logs` is wanted, so that any coordinates will do."""
+        return self.density(data, prior)
 
     @property
     def effort(self) -> int:
@@ -147,9 +151,10 @@ class Repeat(Protocol):
         """What the objective reads of the data that were drawn."""
 
 
-def constrain(
-    model: StatisticalModel, fixed: Fixed = None, ranges: Ranges = None
-) -> tuple[StatisticalModel, Bounds]:
+Kind = TypeVar("Kind", bound=StatisticalModel)
+
+
+def constrain(model: Kind, fixed: Fixed = None, ranges: Ranges = None) -> tuple[Kind, Bounds]:
     """A user's fixed values and bounds, checked, and the model in coordinates that suit them."""
     bounds = constant_bounds(model.structure, fixed, ranges)
     return model.within(bounds), with_traced_values(model.structure, bounds, fixed)

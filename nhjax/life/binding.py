@@ -15,6 +15,7 @@ from nhjax.inference.objectives import WORDS
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.life import notes
 from nhjax.life.diagnose import explain, refuse_failures_at_zero
+from nhjax.life.notes import LifeFit
 from nhjax.life.objective import rows_to_fit
 from nhjax.life.repeats import LifeRepeat
 from nhjax.life.row_effects import influence
@@ -149,9 +150,9 @@ class LifeBinding(Binding):
             return "A mean leaps to infinity once some units never fail; a low Quantile does not."
         return ""
 
-    def _for_notes(self, fit: Maximised) -> "notes.LifeFit":
+    def _for_notes(self, fit: Maximised) -> LifeFit:
         is_loose = fit.bounds.is_loose
-        return notes.LifeFit(
+        return LifeFit(
             structure=_structure_of(fit),
             data=self.data,
             rows=self.observed,

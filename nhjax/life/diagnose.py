@@ -14,8 +14,8 @@ from nhjax._wording import Message, either
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data
 from nhjax.data.levels import code_of, spelled
-from nhjax.inference.status import Status, why_no_estimate
 from nhjax.inference.solution import Solution
+from nhjax.inference.status import Status, why_no_estimate
 from nhjax.model.baselines.baseline import Baseline, Exposure
 from nhjax.model.cause import Cause
 from nhjax.model.likelihood import Rows
@@ -119,7 +119,9 @@ def _reason_in_cause(
         return in_stress or _time_reason(cause, rows, failures)
     if failures.any() or cause.label is None:
         return ""
-    return "no unit is known to have failed from it." if structure.masks else "no unit failed from it."
+    return (
+        "no unit is known to have failed from it." if structure.masks else "no unit failed from it."
+    )
 
 
 def _tested(rows: Rows) -> Annotated[Array, "stresses settings"]:

@@ -1,12 +1,11 @@
 """What a user should know about a fit, in plain words."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from nhjax.inference.fit_notes import rival_notes
 from nhjax._jax import Array
 from nhjax._text import joined, many
 from nhjax._wording import Message, option
@@ -16,13 +15,14 @@ from nhjax.data.levels import spelled
 from nhjax.data.row_groups import stress_groups
 from nhjax.data.units import with_unit
 from nhjax.inference.estimand import Estimand
-from nhjax.inference.objectives import WORDS, Words
-from nhjax.inference.solution import Solution
-from nhjax.model.coordinates import Likelihood
+from nhjax.inference.fit_notes import rival_notes
 from nhjax.inference.newton import open_box
+from nhjax.inference.objectives import WORDS, Words
 from nhjax.inference.quantity import AnyQuantity, Log
+from nhjax.inference.solution import Solution
 from nhjax.life.search.threshold import approach_threshold
 from nhjax.model.cause import Cause
+from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.quantities import reads
 from nhjax.model.likelihood import Rows
@@ -72,8 +72,9 @@ def _boundary_note(fit: LifeFit) -> str:
             "and are NaN."
         )
     parts.append(
-        f"Lives, reliabilities and their {fit.words.safest_method} intervals remain valid. Standard "
-        "errors take the limit model as true. Another family, such as Weibull, may fit better."
+        f"Lives, reliabilities and their {fit.words.safest_method} intervals remain valid. "
+        "Standard errors take the limit model as true. Another family, such as Weibull, may fit "
+        "better."
     )
     return " ".join(parts)
 

@@ -1,7 +1,5 @@
 """What a fit maximises: the likelihood, or the product of spacings."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nhjax import _checks as check

@@ -10,6 +10,7 @@ from nhjax._text import joined, rounded
 from nhjax.data.levels import spelled
 from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, shown
 from nhjax.data.units import shown_unit, with_unit
+from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.quantity import AnyQuantity, Log, describe
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.estimands import quantities
@@ -113,10 +114,10 @@ def at_stress(structure: Structure, stress: Any, digits: int = 6) -> str:
     return f" at {words}" if words else ""
 
 
-def quantity_words(quantity: AnyQuantity, structure: Structure) -> str:
+def quantity_words(quantity: AnyQuantity, structure: Parameterisation) -> str:
     if isinstance(quantity, Log):
         return f"the log of {quantity_words(quantity.quantity, structure)}"
-    if not isinstance(quantity, quantities.LifeQuantity):
+    if not isinstance(quantity, quantities.LifeQuantity) or not isinstance(structure, Structure):
         return describe(quantity)
     if isinstance(quantity, quantities.Quantile):
         noun = joined([f"B{100 * p:g}" for p in np.ravel(quantity.at)]) + " life"

@@ -48,7 +48,7 @@ def derivatives(
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(safe)
     except NotImplementedError as error:
         raise DataError(
-            "A family, relation, prior or quantity uses an operation that JAX cannot "
+            "A likelihood, family, relation, prior or quantity uses an operation that JAX cannot "
             f"differentiate twice ({error}). Write it with other functions. For the incomplete "
             "gamma function, nh.Gamma().cumulative_hazard(x, shape) is -log(gammaincc(shape, x))."
         ) from error

@@ -10,6 +10,7 @@ from jax import lax
 from nhjax._jax import Array
 
 REACH = 700.0  # roots are logarithms, and exp overflows soon after this
+EDGE_OF_REACH = REACH - 1e-6  # a search that ends beyond this found no root
 _MOST_STEPS = 120
 _SLOWEST_SHRINKING = 0.7  # a Newton step is taken only if it is below this share of the last
 _MOST_DOUBLINGS = 10  # of the longest bisection step, which starts at 1

@@ -13,6 +13,7 @@ from nhjax._wording import option
 from nhjax.data.data import Data
 from nhjax.data.levels import codes_of
 from nhjax.data.stress import Stress, triggered
+from nhjax.inference.binding import CannotRepeat
 from nhjax.model.binding import align, make_rows
 from nhjax.model.cause import Coefs
 from nhjax.model.likelihood import Rows
@@ -22,7 +23,7 @@ from nhjax.plan.fleet import InspectedFleet, TimedFleet, fleet_of
 from nhjax.plan.masking import relabelled, seen_chances
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, check_group, groups_of, outline
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
-from nhjax.plan.unit_by_unit import CannotRepeat, UnitByUnit, censoring_of, unit_by_unit
+from nhjax.plan.unit_by_unit import UnitByUnit, censoring_of, unit_by_unit
 
 _MOST_GROUPS = 24  # each is compiled on its own
 _MOST_UNITS_APART = 2_000  # beyond this, units that are alike may be drawn together
@@ -103,14 +104,6 @@ def repeat_of(structure: Structure, data: Data, plan: AnyPlan | None) -> tuple[R
     if isinstance(test, InspectedFleet):  # whose rows each hold many failures
         return test._replace(label_chances=chances), description
     return Masked(test, chances), description
-
-
-def can_repeat(structure: Structure, data: Data) -> bool:
-    try:
-        repeat_of(structure, data, None)
-    except DataError:
-        return False
-    return True
 
 
 def _test_of(

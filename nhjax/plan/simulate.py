@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._calls import traceable
 from nhjax._errors import DataError
 from nhjax._jax import Array, Seed, array_module, is_traced
 from nhjax.compiled.kernel import Kernel
@@ -34,18 +33,8 @@ from nhjax.plan.plan import (
 )
 
 
-@traceable
-def simulate(model: LifeModel, params: Params, plan: AnyPlan, seed: Seed = 0) -> Data:
-    """Draw the data of one test, exactly.
-
-    `seed` is a whole number or a JAX key. Under `jit`, `vmap` or `grad` (in 64 bits) it, the
-    parameters and the plan's times and stresses may be traced. The data then have a fixed number of
-    rows, some with a count of 0. A lane whose parameters or plan are invalid has NaN times.
-
-    >>> import nhjax as nh
-    >>> simulate(nh.Model(nh.NH()), {"shape": 0.5, "rate": 1.5}, nh.Plan(nh.TypeII(30, 20)))
-    <Data: 30 units in 21 rows, 20 failures>
-    """
+def simulate_test(model: LifeModel, params: Params, plan: AnyPlan, seed: Seed) -> Data:
+    """`nh.simulate`, for a life model."""
     structure = structure_for(model, plan)
     logs = parameter_logs(structure, params)
     seed = check.random_seed(seed, traced=True)

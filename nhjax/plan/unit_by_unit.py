@@ -5,11 +5,11 @@ from typing import Annotated, Literal, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.data import Data
 from nhjax.data.path import AnyPath
 from nhjax.data.row_groups import parts_of, stress_groups
+from nhjax.inference.binding import CannotRepeat
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows
@@ -17,10 +17,6 @@ from nhjax.model.structure import Structure
 from nhjax.plan.draw import draw_causes, uniforms
 
 _CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
-
-
-class CannotRepeat(DataError):
-    """The test behind the data cannot be simulated. The caller adds what to do instead."""
 
 
 class UnitByUnit(NamedTuple):

@@ -8,7 +8,7 @@ from nhjax.inference.status import Status
 from nhjax.pure.fits import Fitted, evaluate, fit
 from nhjax.pure.outcome import advice
 from nhjax.pure.plans import Optimum, optimize_plan
-from nhjax.pure.posteriors import Sampled, sample
+from nhjax.pure.posteriors import Sampled, log_posterior, sample
 
 __all__ = [
     "Fitted",
@@ -18,6 +18,7 @@ __all__ = [
     "advice",
     "evaluate",
     "fit",
+    "log_posterior",
     "optimize_plan",
     "sample",
 ]

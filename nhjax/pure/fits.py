@@ -17,7 +17,6 @@ from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.inference.bounds import Bounds, Fixed, Ranges
 from nhjax.inference.estimand import AT_THE_LIMIT, Estimand
 from nhjax.inference.fit_base import LARGEST_LOG, logs_short_of_limit
-from nhjax.inference.objectives import WORDS
 from nhjax.inference.parameterisation import AnyCoefs, Parameterisation, Params, parameter_logs
 from nhjax.inference.protocol import Observed, StatisticalModel, constrain
 from nhjax.inference.quantity import AnyQuantity, resolve

@@ -9,6 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
+from nhjax._public import Public
 from nhjax.inference.status import ADVICE, Status, has_estimate
 
 
@@ -17,7 +18,7 @@ def static() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PureResult(Public):
     status: Array
 
     @property
@@ -32,7 +33,21 @@ class Outcome:
 
 
 def advice(status: Any) -> Any:
-    """What a `Status` code means and what to do. An array of codes gives an array of sentences."""
+    """What a status means, and what to do about it.
+
+    Args:
+        status: A `Status` code, or an array of them. It must not be traced.
+
+    Returns:
+        A sentence, or an array of sentences.
+
+    Raises:
+        DataError: If a code is traced, or is no `Status`.
+
+    Examples:
+        >>> print(advice(Status.CONVERGED))
+        There is an answer, and nothing to do.
+    """
     if is_traced(status):
         raise DataError("Advice is text. Return the status from the transformation, then ask.")
     codes = check.numbers(status, "status")

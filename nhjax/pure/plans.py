@@ -19,12 +19,12 @@ from nhjax.inference.status import Status, has_estimate
 from nhjax.model.model import LifeModel
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.plan.plan import AnyPlan
-from nhjax.pure.outcome import Outcome, first_of
+from nhjax.pure.outcome import PureResult, first_of
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Optimum(Outcome):
+class Optimum(PureResult):
     """An optimal plan as a pytree. `nh.pure.optimize_plan` makes one.
 
     Attributes:

@@ -9,9 +9,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._jax import Array
 from nhjax.analysis.fit import Fit
-from nhjax.inference.intervals.methods import normal_scores
-from nhjax.inference.intervals.of_a_fit import profile_ends
-from nhjax.inference.intervals.methods import tail_chances
+from nhjax.inference.intervals.methods import normal_scores, profile_ends, tail_chances
 from nhjax.inference.quantity import AnyQuantity, describe, resolve_scalar
 from nhjax.report.axes import finish, start
 
@@ -26,9 +24,12 @@ _ON_THE_EDGE = 1e-3  # in the deviance
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
     """The quantity where the signed root deviance has these scores, and whether it is positive."""
-    structure = check.instance(fit, Fit, "fit", "a Fit").structure
+    structure = check.instance(fit, Fit, "fit", "a Fit").maximised.structure
+    fit.need_likelihood("A profile")
     estimand = resolve_scalar(quantity, structure, "quantity")
-    ends = profile_ends(fit, replace(estimand, at=np.ravel(estimand.at)), scores)[:, 0]
+    ends = profile_ends(fit.maximised, replace(estimand, at=np.ravel(estimand.at)), scores).scaled[
+        0
+    ]
     return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
 
 
@@ -66,7 +67,7 @@ def contours(fit: Fit, x: str, y: str, ax: "Axes | None" = None) -> "Axes":
     check.one_of(y, [name for name in free if name != x], "y")
     ax = start(ax)
     for name, set_scale in ((x, ax.set_xscale), (y, ax.set_yscale)):
-        set_scale("log" if fit.structure.positive[names.index(name)] else "linear")
+        set_scale("log" if fit.maximised.structure.positive[names.index(name)] else "linear")
     is_open = fit.status == "boundary"
     for index, chance in enumerate(_CHANCES):
         sides = _sides(fit, x, y, deviance=-2 * np.log1p(-chance))

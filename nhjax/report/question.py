@@ -13,8 +13,7 @@ from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.inference.bayes.credible import INTERVALS
-from nhjax.inference.intervals.methods import RESAMPLED
-from nhjax.inference.intervals.methods import tail_chances
+from nhjax.inference.intervals.methods import RESAMPLED, tail_chances
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.estimands.quantities import Quantile, Reliability
 

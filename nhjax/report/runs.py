@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
     check.instance(posterior, Posterior, "posterior", "a Posterior")
-    resolve_scalar(quantity, posterior.structure, "quantity")
+    resolve_scalar(quantity, posterior.binding.statistical.structure, "quantity")
     draws = drawable(posterior.draws(quantity))
     positive = draws[draws > 0]  # a draw of 0 has underflowed
     if draws.min() < 0 or not positive.size:
@@ -73,9 +73,8 @@ def posterior_density(
     ax.axvline(upper, color="C3", ls="--")
     ax.set_xscale("log" if wide else "linear")
     height = "density per decade" if wide else "density"
-    return finish(
-        ax, quantity_words(quantity, posterior.structure), height, _titled(posterior, "Posterior")
-    )
+    label = quantity_words(quantity, posterior.binding.statistical.structure)
+    return finish(ax, label, height, _titled(posterior, "Posterior"))
 
 
 def heat_map(

@@ -11,6 +11,7 @@ from nhjax._files import FilePath, check_writable, write_text
 from nhjax._jax import Seed
 from nhjax._wording import Message
 from nhjax.analysis.fit import Fit
+from nhjax.analysis.kinds import life_binding
 from nhjax.analysis.posterior import Posterior
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.result import OptimalPlan
@@ -62,6 +63,7 @@ def write_report(
     """
     check_writable(path)
     if isinstance(result, Fit | Posterior):
+        life_binding(result.binding)
         _refuse_the_data_file(result, path)
         question = Question(
             use=use,

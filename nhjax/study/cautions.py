@@ -10,7 +10,7 @@ import numpy as np
 
 from nhjax._jax import Array, Flag, Number
 
-_UNIT = 256
+_UNIT = 256  # above the sum of all cautions
 
 
 class Caution(IntFlag):
@@ -66,7 +66,8 @@ def count(estimator: str, quantities: list[str], cautions: np.ndarray) -> dict[s
     notes = {}
     for caution, (what, advice) in WORDS.items():
         for index, quantity in enumerate(quantities):
-            if (found := cautions[..., index] & int(caution) > 0).any():
+            found = cautions[..., index] & int(caution) > 0
+            if found.any():
                 note = (
                     f"{estimator}: in {found.sum()} of {found.size} replicates "
                     f"{what.format(quantity)}. {advice} See {caution.label}_share."

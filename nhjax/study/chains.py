@@ -4,11 +4,12 @@ All start alike. The few that need more are gathered into small blocks, and hold
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from nhjax._jax import Array
 from nhjax.inference.sampler import running_on
 from nhjax.inference.sampler.chain import Chain
 from nhjax.inference.sampler.scores import is_too_rough
@@ -111,7 +112,7 @@ def _is_slow(summary: np.ndarray, reader: ChainReader) -> np.ndarray:
     first_loss = summary[:, 0]
     varies = column(first_loss, "upper") > column(first_loss, "lower")
     is_short = column(first_loss, "ess") < running_on.wanted_ess(reader.draws)
-    return (is_short & varies).any(axis=1) | ~varies.any(axis=1)
+    return np.asarray((is_short & varies).any(axis=1) | ~varies.any(axis=1))
 
 
 class _RunningOn:
@@ -131,7 +132,7 @@ class _RunningOn:
         self.before = waiting.before
         self.summary = summary
         self.chains: Chain = jax.tree.map(np.array, first.chain)
-        self.draws = [np.array(draws) for draws in first.draws]
+        self.draws: list[Any] = [np.array(draws) for draws in first.draws]
 
     def run(self, sampling: Sampling, is_slow: np.ndarray) -> Chain:
         """The chains, as they stand at the end."""
@@ -155,7 +156,7 @@ class _RunningOn:
             thin *= 2
         return self.chains
 
-    def _double(self, places: np.ndarray, part: Block, stretches: list[Sampling]) -> None:
+    def _double(self, places: Array, part: Block, stretches: list[Sampling]) -> None:
         """Run some chains for as long again, and keep every other draw of the whole."""
         kept = self.reader.draws
         start = take(self.start._replace(chain=self.chains), places)

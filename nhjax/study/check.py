@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEDIAN_ABS_NORMAL = 0.6744897501960817
+_METRICS = ["truth", "rmse", "median_abs_error", "coverage", "boundary_share", "failed_share"]
 
 
 def check_plan(
@@ -34,23 +35,38 @@ def check_plan(
 ) -> "pd.DataFrame":
     """Simulate a plan, and set each quantity's actual precision beside its `asymptotic_se`.
 
-    `rmse` is over the finite estimates. `robust_se` comes from the median absolute error, so it
-    counts the infinite ones too. `coverage` is that of the 95% log-Wald interval. `fixed`
-    is as for `plan_criterion`.
+    Args:
+        model: A life model.
+        params: Its true parameters, by name.
+        plan: A `Plan`, or a list with one for each group.
+        quantities: What to estimate. By default, the parameters.
+        replicates: How many tests to simulate.
+        seed: A whole number, or a JAX key.
+        fixed: Parameters that the analysis takes as known, as for `plan_criterion`.
+
+    Returns:
+        A DataFrame with a row for each quantity. `rmse` is over the finite estimates.
+        `robust_se` comes from the median absolute error, so it counts the infinite ones too.
+        `coverage` is that of the 95% log-Wald interval.
+
+    Raises:
+        DataError: If an argument is invalid.
+        PlanError: If the plan cannot identify the model.
     """
     held = known_names(structure_for(model, plan), fixed)
-    params = {**params, **fixed} if isinstance(fixed, Mapping) else params
+    if isinstance(fixed, Mapping):
+        params = {**params, **fixed}
     scenarios = {"plan": Scenario(model, params, plan)}
     named = named_quantities(quantities, scenarios)
-    named = named if quantities else {name: x for name, x in named.items() if name not in held}
-    asymptotic = [plan_criterion(model, params, plan, x, fixed=held) for x in named.values()]
-    metrics = ["truth", "rmse", "median_abs_error", "coverage", "boundary_share", "failed_share"]
+    if not quantities:
+        named = {name: quantity for name, quantity in named.items() if name not in held}
+    variances = [plan_criterion(model, params, plan, x, fixed=held) for x in named.values()]
+
     estimator = MLE("log-wald", fixed={name: params[name] for name in held} or None)
-    table = run_study(scenarios, estimator, named, replicates, seed).wide(metrics)
+    table = run_study(scenarios, estimator, named, replicates, seed).wide(_METRICS)
     table["median_abs_error"] /= _MEDIAN_ABS_NORMAL
-    table = table.drop(columns=["scenario", "estimator"]).rename(
-        columns={"median_abs_error": "robust_se"}
-    )
+    table = table.drop(columns=["scenario", "estimator"])
+    table = table.rename(columns={"median_abs_error": "robust_se"})
     table["conditional"] = table["conditional"].str.replace("median_abs_error", "robust_se")
-    table.insert(2, "asymptotic_se", np.sqrt(asymptotic))
+    table.insert(2, "asymptotic_se", np.sqrt(variances))
     return table

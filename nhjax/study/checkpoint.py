@@ -24,7 +24,8 @@ from nhjax._wording import Message
 from nhjax.compiled.store import software
 
 FORMAT, VERSION = "nhjax checkpoint", 2
-_LEAST_SECONDS = 1.0
+_LEAST_SECONDS = 1.0  # between saves
+_WORK_A_WRITE = 20  # so that writing never takes more than a twentieth of the time
 
 
 class CheckpointWarning(NhjaxWarning):
@@ -39,7 +40,9 @@ def check_path(path: FilePath) -> None:
 
 class Checkpoint:
     def __init__(self, path: FilePath, description: dict[str, Any], code: list[str | None]) -> None:
-        self.path, self.description, self.code = Path(path), _comparable(description), code
+        self.path = Path(path)
+        self.description = _comparable(description)
+        self.code = code
         self._due = 0.0
         self._saved = -1  # how many replicates the last save held
         self._is_failing = False
@@ -52,10 +55,10 @@ class Checkpoint:
         try:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 is_known = self._check(json.loads(str(archive["header"])))
-                for own, stored in ((results, archive["results"]), (done, archive["done"])):
-                    if (own.shape, own.dtype) != (stored.shape, stored.dtype):
+                for array, stored in ((results, archive["results"]), (done, archive["done"])):
+                    if (array.shape, array.dtype) != (stored.shape, stored.dtype):
                         raise ValueError("an array has the wrong shape")
-                    np.copyto(np.asarray(own), stored)
+                    np.copyto(np.asarray(array), stored)
         except DataError:
             raise
         except Exception as error:  # zip, zlib and NumPy each have their own errors for damage
@@ -97,8 +100,7 @@ class Checkpoint:
                 self._warn(error)
             else:
                 self._is_failing = False
-            # Writing never takes more than a twentieth of the time.
-            self._due = start + max(_LEAST_SECONDS, 20 * (time.monotonic() - start))
+            self._due = start + max(_LEAST_SECONDS, _WORK_A_WRITE * (time.monotonic() - start))
 
     def _write(self, results: Array, done: Array) -> None:
         if done.sum() == self._saved:

@@ -14,22 +14,28 @@ from nhjax._jax import Array
 from nhjax.compiled.snapshot import Snapshot, take
 from nhjax.data.levels import Levels
 from nhjax.inference.status import Status
-from nhjax.plan.simulate import to_data
 from nhjax.study.block import Replicate
-from nhjax.study.task import Setting, StudyEstimator, Task, mostly_equal, results
+from nhjax.study.settings import Setting
+from nhjax.study.task import StudyEstimator, Task, mostly_equal, results
 
 
 class Estimator(StudyEstimator):
-    """Your own estimator: a JAX function of a replicate's `Data`, and if it wants one a random key.
+    """For a study: your own estimator. `run_study` also takes the bare function.
 
-    It returns a dict with an estimate, or (estimate, lower, upper), for each of the study's
-    quantities by name. NaN counts as a failure. The data have a fixed number of rows, some with a
-    `count` of 0.
+    Args:
+        function: A JAX function of a replicate's data, and if it has a second argument, a random
+            key. It returns a dict with an estimate, or (estimate, lower, upper), for each of the
+            study's quantities by name. NaN counts as a failure. A life test's `Data` has a fixed
+            number of rows, some with a `count` of 0.
 
-    >>> def failures_over_time(data):
-    ...     return {"rate": (data.count * data.failed).sum() / (data.count * data.time).sum()}
-    >>> Estimator(failures_over_time)
-    Estimator(function=failures_over_time)
+    Raises:
+        DataError: If `function` is not a function.
+
+    Examples:
+        >>> def failures_over_time(data):
+        ...     return {"rate": (data.count * data.failed).sum() / (data.count * data.time).sum()}
+        >>> Estimator(failures_over_time)
+        Estimator(function=failures_over_time)
     """
 
     def __init__(self, function: Callable[..., Mapping[str, Any]]) -> None:
@@ -41,8 +47,9 @@ class Estimator(StudyEstimator):
         self.function = function
 
     def bind(self, setting: Setting) -> tuple[Task, list[str]]:
-        own = functools.partial(_apply, self.function, tuple(setting.quantities), setting.levels)
-        return _Function(take("an estimator", own, setting.example())), []
+        names = tuple(setting.quantities)
+        of_replicate = functools.partial(_apply, self.function, names, setting.true.levels)
+        return _Function(take("an estimator", of_replicate, setting.example())), []
 
 
 @jax.tree_util.register_dataclass
@@ -60,7 +67,7 @@ class _Function(Task):
 def _apply(
     function: Callable[..., Any], names: tuple[str, ...], levels: Levels, replicate: Replicate
 ) -> Array:
-    data = to_data(replicate.truth, replicate.groups, replicate.outcomes, levels)
+    data = replicate.truth.as_data(replicate.outcome, levels)
     arguments = inspect.signature(function).parameters.values()
     wants_key = sum(argument.default is argument.empty for argument in arguments) > 1
     found = function(data, replicate.key) if wants_key else function(data)
@@ -72,7 +79,6 @@ def _apply(
         if len(figures) not in (1, 3):
             raise DataError(f"the estimator's {name!r} must be a value or (value, lower, upper).")
         status = jnp.isnan(figures[0]) * int(Status.NOT_CONVERGED)
-        rows.append(
-            results(figures[0], figures[1:] if len(figures) == 3 else [jnp.nan] * 2, status)
-        )
+        ends = figures[1:] if len(figures) == 3 else (jnp.nan, jnp.nan)
+        rows.append(results(figures[0], ends, status))
     return jnp.stack(rows)[None]

@@ -79,7 +79,9 @@ class Job:
             self.tasks.append(task)
             self.notes += [f"{label}: {note}" for note in notes]
             if fitted is not scenario.model:
-                remarks = _matched_by_name(setting.structure, structure, quantities, self._estimands)
+                remarks = _matched_by_name(
+                    setting.structure, structure, quantities, self._estimands
+                )
                 self.remarks += [f"{label}: {remark}" for remark in remarks]
 
     def users_code(self) -> list[str | None]:
@@ -94,7 +96,9 @@ class Job:
             elif isinstance(part, LifeStatistics):
                 identities += users_identities(part.structure)
         return [
-            None if "UUID" in repr(identity) else hashlib.sha256(repr(identity).encode()).hexdigest()
+            None
+            if "UUID" in repr(identity)
+            else hashlib.sha256(repr(identity).encode()).hexdigest()
             for identity in identities
         ]
 
@@ -137,7 +141,9 @@ class Job:
             task = self.tasks[place]
             if task.is_padded not in outcomes:
                 for_drawing = self.source._replace(truth=self._truth_for(task).for_drawing())
-                outcomes[task.is_padded] = draw_block.on_device(self.placement, for_drawing, indices)
+                outcomes[task.is_padded] = draw_block.on_device(
+                    self.placement, for_drawing, indices
+                )
             block = Block(
                 placement=self.placement,
                 source=self.source_for(task),
@@ -173,7 +179,7 @@ def _matched_by_name(
     quantities: Mapping[str, AnyQuantity],
     estimands: Sequence[Estimand],
 ) -> list[str]:
-    """A note on the quantities that may mean one thing in the fitted model, and another in truth."""
+    """A note on the quantities that may mean one thing as fitted, and another in truth."""
     shared: set[str] = set()
     advice = "Their bias and coverage mean something only if each name means the same in both."
     if isinstance(fitted, Structure) and isinstance(truth, Structure):

@@ -23,21 +23,33 @@ class Measure(NamedTuple):
 def _mean(metric: str, values: Array, condition: str = "") -> Measure:
     size = len(values)
     if size == 0:
-        return Measure(metric, np.nan, np.nan, 0, condition)
+        return Measure(metric=metric, value=np.nan, mcse=np.nan, replicates=0, condition=condition)
     scale = float(np.abs(values).max()) or 1.0
     mcse = np.std(values / scale, ddof=1) * scale / np.sqrt(size) if size > 1 else np.nan
-    return Measure(metric, float(np.mean(values)), float(mcse), size, condition)
+    return Measure(
+        metric=metric,
+        value=float(np.mean(values)),
+        mcse=float(mcse),
+        replicates=size,
+        condition=condition,
+    )
 
 
 def _median(metric: str, values: Array, condition: str = "") -> Measure:
     """Its error is half the gap between the order statistics one standard error either side."""
     size = len(values)
     if size == 0:
-        return Measure(metric, np.nan, np.nan, 0, condition)
+        return Measure(metric=metric, value=np.nan, mcse=np.nan, replicates=0, condition=condition)
     ranks = np.clip(np.round((size - 1 + np.sqrt(size) * np.array([-1, 1])) / 2), 0, size - 1)
     low, high = np.sort(values)[ranks.astype(int)]
     mcse = (high - low) / 2 if np.isfinite(high) and np.isfinite(low) else np.inf
-    return Measure(metric, float(np.median(values)), float(mcse), size, condition)
+    return Measure(
+        metric=metric,
+        value=float(np.median(values)),
+        mcse=float(mcse),
+        replicates=size,
+        condition=condition,
+    )
 
 
 def _unless_all(kept: Array, condition: str) -> str:
@@ -45,13 +57,15 @@ def _unless_all(kept: Array, condition: str) -> str:
 
 
 def _accuracy(value: Array, unsteady: Array, truth: float) -> Iterator[Measure]:
-    defined, finite = ~np.isnan(value), np.isfinite(value)
+    defined = ~np.isnan(value)
+    finite = np.isfinite(value)
     conditions = _unless_all(finite, "a finite estimate"), _unless_all(~unsteady, UNSTEADY)
     condition = "; ".join(filter(None, conditions))
     error = value[finite] - truth
     yield _mean("mean", value[finite], condition)
     yield _mean("bias", error, condition)
-    yield (mse := _mean("mse", error**2, condition))
+    mse = _mean("mse", error**2, condition)
+    yield mse
     rmse = float(np.sqrt(mse.value))
     yield mse._replace(metric="rmse", value=rmse, mcse=mse.mcse / (2 * rmse) if rmse else 0.0)
     if truth:
@@ -62,7 +76,8 @@ def _accuracy(value: Array, unsteady: Array, truth: float) -> Iterator[Measure]:
 
 
 def _intervals(lower: Array, upper: Array, covered: Array) -> Iterator[Measure]:
-    defined, finite = ~np.isnan(lower) & ~np.isnan(upper), np.isfinite(lower) & np.isfinite(upper)
+    defined = ~np.isnan(lower) & ~np.isnan(upper)
+    finite = np.isfinite(lower) & np.isfinite(upper)
     condition = _unless_all(defined, "an interval")
     yield _mean("coverage", covered[defined], condition)
     yield _median("median_length", np.where(finite, upper - lower, np.inf)[defined], condition)
@@ -76,7 +91,7 @@ def _intervals(lower: Array, upper: Array, covered: Array) -> Iterator[Measure]:
 def measures(results: Array, cautions: np.ndarray, truth: float, covered: Array) -> list[Measure]:
     """For one estimator and quantity. `results` is (replicates, fields)."""
     value, lower, upper, status, ess = results.T
-    found = [Measure("truth", float(truth), 0.0, len(value))]
+    found = [Measure(metric="truth", value=float(truth), mcse=0.0, replicates=len(value))]
     with np.errstate(over="ignore", invalid="ignore"):
         unsteady = cautions & int(Caution.FEW_DRAWS) > 0
         found += [*_accuracy(value, unsteady, truth), *_intervals(lower, upper, covered)]

@@ -233,6 +233,8 @@ class _Maximum(Task):
         curves, status = resampled_curves(fit.solution, resampling)
         are_enough = has_estimate(status).mean() >= 1 - bootstrap.MOST_LOST
         return {
-            place: jnp.where(are_enough, times_of(structure, curves, x, self.chances), jnp.nan)[:, None]
+            place: jnp.where(are_enough, times_of(structure, curves, x, self.chances), jnp.nan)[
+                :, None
+            ]
             for place, x in failures.items()
         }

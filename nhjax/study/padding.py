@@ -16,27 +16,28 @@ _LEAST_ROWS = 32
 _MOST_WASTE = 250_000  # evaluations of a padded row in a replicate; about a compilation in 1,000
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     """Which of the groups' rows to read: the real ones, and then the last of them again."""
 
     places: Array
     real_rows: int
 
 
-def padded(groups: tuple[Group, ...], effort: int) -> tuple[tuple[Group, ...], Layout]:
+def padded(groups: tuple[Group, ...], effort: int) -> tuple[tuple[Group, ...], RowLayout]:
     """For a task that evaluates the likelihood about `effort` times in each replicate."""
     roomy = tuple(group._replace(rule=group.rule.padded(_roomy)) for group in groups)
     places: list[np.ndarray] = []
     first = 0
     for group, wide in zip(groups, roomy, strict=True):
-        own = np.arange(group.rule.rows)
+        in_group = np.arange(group.rule.rows)
         if group.rule.has_end and group.rule.looks is None:
-            own[-1] = wide.rule.rows - 1
-        places.append(first + own)
+            # The row for the test's end comes after the padding.
+            in_group[-1] = wide.rule.rows - 1
+        places.append(first + in_group)
         first += wide.rule.rows
     real = np.concatenate(places)
     size = _size_for(len(real), effort)
-    return roomy, Layout(
+    return roomy, RowLayout(
         places=real[np.minimum(np.arange(size), len(real) - 1)], real_rows=len(real)
     )
 

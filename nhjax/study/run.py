@@ -1,6 +1,7 @@
 """run_study: check everything, then hand out blocks of replicates."""
 
 import contextlib
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,7 +21,7 @@ from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_BLOCK_SIZE, MOST_RESULTS, MOST_WORKERS
 from nhjax._wording import Message
 from nhjax.inference.quantity import AnyQuantity, describe
-from nhjax.plan.plan import structure_for
+from nhjax.study.bayes import Bayes
 from nhjax.study.block import Placement, batches
 from nhjax.study.checkpoint import Checkpoint, check_path
 from nhjax.study.function import Estimator
@@ -29,6 +30,7 @@ from nhjax.study.mle import MLE
 from nhjax.study.scenario import Scenario
 from nhjax.study.study import Study
 from nhjax.study.task import FIELDS, StudyEstimator
+from nhjax.study.true_models import parameters_in
 
 
 @on_host("nh.simulate and the calls in nh.pure")
@@ -67,17 +69,20 @@ def run_study(
 
     Returns:
         A `Study`, which holds each replicate's estimates and gives the tables of metrics.
+
+    Raises:
+        DataError: If a scenario or an argument is invalid, or the checkpoint is another study's.
+        FitError: If a posterior is improper for any data.
+
+    Warns:
+        NhjaxWarning: If estimates do not exist or rest on a few draws, or a prior sets them.
     """
-    named = _named(scenarios, "scenario", "scenarios")
-    for name, scenario in named.items():
+    scenarios = _named(scenarios, "scenario", "scenarios")
+    for name, scenario in scenarios.items():
         check.instance(scenario, Scenario, f"scenarios[{name!r}]", "a Scenario")
-    methods = {
-        name: one if isinstance(one, StudyEstimator) else Estimator(one)
-        for name, one in _named(
-            MLE() if estimators is None else estimators, "mle", "estimators"
-        ).items()
-    }
-    replicates, seed = check.whole(replicates, "replicates"), check.random_seed(seed)
+    named_estimators = _named_estimators(estimators)
+    replicates = check.whole(replicates, "replicates")
+    seed = check.random_seed(seed)
     if block_size is not None:
         block_size = check.whole(block_size, "block_size", most=MOST_BLOCK_SIZE)
     if workers is not None:
@@ -85,65 +90,114 @@ def run_study(
     if checkpoint is not None:
         check_path(checkpoint)
     placement = _place(devices, executor)
-    estimands, jobs, sizes = named_quantities(quantities, named), [], []
-    for name, scenario in named.items():
+    quantities = named_quantities(quantities, scenarios)
+
+    jobs = []
+    sizes = []
+    for name, scenario in scenarios.items():
         with _naming(name):
-            jobs.append(Job(name, scenario, methods, estimands, replicates, seed, placement))
+            jobs.append(
+                Job(name, scenario, named_estimators, quantities, replicates, seed, placement)
+            )
             sizes.append(jobs[-1].block_size(block_size))
-    variants = [f"{name}/{v}" if v else name for name, one in methods.items() for v in one.variants]
-    shape = (len(jobs), replicates, len(variants), len(estimands), len(FIELDS))
-    if np.prod(shape, dtype=float) > MOST_RESULTS:
-        most = int(MOST_RESULTS * replicates / np.prod(shape, dtype=float))
-        raise DataError(
-            f"replicates: the results would pass 4 GB. The limit for this study is {most:,}."
-        )
-    results, done = np.full(shape, np.nan), np.zeros(shape[:2], bool)
-
-    keeper = None
+    variants = [
+        f"{name}/{variant}" if variant else name
+        for name, estimator in named_estimators.items()
+        for variant in estimator.variants
+    ]
+    work = _Work(jobs, sizes, (len(jobs), replicates, len(variants), len(quantities), len(FIELDS)))
     if checkpoint is not None:
-        description = _description(named, methods, estimands, replicates, seed)
-        keeper = Checkpoint(checkpoint, description, [x for job in jobs for x in job.users_code()])
-        if not keeper.restore(results, done):
-            # Digests cannot tell whether the user's functions have changed. Their results can.
-            for job, size, own, flags in zip(jobs, sizes, results, done, strict=True):
-                indices = next(_blocks(~flags, size, placement), None)
-                if indices is not None and not job.agrees(own, indices):
-                    raise keeper.refusal("functions")
-        keeper.save(results, done)
+        description = {
+            "seed": seed,
+            "replicates": replicates,
+            "scenarios": [_described(job, scenarios[job.name]) for job in jobs],
+            "estimators": [[name, repr(x)] for name, x in named_estimators.items()],
+            "quantities": [[name, describe(x)] for name, x in quantities.items()],
+        }
+        code = [digest for job in jobs for digest in job.users_code()]
+        work.resume(Checkpoint(checkpoint, description, code))
+    with _pool(executor, workers, placement) as pool:
+        work.run(pool, progress)
 
-    from tqdm.auto import tqdm
-
-    hidden = None if progress is None else not progress
-    bar = tqdm(total=done.size, initial=int(done.sum()), unit=" replicates", disable=hidden)
-    pending: dict[Future[Array], tuple[int, Array]] = {}
-    with bar, _pool(executor, workers, placement) as pool, contextlib.ExitStack() as stack:
-        if keeper:
-            stack.enter_context(finishing_with(partial(keeper.save, results, done, force=True)))
-        try:
-            for place, (job, size) in enumerate(zip(jobs, sizes, strict=True)):
-                for indices in _blocks(done[place], size, placement):
-                    future = pool.submit(Job.run, job, indices)
-                    pending[future] = place, indices
-            for future in as_completed(list(pending)):
-                place, indices = pending.pop(future)
-                with _naming(jobs[place].name):
-                    results[place, indices] = future.result()
-                done[place, indices] = True
-                bar.update(len(np.unique(indices)))
-                if keeper:
-                    keeper.save(results, done)
-        finally:
-            for future in pending:
-                future.cancel()
-    study = Study(jobs, variants, list(estimands), results)
+    study = Study(jobs, variants, list(quantities), work.results)
     for note in study.warnings:
         warnings.warn(note, NhjaxWarning, stacklevel=3)
     return study
 
 
+class _Work:
+    """A study's results so far, and the blocks that it has yet to run."""
+
+    def __init__(self, jobs: list[Job], sizes: list[int], shape: tuple[int, ...]) -> None:
+        """`shape` is (scenarios, replicates, variants, quantities, fields)."""
+        count = np.prod(shape, dtype=float)
+        if count > MOST_RESULTS:
+            most = int(MOST_RESULTS * shape[1] / count)
+            raise DataError(
+                f"replicates: the results would pass 4 GB. The limit for this study is {most:,}."
+            )
+        self.jobs = jobs
+        self.sizes = sizes
+        self.results = np.full(shape, np.nan)
+        self.is_done = np.zeros(shape[:2], bool)
+        self.checkpoint: Checkpoint | None = None
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        if not checkpoint.restore(self.results, self.is_done):
+            # Digests cannot tell whether the user's functions have changed. Their results can.
+            for place, job in enumerate(self.jobs):
+                indices = next(self._blocks(place, self.is_done[place]), None)
+                if indices is not None and not job.agrees(self.results[place], indices):
+                    raise checkpoint.refusal("functions")
+        checkpoint.save(self.results, self.is_done)
+
+    def run(self, pool: Executor, progress: bool | None) -> None:
+        from tqdm.auto import tqdm
+
+        bar = tqdm(
+            total=self.is_done.size,
+            initial=int(self.is_done.sum()),
+            unit=" replicates",
+            disable=None if progress is None else not progress,
+        )
+        pending: dict[Future[Array], tuple[int, Array]] = {}
+        with bar, contextlib.ExitStack() as stack:
+            if self.checkpoint:
+                last_save = partial(self.checkpoint.save, self.results, self.is_done, force=True)
+                stack.enter_context(finishing_with(last_save))
+            try:
+                for place, job in enumerate(self.jobs):
+                    for indices in self._blocks(place, ~self.is_done[place]):
+                        pending[pool.submit(Job.run, job, indices)] = place, indices
+                for future in as_completed(list(pending)):
+                    place, indices = pending.pop(future)
+                    with _naming(self.jobs[place].name):
+                        self.results[place, indices] = future.result()
+                    self.is_done[place, indices] = True
+                    bar.update(len(np.unique(indices)))
+                    if self.checkpoint:
+                        self.checkpoint.save(self.results, self.is_done)
+            finally:
+                for future in pending:
+                    future.cancel()
+
+    def _blocks(self, place: int, is_wanted: Array) -> Iterator[Array]:
+        """The indices of some of one scenario's replicates. No block is larger than all of them."""
+        devices = self.jobs[place].placement.count
+        whole = math.ceil(len(is_wanted) / devices) * devices
+        return batches(np.flatnonzero(is_wanted), min(self.sizes[place], whole))
+
+
+def _named_estimators(estimators: Any) -> dict[str, StudyEstimator]:
+    default_name = "bayes" if isinstance(estimators, Bayes) else "mle"
+    named = _named(MLE() if estimators is None else estimators, default_name, "estimators")
+    return {k: x if isinstance(x, StudyEstimator) else Estimator(x) for k, x in named.items()}
+
+
 def _named(given: Any, default: str, argument: str) -> dict[str, Any]:
     if not isinstance(given, Mapping):
-        return {"bayes" if type(given).__name__ == "Bayes" else default: given}
+        return {default: given}
     named = {str(name): value for name, value in given.items()}
     if not named or len(named) < len(given):
         raise DataError(f"{argument} must have at least one entry, and each its own name.")
@@ -154,7 +208,7 @@ def named_quantities(given: Any, scenarios: dict[str, Scenario]) -> dict[str, An
     if given is None:
         name, first = next(iter(scenarios.items()))
         with _naming(name):
-            given = structure_for(first.model, first.plan).names
+            given = parameters_in(first).names
     if not isinstance(given, Mapping):
         listed = given if isinstance(given, list | tuple) else [given]
         given = {describe(quantity): quantity for quantity in listed}
@@ -194,27 +248,6 @@ def _pool(executor: Any, workers: int | None, placement: Placement) -> Any:
     return thread_pool(workers or default)
 
 
-def _blocks(done: Array, size: int, placement: Placement) -> Iterator[Array]:
-    """The indices still to run."""
-    whole = -(-len(done) // placement.count) * placement.count
-    return batches(np.flatnonzero(~done), min(size, whole))
-
-
-def _description(
-    scenarios: dict[str, Scenario],
-    estimators: dict[str, StudyEstimator],
-    quantities: dict[str, AnyQuantity],
-    replicates: int,
-    seed: int,
-) -> dict[str, Any]:
-    def scenario(one: Scenario) -> list[Any]:
-        params = sorted((name, float(value)) for name, value in one.params.items())
-        return [repr(one.model), params, repr(one.plan), repr(one.fitted)]
-
-    return {
-        "seed": seed,
-        "replicates": replicates,
-        "scenarios": [[name, *scenario(one)] for name, one in scenarios.items()],
-        "estimators": [[name, repr(one)] for name, one in estimators.items()],
-        "quantities": [[name, describe(one)] for name, one in quantities.items()],
-    }
+def _described(job: Job, scenario: Scenario) -> list[Any]:
+    params = sorted((name, float(value)) for name, value in scenario.params.items())
+    return [job.name, repr(scenario.model), params, job.true.test_in_words(), repr(scenario.fitted)]

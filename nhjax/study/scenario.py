@@ -8,22 +8,30 @@ from typing import Any
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, message_of
+from nhjax.analysis.kinds import AnyModel
 from nhjax.inference.parameterisation import Params
-from nhjax.model.model import LifeModel
-from nhjax.plan.plan import AnyPlan
 
 
 class Scenario:
-    """The true `model` and `params`, and the `plan` that each replicate runs.
+    """For a study: a true model, and the test that each replicate runs on it.
 
-    `fitted` is the model that the estimators assume, where that differs from the true one.
     `run_study` checks every scenario before it starts.
+
+    Args:
+        model: The true model: a life model, or a `CustomModel` that has `simulate`.
+        params: Its true parameters, by name.
+        plan: A `Plan`, or a list with one for each group. For a `CustomModel`, the data to
+            imitate, which its `simulate` gets as `like`.
+        fitted: The model that the estimators assume, where that differs from the true one.
     """
 
     def __init__(
-        self, model: LifeModel, params: Params, plan: AnyPlan, fitted: LifeModel | None = None
+        self, model: AnyModel, params: Params, plan: Any, fitted: AnyModel | None = None
     ) -> None:
-        self.model, self.params, self.plan, self.fitted = model, params, plan, fitted
+        self.model = model
+        self.params = params
+        self.plan = plan
+        self.fitted = fitted
 
     def __repr__(self) -> str:
         fitted = "" if self.fitted is None else f", fitted={self.fitted!r}"
@@ -33,11 +41,22 @@ class Scenario:
 def scenario_grid(make: Callable[..., Scenario], **axes: Iterable[Any]) -> dict[str, Scenario]:
     """A named scenario for each combination of the axes' values.
 
-    >>> import nhjax as nh
-    >>> def make(n):
-    ...     return Scenario(nh.Model(nh.Exponential()), {"rate": 1}, nh.Plan(nh.Complete(n)))
-    >>> list(scenario_grid(make, n=[20, 40]))
-    ['n=20', 'n=40']
+    Args:
+        make: A function that takes one value of each axis by name, and returns a `Scenario`.
+        **axes: The values of each axis, by name.
+
+    Returns:
+        A dict of scenarios for `run_study`, with names such as "n=20, shape=2".
+
+    Raises:
+        DataError: If there are over a million, or `make` raises one; it then names the scenario.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> def make(n):
+        ...     return Scenario(nh.Model(nh.Exponential()), {"rate": 1}, nh.Plan(nh.Complete(n)))
+        >>> list(scenario_grid(make, n=[20, 40]))
+        ['n=20', 'n=40']
     """
     remedy = "Give fewer values, or run several studies."
     listed = [check.items(axes[axis], limits.MOST_SCENARIOS, axis, remedy) for axis in axes]

@@ -14,16 +14,16 @@ from nhjax._jax import Array, in_x64
 from nhjax.analysis.kinds import AnyModel, check_any_model
 from nhjax.compiled.kernel import Kernel
 from nhjax.custom import diagnose
-from nhjax.data.levels import Levels
 from nhjax.custom.binding import statistics_of
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import parameters_of
 from nhjax.custom.simulator import take_simulator
+from nhjax.data.levels import Levels
 from nhjax.inference.bounds import Bounds, Fixed, Ranges
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.parameterisation import Parameterisation
-from nhjax.inference.protocol import StatisticalModel, constrain
+from nhjax.inference.protocol import constrain
 from nhjax.inference.quantity import AnyQuantity, resolve_scalar
 from nhjax.inference.status import Status, has_estimate
 from nhjax.life.statistics import LifeStatistics
@@ -35,7 +35,6 @@ from nhjax.study.block import (
     Placement,
     Replicate,
     ReplicateSource,
-    compute_block,
     draw_block,
     take,
 )

@@ -194,7 +194,9 @@ class Sampling:
         }
         return Stretch(chain=last.chain, draws=last.draws, cautions=jnp.asarray(encode(cautions)))
 
-    def _quantities_at(self, structure: Parameterisation, logs: Array, number: Array) -> list[Array]:
+    def _quantities_at(
+        self, structure: Parameterisation, logs: Array, number: Array
+    ) -> list[Array]:
         """For one chunk. A CPU skips them in warm-up; a branch would cost an accelerator more."""
 
         def read() -> list[Array]:

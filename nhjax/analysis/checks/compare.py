@@ -10,10 +10,12 @@ from nhjax._errors import DataError, FitError
 from nhjax._interrupts import thread_pool
 from nhjax._jax import Array
 from nhjax.analysis.fit import Fit
+from nhjax.analysis.kinds import AnyModel, bind_for_fit, check_any_model, life_binding
+from nhjax.custom.arrays import are_equal
+from nhjax.custom.model import CustomModel
 from nhjax.data.data import Data
 from nhjax.data.row_groups import stress_groups
-from nhjax.inference.maximum import Maximum
-from nhjax.life.notes import data_notes
+from nhjax.inference.fit_base import FitBase
 from nhjax.model.baselines.families import (
     NH,
     Exponential,
@@ -25,7 +27,6 @@ from nhjax.model.baselines.families import (
 from nhjax.model.baselines.family import Family
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.kinds import Model
-from nhjax.model.model import LifeModel, check_model
 from nhjax.model.stress.relations import PerLevel, Relation
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
 
 _CRITERIA = ("aic", "aicc", "bic", "hqic")
 MOST_CELLS = 50
+_SAME_CONSTANTS = (
+    "A CustomModel compares with another model only if its terms keep the same constants: for a "
+    "life model, the log density of the times as they were given."
+)
 _SPECIAL_CASES: dict[type, tuple[type, ...]] = {
     Weibull: (Exponential,),
     NH: (Exponential,),
@@ -42,8 +47,8 @@ _SPECIAL_CASES: dict[type, tuple[type, ...]] = {
 
 
 def compare(
-    data: Data,
-    models: Sequence[LifeModel | Family] | Mapping[str, LifeModel | Family],
+    data: Any,
+    models: Sequence[AnyModel | Family] | Mapping[str, AnyModel | Family],
     relation: Relation | Mapping[str, Relation] | None = None,
 ) -> "pd.DataFrame":
     """Fit several models, and rank them by AIC. A bare family takes `relation`.
@@ -58,17 +63,21 @@ def compare(
         raise DataError("models must be a list or dict of models or families, with at least one.")
     names = list(models) if isinstance(models, Mapping) else [None] * len(models)
     given = models.values() if isinstance(models, Mapping) else models
-    whole = [Model(m, relation) if isinstance(m, Family) else check_model(m) for m in given]
+    whole = [Model(m, relation) if isinstance(m, Family) else check_any_model(m) for m in given]
 
-    def row_for(name: str | None, model: LifeModel) -> dict[str, Any]:
+    def row_for(name: str | None, model: AnyModel) -> dict[str, Any]:
         row: dict[str, Any] = {"model": repr(model) if name is None else name}
         try:
-            fit = Maximum(model, data, None, None)
+            fit = FitBase(bind_for_fit(model, data))
         except FitError as error:
             return row | {"status": "failed", "note": str(error)}
         row |= {"status": fit.status, "parameters": fit.n_parameters, "loglik": fit.loglik}
         row |= {key: getattr(fit, key) for key in _CRITERIA}
-        return row | {"note": " ".join(data_notes(fit))}
+        return row | {"note": " ".join(fit.binding.notes(fit.maximised))}
+
+    for model in whole:
+        if isinstance(model, CustomModel) and not model.is_likelihood:
+            raise DataError(f"models: {model!r} is no likelihood, so it has no AIC. Leave it out.")
 
     # One model compiles while another is traced. Lists tend to end with the largest: start there.
     with thread_pool(2) as pool:
@@ -79,6 +88,8 @@ def compare(
     table = pd.DataFrame(
         rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
     )
+    if len({isinstance(model, CustomModel) for model in whole}) > 1:
+        table.attrs["note"] = _SAME_CONSTANTS
     table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)
 
@@ -116,6 +127,8 @@ def _test(
     rough += [any(fit.solution.at_limit) if edges else fit.status == "boundary" for fit in general]
     if any(rough):
         notes += ("A fit is on the boundary, so the chi-squared p-value is rough.",)
+    if any(fit.maximised.on_a_bound.any() and fit.status != "boundary" for fit in general):
+        notes += ("The general fit is on a bound, so the chi-squared p-value is rough.",)
     statistic = max(2 * gain, 0.0)
     if not edges:
         return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), notes)
@@ -130,7 +143,8 @@ def _test(
 
 
 def free_fractions(fit: Fit) -> list[str]:
-    names = np.array(fit.structure.names)[np.isfinite(fit.structure.ceilings)]
+    structure = fit.maximised.structure
+    names = np.array(structure.names)[np.isfinite(structure.ceilings)]
     return [name for name in names.tolist() if name not in fit.fixed]
 
 
@@ -139,10 +153,7 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
     first, second = (
         check.instance(fit, Fit, "each argument", "a Fit").data for fit in (simple, general)
     )
-    if not all(
-        np.array_equal(getattr(first, x), getattr(second, x))
-        for x in ("time", "upper", "count", "weight")
-    ):
+    if not _are_same_data(first, second):
         raise DataError("simple and general are fits of different data. Fit both to the same Data.")
     for fit in (simple, general):
         fit.unchanged_model()
@@ -152,13 +163,32 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
                 f"general holds {name} at {value:g} and simple does not, so they are not nested. "
                 "Hold it in both, or compare them by AIC."
             )
-    own, wider = ([cause.family for cause in fit.structure.causes] for fit in (simple, general))
-    nested = len(own) == len(wider) and all(map(_is_special_case, own, wider))
     held = [
         x for x in free_fractions(general) if x not in simple.params or simple.fixed.get(x) == 1
     ]
-    note = "The families differ. The p-value holds only if one is a special case of the other."
-    return _test([simple], [general], *[note] * (not nested), edges=len(held))
+    return _test([simple], [general], *_doubts_of_nesting(simple, general), edges=len(held))
+
+
+def _are_same_data(first: Any, second: Any) -> bool:
+    if not (isinstance(first, Data) and isinstance(second, Data)):
+        return are_equal(first, second)
+    columns = ("time", "upper", "count", "weight")
+    return all(np.array_equal(getattr(first, x), getattr(second, x)) for x in columns)
+
+
+def _doubts_of_nesting(simple: Fit, general: Fit) -> list[str]:
+    if isinstance(simple.model, CustomModel) or isinstance(general.model, CustomModel):
+        if repr(simple.model) == repr(general.model):
+            return []
+        return [
+            "The models differ. The p-value holds only if the simple one is a special case that "
+            "lies inside the general one's range. " + _SAME_CONSTANTS
+        ]
+    families = [cause.family for cause in simple.structure.causes]
+    wider = [cause.family for cause in general.structure.causes]
+    if len(families) == len(wider) and all(map(_is_special_case, families, wider)):
+        return []
+    return ["The families differ. The p-value holds only if one is a special case of the other."]
 
 
 def _is_special_case(own: Family, wider: Family) -> bool:
@@ -171,7 +201,8 @@ def _is_special_case(own: Family, wider: Family) -> bool:
 
 def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
     """The family, each row's stress cell, the cells that have failures, and how many have none."""
-    data, model = check.instance(fit, Fit, "fit", "a Fit").data, fit.unchanged_model()
+    data = life_binding(check.instance(fit, Fit, "fit", "a Fit").binding).data
+    model = fit.unchanged_model()
     fit.need_likelihood("A likelihood-ratio test")
     if not isinstance(model, Model) or fit.fixed or fit.bounds:
         raise DataError(

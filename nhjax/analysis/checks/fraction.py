@@ -1,5 +1,7 @@
 """Whether a limited failure population is needed."""
 
+from typing import cast
+
 import numpy as np
 
 from nhjax import _checks as check
@@ -8,28 +10,30 @@ from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
 from nhjax.analysis.checks.compare import LikelihoodRatio, free_fractions, likelihood_ratio
 from nhjax.analysis.fit import Fit
+from nhjax.inference.bounds import Bounds
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
-from nhjax.inference.status import has_estimate
-from nhjax.inference.bounds import Bounds
 from nhjax.inference.solution import Solution
+from nhjax.inference.status import has_estimate
 from nhjax.life.search.maximise import maximise
 from nhjax.model.coordinates import Likelihood
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import xp
 from nhjax.plan.plan import AnyPlan
+
+_SAME_STATISTIC = 1e-6
+_FEWEST_RESAMPLES = 19  # for a p-value of 0.05
 
 
 @bootstrap.refitting
 def _resampled(
-    structure: Structure, null: Solution, resampling: bootstrap.Resampling, wider: Bounds
+    null: Solution, resampling: bootstrap.Resampling, wider: Bounds
 ) -> tuple[Array, Array]:
-    def read(likelihood: Likelihood, rows: Rows, held: Solution) -> tuple[Array, Array]:
-        free = maximise(likelihood, rows, wider)
+    def read(resample: bootstrap.Resample) -> tuple[Array, Array]:
+        held = resample.solution
+        free = maximise(cast(Likelihood, resample.likelihood), resample.data, wider)
         return xp.maximum(free.status, held.status), 2 * (free.loglik - held.loglik)
 
-    return bootstrap.refit(structure, null.scalings, null.point, resampling, read)
+    return bootstrap.refit(null, resampling, read)
 
 
 def limited_failure_test(
@@ -38,23 +42,36 @@ def limited_failure_test(
     """Test `fraction` = 1, where every unit can fail, against a `LimitedFailure` fit.
 
     That value is on the boundary, so the statistic is not chi-squared. The p-value comes from
-    repeating the test under `fraction` = 1; `plan` is as for `Fit.estimate`. With `resamples=0` it
-    is the large-sample one, from an even mixture of zero and a chi-squared.
+    repeating the test under `fraction` = 1.
+
+    Args:
+        fit: A fit with a free `fraction`.
+        resamples: How often to repeat the test. With 0, the p-value is the large-sample one, from
+            an even mixture of zero and a chi-squared.
+        seed: For those resamples.
+        plan: The test to repeat. By default it is read from the data.
+
+    Returns:
+        A `LikelihoodRatio`. A small p-value says that some units never fail.
+
+    Raises:
+        DataError: If the fit has no free fraction, or the test cannot be repeated.
+        FitError: If too many resamples have no estimate.
     """
     fractions = free_fractions(check.instance(fit, Fit, "fit", "a Fit"))
     if not fractions:
         raise DataError("fit has no free fraction. Fit nh.Model(nh.LimitedFailure(family)) first.")
-    null = Fit(
-        fit.unchanged_model(), fit.data, fit.fixed | dict.fromkeys(fractions, 1.0), fit.bounds
-    )
-    found = likelihood_ratio(null, fit)
+    held = fit.fixed | dict.fromkeys(fractions, 1.0)
+    null = Fit(fit.unchanged_model(), fit.data, held, fit.bounds)
+    observed = likelihood_ratio(null, fit)
     if check.whole(resamples, "resamples", 0) == 0:
-        return found
-    resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
+        return observed
+    resamples = check.whole(resamples, "resamples", _FEWEST_RESAMPLES, MOST_RESAMPLES)
     instead = "Use resamples=0, for the large-sample p-value."
     resampling, description = resampling_of(null, plan, resamples, seed, instead)
-    status, statistics = _resampled(null.structure, null.solution, resampling, fit.log_bounds)
-    note, kept = account_for(status, description, instead), statistics[has_estimate(status)]
-    p_value = (1 + np.sum(kept >= found.statistic - 1e-6)) / (1 + len(kept))
-    large = f"The large-sample p-value is {found.p_value:.2g}."
-    return found._replace(p_value=float(p_value), notes=(note, large))
+    status, statistics = _resampled(null.solution, resampling, fit.maximised.bounds)
+    note = account_for(status, description, instead)
+    kept = statistics[has_estimate(status)]
+    p_value = (1 + np.sum(kept >= observed.statistic - _SAME_STATISTIC)) / (1 + len(kept))
+    large_sample = f"The large-sample p-value is {observed.p_value:.2g}."
+    return observed._replace(p_value=float(p_value), notes=(note, large_sample))

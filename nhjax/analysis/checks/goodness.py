@@ -1,6 +1,6 @@
 """Residuals, and tests of fit on them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,8 @@ from nhjax.analysis.fit import Fit
 from nhjax.compiled.kernel import SmallKernel, quick_below
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
-from nhjax.inference.status import has_estimate
 from nhjax.inference.solution import Solution
-from nhjax.model.coordinates import Likelihood
+from nhjax.inference.status import has_estimate
 from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
@@ -73,13 +72,13 @@ def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
 
 
 @bootstrap.refitting
-def _resampled(
-    structure: Structure, parent: Solution, resampling: bootstrap.Resampling
-) -> tuple[Array, Array]:
-    def read(_: Likelihood, rows: Rows, solution: Solution) -> tuple[Array, Array]:
-        return solution.status, _statistics(structure, solution, rows)
+def _resampled(parent: Solution, resampling: bootstrap.Resampling) -> tuple[Array, Array]:
+    structure = cast(Structure, resampling.model.structure)
 
-    return bootstrap.refit(structure, parent.scalings, parent.point, resampling, read)
+    def read(resample: bootstrap.Resample) -> tuple[Array, Array]:
+        return resample.solution.status, _statistics(structure, resample.solution, resample.data)
+
+    return bootstrap.refit(parent, resampling, read)
 
 
 class Tested(NamedTuple):
@@ -90,12 +89,13 @@ class Tested(NamedTuple):
 
 
 def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) -> Tested:
-    need_exact_times(check.instance(fit, Fit, "fit", "a Fit").data, "a test of fit")
+    structure = check.instance(fit, Fit, "fit", "a Fit").structure
+    need_exact_times(fit.data, "a test of fit")
     resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
     instead = "Judge the probability plot by eye, or compare families by AIC."
     resampling, description = resampling_of(fit, plan, resamples, seed, instead)
-    observed = _statistics(fit.structure, fit.solution, fit.rows)
-    status, resampled = _resampled(fit.structure, fit.solution, resampling)
+    observed = _statistics(structure, fit.solution, fit.rows)
+    status, resampled = _resampled(fit.solution, resampling)
     note, kept = account_for(status, description, instead), resampled[has_estimate(status)]
     p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
     return Tested(observed, p_value, len(kept), note)

@@ -9,8 +9,7 @@ from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, array_module
 from nhjax.analysis.checks.turnbull import Sample, log_survival_variances, spells
 from nhjax.data.data import Data, host_data
-from nhjax.inference.intervals.methods import normal_scores
-from nhjax.inference.intervals.methods import tail_chances
+from nhjax.inference.intervals.methods import normal_scores, tail_chances
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -122,7 +122,7 @@ def stated_term(prior: PriorSet, index: int, scaled: Array) -> Number:
 
 
 def stated_log_prior(prior: PriorSet, logs: list[Array]) -> Array:
-    return sum((stated_term(prior, i, x) for i, x in enumerate(logs)), jnp.zeros(()))
+    return jnp.asarray(sum(stated_term(prior, index, log) for index, log in enumerate(logs)))
 
 
 def squash(

@@ -39,7 +39,9 @@ class BayesEstimate(NamedTuple):
 
 
 class PosteriorDraws:
-    def __init__(self, rules: PriorRules, assumed: Assumptions, run: Run, is_improper: bool) -> None:
+    def __init__(
+        self, rules: PriorRules, assumed: Assumptions, run: Run, is_improper: bool
+    ) -> None:
         self.rules = rules
         self.structure = rules.structure
         self.assumed = assumed

@@ -133,7 +133,11 @@ def _derivatives(density: Density, point: Array) -> Derivatives:
 
 
 def in_words(
-    names: tuple[str, ...], assumed: Assumptions, influence: Influence, conflict: bool, has_default: bool
+    names: tuple[str, ...],
+    assumed: Assumptions,
+    influence: Influence,
+    conflict: bool,
+    has_default: bool,
 ) -> tuple[list[str], list[str]]:
     """What deserves a warning, and what only a note: a prior that was meant to decide."""
 

@@ -57,7 +57,9 @@ class PriorRules:
     def default_in_words(self) -> str:
         return ""
 
-    def stand_in(self, quantity: AnyQuantity, prior: Prior, unset: list[str]) -> tuple[str, StandIn]:
+    def stand_in(
+        self, quantity: AnyQuantity, prior: Prior, unset: list[str]
+    ) -> tuple[str, StandIn]:
         """The parameter, among those `unset`, that a prior on a quantity replaces."""
         raise DataError(
             f"priors: {describe(quantity)} is not a parameter's name. For a model of your own, "

@@ -1,6 +1,6 @@
 """The papers' steps: a normal random walk on each natural parameter in turn, in float64."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -44,7 +44,7 @@ def sweeps(
     size = len(free)
     log_step = chain.tuning.log_step
 
-    def one_step(now: _Position, step: _Step) -> tuple[_Position, tuple[Array, Array]]:
+    def one_step(now: _Position, step: _Step) -> tuple[_Position, Any]:
         slopes = density.structure.log_slopes(now.logs)
         first_order = step.noise * jnp.exp(log_step[step.place] - slopes)
         moves = _moves_of_logs(density.structure, now.logs, first_order)

@@ -14,7 +14,7 @@ moves in the coordinates of a `Bend`.
 import functools
 import math
 from operator import mul
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -212,7 +212,7 @@ def _run_tile(
     any_bent: Flag,
     now: _Draw,
     noise: _Noise,
-) -> tuple[_Draw, tuple[_Draw, Array]]:
+) -> tuple[_Draw, Any]:
     """The state after a tile; and its trials, with the one that is held after each step."""
     is_walk = np.arange(settings.tile) == 0
     walked = jax.tree.map(lambda z, e: z + proposal.walk_step * e[..., 0], now.z, noise.z)

@@ -63,7 +63,9 @@ class LifePriorRules(PriorRules):
     def why_no_estimate(self, assumed: Assumptions, quantity: object, loss: Loss) -> str | None:
         return propriety.why_no_estimate(self.structure, assumed, quantity, loss)
 
-    def stand_in(self, quantity: AnyQuantity, prior: Prior, unset: list[str]) -> tuple[str, StandIn]:
+    def stand_in(
+        self, quantity: AnyQuantity, prior: Prior, unset: list[str]
+    ) -> tuple[str, StandIn]:
         """A quantity's prior replaces that of the one unset scale that moves it."""
         structure = self.structure
         argument = f"priors: {describe(quantity)}"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhjax.inference.bayes.prior_rules import Shortfall, no_estimate
 from nhjax._jax import Array, Flag, array_module
 from nhjax.data.levels import code_of
 from nhjax.inference.bayes.losses import Entropy, Linex, Loss
+from nhjax.inference.bayes.prior_rules import Shortfall, no_estimate
 from nhjax.inference.bayes.prior_set import Assumptions
 from nhjax.model.cause import Cause
 from nhjax.model.likelihood import Rows

@@ -73,7 +73,9 @@ def start_point(
     slope = jnp.where(jnp.isfinite(slope), slope, _least_squares(cause, scalings[0], rows))
     share_failed = -2 * jnp.expm1(-scalings[0].anchor)
     shape = cause.baseline.start(row, first, share_failed)
-    point = jnp.concatenate([jnp.clip(shape, least_shapes, most_shapes), scale, slope.clip(least_slopes, most_slopes)])
+    point = jnp.concatenate(
+        [jnp.clip(shape, least_shapes, most_shapes), scale, slope.clip(least_slopes, most_slopes)]
+    )
     if cause.by_level:
         point = jnp.clip(_with_level_shapes(cause, point, shape[0], previous, levels), *box)
     (coef,) = centred.coefs_at(scalings, point)
@@ -144,7 +146,9 @@ def _within_bounds(likelihood: Likelihood, point: Array, box: Box) -> Array:
         exponent = cause.baseline.exponent(point[shapes])
         gaps = (point - jnp.clip(point, *box))[scales]
         slid = jnp.clip(point[0] + gaps[jnp.argmax(abs(gaps))] / exponent, 0.0, None)
-        slid = jnp.where(point[0] > _NEAR_THE_LIMIT, slid.clip(box.lower[0], box.upper[0]), point[0])
+        slid = jnp.where(
+            point[0] > _NEAR_THE_LIMIT, slid.clip(box.lower[0], box.upper[0]), point[0]
+        )
         moved = wanted.at[0].set(slid).at[scales].add((point[0] - slid) * exponent)
         on_bound = abs(moved - jnp.clip(point, *box)) < _ON_A_BOUND
         wanted = jnp.where(on_bound, jnp.clip(point, *box), moved)

@@ -19,8 +19,7 @@ from jax import lax
 
 from nhjax._jax import Array, Flag, Number, array_module
 from nhjax.model.baselines.family import Family, Limit
-from nhjax.model.reach import EDGE_OF_REACH
-from nhjax.numerics.roots import solve_increasing
+from nhjax.numerics.roots import EDGE_OF_REACH, solve_increasing
 from nhjax.numerics.special import TINY
 
 FAR_FACE = 1e4  # the log shape that stands for a limit that is not smooth

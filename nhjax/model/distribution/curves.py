@@ -19,9 +19,8 @@ from nhjax.compiled.kernel import Kernel
 from nhjax.data.path import AnyPath
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
-from nhjax.model.reach import EDGE_OF_REACH
 from nhjax.model.structure import Structure
-from nhjax.numerics.roots import solve_increasing
+from nhjax.numerics.roots import EDGE_OF_REACH, solve_increasing
 
 _SPENT = 1e4  # a cumulative hazard at which all are sure to have failed
 _ANCHORS = np.array([1e-100, 1.0, 500.0])  # cumulative hazards that every family can invert

@@ -11,12 +11,11 @@ from nhjax._jax import Array
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath, Path
 from nhjax.model.cause import Cause, Coefficients, Coefs
-from nhjax.model.reach import EDGE_OF_REACH
 from nhjax.model.stress.exposure import expose, hazards, make_history
 from nhjax.model.stress.relations import InversePower
 from nhjax.model.stress.tracks import log_time_on
 from nhjax.model.structure import Structure
-from nhjax.numerics.roots import solve_increasing
+from nhjax.numerics.roots import EDGE_OF_REACH, solve_increasing
 
 _WINDOW = 0.25  # in log time, on each side, over which `with_smooth_slope` takes a trend
 
