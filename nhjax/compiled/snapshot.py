@@ -115,6 +115,12 @@ class Snapshot:
             results = jax.vmap(lambda x: self(x, *rest))(jnp.ravel(first))
         return jax.tree.map(lambda x: x.reshape(jnp.shape(first)), results)
 
+    @property
+    def widest(self) -> int:
+        """The most numbers in any array that the function computes."""
+        equations = jaxprs.all_equations(self._checked_jaxpr())
+        return max((x.aval.size for equation in equations for x in equation.outvars), default=1)
+
     def reads(self) -> list[bool]:
         """For each array among its arguments, in order: whether the function uses it."""
         jaxpr = self._checked_jaxpr()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from nhjax._jax import Array
-from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.custom.parameters import Units
 from nhjax.custom.terms import Terms
 from nhjax.inference.bayes.density import stated_log_prior
@@ -34,10 +34,14 @@ class Objective(NamedTuple):
 
     def derivatives(self, units: Units, point: Array) -> Derivatives:
         """In the point. The by-product is the sum of the parts' sizes."""
-        return _derivatives(self, units, point)
+        kernel = _optimised if self.terms.is_heavy else _quick_to_compile
+        return kernel(self, units, point)
 
 
-@SmallKernel
 def _derivatives(objective: Objective, units: Units, point: Array) -> Derivatives:
     found = derivatives(lambda x: -objective.parts(units.logs_at(x)).sum(), point)
     return found._replace(extra=jnp.abs(objective.parts(units.logs_at(point))).sum())
+
+
+_quick_to_compile = SmallKernel(_derivatives)
+_optimised = Kernel(_derivatives)

@@ -4,14 +4,13 @@ import functools
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from nhjax._errors import DataError
 from nhjax._jax import Array, in_x64, is_traced
-from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.compiled.snapshot import Snapshot, take
 from nhjax.custom.arrays import shapes_of
 from nhjax.custom.model import CustomModel
@@ -94,7 +93,7 @@ def offsets(size: int) -> Annotated[np.ndarray, "starts parameters"]:
     return np.stack([moves, -moves], axis=1).reshape(-1, size)
 
 
-@SmallKernel
+@Kernel
 def by_coordinate_search(objective: Objective, box: Box, start: Array) -> Array:
     """A better start, from trying moves of every size in one parameter after another.
 
@@ -112,8 +111,7 @@ def by_coordinate_search(objective: Objective, box: Box, start: Array) -> Array:
         is_soundest = faults == faults.min()
         return trials[jnp.argmin(jnp.where(is_soundest, jnp.nan_to_num(values), jnp.inf))]
 
-    with jax.disable_jit(False):  # or a kernel that inlines would write the loops out
-        return lax.fori_loop(0, _SWEEPS * size, best_along, jnp.clip(start, box.lower, box.upper))
+    return lax.fori_loop(0, _SWEEPS * size, best_along, jnp.clip(start, box.lower, box.upper))
 
 
 def _ladder(link: str) -> np.ndarray:

@@ -17,6 +17,8 @@ from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import PlainParameters
 from nhjax.data.data import Data
 
+_HEAVY = 1_000  # numbers in one array
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Terms:
     rounded: Snapshot | None  # the same in float32, for a sampler's proposals
     # The columns of a `Data` that the user's code never reads, and that nhjax multiplies by.
     unread: tuple[str, ...] = field(metadata={"static": True})
+    # Whether it has so much to compute, as in a quadrature, that optimised code pays at once.
+    is_heavy: bool = field(metadata={"static": True})
 
     def __call__(self, logs: Array, data: Any) -> Array:
         """In float32 if the logs are, and the user's code allows it."""
@@ -70,7 +74,13 @@ def take_terms(
     if with_float32:
         with contextlib.suppress(Exception):  # code that insists on float64 stays in it
             rounded = _snapshot(model, structure, data, np.float32)
-    return Terms(structure=structure, exact=exact, rounded=rounded, unread=_unread(exact, data))
+    return Terms(
+        structure=structure,
+        exact=exact,
+        rounded=rounded,
+        unread=_unread(exact, data),
+        is_heavy=exact.widest >= _HEAVY,
+    )
 
 
 def _snapshot(model: CustomModel, structure: PlainParameters, data: Any, floats: Any) -> Snapshot:
