@@ -11,6 +11,7 @@ from nhjax.inference.binding import Binding
 from nhjax.inference.parameterisation import Parameterisation
 from nhjax.life.binding import LifeBinding
 from nhjax.model.model import LifeModel
+from nhjax.model.model_records import model_to_record
 
 AnyModel: TypeAlias = LifeModel | CustomModel
 
@@ -59,6 +60,19 @@ def identity_of(model: AnyModel) -> Any:
     """Equal for two models whose parameters mean the same, and fit to be a static value."""
     model = check_any_model(model)
     return type(model) if isinstance(model, CustomModel) else model
+
+
+def model_record(model: AnyModel) -> Any:
+    """For a saved fit. It names the user's code, and holds none."""
+    model = check_any_model(model)
+    if not isinstance(model, CustomModel):
+        return model_to_record(model)
+    structure = parameters_of(model)
+    return {
+        "custom": type(model).__name__,
+        "parameters": dict(zip(structure.names, structure.links, strict=True)),
+        "is_likelihood": model.is_likelihood,
+    }
 
 
 def life_binding(binding: Binding) -> LifeBinding:

@@ -78,7 +78,8 @@ class CustomModel:
             key: A JAX random key.
 
         Returns:
-            Data with the same structure and shapes as `like`.
+            Data with the same structure and shapes as `like`. For a `Data` with one row for each
+            unit, that is `like.replace(time=..., failed=...)`.
 
         Raises:
             DataError: If your class does not have its own.

@@ -68,6 +68,16 @@ def from_intervals(
     return from_times(lower, upper, failed, count, cause, entry, weight)
 
 
+def with_statuses(columns: Columns, labels: tuple[Any, ...], failed: Any) -> Columns:
+    if labels or columns.upper is not None:
+        raise DataError(
+            "failed cannot be replaced in data with causes or intervals, for a new failure would "
+            "have neither. Build a new Data."
+        )
+    new, _ = from_times(columns.time, None, failed, columns.units, None, None, None)
+    return columns._replace(cause=new.cause, units=new.units)
+
+
 def time_column(values: Any, argument: str) -> Array:
     time = check.times(check.vector(values, argument), argument)
     if not len(time):

@@ -258,13 +258,16 @@ class Data:
         self.parts = () if is_traced(columns, path) else parts
         self.levels = distinct_levels([part.stress for part in parts])
 
-    def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> "Data":
-        """Copy the data with other times, counts or weights, which may be traced.
+    def replace(
+        self, *, time: Any = None, failed: Any = None, count: Any = None, weight: Any = None
+    ) -> "Data":
+        """Copy the data with other times, statuses, counts or weights, which may be traced.
 
         The stress history, entries, and intervals' upper ends stay as they are.
 
         Args:
             time: The new time of each row; the lower end of an interval.
+            failed: Whether each row now is a failure, in data with no causes and no intervals.
             count: The new number of units in each row.
             weight: What each of a row's units now counts for.
 
@@ -278,6 +281,8 @@ class Data:
         rows = len(self)
         if count is not None:
             columns = columns._replace(units=make.count_column(count, rows))
+        if failed is not None:
+            columns = make.with_statuses(columns, self.labels, failed)
         if weight is not None:
             columns = columns._replace(weight=make.weight_column(weight, rows))
         if time is not None:
