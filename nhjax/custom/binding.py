@@ -6,7 +6,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import is_traced
+from nhjax._jax import Array, is_traced
 from nhjax._text import many
 from nhjax.custom import diagnose
 from nhjax.custom.arrays import as_arrays
@@ -23,6 +23,8 @@ from nhjax.inference.intervals.interest import Interest
 from nhjax.inference.links import unscale
 from nhjax.inference.maximised import Maximised
 from nhjax.life.notes import open_doubts
+
+_UNITS_A_PARAMETER = 10  # with fewer, the likelihood ratio is far from its chi-square
 
 
 def statistics_of(model: CustomModel, data: Any, is_sampled: bool = False) -> CustomStatistics:
@@ -133,6 +135,16 @@ class CustomBinding(Binding):
 
     def notes(self, fit: Maximised) -> list[str]:
         return diagnose.notes(self.statistical, fit.solution)
+
+    def notes_on_profile(self, fit: Maximised, points: Array, is_calibrated: bool) -> list[str]:
+        units = self.independent_units
+        if is_calibrated or units >= _UNITS_A_PARAMETER * fit.bounds.is_loose.sum():
+            return []
+        remedy = "corrects that." if self._simulator else "corrects that, if you write simulate."
+        return [
+            f"With only {self.size_in_words()}, a profile bound can miss more often than its level "
+            f'says. method="calibrated" {remedy}'
+        ]
 
     def doubts(self) -> list[str]:
         return open_doubts(self.data) if isinstance(self.data, Data) else []

@@ -103,7 +103,8 @@ def search(
 def _if_due(is_due: Flag, compute: Callable[[], Array], otherwise: Array) -> Array:
     """Unlike a branch, a loop is skipped in each lane that does not need it."""
     first = (xp.asarray(is_due), otherwise)
-    return while_loop(itemgetter(0), lambda _: (xp.zeros((), bool), compute()), first)[1]
+    _, result = while_loop(lambda state: state[0], lambda _: (xp.zeros((), bool), compute()), first)
+    return result
 
 
 def _guessed_unit(logs: Array, is_real: Array) -> Array:
