@@ -19,7 +19,7 @@ from nhjax._jax import standard_settings
 from nhjax.compiled.modes import kernel_mode
 from nhjax.compiled.options import FAST_TO_RUN, compile_with
 from nhjax.inference.sampler.chain import CHUNK
-from nhjax.study.block import Placement, Source, compute_block, draw_block
+from nhjax.study.block import Placement, ReplicateSource, compute_block, draw_block
 from nhjax.study.job import Job
 
 REPLICATES, STEPS = 5000, 12_000
@@ -69,7 +69,9 @@ def launches(text: str) -> list[tuple[int, int]]:
     return [*loops, (0, whole)]
 
 
-def compile_stage(device: Any, source: Source, stage: Any, earlier: Any = None) -> tuple[Any, Any]:
+def compile_stage(
+    device: Any, source: ReplicateSource, stage: Any, earlier: Any = None
+) -> tuple[Any, Any]:
     """The program, and the shapes of its results."""
     indices, placement = np.arange(REPLICATES), Placement(on_cpu=False)
     outcomes = jax.eval_shape(lambda x: draw_block(placement, source, x), indices)
@@ -108,8 +110,8 @@ def main() -> None:
         source = job.source_for(chain)
         program, (start, _) = compile_stage(device, source, chain)
         report("The posterior mode", program, "a Newton step")
-        steps, wanted = chain.steps, np.ones(REPLICATES, bool)
-        look = compile_stage(device, source, steps.look(), start)[0]
+        steps, wanted = chain.sampling, np.ones(REPLICATES, bool)
+        look = compile_stage(device, source, steps.bend_check(), start)[0]
         program = compile_stage(device, source, steps.pilot(0), (start, wanted))[0]
         report("The pilot, where a chain needs one", program, "a round")
         looking = report("The look", look, "all", depth=0)

@@ -15,13 +15,12 @@ import numpy as np
 import nhjax as nh
 from benchmarks.study_cases import ramps
 from nhjax.compiled.kernel import Kernel
-from nhjax.inference.intervals.bootstrap import Resampling, refit
+from nhjax.inference.intervals.bootstrap import Resample, Resampling, refit
 from nhjax.inference.intervals.of_a_fit import resampling_of
 from nhjax.inference.solution import Solution
 from nhjax.inference.status import has_estimate
 from nhjax.life.search.maximise import maximise
-from nhjax.model.coordinates import Likelihood, make_likelihood
-from nhjax.model.likelihood import Rows
+from nhjax.model.coordinates import make_likelihood
 from nhjax.model.structure import Structure
 
 FAMILIES = "Exponential", "Weibull", "Lognormal", "Loglogistic", "NH", "OGNHE"
@@ -30,11 +29,13 @@ PARENTS, RESAMPLES = 20, 250
 
 @Kernel
 def both(structure: Structure, parent: Solution, resampling: Resampling) -> jax.Array:
-    def read(_: Likelihood, rows: Rows, warm: Solution) -> jax.Array:
+    def read(resample: Resample) -> jax.Array:
+        rows = resample.data
+        warm = resample.solution
         full = maximise(make_likelihood(structure, rows), rows, resampling.bounds)
         return jax.numpy.array([[x.loglik, has_estimate(x.status)] for x in (warm, full)])
 
-    return refit(structure, parent.scalings, parent.point, resampling, read)
+    return refit(parent, resampling, read)
 
 
 def larger_ramps() -> nh.Scenario:

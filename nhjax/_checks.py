@@ -276,9 +276,13 @@ def one_of(value: Any, choices: Iterable[Any], argument: str) -> Any:
 
 def instance(value: Any, kind: type[T], argument: str, example: str) -> T:
     if not isinstance(value, kind):
-        found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-        raise DataError(f"{argument} must be {example}, not {found}.")
+        raise DataError(f"{argument} must be {example}, not {kind_of(value)}.")
     return value
+
+
+def kind_of(value: Any) -> str:
+    """For an error. It shows a class that was given in place of an instance."""
+    return f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
 
 
 def listed(values: Iterable[Any]) -> str:

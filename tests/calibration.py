@@ -7,12 +7,11 @@ from scipy import stats
 
 import nhjax as nh
 from nhjax.compiled.kernel import Kernel
-from nhjax.inference.bayes.density import Density, make_prior_set
 from nhjax.inference.sampler import metropolis
 from nhjax.inference.sampler.chain import Settings
 from nhjax.inference.sampler.pilot import fit_proposal
 from nhjax.inference.sampler.scores import make_scorer
-from nhjax.model.coordinates import make_likelihood
+from nhjax.life.statistics import LifeStatistics
 from nhjax.numerics.keys import make_key
 from nhjax.plan.draw import draw_rows
 from nhjax.plan.plan import groups_of, structure_for
@@ -36,7 +35,7 @@ def _ranks(structure, groups, prior, truths, indices, chunks):
     def one(truth, index):
         data_key, chain_key = jax.random.split(make_key(index))
         rows = draw_rows(structure, structure.to_coefs(truth), groups, data_key)
-        density, settings = Density(make_likelihood(structure, rows), prior), Settings()
+        density, settings = LifeStatistics(structure).density(rows, prior), Settings()
         mode = metropolis.init(density, settings)
         scorer = make_scorer(density, mode.logs, settings.precision)
         # Every other chain is bent, whether or not it needs to be.
@@ -59,7 +58,8 @@ def uniformity(scenario, replicates, draws):
     structure, rng = structure_for(scenario.model, scenario.plan), np.random.default_rng(0)
     pairs = {name: _prior(name, scenario.params[name]) for name in structure.names}
     truths = np.column_stack([twin.rvs(replicates, random_state=rng) for _, twin in pairs.values()])
-    prior = make_prior_set(structure, {name: pair[0] for name, pair in pairs.items()})
+    priors = {name: pair[0] for name, pair in pairs.items()}
+    prior = LifeStatistics(structure).prior_rules().assume(priors).compiled
     arguments = prior, structure.from_natural(truths), np.arange(replicates), np.arange(10 + draws)
     bins = _ranks(structure, groups_of(scenario.plan), *arguments) * 10 // (draws + 1)
     return {

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeAlias
 
+from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import is_traced
 from nhjax.custom.binding import CustomBinding
@@ -19,10 +20,9 @@ AnyModel: TypeAlias = LifeModel | CustomModel
 def check_any_model(model: Any, argument: str = "model") -> AnyModel:
     if isinstance(model, LifeModel | CustomModel):
         return model
-    found = f"the class {model.__name__}" if isinstance(model, type) else type(model).__name__
     raise DataError(
         f"{argument} must be a model, such as nh.Model(nh.Weibull()) or an instance of your own "
-        f"CustomModel, not {found}."
+        f"CustomModel, not {check.kind_of(model)}."
     )
 
 

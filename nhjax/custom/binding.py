@@ -24,7 +24,7 @@ from nhjax.inference.links import unscale
 from nhjax.inference.maximised import Maximised
 from nhjax.life.notes import open_doubts
 
-_UNITS_A_PARAMETER = 10  # with fewer, the likelihood ratio is far from its chi-square
+_UNITS_A_PARAMETER = 15  # as for a life model's failures
 
 
 def statistics_of(model: CustomModel, data: Any, is_sampled: bool = False) -> CustomStatistics:

@@ -15,6 +15,7 @@ from nhjax.custom.arrays import are_alike, shapes_of
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import PlainParameters
 from nhjax.custom.terms import in_order
+from nhjax.data.data import Data
 
 _KEY_DATA = jax.ShapeDtypeStruct((2,), np.uint32)
 
@@ -70,6 +71,11 @@ def _simulate(
     with jax.threefry_partitionable(True):
         # A copy of the containers, which the user's code may fill in and return.
         drawn = model.simulate(in_order(names, params), jax.tree.map(lambda x: x, like), key)
+    if isinstance(like, Data) and not are_alike(drawn, like):
+        raise DataError(
+            f"{model!r}.simulate must return a Data with the same stresses and columns as `like`. "
+            "Return like.replace(time=..., failed=...)."
+        )
     if not are_alike(drawn, like):
         raise DataError(
             f"{model!r}.simulate must return data with the same structure as `like`, which is "

@@ -284,7 +284,12 @@ class LifeModel(StatedModel):
 
 
 def check_model(model: Any) -> LifeModel:
-    return check.instance(model, LifeModel, "model", "a model, such as nh.Model(nh.Weibull())")
+    if not isinstance(model, LifeModel):
+        raise DataError(
+            "model: this call needs a life model, such as nh.Model(nh.Weibull()), not "
+            f"{check.kind_of(model)}."
+        )
+    return model
 
 
 def check_unchanged(model: LifeModel, data: Data, structure: Structure) -> LifeModel:

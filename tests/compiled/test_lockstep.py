@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import nhjax as nh
 from nhjax.compiled import kernel
-from nhjax.inference.intervals import bootstrap
+from nhjax.inference.intervals import bootstrap, methods
 from nhjax.inference.intervals import of_a_fit as estimate
 from nhjax.inference.newton import Box, Problem, minimise
 from nhjax.inference.status import has_estimate
@@ -85,7 +85,7 @@ def test_a_band_is_its_points_one_by_one(family, monkeypatch):
     fit = nh.fit(nh.Model(family(), ARRHENIUS), MOTORS)
     lives = nh.Quantile(np.array([[0.01], [0.5]]), np.linspace(130, 220, 6))
     band = fit.estimate(lives)
-    monkeypatch.setattr(estimate, "_FEWEST_ENDS_OF_A_BAND", np.inf)
+    monkeypatch.setattr(methods, "_FEWEST_ENDS_OF_A_BAND", np.inf)
     points = fit.estimate(lives)
     np.testing.assert_allclose([band.lower, band.upper], [points.lower, points.upper], rtol=1e-7)
 
@@ -125,15 +125,15 @@ def test_a_refit_from_its_parent_finds_what_the_full_search_does(family):
     fit = nh.fit(nh.Model(family(), nh.InversePower()), data)
     resampling = estimate.resampling_of(fit, RAMPS.plan, 1000, 0, instead="")[0]
 
-    def read(_, rows, refitted):
-        full = maximise(make_likelihood(fit.structure, rows), rows, fit.log_bounds)
+    def read(resample):
+        rows, refitted = resample.data, resample.solution
+        full = maximise(make_likelihood(fit.structure, rows), rows, fit.maximised.bounds)
         return (
             full.loglik - refitted.loglik,
             has_estimate(full.status),
             has_estimate(refitted.status),
         )
 
-    given = fit.structure, fit.solution.scalings, fit.solution.point, resampling
-    gaps, by_full, by_refit = bootstrap.refit(*given, read)
+    gaps, by_full, by_refit = bootstrap.refit(fit.solution, resampling, read)
     assert np.sum(by_full != by_refit) <= 2
     assert abs(gaps[by_full & by_refit]).max() < 1e-6

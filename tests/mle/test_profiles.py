@@ -13,6 +13,7 @@ from nhjax.inference.intervals.profile import profile_end
 from nhjax.inference.intervals.surface import survey
 from nhjax.inference.quantity import resolve
 from nhjax.life.search.maximise import maximise
+from nhjax.life.statistics import LifeStatistics
 from nhjax.model.coordinates import make_likelihood
 from tests.cases import NH, PAPERS, WEIBULL, fit_of, quiet_fit
 from tests.families import GeneralisedExponential, Lomax
@@ -31,7 +32,8 @@ def ends(found):
 def fit_and_profile(structure, rows, bounds, estimand):
     likelihood = make_likelihood(structure, rows)
     solution = maximise(likelihood, rows, bounds)
-    end = profile_end(survey(likelihood, bounds, solution), estimand, np.array(-1.96))
+    surface = survey(LifeStatistics(structure), likelihood, bounds, solution)
+    end = profile_end(surface, estimand, np.array(-1.96))
     return solution.status, solution.loglik, solution.point, solution.hessian, end.scaled
 
 
@@ -40,7 +42,12 @@ def test_the_two_drivers_agree():
     traced = Kernel(fit_and_profile)
     for name in ("repairable_nh", "batteries_s3_10", "tumours"):
         fit = fit_of(name)
-        given = fit.structure, fit.rows, fit.log_bounds, resolve(nh.Quantile(0.1), fit.structure)
+        given = (
+            fit.structure,
+            fit.rows,
+            fit.maximised.bounds,
+            resolve(nh.Quantile(0.1), fit.structure),
+        )
         for host, device in zip(fit_and_profile(*given), traced(*given), strict=True):
             np.testing.assert_allclose(
                 host, device, rtol=1e-4 if host.ndim == 2 else 1e-7, atol=1e-9

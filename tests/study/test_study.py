@@ -10,8 +10,7 @@ import pytest
 import nhjax as nh
 from nhjax.compiled import kernel
 from nhjax.compiled.modes import kernel_mode
-from nhjax.study import block, job
-from nhjax.study import chain_summary as reading
+from nhjax.study import block, chain_summary, job
 from tests.cases import ARRHENIUS, NH, PRIORS, TRUTH, WEIBULL, metric, quiet_fit, reference
 
 QUANTITIES = {"shape": "shape", "R": nh.Reliability(0.1)}
@@ -173,10 +172,10 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
 
     def chains(indices):
         start, known = compute(chain, indices)
-        pilot = chain.steps.pilot(0)
-        start = start._replace(chain=compute(pilot, indices, (start, known.started)))
-        stretch = compute(chain.steps, indices, start)
-        return reading._summarise(chain.reading, known, stretch.draws, stretch.cautions)
+        pilot = chain.sampling.pilot(0)
+        start = start._replace(chain=compute(pilot, indices, (start, known.has_started)))
+        stretch = compute(chain.sampling, indices, start)
+        return chain_summary._summarise(chain.reader, known, stretch.draws, stretch.cautions)
 
     maximum, chain = own.tasks
     functions = [lambda i: block.draw_block(own.placement, own.source, i)[0][:3]]
@@ -187,6 +186,6 @@ def test_kernels_lower_for_cuda_with_no_callback_and_keep_draws_on_the_device(x6
         assert max(np.prod(aval.shape) for aval in exported.out_avals) < 2000
 
     draws, zeros = [np.random.default_rng(0).gamma(2, size=(8, 2000))], np.zeros(8)
-    known = reading.Known(zeros[:, None, None], None, zeros == 0)
-    on_device = chain.reading.summarise(known, draws, jax.numpy.zeros(8))
-    np.testing.assert_allclose(on_device, chain.reading.summarise(known, draws, zeros), rtol=1e-9)
+    known = chain_summary.BeforeDraws(zeros[:, None, None], None, zeros == 0)
+    on_device = chain.reader.summarise(known, draws, jax.numpy.zeros(8))
+    np.testing.assert_allclose(on_device, chain.reader.summarise(known, draws, zeros), rtol=1e-9)

@@ -10,6 +10,7 @@ from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
 from nhjax.analysis.checks.compare import LikelihoodRatio, free_fractions, likelihood_ratio
 from nhjax.analysis.fit import Fit
+from nhjax.analysis.kinds import life_binding
 from nhjax.inference.bounds import Bounds
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
@@ -58,7 +59,8 @@ def limited_failure_test(
         DataError: If the fit has no free fraction, or the test cannot be repeated.
         FitError: If too many resamples have no estimate.
     """
-    fractions = free_fractions(check.instance(fit, Fit, "fit", "a Fit"))
+    life_binding(check.instance(fit, Fit, "fit", "a Fit").binding)
+    fractions = free_fractions(fit)
     if not fractions:
         raise DataError("fit has no free fraction. Fit nh.Model(nh.LimitedFailure(family)) first.")
     held = fit.fixed | dict.fromkeys(fractions, 1.0)
