@@ -6,6 +6,7 @@ Cases that have the same relation and groups share the code that their reports c
 from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 import nhjax as nh
@@ -55,6 +56,35 @@ class Gompertz(nh.Family):
 
     def cumulative_hazard(self, e, c):
         return jnp.expm1(c * e) / c
+
+
+class WeibullRegression(nh.CustomModel):
+    """`Model(Weibull(), LogLinear())` as a user would write it, for a test of `groups`."""
+
+    parameters = ("shape", "a", "b")
+    real = ("b",)
+
+    def __init__(self, groups):
+        self._groups = groups
+
+    def rate(self, params, stress):
+        return params["a"] * jnp.exp(params["b"] * stress)
+
+    def quantile(self, params, share, stress):
+        return (-jnp.log1p(-share)) ** (1 / params["shape"]) / self.rate(params, stress)
+
+    def log_terms(self, params, data):
+        exposure = self.rate(params, data.stress["stress"]) * data.time
+        cumulative = exposure ** params["shape"]
+        log_hazard = jnp.log(params["shape"] * cumulative / data.time)
+        return jnp.where(data.failed, log_hazard, 0) - cumulative
+
+    def simulate(self, params, like, key):
+        """`like` has a row for each unit."""
+        stress = like.stress["stress"]
+        stop = sum(jnp.where(stress == group.stress, group.stop, 0) for group in self._groups)
+        life = self.quantile(params, jax.random.uniform(key, stress.shape), stress)
+        return nh.Data(jnp.minimum(life, stop), failed=life <= stop, stress=stress)
 
 
 # The rates are about 0.01 at level 1, and 0.02 at level 2.
@@ -155,6 +185,7 @@ CASES = (
         only=(
             "estimates",
             "wald",
+            "sandwich",
             "profile",
             "bootstrap",
             "bootstrap-t",
@@ -227,5 +258,12 @@ CASES = (
         groups=tuple(replace(group, masked=0.25) for group in TWO_LEVELS),
         use=0.5,
         pair=("wear.shape", "wear.b"),
+    ),
+    plain_case(
+        "custom",
+        nh.Weibull(),
+        formulas.weibull,
+        {"shape": 1.6} | SLOPE,
+        model=WeibullRegression(TWO_LEVELS),
     ),
 )

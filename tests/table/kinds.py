@@ -17,8 +17,14 @@ FAMILIES = (
 )
 
 
+def is_custom(case):
+    return isinstance(case.model, nh.CustomModel)
+
+
 def models_of(case):
-    """One for each cause."""
+    """The life models: one for each cause."""
+    if is_custom(case):
+        return []
     if isinstance(case.model, nh.CompetingRisks):
         return list(case.model.causes.values())
     return [case.model]
@@ -35,6 +41,7 @@ def with_group(condition):
 KINDS = {family.__name__: with_family(family) for family in FAMILIES} | {
     "a user's family with no inverse": with_family(Burr),
     "a user's family with survivors": with_family(Gompertz),
+    "a user's likelihood": is_custom,
     "a boundary fit": lambda case: case.at_limit,
     "factors with a varying shape": lambda case: any(model.shape for model in models_of(case)),
     "competing causes": lambda case: len(models_of(case)) > 1,
@@ -48,7 +55,10 @@ KINDS = {family.__name__: with_family(family) for family in FAMILIES} | {
 
 has_limit = with_family(nh.NH, nh.OGNHE)
 has_survivors = with_family(nh.LimitedFailure, Gompertz)
-has_users_code = with_family(Burr, Gompertz)
+
+
+def has_users_code(case):
+    return is_custom(case) or with_family(Burr, Gompertz)(case)
 
 
 def kinds_of(case):

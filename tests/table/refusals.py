@@ -39,6 +39,26 @@ REFUSALS = (
         says="on the boundary, where the information is singular",
         why="A large-sample variance needs an interior point. The error advises a posterior.",
     ),
+    Refusal(
+        kind="a user's likelihood",
+        operations=(
+            *("predict", "predict_withdrawn", "future_failures"),
+            *("posterior predict", "posterior predict_withdrawn", "posterior future_failures"),
+            *("plots.probability", "plots.survival", "plots.density", "plots.pp"),
+            *("plots.residuals", "plots.life_stress", "plots.reliability", "plots.hazard"),
+            *("plan", "plots.criterion", "report"),
+        ),
+        error=nh.DataError,
+        says="needs a life model",
+        why="The terms of a likelihood say nothing of lives, stresses or censoring.",
+    ),
+    Refusal(
+        kind="a user's likelihood",
+        operations=("distribution",),
+        error=nh.DataError,
+        says="is a figure of a life model",
+        why="Only its author knows its distribution. The error advises a function of the params.",
+    ),
 )
 
 

@@ -70,10 +70,13 @@ class Subject:
         self.case = case
         self.model = case.model
         self.life = case.life
-        self.quantity = nh.Quantile(SHARE, stress=case.use)
         source, values = case.source or (case.life, case.values)
         self.samples = [typical_sample(source, values, group) for group in case.groups]
         self.data = nh.Data.concat([data_of(sample, case.life) for sample in self.samples])
+
+    @cached_property
+    def quantity(self):
+        return nh.Quantile(SHARE, stress=self.case.use)
 
     def column(self, name):
         """One of the samples' columns, for all the data's rows."""
@@ -88,6 +91,11 @@ class Subject:
     def plans(self, units):
         return [plan_of(*pair) for pair in zip(self.case.groups, units, strict=True)]
 
+    @property
+    def test(self):
+        """What a scenario repeats."""
+        return self.plans([group.units for group in self.case.groups])
+
     # What nhjax makes.
 
     @cached_property
@@ -95,14 +103,17 @@ class Subject:
         return quiet_fit(self.model, self.data)
 
     @cached_property
-    def posterior(self):
-        priors = {
+    def priors(self):
+        return {
             name: nh.priors.Normal(value, PRIOR_SD)
             if is_real(name)
             else nh.priors.LogNormal(np.log(value), PRIOR_SD)
             for name, value in self.case.values.items()
         }
-        return nh.sample_posterior(self.model, self.data, priors, draws=2000, chains=2)
+
+    @cached_property
+    def posterior(self):
+        return nh.sample_posterior(self.model, self.data, self.priors, draws=2000, chains=2)
 
     @cached_property
     def optimum(self):
@@ -115,8 +126,7 @@ class Subject:
 
     @cached_property
     def study(self):
-        plans = self.plans([group.units for group in self.case.groups])
-        scenario = nh.Scenario(self.model, self.fit.finite_params, plans)
+        scenario = nh.Scenario(self.model, self.fit.finite_params, self.test)
         estimator = nh.MLE("log-wald", LEVEL)
         return nh.run_study(scenario, estimator, {"life": self.quantity}, REPLICATES, workers=1)
 
@@ -156,4 +166,24 @@ class Subject:
         return Precision(self.oracle, self.case.groups, self.oracle.params)
 
 
-subject_of = functools.cache(Subject)
+class CustomSubject(Subject):
+    """A user's model imitates its data row by row, and its quantity is a function of the params."""
+
+    def __init__(self, case):
+        super().__init__(case)
+        self.samples = [sample.with_a_row_for_each_unit() for sample in self.samples]
+        stress = np.concatenate([np.full(group.units, group.stress) for group in case.groups])
+        self.data = nh.Data(self.column("latest"), failed=self.column("failed"), stress=stress)
+
+    @cached_property
+    def quantity(self):
+        return nh.Positive(lambda params: self.model.quantile(params, SHARE, self.case.use))
+
+    @property
+    def test(self):
+        return self.data
+
+
+@functools.cache
+def subject_of(case):
+    return CustomSubject(case) if kinds.is_custom(case) else Subject(case)

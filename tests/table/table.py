@@ -3,7 +3,8 @@
 A cell runs one operation on one case. It checks the result against `oracle/`, which shares no code
 with nhjax, or else meets a refusal that `refusals.py` lists. A case has several kinds, so a few
 cases cover every pair of kind and operation; `test_completeness.py` proves that they do. Where
-a costly cell would only repeat the code of others, `sharing.py` names those.
+a costly cell would only repeat the code of others, `sharing.py` names those. `test_other_calls.py`
+has the calls that only one kind needs checked here.
 
 To add a kind: name it in `kinds.py`, give it a case in `cases.py` or join it to one, and write its
 formula in `oracle/formulas.py`.
@@ -33,8 +34,11 @@ OPERATIONS = {
     "estimates": fits.estimates,
     "criteria": fits.criteria,
     "summary": fits.summary,
+    "compare": fits.compare,
+    "likelihood_ratio": fits.likelihood_ratio,
     "wald": intervals.wald,
     "log-wald": intervals.log_wald,
+    "sandwich": intervals.sandwich,
     "profile": intervals.profile,
     "bootstrap": intervals.bootstrap,
     "bootstrap-t": intervals.bootstrap_t,
@@ -78,6 +82,7 @@ OPERATIONS = {
 SAMPLE = {
     "weights": (
         "criteria",
+        "sandwich",
         "pure",
         "plan",
         "plots.criterion",
@@ -102,6 +107,7 @@ SAMPLE = {
     "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
     "bounded": ("distribution", "influence"),
     "causes": ("wald", "log-wald", "profile", "doubt"),
+    "custom": ("compare", "likelihood_ratio"),
 }
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import nhjax as nh
 from nhjax.inference.intervals.methods import METHODS
+from nhjax.model.model import LifeModel
 from tests.table.cases import CASES
 from tests.table.kinds import FAMILIES, KINDS, kinds_of, models_of
 from tests.table.refusals import REFUSALS
@@ -23,24 +24,11 @@ FIT_MEMBERS = {
     "finite_params": "distribution",
     "future_failures": "future_failures",
     "influence": "influence",
+    "n_parameters": "criteria",
     "predict": "predict",
     "predict_withdrawn": "predict_withdrawn",
     "summary": "summary",
     "to_frame": "summary",
-}
-# These have no underscore, but docs/api.md does not list them, so they are private.
-FIT_INTERNALS = {
-    "can_be_repeated",
-    "checked_method",
-    "is_on_a_bound",
-    "log_covariance",
-    "logs",
-    "logs_short_of_limit",
-    "n_parameters",
-    "need_likelihood",
-    "terrain",
-    "unchanged_model",
-    "words",
 }
 
 
@@ -74,6 +62,13 @@ def test_each_listed_refusal_has_a_cell():
     assert listed == {(cell.refusal, cell.operation) for cell in CELLS if cell.refusal}
 
 
+def test_each_public_class_of_model_is_in_a_case():
+    public = built_in(LifeModel) | {nh.CustomModel}
+    assert public == {nh.Model, nh.CompetingRisks, nh.CustomModel}
+    for kind in public:
+        assert any(isinstance(case.model, kind) for case in CASES), kind
+
+
 def test_each_built_in_family_is_a_kind():
     assert built_in(nh.Family) == set(FAMILIES)
 
@@ -97,7 +92,7 @@ def test_each_plot_is_an_operation():
 
 def test_each_public_member_of_a_fit_has_an_operation():
     public = {name for name in dir(nh.Fit) if not name.startswith("_")}
-    assert public - FIT_INTERNALS == set(FIT_MEMBERS)
+    assert public == set(FIT_MEMBERS)
     assert set(FIT_MEMBERS.values()) <= set(OPERATIONS)
 
 

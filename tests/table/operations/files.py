@@ -10,6 +10,7 @@ import nhjax as nh
 from nhjax.data.doubts import Doubt, OtherReading
 from nhjax.report.doubts import weigh
 from nhjax.report.question import Question
+from tests.table import kinds
 from tests.table.agreement import assert_close
 from tests.table.oracle.analysis import SHARE
 from tests.table.oracle.stresses import Cycle, Steps
@@ -49,7 +50,10 @@ def _read_group(subject, sample):
 def read(subject):
     data = nh.Data.concat(_read_group(subject, sample) for sample in subject.samples)
     assert (data.time_unit, data.doubts) == ("hours", ())
-    loglik = subject.fit.model.loglik(subject.fit.finite_params, data)
+    if kinds.is_custom(subject.case):  # it has no loglik of its own
+        loglik = nh.fit(subject.model, data).loglik
+    else:
+        loglik = subject.fit.model.loglik(subject.fit.finite_params, data)
     assert_close(loglik, subject.oracle.best.value[0], SAME_FORMULA)
     return [loglik]
 
@@ -59,6 +63,11 @@ def doubt(subject):
     misread = subject.data.replace(count=2 * subject.data.count)
     other = OtherReading(advice="If so.", options="", data=subject.data)
     misread.doubts = (Doubt(problem="Are the counts doubled?", others=(other,)),)
+    if kinds.is_custom(subject.case):  # only a report weighs the readings, so its fit just warns
+        fit = nh.fit(subject.model, misread)
+        assert any("Are the counts doubled?" in note for note in fit.notes)
+        assert_close(fit.loglik, 2 * subject.oracle.best.value[0], SAME_FORMULA)
+        return [fit.loglik]
     question = Question(use=subject.case.use, p=SHARE, level=LEVEL)
     (weighed,), _ = weigh(quiet_fit(subject.model, misread), question)
     (reading,) = weighed.readings

@@ -9,18 +9,19 @@ from pathlib import Path
 import jax
 import numpy as np
 from numpy.testing import assert_allclose
-from scipy.stats import norm
+from scipy.stats import chi2, norm
 
 import nhjax as nh
 from tests.cases import quiet_fit
 from tests.table import kinds
-from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close
+from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close, assert_same_root
 from tests.table.oracle.life import is_scale
 from tests.table.subject import LEVEL, TAILS, stress_of
 
 SAME_FORMULA = 1e-7  # the gamma families and a profile's exposure are by quadrature
 SAME_MEAN = 3e-4  # docs/data.md promises about 1e-4 under a cycle
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
+HELD_AWAY = 1.2  # a held parameter, as a multiple of its estimate
 CURVES = ("survival", "cdf", "density", "hazard", "cumulative_hazard")
 
 
@@ -72,7 +73,29 @@ def criteria(subject):
     ]
     found = [fit.aic, fit.aicc, fit.bic, fit.hqic]
     assert_close(found, expected, ROUNDING)
+    assert fit.n_parameters == size
     return found
+
+
+def compare(subject):
+    """The model's own row. Tests outside the table check how the rows are ranked."""
+    (row,) = nh.compare(subject.data, [subject.model]).itertuples()
+    loglik = subject.oracle.best.value[0]
+    size = len(subject.case.values)
+    assert (row.status, row.parameters) == (subject.fit.status, size)
+    assert_close([row.loglik, row.aic], [loglik, 2 * size - 2 * loglik], ROUNDING)
+    return [row.loglik, row.aic]
+
+
+def likelihood_ratio(subject):
+    """Against the same model with one parameter held."""
+    name = subject.case.pair[1]
+    held = {name: HELD_AWAY * subject.oracle.params[name]}
+    found = nh.likelihood_ratio(quiet_fit(subject.model, subject.data, fixed=held), subject.fit)
+    assert_same_root(np.sqrt(found.statistic), subject.oracle.root_holding(held))
+    assert found.df == 1
+    assert_close(found.p_value, chi2.sf(found.statistic, 1), ROUNDING)
+    return [found.statistic, found.p_value]
 
 
 def summary(subject):
@@ -92,6 +115,8 @@ def summary(subject):
 
 def distribution(subject):
     """At the last group's stress, which may be steps or a cycle."""
+    if kinds.is_custom(subject.case):  # a user's class has no curves, so a quantity asks for one
+        return subject.fit.estimate(nh.Reliability(1.0, stress=subject.case.use)).value
     model = subject.fit.model
     params = subject.fit.finite_params
     life = subject.life
@@ -115,7 +140,7 @@ def distribution(subject):
 
 def influence(subject):
     found = subject.fit.influence(nh.Log(subject.quantity))
-    expected = subject.oracle.influence()
+    expected = subject.oracle.influence
     assert_allclose(found, expected, atol=10 * SAME_MAXIMUM * np.abs(expected).max())
     return found
 

@@ -14,7 +14,7 @@ SCORES = norm.ppf(TAILS)
 
 
 def _ends(subject, method):
-    """Whatever the method, the estimate and its standard error are the same."""
+    """These methods share one estimate and one standard error."""
     found = subject.fit.estimate(subject.quantity, method, LEVEL, resamples=RESAMPLES)
     life = np.exp(subject.oracle.log_life[0])
     assert_close([found.value, found.se], [life, life * subject.oracle.log_life_se[0]])
@@ -33,6 +33,18 @@ def log_wald(subject):
     ends = _ends(subject, "log-wald")
     oracle = subject.oracle
     assert_close(ends, np.exp(oracle.log_life + SCORES * oracle.log_life_se))
+    return ends
+
+
+def sandwich(subject):
+    """It alone has a standard error of its own."""
+    found = subject.fit.estimate(subject.quantity, "sandwich", LEVEL)
+    life = np.exp(subject.oracle.log_life[0])
+    log_se = subject.oracle.log_life_sandwich_se
+    assert found.method == "sandwich"
+    assert_close([found.value, found.se], [life, life * log_se])
+    ends = np.array([found.lower, found.upper])
+    assert_close(ends, life * np.exp(SCORES * log_se))
     return ends
 
 

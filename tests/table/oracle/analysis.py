@@ -122,6 +122,7 @@ class Analysis:
         samples = [random_samples(self.life, params, x, RESAMPLES, generator) for x in groups]
         return self._of(samples, point, RESAMPLES, ROUGHLY)
 
+    @cached_property
     def influence(self):
         """For each row, the slope of the log life in its count, from two refits."""
         sizes = [len(sample.count) for sample in self.samples]
@@ -133,3 +134,9 @@ class Analysis:
             return self._of(nudged, self.best.point[0], sum(sizes), self.within).log_life
 
         return (log_lives(1) - log_lives(-1)) / (2 * NUDGE)
+
+    @cached_property
+    def log_life_sandwich_se(self):
+        """The plain (HC0) sandwich. A unit's influence already has its weight in it."""
+        counts = np.concatenate([sample.count for sample in self.samples])
+        return np.sqrt(counts @ self.influence**2)

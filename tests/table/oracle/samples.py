@@ -52,6 +52,11 @@ class Sample:
     def units(self):
         return self.count * self.weight
 
+    def with_a_row_for_each_unit(self):
+        rows = np.repeat(np.arange(len(self.count)), self.count)
+        columns = {name: x[rows] for name, x in vars(self).items() if name != "group"}
+        return replace(self, **columns | {"count": np.ones(len(rows), int)})
+
     def lanes(self, chosen):
         """Some of the repeated tests."""
         columns = {name: x for name, x in vars(self).items() if np.ndim(x) == 2}
