@@ -84,7 +84,7 @@ class WeibullRegression(nh.CustomModel):
         stress = like.stress["stress"]
         stop = sum(jnp.where(stress == group.stress, group.stop, 0) for group in self._groups)
         life = self.quantile(params, jax.random.uniform(key, stress.shape), stress)
-        return nh.Data(jnp.minimum(life, stop), failed=life <= stop, stress=stress)
+        return like.replace(time=jnp.minimum(life, stop), failed=life <= stop)
 
 
 # The rates are about 0.01 at level 1, and 0.02 at level 2.

@@ -27,13 +27,13 @@ PLAN = nh.Plan(nh.TypeI(40, 100), 1.0)
 PLANNING = {
     nh.check_plan: (PLAN, "shape"),
     nh.constant_stress_plan: (40, 100, 0.5, 2.0),
-    nh.demonstration_test: (0.9, 100, 0.9, 40),
+    nh.demonstration_test: (0.9, 100),
     nh.expected_information: (PLAN,),
     nh.optimize_removals: (20, 10, 1.0, "D"),
     nh.plan_criterion: (PLAN, "D"),
     nh.plan_efficiency: (PLAN, PLAN, "D"),
     nh.plan_outlook: (PLAN,),
-    nh.sample_size: (PLAN, "shape", 2.0),
+    nh.sample_size: (PLAN, "shape"),
 }
 
 

@@ -63,9 +63,9 @@ def doubt(subject):
     misread = subject.data.replace(count=2 * subject.data.count)
     other = OtherReading(advice="If so.", options="", data=subject.data)
     misread.doubts = (Doubt(problem="Are the counts doubled?", others=(other,)),)
-    if kinds.is_custom(subject.case):  # only a report weighs the readings, so its fit just warns
+    if kinds.is_custom(subject.case):  # only a report weighs the readings, and it has none
         fit = nh.fit(subject.model, misread)
-        assert any("Are the counts doubled?" in note for note in fit.notes)
+        assert "DOUBT: Are the counts doubled?" in str(fit.summary(LEVEL, "wald"))
         assert_close(fit.loglik, 2 * subject.oracle.best.value[0], SAME_FORMULA)
         return [fit.loglik]
     question = Question(use=subject.case.use, p=SHARE, level=LEVEL)
