@@ -22,18 +22,18 @@ CHECKS_OF_A_FIT = (
     nh.lack_of_fit_test,
     nh.limited_failure_test,
 )
-# Each takes the model and its params, and then these.
 PLAN = nh.Plan(nh.TypeI(40, 100), 1.0)
+# The arguments after the model and its params.
 PLANNING = {
-    nh.check_plan: (PLAN, "shape"),
-    nh.constant_stress_plan: (40, 100, 0.5, 2.0),
-    nh.demonstration_test: (0.9, 100),
-    nh.expected_information: (PLAN,),
-    nh.optimize_removals: (20, 10, 1.0, "D"),
-    nh.plan_criterion: (PLAN, "D"),
-    nh.plan_efficiency: (PLAN, PLAN, "D"),
-    nh.plan_outlook: (PLAN,),
-    nh.sample_size: (PLAN, "shape"),
+    nh.check_plan: {"plan": PLAN, "quantities": "shape"},
+    nh.constant_stress_plan: {"n": 40, "stop": 100, "use": 0.5, "highest": 2.0},
+    nh.demonstration_test: {"reliability": 0.9, "life": 100, "n": 40},
+    nh.expected_information: {"plan": PLAN},
+    nh.optimize_removals: {"n": 20, "m": 10, "stress": 1.0},
+    nh.plan_criterion: {"plan": PLAN, "criterion": "D"},
+    nh.plan_efficiency: {"plan": PLAN, "best": PLAN, "criterion": "D"},
+    nh.plan_outlook: {"plan": PLAN},
+    nh.sample_size: {"plan": PLAN, "quantity": "shape", "factor": 2.0},
 }
 
 
@@ -103,4 +103,4 @@ def test_a_check_of_a_life_model_refuses_a_custom_fit(custom, check):
 @pytest.mark.parametrize("call", PLANNING, ids=name_of)
 def test_planning_refuses_a_custom_model(custom, call):
     with pytest.raises(nh.DataError, match="needs a life model"):
-        call(custom.model, custom.case.values, *PLANNING[call])
+        call(custom.model, custom.case.values, **PLANNING[call])
