@@ -63,6 +63,18 @@ def test_imports_run_one_way():
             ), name
 
 
+def test_inference_imports_nothing_of_life_models():
+    """Not even by way of the package's shared modules."""
+    program = (
+        "import importlib, pkgutil, sys, nhjax.inference as top\n"
+        "for module in pkgutil.walk_packages(top.__path__, 'nhjax.inference.'):\n"
+        "    importlib.import_module(module.name)\n"
+        "print(*{name.split('.')[1] for name in sys.modules if name.startswith('nhjax.')})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
+    assert {x for x in loaded if not x.startswith("_")} == {"compiled", "numerics", "inference"}
+
+
 def test_no_folder_reads_what_another_keeps_private():
     read, defined = collections.defaultdict(set), collections.defaultdict(set)
     for name, tree in modules():
@@ -118,6 +130,11 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
         namespace,
     )
     assert namespace["nh"] is nh
+
+
+def test_an_example_of_a_users_likelihood_is_short():
+    lengths = [len(x.read_text().splitlines()) for x in ROOT.glob("examples/custom/*.py")]
+    assert len(lengths) == 4 and max(lengths) <= 40
 
 
 @pytest.mark.slow

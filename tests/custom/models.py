@@ -10,15 +10,15 @@ import nhjax as nh
 class WeibullRegression(nh.CustomModel):
     """`nh.Model(nh.Weibull(), nh.LogLinear())`, on a Data whose test stops at `stop`."""
 
-    parameters = ("shape", "rate", "slope")
-    real = ("slope",)
+    parameters = ("shape", "a", "b")
+    real = ("b",)
 
     def __init__(self, stop=np.inf):
         self.stop = stop
 
     def _log_rate(self, params, data):
         (stress,) = data.stress.values()
-        return jnp.log(params["rate"]) + params["slope"] * stress
+        return jnp.log(params["a"]) + params["b"] * stress
 
     def log_terms(self, params, data):
         log_time = jnp.log(data.time)
@@ -69,14 +69,14 @@ class LeastSquares(nh.CustomModel):
 
 
 STOP = 3.0
-TRUTH = {"shape": 1.7, "rate": 0.2, "slope": 1.1}
+TRUTH = {"shape": 1.7, "a": 0.2, "b": 1.1}
 BUILT_IN = nh.Model(nh.Weibull(), nh.LogLinear())
 
 
 def regression_data(each=12, seed=0):
     stress = np.repeat([0.0, 0.5, 1.0], each)
     standard = np.random.default_rng(seed).weibull(TRUTH["shape"], stress.shape)
-    life = standard / TRUTH["rate"] / np.exp(TRUTH["slope"] * stress)
+    life = standard / TRUTH["a"] / np.exp(TRUTH["b"] * stress)
     return nh.Data(np.minimum(life, STOP), life < STOP, stress=stress)
 
 
