@@ -90,7 +90,7 @@ def test_in_one_study_each_replicate_agrees(truth):
         "custom": nh.MLE("sandwich", model=MODEL),
         "life": nh.MLE("sandwich", model=BUILT_IN),
     }
-    rows = nh.run_study(scenario, estimators, ["b"], replicates=50).replicates
+    rows = nh.run_study(scenario, estimators, ["b"], replicates=50).replicates()
     custom, life = (rows[rows.estimator == x][["value", "lower", "upper"]] for x in estimators)
     np.testing.assert_allclose(custom, life, atol=1e-6, equal_nan=False)
 

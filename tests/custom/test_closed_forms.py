@@ -114,7 +114,7 @@ def test_each_replicate_of_a_study_has_the_exact_estimates():
     estimators = {"mle": nh.MLE("wald"), "bayes": nh.Bayes(PRIORS)}
     study = nh.run_study(scenario, estimators, ["stress"], replicates=20)
     totals = np.array([study.data(index)["stress"].sum() for index in range(20)])
-    rows = study.replicates
+    rows = study.replicates()
     np.testing.assert_allclose(rows[rows.estimator == "mle"].value, 4 / totals, rtol=1e-7)
     bayes = rows[rows.estimator == "bayes"]
     exact = stats.gamma(3 + 4, scale=1 / (2 + totals))

@@ -85,7 +85,7 @@ def study_of(model, **options):
 def test_a_checkpoint_resumes_only_the_same_code(tmp_path, monkeypatch):
     path = tmp_path / "study.npz"
     first = study_of(Shifted(), checkpoint=path)
-    assert study_of(Shifted(), checkpoint=path).table.equals(first.table)
+    assert study_of(Shifted(), checkpoint=path).table().equals(first.table())
     monkeypatch.setattr(Shifted, "shift", 1.0)
     with pytest.raises(nh.DataError, match="different study"):
         study_of(Shifted(), checkpoint=path)
@@ -93,9 +93,9 @@ def test_a_checkpoint_resumes_only_the_same_code(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_dask_workers_give_the_same_study():
-    from dask.distributed import Client
+    from distributed import Client
 
-    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(**options) as client:
         remote = study_of(Shifted(), executor=client.get_executor())
-    assert remote.table.equals(study_of(Shifted()).table)
+    assert remote.table().equals(study_of(Shifted()).table())
