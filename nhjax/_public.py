@@ -7,7 +7,9 @@ release promises. A class lists its own in `_helpers`. They are then left out of
 
 from abc import ABCMeta
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
+
+Record = TypeVar("Record", bound=type)
 
 
 def helpers_of(kind: type) -> set[str]:
@@ -24,3 +26,11 @@ class Public(metaclass=_HidesHelpers):
 
     def __dir__(self) -> Iterable[str]:
         return set(super().__dir__()) - helpers_of(type(self))
+
+
+def plainly_typed(record: Record) -> Record:
+    """For a NamedTuple, whose signature would otherwise show each type as `ForwardRef('float')`."""
+    constructor: Any = record.__new__
+    types = constructor.__annotations__.items()
+    constructor.__annotations__ = {name: getattr(x, "__forward_arg__", x) for name, x in types}
+    return record

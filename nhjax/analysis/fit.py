@@ -1,5 +1,7 @@
 """fit, and the Fit that it returns."""
 
+from __future__ import annotations
+
 import functools
 import math
 import warnings
@@ -41,7 +43,7 @@ def fit(
     fixed: Fixed = None,
     bounds: Ranges = None,
     objective: str = "likelihood",
-) -> "Fit":
+) -> Fit:
     """Fit a model by maximum likelihood. No starting values are needed.
 
     Args:
@@ -376,7 +378,7 @@ class Fit(FitBase):
             notes += found.notes
         return rows, list(dict.fromkeys(notes))
 
-    def to_frame(self, level: float = 0.95, method: str = USUAL_METHOD) -> "pd.DataFrame":
+    def to_frame(self, level: float = 0.95, method: str = USUAL_METHOD) -> pd.DataFrame:
         """The parameters as a table.
 
         Args:

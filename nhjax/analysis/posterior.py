@@ -1,5 +1,7 @@
 """Posterior: the draws, as users see them."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -303,7 +305,7 @@ class Posterior(Displayed, Public):
             notes.append(f"Default prior{some}: {self._draws.rules.default_in_words()}")
         return rows, notes
 
-    def to_frame(self, level: float = 0.95, method: str = "hpd") -> "pd.DataFrame":
+    def to_frame(self, level: float = 0.95, method: str = "hpd") -> pd.DataFrame:
         """The parameters as a table.
 
         Args:

@@ -1,5 +1,7 @@
 """sample_posterior: check the request, run the chains, and say what deserves a warning."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any
 

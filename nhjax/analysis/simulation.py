@@ -1,5 +1,7 @@
 """simulate: one data set, from any kind of model."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax

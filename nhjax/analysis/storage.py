@@ -7,6 +7,8 @@ them, and more schemes. Format 3 adds `stress_units` and `doubts`. In every form
 relations stand in the order in which the user gave the stresses.
 """
 
+from __future__ import annotations
+
 import json
 import warnings
 from typing import Any

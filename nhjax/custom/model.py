@@ -1,5 +1,7 @@
 """CustomModel: the base of a user's own likelihood."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Data: what a life test recorded."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -116,7 +118,7 @@ class Data:
         cause: Any = None,
         entry: Any = None,
         weight: Any = None,
-    ) -> "Data":
+    ) -> Data:
         """Make rows that failed in (lower, upper]. Equal ends give an exact time.
 
         Args:
@@ -147,7 +149,7 @@ class Data:
     @classmethod
     def progressive(
         cls, time: Any, removed: Any, stress: Any = None, cause: Any = None, n: Any = None
-    ) -> "Data":
+    ) -> Data:
         """Make the rows of a progressively censored test.
 
         Args:
@@ -191,7 +193,7 @@ class Data:
         return cls(time[source], failed=failed, count=count, cause=cause, stress=stress)
 
     @classmethod
-    def concat(cls, groups: Iterable["Data"]) -> "Data":
+    def concat(cls, groups: Iterable[Data]) -> Data:
         """Join several groups of one test, each with its own stress and censoring.
 
         Args:
@@ -258,7 +260,7 @@ class Data:
         self.parts = () if is_traced(columns, path) else parts
         self.levels = distinct_levels([part.stress for part in parts])
 
-    def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> "Data":
+    def replace(self, *, time: Any = None, count: Any = None, weight: Any = None) -> Data:
         """Copy the data with other times, counts or weights, which may be traced.
 
         The stress history, entries, and intervals' upper ends stay as they are.
@@ -301,7 +303,7 @@ class Data:
         """The leading axes that `vmap` has added; empty for one data set."""
         return np.shape(self.time)[:-1]
 
-    def __getitem__(self, index: Any) -> "Data":
+    def __getitem__(self, index: Any) -> Data:
         """One data set of a batch, or a smaller batch. `len` counts rows, not these."""
         if len(index if isinstance(index, tuple) else [index]) > len(self.batch_shape):
             raise NotABatchError(
@@ -379,7 +381,7 @@ class Data:
         data = host_data(self, "(data.count * data.failed).sum()")
         return int(data.count[data.failed].sum())
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Give the rows as a pandas table.
 
         Returns:
@@ -419,7 +421,7 @@ class Data:
         return (self.columns, self.path), (self.stress_names, self.labels, self.levels)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, AnyPath]) -> "Data":
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, AnyPath]) -> Data:
         data = object.__new__(cls)
         data.columns, data.path = leaves
         data.stress_names, data.labels, data.levels = static

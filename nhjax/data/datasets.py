@@ -4,6 +4,8 @@
 <Data: 40 units in 40 rows, 17 failures; stress>
 """
 
+from __future__ import annotations
+
 import functools
 import json
 from importlib import resources

@@ -1,5 +1,7 @@
 """Stress profiles, as users state them."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 from collections.abc import Mapping
@@ -72,7 +74,7 @@ class Step:
         return (self.levels, self.at, self.after_failures), None
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: tuple[Array, Array | None, Array | None]) -> "Step":
+    def tree_unflatten(cls, _: None, leaves: tuple[Array, Array | None, Array | None]) -> Step:
         step = object.__new__(cls)
         step.levels, step.at, step.after_failures = leaves
         return step
@@ -107,7 +109,7 @@ class Ramp:
         return (self.slope, self.start), self.from_zero
 
     @classmethod
-    def tree_unflatten(cls, from_zero: bool, leaves: tuple[Array, ...]) -> "Ramp":
+    def tree_unflatten(cls, from_zero: bool, leaves: tuple[Array, ...]) -> Ramp:
         ramp = object.__new__(cls)
         ramp.slope, ramp.start = leaves
         ramp.from_zero = from_zero
@@ -184,7 +186,7 @@ class Profile:
         return (self.times, self.levels), (self.repeat, self.ramps, self.time_unit, self.unit)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Array, Array]) -> "Profile":
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Array, Array]) -> Profile:
         profile = object.__new__(cls)
         profile.times, profile.levels = leaves
         profile.repeat, profile.ramps, profile.time_unit, profile.unit = static

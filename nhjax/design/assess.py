@@ -1,5 +1,7 @@
 """Judge a given plan: its information, criterion, outlook, efficiency and sample size."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Mapping

@@ -1,5 +1,7 @@
 """constant_stress_plan: the usual test, at two or three constant levels of one stress."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax

@@ -1,5 +1,7 @@
 """demonstration_test: the units or the time that show a reliability, by a binomial test."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

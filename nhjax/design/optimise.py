@@ -1,5 +1,7 @@
 """optimize_plan: the best values of a plan's continuous variables."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

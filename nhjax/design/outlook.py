@@ -1,11 +1,14 @@
 """What a plan is expected to give, and whether that is enough to fit the model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nhjax._jax import Array
+from nhjax._public import plainly_typed
 from nhjax._text import Displayed, Summary
 from nhjax._wording import either
 from nhjax.data.course import Course
@@ -19,6 +22,7 @@ _TOO_LIKELY_EMPTY = 0.05  # a higher chance of no failure in a stage gets a note
 _LEAST_EIGENVALUE = 1e-12  # information with a unit diagonal is singular if it has a smaller one
 
 
+@plainly_typed
 class Stage(NamedTuple):
     """What to expect of one group of a planned test, at one stress level.
 

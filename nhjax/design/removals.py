@@ -1,5 +1,7 @@
 """optimize_removals: the best progressive censoring scheme for given n and m."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable

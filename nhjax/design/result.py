@@ -1,5 +1,7 @@
 """OptimalPlan: the outcome of a search."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -78,7 +80,7 @@ class OptimalPlan(Displayed):
         self.time_name = time_name_of(params)
         self.doubts = doubts_of(params)
 
-    def warned(self) -> "OptimalPlan":
+    def warned(self) -> OptimalPlan:
         """Itself, after a warning for each note, aimed at the caller of the public function."""
         for note in self.notes:
             warnings.warn(note, NhjaxWarning, stacklevel=4)
@@ -130,7 +132,7 @@ class OptimalPlan(Displayed):
 
         return values, np.array([criterion_at(value) for value in values])
 
-    def sensitivity(self) -> "pd.DataFrame":
+    def sensitivity(self) -> pd.DataFrame:
         """Elasticities: the percent that each variable moves for 1% in each planning value.
 
         Each is `d log(x) / d log(theta)`, for a variable's best value `x` and a planning value

@@ -1,5 +1,7 @@
 """Planning values from a share that fails, and what they become if one of them is wrong."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 

@@ -1,5 +1,7 @@
 """read and read_profile: Data and profiles from spreadsheets."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any

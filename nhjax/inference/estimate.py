@@ -1,5 +1,7 @@
 """Estimate: a quantity's value with its uncertainty."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

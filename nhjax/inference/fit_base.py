@@ -1,5 +1,7 @@
 """FitBase: a fit on the host, with its status and information criteria. `Fit` builds on it."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """The quantities that every model has: its parameters, and a user's functions of them."""
 
+from __future__ import annotations
+
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable

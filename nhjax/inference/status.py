@@ -1,5 +1,7 @@
 """The outcomes of a fit, a chain or a search for a plan. In a batch, each lane has one."""
 
+from __future__ import annotations
+
 from enum import IntEnum
 
 from nhjax._jax import Array

@@ -1,5 +1,7 @@
 """Model and CompetingRisks: how users state a model."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 

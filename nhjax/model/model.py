@@ -1,5 +1,7 @@
 """LifeModel: the public face of the likelihood and the life distribution."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """StatedModel: a model as the user states it, and its Structure for some data or stresses."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """Plan: a censoring scheme and a stress."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 

@@ -1,5 +1,7 @@
 """Censoring schemes. Each checks its arguments and states its `Rule`."""
 
+from __future__ import annotations
+
 import contextlib
 import contextvars
 import copy
@@ -97,7 +99,7 @@ class Scheme:
         least = self.at_least if self.at_least and self.stop is not None else None
         return Rule(removed=self.removals(), threshold=self.threshold, stop=self.stop, least=least)
 
-    def with_units(self, n: int) -> "Scheme":
+    def with_units(self, n: int) -> Scheme:
         scheme = copy.copy(self)
         scheme.n = n
         return scheme

@@ -1,5 +1,7 @@
 """nh.pure.fit and nh.pure.evaluate."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """What the pure calls' results share: a status for each lane."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

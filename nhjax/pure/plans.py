@@ -1,5 +1,7 @@
 """nh.pure.optimize_plan."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 

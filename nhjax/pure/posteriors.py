@@ -1,5 +1,7 @@
 """nh.pure.sample and nh.pure.log_posterior."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Plots of estimates with their uncertainty."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -44,14 +46,14 @@ def _within(values: Array, centre: Array) -> Array:
     return drawable(np.clip(values, centre.min() / 1e3, centre.max() * 1e3))
 
 
-def _draw_band(ax: "Axes", x: Array, figures: Array, name: str, label: str) -> None:
+def _draw_band(ax: Axes, x: Array, figures: Array, name: str, label: str) -> None:
     value, lower, upper = figures
     ax.plot(x, value, label=name)
     ax.fill_between(x, _within(lower, value), _within(upper, value), alpha=0.2, label=label)
     ax.set_yscale("log")
 
 
-def _draw_levels(ax: "Axes", levels: list[str], figures: Array, name: str, label: str) -> None:
+def _draw_levels(ax: Axes, levels: list[str], figures: Array, name: str, label: str) -> None:
     value, places = figures[0], np.arange(len(levels))
     ax.vlines(places, *_within(figures[1:], value), lw=6, alpha=0.3, label=label)
     ax.plot(places, value, "o", label=name)
@@ -66,8 +68,8 @@ def life_stress(
     level: float = 0.95,
     method: str | None = None,
     stress: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """A B-life against one `stress`, from the test's levels to `use`. Others stay at use."""
     ax, structure, data = start(ax), result.structure, result.data
     if not structure.stresses:
@@ -110,8 +112,8 @@ def reliability(
     stress: Any = None,
     level: float = 0.95,
     method: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Reliability over time at a stress, with pointwise bounds."""
     ax, chances = start(ax), np.r_[0.001, 0.004, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.98]
     chances = chances * (share := reachable(result, stress))
@@ -128,8 +130,8 @@ def hazard(
     stress: Any = None,
     level: float = 0.95,
     method: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """The hazard over time at a stress, with pointwise bounds."""
     ax, quickest = start(ax), "wald" if isinstance(result, Fit) else None
     last = _band(result, Quantile(0.9 * reachable(result, stress), stress), level, quickest)[0][0]

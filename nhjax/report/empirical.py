@@ -1,5 +1,7 @@
 """Plots of a fit against its data."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -68,7 +70,7 @@ def _points(found: Sequence[Spell]) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([x.upper for x in found]), np.concatenate([x.failed for x in found])
 
 
-def _finish(ax: "Axes", fit: Fit, x: str, y: str, title: str) -> "Axes":
+def _finish(ax: Axes, fit: Fit, x: str, y: str, title: str) -> Axes:
     finish(ax, x, y, title)
     if fit.data.columns.entry is not None:
         note = "Late entry: the data start from the\nfitted share at first entry, and after gaps"
@@ -90,7 +92,7 @@ def _curves(
     return life.total_hazard(*unit, time), jnp.exp(life.log_hazard(*unit, time))
 
 
-def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
+def probability(fit: Fit, use: Any = None, ax: Axes | None = None) -> Axes:
     """A probability plot for each stress level, with the fitted lines and the line at `use`.
 
     An exact failure plots halfway up its Kaplan-Meier step, and an inspection at Turnbull's
@@ -129,7 +131,7 @@ def probability(fit: Fit, use: Any = None, ax: "Axes | None" = None) -> "Axes":
     return _finish(ax, fit, fit.data.time_name, "failed (%)", f"Probability plot, on {paper} paper")
 
 
-def survival(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+def survival(fit: Fit, ax: Axes | None = None) -> Axes:
     """The fitted survival (smooth) against Kaplan-Meier's or Turnbull's estimate, by stress."""
     ax = start(ax)
     for index, group in enumerate(_groups(fit)):
@@ -153,7 +155,7 @@ def _histogram(spell: Spell) -> tuple[np.ndarray, np.ndarray]:
     return -np.diff(spell.survival[passed]) / np.diff(edges), edges
 
 
-def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+def density(fit: Fit, ax: Axes | None = None) -> Axes:
     """The fitted density against a histogram that allows for censoring, by stress level."""
     ax, tallest = start(ax), 0.0
     for index, group in enumerate(_groups(fit)):
@@ -169,7 +171,7 @@ def density(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     return _finish(ax, fit, name, f"density (1 / {name})", "Fitted and empirical density")
 
 
-def pp(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+def pp(fit: Fit, ax: Axes | None = None) -> Axes:
     """Empirical against fitted failure probability, pooling all stresses through the residuals."""
     ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit").rows
     lower, upper, entry = residuals(fit.structure, fit.solution, rows)
@@ -195,7 +197,7 @@ def _changing(data: Data) -> str:
     return data.stress_names[np.argmin(steady)]
 
 
-def stress_profile(data: Data, stress: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def stress_profile(data: Data, stress: str | None = None, ax: Axes | None = None) -> Axes:
     """One stress over time, with the failures and withdrawals on it."""
     data = host_data(data)
     if not data.stress_names:

@@ -1,5 +1,7 @@
 """Plots of the likelihood itself: one quantity's profile, and the regions of two parameters."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,9 +35,7 @@ def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, boo
     return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
 
 
-def profile(
-    fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
-) -> "Axes":
+def profile(fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The profile log-likelihood of a parameter or quantity, with the interval's cut-off."""
     ax, cut = start(ax), float(normal_scores(tail_chances(level, "both"))[1])
     scores = np.linspace(-1.3 * cut, 1.3 * cut, 40)
@@ -48,7 +48,7 @@ def profile(
     return finish(ax, describe(quantity), "log-likelihood below its maximum", title)
 
 
-def contours(fit: Fit, x: str, y: str, ax: "Axes | None" = None) -> "Axes":
+def contours(fit: Fit, x: str, y: str, ax: Axes | None = None) -> Axes:
     """Joint 50%, 90% and 95% likelihood regions of two parameters, with the others profiled out.
 
     Args:

@@ -1,5 +1,7 @@
 """The residual plot."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +23,7 @@ def _height(percent: np.ndarray) -> np.ndarray:
     return np.log(-np.log1p(-percent / 100))
 
 
-def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """Each row's log Cox-Snell residual by stress level, or else by a stress or by row.
 
     The axis shows the share that the fit expects to have failed by then. Under the right model,

@@ -1,5 +1,7 @@
 """Plots of chains, studies and design searches."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +37,7 @@ def _titled(posterior: Posterior, title: str) -> str:
     return f"{title} (improper posterior)" if posterior.improper else title
 
 
-def trace(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
+def trace(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
     """Each chain's draws in order."""
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
     for index, chain in enumerate(draws, 1):
@@ -44,7 +46,7 @@ def trace(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None)
     return finish(ax, "draw", describe(quantity), _titled(posterior, "Trace"), legend=False)
 
 
-def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
+def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
     """Each chain's mean so far."""
     ax, (draws, _) = start(ax), _draws(posterior, quantity)
     counts = np.arange(1, draws.shape[1] + 1)
@@ -55,8 +57,8 @@ def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" 
 
 
 def posterior_density(
-    posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
-) -> "Axes":
+    posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
     """A histogram of the draws, with the median and the equal-tail interval."""
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
     if not (is_finite := np.isfinite(posterior.draws(quantity))).any():
@@ -78,8 +80,8 @@ def posterior_density(
 
 
 def heat_map(
-    study: Study, metric: str = "rmse", quantity: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    study: Study, metric: str = "rmse", quantity: str | None = None, ax: Axes | None = None
+) -> Axes:
     """One metric of one quantity, by scenario and estimator. A star marks a conditional figure."""
     ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
     quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
@@ -100,7 +102,7 @@ def heat_map(
     return ax
 
 
-def criterion(best: OptimalPlan, variable: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = None) -> Axes:
     """A design criterion over one variable's range, with the others at their best."""
     ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
     variable = variable or next(iter(over), "")

@@ -1,5 +1,7 @@
 """write_report: what a report says about a fit, a posterior, a study or a plan."""
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 from functools import partial

@@ -8,6 +8,8 @@ A block of replicates goes through these stages, each of which compiles on its o
 4. A chain that mixed slowly runs on, and one that float32 did not suit runs again.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

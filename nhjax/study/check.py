@@ -1,5 +1,7 @@
 """check_plan: a plan's large-sample precision beside what simulation gives."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -32,7 +34,7 @@ def check_plan(
     seed: Seed = 0,
     *,
     fixed: Known = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Simulate a plan, and set each quantity's actual precision beside its `asymptotic_se`.
 
     Args:

@@ -1,5 +1,7 @@
 """A user's own estimator in a study."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable, Mapping

@@ -1,5 +1,7 @@
 """The estimators in a study that maximise the likelihood, or another objective."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast

@@ -1,5 +1,7 @@
 """run_study: check everything, then hand out blocks of replicates."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import os

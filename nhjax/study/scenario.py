@@ -1,5 +1,7 @@
 """Scenario: a true model and a test to run on it."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Iterable

@@ -1,5 +1,7 @@
 """Study: the results of `run_study`, and the tables made from them."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -62,7 +64,7 @@ class Study(Displayed, Public):
         self.notes = tuple(notes)
 
     @functools.cached_property
-    def _table(self) -> "pd.DataFrame":
+    def _table(self) -> pd.DataFrame:
         import pandas as pd
 
         rows = []
@@ -74,7 +76,7 @@ class Study(Displayed, Public):
             rows += [(job.name, self.estimators[j], self.quantities[k], *x) for x in found]
         return pd.DataFrame(rows, columns=[*KEYS, *Measure._fields])
 
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """One row for each scenario, estimator, quantity and metric.
 
         Returns:
@@ -85,7 +87,7 @@ class Study(Displayed, Public):
         """
         return self._table.copy()
 
-    def wide(self, metrics: Metrics = None, mcse: bool = False) -> "pd.DataFrame":
+    def wide(self, metrics: Metrics = None, mcse: bool = False) -> pd.DataFrame:
         """A column for each metric, as papers print it.
 
         Args:
@@ -114,7 +116,7 @@ class Study(Displayed, Public):
         listed = limited.groupby(KEYS)["metric"].agg(", ".join).to_dict()
         return wide.assign(conditional=[listed.get(key, "") for key in wide.index]).reset_index()
 
-    def replicates(self) -> "pd.DataFrame":
+    def replicates(self) -> pd.DataFrame:
         """Every replicate's own results.
 
         Returns:
@@ -151,7 +153,7 @@ class Study(Displayed, Public):
         job = self._jobs[self.scenarios.index(check.one_of(scenario, self.scenarios, "scenario"))]
         return job.data(int(replicate))
 
-    def form(self, wide: bool, metrics: Metrics, mcse: bool) -> "pd.DataFrame":
+    def form(self, wide: bool, metrics: Metrics, mcse: bool) -> pd.DataFrame:
         if wide:
             return self.wide(metrics, mcse)
         chosen = self.wide(metrics).columns if metrics else self._table["metric"]

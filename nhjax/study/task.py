@@ -1,5 +1,7 @@
 """What the runner asks of an estimator."""
 
+from __future__ import annotations
+
 from dataclasses import field, replace
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Comparing models on one data set: information criteria and likelihood-ratio tests."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,6 +11,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError, FitError
 from nhjax._interrupts import thread_pool
 from nhjax._jax import Array
+from nhjax._public import plainly_typed
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.kinds import AnyModel, bind_for_fit, check_any_model, life_binding
 from nhjax.custom.arrays import are_equal
@@ -50,7 +53,7 @@ def compare(
     data: Any,
     models: Sequence[AnyModel | Family] | Mapping[str, AnyModel | Family],
     relation: Relation | Mapping[str, Relation] | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Fit several models, and rank them by AIC. A bare family takes `relation`.
 
     A model that the data cannot fit keeps its row, with the status "failed" and the reason.
@@ -94,6 +97,7 @@ def compare(
     return table.sort_values("aic", kind="stable").reset_index(drop=True)
 
 
+@plainly_typed
 class LikelihoodRatio(NamedTuple):
     """Twice the gain in log-likelihood, its degrees of freedom, and the chi-squared p-value."""
 

@@ -1,5 +1,7 @@
 """Whether a limited failure population is needed."""
 
+from __future__ import annotations
+
 from typing import cast
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Residuals, and tests of fit on them."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
@@ -103,7 +105,7 @@ def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) ->
 
 def goodness_of_fit(
     fit: Fit, resamples: int = 1000, seed: Seed = 0, plan: AnyPlan | None = None
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Kolmogorov-Smirnov, Anderson-Darling and Cramer-von Mises tests on the residuals.
 
     `p_value` comes from a parametric bootstrap, which allows for the estimated parameters and the

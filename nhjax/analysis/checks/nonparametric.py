@@ -1,5 +1,7 @@
 """Estimates of survival that assume no family."""
 
+from __future__ import annotations
+
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +51,7 @@ def need_exact_times(data: Data, what: str) -> None:
         )
 
 
-def kaplan_meier(data: Data, level: float = 0.95) -> "pd.DataFrame":
+def kaplan_meier(data: Data, level: float = 0.95) -> pd.DataFrame:
     """The Kaplan-Meier estimate at each failure time, over all rows and causes.
 
     The pointwise bounds use Greenwood's variance on the log(-log) scale.

@@ -4,6 +4,8 @@ A `weight` above 0 gives the balanced form (Jozani, Marchand and Parsian 2012), 
 weight on the maximum-likelihood estimate m.
 """
 
+from __future__ import annotations
+
 from types import ModuleType
 
 import jax.numpy as jnp

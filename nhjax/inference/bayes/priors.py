@@ -4,6 +4,8 @@
 Truncated(Gamma(0.5, 15.0), 1.0, inf)
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable

@@ -4,6 +4,8 @@
 coordinates where `inverse` has no closed form.
 """
 
+from __future__ import annotations
+
 import math
 
 import jax.numpy as jnp

@@ -1,5 +1,7 @@
 """The protocol that every lifetime family follows, built-in or a user's."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A limited failure population: only a share of the units can ever fail (Meeker 1987)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any

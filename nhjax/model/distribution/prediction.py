@@ -1,5 +1,7 @@
 """Predictions of failures to come, from a fit or a posterior."""
 
+from __future__ import annotations
+
 import math
 from typing import Annotated, Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """NewLife: a failure still to come, as something that a study's estimators predict."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any

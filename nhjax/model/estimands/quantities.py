@@ -1,5 +1,7 @@
 """The things that users want to know, stated once for fits, posteriors, studies and plans."""
 
+from __future__ import annotations
+
 import copy
 from dataclasses import replace
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """Categorical: a factor, such as a design or a supplier."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from typing import Any, cast
@@ -65,7 +67,7 @@ class Categorical(ByLevel):
         """The number that stands for each level in an array of stresses."""
         return np.array([code_of(level) for level in self.levels or ()])
 
-    def with_levels(self, levels: tuple[Any, ...] | None) -> "Categorical":
+    def with_levels(self, levels: tuple[Any, ...] | None) -> Categorical:
         bound = copy.copy(self)
         bound.levels = self._in_order(super().with_levels(levels).levels or ())
         return bound

@@ -1,5 +1,7 @@
 """Life-stress relations: how the rate of ageing depends on one stress."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -94,7 +96,7 @@ class Relation(Component):
                 "Correct it, or make the stress a factor with " + factor + "."
             )
 
-    def with_levels(self, levels: tuple[Any, ...] | None) -> "Relation":
+    def with_levels(self, levels: tuple[Any, ...] | None) -> Relation:
         """The relation as it applies to a test with these distinct stresses."""
         return self
 
@@ -274,7 +276,7 @@ class ByLevel(Relation):
             check_number_of_levels(distinct)
             self.levels = tuple(distinct.tolist())
 
-    def with_levels(self, levels: tuple[Any, ...] | None) -> "ByLevel":
+    def with_levels(self, levels: tuple[Any, ...] | None) -> ByLevel:
         bound = copy.copy(self)
         bound.levels = self.levels or levels
         if bound.levels is None:
