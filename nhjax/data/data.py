@@ -14,6 +14,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, NotABatchError
 from nhjax._jax import Array, array_module, is_traced, standard_settings
+from nhjax._public import Public
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
@@ -45,7 +46,7 @@ class Part(NamedTuple):
 
 
 @jax.tree_util.register_pytree_node_class
-class Data:
+class Data(Public):
     """Rows of a life test. A row is a time at which `count` units failed or were withdrawn.
 
     Each argument after `time` takes one value for each row, or one for all. `len(data)` is the
@@ -79,6 +80,21 @@ class Data:
         >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
         <Data: 10 units in 3 rows, 2 failures; stress>
     """
+
+    _helpers = (
+        "columns",
+        "is_paired",
+        "labels",
+        "latest",
+        "levels",
+        "parts",
+        "path",
+        "source",
+        "stress_names",
+        "tree_flatten",
+        "tree_unflatten",
+        "writeable",
+    )
 
     columns: Columns
     path: AnyPath

@@ -13,6 +13,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
+from nhjax._public import Public
 from nhjax._tracing import Array, array_module, is_traced
 from nhjax._wording import either, option
 from nhjax.data.levels import MOST_LEVELS, Labels, Level, codes_of, has_text, named, to_labels
@@ -24,7 +25,7 @@ _DIGEST_SHOWN = 12  # hexadecimal digits, which stand for the knots of a longer 
 _LARGEST_DENOMINATOR = 10_000  # of the fraction that the ratio of two periods is taken for
 
 
-class Step:
+class Step(Public):
     """Stress that changes in steps, at set times or when failures reach set totals.
 
     A failure at exactly a change time belongs to the earlier step. Give either `at` or
@@ -44,6 +45,8 @@ class Step:
         >>> Step([1, 2, 3], after_failures=[10, 25])  # at the 10th and the 25th failure
         Step([1.0, 2.0, 3.0], after_failures=[10, 25])
     """
+
+    _helpers = ("tree_flatten", "tree_unflatten")
 
     def __init__(self, levels: Any, at: Any = None, after_failures: Any = None) -> None:
         if (at is None) == (after_failures is None):
@@ -80,7 +83,7 @@ class Step:
         return step
 
 
-class Ramp:
+class Ramp(Public):
     """Stress that rises steadily: at the time t it is `start + slope * t`.
 
     Each argument is kept as an attribute.
@@ -96,6 +99,8 @@ class Ramp:
         >>> Ramp(40)
         Ramp(40.0, start=0.0)
     """
+
+    _helpers = ("from_zero", "tree_flatten", "tree_unflatten")
 
     def __init__(self, slope: Any, start: Any = 0) -> None:
         self.slope = check.positive(slope, "slope")
@@ -116,7 +121,7 @@ class Ramp:
         return ramp
 
 
-class Profile:
+class Profile(Public):
     """Stress that goes in straight lines between knots. A repeated time is a jump.
 
     After the last knot, the stress stays at its last level; or with `repeat`, the profile is one
@@ -138,6 +143,8 @@ class Profile:
         >>> Profile([0, 1, 7, 8, 24], [20, 85, 85, 20, 20], repeat=True)
         Profile([0.0, 1.0, 7.0, 8.0, 24.0], [20.0, 85.0, 85.0, 20.0, 20.0], repeat=True)
     """
+
+    _helpers = ("is_shares", "ramps", "tree_flatten", "tree_unflatten")
 
     is_shares = False  # only the shares of time were given, so the period has no meaning
 

@@ -14,6 +14,7 @@ from nhjax._calls import on_host
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax._limits import MOST_DEMONSTRATED_UNITS
+from nhjax._public import Public
 from nhjax._text import Displayed, Summary, many, percent, rounded_up
 from nhjax.analysis.fit import Fit
 from nhjax.data.path import AnyPath
@@ -33,7 +34,7 @@ _SHARE_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class Demonstration(Displayed):
+class Demonstration(Displayed, Public):
     """A test that is passed if at most `failures` of `n` units fail within `duration`.
 
     It is not made by hand: `nh.demonstration_test` makes one.
@@ -51,6 +52,8 @@ class Demonstration(Displayed):
             assumed value, under labels such as "shape is 1.6, not 2".
         notes: What to know before using the test, in plain words.
     """
+
+    _helpers = ("places", "request", "slips", "time_name")
 
     n: int
     duration: float

@@ -12,6 +12,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Flag, Number
+from nhjax._public import Public
 from nhjax._text import Displayed, Summary
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 _SAME = 1e-8  # relative; another machine may round a criterion differently
 
 
-class OptimalPlan(Displayed):
+class OptimalPlan(Displayed, Public):
     """The best plan that a search found.
 
     It is not made by hand: `nh.optimize_plan` makes one, and so do `nh.constant_stress_plan` and
@@ -48,6 +49,8 @@ class OptimalPlan(Displayed):
         notes: What to know before using it, in plain words.
         time_name: The unit of time that the summary names, such as "days". You may set it.
     """
+
+    _helpers = ("request", "settings", "warned")
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, TypeAlias
@@ -13,6 +13,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax._public import Public
 from nhjax.compiled.snapshot import SCALAR, take
 from nhjax.inference.estimand import Estimand, Function, Parameter, Relinked
 from nhjax.inference.parameterisation import Parameterisation, check_names
@@ -20,7 +21,7 @@ from nhjax.inference.parameterisation import Parameterisation, check_names
 ParamsFunction: TypeAlias = Callable[[dict[str, Array]], Array]
 
 
-class Quantity(ABC):
+class Quantity(Public):
     """Something to estimate that knows how it is read from a model."""
 
     @abstractmethod
@@ -58,6 +59,8 @@ class Log(Quantity):
 
 class WithRange(Quantity):
     """A user's function whose range is stated. It can still be called."""
+
+    _helpers = ("link", "range_words")
 
     link: ClassVar[str]
     range_words: ClassVar[str]

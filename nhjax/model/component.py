@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from nhjax._public import Public
 
-class Component:
+
+class Component(Public):
     """Compared by value, so that an equal model reuses compiled code."""
 
     def _key(self) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from nhjax._errors import DataError
+from nhjax._public import Public
 from nhjax._wording import option
 from nhjax.data.data import Data, check_data, distinct_levels
 from nhjax.data.levels import Level, Levels
@@ -17,8 +18,19 @@ from nhjax.model.stress.relations import Arrhenius, ByLevel, Relation
 from nhjax.model.structure import Mask, Structure
 
 
-class StatedModel:
+class StatedModel(Public):
     """Causes and masks, not yet bound to the stresses and levels of a test."""
+
+    _helpers = (
+        "fitted_to",
+        "masks",
+        "stated",
+        "stresses_in_order",
+        "structure_alone",
+        "structure_at",
+        "structure_for_data",
+        "structure_under",
+    )
 
     stated: tuple[Stated, ...]
     masks: tuple[Mask, ...] = ()

@@ -12,6 +12,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
+from nhjax._public import Public
 from nhjax._text import joined
 from nhjax.data.conversion import to_path
 from nhjax.data.data import distinct_levels
@@ -28,7 +29,7 @@ from nhjax.plan.rule import Rule
 from nhjax.plan.schemes import Scheme, check_listed
 
 
-class Plan:
+class Plan(Public):
     """One group of units: its censoring scheme and its stress. A list of plans is one test.
 
     Args:
@@ -47,6 +48,8 @@ class Plan:
         >>> Plan(nh.TypeII(40, 25), nh.Step([1, 2], at=[0.5]))
         Plan(TypeII(40, 25), stress=Step([1.0, 2.0], at=[0.5]))
     """
+
+    _helpers = ("stresses",)
 
     def __init__(self, scheme: Scheme, stress: Any = None, masked: Any = None) -> None:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")

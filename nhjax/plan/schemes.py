@@ -15,6 +15,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module, is_traced
+from nhjax._public import Public
 from nhjax.data.stress import shown
 from nhjax.plan.rule import Looks, Rule
 
@@ -82,8 +83,10 @@ def _chances(values: Array, argument: str) -> Array:
     return values
 
 
-class Scheme:
+class Scheme(Public):
     """The base of the censoring schemes. `n` is the number of units put on test."""
+
+    _helpers = ("arguments", "options", "removals", "rule", "with_units")
 
     n: Number
     m = 1  # the fewest units that it can have

@@ -14,6 +14,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number
+from nhjax._public import Public
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.options import FAST_TO_RUN
 from nhjax.numerics import special
@@ -23,8 +24,10 @@ __all__ = ["Entropy", "Linex", "Loss", "Squared"]
 _NEARLY_ZERO = 1e-307  # stands for a draw of 0, which has no log
 
 
-class Loss:
+class Loss(Public):
     """The base of the losses. In its methods the draws lie on the last axis."""
+
+    _helpers = ("estimate", "estimate_and_terms", "estimate_many", "sensitivity", "terms")
 
     def __init__(self, weight: float = 0) -> None:
         self.weight = float(check.scalar(weight, "weight"))

@@ -16,6 +16,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number
+from nhjax._public import Public
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import SCALAR, Snapshot, as_scalar
 
@@ -59,8 +60,20 @@ def _users(log_density: Snapshot, x: Array, log_x: Array) -> Array:
     return log_density(x)
 
 
-class Prior:
+class Prior(Public):
     """The base of the priors. `lower` and `upper` bound the support."""
+
+    _helpers = (
+        "arguments",
+        "form",
+        "hyperparameters",
+        "is_improper",
+        "log_density_at",
+        "power_at_infinity",
+        "power_at_zero",
+        "tail_decay",
+        "tail_powers",
+    )
 
     lower, upper = 0.0, math.inf
     form: Form

@@ -75,6 +75,8 @@ class Family(Component):
         ...         return tail * jnp.log1p(e**shape)
     """
 
+    _helpers = ("log_mean", "rough_log_inverse")
+
     parameters: tuple[str, ...] = ()
     real: tuple[str, ...] = ()
     starts: Sequence[Sequence[float]] | None = None

@@ -31,6 +31,8 @@ class LifeQuantity(Quantity):
     that cause acted alone.
     """
 
+    _helpers = ("at",)
+
     _read: ClassVar[Any]  # a Reader
     _link: ClassVar[str] = "log"
 

@@ -34,6 +34,8 @@ class Categorical(ByLevel):
         ('[New]',)
     """
 
+    _helpers = ("codes",)
+
     scale_name = "rate"
     levels: tuple[Any, ...] | None
 

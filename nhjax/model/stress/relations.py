@@ -40,6 +40,20 @@ class Relation(Component):
         ...         return s, s**2
     """
 
+    _helpers = (
+        "admits",
+        "centre",
+        "check_stress",
+        "check_texts",
+        "feature_changes",
+        "has_logged_parameters",
+        "is_smooth",
+        "log_ramp_mean",
+        "ramp_summary",
+        "scale_name",
+        "with_levels",
+    )
+
     parameters: tuple[str, ...] = ()
     features: Callable[[Array], Sequence[Array]]
 
@@ -265,6 +279,8 @@ def check_number_of_levels(levels: Any) -> None:
 
 class ByLevel(Relation):
     """A relation that knows only a few stress levels: those given, or else those of the test."""
+
+    _helpers = ("indicators",)
 
     def __init__(self, levels: Any = None) -> None:
         self.levels: tuple[float, ...] | None = None
