@@ -1,4 +1,38 @@
-"""Accelerated life tests on JAX: fit them, study their estimators, and plan the next one."""
+"""Accelerated life tests on JAX: fit them, study their estimators, and plan the next one.
+
+This is a map of the names, by job. After `import nhjax as nh`, `help(nh.fit)` explains one.
+
+Describe data
+    `Data`, or `read` for a file. `Step`, `Ramp` and `Profile` are stresses that change.
+    `datasets` has published examples.
+State a model
+    `Model` joins a family, such as `Weibull`, `Lognormal` or `NH`, to a relation, such as
+    `Arrhenius` or `InversePower`. `CompetingRisks` joins several models.
+Fit it
+    `fit` gives a `Fit`. `Fit.estimate` bounds a quantity, such as `Quantile`, `Reliability` or
+    `MeanLife`. `Fit.predict` and `Fit.future_failures` look ahead.
+Check it
+    `compare`, `likelihood_ratio`, `common_shape_test`, `lack_of_fit_test`, `goodness_of_fit`,
+    `kaplan_meier`.
+Sample a posterior
+    `sample_posterior` gives a `Posterior`. See `priors` and `losses`.
+Study estimators
+    `run_study` tries `MLE`, `MPS`, `Bayes` or your own `Estimator` on each `Scenario`.
+    `simulate` draws the data of a test.
+Plan a test
+    A `Plan` has a censoring scheme, such as `TypeI`, `TypeII` or `Progressive`. `optimize_plan`,
+    `constant_stress_plan`, `sample_size` and `demonstration_test` find one.
+Write your own likelihood
+    Subclass `CustomModel`. For one part of a life model, subclass `Family` or `Relation`.
+Work inside jit, vmap and grad
+    `pure.fit`, `pure.sample`, `pure.log_posterior`, `pure.optimize_plan`.
+Plot
+    `plots.probability`, `plots.life_stress`, and the rest of `plots`.
+Keep results in files
+    `write_report`, `save_fit`, `load_fit`.
+Catch errors
+    `DataError` is for bad input, and `FitError` for data that give no estimate.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
