@@ -14,12 +14,18 @@ from nhjax._text import Displayed, Summary
 class Estimate(Displayed):
     """A value and its interval: floats, or arrays for a band.
 
+    It is not made by hand: `Fit.estimate` and `Posterior.estimate` make one.
+
     Attributes:
-        se: The delta-method standard error of a fit, or the posterior standard deviation. It is
-            NaN for a parameter that has no finite estimate.
-        lower, upper: The interval. An end that the data leave open is the end of the range.
+        value: The estimate.
+        se: The delta-method standard error of a fit, or the posterior standard deviation. It is NaN
+            for a parameter that has no finite estimate.
+        lower: The interval's lower end. If the data leave it open, it is the end of the range.
+        upper: Its upper end, likewise.
+        level: The confidence or credible level, such as 0.95.
+        method: The name of the interval's method.
         notes: What to know before relying on it.
-        mcse: The Monte Carlo standard error of a Bayes estimate.
+        mcse: The Monte Carlo standard error of a Bayes estimate, and None for a fit.
     """
 
     value: Array
@@ -32,7 +38,11 @@ class Estimate(Displayed):
     mcse: Array | None = None
 
     def summary(self) -> Summary:
-        """A row for each value."""
+        """The estimate as a table.
+
+        Returns:
+            Text that a notebook shows as a table: a row for each value, and then the notes.
+        """
         columns = map(np.ravel, (self.value, self.se, self.lower, self.upper))
         header = ["estimate", "se", f"{100 * self.level:g}% {self.method} lower", "upper"]
         return Summary.build([], header, list(zip(*columns, strict=True)), self.notes)

@@ -9,7 +9,26 @@ from nhjax._wording import Message, either
 
 
 class Status(IntEnum):
-    """A lane's outcome. The first two have an answer."""
+    """A lane's outcome, as an integer code. The first two have an answer.
+
+    It is not made by hand: compare the `status` of a result of `nh.pure` with these members.
+    `nh.pure.advice` says what to do about each.
+
+    Attributes:
+        CONVERGED: There is an answer.
+        BOUNDARY: There is an answer, on an edge: a fit at its family's limit, or a plan with a
+            variable on a bound.
+        NOT_CONVERGED: The search did not reach an optimum.
+        DEGENERATE: The likelihood rises toward a limit whose hazard is zero until the first
+            failure.
+        NO_MAXIMUM: The likelihood has no single finite maximum.
+        NO_FAILURES: The data have no failures.
+        INVALID: An input is NaN or out of its range.
+        IMPROPER: The data have too few failures for the improper prior.
+        POOR_MIXING: The chain mixed too slowly to be trusted.
+        UNIDENTIFIED: No plan in the range is valid and identifies the model.
+        INFEASIBLE: No plan in the range meets the constraints.
+    """
 
     CONVERGED = 0
     BOUNDARY = 1
@@ -25,6 +44,7 @@ class Status(IntEnum):
 
     @property
     def label(self) -> str:
+        """The name in lower case, as `Fit.status` gives it."""
         return self.name.lower()
 
 

@@ -27,9 +27,12 @@ from nhjax.pure.outcome import PureResult, first_of
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Optimum(PureResult):
-    """An optimal plan as a pytree. `nh.pure.optimize_plan` makes one.
+    """An optimal plan as a pytree.
+
+    It is not made by hand: `nh.pure.optimize_plan` makes one.
 
     Attributes:
+        status: A `Status` code for each lane.
         variables: The best value of each, by name; NaN unless `ok`.
         value: The criterion there.
     """
@@ -54,7 +57,27 @@ def optimize_plan(
     """`nh.optimize_plan` as a pure function. Shares of units are not rounded.
 
     It is differentiable in the planning values, the bounds, the constraints, and any value that
-    `make_plan` or the criterion holds. The status is `BOUNDARY` if a variable ends on a bound.
+    `make_plan` or the criterion holds.
+
+    Args:
+        model: The model that the test's data will be fitted with.
+        params: The planning values, as for `nh.optimize_plan`.
+        make_plan: A JAX function from the variables, by name, to a plan or a list of plans.
+        over: The lower and upper bound of each variable, such as `{"change": (0.001, 1.0)}`.
+        criterion: What to minimise: "D", "A", "relative-A", a parameter's name or a quantity. See
+            `nh.plan_criterion`.
+        min_failures: The least expected number of failures at each level of each group.
+        max_duration: The longest expected duration of any group.
+        starts: The number of starting points. By default, four for each variable.
+        fixed: Parameters that the analysis will take as known: a dict of their values, or a list of
+            names in `params`.
+
+    Returns:
+        An `Optimum`. Its status is `BOUNDARY` if a variable ends on a bound. A search that fails
+        gives a status and NaN, not an exception.
+
+    Raises:
+        DataError: If an argument is malformed, or is traced where a constant is needed.
     """
     problem = make_problem(
         model, params, make_plan, over, criterion, min_failures, max_duration, fixed

@@ -70,7 +70,26 @@ def life_stress(
     stress: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A B-life against one `stress`, from the test's levels to `use`. Others stay at use."""
+    """A B-life against one stress, from the test's levels to that of use, with its bounds.
+
+    For a factor, it is the life at each level. For a posterior, the line is the median.
+
+    Args:
+        result: A fit or a posterior of a life model.
+        use: The stress at which the product runs: a value, or a dict of them by name.
+        p: The share that has failed by the life in question: 0.1 for B10.
+        level: The confidence or credible level of the pointwise bounds.
+        method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
+        stress: The name of the stress to vary. By default, the model's first. Others stay at `use`.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the model has no life-stress relation.
+        FitError: If the life is infinite, because too few units ever fail.
+    """
     ax, structure, data = start(ax), result.structure, result.data
     if not structure.stresses:
         raise DataError("The model has no life-stress relation to draw. Give it one.")
@@ -114,7 +133,20 @@ def reliability(
     method: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Reliability over time at a stress, with pointwise bounds."""
+    """Reliability over time at a stress, with pointwise bounds.
+
+    The bounds are those of the time at which each reliability is reached.
+
+    Args:
+        result: A fit or a posterior of a life model.
+        stress: A value, a profile, or a dict of them by name. Leave it out if the model has none.
+        level: The confidence or credible level of the pointwise bounds.
+        method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
     ax, chances = start(ax), np.r_[0.001, 0.004, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.98]
     chances = chances * (share := reachable(result, stress))
     (value, lower, upper), label = _band(result, Quantile(chances, stress), level, method)
@@ -132,7 +164,20 @@ def hazard(
     method: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The hazard over time at a stress, with pointwise bounds."""
+    """The hazard over time at a stress, with pointwise bounds.
+
+    It is drawn until 90% of the units that can fail have failed.
+
+    Args:
+        result: A fit or a posterior of a life model.
+        stress: A value, a profile, or a dict of them by name. Leave it out if the model has none.
+        level: The confidence or credible level of the pointwise bounds.
+        method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
     ax, quickest = start(ax), "wald" if isinstance(result, Fit) else None
     last = _band(result, Quantile(0.9 * reachable(result, stress), stress), level, quickest)[0][0]
     time = last * np.linspace(0.1, 1, 25) ** 2

@@ -93,10 +93,22 @@ def _curves(
 
 
 def probability(fit: Fit, use: Any = None, ax: Axes | None = None) -> Axes:
-    """A probability plot for each stress level, with the fitted lines and the line at `use`.
+    """A probability plot for each stress level, with the fitted lines.
 
-    An exact failure plots halfway up its Kaplan-Meier step, and an inspection at Turnbull's
-    estimate. With late entry the points start from the fitted share at first entry.
+    The paper is lognormal or loglogistic for those families, and otherwise Weibull. An exact
+    failure plots halfway up its Kaplan-Meier step, and an inspection at Turnbull's estimate. With
+    late entry the points start from the fitted share at first entry.
+
+    Args:
+        fit: A fit of a life model.
+        use: A stress at which to draw one more line: a value, or a dict of them by name.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the test has more than 10 stress levels. `pp` pools them.
     """
     ax, groups = start(ax), list(_groups(fit))
     family = fit.structure.causes[0].family
@@ -132,7 +144,18 @@ def probability(fit: Fit, use: Any = None, ax: Axes | None = None) -> Axes:
 
 
 def survival(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The fitted survival (smooth) against Kaplan-Meier's or Turnbull's estimate, by stress."""
+    """The fitted survival (smooth) against Kaplan-Meier's or Turnbull's estimate, by stress.
+
+    Args:
+        fit: A fit of a life model.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the test has more than 10 stress levels. `pp` pools them.
+    """
     ax = start(ax)
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS)
@@ -156,7 +179,18 @@ def _histogram(spell: Spell) -> tuple[np.ndarray, np.ndarray]:
 
 
 def density(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The fitted density against a histogram that allows for censoring, by stress level."""
+    """The fitted density against a histogram that allows for censoring, by stress level.
+
+    Args:
+        fit: A fit of a life model.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the test has more than 10 stress levels. `pp` pools them.
+    """
     ax, tallest = start(ax), 0.0
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS + 1)[1:]
@@ -172,7 +206,17 @@ def density(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def pp(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Empirical against fitted failure probability, pooling all stresses through the residuals."""
+    """Empirical against fitted failure probability, pooling all stresses through the residuals.
+
+    Under the right model the points follow the diagonal.
+
+    Args:
+        fit: A fit of a life model.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
     ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit").rows
     lower, upper, entry = residuals(fit.structure, fit.solution, rows)
     z = np.array([0 * lower if entry is None else entry, lower, lower if upper is None else upper])
@@ -198,7 +242,19 @@ def _changing(data: Data) -> str:
 
 
 def stress_profile(data: Data, stress: str | None = None, ax: Axes | None = None) -> Axes:
-    """One stress over time, with the failures and withdrawals on it."""
+    """One stress over time, with the failures and withdrawals on it.
+
+    Args:
+        data: One data set, with a stress.
+        stress: The stress's name. By default, the first that changes in time, or else the first.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the data have no such stress, or it is a factor.
+    """
     data = host_data(data)
     if not data.stress_names:
         raise DataError("data has no stress to draw. Give Data a stress=.")

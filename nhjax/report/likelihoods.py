@@ -36,7 +36,18 @@ def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, boo
 
 
 def profile(fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The profile log-likelihood of a parameter or quantity, with the interval's cut-off."""
+    """The profile log-likelihood of a parameter or quantity, with the interval's cut-off.
+
+    Args:
+        fit: A fit by maximum likelihood.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        level: The confidence level of the two-sided interval whose cut-off is drawn.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes. The title says so if the profile stays high toward a limit.
+    """
     ax, cut = start(ax), float(normal_scores(tail_chances(level, "both"))[1])
     scores = np.linspace(-1.3 * cut, 1.3 * cut, 40)
     values, positive = _profile(fit, quantity, scores)
@@ -53,11 +64,15 @@ def contours(fit: Fit, x: str, y: str, ax: Axes | None = None) -> Axes:
 
     Args:
         fit: A fit by maximum likelihood.
-        x, y: The names of two parameters that it estimated.
-        ax: The axes to draw on; by default, new ones.
+        x: The name of a parameter that it estimated, for the horizontal axis.
+        y: The name of another, for the vertical axis.
+        ax: The Matplotlib axes to draw on. By default, new ones.
 
     Returns:
         The axes. A region that reaches the family's limit is left open there.
+
+    Raises:
+        DataError: If `x` and `y` are not two free parameters of the fit.
     """
     from matplotlib.collections import LineCollection
 

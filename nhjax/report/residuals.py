@@ -26,8 +26,15 @@ def _height(percent: np.ndarray) -> np.ndarray:
 def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     """Each row's log Cox-Snell residual by stress level, or else by a stress or by row.
 
-    The axis shows the share that the fit expects to have failed by then. Under the right model,
-    the failures at each level spread alike, up to where the units that are still working lie.
+    The axis shows the share that the fit expects to have failed by then. Under the right model, the
+    failures at each level spread alike, up to where the units that are still working lie.
+
+    Args:
+        fit: A fit of a life model.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
     """
     ax, data = start(ax), check.instance(fit, Fit, "fit", "a Fit").data
     lower, upper, _ = goodness.residuals(fit.structure, fit.solution, fit.rows)

@@ -38,7 +38,17 @@ def _titled(posterior: Posterior, title: str) -> str:
 
 
 def trace(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
-    """Each chain's draws in order."""
+    """Each chain's draws in order. Chains that have mixed overlap, and show no drift.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
     for index, chain in enumerate(draws, 1):
         ax.plot(chain, lw=0.4, alpha=0.7, label=f"chain {index}")
@@ -47,7 +57,17 @@ def trace(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -
 
 
 def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
-    """Each chain's mean so far."""
+    """Each chain's mean so far, against the number of draws.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
     ax, (draws, _) = start(ax), _draws(posterior, quantity)
     counts = np.arange(1, draws.shape[1] + 1)
     shown = counts > len(counts) / 100
@@ -59,7 +79,21 @@ def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = 
 def posterior_density(
     posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """A histogram of the draws, with the median and the equal-tail interval."""
+    """A histogram of the draws, with the median and the equal-tail interval.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        level: The credible level of the interval.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        FitError: If the quantity is infinite in every draw.
+    """
     ax, (draws, wide) = start(ax), _draws(posterior, quantity)
     if not (is_finite := np.isfinite(posterior.draws(quantity))).any():
         raise FitError(f"{describe(quantity)} is infinite in every draw, so it has no density.")
@@ -82,7 +116,22 @@ def posterior_density(
 def heat_map(
     study: Study, metric: str = "rmse", quantity: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One metric of one quantity, by scenario and estimator. A star marks a conditional figure."""
+    """One metric of one quantity, by scenario and estimator.
+
+    A star marks a conditional figure: one that leaves some replicates out.
+
+    Args:
+        study: From `nh.run_study`.
+        metric: A name from `Study.table`, such as "bias", "rmse" or "coverage".
+        quantity: The name of one of the study's quantities. By default, the first.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the study has no such metric or quantity.
+    """
     ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
     quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
     table = table[table["quantity"] == quantity]
@@ -103,7 +152,19 @@ def heat_map(
 
 
 def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = None) -> Axes:
-    """A design criterion over one variable's range, with the others at their best."""
+    """A design criterion over one variable's range, with the others at their best.
+
+    Args:
+        best: An optimal plan, such as `nh.optimize_plan` gives.
+        variable: The variable's name. By default, the first.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the plan has no such variable.
+    """
     ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
     variable = variable or next(iter(over), "")
     values, curve = best.curve(variable)

@@ -54,9 +54,21 @@ def compare(
     models: Sequence[AnyModel | Family] | Mapping[str, AnyModel | Family],
     relation: Relation | Mapping[str, Relation] | None = None,
 ) -> pd.DataFrame:
-    """Fit several models, and rank them by AIC. A bare family takes `relation`.
+    """Fit several models to the same data, and rank them by AIC.
 
-    A model that the data cannot fit keeps its row, with the status "failed" and the reason.
+    Args:
+        data: A `Data`, or whatever the models take if each is a `CustomModel`.
+        models: A list of models or families, or a dict of them by the names to show.
+        relation: The life-stress relation that each bare family takes, as for `Model`.
+
+    Returns:
+        A DataFrame with a row for each model, the best first. Its columns are `model`, `status`,
+        `parameters` (their number), `loglik`, `aic`, `delta_aic` (above the best), `aicc`, `bic`,
+        `hqic` and `note`. A model that the data cannot fit keeps its row, with the status "failed"
+        and the reason as its note.
+
+    Raises:
+        DataError: If there is no model, one does not suit the data, or one is no likelihood.
     """
     if isinstance(models, Data):
         raise DataError(
@@ -99,7 +111,18 @@ def compare(
 
 @plainly_typed
 class LikelihoodRatio(NamedTuple):
-    """Twice the gain in log-likelihood, its degrees of freedom, and the chi-squared p-value."""
+    """The result of a likelihood-ratio test.
+
+    It is not made by hand: `nh.likelihood_ratio`, `nh.common_shape_test`, `nh.lack_of_fit_test` and
+    `nh.limited_failure_test` make one.
+
+    Attributes:
+        statistic: Twice the gain in log-likelihood.
+        df: Its degrees of freedom.
+        p_value: From the chi-squared distribution, unless a note says otherwise. A small one speaks
+            against the simpler model.
+        notes: What to know before relying on it.
+    """
 
     statistic: float
     df: int
@@ -153,7 +176,20 @@ def free_fractions(fit: Fit) -> list[str]:
 
 
 def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
-    """Test a fit against a more general one of the same data, in which it must be nested."""
+    """Test a fit against a more general one of the same data, in which it must be nested.
+
+    Args:
+        simple: The fit of the special case, by maximum likelihood.
+        general: The fit of the model that has more free parameters.
+
+    Returns:
+        A `LikelihoodRatio`. A small p-value speaks against `simple`.
+
+    Raises:
+        DataError: If the fits are of different data, or `general` holds a parameter that `simple`
+            does not hold at the same value.
+        FitError: If `general` has no more parameters than `simple`, or fits worse.
+    """
     first, second = (
         check.instance(fit, Fit, "each argument", "a Fit").data for fit in (simple, general)
     )
@@ -237,7 +273,21 @@ def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
 
 
 def common_shape_test(fit: Fit) -> LikelihoodRatio:
-    """Whether the stress levels share one shape. Each level has a rate of its own either way."""
+    """Test whether the stress levels share one shape.
+
+    Each level has a rate of its own either way. Levels with no failures are left out.
+
+    Args:
+        fit: A maximum-likelihood fit at constant stresses, of one cause with one shape, and with
+            nothing fixed or bounded.
+
+    Returns:
+        A `LikelihoodRatio`. A small p-value says that the shapes differ.
+
+    Raises:
+        DataError: If the fit is not of that kind, or has over 50 stress levels.
+        FitError: If a level cannot be fitted alone, or there are no two shapes to compare.
+    """
     family, cell, failing, empty = _cells(fit)
     separate = []
     for one in failing:
@@ -254,7 +304,19 @@ def common_shape_test(fit: Fit) -> LikelihoodRatio:
 
 
 def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
-    """Whether the relation fits as well as a free rate for each stress level does."""
+    """Test whether the relation fits as well as a free rate for each stress level does.
+
+    Args:
+        fit: A maximum-likelihood fit at constant stresses, of one cause with one shape, and with
+            nothing fixed or bounded.
+
+    Returns:
+        A `LikelihoodRatio`. A small p-value speaks against the relation.
+
+    Raises:
+        DataError: If the fit is not of that kind, or has over 50 stress levels.
+        FitError: If the test has no more stress levels than the relation has parameters.
+    """
     family, cell, failing, empty = _cells(fit)
     free = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
     # A level with no failures is best fitted by a rate of 0, where its likelihood is 1.

@@ -42,6 +42,12 @@ def cox_snell_residuals(fit: Fit) -> Array:
     """Each row's fitted cumulative hazard at its time, or at the lower end of its interval.
 
     Under the right model they are a sample of unit exponentials, censored as the data are.
+
+    Args:
+        fit: A fit of a life model.
+
+    Returns:
+        An array with one residual for each row of the fit's data.
     """
     check.instance(fit, Fit, "fit", "a Fit")
     return np.array(residuals(fit.structure, fit.solution, fit.rows)[0][: len(fit.data)])
@@ -110,7 +116,22 @@ def goodness_of_fit(
 
     `p_value` comes from a parametric bootstrap, which allows for the estimated parameters and the
     censoring. `naive_p_value` is the Kolmogorov-Smirnov figure that papers print: it allows for
-    neither, so it is far too high for complete data. `plan` is as for `Fit.estimate`.
+    neither, so it is far too high for complete data.
+
+    Args:
+        fit: A fit of a life model to exact or right-censored times.
+        resamples: How often to repeat the test: at least 19.
+        seed: For those resamples: a whole number, or a JAX key.
+        plan: The life test to repeat. By default it is read from the data.
+
+    Returns:
+        A DataFrame with a row for each test. Its columns are `statistic`, `p_value`, `mcse` (the
+        Monte Carlo error of that), `resamples` (those with an estimate) and `naive_p_value`.
+        `attrs["note"]` says what was repeated.
+
+    Raises:
+        DataError: If the data have intervals, or the test cannot be repeated.
+        FitError: If too many resamples have no estimate.
     """
     import pandas as pd
     from scipy.stats import kstwo

@@ -60,8 +60,24 @@ def kaplan_meier(data: Data, level: float = 0.95) -> pd.DataFrame:
     is one of them, from `since` to `time`; inside it the estimate is undefined. `failures` and
     `at_risk` are then expected numbers, and the variance is from the observed information.
 
-    >>> kaplan_meier(Data([1, 2, 3, 4], failed=[1, 0, 1, 0]))["survival"].tolist()
-    [0.75, 0.375]
+    Args:
+        data: One data set. Its stresses are ignored.
+        level: The confidence level of the bounds.
+
+    Returns:
+        A DataFrame with the columns `time`, `at_risk`, `failures`, `survival`, `se`, `lower` and
+        `upper`, and for interval data `since`.
+
+    Raises:
+        DataError: If an argument is invalid, or Turnbull's estimate has too many intervals.
+
+    Warns:
+        NhjaxWarning: If all units at risk had failed before others entered.
+        ConvergenceWarning: If Turnbull's estimate does not settle.
+
+    Examples:
+        >>> kaplan_meier(Data([1, 2, 3, 4], failed=[1, 0, 1, 0]))["survival"].tolist()
+        [0.75, 0.375]
     """
     import pandas as pd
 

@@ -25,7 +25,14 @@ _NEARLY_ZERO = 1e-307  # stands for a draw of 0, which has no log
 
 
 class Loss(Public):
-    """The base of the losses. In its methods the draws lie on the last axis."""
+    """The base of the losses. Give one to `Posterior.estimate`, or to `nh.Bayes`.
+
+    Args:
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `weight` is not from 0 to 1.
+    """
 
     _helpers = ("estimate", "estimate_and_terms", "estimate_many", "sensitivity", "terms")
 
@@ -66,7 +73,17 @@ class Loss(Public):
 
 
 class Squared(Loss):
-    """Squared error: weight * m + (1 - weight) * E[q]."""
+    """Squared error, whose estimate is the posterior mean.
+
+    The balanced estimate is `weight * m + (1 - weight) * E[q]`. Here q is the quantity, E the mean
+    over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `weight` is not from 0 to 1.
+    """
 
 
 class _Tilted(Loss):
@@ -121,9 +138,22 @@ class _Tilted(Loss):
 
 
 class Linex(_Tilted):
-    """LINEX: -log(weight * exp(-c m) + (1 - weight) * E[exp(-c q)]) / c (Varian 1975).
+    """The LINEX loss (Varian 1975), which costs more on one side than on the other.
 
-    A positive `c` makes overestimates cost more. It has the units of 1 / q.
+    The estimate is `-log(weight * exp(-c * m) + (1 - weight) * E[exp(-c * q)]) / c`. Here q is the
+    quantity, E the mean over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        c: Positive to make overestimates cost more, and negative for underestimates. It has the
+            units of `1 / q`.
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `c` is 0, or `weight` is not from 0 to 1.
+
+    Examples:
+        >>> Linex(-0.5, weight=0.3)
+        Linex(-0.5, weight=0.3)
     """
 
     def __init__(self, c: float, weight: float = 0) -> None:
@@ -141,9 +171,17 @@ class Linex(_Tilted):
 
 
 class Entropy(_Tilted):
-    """General entropy: (weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho).
+    """The general entropy loss (Calabria and Pulcini 1994), for a positive quantity.
 
-    It needs a positive quantity (Calabria and Pulcini 1994).
+    The estimate is `(weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho)`. Here q is the
+    quantity, E the mean over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        rho: Positive to make overestimates cost more. At -1 the estimate is that of `Squared`.
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `rho` is 0, or `weight` is not from 0 to 1.
     """
 
     def __init__(self, rho: float, weight: float = 0) -> None:

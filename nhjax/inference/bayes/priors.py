@@ -1,5 +1,7 @@
 """Priors, stated on the natural parameters.
 
+Give them to `nh.sample_posterior` in a dict, by parameter name. In the formulas x is the parameter.
+
 >>> Truncated(Gamma(0.5, 15), lower=1)
 Truncated(Gamma(0.5, 15.0), 1.0, inf)
 """
@@ -61,7 +63,12 @@ def _users(log_density: Snapshot, x: Array, log_x: Array) -> Array:
 
 
 class Prior(Public):
-    """The base of the priors. `lower` and `upper` bound the support."""
+    """The base of the priors. For a density of your own, use `Custom`.
+
+    Attributes:
+        lower: The lower end of the support.
+        upper: The upper end of the support.
+    """
 
     _helpers = (
         "arguments",
@@ -115,7 +122,21 @@ class Prior(Public):
 
 
 class Gamma(Prior):
-    """Density proportional to x**(shape - 1) * exp(-rate * x). The mean is shape / rate."""
+    """The gamma prior, with density in proportion to `x**(shape - 1) * exp(-rate * x)`.
+
+    Its mean is `shape / rate`, and its variance `shape / rate**2`.
+
+    Args:
+        shape: A positive number.
+        rate: A positive number: 1 over the scale.
+
+    Raises:
+        DataError: If either is not positive and finite.
+
+    Examples:
+        >>> Gamma(2, 0.5)
+        Gamma(2.0, 0.5)
+    """
 
     def __init__(self, shape: float, rate: float) -> None:
         self.shape, self.rate = _positive(shape, "shape"), _positive(rate, "rate")
@@ -125,7 +146,15 @@ class Gamma(Prior):
 
 
 class LogNormal(Prior):
-    """log(x) is normal, with mean `mu` and standard deviation `sigma`."""
+    """The lognormal prior: `log(x)` is normal. Its median is `exp(mu)`.
+
+    Args:
+        mu: The mean of `log(x)`.
+        sigma: The standard deviation of `log(x)`.
+
+    Raises:
+        DataError: If either is not finite, or `sigma` is not positive.
+    """
 
     def __init__(self, mu: float, sigma: float) -> None:
         self.mu, self.sigma = _real(mu, "mu"), _positive(sigma, "sigma")
@@ -134,7 +163,15 @@ class LogNormal(Prior):
 
 
 class Normal(Prior):
-    """A normal density. On a positive parameter it is cut off at 0."""
+    """The normal prior. On a positive parameter it is cut off at 0.
+
+    Args:
+        mean: Its mean, before any cut.
+        sd: Its standard deviation, before any cut.
+
+    Raises:
+        DataError: If either is not finite, or `sd` is not positive.
+    """
 
     lower = -math.inf
     tail_powers, tail_decay = (1.0, -math.inf), math.inf
@@ -146,7 +183,15 @@ class Normal(Prior):
 
 
 class Uniform(Prior):
-    """A flat density between two finite bounds."""
+    """A flat density between two finite bounds.
+
+    Args:
+        lower: The least value.
+        upper: The greatest value.
+
+    Raises:
+        DataError: If a bound is not finite, or `lower` is not below `upper`.
+    """
 
     tail_powers = (1.0, -math.inf)
 
@@ -156,7 +201,15 @@ class Uniform(Prior):
 
 
 class LogUniform(Prior):
-    """Density proportional to 1 / x between two positive, finite bounds."""
+    """Density in proportion to `1 / x` between two bounds, so that `log(x)` is uniform.
+
+    Args:
+        lower: The least value, above 0.
+        upper: The greatest value.
+
+    Raises:
+        DataError: If a bound is not positive and finite, or `lower` is not below `upper`.
+    """
 
     def __init__(self, lower: float, upper: float) -> None:
         self._set_support(_positive(lower, "lower"), _positive(upper, "upper"))
@@ -164,7 +217,10 @@ class LogUniform(Prior):
 
 
 class Reciprocal(Prior):
-    """The improper density 1 / x. It is refused where the posterior would be improper too."""
+    """The improper density `1 / x`, on all positive x.
+
+    It is refused where the posterior would be improper too.
+    """
 
     tail_powers = (0.0, 0.0)
 
@@ -173,7 +229,21 @@ class Reciprocal(Prior):
 
 
 class Truncated(Prior):
-    """Another prior, kept within bounds: `Truncated(Gamma(2, 1), lower=1)` for a factor above 1."""
+    """Another prior, kept within bounds.
+
+    Args:
+        prior: The prior to cut.
+        lower: The least value. By default, the prior's own.
+        upper: The greatest value. By default, the prior's own.
+
+    Raises:
+        DataError: If `prior` is not a prior, or the bounds leave none of its support.
+
+    Examples:
+        >>> above_one = Truncated(Gamma(2, 1), lower=1)
+        >>> above_one.lower, above_one.upper
+        (1.0, inf)
+    """
 
     def __init__(
         self, prior: Prior, lower: float | None = None, upper: float | None = None
@@ -191,12 +261,21 @@ class Truncated(Prior):
 
 
 class Custom(Prior):
-    """Your own log density: a JAX function of the parameter, up to a constant.
+    """A prior with your own log density.
 
-    It should be smooth and finite within the bounds.
+    Args:
+        log_density: A JAX function from the parameter to its log density, up to a constant. It
+            should be smooth and finite within the bounds.
+        lower: The least value. By default there is none.
+        upper: The greatest value. By default there is none.
 
-    >>> import jax.numpy as jnp
-    >>> half_cauchy = Custom(lambda x: -jnp.log1p(x**2), lower=0)
+    Raises:
+        DataError: If `log_density` is not a JAX function from one number to one number, or `lower`
+            is not below `upper`.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> half_cauchy = Custom(lambda x: -jnp.log1p(x**2), lower=0)
     """
 
     def __init__(

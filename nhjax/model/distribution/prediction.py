@@ -11,6 +11,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax._public import plainly_typed
 from nhjax.data.data import Data
 from nhjax.data.path import AnyPath
 from nhjax.model.binding import align, path_at
@@ -24,6 +25,7 @@ _ROWS_AT_A_TIME = 256
 _MOST_ROWS_LISTED = 20  # in a message
 
 
+@plainly_typed
 class _Figures(NamedTuple):
     value: float
     lower: float
