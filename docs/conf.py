@@ -28,6 +28,7 @@ html_show_copyright = False
 
 NAME = re.compile(r"`(\w[\w.]*)`")
 LINK = re.compile(r"\[([^\]]*)\]\(([^)\s]+)\)")
+EXAMPLE_FILES = ("sheet", "cycle")  # the languages of blocks that the tests read as files
 README_MARK = "<!-- The site shows README.md here. -->"
 
 
@@ -132,5 +133,9 @@ def adapt_page(app: Any, name: str, source: list[str]) -> None:
 
 
 def setup(app: Any) -> None:
+    from pygments.lexers.special import TextLexer
+
+    for language in EXAMPLE_FILES:
+        app.add_lexer(language, TextLexer)
     app.connect("builder-inited", write_reference)
     app.connect("source-read", adapt_page)
