@@ -19,13 +19,13 @@ from nhjax.model.model import share_that_fails_at
 from nhjax.model.words import at_stress
 from nhjax.report.cycles import Cycle, cycle_sentences, cycles_of
 from nhjax.report.doubts import OpenDoubt, beside_a_pass, weigh
-from nhjax.report.question import Bounds, Question
+from nhjax.report.question import Question, ValueAndBounds
 from nhjax.report.requirement import Requirement, judge
 
 _NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}
 
 
-class Stated(NamedTuple):
+class WordedEstimate(NamedTuple):
     sentence: str
     value: float
     lower: float
@@ -36,8 +36,8 @@ class Stated(NamedTuple):
 
 class Answer(NamedTuple):
     basis: Fit | Posterior  # a posterior is drawn again, for longer, near a required life
-    life: Stated | None = None
-    mission: Stated | None = None
+    life: WordedEstimate | None = None
+    mission: WordedEstimate | None = None
     requirement: Requirement | None = None
     doubts: Sequence[OpenDoubt] = ()
     settled: Sequence[str] = ()  # the doubts that make no difference to the life
@@ -112,8 +112,8 @@ def _with_bounds(result: Fit | Posterior, question: Question, ends: list[str], m
 
 
 def life_at_use(
-    result: Fit | Posterior, question: Question, bounds: Bounds | None = None
-) -> Stated:
+    result: Fit | Posterior, question: Question, bounds: ValueAndBounds | None = None
+) -> WordedEstimate:
     """The B-life in words, with `bounds` if they are already known."""
     figures, method, notes = bounds or question.bounds(result, question.life)
     (value, lower, upper), (shown, *ends) = figures.tolist(), question.cells(figures)
@@ -130,10 +130,10 @@ def life_at_use(
         math.isinf(upper) and question.side != "lower"
     ):
         notes += ("The interval is open on one side: the data do not bound this life there.",)
-    return Stated(sentence, value, lower, upper, method, notes)
+    return WordedEstimate(sentence, value, lower, upper, method, notes)
 
 
-def _reliability(result: Fit | Posterior, question: Question, time: float) -> Stated:
+def _reliability(result: Fit | Posterior, question: Question, time: float) -> WordedEstimate:
     figures, method, notes = question.bounds(result, Reliability(time, question.use))
     asked = figures[[True, question.side != "upper", question.side != "lower"]]
     shown, *ends = (
@@ -148,7 +148,7 @@ def _reliability(result: Fit | Posterior, question: Question, time: float) -> St
         f"{_with_bounds(result, question, ends, method)}."
     )
     value, lower, upper = figures.tolist()
-    return Stated(sentence, value, lower, upper, method, notes)
+    return WordedEstimate(sentence, value, lower, upper, method, notes)
 
 
 def answer(result: Fit | Posterior, question: Question) -> Answer:

@@ -17,7 +17,7 @@ from nhjax.model.words import at_stress, family_words
 from nhjax.report.answer import Answer
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.monte_carlo import Settled, settle
-from nhjax.report.question import Bounds, Question
+from nhjax.report.question import Question, ValueAndBounds
 from nhjax.report.remarks import FAILED, NOTE
 from nhjax.report.verdict import Finding, likelihood_fit
 
@@ -144,7 +144,7 @@ class Families(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    found: list[Bounds]  # the answer's own comes first
+    found: list[ValueAndBounds]  # the answer's own comes first
     too_close: list[str]  # the methods whose bound is within Monte Carlo error of the required life
     remarks: list[str]
 
@@ -158,7 +158,7 @@ class Intervals(NamedTuple):
         def by(method: str) -> Settled:
             return settle(likelihood_fit(result), question._replace(method=method))
 
-        own = Bounds(np.array([life.value, life.lower, life.upper]), life.method, ())
+        own = ValueAndBounds(np.array([life.value, life.lower, life.upper]), life.method, ())
         tried = cls(found=[own], too_close=[], remarks=[])
         for method in (x for x in ("profile", "calibrated") if x != life.method):
             if method == "calibrated" and result.data.units > _MOST_TO_CALIBRATE:
@@ -180,7 +180,7 @@ class Intervals(NamedTuple):
                 caveats.append(f"{bound}.")
         return caveats
 
-    def safest(self, question: Question) -> Bounds:
+    def safest(self, question: Question) -> ValueAndBounds:
         if question.side == "upper":
             return max(self.found, key=lambda x: x.figures[2])
         return min(self.found, key=lambda x: x.figures[1])

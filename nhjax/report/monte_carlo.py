@@ -18,7 +18,7 @@ from nhjax.inference.bayes.credible import interval
 from nhjax.inference.bayes.diagnostics import mcse_of_mean
 from nhjax.inference.intervals.bootstrap import MOST_LOST
 from nhjax.inference.intervals.methods import RESAMPLED
-from nhjax.report.question import MOST_RESAMPLES, Bounds, Question
+from nhjax.report.question import MOST_RESAMPLES, Question, ValueAndBounds
 
 RISK = 0.001  # that one look at the draws calls the wrong side
 _MORE_RESAMPLES = 10_000, MOST_RESAMPLES  # each new number compiles, so there are few
@@ -31,7 +31,7 @@ _HPD_BATCHES = 20
 class Settled(NamedTuple):
     """The bounds that a requirement is judged by."""
 
-    bounds: Bounds
+    bounds: ValueAndBounds
     basis: Fit | Posterior  # what they are of: a longer run, if the posterior was drawn again
     is_clear: bool = True  # whether Monte Carlo error leaves them on one side of the line
     draws: int | None = None  # None for a method that draws nothing

@@ -21,7 +21,7 @@ USUAL_RESAMPLES = 1_000
 MOST_RESAMPLES = 50_000
 
 
-class Bounds(NamedTuple):
+class ValueAndBounds(NamedTuple):
     figures: np.ndarray  # the estimate or posterior median, and its two ends
     method: str
     notes: tuple[str, ...]
@@ -71,7 +71,7 @@ class Question(NamedTuple):
 
     def bounds(
         self, result: Fit | Posterior, quantity: AnyQuantity, resamples: int | None = None
-    ) -> Bounds:
+    ) -> ValueAndBounds:
         if isinstance(result, Posterior):
             return self._credible(result, quantity)
         fit = check.instance(result, Fit, "result", "a Fit or a Posterior")
@@ -83,7 +83,9 @@ class Question(NamedTuple):
             resamples=resamples or self.least_resamples(),
             seed=self.seed,
         )
-        return Bounds(np.array([found.value, found.lower, found.upper]), found.method, found.notes)
+        return ValueAndBounds(
+            np.array([found.value, found.lower, found.upper]), found.method, found.notes
+        )
 
     def least_resamples(self) -> int:
         """The usual number, or as many as it takes for one to fall beyond the bound."""
@@ -94,7 +96,7 @@ class Question(NamedTuple):
             raise DataError(Message(problem, " ", remedy))
         return max(USUAL_RESAMPLES, needed)
 
-    def _credible(self, posterior: Posterior, quantity: AnyQuantity) -> Bounds:
+    def _credible(self, posterior: Posterior, quantity: AnyQuantity) -> ValueAndBounds:
         method = check.one_of(self.method or "equal-tail", INTERVALS, "method")
         if self.side != "both" and method != "equal-tail":
             remedy = Message("Use ", option("method", "equal-tail"), ".")
@@ -107,7 +109,7 @@ class Question(NamedTuple):
             figures[1] = 0.0
         elif self.side == "lower":
             figures[2] = 1.0 if isinstance(quantity, Reliability) else np.inf
-        return Bounds(figures, method, ())
+        return ValueAndBounds(figures, method, ())
 
     def quickly(self, result: Fit | Posterior) -> "Question":
         """For plots and tables, where a method that resamples would take too long."""

@@ -37,7 +37,7 @@ def level_heading(name: str) -> LevelHeading | None:
     return LevelHeading(numbers=rest[::2], units=units, frame=(lead.strip(), *after))
 
 
-class Levels(NamedTuple):
+class HeadingLevels(NamedTuple):
     """The stresses that some columns' headings give."""
 
     values: dict[str, dict[int, str]]  # by stress, and then by column
@@ -59,7 +59,7 @@ class Levels(NamedTuple):
         return table, headings
 
 
-def levels_of(table: Table, request: Request, columns: list[int]) -> Levels:
+def levels_of(table: Table, request: Request, columns: list[int]) -> HeadingLevels:
     """A number that is the same in every heading is no stress."""
     headings = {i: parsed for i in columns if (parsed := level_heading(table.names[i]))}
     if len({heading.frame for heading in headings.values()}) != 1:
@@ -76,7 +76,7 @@ def levels_of(table: Table, request: Request, columns: list[int]) -> Levels:
     varying = [k for k in places if len({x.numbers[k] for x in headings.values()}) > 1] or [0]
     varying = [k for k in varying if first.units[k]] or varying  # and not a lot's number
     names = _names(table, request, first, varying)
-    return Levels(
+    return HeadingLevels(
         values={name: {i: x.numbers[k] for i, x in headings.items()} for name, k in names.items()},
         units={name: first.units[k] for name, k in names.items()},
     )

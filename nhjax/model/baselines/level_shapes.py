@@ -16,12 +16,12 @@ from nhjax.model.baselines.baseline import NEAREST
 from nhjax.model.cause import Cause, Coefficients
 from nhjax.model.stress.relations import PerLevel
 
-Levels = Annotated[Array, "levels"]
+AtLevels = Annotated[Array, "levels"]
 
 _NEAR_FACE = 1  # a log shape this near to the limit's is far beyond any estimate
 
 
-def _log_shapes(cause: Cause, firsts: Levels) -> Levels:
+def _log_shapes(cause: Cause, firsts: AtLevels) -> AtLevels:
     """The logs of the family's first parameter, from its first coordinates."""
     return -jnp.log(jnp.maximum(firsts, NEAREST)) if cause.baseline.smooth else firsts
 
@@ -31,20 +31,20 @@ def _shape(cause: Cause, log_shape: Array, shape: Array) -> Array:
     return jnp.concatenate([cause.baseline.from_log(log_shape[None]), shape[1:]])
 
 
-def _log_shapes_of(cause: Cause, coef: Coefficients) -> Levels:
+def _log_shapes_of(cause: Cause, coef: Coefficients) -> AtLevels:
     """Each level's log shape."""
     first = _log_shapes(cause, coef.shape[0]) - cause.shape_gap(coef.slope, coef.reference)
     return first + jnp.append(0.0, coef.slope[cause.rate_slopes :])
 
 
-def _with_log_shapes(cause: Cause, coef: Coefficients, logs: Levels) -> Coefficients:
+def _with_log_shapes(cause: Cause, coef: Coefficients, logs: AtLevels) -> Coefficients:
     """The coefficients at which each level has these log shapes."""
     slope = jnp.concatenate([coef.slope[: cause.rate_slopes], logs[1:] - logs[0]])
     at_reference = logs[0] + cause.shape_gap(slope, coef.reference)
     return coef._replace(shape=_shape(cause, at_reference, coef.shape), slope=slope)
 
 
-def _with_rates_raised(cause: Cause, coef: Coefficients, rises: Levels) -> Coefficients:
+def _with_rates_raised(cause: Cause, coef: Coefficients, rises: AtLevels) -> Coefficients:
     """Each level's natural log rate rises by its own, less that at the reference stress."""
     as_slopes = jnp.concatenate([coef.slope[: cause.rate_slopes], rises[1:] - rises[0]])
     rises -= rises[0] + cause.shape_gap(as_slopes, coef.reference)
@@ -57,7 +57,7 @@ def _with_rates_raised(cause: Cause, coef: Coefficients, rises: Levels) -> Coeff
     )
 
 
-def _at_each(cause: Cause, coef: Coefficients, function: Callable[[Array], Number]) -> Levels:
+def _at_each(cause: Cause, coef: Coefficients, function: Callable[[Array], Number]) -> AtLevels:
     """A function of the family's coordinates, at each level."""
 
     def at_level(log_shape: Array) -> Number:
@@ -66,13 +66,13 @@ def _at_each(cause: Cause, coef: Coefficients, function: Callable[[Array], Numbe
     return jnp.asarray(jax.vmap(at_level)(_log_shapes_of(cause, coef)))
 
 
-def _log_typical_exposures(cause: Cause, coef: Coefficients, z: Array) -> Levels:
+def _log_typical_exposures(cause: Cause, coef: Coefficients, z: Array) -> AtLevels:
     """The natural exposure at which each level's cumulative hazard is about z."""
     baseline = cause.baseline
     return _at_each(cause, coef, lambda shape: baseline.anchor(shape, z) - baseline.shift(shape))
 
 
-def from_levels(cause: Cause, coef: Coefficients, firsts: Levels, z: Array) -> Coefficients:
+def from_levels(cause: Cause, coef: Coefficients, firsts: AtLevels, z: Array) -> Coefficients:
     """From coefficients between typical lives, and each level's first coordinate."""
     coef = _with_log_shapes(cause, coef, _log_shapes(cause, firsts))
     return _with_rates_raised(cause, coef, _log_typical_exposures(cause, coef, z))
