@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -40,7 +40,7 @@ class Relation(Component):
         ...         return s, s**2
     """
 
-    _helpers = (
+    _helpers: ClassVar[tuple[str, ...]] = (
         "admits",
         "centre",
         "check_stress",
