@@ -83,28 +83,41 @@ def optimize_plan(
         model, params, make_plan, over, criterion, min_failures, max_duration, fixed
     )
     status, values, value = _optimise(problem, first_points(starts, len(over)))
-    return Optimum(status, dict(zip(over, values, strict=True)), value)
+    variables = dict(zip(over, values, strict=True))
+    return Optimum(status=status, variables=variables, value=value)
+
+
+def _is_invalid(problem: DesignProblem) -> Array:
+    """Whether an input is NaN or out of its range, where the host call would raise."""
+    low, high = problem.box.T
+    conditions = [
+        jnp.isfinite(problem.logs),
+        (low < high) & jnp.isfinite(low + high),
+        problem.criterion.is_valid(problem.template.structure),
+        *(limit > 0 for limit in problem.limits if limit is not None),
+    ]
+    return has_nan(problem) | ~jnp.array([holds.all() for holds in conditions]).all()
 
 
 @Kernel
 def _optimise(problem: DesignProblem, points: Array) -> tuple[Array, tuple[Array, ...], Array]:
-    still = lax.stop_gradient(problem)
-    found = minimise(still, points)
-    best = jax.tree.map(lambda x: x[found.scores.argmin()], found)
-    low, high = still.box.T
-    given = [jnp.isfinite(still.logs), (low < high) & jnp.isfinite(low + high)]
-    given.append(still.criterion.is_valid(still.template.structure))
-    given += [limit > 0 for limit in still.limits if limit is not None]
+    """The status, the variables and the criterion. The search itself is not differentiated."""
+    constant = lax.stop_gradient(problem)
+    searches = minimise(constant, points)
+    best = jax.tree.map(lambda x: x[searches.scores.argmin()], searches)
+    is_on_a_bound = ((best.point == 0) | (best.point == 1)).any()
     status = first_of(
-        (has_nan(still) | ~jnp.array([x.all() for x in given]).all(), Status.INVALID),
-        (~jnp.isfinite(found.value).any(), Status.UNIDENTIFIED),
-        (~jnp.isfinite(found.scores).any(), Status.INFEASIBLE),
+        (_is_invalid(constant), Status.INVALID),
+        (~jnp.isfinite(searches.value).any(), Status.UNIDENTIFIED),
+        (~jnp.isfinite(searches.scores).any(), Status.INFEASIBLE),
         (best.is_moving, Status.NOT_CONVERGED),
-        (((best.point == 0) | (best.point == 1)).any(), Status.BOUNDARY),
+        (is_on_a_bound, Status.BOUNDARY),
         otherwise=int(Status.CONVERGED),
     )
     ok = has_estimate(status)
     problem = stop_gradient_unless(ok, problem)
     point = moving_point(Optimality(problem, best.point, best.multipliers > 0))
-    found_there = tuple(values_at(point, problem.box)), problem.assess(point)[0]
-    return status, *or_nan(ok, found_there)
+    variables = tuple(values_at(point, problem.box))
+    value = problem.assess(point)[0]
+    variables, value = or_nan(ok, (variables, value))
+    return status, variables, value

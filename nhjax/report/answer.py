@@ -22,7 +22,9 @@ from nhjax.report.doubts import OpenDoubt, beside_a_pass, weigh
 from nhjax.report.question import Question, ValueAndBounds
 from nhjax.report.requirement import Requirement, judge
 
-_NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}
+_NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}  # headings that name no unit
+_DIGITS_SHORT_OF_LIMIT = 25  # how near to its limit a boundary fit is read
+_NEARLY_CERTAIN = 1 - 1e-9  # a reliability above it is not given in figures
 
 
 class WordedEstimate(NamedTuple):
@@ -32,6 +34,17 @@ class WordedEstimate(NamedTuple):
     upper: float
     method: str
     notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, sentence: str, bounds: ValueAndBounds) -> "WordedEstimate":
+        return cls(
+            sentence=sentence,
+            value=bounds.value,
+            lower=bounds.lower,
+            upper=bounds.upper,
+            method=bounds.method,
+            notes=bounds.notes,
+        )
 
 
 class Answer(NamedTuple):
@@ -75,11 +88,12 @@ def reachable(result: Fit | Posterior, stress: Any = None) -> float:
 
     For a posterior it is that at the parameters' medians.
     """
-    structure, data = result.structure, result.data
+    structure = result.structure
+    data = result.data
     if not structure.has_survivors:
         return 1.0
     if isinstance(result, Fit):
-        logs = result.logs_short_of_limit(25)[0]
+        logs = result.logs_short_of_limit(_DIGITS_SHORT_OF_LIMIT)[0]
     else:
         logs = np.median(result.logs, axis=(0, 1))
     if stress is None:
@@ -101,13 +115,12 @@ def notes_on(data: Data) -> list[str]:
 
 
 def _with_bounds(result: Fit | Posterior, question: Question, ends: list[str], method: str) -> str:
-    level, kind = (
-        f"{100 * question.level:g}",
-        "confidence" if isinstance(result, Fit) else "credible",
-    )
-    what = (
-        f"{kind} interval from" if question.side == "both" else f"{question.side} {kind} bound of"
-    )
+    level = f"{100 * question.level:g}"
+    kind = "confidence" if isinstance(result, Fit) else "credible"
+    if question.side == "both":
+        what = f"{kind} interval from"
+    else:
+        what = f"{question.side} {kind} bound of"
     return f"with {article(level)} {level}% {what} {' to '.join(ends)} ({method})"
 
 
@@ -115,40 +128,42 @@ def life_at_use(
     result: Fit | Posterior, question: Question, bounds: ValueAndBounds | None = None
 ) -> WordedEstimate:
     """The B-life in words, with `bounds` if they are already known."""
-    figures, method, notes = bounds or question.bounds(result, question.life)
-    (value, lower, upper), (shown, *ends) = figures.tolist(), question.cells(figures)
+    bounds = bounds or question.bounds(result, question.life)
+    value, *ends = question.cells(bounds.figures)
     heading = result.data.time_name
-    is_unknown = not time_unit_of(heading) and heading.casefold() not in _NO_UNIT
-    shown = with_unit(shown, heading) + f' (in the units of "{heading}")' * is_unknown
+    shown = with_unit(value, heading)
+    if not time_unit_of(heading) and heading.casefold() not in _NO_UNIT:
+        shown += f' (in the units of "{heading}")'
     sentence = (
         f"{question.name} life{at_stress(result.structure, question.use)} is {shown}, "
-        f"{_with_bounds(result, question, ends, method)}."
+        f"{_with_bounds(result, question, ends, bounds.method)}."
     )
-    if question.p >= (share := reachable(result, question.use)):
+    notes = bounds.notes
+    share = reachable(result, question.use)
+    is_open_below = bounds.lower <= 0 and question.side != "upper"
+    is_open_above = math.isinf(bounds.upper) and question.side != "lower"
+    if question.p >= share:
         notes += (f"Only about {100 * share:.3g}% of the units ever fail. Ask for a lower B-life.",)
-    elif (lower <= 0 and question.side != "upper") or (
-        math.isinf(upper) and question.side != "lower"
-    ):
+    elif is_open_below or is_open_above:
         notes += ("The interval is open on one side: the data do not bound this life there.",)
-    return WordedEstimate(sentence, value, lower, upper, method, notes)
+    return WordedEstimate.of(sentence, bounds._replace(notes=notes))
 
 
 def _reliability(result: Fit | Posterior, question: Question, time: float) -> WordedEstimate:
-    figures, method, notes = question.bounds(result, Reliability(time, question.use))
-    asked = figures[[True, question.side != "upper", question.side != "lower"]]
+    bounds = question.bounds(result, Reliability(time, question.use))
+    asked = bounds.figures[[True, question.side != "upper", question.side != "lower"]]
+    # They are rounded apart from 100% too.
+    percents = rounded_apart(*(100 * np.minimum(asked, _NEARLY_CERTAIN)), 100.0)
     shown, *ends = (
-        "over 99.9999999%" if x > 1 - 1e-9 else f"{text}%"
-        for x, text in zip(
-            asked, rounded_apart(*(100 * np.minimum(asked, 1 - 1e-9)), 100.0), strict=False
-        )
+        "over 99.9999999%" if chance > _NEARLY_CERTAIN else f"{percent}%"
+        for chance, percent in zip(asked, percents, strict=False)
     )
     sentence = (
         f"Reliability over {with_unit(f'{time:,.12g}', result.data.time_name)}"
         f"{at_stress(result.structure, question.use)} is {shown}, "
-        f"{_with_bounds(result, question, ends, method)}."
+        f"{_with_bounds(result, question, ends, bounds.method)}."
     )
-    value, lower, upper = figures.tolist()
-    return WordedEstimate(sentence, value, lower, upper, method, notes)
+    return WordedEstimate.of(sentence, bounds)
 
 
 def answer(result: Fit | Posterior, question: Question) -> Answer:

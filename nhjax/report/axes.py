@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TIES = 16
+_LEGEND_WIDTH = 78  # in characters, as is the next
+_KEY_WIDTH = 7  # of the symbol and gaps beside each label
 _FARTHEST = 1e100  # Matplotlib's ticks overflow on a log axis that is much wider
 
 
@@ -37,9 +39,11 @@ def mark_ties(ax: "Axes", x: Any, y: Any, units: Any, colour: str, left: bool) -
     points, place = np.unique(np.c_[x, y], axis=0, return_inverse=True)
     totals = np.bincount(place.ravel(), units)
     shared = np.flatnonzero(totals > 1)
+    if len(shared) > _MOST_TIES:
+        return
     style: dict[str, Any] = {"textcoords": "offset points", "size": "x-small", "va": "center"}
     style |= {"xytext": (-6 if left else 6, 0), "ha": "right" if left else "left"}
-    for i in shared if len(shared) <= _MOST_TIES else ():
+    for i in shared:
         label = ax.annotate(f"\u00d7{totals[i]:,.0f}", points[i], color=colour, **style)
         label.set_in_layout(False)
         ax.set_xmargin(0.09)  # room for a label at the outer levels
@@ -49,7 +53,8 @@ def place_legend(ax: "Axes", title: str | None = None) -> None:
     """Below the axes, where it covers nothing, if the figure will make room there."""
     from matplotlib.transforms import ScaledTranslation
 
-    if not (labels := ax.get_legend_handles_labels()[1]):
+    _, labels = ax.get_legend_handles_labels()
+    if not labels:
         return
     style: dict[str, Any] = {"fontsize": "small", "title": title, "title_fontsize": "small"}
     figure: Any = ax.figure
@@ -57,7 +62,8 @@ def place_legend(ax: "Axes", title: str | None = None) -> None:
         drop = ax.get_window_extent().y0 - ax.xaxis.get_tightbbox().y0  # type: ignore[union-attr]
         below = ax.transAxes + ScaledTranslation(0, -drop / figure.dpi, figure.dpi_scale_trans)
         style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-        style |= {"frameon": False, "ncols": max(1, 78 // (max(map(len, labels)) + 7))}
+        column_width = max(map(len, labels)) + _KEY_WIDTH
+        style |= {"frameon": False, "ncols": max(1, _LEGEND_WIDTH // column_width)}
         style |= {"columnspacing": 1.2, "handletextpad": 0.5}
     ax.legend(**style)
 

@@ -22,20 +22,23 @@ from nhjax.report.remarks import FAILED, NOTE
 from nhjax.report.verdict import Finding, likelihood_fit
 
 _FAMILIES = Weibull, Lognormal, Loglogistic, Exponential, NH
-_AS_GOOD, _RULED_OUT = 2, 10  # differences in AIC (Burnham and Anderson 2002)
+# Differences in AIC (Burnham and Anderson 2002).
+_AS_GOOD = 2
+_RULED_OUT = 10
 _MOST_TO_CALIBRATE = 3000  # units
+_NEAR_ENOUGH = 0.05  # relative: a safer bound that is nearer than this gets no remark
 
 
 class Rival(NamedTuple):
     name: str
-    is_own: bool
+    is_used: bool
     gap: float  # its AIC, above the best
     figures: np.ndarray | None
 
 
 def _with_family(model: LifeModel, family: Family) -> LifeModel:
     if isinstance(model, CompetingRisks):
-        causes = {label: _with_family(own, family) for label, own in model.causes.items()}
+        causes = {label: _with_family(cause, family) for label, cause in model.causes.items()}
         return CompetingRisks(causes, model.masked)  # type: ignore[arg-type]
     assert isinstance(model, Model)
     family = LimitedFailure(family) if isinstance(model.family, LimitedFailure) else family
@@ -44,16 +47,20 @@ def _with_family(model: LifeModel, family: Family) -> LifeModel:
 
 def _refitted(fit: Fit, model: LifeModel) -> Fit:
     """What is held or bounded in the relation stays so. A shape means another thing here."""
-    slopes = {x for c in fit.structure.causes for x in c.split(c.names)[2][: c.rate_slopes]}
+    slopes = {
+        name
+        for cause in fit.structure.causes
+        for name in cause.split(cause.names).slope[: cause.rate_slopes]
+    }
     fixed = {name: value for name, value in fit.fixed.items() if name in slopes}
     bounds = {name: ends for name, ends in fit.bounds.items() if name in slopes}
     return Fit(model, fit.data, fixed, bounds)
 
 
-def _rival_fit(own: Fit, family: Family) -> Fit | None:
+def _rival_fit(used: Fit, family: Family) -> Fit | None:
     """None for the family that was used."""
-    model = _with_family(own.unchanged_model(), family)
-    return None if repr(model) == repr(own.model) else _refitted(own, model)
+    model = _with_family(used.unchanged_model(), family)
+    return None if repr(model) == repr(used.model) else _refitted(used, model)
 
 
 class Families(NamedTuple):
@@ -62,38 +69,46 @@ class Families(NamedTuple):
 
     @classmethod
     def beside(cls, result: Fit | Posterior, question: Question) -> "Families":
-        own = likelihood_fit(result)
+        used = likelihood_fit(result)
         remarks: list[str] = []
-        fits = [own]
-        varies = any(cause.shape_terms for cause in own.structure.causes)
+        fits = [used]
+        shape_varies = any(cause.shape_terms for cause in used.structure.causes)
         for kind in _FAMILIES:
-            if varies and not kind.parameters:
+            if shape_varies and not kind.parameters:
                 continue
-            other = attempt(_rival_fit, own, kind())
+            other = attempt(_rival_fit, used, kind())
             if isinstance(other, NotDone):
                 remarks.append(other.after(f"{kind.__name__}: not done."))
             elif other is not None:
                 fits.append(other)
-        best, rivals = min(fit.aic for fit in fits), []
+        best = min(fit.aic for fit in fits)
+        rivals = []
         for fit in sorted(fits, key=lambda fit: fit.aic):
-            name, gap, figures = family_words(fit.structure), fit.aic - best, None
-            name += " (its limit)" * bool(fit.solution.at_limit.any())
-            if question.can_be_put_to(fit) and (gap <= _RULED_OUT or fit is own):
+            name = family_words(fit.structure)
+            if fit.solution.at_limit.any():
+                name += " (its limit)"
+            gap = fit.aic - best
+            figures = None
+            if question.can_be_put_to(fit) and (gap <= _RULED_OUT or fit is used):
                 life = attempt(question._replace(method=None).bounds, fit, question.life)
                 if isinstance(life, NotDone):
                     remarks.append(life.after(f"{name}: its life is not done."))
                 else:
                     figures = life.figures
-            rivals.append(Rival(name, fit is own, gap, figures))
+            rivals.append(Rival(name=name, is_used=fit is used, gap=gap, figures=figures))
         return cls(rivals, remarks)
+
+    @property
+    def _used(self) -> Rival:
+        return next(rival for rival in self.rivals if rival.is_used)
 
     def _as_good(self) -> list[tuple[str, np.ndarray]]:
         """The name and figures of each other family that fits about as well, or better."""
-        own = next(x for x in self.rivals if x.is_own)
+        widest_gap = max(_AS_GOOD, self._used.gap)
         return [
-            (x.name, x.figures)
-            for x in self.rivals
-            if x.gap <= max(_AS_GOOD, own.gap) and not x.is_own and x.figures is not None
+            (rival.name, rival.figures)
+            for rival in self.rivals
+            if rival.gap <= widest_gap and not rival.is_used and rival.figures is not None
         ]
 
     def caveats(self, question: Question) -> list[str]:
@@ -105,46 +120,55 @@ class Families(NamedTuple):
         ]
 
     def findings(self, question: Question, heading: str) -> list[Finding]:
-        own = next(x for x in self.rivals if x.is_own)
-        if own.gap > _RULED_OUT:
+        used = self._used
+        if used.gap > _RULED_OUT:
             text = (
-                f"{self.rivals[0].name} fits far better than {own.name}: its AIC is lower by "
-                f"{own.gap:.1f}. Use that family."
+                f"{self.rivals[0].name} fits far better than {used.name}: its AIC is lower by "
+                f"{used.gap:.1f}. Use that family."
             )
             return [Finding("Family", FAILED, text)]
-        if not (others := self._as_good()):
+        lives = []
+        falling_short = []
+        for name, (value, lower, _) in self._as_good():
+            lives.append(f"{name} gives {with_unit(rounded(value), heading)}")
+            if lower < (question.require or 0):
+                falling_short.append(name)
+        if not lives:
             return []
-        lives = (f"{name} gives {with_unit(rounded(x[0]), heading)}" for name, x in others)
-        text = f"Others fit about as well or better. For {question.name} life, {joined([*lives])}."
-        short = [name for name, x in others if x[1] < (question.require or 0)]
-        text += f" Under {joined(short)} the required life is not shown." * bool(short)
+        text = f"Others fit about as well or better. For {question.name} life, {joined(lives)}."
+        if falling_short:
+            text += f" Under {joined(falling_short)} the required life is not shown."
         return [Finding("Family", NOTE, text)]
 
     def table(self, result: Fit | Posterior, question: Question) -> Summary:
-        asks = question.can_be_put_to(result)
-        figures = [question.heading(result), *question.columns()] * asks
-        rows = [
-            [
-                x.name + " (used)" * x.is_own + " *" * (x.gap <= _AS_GOOD),
-                f"{x.gap:.1f}",
-                *(["-"] * len(figures) if x.figures is None else question.cells(x.figures)),
-            ]
-            for x in self.rivals
-            if x.gap <= _RULED_OUT or x.is_own
-        ]
         lead = "Other families, by maximum likelihood"
-        if asks:
+        life_columns = []
+        if question.can_be_put_to(result):
+            life_columns = [question.heading(result), *question.columns()]
             lead += f": {question.name} life{at_stress(result.structure, question.use)}"
             lead += ", with profile bounds"
-        remarks = [f"* Within {_AS_GOOD} of the best AIC: the data support these about equally."]
-        if dropped := [x.name for x in self.rivals if x.gap > _RULED_OUT and not x.is_own]:
-            remarks[0] += f" Left out, as more than {_RULED_OUT} above it: {joined(dropped)}."
-        header = ["family", "AIC above the best", *figures]
-        return Summary.build([f"{lead}."], header, rows, remarks + self.remarks)
+        rows = []
+        dropped = []
+        for rival in self.rivals:
+            if rival.gap > _RULED_OUT and not rival.is_used:
+                dropped.append(rival.name)
+                continue
+            label = f"{rival.name} (used)" if rival.is_used else rival.name
+            if rival.gap <= _AS_GOOD:
+                label += " *"
+            cells = ["-"] * len(life_columns)
+            if rival.figures is not None:
+                cells = question.cells(rival.figures)
+            rows.append([label, f"{rival.gap:.1f}", *cells])
+        key = f"* Within {_AS_GOOD} of the best AIC: the data support these about equally."
+        if dropped:
+            key += f" Left out, as more than {_RULED_OUT} above it: {joined(dropped)}."
+        header = ["family", "AIC above the best", *life_columns]
+        return Summary.build([f"{lead}."], header, rows, [key, *self.remarks])
 
 
 class Intervals(NamedTuple):
-    found: list[ValueAndBounds]  # the answer's own comes first
+    by_method: list[ValueAndBounds]  # the answer's own comes first
     too_close: list[str]  # the methods whose bound is within Monte Carlo error of the required life
     remarks: list[str]
 
@@ -158,21 +182,27 @@ class Intervals(NamedTuple):
         def by(method: str) -> Settled:
             return settle(likelihood_fit(result), question._replace(method=method))
 
-        own = ValueAndBounds(np.array([life.value, life.lower, life.upper]), life.method, ())
-        tried = cls(found=[own], too_close=[], remarks=[])
-        for method in (x for x in ("profile", "calibrated") if x != life.method):
+        figures = np.array([life.value, life.lower, life.upper])
+        used = ValueAndBounds(figures=figures, method=life.method, notes=())
+        tried = cls(by_method=[used], too_close=[], remarks=[])
+        for method in ("profile", "calibrated"):
+            if method == life.method:
+                continue
             if method == "calibrated" and result.data.units > _MOST_TO_CALIBRATE:
                 tried.remarks.append(f"Calibrated: not done above {_MOST_TO_CALIBRATE:,} units.")
-            elif isinstance(other := attempt(by, method), NotDone):
+                continue
+            other = attempt(by, method)
+            if isinstance(other, NotDone):
                 tried.remarks.append(other.after(f"{method.capitalize()}: not done."))
-            else:
-                tried.found.append(other.bounds)
-                tried.too_close.extend([] if other.is_clear else [method])
+                continue
+            tried.by_method.append(other.bounds)
+            if not other.is_clear:
+                tried.too_close.append(method)
         return tried
 
     def caveats(self, question: Question) -> list[str]:
         caveats = []
-        for other in self.found[1:]:
+        for other in self.by_method[1:]:
             bound = f"The {other.method} lower bound is {question.cells(other.figures)[1]}"
             if other.method in self.too_close:
                 caveats.append(f"{bound}, which is too close to call.")
@@ -182,33 +212,37 @@ class Intervals(NamedTuple):
 
     def safest(self, question: Question) -> ValueAndBounds:
         if question.side == "upper":
-            return max(self.found, key=lambda x: x.figures[2])
-        return min(self.found, key=lambda x: x.figures[1])
+            return max(self.by_method, key=lambda bounds: bounds.upper)
+        return min(self.by_method, key=lambda bounds: bounds.lower)
 
     def findings(self, question: Question, heading: str) -> list[Finding]:
-        own, safest = self.found[0], self.safest(question)
-        end = 2 if question.side == "upper" else 1
-        loses = safest.figures[1] < (question.require or 0) <= own.figures[1]
-        if np.isclose(safest.figures[end], own.figures[end], 0.05, 0) and not loses:
+        used = self.by_method[0]
+        safest = self.safest(question)
+        side = "upper" if question.side == "upper" else "lower"
+        safest_end = getattr(safest, side)
+        used_end = getattr(used, side)
+        undoes_a_pass = safest.lower < (question.require or 0) <= used.lower
+        if np.isclose(safest_end, used_end, rtol=_NEAR_ENOUGH, atol=0) and not undoes_a_pass:
             return []
-        theirs, ours = rounded_apart(safest.figures[end], own.figures[end])
+        theirs, ours = rounded_apart(safest_end, used_end)
         text = (
-            f"The {safest.method} {'upper' if end == 2 else 'lower'} bound is the safer one: "
+            f"The {safest.method} {side} bound is the safer one: "
             f"{with_unit(theirs, heading)}, against {ours}."
         )
-        return [
-            Finding("Bounds", NOTE, text + " By it, the required life is not shown." * bool(loses))
-        ]
+        if undoes_a_pass:
+            text += " By it, the required life is not shown."
+        return [Finding("Bounds", NOTE, text)]
 
     def table(self, result: Fit | Posterior, question: Question) -> Summary:
-        safest = self.safest(question) if len(self.found) > 1 else None
-        rows = [
-            [
-                x.method + " (used)" * (i == 0) + " (safer)" * (x is safest),
-                *question.cells(x.figures),
-            ]
-            for i, x in enumerate(self.found)
-        ]
+        safest = self.safest(question) if len(self.by_method) > 1 else None
+        rows = []
+        for bounds in self.by_method:
+            label = bounds.method
+            if bounds is self.by_method[0]:
+                label += " (used)"
+            if bounds is safest:
+                label += " (safer)"
+            rows.append([label, *question.cells(bounds.figures)])
         lead = (
             "Profile bounds rest on large-sample theory. Calibrated bounds correct them by "
             "simulating this test."

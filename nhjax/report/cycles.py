@@ -37,9 +37,14 @@ def cycles_of(structure: Structure, use: Any) -> list[Cycle]:
     use = in_test_units(structure, use)
     named = use if isinstance(use, Mapping) else {next(iter(structure.stresses), UNNAMED): use}
     return [
-        Cycle(name, one, temperature_unit(structure, name) or one.unit, structure.units.time)
-        for name, one in named.items()
-        if isinstance(one, Profile) and one.repeat
+        Cycle(
+            name=name,
+            profile=stress,
+            unit=temperature_unit(structure, name) or stress.unit,
+            time_unit=structure.units.time,
+        )
+        for name, stress in named.items()
+        if isinstance(stress, Profile) and stress.repeat
     ]
 
 
@@ -67,10 +72,13 @@ def cycle_table(cycles: Sequence[Cycle]) -> Summary:
 
 
 def draw_cycle(cycle: Cycle, ax: "Axes | None" = None) -> "Axes":
-    ax, profile = start(ax), cycle.profile
-    times, across = profile.times, profile.time_unit or cycle.time_unit or "time"
+    ax = start(ax)
+    profile = cycle.profile
+    times = profile.times
+    across = profile.time_unit or cycle.time_unit or "time"
     if profile.is_shares:
-        times, across = 100 * times / times[-1], "share of the time (%)"
+        times = 100 * times / times[-1]
+        across = "share of the time (%)"
     ax.plot(times, profile.levels)
     ax.set_xlim(0, float(times[-1]))
     unit = f" ({shown_unit(cycle.unit)})" if cycle.unit and not stress_unit_of(cycle.name) else ""

@@ -80,9 +80,11 @@ def _model_for(other: OtherReading, result: Fit | Posterior) -> LifeModel:
     causes = [label for label in other.data.labels if label not in masked]
     if isinstance(model, CompetingRisks):
         kept = {
-            label: own for label, own in model.causes.items() if cause_label(label) not in masked
+            label: cause
+            for label, cause in model.causes.items()
+            if cause_label(label) not in masked
         }
-        stated = {cause_label(label): own for label, own in model.masked.items()}
+        stated = {cause_label(label): among for label, among in model.masked.items()}
         return CompetingRisks(kept, dict.fromkeys(masked, tuple(kept)) | stated)
     if isinstance(model, Model) and causes and not result.data.labels:
         return CompetingRisks(dict.fromkeys(causes, model), dict.fromkeys(masked, causes))
@@ -101,8 +103,10 @@ def _makes_no_difference(
     known = [life for life in lives if isinstance(life, np.ndarray)]
     if not isinstance(result, Fit) or not known or len(known) < len(lives):
         return False
-    own = attempt(question.bounds, result, question.life)
-    return not isinstance(own, NotDone) and np.allclose(known, own.figures, _NO_DIFFERENCE, 0)
+    as_read = attempt(question.bounds, result, question.life)
+    if isinstance(as_read, NotDone):
+        return False
+    return np.allclose(known, as_read.figures, rtol=_NO_DIFFERENCE, atol=0)
 
 
 def _in_words(
@@ -115,12 +119,15 @@ def _in_words(
     readings = []
     for other, life in zip(doubt.others, lives, strict=True):
         parts.append(other.advice)
-        reading = OtherLife(other.options, other.data.units, other.data.failures)
+        reading = OtherLife(
+            options=other.options, units=other.data.units, failures=other.data.failures
+        )
         if isinstance(life, NotDone):
             parts.append(life.after("That reading gives no life."))
         elif life is not None:
             value, *ends = question.cells(life)
-            how = " by maximum likelihood" * (getattr(result, "objective", "") != "likelihood")
+            is_same_method = isinstance(result, Fit) and result.objective == "likelihood"
+            how = "" if is_same_method else " by maximum likelihood"
             bounds = (
                 " to ".join(ends) if question.side == "both" else f"{question.side} bound {ends[0]}"
             )

@@ -20,14 +20,20 @@ from nhjax.report.levels import stress_at_rows
 from nhjax.report.question import Question
 
 _SHARES = 0.001, 0.01, 0.05, 0.1, 0.5
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # of acceleration factors; twice as many with several stresses
+_ROWS_IF_THINNED = 5
 
 
 def lives(result: Fit | Posterior, question: Question) -> Summary:
-    asked, rows, method = question.quickly(result), [], ""
-    for p in sorted({*(x for x in _SHARES if x < reachable(result, question.use)), question.p}):
-        figures, method, _ = asked.bounds(result, Quantile(p, question.use))
-        rows.append([f"B{100 * p:g}", *asked.cells(figures)])
+    asked = question.quickly(result)
+    rows = []
+    method = ""
+    most = reachable(result, question.use)
+    shares = {p for p in _SHARES if p < most} | {question.p}
+    for p in sorted(shares):
+        life = asked.bounds(result, Quantile(p, question.use))
+        method = life.method
+        rows.append([f"B{100 * p:g}", *asked.cells(life.figures)])
     lead = (
         f"The time by which that percent will have failed"
         f"{at_stress(result.structure, question.use)}, with {method} bounds."
@@ -46,13 +52,14 @@ def _ratios(
     """For each pair of stresses, the life at the second over that at the first."""
     method = "log-wald" if isinstance(result, Fit) else None
     asked = question._replace(method=method, side="both", require=None)
-    rows, remarks = [], []
+    rows = []
+    remarks = []
     for label, pair in pairs.items():
-        found = attempt(asked.bounds, result, Acceleration(*pair, p=question.p))
-        if isinstance(found, NotDone):
-            remarks.append(found.after(f"{label}: not done."))
+        ratio = attempt(asked.bounds, result, Acceleration(*pair, p=question.p))
+        if isinstance(ratio, NotDone):
+            remarks.append(ratio.after(f"{label}: not done."))
         else:
-            rows.append([label, *asked.cells(found.figures)])
+            rows.append([label, *asked.cells(ratio.figures)])
     lead = f"{lead}, with {asked.method or 'equal-tail'} bounds."
     return Summary.build([lead], [*header, *asked.columns()], rows, remarks)
 
@@ -65,10 +72,11 @@ def _tested(result: Fit | Posterior) -> dict[str, list[Any]]:
 
 
 def accelerations(result: Fit | Posterior, question: Question) -> Summary:
-    structure, tested = result.structure, _tested(result)
+    structure = result.structure
+    tested = _tested(result)
     cells = sorted(set(zip(*tested.values(), strict=True)), key=lambda x: tuple(map(_order, x)))
     if len(cells) > 2 * _MOST_ROWS or (len(cells) > _MOST_ROWS and len(tested) == 1):
-        cells = [cells[i] for i in np.linspace(0, len(cells) - 1, 5).astype(int)]
+        cells = [cells[i] for i in np.linspace(0, len(cells) - 1, _ROWS_IF_THINNED).astype(int)]
     each = (dict(zip(tested, cell, strict=True)) for cell in cells)
     pairs = {stress_words(structure, stress, 5): (stress, question.use) for stress in each}
     lead = (
@@ -94,15 +102,19 @@ def has_factors(result: Fit | Posterior) -> bool:
 
 
 def effects(result: Fit | Posterior, question: Question) -> Summary:
-    structure, tested, use = result.structure, _tested(result), question.use
+    structure = result.structure
+    tested = _tested(result)
+    use = question.use
     if use is None:
         use = {name: min(values, key=_order) for name, values in tested.items()}
-    base, pairs = dict(use) if isinstance(use, Mapping) else {structure.stresses[0]: use}, {}
+    base = dict(use) if isinstance(use, Mapping) else {structure.stresses[0]: use}
+    pairs = {}
     for name, values in tested.items():
         if factor := _factor(result, name):
             first, *others = factor.levels or ()
         else:
-            first, others = min(values), [max(values)]
+            first = min(values)
+            others = [max(values)]
         for other in others:
             ends = (x if isinstance(x, str) else spelled(x) for x in (first, other))
             pairs[f"{name}: from {' to '.join(ends)}"] = base | {name: first}, base | {name: other}

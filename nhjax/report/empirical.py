@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -40,7 +40,13 @@ if TYPE_CHECKING:
 MOST_GROUPS = 10
 _MARKERS = "oxs+^DvP<*"  # hollow, so that points which coincide all show
 _DASHES = "-", "--", ":", "-."
-_POINTS, _MOST_KNOTS = 200, 100_000
+_POINTS = 200  # on a curve
+_MOST_KNOTS = 100_000  # on a stress profile
+_MOST_PROFILES = 100
+_MOST_BINS = 12  # of a histogram of interval data
+_NEARLY_ALL = 1 - 1e-9  # probability paper has no place for 100%
+_PAPER_EDGE = 1e-15  # a fitted line is kept this far from 0 and 1
+_SAME_RESIDUAL = 1e-12  # relative
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99])
 
 
@@ -57,17 +63,20 @@ def _groups(fit: Fit) -> Iterator[_Group]:
         raise DataError(
             f"This plot shows at most {MOST_GROUPS} stress levels. Use pp, which pools them."
         )
-    sample = Sample(*map(np.asarray, (data.entry, data.time, data.upper, data.count * data.weight)))
-    for label, own, _, failures in levels_of(fit.structure, data):
-        path = fit.rows.path.take(own[:1])
-        found = spells(sample.take(own), partial(_surviving, fit, path))
-        label = text(label) + " (no failures)" * (not failures)
-        yield _Group(label, path, max(spell.end for spell in found), found)
+    sample = Sample.of(data)
+    for level in levels_of(fit.structure, data):
+        path = fit.rows.path.take(level.rows[:1])
+        estimate = spells(sample.take(level.rows), partial(_surviving, fit, path))
+        label = text(level.label)
+        if not level.failures:
+            label += " (no failures)"
+        last = max(spell.end for spell in estimate)
+        yield _Group(label=label, path=path, last=last, spells=estimate)
 
 
-def _points(found: Sequence[Spell]) -> tuple[np.ndarray, np.ndarray]:
+def _points(estimate: Sequence[Spell]) -> tuple[np.ndarray, np.ndarray]:
     """Where failures were seen, and the share failed by then."""
-    return np.concatenate([x.upper for x in found]), np.concatenate([x.failed for x in found])
+    return np.concatenate([x.upper for x in estimate]), np.concatenate([x.failed for x in estimate])
 
 
 def _finish(ax: Axes, fit: Fit, x: str, y: str, title: str) -> Axes:
@@ -88,8 +97,24 @@ def _surviving(fit: Fit, path: AnyPath, time: np.ndarray) -> np.ndarray:
 def _curves(
     structure: Structure, solution: Solution, path: AnyPath, time: Array
 ) -> tuple[Array, Array]:
-    unit = structure, solution.coefs(structure), path
-    return life.total_hazard(*unit, time), jnp.exp(life.log_hazard(*unit, time))
+    """The cumulative hazard and the hazard."""
+    coefs = solution.coefs(structure)
+    cumulative = life.total_hazard(structure, coefs, path, time)
+    return cumulative, jnp.exp(life.log_hazard(structure, coefs, path, time))
+
+
+def _paper_for(fit: Fit) -> tuple[str, Callable[[Array], Array]]:
+    """The probability paper's name, and the height on it of each share failed."""
+    from scipy.special import logit, ndtri
+
+    family = fit.structure.causes[0].family
+    if isinstance(family, LimitedFailure):
+        family = family.family
+    if type(family) is Lognormal:
+        return "Lognormal", ndtri
+    if type(family) is Loglogistic:
+        return "Loglogistic", logit
+    return "Weibull", lambda share: np.log(-np.log1p(-share))
 
 
 def probability(fit: Fit, use: Any = None, ax: Axes | None = None) -> Axes:
@@ -110,32 +135,30 @@ def probability(fit: Fit, use: Any = None, ax: Axes | None = None) -> Axes:
     Raises:
         DataError: If the test has more than 10 stress levels. `pp` pools them.
     """
-    ax, groups = start(ax), list(_groups(fit))
-    family = fit.structure.causes[0].family
-    family = family.family if isinstance(family, LimitedFailure) else family
-    from scipy.special import logit, ndtri
-
-    paper, scale = {Lognormal: ("Lognormal", ndtri), Loglogistic: ("Loglogistic", logit)}.get(
-        type(family), ("Weibull", lambda p: np.log(-np.log1p(-p)))
-    )
+    ax = start(ax)
+    groups = list(_groups(fit))
+    paper, scale = _paper_for(fit)
     points = [_points(group.spells) for group in groups]
     seen = np.concatenate([[group.last for group in groups], *(times for times, _ in points)])
     least = min(0.01, *(shares.min(initial=1) / 1.5 for _, shares in points))
-    low, high = seen[seen > 0].min() / 2, seen.max() * 2
+    low = seen[seen > 0].min() / 2
+    high = seen.max() * 2
     lines = [(group.path, f"C{index}", "-", "") for index, group in enumerate(groups)]
     if use is not None and fit.structure.stresses:
         median = point_estimates(fit, Quantile(0.5 * reachable(fit, use), stress=use))[1].value
-        low, high = min(low, median / 2), max(high, 2 * median)
+        low = min(low, median / 2)
+        high = max(high, 2 * median)
         label = text(f"use{at_stress(fit.structure, use)}")
         lines.append((path_at(fit.structure, use), "black", "--", label))
     for index, (group, (times, shares)) in enumerate(zip(groups, points, strict=True)):
-        shown = shares < 1 - 1e-9  # the paper has no place for 100%
+        shown = shares < _NEARLY_ALL
         style: dict[str, Any] = {"marker": _MARKERS[index], "ms": 6, "mfc": "none", "ls": ""}
         ax.plot(times[shown], scale(shares[shown]), color=f"C{index}", label=group.label, **style)
     time = np.geomspace(low, high, _POINTS)
     for path, colour, dashes, label in lines:
         failed = -np.expm1(-_curves(fit.structure, fit.solution, path, time)[0])
-        ax.plot(time, scale(np.clip(failed, 1e-15, 1 - 1e-15)), dashes, color=colour, label=label)
+        height = scale(np.clip(failed, _PAPER_EDGE, 1 - _PAPER_EDGE))
+        ax.plot(time, height, dashes, color=colour, label=label)
     ax.set_xscale("log")
     ax.tick_params("x", which="minor", labelsize="x-small")  # a short range labels these too
     ax.set_yticks(scale(_PERCENTS / 100), [f"{x:g}" for x in _PERCENTS])
@@ -173,7 +196,9 @@ def _histogram(spell: Spell) -> tuple[np.ndarray, np.ndarray]:
     edges = np.linspace(spell.begin, spell.end, 3 + int(np.sqrt(len(spell.upper))))
     if not spell.is_exact.all():
         ends = np.unique(np.r_[spell.begin, spell.lower[~spell.is_exact], spell.upper, spell.end])
-        edges = np.unique(ends[np.searchsorted(ends, np.linspace(spell.begin, spell.end, 13))])
+        edges = np.unique(
+            ends[np.searchsorted(ends, np.linspace(spell.begin, spell.end, _MOST_BINS + 1))]
+        )
     passed = np.append(0, np.searchsorted(spell.upper, edges[1:], "right"))
     return -np.diff(spell.survival[passed]) / np.diff(edges), edges
 
@@ -191,7 +216,8 @@ def density(fit: Fit, ax: Axes | None = None) -> Axes:
     Raises:
         DataError: If the test has more than 10 stress levels. `pp` pools them.
     """
-    ax, tallest = start(ax), 0.0
+    ax = start(ax)
+    tallest = 0.0
     for index, group in enumerate(_groups(fit)):
         time = np.linspace(0, group.last, _POINTS + 1)[1:]
         z, hazard = _curves(fit.structure, fit.solution, group.path, time)
@@ -203,6 +229,13 @@ def density(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.25 * tallest)
     name = fit.data.time_name
     return _finish(ax, fit, name, f"density (1 / {name})", "Fitted and empirical density")
+
+
+def _with_ties_restored(z: np.ndarray) -> np.ndarray:
+    """One moment must have one residual, whether it ends an interval or starts the next."""
+    distinct = np.unique(z)
+    distinct = distinct[np.diff(distinct, prepend=-1) > _SAME_RESIDUAL * distinct]
+    return distinct[np.searchsorted(distinct, z, "right") - 1]
 
 
 def pp(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -217,28 +250,38 @@ def pp(fit: Fit, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    ax, rows = start(ax), check.instance(fit, Fit, "fit", "a Fit").rows
+    ax = start(ax)
+    rows = check.instance(fit, Fit, "fit", "a Fit").rows
     lower, upper, entry = residuals(fit.structure, fit.solution, rows)
-    z = np.array([0 * lower if entry is None else entry, lower, lower if upper is None else upper])
-    # One moment must have one residual, whether it ends an interval or starts the next.
-    distinct = np.unique(z)
-    distinct = distinct[np.diff(distinct, prepend=-1) > 1e-12 * distinct]
-    z = distinct[np.searchsorted(distinct, z, "right") - 1]
-    z[2, rows.all_failures.sum(axis=0) == 0] = np.inf
-    found = spells(Sample(z[0], z[1], z[2], np.asarray(rows.units)), lambda z: np.exp(-z))
-    points, empirical = _points(found)
+    entry = 0 * lower if entry is None else entry
+    upper = lower if upper is None else upper
+    entry, lower, upper = _with_ties_restored(np.array([entry, lower, upper]))
+    upper[rows.all_failures.sum(axis=0) == 0] = np.inf
+    sample = Sample(entry=entry, lower=lower, upper=upper, units=np.asarray(rows.units))
+    points, empirical = _points(spells(sample, lambda z: np.exp(-z)))
     fitted = -np.expm1(-points)
     top = min(1.0, 1.1 * float(max(fitted.max(), empirical.max())))
     ax.plot([0, top], [0, top], color="grey", lw=1, label="perfect fit")
     ax.plot(fitted, empirical, "o", ms=4, label="failures")
-    labels = "fitted probability of failure", "empirical probability of failure"
-    return _finish(ax, fit, *labels, "P\u2013P plot")
+    across = "fitted probability of failure"
+    return _finish(ax, fit, across, "empirical probability of failure", "P\u2013P plot")
 
 
 def _changing(data: Data) -> str:
     """The first stress that changes in time, or else the first."""
     steady = [not ramp and bool(is_steady(data.path, i)) for i, ramp in enumerate(data.path.ramped)]
     return data.stress_names[np.argmin(steady)]
+
+
+def _corners(path: AnyPath, last: float) -> np.ndarray:
+    """The times to draw one row's stress at: its ends, and both sides of each change."""
+    if isinstance(path, Course):
+        changes = path.changes(_MOST_KNOTS)
+        last = min(last, float(changes[-1]))
+    else:
+        changes = path.start[:, 0]
+    changes = changes[1:][changes[1:] < last]
+    return np.sort(np.r_[0, changes, np.nextafter(changes, np.inf), last])
 
 
 def stress_profile(data: Data, stress: str | None = None, ax: Axes | None = None) -> Axes:
@@ -258,28 +301,29 @@ def stress_profile(data: Data, stress: str | None = None, ax: Axes | None = None
     data = host_data(data)
     if not data.stress_names:
         raise DataError("data has no stress to draw. Give Data a stress=.")
-    ax, name = start(ax), check.one_of(stress or _changing(data), data.stress_names, "stress")
-    which, group = data.stress_names.index(name), stress_groups(data.path, len(data))
+    ax = start(ax)
+    name = check.one_of(stress or _changing(data), data.stress_names, "stress")
+    which = data.stress_names.index(name)
+    group = stress_groups(data.path, len(data))
     time = data.latest
     if texts_among(data.levels[which]):
         raise DataError(f"stress: {name!r} is a factor, with no profile to draw. Name another.")
     names = {}
     if 0 < group.max() < len(_DASHES):
         names = {group[x.rows[0]]: text(x.label) for x in levels_of(None, data)}
-    for index in range(min(group.max() + 1, 100)):
-        own = np.flatnonzero(group == index)
+    for index in range(min(group.max() + 1, _MOST_PROFILES)):
+        rows = np.flatnonzero(group == index)
         line: dict[str, Any] = {"color": "grey", "lw": 1, "label": names.get(index)}
         line["ls"] = _DASHES[index] if names else "-"
-        path, last = data.path.take(own[:1]), time[own].max()
-        changes = path.changes(_MOST_KNOTS) if isinstance(path, Course) else path.start[:, 0]
-        last = min(last, changes[-1]) if isinstance(path, Course) else last
-        changes = changes[1:][changes[1:] < last]
-        moments = np.sort(np.r_[0, changes, np.nextafter(changes, np.inf), last])
+        path = data.path.take(rows[:1])
+        last = time[rows].max()
+        moments = _corners(path, last)
         ax.plot(moments, path.stress_at(moments)[which] * np.ones(len(moments)), **line)
     level = data.path.stress_at(time)[which] * np.ones(len(time))
     labels = ["withdrawn", *([f"cause {label}" for label in data.labels] or ["failed"])]
     for code in np.unique(data.columns.cause[data.count > 0]):
-        own, marker = (data.columns.cause == code) & (data.count > 0), "x" if code else ">"
+        rows = (data.columns.cause == code) & (data.count > 0)
+        marker = "x" if code else ">"
         label = text(labels[code])
-        ax.plot(time[own], level[own], marker, color=f"C{code}", mfc="none", label=label)
+        ax.plot(time[rows], level[rows], marker, color=f"C{code}", mfc="none", label=label)
     return finish(ax, data.time_name, name, "Stress profile")

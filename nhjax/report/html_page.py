@@ -11,6 +11,8 @@ from nhjax._waiting import waiting
 from nhjax._wording import Wording
 from nhjax.report.attempt import NotDone, attempt
 
+_LONG_TABLE = 20  # rows; in print, a longer table may break across pages
+_WIDE_TABLE = 8  # cells in a row; in print, a wider table has smaller type
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: break-word; }
@@ -87,6 +89,16 @@ def _image(plot: Plot, word: Wording) -> str:
     return f'<img alt="{escape(plot.name)}" src="data:image/png;base64,{encoded}">'
 
 
+def _classes_of(table: str) -> str:
+    rows = table.count("<tr>")
+    classes = ["table"]
+    if rows > _LONG_TABLE:
+        classes.append("long")
+    if table.count("<td>") > _WIDE_TABLE * rows:
+        classes.append("wide")
+    return " ".join(classes)
+
+
 def _section(section: Section, word: Wording) -> str:
     def shown(text: str) -> str:
         return escape(word(text))
@@ -102,8 +114,7 @@ def _section(section: Section, word: Wording) -> str:
     images = (_image(plot, word) for plot in section.plots)
     parts.append(f'<div class="plots">{"".join(images)}</div>')
     for name, table in section.tables:
-        rows = table.count("<tr>")
-        kind = "table" + " long" * (rows > 20) + " wide" * (table.count("<td>") > 8 * rows)
+        kind = _classes_of(table)
         parts.append(f'<h2>{escape(name)}</h2><div class="{kind}">{word(table)}</div>')
     return "\n".join(parts)
 

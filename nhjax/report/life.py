@@ -80,14 +80,15 @@ def appraise(
         if choices and answer.life:
             intervals = partial(Intervals.beside, result, question, answer)
             jobs["Bounds"] = pool.submit(choose, "Bounds", intervals)
-        found = verdict.result()
+        of_the_model = verdict.result()
         tried = {_TITLES[check]: job.result() for check, job in jobs.items()}
     is_pass = answer.requirement is not None and answer.requirement.met
-    caveats = tuple(x for one in tried.values() for x in one.caveats if is_pass)
-    doubts = [Finding("Reading", OPEN, _DOUBT_ABOVE)] * bool(answer.doubts)
+    caveats = tuple(caveat for choice in tried.values() for caveat in choice.caveats if is_pass)
+    doubts = [Finding("Reading", OPEN, _DOUBT_ABOVE)] if answer.doubts else []
+    of_the_choices = [finding for choice in tried.values() for finding in choice.findings]
     return Appraisal(
-        findings=doubts + found + [x for one in tried.values() for x in one.findings],
-        tables={title: one.table for title, one in tried.items()},
+        findings=doubts + of_the_model + of_the_choices,
+        tables={title: choice.table for title, choice in tried.items()},
         caveats=caveats if choices else None,
     )
 
@@ -98,7 +99,10 @@ def parameters(result: Fit | Posterior, level: float) -> Summary:
 
 
 def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
-    use, p, level, shown = question.use, question.p, question.level, []
+    use = question.use
+    p = question.p
+    level = question.level
+    shown = []
     if question.can_be_put_to(result):
         band = question.quickly(result).method
         for name in result.structure.stresses:
@@ -148,9 +152,10 @@ def life_section(
         model = model_words(result.structure)
         lines.insert(0, f"The model is {model}. Give a use stress to get the life there.")
     tables = _implications(result, question) | (appraisal.tables if appraisal else {})
-    tables |= {"The cycle of use": cycle_table(answer.cycles)} if answer.cycles else {}
-    tables |= {"Parameters": parameters(result, question.level)}
-    tables |= {"The test": _table(attempt(provenance.level_table, result))}
+    if answer.cycles:
+        tables["The cycle of use"] = cycle_table(answer.cycles)
+    tables["Parameters"] = parameters(result, question.level)
+    tables["The test"] = _table(attempt(provenance.level_table, result))
     html: list[tuple[str, str]] = [
         (title, table.html_without(notes)) for title, table in tables.items()
     ]

@@ -22,6 +22,9 @@ _CHANCES = 0.5, 0.9, 0.95
 _CUTS = 25  # across each region
 _OPEN_REACH = np.geomspace(1, 5, 9)[1:]  # how far an open region is followed, as a multiple
 _ON_THE_EDGE = 1e-3  # in the deviance
+_LEAST_DEVIANCE = 1e-12  # what is taken to be left at a region's tip
+_PROFILE_POINTS = 40
+_PROFILE_REACH = 1.3  # as a multiple of the cut-off's normal score
 
 
 def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, bool]:
@@ -29,9 +32,8 @@ def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, boo
     structure = check.instance(fit, Fit, "fit", "a Fit").maximised.structure
     fit.need_likelihood("A profile")
     estimand = resolve_scalar(quantity, structure, "quantity")
-    ends = profile_ends(fit.maximised, replace(estimand, at=np.ravel(estimand.at)), scores).scaled[
-        0
-    ]
+    as_a_vector = replace(estimand, at=np.ravel(estimand.at))
+    ends = profile_ends(fit.maximised, as_a_vector, scores).scaled[0]
     return np.where(np.isfinite(ends), estimand.unscale(ends), np.nan), estimand.link == "log"
 
 
@@ -48,8 +50,9 @@ def profile(fit: Fit, quantity: AnyQuantity, level: float = 0.95, ax: Axes | Non
     Returns:
         The axes. The title says so if the profile stays high toward a limit.
     """
-    ax, cut = start(ax), float(normal_scores(tail_chances(level, "both"))[1])
-    scores = np.linspace(-1.3 * cut, 1.3 * cut, 40)
+    ax = start(ax)
+    cut = float(normal_scores(tail_chances(level, "both"))[1])
+    scores = np.linspace(-_PROFILE_REACH * cut, _PROFILE_REACH * cut, _PROFILE_POINTS)
     values, positive = _profile(fit, quantity, scores)
     ax.plot(values, -(scores**2) / 2, label="profile")
     ax.axhline(-(cut**2) / 2, color="C3", ls="--", label=f"{100 * level:g}% cut-off")
@@ -101,7 +104,8 @@ def _sides(fit: Fit, x: str, y: str, deviance: float) -> Annotated[Array, "2 cut
 
     A region may be far thinner than any grid's cell. So at each x, y is profiled out to the edge.
     """
-    model, cuts = fit.unchanged_model(), _cuts(fit, x, deviance)
+    model = fit.unchanged_model()
+    cuts = _cuts(fit, x, deviance)
     ends = np.full((2, len(cuts)), np.nan)
     for index, value in enumerate(cuts):
         try:
@@ -110,20 +114,21 @@ def _sides(fit: Fit, x: str, y: str, deviance: float) -> Annotated[Array, "2 cut
             continue
         left = deviance - 2 * (fit.loglik - held.loglik)
         if left > -_ON_THE_EDGE:
-            ends[:, index] = _profile(held, y, np.sqrt(max(left, 1e-12)) * np.array([-1, 1]))[0]
+            score = np.sqrt(max(left, _LEAST_DEVIANCE))
+            ends[:, index], _ = _profile(held, y, np.array([-score, score]))
     return np.stack([np.broadcast_to(cuts, ends.shape), ends], axis=-1)
 
 
 def _cuts(fit: Fit, x: str, deviance: float) -> Array:
     """Values of x across a region. They crowd toward its tips, where the edge turns."""
     values, positive = _profile(fit, x, -np.sqrt(deviance) * np.cos(np.linspace(0, np.pi, _CUTS)))
-    found = values[np.isfinite(values)]
-    if not len(found):
-        return found
-    cuts = [found]
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return finite
+    cuts = [finite]
     for end, toward in ((0, 1 / _OPEN_REACH), (-1, _OPEN_REACH)):
         if np.isnan(values[end]):
-            cuts.append(found[end] * toward if positive else found[end] + np.log(toward))
+            cuts.append(finite[end] * toward if positive else finite[end] + np.log(toward))
     return np.unique(np.concatenate(cuts))
 
 

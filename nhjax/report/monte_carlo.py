@@ -72,7 +72,8 @@ def _settle_resamples(fit: Fit, question: Question, wanted: float) -> Settled:
         bounds = question.bounds(fit, question.life, size)
         low, high = bracket(question.tail, int((1 - MOST_LOST) * size))
         end = _resampled_end(fit, question, low if bounds.lower >= wanted else high, size)
-        if is_clear := _is_clear(bounds.lower, end, wanted):
+        is_clear = _is_clear(bounds.lower, end, wanted)
+        if is_clear:
             break
     return Settled(bounds=bounds, basis=fit, is_clear=is_clear, draws=size)
 
@@ -84,9 +85,10 @@ def _resampled_end(fit: Fit, question: Question, chance: float, size: int) -> fl
     is_lower = chance < 0.5
     asked = question._replace(level=max(chance, 1 - chance), side="lower" if is_lower else "upper")
     try:
-        return float(asked.bounds(fit, question.life, size).figures[1 if is_lower else 2])
+        bounds = asked.bounds(fit, question.life, size)
     except FitError:
         return np.nan
+    return bounds.lower if is_lower else bounds.upper
 
 
 def _settle_posterior(posterior: Posterior, question: Question, wanted: float) -> Settled:
@@ -116,7 +118,8 @@ def _read_posterior(posterior: Posterior, question: Question, wanted: float) -> 
     lives = posterior.draws(question.life)
     if bounds.method == "hpd":
         error = _hpd_error(lives, question.level)
-        low, high = bounds.lower - error, bounds.lower + error
+        low = bounds.lower - error
+        high = bounds.lower + error
     else:
         low, high = _quantile_bracket(lives, bounds.lower, question.tail)
     is_clear = _is_clear(bounds.lower, low if bounds.lower >= wanted else high, wanted)

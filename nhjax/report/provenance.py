@@ -17,15 +17,16 @@ _MOST_LEVELS = 30
 def level_table(result: Fit | Posterior) -> Summary:
     data = result.data
     rows = []
-    if 1 < (count := level_count(data)) <= _MOST_LEVELS:
+    count = level_count(data)
+    if 1 < count <= _MOST_LEVELS:
         rows = [
             [
-                x.label,
-                f"{x.units:,.0f}",
-                f"{x.failures:,.0f}",
-                rounded(data.latest[x.rows].max(), 6),
+                level.label,
+                f"{level.units:,.0f}",
+                f"{level.failures:,.0f}",
+                rounded(data.latest[level.rows].max(), 6),
             ]
-            for x in levels_of(result.structure, data)
+            for level in levels_of(result.structure, data)
         ]
     whole = f"all {count:,} levels" if count > _MOST_LEVELS else "all"
     rows.append([whole, f"{data.units:,}", f"{data.failures:,}", rounded(data.latest.max(), 6)])
@@ -34,11 +35,11 @@ def level_table(result: Fit | Posterior) -> Summary:
 
 
 def record(result: Fit | Posterior, more: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    data, rows = result.data, []
+    data = result.data
+    rows = []
     if source := data.source:
-        rows += [("File", source.name)] if source.name else []
-        rows += [("Sheet", source.sheet)] if source.sheet else []
-        rows += [("SHA-256", source.checksum)] if source.checksum else []
+        identity = {"File": source.name, "Sheet": source.sheet, "SHA-256": source.checksum}
+        rows += [(label, value) for label, value in identity.items() if value]
         rows.append(("Layout", source.layout))
         rows += [(f'Column "{name}"', role) for name, role in source.roles]
     rows += [(f'Column "{name}"', "not used") for name in data.unused_columns]

@@ -27,8 +27,20 @@ class ValueAndBounds(NamedTuple):
     notes: tuple[str, ...]
 
     @property
+    def value(self) -> float:
+        return float(self.figures[0])
+
+    @property
     def lower(self) -> float:
         return float(self.figures[1])
+
+    @property
+    def upper(self) -> float:
+        return float(self.figures[2])
+
+
+def _optional_time(time: float | None, argument: str) -> float | None:
+    return None if time is None else float(check.positive(time, argument))
 
 
 class Question(NamedTuple):
@@ -57,10 +69,8 @@ class Question(NamedTuple):
     def checked(self) -> "Question":
         """What can be refused with no fit is refused here, before the work."""
         tail_chances(self.level, self.side)
-        mission, require = (
-            None if x is None else float(check.positive(x, name))
-            for name, x in (("mission", self.mission), ("require", self.require))
-        )
+        mission = _optional_time(self.mission, "mission")
+        require = _optional_time(self.require, "require")
         if require and self.side == "upper":
             remedy = Message("Use ", option("side", "lower"), " or ", option("side", "both"), ".")
             raise DataError(Message(option("require"), " is judged by a lower bound. ", remedy))
@@ -75,7 +85,7 @@ class Question(NamedTuple):
         if isinstance(result, Posterior):
             return self._credible(result, quantity)
         fit = check.instance(result, Fit, "result", "a Fit or a Posterior")
-        found = fit.estimate(
+        estimate = fit.estimate(
             quantity,
             fit.checked_method(self.method),
             self.level,
@@ -83,9 +93,8 @@ class Question(NamedTuple):
             resamples=resamples or self.least_resamples(),
             seed=self.seed,
         )
-        return ValueAndBounds(
-            np.array([found.value, found.lower, found.upper]), found.method, found.notes
-        )
+        figures = np.array([estimate.value, estimate.lower, estimate.upper])
+        return ValueAndBounds(figures=figures, method=estimate.method, notes=estimate.notes)
 
     def least_resamples(self) -> int:
         """The usual number, or as many as it takes for one to fall beyond the bound."""
@@ -109,7 +118,7 @@ class Question(NamedTuple):
             figures[1] = 0.0
         elif self.side == "lower":
             figures[2] = 1.0 if isinstance(quantity, Reliability) else np.inf
-        return ValueAndBounds(figures, method, ())
+        return ValueAndBounds(figures=figures, method=method, notes=())
 
     def quickly(self, result: Fit | Posterior) -> "Question":
         """For plots and tables, where a method that resamples would take too long."""

@@ -24,9 +24,14 @@ from nhjax.report.levels import level_count, levels_of, stress_at_rows, surround
 from nhjax.report.question import Question
 from nhjax.report.soundness import unsound
 
-PASSED, FAILED, NOTE, NOT_DONE = "passed", "failed", "note", "not done"
+PASSED = "passed"
+FAILED = "failed"
+NOTE = "note"
+NOT_DONE = "not done"
 OPEN = "open"  # of a doubt about the file
 _TRUST = "The bounds assume that the model holds so far; no check can show that."
+_SAME_LIFE = 1e-6  # relative
+_MOST_NAMED = 3  # levels with no failures; more are only counted
 
 
 def _limit(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
@@ -52,7 +57,7 @@ def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[st
         ends = float(values.min()), float(values.max())
         with np.errstate(all="ignore"), contextlib.suppress(DataError):  # a ramp may start at 0
             low, high = (_life(result, Quantile(question.p, use | {name: x})) for x in ends)
-            if high > low * (1 + 1e-6):
+            if high > low * (1 + _SAME_LIFE):
                 span = " to ".join(stress_words(structure, {name: x}, 4) for x in ends)
                 yield NOTE, f"The fitted life grows from {span}. If it should fall, check the data."
 
@@ -70,23 +75,29 @@ def _by_name(result: Fit | Posterior, use: Any) -> dict[str, Any]:
 
 def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     """How far the use stress is from the nearest at which a unit failed."""
-    structure, data, use = result.structure, result.data, question.use
+    structure = result.structure
+    data = result.data
+    use = question.use
     if use is None or not structure.stresses:
         return
     use = _by_name(result, use)
-    failed, nearest, outside = data.failed & (data.count > 0), dict(use), []
+    failed = data.failed & (data.count > 0)
+    nearest = dict(use)
+    outside = []
     if not failed.any():
         yield NOTE, "No unit failed, so the test does not show how life changes with stress."
         return
     steady: dict[str, np.ndarray] = {}
     for name, values in _ordered_stresses(result):
-        own: Any = getattr(use[name], "levels", use[name])
-        if isinstance(own, Changing):  # a ramp passes through every stress
+        use_levels: Any = getattr(use[name], "levels", use[name])
+        if isinstance(use_levels, Changing):  # a ramp passes through every stress
             continue
-        low, high = float(values[failed].min()), float(values[failed].max())
-        steady |= {name: values[failed]} if np.ndim(own) == 0 else {}
-        if np.min(own) < low or np.max(own) > high:
-            nearest[name] = low if np.min(own) < low else high
+        low = float(values[failed].min())
+        high = float(values[failed].max())
+        if np.ndim(use_levels) == 0:
+            steady[name] = values[failed]
+        if np.min(use_levels) < low or np.max(use_levels) > high:
+            nearest[name] = low if np.min(use_levels) < low else high
             ends = (stress_words(structure, {name: x}, 4) for x in dict.fromkeys((low, high)))
             outside.append(" to ".join(ends))
     if not outside:
@@ -120,19 +131,20 @@ def _life(result: Fit | Posterior, life: Quantile) -> float:
 
 
 def _failures(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
-    structure, data, parts = result.structure, result.data, []
+    structure = result.structure
+    data = result.data
+    parts = []
     if not data.failures:
         yield NOTE, "No unit failed, which shows only that life at the test's stresses is long."
         return
     if few := scarce(structure, make_rows(structure, data), result.fixed):
-        one = " of one cause" * (len(structure.causes) > 1)
-        parts.append(f"The test has only {min(few):.4g}{one}, so the checks can miss much.")
+        whose = " of one cause" if len(structure.causes) > 1 else ""
+        parts.append(f"The test has only {min(few):.4g}{whose}, so the checks can miss much.")
     if 1 < level_count(data) <= MOST_CELLS:
         empty = [x.label for x in levels_of(structure, data) if not x.failures]
-        where = "; ".join(empty) if len(empty) <= 3 else many(len(empty), "level")
-        parts += [f"None failed at {where}, which shows only that life there is long."] * bool(
-            empty
-        )
+        if empty:
+            where = "; ".join(empty) if len(empty) <= _MOST_NAMED else many(len(empty), "level")
+            parts.append(f"None failed at {where}, which shows only that life there is long.")
     if not structure.stresses:
         parts += _beyond_the_test(result, question)
     if parts:

@@ -50,7 +50,8 @@ def judge(
         settled = settle(result, question)
         objection = None if settled.basis is result else unsound(settled.basis)
 
-    value, lower, _ = settled.bounds.figures.tolist()
+    value = settled.bounds.value
+    lower = settled.bounds.lower
     test = "the test, with the priors," if isinstance(result, Posterior) else "the test"
     target = f"a {question.name} life of {with_unit(f'{wanted:,.12g}', result.data.time_name)}"
     kind = "hpd" if settled.bounds.method == "hpd" else f"{100 * (1 - question.tail):g}% one-sided"

@@ -20,6 +20,11 @@ from nhjax.study.study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BULK = 0.001, 0.999  # the quantiles of the draws whose span decides on a log scale
+_HISTOGRAM_RANGE = 0.0005, 0.9995  # quantiles too
+_BINS = 60
+_LEAST_WIDTH = 1e-300  # of a bin, where all the draws are equal
+
 
 def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
@@ -29,7 +34,7 @@ def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     positive = draws[draws > 0]  # a draw of 0 has underflowed
     if draws.min() < 0 or not positive.size:
         return draws, False
-    is_wide = bool(spans_decades(*np.quantile(positive, [0.001, 0.999])))
+    is_wide = bool(spans_decades(*np.quantile(positive, _BULK)))
     return np.maximum(draws, positive.min()) if is_wide else draws, is_wide
 
 
@@ -49,7 +54,8 @@ def trace(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -
     Returns:
         The axes.
     """
-    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
+    ax = start(ax)
+    draws, wide = _draws(posterior, quantity)
     for index, chain in enumerate(draws, 1):
         ax.plot(chain, lw=0.4, alpha=0.7, label=f"chain {index}")
     ax.set_yscale("log" if wide else "linear")
@@ -68,9 +74,10 @@ def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = 
     Returns:
         The axes.
     """
-    ax, (draws, _) = start(ax), _draws(posterior, quantity)
+    ax = start(ax)
+    draws, _ = _draws(posterior, quantity)
     counts = np.arange(1, draws.shape[1] + 1)
-    shown = counts > len(counts) / 100
+    shown = counts > len(counts) / 100  # the first means swing too widely for the scale
     for index, chain in enumerate(draws, 1):
         ax.plot(counts[shown], (np.cumsum(chain) / counts)[shown], lw=1, label=f"chain {index}")
     return finish(ax, "draw", f"mean of {describe(quantity)}", _titled(posterior, "Running mean"))
@@ -94,15 +101,16 @@ def posterior_density(
     Raises:
         FitError: If the quantity is infinite in every draw.
     """
-    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
-    if not (is_finite := np.isfinite(posterior.draws(quantity))).any():
+    ax = start(ax)
+    draws, wide = _draws(posterior, quantity)
+    is_finite = np.isfinite(posterior.draws(quantity))
+    if not is_finite.any():
         raise FitError(f"{describe(quantity)} is infinite in every draw, so it has no density.")
-    low, high = np.quantile(draws[is_finite], [0.0005, 0.9995])
-    edges = spaced(low, high, 61, wide)
-    widths = np.maximum(np.diff(np.log10(edges) if wide else edges), 1e-300)
-    ax.stairs(
-        np.histogram(draws[is_finite], edges)[0] / draws.size / widths, edges, fill=True, alpha=0.5
-    )
+    low, high = np.quantile(draws[is_finite], _HISTOGRAM_RANGE)
+    edges = spaced(low, high, _BINS + 1, wide)
+    widths = np.maximum(np.diff(np.log10(edges) if wide else edges), _LEAST_WIDTH)
+    counts, _ = np.histogram(draws[is_finite], edges)
+    ax.stairs(counts / draws.size / widths, edges, fill=True, alpha=0.5)
     ax.axvline(np.median(draws), color="black", label="median")
     lower, upper = drawable(posterior.interval(quantity, "equal-tail", level))
     ax.axvline(lower, color="C3", ls="--", label=f"{100 * level:g}% interval")
@@ -132,7 +140,8 @@ def heat_map(
     Raises:
         DataError: If the study has no such metric or quantity.
     """
-    ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
+    ax = start(ax)
+    table = check.instance(study, Study, "study", "a Study").wide([metric])
     quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
     table = table[table["quantity"] == quantity]
     shape = len(study.scenarios), len(study.estimators)
@@ -165,7 +174,8 @@ def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = 
     Raises:
         DataError: If the plan has no such variable.
     """
-    ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
+    ax = start(ax)
+    over = check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
     variable = variable or next(iter(over), "")
     values, curve = best.curve(variable)
     ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")

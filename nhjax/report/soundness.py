@@ -40,7 +40,8 @@ def _unmixed(posterior: Posterior) -> Message | None:
 
 
 def _set_by_default(posterior: Posterior) -> Message | None:
-    structure, influence = posterior.structure, posterior.prior_influence
+    structure = posterior.structure
+    influence = posterior.prior_influence
     names = np.array(structure.names)
     is_default = np.isin(names, posterior.by_default)
     if influence is None or not is_default.any():
@@ -49,8 +50,8 @@ def _set_by_default(posterior: Posterior) -> Message | None:
     # A cause that never failed says nothing of its shape or its slopes either.
     lacks_failures = np.array(influence.no_failures)
     failures = make_rows(structure, posterior.data).all_failures
-    for block, own in zip(structure.blocks, failures, strict=False):
-        lacks_failures[block] |= not own.any()
+    for block, of_cause in zip(structure.blocks, failures, strict=False):
+        lacks_failures[block] |= not of_cause.any()
 
     if empty := names[lacks_failures & is_default].tolist():
         why = f"there are no failures to estimate {check.listed(empty)}. Test for longer, or "

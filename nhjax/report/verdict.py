@@ -19,8 +19,10 @@ from nhjax.report.question import Question
 from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, OPEN, PASSED, REMARKS
 from nhjax.report.requirement import warning_of
 
-_ALPHA = 0.05
-_FEW_AT_A_LEVEL = 5
+_ALPHA = 0.05  # a check fails below this p-value
+_FEW_AT_A_LEVEL = 5  # failures
+_RESAMPLES_UP_TO = {500: 999, 5000: 199}  # by the units on test, since each resample refits them
+_FEWEST_RESAMPLES = 99
 
 
 class Finding(NamedTuple):
@@ -31,10 +33,9 @@ class Finding(NamedTuple):
 
     @property
     def line(self) -> Message:
-        status = {NOTE: "", FAILED: "FAILED. ", OPEN: "IN DOUBT. "}.get(
-            self.status, f"{self.status}. "
-        )
-        return Message(f"{self.check}: {status}", self.text)
+        leads = {NOTE: "", FAILED: "FAILED. ", OPEN: "IN DOUBT. "}
+        lead = leads.get(self.status, f"{self.status}. ")
+        return Message(f"{self.check}: {lead}", self.text)
 
     def __str__(self) -> str:
         return str(self.line)
@@ -55,9 +56,9 @@ def _tally(findings: list[Finding]) -> str:
     passed, failed, undone = (
         sum(x.status == status for x in findings) for status in (PASSED, FAILED, NOT_DONE)
     )
-    rest = f", and {undone} could not be done" * bool(undone)
+    rest = f", and {undone} could not be done" if undone else ""
     if any(x.status == OPEN for x in findings):
-        also = f", and {many(failed, 'check')} failed" * bool(failed)
+        also = f", and {many(failed, 'check')} failed" if failed else ""
         return (
             f"Verdict: a doubt about how the file was read is open{also}. Do not rely on the "
             "answer until you have settled that."
@@ -87,26 +88,28 @@ def findings(result: Fit | Posterior, question: Question) -> list[Finding]:
     structure = result.structure
     shaped = any(cause.family.parameters for cause in structure.causes)
     checks: dict[str, Callable[[Fit], _Tested]] = {}
-    checks |= {"Common shape": _common_shape} if structure.stresses and shaped else {}
-    checks |= {"Relation": _relation} if structure.stresses else {}
-    checks |= {"Residuals": lambda fit: _residuals(fit, question)}
+    if structure.stresses and shaped:
+        checks["Common shape"] = _common_shape
+    if structure.stresses:
+        checks["Relation"] = _relation
+    checks["Residuals"] = lambda fit: _residuals(fit, question)
     fit = functools.cache(lambda: likelihood_fit(result))
-    found = []
+    verdict = []
     for name, test in checks.items():
         outcome = attempt(lambda test: test(fit()), test)
         if isinstance(outcome, NotDone):
-            found.append(Finding(name, NOT_DONE, outcome.reason))
+            verdict.append(Finding(name, NOT_DONE, outcome.reason))
         elif outcome.p_value < _ALPHA:
-            found.append(Finding(name, FAILED, outcome.if_failed, outcome.p_value))
+            verdict.append(Finding(name, FAILED, outcome.if_failed, outcome.p_value))
         else:
-            found.append(Finding(name, PASSED, outcome.if_passed, outcome.p_value))
+            verdict.append(Finding(name, PASSED, outcome.if_passed, outcome.p_value))
     for name, remarks in REMARKS.items():
         made: list[tuple[str, str]] | NotDone = attempt(list, remarks(result, question))
         if isinstance(made, NotDone):
-            found.append(Finding(name, NOT_DONE, made.reason))
+            verdict.append(Finding(name, NOT_DONE, made.reason))
         else:
-            found += [Finding(name, status, text) for status, text in made]
-    return found
+            verdict += [Finding(name, status, text) for status, text in made]
+    return verdict
 
 
 def _shown(p_value: float) -> str:
@@ -115,19 +118,16 @@ def _shown(p_value: float) -> str:
 
 def _need_levels(fit: Fit) -> None:
     """The tests' own errors speak to a programmer."""
-    model, data = fit.model, fit.data
-    for lacks, why in (
-        (
-            not isinstance(model, Model),
-            "It is for one cause of failure, and the model has several.",
-        ),
-        (fit.fixed or fit.bounds, "It is for a fit with nothing fixed or bounded."),
-        (getattr(model, "shape", None), "It is for a model with one shape at all stresses."),
-        (not data.path.is_constant, "It needs constant stresses, and here the stress changes."),
-        (level_count(data) > MOST_CELLS, "It needs a few stress levels with several units each."),
-    ):
-        if lacks:
-            raise FitError(why)
+    if not isinstance(fit.model, Model):
+        raise FitError("It is for one cause of failure, and the model has several.")
+    if fit.fixed or fit.bounds:
+        raise FitError("It is for a fit with nothing fixed or bounded.")
+    if fit.model.shape:
+        raise FitError("It is for a model with one shape at all stresses.")
+    if not fit.data.path.is_constant:
+        raise FitError("It needs constant stresses, and here the stress changes.")
+    if level_count(fit.data) > MOST_CELLS:
+        raise FitError("It needs a few stress levels with several units each.")
 
 
 def _common_shape(fit: Fit) -> _Tested:
@@ -141,8 +141,9 @@ def _common_shape(fit: Fit) -> _Tested:
         p_value = common_shape_test(fit).p_value
     except FitError as error:
         raise FitError("A level has too few failures to be given a shape of its own.") from error
-    rough = " With so few failures at a level, this test errs toward failing."
-    rough *= bool(min(failing) < _FEW_AT_A_LEVEL)
+    rough = ""
+    if min(failing) < _FEW_AT_A_LEVEL:
+        rough = " With so few failures at a level, this test errs toward failing."
     return _Tested(
         p_value=p_value,
         if_passed=f"The spread of lives looks alike at each level {_shown(p_value)}.",
@@ -155,8 +156,10 @@ def _common_shape(fit: Fit) -> _Tested:
 
 def _relation(fit: Fit) -> _Tested:
     _need_levels(fit)
-    cause, levels = fit.structure.causes[0], levels_of(fit.structure, fit.data)
-    terms, failing = len(cause.scale_names) + cause.rate_slopes, sum(x.failures > 0 for x in levels)
+    cause = fit.structure.causes[0]
+    levels = levels_of(fit.structure, fit.data)
+    terms = len(cause.scale_names) + cause.rate_slopes
+    failing = sum(x.failures > 0 for x in levels)
     if len(levels) <= terms:
         raise FitError(
             f"The test has {many(len(levels), 'stress level')}, and the relation can pass through "
@@ -168,7 +171,7 @@ def _relation(fit: Fit) -> _Tested:
             f"Units failed at only {many(failing, 'stress level')}, and the relation can pass "
             "through them all. The levels without failures do not contradict it."
         )
-    several = ", or an interaction" * (len(fit.structure.stresses) > 1)
+    several = ", or an interaction" if len(fit.structure.stresses) > 1 else ""
     return _Tested(
         p_value=p_value,
         if_passed=f"The lives at each level follow it {_shown(p_value)}.",
@@ -184,12 +187,14 @@ def _residuals(fit: Fit, question: Question) -> _Tested:
         raise FitError("It needs exact failure times. Judge the probability plot by eye.")
     if data.columns.weight is not None:
         raise FitError("It repeats the test by simulation, which weighted rows do not allow.")
-    resamples = 999 if data.units <= 500 else 199 if data.units <= 5000 else 99
+    affordable = [size for most, size in _RESAMPLES_UP_TO.items() if data.units <= most]
+    resamples = max(affordable, default=_FEWEST_RESAMPLES)
     try:
         p_value = tested(fit, resamples, question.seed).p_value[TESTS.index("Anderson-Darling")]
     except FitError as error:
         raise FitError("The test has too few failures to be repeated by simulation.") from error
-    least = ", the least that the simulation can show" * bool(p_value * resamples < 1.5)
+    is_beyond_all = p_value * resamples < 1.5  # the p-value is then about 1 / resamples
+    least = ", the least that the simulation can show" if is_beyond_all else ""
     lives = f"{family_words(fit.structure)} lives"
     shown = _shown(float(p_value))
     return _Tested(

@@ -24,6 +24,8 @@ from nhjax.report.life import appraise, life_section
 from nhjax.report.question import Question
 from nhjax.study.study import Study
 
+_MOST_MAPPED = 8  # the quantities of a study that get heat maps
+
 
 def write_report(
     result: Fit | Posterior | Study | OptimalPlan | Demonstration,
@@ -94,9 +96,9 @@ def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
 
 
 def _life_section(result: Fit | Posterior, question: Question, checks: bool) -> Section:
-    found = answer(result, question)
-    appraisal = appraise(found.basis, question, found) if checks else None
-    return life_section(found.basis, question, found, appraisal, notes_on(result.data))
+    reply = answer(result, question)
+    appraisal = appraise(reply.basis, question, reply) if checks else None
+    return life_section(reply.basis, question, reply, appraisal, notes_on(result.data))
 
 
 def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
@@ -111,34 +113,56 @@ def section_of(result: Study | OptimalPlan | Demonstration) -> Section:
         )
     tables = [("If an assumed value is wrong", result.slips().html_without(result.notes))]
     lead = Message("\n").join(result.request())
-    tables *= bool(result.if_wrong)
-    return Section("Demonstration test", lead, result.notes, [], tables, doubts=result.doubts)
+    return Section(
+        title="Demonstration test",
+        answer=lead,
+        warnings=result.notes,
+        plots=[],
+        tables=tables if result.if_wrong else [],
+        doubts=result.doubts,
+    )
+
+
+def _best_estimator(study: Study) -> str:
+    """A sentence on the estimator with the lowest mean RMSE for the first quantity."""
+    quantity = study.quantities[0]
+    wide = study.wide(["rmse", "coverage", "boundary_share"])
+    rows = wide[wide["quantity"] == quantity]
+    lead = f"Over {study.results.shape[1]:,} replicates of each scenario"
+    if rows["rmse"].isna().all():
+        return f"{lead}, no estimator gave a finite estimate of {quantity}."
+    best = rows.groupby("estimator")["rmse"].mean().idxmin()
+    chosen = rows[rows["estimator"] == best]
+    claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
+    sentence = f"{lead}, {best} {claim} for {quantity} of {chosen['rmse'].mean():.4g}"
+    if chosen["conditional"].str.contains("rmse").any():
+        sentence += " (among its finite estimates)"
+    if chosen["coverage"].notna().any():
+        sentence += f"; its intervals cover {chosen['coverage'].mean():.1%} of the time"
+    return f"{sentence}."
 
 
 def study_section(study: Study) -> Section:
-    wide, first = study.wide(["rmse", "coverage", "boundary_share"]), study.quantities[0]
-    own = wide[wide["quantity"] == first]
-    lead = f"Over {study.results.shape[1]:,} replicates of each scenario"
-    sentence = f"{lead}, no estimator gave a finite estimate of {first}."
-    if own["rmse"].notna().any():
-        best = own.groupby("estimator")["rmse"].mean().idxmin()
-        chosen = own[own["estimator"] == best]
-        claim = "has the lowest mean RMSE" if len(study.estimators) > 1 else "has a mean RMSE"
-        sentence = f"{lead}, {best} {claim} for {first} of {chosen['rmse'].mean():.4g}"
-        if chosen["conditional"].str.contains("rmse").any():
-            sentence += " (among its finite estimates)"
-        covered = chosen["coverage"].mean()
-        sentence += (
-            f"; its intervals cover {covered:.1%} of the time." if covered == covered else "."
+    sentence = _best_estimator(study)
+    width = max(6.2, 4 + 0.7 * len(study.estimators))  # in inches, with room for each cell's figure
+    height = max(3.0, 1.8 + 0.25 * len(study.scenarios))
+    heat_maps = [
+        Plot(
+            name=f"{metric} of {quantity}",
+            draw=partial(plots.heat_map, study, metric, quantity),
+            size=(width, height),
         )
-    size = (max(6.2, 4 + 0.7 * len(study.estimators)), max(3.0, 1.8 + 0.25 * len(study.scenarios)))
-    shown = [
-        Plot(f"{metric} of {quantity}", partial(plots.heat_map, study, metric, quantity), size)
-        for quantity in study.quantities[:8]
+        for quantity in study.quantities[:_MOST_MAPPED]
         for metric in ("rmse", "coverage")
     ]
     results = study.summary().html_without(study.notes)
-    return Section("Simulation study", sentence, study.notes, shown, [("Results", results)])
+    return Section(
+        title="Simulation study",
+        answer=sentence,
+        warnings=study.notes,
+        plots=heat_maps,
+        tables=[("Results", results)],
+    )
 
 
 def plan_section(best: OptimalPlan) -> Section:
@@ -150,4 +174,11 @@ def plan_section(best: OptimalPlan) -> Section:
         ("What the plan assumes", pairs_html(request.assumptions())),
     ]
     lead = Message("\n").join(request.lines())
-    return Section("Test plan", lead, best.notes, shown, tables, doubts=best.doubts)
+    return Section(
+        title="Test plan",
+        answer=lead,
+        warnings=best.notes,
+        plots=shown,
+        tables=tables,
+        doubts=best.doubts,
+    )

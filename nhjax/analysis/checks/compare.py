@@ -36,7 +36,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CRITERIA = ("aic", "aicc", "bic", "hqic")
-MOST_CELLS = 50
+MOST_CELLS = 50  # the stress levels that a test may give a parameter each
+_ROUNDING = 1e-6  # a difference in log-likelihood that counts as none
 _SAME_CONSTANTS = (
     "A CustomModel compares with another model only if its terms keep the same constants: for a "
     "life model, the log density of the times as they were given."
@@ -77,8 +78,10 @@ def compare(
     if not isinstance(models, Mapping | list | tuple) or not models:
         raise DataError("models must be a list or dict of models or families, with at least one.")
     names = list(models) if isinstance(models, Mapping) else [None] * len(models)
-    given = models.values() if isinstance(models, Mapping) else models
-    whole = [Model(m, relation) if isinstance(m, Family) else check_any_model(m) for m in given]
+    candidates = [
+        Model(model, relation) if isinstance(model, Family) else check_any_model(model)
+        for model in (models.values() if isinstance(models, Mapping) else models)
+    ]
 
     def row_for(name: str | None, model: AnyModel) -> dict[str, Any]:
         row: dict[str, Any] = {"model": repr(model) if name is None else name}
@@ -90,22 +93,23 @@ def compare(
         row |= {key: getattr(fit, key) for key in _CRITERIA}
         return row | {"note": " ".join(fit.binding.notes(fit.maximised))}
 
-    for model in whole:
+    for model in candidates:
         if isinstance(model, CustomModel) and not model.is_likelihood:
             raise DataError(f"models: {model!r} is no likelihood, so it has no AIC. Leave it out.")
 
     # One model compiles while another is traced. Lists tend to end with the largest: start there.
     with thread_pool(2) as pool:
-        coming = pool.map(row_for, names[::-1], whole[::-1])
+        coming = pool.map(row_for, names[::-1], candidates[::-1])
         import pandas as pd
 
         rows = list(coming)[::-1]
     table = pd.DataFrame(
         rows, columns=["model", "status", "parameters", "loglik", *_CRITERIA, "note"]
     )
-    if len({isinstance(model, CustomModel) for model in whole}) > 1:
+    if len({isinstance(model, CustomModel) for model in candidates}) > 1:
         table.attrs["note"] = _SAME_CONSTANTS
-    table.insert(5, "delta_aic", table["aic"] - table["aic"].min())
+    after_aic = list(table.columns).index("aic") + 1
+    table.insert(after_aic, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)
 
 
@@ -146,7 +150,7 @@ def _test(
             "The general model has no more parameters than the simple one, so there is nothing to "
             "test. A test of a relation needs more stress levels than the relation has parameters."
         )
-    if gain < -1e-6:
+    if gain < -_ROUNDING:
         raise FitError(
             "The simple model fits better, so it is not nested in the general one. Use AIC."
         )
@@ -157,16 +161,18 @@ def _test(
     if any(fit.maximised.on_a_bound.any() and fit.status != "boundary" for fit in general):
         notes += ("The general fit is on a bound, so the chi-squared p-value is rough.",)
     statistic = max(2 * gain, 0.0)
+    p_value = float(chdtrc(df, statistic))
     if not edges:
-        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), notes)
+        return LikelihoodRatio(statistic=statistic, df=df, p_value=p_value, notes=notes)
     # Self and Liang (1987). With several edges this mixture is an upper bound.
-    p_value = (chdtrc(df, statistic) + (chdtrc(df - 1, statistic) if df > 1 else 0.0)) / 2
+    with_one_fewer = float(chdtrc(df - 1, statistic)) if df > 1 else 0.0
+    p_value = (p_value + with_one_fewer) / 2 if statistic > _ROUNDING else 1.0
     notes += (
         "A fraction of 1 is on the boundary, so the p-value is from an even mixture of chi-squared "
         f"with {df - 1} and {df} degrees of freedom. It needs a large test with a long follow-up; "
         "limited_failure_test simulates it.",
     )
-    return LikelihoodRatio(statistic, df, float(p_value) if statistic > 1e-6 else 1.0, notes)
+    return LikelihoodRatio(statistic=statistic, df=df, p_value=p_value, notes=notes)
 
 
 def free_fractions(fit: Fit) -> list[str]:
@@ -190,10 +196,9 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
             does not hold at the same value.
         FitError: If `general` has no more parameters than `simple`, or fits worse.
     """
-    first, second = (
-        check.instance(fit, Fit, "each argument", "a Fit").data for fit in (simple, general)
-    )
-    if not _are_same_data(first, second):
+    for fit in (simple, general):
+        check.instance(fit, Fit, "each argument", "a Fit")
+    if not _are_same_data(simple.data, general.data):
         raise DataError("simple and general are fits of different data. Fit both to the same Data.")
     for fit in (simple, general):
         fit.unchanged_model()
@@ -231,16 +236,24 @@ def _doubts_of_nesting(simple: Fit, general: Fit) -> list[str]:
     return ["The families differ. The p-value holds only if one is a special case of the other."]
 
 
-def _is_special_case(own: Family, wider: Family) -> bool:
+def _is_special_case(family: Family, wider: Family) -> bool:
     if isinstance(wider, LimitedFailure):
-        return _is_special_case(
-            own.family if isinstance(own, LimitedFailure) else own, wider.family
-        )
-    return own == wider or type(own) in _SPECIAL_CASES.get(type(wider), ())
+        inner = family.family if isinstance(family, LimitedFailure) else family
+        return _is_special_case(inner, wider.family)
+    return family == wider or type(family) in _SPECIAL_CASES.get(type(wider), ())
 
 
-def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
-    """The family, each row's stress cell, the cells that have failures, and how many have none."""
+class _Cells(NamedTuple):
+    """A test's stress levels, by number."""
+
+    family: Family
+    of_row: Array
+    failing: Array  # those that have failures
+    empty: int  # how many have none
+
+
+def _cells(fit: Fit) -> _Cells:
+    """Refuses a fit whose levels cannot be given parameters of their own."""
     data = life_binding(check.instance(fit, Fit, "fit", "a Fit").binding).data
     model = fit.unchanged_model()
     fit.need_likelihood("A likelihood-ratio test")
@@ -262,14 +275,33 @@ def _cells(fit: Fit) -> tuple[Family, Array, Array, int]:
         )
     counted = data.count * data.weight > 0
     failing = np.unique(cell[data.failed & counted])
-    return model.family, cell, failing, len(np.unique(cell[counted])) - len(failing)
+    empty = len(np.unique(cell[counted])) - len(failing)
+    return _Cells(family=model.family, of_row=cell, failing=failing, empty=empty)
 
 
 def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
-    entry = None if data.columns.entry is None else data.entry[kept]
-    stress = None if stress is None else stress[kept]
-    columns = data.time[kept], data.upper[kept], data.count[kept]
-    return Data.intervals(*columns, stress, entry=entry, weight=data.weight[kept])
+    return Data.intervals(
+        data.time[kept],
+        data.upper[kept],
+        data.count[kept],
+        None if stress is None else stress[kept],
+        entry=None if data.columns.entry is None else data.entry[kept],
+        weight=data.weight[kept],
+    )
+
+
+def _fit_alone(data: Data, family: Family, at_level: Array) -> Fit:
+    try:
+        return Fit(Model(family), _rows(data, at_level))
+    except FitError as error:
+        level = {name: values[at_level].tolist()[0] for name, values in data.stress.items()}
+        raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
+
+
+def _fit_with_free_rates(data: Data, cells: _Cells) -> Fit:
+    """One shape, and a rate for each level that has failures."""
+    kept = np.isin(cells.of_row, cells.failing)
+    return Fit(Model(cells.family, PerLevel()), _rows(data, kept, cells.of_row))
 
 
 def common_shape_test(fit: Fit) -> LikelihoodRatio:
@@ -288,19 +320,12 @@ def common_shape_test(fit: Fit) -> LikelihoodRatio:
         DataError: If the fit is not of that kind, or has over 50 stress levels.
         FitError: If a level cannot be fitted alone, or there are no two shapes to compare.
     """
-    family, cell, failing, empty = _cells(fit)
-    separate = []
-    for one in failing:
-        try:
-            separate.append(Fit(Model(family), _rows(fit.data, cell == one)))
-        except FitError as error:
-            level = {
-                name: values[cell == one].tolist()[0] for name, values in fit.data.stress.items()
-            }
-            raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
-    shared = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
-    note = f"Levels with no failures say nothing of the shape, and are left out: {empty}."
-    return _test([shared], separate, *[note] * bool(empty))
+    cells = _cells(fit)
+    separate = [_fit_alone(fit.data, cells.family, cells.of_row == cell) for cell in cells.failing]
+    shared = _fit_with_free_rates(fit.data, cells)
+    note = f"Levels with no failures say nothing of the shape, and are left out: {cells.empty}."
+    notes = [note] if cells.empty else []
+    return _test([shared], separate, *notes)
 
 
 def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
@@ -317,8 +342,9 @@ def lack_of_fit_test(fit: Fit) -> LikelihoodRatio:
         DataError: If the fit is not of that kind, or has over 50 stress levels.
         FitError: If the test has no more stress levels than the relation has parameters.
     """
-    family, cell, failing, empty = _cells(fit)
-    free = Fit(Model(family, PerLevel()), _rows(fit.data, np.isin(cell, failing), cell))
+    cells = _cells(fit)
+    free = _fit_with_free_rates(fit.data, cells)
     # A level with no failures is best fitted by a rate of 0, where its likelihood is 1.
-    note = f"Levels with no failures make the p-value err on the high side: {empty}."
-    return _test([fit], [free], *[note] * bool(empty), zero_rates=empty)
+    note = f"Levels with no failures make the p-value err on the high side: {cells.empty}."
+    notes = [note] if cells.empty else []
+    return _test([fit], [free], *notes, zero_rates=cells.empty)

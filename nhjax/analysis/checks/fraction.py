@@ -22,7 +22,7 @@ from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import xp
 from nhjax.plan.plan import AnyPlan
 
-_SAME_STATISTIC = 1e-6
+_SAME_STATISTIC = 1e-6  # a resample this near to the observed statistic ties with it
 _FEWEST_RESAMPLES = 19  # for a p-value of 0.05
 
 

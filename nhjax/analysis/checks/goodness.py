@@ -28,11 +28,17 @@ if TYPE_CHECKING:
 
 TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
 
+_FEWEST_RESAMPLES = 19  # for a p-value of 0.05
+_NEARLY_ZERO = 1e-300  # stands for a residual of 0, whose chance has no log
+_NEARLY_ALL = 1 - 1e-12  # a share failed that counts as all
+_FAR_TAIL = 50  # how far past the last residual to integrate, once all have failed
+
 
 @SmallKernel
 def residuals(
     structure: Structure, solution: Solution, rows: Rows
 ) -> tuple[Array, Array | None, Array | None]:
+    """The cumulative hazard at each row's time, upper end and entry; None for what is absent."""
     coefs = solution.coefs(structure)
     moments = (rows.time, rows.upper, rows.entry)
     return jax.tree.map(lambda time: life.total_hazard(structure, coefs, rows.path, time), moments)
@@ -57,23 +63,25 @@ def cox_snell_residuals(fit: Fit) -> Array:
 def _statistics(structure: Structure, solution: Solution, rows: Rows) -> Array:
     """Distances from the residuals' product-limit estimate to the unit exponential."""
     z, _, entry = residuals(structure, solution, rows)
-    order = jnp.argsort(jnp.where(rows.units > 0, z, 0.0))
-    z, units, failures = (
-        jnp.where(rows.units > 0, z, 0.0)[order],
-        rows.units[order],
-        rows.failures.sum(0)[order],
-    )
+    z = jnp.where(rows.units > 0, z, 0.0)
+    order = jnp.argsort(z)
+    z = z[order]
+    units = rows.units[order]
+    failures = rows.failures.sum(0)[order]
     risk = at_risk(z, units, None if entry is None else entry[order], z)
     dead = jnp.cumsum(failures) - failures
     risk -= dead - dead[jnp.searchsorted(z, z)]  # tied failures leave one after another
     after = 1 - jnp.cumprod(1 - failures / jnp.maximum(risk, 1.0))
-    before, fitted = jnp.append(0.0, after[:-1]), -jnp.expm1(-z)
+    before = jnp.append(0.0, after[:-1])
+    fitted = -jnp.expm1(-z)
     distance = jnp.maximum(jnp.abs(after - fitted), jnp.abs(before - fitted)).max()
 
     # The estimate is flat on each piece, so the integrals have closed forms.
-    edges = jnp.append(1e-300, jnp.maximum(z, 1e-300))
-    edges = jnp.append(edges, jnp.where(after[-1] > 1 - 1e-12, edges[-1] + 50, edges[-1]))
-    level, u = jnp.append(0.0, after), -jnp.expm1(-edges)
+    edges = jnp.append(_NEARLY_ZERO, jnp.maximum(z, _NEARLY_ZERO))
+    end = jnp.where(after[-1] > _NEARLY_ALL, edges[-1] + _FAR_TAIL, edges[-1])
+    edges = jnp.append(edges, end)
+    level = jnp.append(0.0, after)  # the empirical share failed, on each piece
+    u = -jnp.expm1(-edges)  # the fitted share, at each edge
     darling = level**2 * jnp.diff(jnp.log(u)) + (1 - level) ** 2 * jnp.diff(edges) - jnp.diff(u)
     mises = ((u[1:] - level) ** 3 - (u[:-1] - level) ** 3) / 3
     return jnp.stack([distance, units.sum() * darling.sum(), units.sum() * mises.sum()])
@@ -99,14 +107,15 @@ class Tested(NamedTuple):
 def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) -> Tested:
     structure = check.instance(fit, Fit, "fit", "a Fit").structure
     need_exact_times(fit.data, "a test of fit")
-    resamples = check.whole(resamples, "resamples", 19, MOST_RESAMPLES)
+    resamples = check.whole(resamples, "resamples", _FEWEST_RESAMPLES, MOST_RESAMPLES)
     instead = "Judge the probability plot by eye, or compare families by AIC."
     resampling, description = resampling_of(fit, plan, resamples, seed, instead)
     observed = _statistics(structure, fit.solution, fit.rows)
     status, resampled = _resampled(fit.solution, resampling)
-    note, kept = account_for(status, description, instead), resampled[has_estimate(status)]
+    note = account_for(status, description, instead)
+    kept = resampled[has_estimate(status)]
     p_value = (1 + np.sum(kept >= observed, axis=0)) / (1 + len(kept))
-    return Tested(observed, p_value, len(kept), note)
+    return Tested(statistic=observed, p_value=p_value, resamples=len(kept), note=note)
 
 
 def goodness_of_fit(
@@ -136,16 +145,15 @@ def goodness_of_fit(
     import pandas as pd
     from scipy.stats import kstwo
 
-    observed, p_value, kept, note = tested(fit, resamples, seed, plan)
-    columns: dict[str, object] = {
-        "statistic": observed,
-        "p_value": p_value,
-        "mcse": np.sqrt(p_value * (1 - p_value) / kept),
-    }
-    columns |= {
-        "resamples": kept,
-        "naive_p_value": [kstwo.sf(observed[0], fit.data.units), np.nan, np.nan],
+    tests = tested(fit, resamples, seed, plan)
+    naive_p_value = kstwo.sf(tests.statistic[0], fit.data.units)
+    columns = {
+        "statistic": tests.statistic,
+        "p_value": tests.p_value,
+        "mcse": np.sqrt(tests.p_value * (1 - tests.p_value) / tests.resamples),
+        "resamples": tests.resamples,
+        "naive_p_value": [naive_p_value, np.nan, np.nan],
     }
     table = pd.DataFrame(columns, pd.Index(TESTS, name="test"))
-    table.attrs["note"] = note
+    table.attrs["note"] = tests.note
     return table

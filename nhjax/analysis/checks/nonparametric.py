@@ -16,6 +16,10 @@ from nhjax.inference.intervals.methods import normal_scores, tail_chances
 if TYPE_CHECKING:
     import pandas as pd
 
+# A survival below these is 0.
+_ROUNDING = 1e-13  # sums of weights are not exact
+_UNSETTLED = 1e-9  # the search for Turnbull's estimate only tends to 0
+
 
 def at_risk(time: Array, units: Array, entry: Array | None, moments: Array) -> Array:
     """The units that had entered before each moment, and had not left before it."""
@@ -28,9 +32,9 @@ def at_risk(time: Array, units: Array, entry: Array | None, moments: Array) -> A
 
     if entry is None:
         return from_then_on(time)
-    return from_then_on(time) - from_then_on(
-        xp.where(entry > 0, xp.minimum(entry, xp.nextafter(time, 0)), -1.0)
-    )
+    # A unit is at risk at its own time, and one that was there from the start even at time 0.
+    entered = xp.where(entry > 0, xp.minimum(entry, xp.nextafter(time, 0)), -1.0)
+    return from_then_on(time) - from_then_on(entered)
 
 
 def product_limit(
@@ -82,8 +86,9 @@ def kaplan_meier(data: Data, level: float = 0.95) -> pd.DataFrame:
     import pandas as pd
 
     data = host_data(data)
-    columns = (_exact if data.columns.upper is None else _inspected)(data, data.count * data.weight)
-    survival, spread = columns["survival"], np.sqrt(columns.pop("variance"))
+    columns = _exact(data) if data.columns.upper is None else _inspected(data)
+    survival = columns["survival"]
+    spread = np.sqrt(columns.pop("variance"))
     spent = np.min(columns["time"], where=survival == 0, initial=np.inf)
     if np.any((data.entry >= spent) & (data.count > 0) & (data.entry > 0)):
         warnings.warn(
@@ -92,33 +97,43 @@ def kaplan_meier(data: Data, level: float = 0.95) -> pd.DataFrame:
             NhjaxWarning,
             stacklevel=2,
         )
+    # The standard error of log(-log(survival)). Where the survival is 0, any value will do.
     stretch = spread / -np.log(np.where(survival > 0, survival, 0.5))
-    upper, lower = survival ** np.exp(normal_scores(tail_chances(level, "both"))[:, None] * stretch)
+    scores = normal_scores(tail_chances(level, "both"))
+    upper, lower = survival ** np.exp(scores[:, None] * stretch)
     return pd.DataFrame(columns | {"se": survival * spread, "lower": lower, "upper": upper})
 
 
-def _exact(data: Data, units: Array) -> dict[str, Array]:
+def _exact(data: Data) -> dict[str, Array]:
     """With the variance of the log survival."""
+    units = data.count * data.weight
     time, risk, deaths, survival = product_limit(
         data.time, units, units * data.failed, data.columns.entry
     )
-    survival = np.where(survival > 1e-13, survival, 0.0)  # weights' sums are not exact
+    survival = np.where(survival > _ROUNDING, survival, 0.0)
     variance = np.cumsum(deaths / (risk * np.where(survival > 0, risk - deaths, np.inf)))
     if data.columns.weight is None:
-        risk, deaths = risk.astype(int), deaths.astype(int)
+        risk = risk.astype(int)
+        deaths = deaths.astype(int)
     columns = {"time": time, "at_risk": risk, "failures": deaths}
     return columns | {"survival": survival, "variance": variance}
 
 
-def _inspected(data: Data, units: Array) -> dict[str, Array]:
-    sample = Sample(*map(np.asarray, (data.entry, data.time, data.upper, units)))
-    parts, survival, variance = [np.zeros((6, 0))], 1.0, 0.0
-    for spell in (x for x in spells(sample, np.ones_like) if len(x.upper)):
-        since = np.where(spell.is_exact, spell.upper, spell.lower)
-        risk = spell.deaths / (1 - spell.survival[1:] / spell.survival[:-1])
-        left = survival * np.where(spell.survival[1:] > 1e-9, spell.survival[1:], 0.0)
-        spread = variance + log_survival_variances(spell)
-        parts.append(np.array([since, spell.upper, risk, spell.deaths, left, spread]))
-        survival, variance = left[-1], spread[-1]
+def _inspected(data: Data) -> dict[str, Array]:
+    """As `_exact`, by Turnbull's estimate. Each spell goes on from where the last one ended."""
     names = "since", "time", "at_risk", "failures", "survival", "variance"
+    parts = [np.zeros((len(names), 0))]
+    survival_so_far = 1.0
+    variance_so_far = 0.0
+    for spell in spells(Sample.of(data), np.ones_like):
+        if not len(spell.upper):
+            continue
+        since = np.where(spell.is_exact, spell.upper, spell.lower)
+        after = spell.survival[1:]
+        risk = spell.deaths / (1 - after / spell.survival[:-1])
+        survival = survival_so_far * np.where(after > _UNSETTLED, after, 0.0)
+        variance = variance_so_far + log_survival_variances(spell)
+        parts.append(np.array([since, spell.upper, risk, spell.deaths, survival, variance]))
+        survival_so_far = survival[-1]
+        variance_so_far = variance[-1]
     return dict(zip(names, np.hstack(parts), strict=True))

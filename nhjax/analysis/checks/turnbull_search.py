@@ -19,11 +19,14 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.model.binding import padded_size
 
 MOST_STEPS = 5_000
-_STEPS_OF_EM_ALONE, _ROW_STEPS_OF_EM_ALONE = 500, 200_000
+_STEPS_OF_EM_ALONE = 500
+_ROW_STEPS_OF_EM_ALONE = 200_000
 _SETTLED = 1e-10  # a change in the survival
 _ROUNDING = 1e-14  # of the log-likelihood, relative to its size
 _MOST_HALVINGS = 10
 _LEAST_CURVATURE = 1e-9  # relative to the median
+_LEAST_AT_RISK = 1e-6  # so that a cell with nobody left has a hazard of 0
+_LARGEST_GAP = 700.0  # in the cumulative hazard: exp overflows a little beyond it
 
 
 class Counts(NamedTuple):
@@ -48,7 +51,8 @@ def maximise_survival(counts: Counts, survival: np.ndarray) -> tuple[np.ndarray,
         if step > alone:
             survival = _minorant_step(counts, survival)
         survival, deaths = _em_step(counts, survival)
-        if (change := np.abs(survival - previous).max()) < _SETTLED:
+        change = np.abs(survival - previous).max()
+        if change < _SETTLED:
             return survival, deaths
     warnings.warn(
         f"Turnbull's estimate had not settled after {MOST_STEPS:,} steps, and last moved by "
@@ -64,7 +68,7 @@ def _em_step(counts: Counts, survival: np.ndarray) -> tuple[np.ndarray, np.ndarr
     in_range = np.cumsum(counts.at(counts.first, shares) - counts.at(counts.past, shares))[:-1]
     deaths = -np.diff(survival) * in_range
     watched = np.cumsum(counts.entering - counts.leaving)[:-1]
-    hazard = deaths / np.maximum(watched - np.cumsum(deaths) + deaths, 1e-6)
+    hazard = deaths / np.maximum(watched - np.cumsum(deaths) + deaths, _LEAST_AT_RISK)
     return np.append(1.0, np.cumprod(1 - np.clip(hazard, 0, 1))), deaths
 
 
@@ -72,7 +76,8 @@ def _minorant_step(counts: Counts, survival: np.ndarray) -> np.ndarray:
     """Newton's step with the Hessian's diagonal alone, kept rising, and halved until it gains."""
     from scipy.optimize import isotonic_regression
 
-    totals, inner = -np.log(survival), slice(1, np.count_nonzero(survival))
+    totals = -np.log(survival)
+    inner = slice(1, np.count_nonzero(survival))
     if inner.stop <= 1:
         return survival
     # Each unit is known to have outlasted the hazard from its entry to its last sighting.
@@ -89,7 +94,8 @@ def _minorant_step(counts: Counts, survival: np.ndarray) -> np.ndarray:
     curvature = -(counts.at(counts.past, bends) + counts.at(counts.first, bends))[inner]
     curvature = np.maximum(curvature, _LEAST_CURVATURE * max(np.median(curvature), 1.0))
     aim = isotonic_regression(totals[inner] + gradient[inner] / curvature, weights=curvature).x
-    move, before = np.maximum(aim, 0.0) - totals[inner], loglik(totals)
+    move = np.maximum(aim, 0.0) - totals[inner]
+    before = loglik(totals)
     for halvings in range(_MOST_HALVINGS):
         trial = totals.copy()
         trial[inner] = np.maximum.accumulate(totals[inner] + move / 2**halvings)
@@ -106,4 +112,4 @@ def _log_chance(xp: ModuleType, gaps: Array) -> Array:
 @SmallKernel
 def _derivatives(gaps: Array) -> tuple[Array, Array]:
     slopes = jax.grad(lambda x: _log_chance(jnp, x).sum())
-    return jax.jvp(slopes, (jnp.minimum(gaps, 700.0),), (jnp.ones_like(gaps),))
+    return jax.jvp(slopes, (jnp.minimum(gaps, _LARGEST_GAP),), (jnp.ones_like(gaps),))

@@ -22,6 +22,8 @@ from nhjax.numerics import special
 __all__ = ["Entropy", "Linex", "Loss", "Squared"]
 
 _NEARLY_ZERO = 1e-307  # stands for a draw of 0, which has no log
+_STEP = 1e-6  # of the central difference that gives an estimate's slope in its exponent
+_LARGEST_EXPONENT = 700  # exp overflows a little beyond it
 
 
 class Loss(Public):
@@ -67,9 +69,9 @@ class Loss(Public):
         return hash(tuple(vars(self).values()))
 
     def __repr__(self) -> str:
-        own = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
+        arguments = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
         balance = [f"weight={self.weight:g}"] if self.weight else []
-        return f"{type(self).__name__}({', '.join(own + balance)})"
+        return f"{type(self).__name__}({', '.join(arguments + balance)})"
 
 
 class Squared(Loss):
@@ -120,20 +122,23 @@ class _Tilted(Loss):
         raise TypeError("Use Linex or Entropy.")
 
     def _from_terms(self, top: Array, terms: Array, mle: Number, xp: ModuleType) -> Array:
+        """The estimate, from the largest exponent and the terms that are relative to it."""
         log_mean = top + xp.log1p(terms.mean(axis=-1))
         if self.weight:
-            own = self._exponent(xp.asarray(mle), xp)
-            top = xp.maximum(own, log_mean) if self.weight < 1 else own
-            mixed = self.weight * xp.expm1(own - top)
-            log_mean = top + xp.log1p(
-                mixed + (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
-            )
+            at_mle = self._exponent(xp.asarray(mle), xp)
+            top = xp.maximum(at_mle, log_mean) if self.weight < 1 else at_mle
+            from_mle = self.weight * xp.expm1(at_mle - top)
+            from_draws = (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
+            log_mean = top + xp.log1p(from_mle + from_draws)
         return self._undo(log_mean, xp)
 
     def sensitivity(self, draws: Array, estimate: Array) -> Number:
-        own = self._exponent(estimate, np)
-        slope = np.abs(self._undo(own + 1e-6, np) - self._undo(own - 1e-6, np)) / 2e-6
-        gap = np.minimum(self._exponent(draws, np).max(axis=-1) - own, 700)
+        at_estimate = self._exponent(estimate, np)
+        above = self._undo(at_estimate + _STEP, np)
+        below = self._undo(at_estimate - _STEP, np)
+        slope = np.abs(above - below) / (2 * _STEP)
+        top = self._exponent(draws, np).max(axis=-1)
+        gap = np.minimum(top - at_estimate, _LARGEST_EXPONENT)
         return (1 - self.weight) * np.exp(gap) * slope
 
 
@@ -208,7 +213,8 @@ def _entropy(rho: float, draws: Array, top: Array) -> Array:
 
 
 # NumPy's own logs and exponentials take several times as long.
-_linex_terms, _entropy_terms = Kernel(_linex, FAST_TO_RUN), Kernel(_entropy, FAST_TO_RUN)
+_linex_terms = Kernel(_linex, FAST_TO_RUN)
+_entropy_terms = Kernel(_entropy, FAST_TO_RUN)
 
 
 def _not_zero(value: float, argument: str, instead: str) -> float:

@@ -37,17 +37,27 @@ __all__ = [
 # The log density, up to a constant, from two hyperparameters, a value and its log.
 Form = Callable[[Any, Array, Array], Number]
 
+# A Custom prior's tails are read off its density at two points near 0, and two near infinity.
+_FAR_OUT = np.array([1e-60, 1e-30, 1e30, 1e60])
+_POWER_DECIMALS = 9  # so that rounding error cannot move a tail's power off exactly 0
+
 
 def _gamma(numbers: Array, x: Array, log_x: Array) -> Array:
-    return (numbers[0] - 1) * log_x - numbers[1] * x
+    shape = numbers[0]
+    rate = numbers[1]
+    return (shape - 1) * log_x - rate * x
 
 
 def _lognormal(numbers: Array, x: Array, log_x: Array) -> Array:
-    return -log_x - ((log_x - numbers[0]) / numbers[1]) ** 2 / 2
+    mu = numbers[0]
+    sigma = numbers[1]
+    return -log_x - ((log_x - mu) / sigma) ** 2 / 2
 
 
 def _normal(numbers: Array, x: Array, log_x: Array) -> Array:
-    return -(((x - numbers[0]) / numbers[1]) ** 2) / 2
+    mean = numbers[0]
+    sd = numbers[1]
+    return -(((x - mean) / sd) ** 2) / 2
 
 
 def _flat(numbers: Array, x: Array, log_x: Array) -> Number:
@@ -82,7 +92,8 @@ class Prior(Public):
         "tail_powers",
     )
 
-    lower, upper = 0.0, math.inf
+    lower = 0.0
+    upper = math.inf
     form: Form
     hyperparameters: Any = (0.0, 0.0)
     arguments: tuple[Any, ...] = ()
@@ -139,9 +150,12 @@ class Gamma(Prior):
     """
 
     def __init__(self, shape: float, rate: float) -> None:
-        self.shape, self.rate = _positive(shape, "shape"), _positive(rate, "rate")
-        self.form, self.hyperparameters = _gamma, (self.shape, self.rate)
-        self.arguments, self.tail_powers = self.hyperparameters, (self.shape, -math.inf)
+        self.shape = _positive(shape, "shape")
+        self.rate = _positive(rate, "rate")
+        self.form = _gamma
+        self.hyperparameters = (self.shape, self.rate)
+        self.arguments = self.hyperparameters
+        self.tail_powers = (self.shape, -math.inf)
         self.tail_decay = self.rate
 
 
@@ -157,8 +171,10 @@ class LogNormal(Prior):
     """
 
     def __init__(self, mu: float, sigma: float) -> None:
-        self.mu, self.sigma = _real(mu, "mu"), _positive(sigma, "sigma")
-        self.form, self.hyperparameters = _lognormal, (self.mu, self.sigma)
+        self.mu = _real(mu, "mu")
+        self.sigma = _positive(sigma, "sigma")
+        self.form = _lognormal
+        self.hyperparameters = (self.mu, self.sigma)
         self.arguments = self.hyperparameters
 
 
@@ -174,11 +190,14 @@ class Normal(Prior):
     """
 
     lower = -math.inf
-    tail_powers, tail_decay = (1.0, -math.inf), math.inf
+    tail_powers = (1.0, -math.inf)
+    tail_decay = math.inf
 
     def __init__(self, mean: float, sd: float) -> None:
-        self.mean, self.sd = _real(mean, "mean"), _positive(sd, "sd")
-        self.form, self.hyperparameters = _normal, (self.mean, self.sd)
+        self.mean = _real(mean, "mean")
+        self.sd = _positive(sd, "sd")
+        self.form = _normal
+        self.hyperparameters = (self.mean, self.sd)
         self.arguments = self.hyperparameters
 
 
@@ -197,7 +216,8 @@ class Uniform(Prior):
 
     def __init__(self, lower: float, upper: float) -> None:
         self._set_support(float(check.scalar(lower, "lower")), float(check.scalar(upper, "upper")))
-        self.form, self.arguments = _flat, (self.lower, self.upper)
+        self.form = _flat
+        self.arguments = (self.lower, self.upper)
 
 
 class LogUniform(Prior):
@@ -213,7 +233,8 @@ class LogUniform(Prior):
 
     def __init__(self, lower: float, upper: float) -> None:
         self._set_support(_positive(lower, "lower"), _positive(upper, "upper"))
-        self.form, self.arguments = _reciprocal, (self.lower, self.upper)
+        self.form = _reciprocal
+        self.arguments = (self.lower, self.upper)
 
 
 class Reciprocal(Prior):
@@ -285,9 +306,10 @@ class Custom(Prior):
         upper: float | None = None,
     ) -> None:
         self._set_support(*_open_ends(lower, upper))
-        self.form, self.log_density = _users, log_density
+        self.form = _users
+        self.log_density = log_density
         self.arguments = (getattr(log_density, "__name__", "function"), self.lower, self.upper)
-        self._far_out()
+        self._far_out()  # to refuse at once a function that JAX cannot trace
 
     @property
     def hyperparameters(self) -> Snapshot:  # type: ignore[override]
@@ -305,15 +327,16 @@ class Custom(Prior):
     @property
     def tail_powers(self) -> tuple[float, float]:  # type: ignore[override]
         with np.errstate(invalid="ignore"):
-            low, _, high = np.round(np.diff(self._far_out()) / np.diff(np.log(_FAR_OUT)) + 1, 9)
+            slopes = np.diff(self._far_out()) / np.diff(np.log(_FAR_OUT))
+            low, _, high = np.round(slopes + 1, _POWER_DECIMALS)
         return np.nan_to_num(low, nan=math.inf), np.nan_to_num(high, nan=-math.inf)
 
     @property
     def tail_decay(self) -> float:  # type: ignore[override]
-        return -float(np.nan_to_num(self._far_out()[3], nan=-math.inf)) / _FAR_OUT[3]
+        farthest_log_density = float(np.nan_to_num(self._far_out()[-1], nan=-math.inf))
+        return -farthest_log_density / _FAR_OUT[-1]
 
 
-_FAR_OUT = np.array([1e-60, 1e-30, 1e30, 1e60])
 _at_each = SmallKernel(Snapshot.elementwise)
 
 
