@@ -92,6 +92,15 @@ def write_reference(app: Any) -> None:
         (REFERENCE / f"{job.page}.rst").write_text(text + "\n", encoding="utf-8")
 
 
+def is_a_result(target: Any) -> bool:
+    return inspect.isclass(target) and "not made by hand" in " ".join(str(target.__doc__).split())
+
+
+def hide_constructor(app: Any, kind: str, name: str, target: Any, *_: Any) -> Any:
+    """A result's constructor is private."""
+    return ("", None) if is_a_result(target) else None
+
+
 def on_the_site(link: re.Match[str]) -> str:
     """A link out of docs/ leads to the front page, or to a download. A folder keeps its text."""
     text, target = link.groups()
@@ -138,4 +147,5 @@ def setup(app: Any) -> None:
     for language in EXAMPLE_FILES:
         app.add_lexer(language, TextLexer)
     app.connect("builder-inited", write_reference)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("source-read", adapt_page)

@@ -58,9 +58,8 @@ def test_everything_has_a_docstring():
 def test_args_has_every_parameter_and_no_other():
     wrong = {}
     for name, signature in signatures():
-        is_a_result = "not made by hand" in " ".join((docstring(name) or "").split())
         differences = entries(name, "Args") ^ (set(signature.parameters) - {"self"})
-        if differences and not is_a_result:
+        if differences and not SITE.is_a_result(EVERYTHING[name]):
             wrong[name] = differences
     assert not wrong
 
