@@ -8,6 +8,8 @@ by its name and parameters, with `arrays` in place of `groups` if its data are n
 format a life model's relations stand in the order in which the user gave the stresses.
 """
 
+from __future__ import annotations
+
 import json
 import warnings
 from typing import Any

@@ -1,5 +1,7 @@
 """Data: what a life test recorded."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -12,6 +14,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, NotABatchError
 from nhjax._jax import Array, array_module, is_traced, standard_settings
+from nhjax._public import Public
 from nhjax.data import columns as make
 from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
@@ -43,7 +46,7 @@ class Part(NamedTuple):
 
 
 @jax.tree_util.register_pytree_node_class
-class Data:
+class Data(Public):
     """Rows of a life test. A row is a time at which `count` units failed or were withdrawn.
 
     Each argument after `time` takes one value for each row, or one for all. `len(data)` is the
@@ -77,6 +80,21 @@ class Data:
         >>> Data([410, 520, 600], failed=[1, 1, 0], count=[1, 1, 8], stress=130)
         <Data: 10 units in 3 rows, 2 failures; stress>
     """
+
+    _helpers = (
+        "columns",
+        "is_paired",
+        "labels",
+        "latest",
+        "levels",
+        "parts",
+        "path",
+        "source",
+        "stress_names",
+        "tree_flatten",
+        "tree_unflatten",
+        "writeable",
+    )
 
     columns: Columns
     path: AnyPath
@@ -116,7 +134,7 @@ class Data:
         cause: Any = None,
         entry: Any = None,
         weight: Any = None,
-    ) -> "Data":
+    ) -> Data:
         """Make rows that failed in (lower, upper]. Equal ends give an exact time.
 
         Args:
@@ -147,7 +165,7 @@ class Data:
     @classmethod
     def progressive(
         cls, time: Any, removed: Any, stress: Any = None, cause: Any = None, n: Any = None
-    ) -> "Data":
+    ) -> Data:
         """Make the rows of a progressively censored test.
 
         Args:
@@ -191,7 +209,7 @@ class Data:
         return cls(time[source], failed=failed, count=count, cause=cause, stress=stress)
 
     @classmethod
-    def concat(cls, groups: Iterable["Data"]) -> "Data":
+    def concat(cls, groups: Iterable[Data]) -> Data:
         """Join several groups of one test, each with its own stress and censoring.
 
         Args:
@@ -260,7 +278,7 @@ class Data:
 
     def replace(
         self, *, time: Any = None, failed: Any = None, count: Any = None, weight: Any = None
-    ) -> "Data":
+    ) -> Data:
         """Copy the data with other times, statuses, counts or weights, which may be traced.
 
         The stress history, entries, and intervals' upper ends stay as they are.
@@ -306,7 +324,7 @@ class Data:
         """The leading axes that `vmap` has added; empty for one data set."""
         return np.shape(self.time)[:-1]
 
-    def __getitem__(self, index: Any) -> "Data":
+    def __getitem__(self, index: Any) -> Data:
         """One data set of a batch, or a smaller batch. `len` counts rows, not these."""
         if len(index if isinstance(index, tuple) else [index]) > len(self.batch_shape):
             raise NotABatchError(
@@ -384,7 +402,7 @@ class Data:
         data = host_data(self, "(data.count * data.failed).sum()")
         return int(data.count[data.failed].sum())
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Give the rows as a pandas table.
 
         Returns:
@@ -424,7 +442,7 @@ class Data:
         return (self.columns, self.path), (self.stress_names, self.labels, self.levels)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, AnyPath]) -> "Data":
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, AnyPath]) -> Data:
         data = object.__new__(cls)
         data.columns, data.path = leaves
         data.stress_names, data.labels, data.levels = static

@@ -1,5 +1,7 @@
 """OptimalPlan: the outcome of a search."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,6 +12,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Flag, Number
+from nhjax._public import Public
 from nhjax._text import Displayed, Summary
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
 _SAME = 1e-8  # relative; another machine may round a criterion differently
 
 
-class OptimalPlan(Displayed):
+class OptimalPlan(Displayed, Public):
     """The best plan that a search found.
 
     It is not made by hand: `nh.optimize_plan` makes one, and so do `nh.constant_stress_plan` and
@@ -46,6 +49,8 @@ class OptimalPlan(Displayed):
         notes: What to know before using it, in plain words.
         time_name: The unit of time that the summary names, such as "days". You may set it.
     """
+
+    _helpers = ("request", "settings", "warned")
 
     def __init__(
         self,
@@ -78,7 +83,7 @@ class OptimalPlan(Displayed):
         self.time_name = time_name_of(params)
         self.doubts = doubts_of(params)
 
-    def warned(self) -> "OptimalPlan":
+    def warned(self) -> OptimalPlan:
         """Itself, after a warning for each note, aimed at the caller of the public function."""
         for note in self.notes:
             warnings.warn(note, NhjaxWarning, stacklevel=4)
@@ -130,7 +135,7 @@ class OptimalPlan(Displayed):
 
         return values, np.array([criterion_at(value) for value in values])
 
-    def sensitivity(self) -> "pd.DataFrame":
+    def sensitivity(self) -> pd.DataFrame:
         """Elasticities: the percent that each variable moves for 1% in each planning value.
 
         Each is `d log(x) / d log(theta)`, for a variable's best value `x` and a planning value

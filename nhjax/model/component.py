@@ -1,11 +1,15 @@
 """What families and relations have in common."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
+from nhjax._public import Public
 
-class Component:
+
+class Component(Public):
     """Compared by value, so that an equal model reuses compiled code."""
 
     def _key(self) -> tuple[Any, ...]:

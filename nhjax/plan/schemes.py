@@ -1,5 +1,7 @@
 """Censoring schemes. Each checks its arguments and states its `Rule`."""
 
+from __future__ import annotations
+
 import contextlib
 import contextvars
 import copy
@@ -13,6 +15,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number, array_module, is_traced
+from nhjax._public import Public
 from nhjax.data.stress import shown
 from nhjax.plan.rule import Looks, Rule
 
@@ -80,8 +83,10 @@ def _chances(values: Array, argument: str) -> Array:
     return values
 
 
-class Scheme:
+class Scheme(Public):
     """The base of the censoring schemes. `n` is the number of units put on test."""
+
+    _helpers = ("arguments", "options", "removals", "rule", "with_units")
 
     n: Number
     m = 1  # the fewest units that it can have
@@ -97,7 +102,7 @@ class Scheme:
         least = self.at_least if self.at_least and self.stop is not None else None
         return Rule(removed=self.removals(), threshold=self.threshold, stop=self.stop, least=least)
 
-    def with_units(self, n: int) -> "Scheme":
+    def with_units(self, n: int) -> Scheme:
         scheme = copy.copy(self)
         scheme.n = n
         return scheme

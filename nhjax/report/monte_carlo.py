@@ -18,7 +18,7 @@ from nhjax.inference.bayes.credible import interval
 from nhjax.inference.bayes.diagnostics import mcse_of_mean
 from nhjax.inference.intervals.bootstrap import MOST_LOST
 from nhjax.inference.intervals.methods import RESAMPLED
-from nhjax.report.question import MOST_RESAMPLES, Bounds, Question
+from nhjax.report.question import MOST_RESAMPLES, Question, ValueAndBounds
 
 RISK = 0.001  # that one look at the draws calls the wrong side
 _MORE_RESAMPLES = 10_000, MOST_RESAMPLES  # each new number compiles, so there are few
@@ -31,7 +31,7 @@ _HPD_BATCHES = 20
 class Settled(NamedTuple):
     """The bounds that a requirement is judged by."""
 
-    bounds: Bounds
+    bounds: ValueAndBounds
     basis: Fit | Posterior  # what they are of: a longer run, if the posterior was drawn again
     is_clear: bool = True  # whether Monte Carlo error leaves them on one side of the line
     draws: int | None = None  # None for a method that draws nothing
@@ -72,7 +72,8 @@ def _settle_resamples(fit: Fit, question: Question, wanted: float) -> Settled:
         bounds = question.bounds(fit, question.life, size)
         low, high = bracket(question.tail, int((1 - MOST_LOST) * size))
         end = _resampled_end(fit, question, low if bounds.lower >= wanted else high, size)
-        if is_clear := _is_clear(bounds.lower, end, wanted):
+        is_clear = _is_clear(bounds.lower, end, wanted)
+        if is_clear:
             break
     return Settled(bounds=bounds, basis=fit, is_clear=is_clear, draws=size)
 
@@ -84,9 +85,10 @@ def _resampled_end(fit: Fit, question: Question, chance: float, size: int) -> fl
     is_lower = chance < 0.5
     asked = question._replace(level=max(chance, 1 - chance), side="lower" if is_lower else "upper")
     try:
-        return float(asked.bounds(fit, question.life, size).figures[1 if is_lower else 2])
+        bounds = asked.bounds(fit, question.life, size)
     except FitError:
         return np.nan
+    return bounds.lower if is_lower else bounds.upper
 
 
 def _settle_posterior(posterior: Posterior, question: Question, wanted: float) -> Settled:
@@ -116,7 +118,8 @@ def _read_posterior(posterior: Posterior, question: Question, wanted: float) -> 
     lives = posterior.draws(question.life)
     if bounds.method == "hpd":
         error = _hpd_error(lives, question.level)
-        low, high = bounds.lower - error, bounds.lower + error
+        low = bounds.lower - error
+        high = bounds.lower + error
     else:
         low, high = _quantile_bracket(lives, bounds.lower, question.tail)
     is_clear = _is_clear(bounds.lower, low if bounds.lower >= wanted else high, wanted)

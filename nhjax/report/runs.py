@@ -1,5 +1,7 @@
 """Plots of chains, studies and design searches."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +20,11 @@ from nhjax.study.study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BULK = 0.001, 0.999  # the quantiles of the draws whose span decides on a log scale
+_HISTOGRAM_RANGE = 0.0005, 0.9995  # quantiles too
+_BINS = 60
+_LEAST_WIDTH = 1e-300  # of a bin, where all the draws are equal
+
 
 def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     """The draws, and whether they need a log scale."""
@@ -27,7 +34,7 @@ def _draws(posterior: Posterior, quantity: AnyQuantity) -> tuple[Array, bool]:
     positive = draws[draws > 0]  # a draw of 0 has underflowed
     if draws.min() < 0 or not positive.size:
         return draws, False
-    is_wide = bool(spans_decades(*np.quantile(positive, [0.001, 0.999])))
+    is_wide = bool(spans_decades(*np.quantile(positive, _BULK)))
     return np.maximum(draws, positive.min()) if is_wide else draws, is_wide
 
 
@@ -35,38 +42,75 @@ def _titled(posterior: Posterior, title: str) -> str:
     return f"{title} (improper posterior)" if posterior.improper else title
 
 
-def trace(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
-    """Each chain's draws in order."""
-    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
+def trace(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
+    """Each chain's draws in order. Chains that have mixed overlap, and show no drift.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
+    ax = start(ax)
+    draws, wide = _draws(posterior, quantity)
     for index, chain in enumerate(draws, 1):
         ax.plot(chain, lw=0.4, alpha=0.7, label=f"chain {index}")
     ax.set_yscale("log" if wide else "linear")
     return finish(ax, "draw", describe(quantity), _titled(posterior, "Trace"), legend=False)
 
 
-def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: "Axes | None" = None) -> "Axes":
-    """Each chain's mean so far."""
-    ax, (draws, _) = start(ax), _draws(posterior, quantity)
+def running_mean(posterior: Posterior, quantity: AnyQuantity, ax: Axes | None = None) -> Axes:
+    """Each chain's mean so far, against the number of draws.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+    """
+    ax = start(ax)
+    draws, _ = _draws(posterior, quantity)
     counts = np.arange(1, draws.shape[1] + 1)
-    shown = counts > len(counts) / 100
+    shown = counts > len(counts) / 100  # the first means swing too widely for the scale
     for index, chain in enumerate(draws, 1):
         ax.plot(counts[shown], (np.cumsum(chain) / counts)[shown], lw=1, label=f"chain {index}")
     return finish(ax, "draw", f"mean of {describe(quantity)}", _titled(posterior, "Running mean"))
 
 
 def posterior_density(
-    posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: "Axes | None" = None
-) -> "Axes":
-    """A histogram of the draws, with the median and the equal-tail interval."""
-    ax, (draws, wide) = start(ax), _draws(posterior, quantity)
-    if not (is_finite := np.isfinite(posterior.draws(quantity))).any():
+    posterior: Posterior, quantity: AnyQuantity, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """A histogram of the draws, with the median and the equal-tail interval.
+
+    Args:
+        posterior: From `nh.sample_posterior`.
+        quantity: A parameter's name, a quantity such as `Quantile`, or a JAX function of the params
+            dict. It must have one value.
+        level: The credible level of the interval.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        FitError: If the quantity is infinite in every draw.
+    """
+    ax = start(ax)
+    draws, wide = _draws(posterior, quantity)
+    is_finite = np.isfinite(posterior.draws(quantity))
+    if not is_finite.any():
         raise FitError(f"{describe(quantity)} is infinite in every draw, so it has no density.")
-    low, high = np.quantile(draws[is_finite], [0.0005, 0.9995])
-    edges = spaced(low, high, 61, wide)
-    widths = np.maximum(np.diff(np.log10(edges) if wide else edges), 1e-300)
-    ax.stairs(
-        np.histogram(draws[is_finite], edges)[0] / draws.size / widths, edges, fill=True, alpha=0.5
-    )
+    low, high = np.quantile(draws[is_finite], _HISTOGRAM_RANGE)
+    edges = spaced(low, high, _BINS + 1, wide)
+    widths = np.maximum(np.diff(np.log10(edges) if wide else edges), _LEAST_WIDTH)
+    counts, _ = np.histogram(draws[is_finite], edges)
+    ax.stairs(counts / draws.size / widths, edges, fill=True, alpha=0.5)
     ax.axvline(np.median(draws), color="black", label="median")
     lower, upper = drawable(posterior.interval(quantity, "equal-tail", level))
     ax.axvline(lower, color="C3", ls="--", label=f"{100 * level:g}% interval")
@@ -78,10 +122,26 @@ def posterior_density(
 
 
 def heat_map(
-    study: Study, metric: str = "rmse", quantity: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
-    """One metric of one quantity, by scenario and estimator. A star marks a conditional figure."""
-    ax, table = start(ax), check.instance(study, Study, "study", "a Study").wide([metric])
+    study: Study, metric: str = "rmse", quantity: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One metric of one quantity, by scenario and estimator.
+
+    A star marks a conditional figure: one that leaves some replicates out.
+
+    Args:
+        study: From `nh.run_study`.
+        metric: A name from `Study.table`, such as "bias", "rmse" or "coverage".
+        quantity: The name of one of the study's quantities. By default, the first.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the study has no such metric or quantity.
+    """
+    ax = start(ax)
+    table = check.instance(study, Study, "study", "a Study").wide([metric])
     quantity = check.one_of(quantity or study.quantities[0], study.quantities, "quantity")
     table = table[table["quantity"] == quantity]
     shape = len(study.scenarios), len(study.estimators)
@@ -100,9 +160,22 @@ def heat_map(
     return ax
 
 
-def criterion(best: OptimalPlan, variable: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """A design criterion over one variable's range, with the others at their best."""
-    ax, over = start(ax), check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
+def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = None) -> Axes:
+    """A design criterion over one variable's range, with the others at their best.
+
+    Args:
+        best: An optimal plan, such as `nh.optimize_plan` gives.
+        variable: The variable's name. By default, the first.
+        ax: The Matplotlib axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        DataError: If the plan has no such variable.
+    """
+    ax = start(ax)
+    over = check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
     variable = variable or next(iter(over), "")
     values, curve = best.curve(variable)
     ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")

@@ -1,5 +1,7 @@
 """Whether a limited failure population is needed."""
 
+from __future__ import annotations
+
 from typing import cast
 
 import numpy as np
@@ -21,7 +23,7 @@ from nhjax.model.coordinates import Likelihood
 from nhjax.numerics.drivers import xp
 from nhjax.plan.plan import AnyPlan
 
-_SAME_STATISTIC = 1e-6
+_SAME_STATISTIC = 1e-6  # a resample this near to the observed statistic ties with it
 _FEWEST_RESAMPLES = 19  # for a p-value of 0.05
 
 

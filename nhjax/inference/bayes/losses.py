@@ -4,6 +4,8 @@ A `weight` above 0 gives the balanced form (Jozani, Marchand and Parsian 2012), 
 weight on the maximum-likelihood estimate m.
 """
 
+from __future__ import annotations
+
 from types import ModuleType
 
 import jax.numpy as jnp
@@ -12,6 +14,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Number
+from nhjax._public import Public
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.options import FAST_TO_RUN
 from nhjax.numerics import special
@@ -19,10 +22,21 @@ from nhjax.numerics import special
 __all__ = ["Entropy", "Linex", "Loss", "Squared"]
 
 _NEARLY_ZERO = 1e-307  # stands for a draw of 0, which has no log
+_STEP = 1e-6  # of the central difference that gives an estimate's slope in its exponent
+_LARGEST_EXPONENT = 700  # exp overflows a little beyond it
 
 
-class Loss:
-    """The base of the losses. In its methods the draws lie on the last axis."""
+class Loss(Public):
+    """The base of the losses. Give one to `Posterior.estimate`, or to `nh.Bayes`.
+
+    Args:
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `weight` is not from 0 to 1.
+    """
+
+    _helpers = ("estimate", "estimate_and_terms", "estimate_many", "sensitivity", "terms")
 
     def __init__(self, weight: float = 0) -> None:
         self.weight = float(check.scalar(weight, "weight"))
@@ -55,13 +69,23 @@ class Loss:
         return hash(tuple(vars(self).values()))
 
     def __repr__(self) -> str:
-        own = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
+        arguments = [f"{value:g}" for name, value in vars(self).items() if name != "weight"]
         balance = [f"weight={self.weight:g}"] if self.weight else []
-        return f"{type(self).__name__}({', '.join(own + balance)})"
+        return f"{type(self).__name__}({', '.join(arguments + balance)})"
 
 
 class Squared(Loss):
-    """Squared error: weight * m + (1 - weight) * E[q]."""
+    """Squared error, whose estimate is the posterior mean.
+
+    The balanced estimate is `weight * m + (1 - weight) * E[q]`. Here q is the quantity, E the mean
+    over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `weight` is not from 0 to 1.
+    """
 
 
 class _Tilted(Loss):
@@ -98,27 +122,43 @@ class _Tilted(Loss):
         raise TypeError("Use Linex or Entropy.")
 
     def _from_terms(self, top: Array, terms: Array, mle: Number, xp: ModuleType) -> Array:
+        """The estimate, from the largest exponent and the terms that are relative to it."""
         log_mean = top + xp.log1p(terms.mean(axis=-1))
         if self.weight:
-            own = self._exponent(xp.asarray(mle), xp)
-            top = xp.maximum(own, log_mean) if self.weight < 1 else own
-            mixed = self.weight * xp.expm1(own - top)
-            log_mean = top + xp.log1p(
-                mixed + (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
-            )
+            at_mle = self._exponent(xp.asarray(mle), xp)
+            top = xp.maximum(at_mle, log_mean) if self.weight < 1 else at_mle
+            from_mle = self.weight * xp.expm1(at_mle - top)
+            from_draws = (1 - self.weight) * xp.expm1(xp.minimum(log_mean - top, 0))
+            log_mean = top + xp.log1p(from_mle + from_draws)
         return self._undo(log_mean, xp)
 
     def sensitivity(self, draws: Array, estimate: Array) -> Number:
-        own = self._exponent(estimate, np)
-        slope = np.abs(self._undo(own + 1e-6, np) - self._undo(own - 1e-6, np)) / 2e-6
-        gap = np.minimum(self._exponent(draws, np).max(axis=-1) - own, 700)
+        at_estimate = self._exponent(estimate, np)
+        above = self._undo(at_estimate + _STEP, np)
+        below = self._undo(at_estimate - _STEP, np)
+        slope = np.abs(above - below) / (2 * _STEP)
+        top = self._exponent(draws, np).max(axis=-1)
+        gap = np.minimum(top - at_estimate, _LARGEST_EXPONENT)
         return (1 - self.weight) * np.exp(gap) * slope
 
 
 class Linex(_Tilted):
-    """LINEX: -log(weight * exp(-c m) + (1 - weight) * E[exp(-c q)]) / c (Varian 1975).
+    """The LINEX loss (Varian 1975), which costs more on one side than on the other.
 
-    A positive `c` makes overestimates cost more. It has the units of 1 / q.
+    The estimate is `-log(weight * exp(-c * m) + (1 - weight) * E[exp(-c * q)]) / c`. Here q is the
+    quantity, E the mean over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        c: Positive to make overestimates cost more, and negative for underestimates. It has the
+            units of `1 / q`.
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `c` is 0, or `weight` is not from 0 to 1.
+
+    Examples:
+        >>> Linex(-0.5, weight=0.3)
+        Linex(-0.5, weight=0.3)
     """
 
     def __init__(self, c: float, weight: float = 0) -> None:
@@ -136,9 +176,17 @@ class Linex(_Tilted):
 
 
 class Entropy(_Tilted):
-    """General entropy: (weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho).
+    """The general entropy loss (Calabria and Pulcini 1994), for a positive quantity.
 
-    It needs a positive quantity (Calabria and Pulcini 1994).
+    The estimate is `(weight * m**-rho + (1 - weight) * E[q**-rho])**(-1 / rho)`. Here q is the
+    quantity, E the mean over the posterior, and m the maximum-likelihood estimate.
+
+    Args:
+        rho: Positive to make overestimates cost more. At -1 the estimate is that of `Squared`.
+        weight: The weight on the maximum-likelihood estimate, from 0 (the plain loss) to 1.
+
+    Raises:
+        DataError: If `rho` is 0, or `weight` is not from 0 to 1.
     """
 
     def __init__(self, rho: float, weight: float = 0) -> None:
@@ -165,7 +213,8 @@ def _entropy(rho: float, draws: Array, top: Array) -> Array:
 
 
 # NumPy's own logs and exponentials take several times as long.
-_linex_terms, _entropy_terms = Kernel(_linex, FAST_TO_RUN), Kernel(_entropy, FAST_TO_RUN)
+_linex_terms = Kernel(_linex, FAST_TO_RUN)
+_entropy_terms = Kernel(_entropy, FAST_TO_RUN)
 
 
 def _not_zero(value: float, argument: str, instead: str) -> float:

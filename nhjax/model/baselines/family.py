@@ -1,5 +1,7 @@
 """The protocol that every lifetime family follows, built-in or a user's."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -72,6 +74,8 @@ class Family(Component):
         ...     def cumulative_hazard(self, e, shape, tail):
         ...         return tail * jnp.log1p(e**shape)
     """
+
+    _helpers = ("log_mean", "rough_log_inverse")
 
     parameters: tuple[str, ...] = ()
     real: tuple[str, ...] = ()

@@ -1,5 +1,7 @@
 """The things that users want to know, stated once for fits, posteriors, studies and plans."""
 
+from __future__ import annotations
+
 import copy
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -28,6 +30,8 @@ class LifeQuantity(Quantity):
     With competing causes it is the overall figure, or with `cause=` the one that would hold if
     that cause acted alone.
     """
+
+    _helpers = ("at",)
 
     _read: ClassVar[Any]  # a Reader
     _link: ClassVar[str] = "log"

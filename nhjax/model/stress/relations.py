@@ -1,8 +1,10 @@
 """Life-stress relations: how the rate of ageing depends on one stress."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,6 +39,20 @@ class Relation(Component):
         ...     def features(self, s):
         ...         return s, s**2
     """
+
+    _helpers: ClassVar[tuple[str, ...]] = (
+        "admits",
+        "centre",
+        "check_stress",
+        "check_texts",
+        "feature_changes",
+        "has_logged_parameters",
+        "is_smooth",
+        "log_ramp_mean",
+        "ramp_summary",
+        "scale_name",
+        "with_levels",
+    )
 
     parameters: tuple[str, ...] = ()
     features: Callable[[Array], Sequence[Array]]
@@ -94,7 +110,7 @@ class Relation(Component):
                 "Correct it, or make the stress a factor with " + factor + "."
             )
 
-    def with_levels(self, levels: tuple[Any, ...] | None) -> "Relation":
+    def with_levels(self, levels: tuple[Any, ...] | None) -> Relation:
         """The relation as it applies to a test with these distinct stresses."""
         return self
 
@@ -264,6 +280,8 @@ def check_number_of_levels(levels: Any) -> None:
 class ByLevel(Relation):
     """A relation that knows only a few stress levels: those given, or else those of the test."""
 
+    _helpers = ("indicators",)
+
     def __init__(self, levels: Any = None) -> None:
         self.levels: tuple[float, ...] | None = None
         if levels is not None:
@@ -274,7 +292,7 @@ class ByLevel(Relation):
             check_number_of_levels(distinct)
             self.levels = tuple(distinct.tolist())
 
-    def with_levels(self, levels: tuple[Any, ...] | None) -> "ByLevel":
+    def with_levels(self, levels: tuple[Any, ...] | None) -> ByLevel:
         bound = copy.copy(self)
         bound.levels = self.levels or levels
         if bound.levels is None:
