@@ -101,6 +101,12 @@ def test_removal_searches_find_the_best_scheme(monkeypatch):
         )
 
 
+@pytest.mark.parametrize("criterion", ["A", "D"])
+def test_a_sample_size_is_for_a_quantity_and_not_a_criterion(criterion):
+    with pytest.raises(nh.DataError, match="quantity"):
+        nh.sample_size(NH, TRUTH, nh.Plan(nh.Complete(20)), criterion, se=0.1)
+
+
 def test_sample_size_and_the_check_by_simulation():
     plan = nh.Plan(nh.TypeII(20, 10))
     assert nh.sample_size(
