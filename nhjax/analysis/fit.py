@@ -195,7 +195,7 @@ class Fit(FitBase):
             >>> fit = nh.fit(model, nh.datasets.load("motorettes"))
             >>> b10 = fit.estimate(nh.Quantile(0.1, stress=130))
             >>> round(b10.lower), round(b10.value), round(b10.upper)
-            (13689, 22797, 37841)
+            (13317, 22797, 37637)
         """
         return of_a_fit.estimate(
             self,

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from nhjax.compiled.unstable import Tracer
 
 _LIBRARIES = tuple(f"{Path(x).parent}{os.sep}" for x in (jax.__file__, Path(__file__).parent))
+_HANDS_ON = ("jit", "pjit", "closed_call", "checkpoint", "remat2", "scan", "cond")
 
 
 def is_literal(operand: Any) -> bool:
@@ -53,6 +54,27 @@ def all_equations(jaxpr: Any) -> Iterator[Any]:
         yield equation
         for inner in inner_jaxprs(equation):
             yield from all_equations(inner)
+
+
+def inputs_used(jaxpr: Any, ignoring: Collection[str] = ()) -> list[bool]:
+    """For each input: whether it reaches a result, other than by a primitive in `ignoring`."""
+    used = set(map(id, jaxpr.outvars))
+    for equation in reversed(jaxpr.eqns):
+        if equation.primitive.name in ignoring or used.isdisjoint(map(id, equation.outvars)):
+            continue
+        flags = _operands_used(equation, ignoring)
+        used |= {id(x) for x, is_used in zip(equation.invars, flags, strict=True) if is_used}
+    return [id(x) in used for x in jaxpr.invars]
+
+
+def _operands_used(equation: Any, ignoring: Collection[str]) -> list[bool]:
+    """A call, a scan or a branch hands its last operands to its bodies."""
+    count = len(equation.invars)
+    if equation.primitive.name not in _HANDS_ON:
+        return [True] * count
+    by_body = [inputs_used(body, ignoring) for body in inner_jaxprs(equation)]
+    handed_on = [any(flags) for flags in zip(*by_body, strict=True)]
+    return [True] * (count - len(handed_on)) + handed_on
 
 
 def calls_users_code(equation: Any) -> bool:

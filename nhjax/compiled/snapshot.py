@@ -121,11 +121,13 @@ class Snapshot:
         equations = jaxprs.all_equations(self._checked_jaxpr())
         return max((x.aval.size for equation in equations for x in equation.outvars), default=1)
 
-    def reads(self) -> list[bool]:
-        """For each array among its arguments, in order: whether the function uses it."""
-        jaxpr = self._checked_jaxpr()
-        used = {id(operand) for operand in jaxprs.operands_of(jaxpr)}
-        return [id(argument) in used for argument in jaxpr.invars]
+    def reads(self, ignoring: tuple[str, ...] = ()) -> list[bool]:
+        """For each array among its arguments: whether it is used, but for by those primitives."""
+        return jaxprs.inputs_used(self._checked_jaxpr(), ignoring)
+
+    def uses_any(self, primitives: tuple[str, ...]) -> bool:
+        equations = jaxprs.all_equations(self._checked_jaxpr())
+        return any(equation.primitive.name in primitives for equation in equations)
 
     @property
     def identity(self) -> tuple[str, uuid.UUID | None]:

@@ -32,7 +32,7 @@ def statistics_of(model: CustomModel, data: Any, is_sampled: bool = False) -> Cu
     structure = parameters_of(model)
     check.instance(model.is_likelihood, bool, "model: is_likelihood", "True or False")
     terms = take_terms(model, structure, data, with_float32=is_sampled)
-    terms.check_counts(data)
+    terms.check_columns(data)
     stated_starts = take_starts(model, structure, data)
     if not is_traced(data, stated_starts):
         check_starts(structure, stated_starts, data)

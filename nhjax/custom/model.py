@@ -52,7 +52,7 @@ class CustomModel:
 
         Returns:
             A vector with one term for each independent unit or cluster. For a `Data`, give one
-            for each row. If you do not read its `count` or `weight`, nhjax multiplies by them.
+            for each row. If you do not use its `count` or `weight`, nhjax multiplies by them.
 
         Raises:
             DataError: If your class does not have its own.

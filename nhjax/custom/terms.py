@@ -18,6 +18,8 @@ from nhjax.custom.parameters import PlainParameters
 from nhjax.data.data import Data
 
 _HEAVY = 1_000  # numbers in one array
+_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
+_REORDERINGS = ("sort", "rev", "top_k")  # after these, a term may not be its own row's
 
 
 @jax.tree_util.register_dataclass
@@ -30,6 +32,7 @@ class Terms:
     unread: tuple[str, ...] = field(metadata={"static": True})
     # Whether it has so much to compute, as in a quadrature, that optimised code pays at once.
     is_heavy: bool = field(metadata={"static": True})
+    keeps_order: bool = field(metadata={"static": True})
 
     def __call__(self, logs: Array, data: Any) -> Array:
         """In float32 if the logs are, and the user's code allows it."""
@@ -47,21 +50,29 @@ class Terms:
 
     def is_by_row(self, data: Any) -> bool:
         """Whether each term is a row of a `Data`, and so stands for `count` units."""
-        return isinstance(data, Data) and len(data) == self.count
+        return isinstance(data, Data) and len(data) == self.count and self.keeps_order
 
     def units(self, data: Any) -> Array:
         """How many independent units each term stands for."""
         return data.count if self.is_by_row(data) else np.ones(self.count)
 
-    def check_counts(self, data: Any) -> None:
-        """Refuse counts or weights that would be passed over."""
-        if self.is_by_row(data) or is_traced(data):
+    def check_columns(self, data: Any) -> None:
+        """Refuse a `Data` of which the user's code passes over a part."""
+        if not isinstance(data, Data):
             return
-        for name in self.unread:
-            if np.any(getattr(data, name) != 1):
+        is_read = _columns_read(self.exact, data)
+        for name, what in (("entry", "late entries"), ("upper", "failures in intervals")):
+            if getattr(is_read, name) is False:
                 raise DataError(
-                    f"log_terms never reads data.{name}, which is not 1 in every row. Use it, or "
-                    "return one term for each row, and nhjax will."
+                    f"The data have {what}, and log_terms never reads data.{name}. Use it, or "
+                    "give data without them."
+                )
+        for name in () if self.is_by_row(data) else self.unread:
+            column = getattr(data, name)
+            if is_traced(column) or np.any(column != 1):
+                raise DataError(
+                    f"log_terms does not multiply by data.{name}, which need not be 1 in every "
+                    "row. Do so, or return one term for each row, with no sorting, and nhjax will."
                 )
 
 
@@ -80,6 +91,7 @@ def take_terms(
         rounded=rounded,
         unread=_unread(exact, data),
         is_heavy=exact.widest >= _HEAVY,
+        keeps_order=not exact.uses_any(_REORDERINGS),
     )
 
 
@@ -124,10 +136,16 @@ def _as_vector(
     )
 
 
+def _columns_read(snapshot: Snapshot, data: Data, ignoring: tuple[str, ...] = ()) -> Any:
+    """The data's `Columns`, with a flag in place of each array."""
+    tree: Any = jax.tree.structure(data)
+    return tree.unflatten(snapshot.reads(ignoring)[-tree.num_leaves :]).columns
+
+
 def _unread(snapshot: Snapshot, data: Any) -> tuple[str, ...]:
+    """A test such as `count > 0` masks rows, and does not yet multiply by their counts."""
     if not isinstance(data, Data):
         return ()
-    tree: Any = jax.tree.structure(data)
-    is_read = tree.unflatten(snapshot.reads()[-tree.num_leaves :])
-    columns = {"count": is_read.columns.units, "weight": is_read.columns.weight}
+    is_read = _columns_read(snapshot, data, ignoring=_COMPARISONS)
+    columns = {"count": is_read.units, "weight": is_read.weight}
     return tuple(name for name, flag in columns.items() if flag is False)

@@ -1,5 +1,6 @@
 """What a user's model or data can get wrong, and what is then said."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -75,6 +76,54 @@ def test_a_mistake_is_named(model, data, message):
 def test_simulated_data_must_be_like_the_real_ones(simulate, like, message):
     with pytest.raises(nh.DataError, match=message):
         nh.simulate(model_of(None, simulate=simulate), {"mean": 1.0}, like)
+
+
+def exponential(params, data):
+    return data.failed * jnp.log(params["mean"]) - params["mean"] * data.time
+
+
+COUNTED = nh.Data([9.0, 2.0, 7.0], [False, True, True], count=[20, 1, 2])
+
+
+@pytest.mark.parametrize(
+    "log_terms",
+    [
+        jax.jit(exponential),
+        lambda p, data: jnp.where(data.count > 0, exponential(p, data), 0),
+        lambda p, data: jax.jit(lambda d: d.count.astype(int) * exponential(p, d))(data),
+        lambda p, data: (data.count * exponential(p, data))[jnp.argsort(data.time)],
+        lambda p, data: jax.lax.cond(p["mean"] > 0, exponential, exponential, p, data),
+    ],
+)
+def test_each_count_is_applied_once(log_terms):
+    assert nh.fit(model_of(log_terms), COUNTED).params["mean"] == pytest.approx(3 / 196)
+
+
+@pytest.mark.parametrize(
+    ("log_terms", "data", "message"),
+    [
+        (lambda p, data: exponential(p, data)[jnp.argsort(data.time)], COUNTED, "data.count"),
+        (exponential, nh.Data([3.0, 4.0], entry=[1.0, 0.0]), "data.entry"),
+        (exponential, nh.Data.intervals([1.0, 2.0], [3.0, 2.0]), "data.upper"),
+    ],
+)
+def test_a_part_of_the_data_that_is_passed_over_is_refused(log_terms, data, message):
+    with pytest.raises(nh.DataError, match=message):
+        nh.fit(model_of(log_terms), data)
+
+
+def test_a_step_gets_no_interval_of_no_width_and_a_constant_does():
+    fit = nh.fit(Normal(), VALUES, fixed={"sd": 2})
+    with pytest.raises(nh.FitError, match="no slope"):
+        fit.estimate(lambda p: jnp.floor(p["mean"]))
+    variance = fit.estimate(lambda p: p["sd"] ** 2)
+    assert (variance.lower, variance.upper) == pytest.approx((4, 4))
+
+
+def test_a_null_value_at_the_end_of_the_bounds_gets_a_note():
+    simple = nh.fit(Normal(), VALUES, fixed={"mean": 2})
+    general = nh.fit(Normal(), VALUES, bounds={"mean": (2, None)})
+    assert "halve it" in nh.likelihood_ratio(simple, general).notes[0]
 
 
 def test_each_parameter_needs_a_proper_prior():

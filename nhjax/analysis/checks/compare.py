@@ -211,7 +211,14 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
     held = [
         x for x in free_fractions(general) if x not in simple.params or simple.fixed.get(x) == 1
     ]
-    return _test([simple], [general], *_doubts_of_nesting(simple, general), edges=len(held))
+    notes = _doubts_of_nesting(simple, general)
+    notes += [
+        f"simple holds {name} at an end of general's bounds, so the chi-squared p-value is too "
+        "large. If it is the only parameter that is tested, halve it."
+        for name, value in simple.fixed.items()
+        if value in tuple(general.bounds.get(name, ())) and name not in (*held, *general.fixed)
+    ]
+    return _test([simple], [general], *notes, edges=len(held))
 
 
 def _are_same_data(first: Any, second: Any) -> bool:

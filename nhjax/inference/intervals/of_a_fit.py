@@ -23,6 +23,8 @@ from nhjax.inference.quantity import AnyQuantity, WithRange, describe, resolve
 from nhjax.inference.status import Status, has_estimate
 
 _SAME_BOUND = 1e-12  # exp(log(bound)) need not be the bound
+_NEARBY = 3.0  # standard errors, so beyond any interval in common use
+_SAME_VALUE = 1e-9  # relative
 
 
 @np.errstate(all="ignore")
@@ -185,11 +187,32 @@ def _check_point(fit: FitBase, quantity: AnyQuantity, method: str, wanted: Wante
             )
     elif method == "log-wald" and estimand.link == "unknown" and np.any(point.value <= 0):
         raise FitError(f"{name} is not positive, so it has no log. " + _use(safest))
+    if method != "bootstrap" and _moves_without_slope(fit, quantity, wanted):
+        raise FitError(
+            f"{name} has no slope at the estimate, yet changes nearby, as a step does. So it has "
+            f"no {method} interval. " + _use("bootstrap")
+        )
     if method == "sandwich" and fit.binding.independent_units <= fit.n_parameters:
         raise FitError(
             "A sandwich needs more independent units than there are parameters, and these data "
             f"have {fit.binding.independent_units:g}. " + _use(safest)
         )
+
+
+def _moves_without_slope(fit: FitBase, quantity: AnyQuantity, wanted: Wanted) -> bool:
+    """A user's function whose standard error is 0 would get an interval of no width."""
+    estimand, point, _ = wanted
+    has_no_slope = (point.se == 0) & np.isfinite(point.scaled)
+    if isinstance(quantity, str) or not estimand.is_of_parameters or not has_no_slope.any():
+        return False
+    solution = fit.solution
+    errors = np.where(solution.free, np.sqrt(np.diag(solution.covariance)), 0.0)
+    for move in _NEARBY * np.concatenate([np.diag(errors), -np.diag(errors)]):
+        moved = solution._replace(point=solution.point + move)
+        there = deltas(fit.maximised.structure, moved, estimand).value
+        if np.any(has_no_slope & (abs(there - point.value) > _SAME_VALUE * abs(point.value))):
+            return True
+    return False
 
 
 def _without_value(fit: FitBase, quantity: AnyQuantity, estimand: Estimand) -> FitError:
