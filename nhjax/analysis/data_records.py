@@ -6,6 +6,7 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._wording import either, for_command
+from nhjax.custom.ordered import InOrder
 from nhjax.data.data import Data
 from nhjax.data.doubts import Doubt
 from nhjax.data.stress_records import stress_from_record, stress_to_record
@@ -74,7 +75,7 @@ def _part_to_record(part: Any) -> Any:
         return {"type": part.dtype.name, "shape": part.shape, "values": part.ravel()}
     if type(part) in (list, tuple):
         return {"type": type(part).__name__, "parts": list(map(_part_to_record, part))}
-    if type(part) is dict and all(type(key) in (str, int) for key in part):
+    if type(part) in (dict, InOrder) and all(type(key) in (str, int) for key in part):
         return {"type": "dict", "keys": list(part), "parts": [*map(_part_to_record, part.values())]}
     raise DataError(
         f"fit: its data hold a {type(part).__name__} that a file cannot restore. Fit arrays in "

@@ -10,6 +10,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
+from nhjax.custom.ordered import keeping_order
 from nhjax.data.data import Data, check_data, host_data
 
 
@@ -21,6 +22,7 @@ def as_arrays(data: Any, argument: str = "data") -> Any:
         data = {name: data[name] for name in data.columns}
     if _is_one_array(data):
         return _array(data, argument)
+    data = keeping_order(data)
     arrays = jax.tree.map_with_path(
         lambda path, part: as_arrays(part, argument + jax.tree_util.keystr(path)),
         data,

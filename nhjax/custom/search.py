@@ -1,8 +1,8 @@
 """The maximum of a user's likelihood, as a pure function: the best of several ascents.
 
 The starts are the stated ones, then one from a coordinate search, and then some around the best
-point so far. A thorough search tries them all. A quick one stops at the first maximum, and is for
-data that were simulated like others in which a thorough search found only one.
+point so far, and its mirror images. A thorough search tries them all. A quick one stops at the
+first maximum, and is for data like others in which a thorough search found only one.
 """
 
 from collections.abc import Callable
@@ -55,13 +55,14 @@ def search(
 ) -> Found:
     """`stated` are the user's starts, as logs, and `box` bounds the logs."""
     size = stated.shape[1]
+    is_real = objective.terms.structure.is_real
     offsets = starts.offsets(size)
+    mirrors = starts.mirrors(is_real)
     given = stated if hint is None else xp.concatenate([hint.logs[None], stated])
-    count = len(given) + 1 + len(offsets)
+    count = len(given) + 1 + len(offsets) + len(mirrors)
     # A user who states several starts expects several maxima.
     fewest = len(given) if len(stated) > 1 else 1
     is_thorough = np.True_ if hint is None else hint.is_thorough
-    is_real = objective.terms.structure.is_real
 
     def run_next(so_far: _Ascents) -> _Ascents:
         index = so_far.next_start
@@ -74,7 +75,7 @@ def search(
         centre = choose(best.is_regular, best.logs, found_start)
         unit = choose(best.is_regular, best.unit, _guessed_unit(centre, is_real))
         around = centre + offsets * xp.where(is_real, unit, 1.0)
-        start = xp.concatenate([given, found_start[None], around])[index]
+        start = xp.concatenate([given, found_start[None], around, centre * mirrors])[index]
 
         unit = _guessed_unit(start, is_real)
         if hint is not None:

@@ -9,15 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._errors import DataError
-from nhjax._jax import Array, array_module
+from nhjax._jax import Array, array_module, in_x64, is_traced
 from nhjax.compiled.snapshot import SCALAR, Snapshot, take
 from nhjax.custom.arrays import are_alike, shapes_of
 from nhjax.custom.model import CustomModel
+from nhjax.custom.ordered import in_order_of, params_in_order
 from nhjax.custom.parameters import PlainParameters
-from nhjax.custom.terms import in_order
+from nhjax.custom.terms import COMPARISONS, columns_read
 from nhjax.data.data import Data
 
 _KEY_DATA = jax.ShapeDtypeStruct((2,), np.uint32)
+_ANY_VALUE = 0.5  # it is in every parameter's range
 
 
 @jax.tree_util.register_dataclass
@@ -48,6 +50,8 @@ def take_simulator(model: CustomModel, structure: PlainParameters, like: Any) ->
         return take(f"{model!r}.simulate", function, params, shapes_of(data), _KEY_DATA)
 
     snapshot = snapshot_for(like)
+    if isinstance(like, Data) and not is_traced(like) and np.any(like.count > 1):
+        _check_each_unit_is_drawn(model, structure, snapshot, like)
     drawn = jax.tree.leaves(snapshot.trace.results)
     given, tree = jax.tree.flatten(like)
     if [x.dtype for x in drawn] == [x.dtype for x in jax.tree.leaves(shapes_of(like))]:
@@ -56,6 +60,27 @@ def take_simulator(model: CustomModel, structure: PlainParameters, like: Any) ->
         tree, [_as_type(x, y.dtype) for x, y in zip(given, drawn, strict=True)]
     )
     return Simulator(snapshot=snapshot_for(like), like=like)
+
+
+@in_x64
+def _check_each_unit_is_drawn(
+    model: CustomModel, structure: PlainParameters, snapshot: Snapshot, like: Data
+) -> None:
+    """Refuse a simulation that keeps the rows' counts, and draws one life for each row.
+
+    One that reads the counts to draw its times, as for a progressive test, knows of them.
+    """
+    params = dict.fromkeys(structure.names, _ANY_VALUE)
+    key_data = np.zeros(2, np.uint32)
+    times = take("simulate", lambda data: snapshot(params, data, key_data).time, shapes_of(like))
+    if columns_read(times, like, ignoring=COMPARISONS).units:
+        return
+    if np.array_equal(snapshot(params, like, key_data).count, like.count):
+        raise DataError(
+            f"{model!r}.simulate draws one life for each row, and keeps counts above 1, so a "
+            "row's units would all fail together. Give data with one row for each unit, or draw "
+            "new counts."
+        )
 
 
 def _as_type(array: Any, dtype: Any) -> Any:
@@ -70,7 +95,8 @@ def _simulate(
     key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
     with jax.threefry_partitionable(True):
         # A copy of the containers, which the user's code may fill in and return.
-        drawn = model.simulate(in_order(names, params), jax.tree.map(lambda x: x, like), key)
+        drawn = model.simulate(params_in_order(names, params), jax.tree.map(lambda x: x, like), key)
+    drawn = in_order_of(like, drawn)
     if isinstance(like, Data) and not are_alike(drawn, like):
         raise DataError(
             f"{model!r}.simulate must return a Data with the same stresses and columns as `like`. "

@@ -29,6 +29,7 @@ _FARTHEST_MOVE = {"log": 20.0, "logit": 3.0}  # in one sweep; much farther, form
 _REAL_MOVES = np.geomspace(1e-12, 1e12, _RUNGS)
 _COST_A_RUNG = 0.02  # in log-likelihood, so that a parameter does not slide far along a flat
 _SPREADS = (1.0, 1.0, 2.5, 2.5)  # in units, of the pairs of starts around the best point
+_MOST_MIRRORED = 6  # real parameters; each costs a search
 
 
 def take_starts(model: CustomModel, structure: PlainParameters, data: Any) -> StatedStarts:
@@ -91,6 +92,13 @@ def offsets(size: int) -> Annotated[np.ndarray, "starts parameters"]:
     moves = np.random.default_rng(0).normal(size=(len(_SPREADS), size))
     moves *= np.array(_SPREADS)[:, None] / np.sqrt(np.mean(moves**2, axis=1, keepdims=True))
     return np.stack([moves, -moves], axis=1).reshape(-1, size)
+
+
+def mirrors(is_real: np.ndarray) -> Annotated[np.ndarray, "starts parameters"]:
+    """Signs that turn each real parameter, and all at once. A square hides a maximum there."""
+    singly = np.diag(is_real)[is_real][:_MOST_MIRRORED]
+    together = is_real[None] if len(singly) > 1 else singly[:0]
+    return np.where(np.concatenate([singly, together]), -1.0, 1.0)
 
 
 @Kernel

@@ -75,13 +75,15 @@ class CustomStatistics(StatisticalModel):
         found = self._search(Objective(self.terms, data), bounds, _hint_from(parent))
         return self._solved(data, found, parent.scalings)
 
-    def after_trials(self, solutions: Sequence[Solution]) -> Self:
+    def after_trials(self, solutions: Sequence[Solution], is_sampled: bool) -> Self:
         """On the host: the model for many data sets like those, whose search may then be quick."""
         hints = [_hint_from(x) for x in solutions if has_estimate(x.status)]
         if not hints:
             return self
-        is_thorough = np.asarray(any(hint.is_thorough for hint in hints))
-        return replace(self, hint=hints[0]._replace(is_thorough=is_thorough))
+        is_thorough = any(hint.is_thorough for hint in hints)
+        if is_sampled:  # a posterior needs every mode, even one that is as high as another
+            is_thorough = any(are_elsewhere(solution).any() for solution in solutions)
+        return replace(self, hint=hints[0]._replace(is_thorough=np.asarray(is_thorough)))
 
     def _search(self, objective: Objective, bounds: Bounds, hint: Hint | None) -> Found:
         values = starts.values_of(self.stated_starts, objective.data)
@@ -157,6 +159,11 @@ class CustomStatistics(StatisticalModel):
 def are_lower(solution: Solution) -> Array:
     """For each rival: whether it is a maximum of another height."""
     return solution.shortfalls[:RIVALS] > _ROUNDING * xp.abs(solution.loglik)
+
+
+def are_elsewhere(solution: Solution) -> Array:
+    """For each rival: whether it is another maximum, of any height."""
+    return (solution.rivals[:RIVALS] != solution.point).any(axis=1)
 
 
 def _hint_from(solution: Solution) -> Hint:

@@ -14,11 +14,12 @@ from nhjax._jax import Array, is_traced
 from nhjax.compiled.snapshot import Snapshot, take
 from nhjax.custom.arrays import shapes_of
 from nhjax.custom.model import CustomModel
+from nhjax.custom.ordered import params_in_order
 from nhjax.custom.parameters import PlainParameters
 from nhjax.data.data import Data
 
 _HEAVY = 1_000  # numbers in one array
-_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
+COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
 _REORDERINGS = ("sort", "rev", "top_k")  # after these, a term may not be its own row's
 
 
@@ -60,7 +61,7 @@ class Terms:
         """Refuse a `Data` of which the user's code passes over a part."""
         if not isinstance(data, Data):
             return
-        is_read = _columns_read(self.exact, data)
+        is_read = columns_read(self.exact, data)
         for name, what in (("entry", "late entries"), ("upper", "failures in intervals")):
             if getattr(is_read, name) is False:
                 raise DataError(
@@ -101,31 +102,10 @@ def _snapshot(model: CustomModel, structure: PlainParameters, data: Any, floats:
     return take(f"{model!r}.log_terms", function, params, shapes_of(data, floats))
 
 
-def in_order(names: tuple[str, ...], params: dict[str, Array]) -> dict[str, Array]:
-    """JAX sorts a dict by its keys. Users may unpack the values in the order that they gave."""
-    return _Params({name: params[name] for name in names})
-
-
-@jax.tree_util.register_pytree_node_class
-class _Params(dict[str, Array]):
-    def __missing__(self, name: str) -> Array:
-        raise DataError(
-            f"Your model reads params[{name!r}], but its parameters are {tuple(self)}. Add it "
-            "there, or correct the name."
-        )
-
-    def tree_flatten(self) -> tuple[list[Array], tuple[str, ...]]:
-        return list(self.values()), tuple(self)
-
-    @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...], values: list[Array]) -> "_Params":
-        return cls(zip(names, values, strict=True))
-
-
 def _as_vector(
     model: CustomModel, names: tuple[str, ...], params: dict[str, Array], data: Any
 ) -> Array:
-    terms = model.log_terms(in_order(names, params), data)
+    terms = model.log_terms(params_in_order(names, params), data)
     if isinstance(terms, jax.Array | np.ndarray) and terms.ndim == 1 and terms.size:
         return terms if terms.dtype.kind == "f" else terms.astype(float)
     found = f"shape {terms.shape}" if hasattr(terms, "shape") else f"a {type(terms).__name__}"
@@ -136,7 +116,7 @@ def _as_vector(
     )
 
 
-def _columns_read(snapshot: Snapshot, data: Data, ignoring: tuple[str, ...] = ()) -> Any:
+def columns_read(snapshot: Snapshot, data: Data, ignoring: tuple[str, ...] = ()) -> Any:
     """The data's `Columns`, with a flag in place of each array."""
     tree: Any = jax.tree.structure(data)
     return tree.unflatten(snapshot.reads(ignoring)[-tree.num_leaves :]).columns
@@ -146,6 +126,6 @@ def _unread(snapshot: Snapshot, data: Any) -> tuple[str, ...]:
     """A test such as `count > 0` masks rows, and does not yet multiply by their counts."""
     if not isinstance(data, Data):
         return ()
-    is_read = _columns_read(snapshot, data, ignoring=_COMPARISONS)
+    is_read = columns_read(snapshot, data, ignoring=COMPARISONS)
     columns = {"count": is_read.units, "weight": is_read.weight}
     return tuple(name for name, flag in columns.items() if flag is False)

@@ -175,7 +175,7 @@ class CustomSetting(Setting):
                 raise DataError(f"in the first replicates, {reason}")
             notes.append(f"The first {_TRIALS} replicates have no estimate. In the first: {reason}")
         observer = CustomObserver(
-            model=model.after_trials([trial.solution for trial in trials]),
+            model=model.after_trials([trial.solution for trial in trials], is_sampled),
             simulate=simulate,
             levels=self.true.levels,
         )

@@ -85,6 +85,22 @@ def test_a_conjugate_posterior():
         assert found.se == pytest.approx(exact.std(), rel=0.03)
 
 
+class Squared(Normal):
+    def log_terms(self, params, values):
+        return super().log_terms(params | {"mean": params["mean"] ** 2}, values)
+
+
+@pytest.mark.slow
+def test_a_posterior_with_a_mode_on_each_side_of_zero():
+    values = np.random.default_rng(0).normal(5, 1, 12)
+    grid = np.linspace(-4, 4, 8001)
+    density = stats.norm(1, 3).pdf(grid) * stats.norm(grid[:, None] ** 2).pdf(values).prod(axis=1)
+    priors = {"mean": nh.priors.Normal(1, 3)}
+    found = nh.sample_posterior(Squared(), values, priors, fixed={"sd": 1}).estimate("mean")
+    assert found.value == pytest.approx(np.average(grid, weights=density), abs=4 * found.mcse)
+    assert "just as high" in nh.fit(Squared(), values).notes[0]
+
+
 def test_the_log_posterior_has_the_conjugate_slope(x64):
     at = {"strength": 0.7, "stress": 0.2}
     slopes = jax.grad(lambda p: nh.pure.log_posterior(TwoSamples(), SAMPLES, PRIORS, p))(at)

@@ -48,6 +48,33 @@ def test_a_saved_fit_restores_any_plain_containers(tmp_path):
         np.testing.assert_array_equal(now, then, strict=True)
 
 
+class ByPosition(nh.CustomModel):
+    parameters = ("strength", "load")
+
+    def log_terms(self, params, data):
+        pairs = zip(params.values(), data.values(), strict=True)
+        return jax.numpy.concatenate([jax.numpy.log(rate) - rate * x for rate, x in pairs])
+
+    def simulate(self, params, like, key):
+        strength, load = (x * 0 + 1 / params[name] for name, x in like.items())
+        return {"load": load, "strength": strength}
+
+
+def test_a_dict_keeps_its_order_wherever_the_data_go(tmp_path):
+    truth = {"strength": 0.1, "load": 1.0}
+    data = {"strength": [8.0, 12.0], "load": [0.5, 1.0, 1.5]}
+    fit = nh.fit(ByPosition(), data)
+    nh.save_fit(fit, tmp_path / "fit.json")
+    for same in (
+        fit,
+        nh.load_fit(tmp_path / "fit.json", ByPosition()),
+        nh.fit(ByPosition(), pickle.loads(pickle.dumps(fit)).data),
+        nh.fit(ByPosition(), nh.simulate(ByPosition(), truth, data)),
+    ):
+        assert same.params == pytest.approx(truth)
+    assert fit.estimate("load", "bootstrap", resamples=50).upper == pytest.approx(1)
+
+
 def test_a_container_that_a_file_cannot_restore_is_refused(tmp_path):
     class OfRecord(Normal):
         def log_terms(self, params, data):

@@ -7,7 +7,15 @@ import pytest
 from jax.scipy.stats import norm
 
 import nhjax as nh
-from tests.custom.models import LeastSquares, Normal, TwoSamples, regression_data, two_samples
+from tests.custom.models import (
+    STOP,
+    LeastSquares,
+    Normal,
+    TwoSamples,
+    WeibullRegression,
+    regression_data,
+    two_samples,
+)
 
 VALUES = np.random.default_rng(0).normal(3, 1, 20)
 
@@ -110,6 +118,20 @@ def test_each_count_is_applied_once(log_terms):
 def test_a_part_of_the_data_that_is_passed_over_is_refused(log_terms, data, message):
     with pytest.raises(nh.DataError, match=message):
         nh.fit(model_of(log_terms), data)
+
+
+def test_one_life_is_not_drawn_for_a_row_of_many_units():
+    data = regression_data().replace(count=np.arange(36) % 3)
+    with pytest.raises(nh.DataError, match="one row for each unit"):
+        nh.fit(WeibullRegression(STOP), data).estimate("shape", "bootstrap")
+
+    def by_spacings(self, params, like, key):
+        at_risk = jnp.cumsum(like.count[::-1])[::-1]
+        gaps = like.failed * jax.random.exponential(key, (3,)) / at_risk
+        return like.replace(time=jnp.cumsum(gaps) / params["mean"])
+
+    type_ii = nh.Data([1.0, 2.0, 2.0], [True, True, False], count=[1, 1, 8])
+    assert nh.simulate(model_of(None, simulate=by_spacings), {"mean": 1}, type_ii).units == 10
 
 
 def test_a_step_gets_no_interval_of_no_width_and_a_constant_does():
