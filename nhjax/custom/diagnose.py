@@ -11,7 +11,7 @@ from nhjax.custom import starts
 from nhjax.custom.arrays import first_missing
 from nhjax.custom.parameters import PlainParameters
 from nhjax.custom.search import RIVALS
-from nhjax.custom.statistics import CustomStatistics, are_elsewhere, are_lower
+from nhjax.custom.statistics import CustomStatistics, are_lower, are_twins
 from nhjax.custom.terms import Terms
 from nhjax.inference.fit_notes import rival_notes
 from nhjax.inference.maximised import Maximised
@@ -129,7 +129,7 @@ def notes(model: CustomStatistics, solution: Solution) -> list[str]:
         there = _values(structure, _logs(solution, solution.rivals[np.argmax(is_lower)]))
         found.append(f"The objective has another local maximum, which is lower, at {there}.")
 
-    is_twin = ~is_lower & are_elsewhere(solution)
+    is_twin = are_twins(solution)
     if is_twin.any():
         there = _values(structure, _logs(solution, solution.rivals[np.argmax(is_twin)]))
         found.append(

@@ -73,11 +73,11 @@ def search(
         )
         best = _take(so_far.runs, _best_place(so_far.runs))
         centre = choose(best.is_regular, best.logs, found_start)
-        unit = choose(best.is_regular, best.unit, _guessed_unit(centre, is_real))
+        unit = choose(best.is_regular, best.unit, guessed_unit(centre, is_real))
         around = centre + offsets * xp.where(is_real, unit, 1.0)
         start = xp.concatenate([given, found_start[None], around, centre * mirrors])[index]
 
-        unit = _guessed_unit(start, is_real)
+        unit = guessed_unit(start, is_real)
         if hint is not None:
             unit = choose(index == 0, hint.unit, unit)
         run = ascend(objective, box, unstarted(start, unit), is_likelihood)
@@ -108,7 +108,7 @@ def _if_due(is_due: Flag, compute: Callable[[], Array], otherwise: Array) -> Arr
     return result
 
 
-def _guessed_unit(logs: Array, is_real: Array) -> Array:
+def guessed_unit(logs: Array, is_real: Array) -> Array:
     return xp.where(is_real & (logs != 0), xp.abs(logs) / 2, 1.0)
 
 

@@ -16,7 +16,7 @@ from nhjax.custom.ascent import units_around
 from nhjax.custom.density import CustomDensity
 from nhjax.custom.objective import Objective
 from nhjax.custom.parameters import PlainParameters, Units
-from nhjax.custom.search import RIVALS, Found, Hint, search
+from nhjax.custom.search import RIVALS, Found, Hint, guessed_unit, search
 from nhjax.custom.terms import Terms
 from nhjax.inference.bayes.prior_rules import PriorRules
 from nhjax.inference.bayes.prior_set import PriorSet
@@ -74,6 +74,11 @@ class CustomStatistics(StatisticalModel):
     ) -> tuple[CustomLikelihood, Solution]:
         found = self._search(Objective(self.terms, data), bounds, _hint_from(parent))
         return self._solved(data, found, parent.scalings)
+
+    def starting_at(self, logs: Array) -> Self:
+        """The model whose thorough search tries this point first, and prefers it in a tie."""
+        unit = guessed_unit(logs, self.structure.is_real)
+        return replace(self, hint=Hint(logs=logs, unit=unit, is_thorough=np.asarray(True)))
 
     def after_trials(self, solutions: Sequence[Solution], is_sampled: bool) -> Self:
         """On the host: the model for many data sets like those, whose search may then be quick."""
@@ -164,6 +169,11 @@ def are_lower(solution: Solution) -> Array:
 def are_elsewhere(solution: Solution) -> Array:
     """For each rival: whether it is another maximum, of any height."""
     return (solution.rivals[:RIVALS] != solution.point).any(axis=1)
+
+
+def are_twins(solution: Solution) -> Array:
+    """For each rival: whether it is just as high, as when a mixture's parts swap names."""
+    return are_elsewhere(solution) & ~are_lower(solution)
 
 
 def _hint_from(solution: Solution) -> Hint:

@@ -379,9 +379,26 @@ class Data(Public):
     def cause(self) -> np.ndarray | None:
         """The cause of each row, 0 where censored; None if the data have no causes."""
         if is_traced(self):
-            raise DataError("Labels cannot be traced. data.columns.cause holds their codes.")
+            raise DataError("Labels cannot be traced. Use data.failed_from(label).")
         codes = np.asarray(self.columns.cause)
         return np.array((0, *self.labels), object)[codes] if self.labels else None
+
+    def failed_from(self, cause: Any) -> Array:
+        """Whether each row is a failure from one cause. Unlike `cause`, it works on traced data.
+
+        Args:
+            cause: Its label.
+
+        Returns:
+            A flag for each row.
+
+        Raises:
+            DataError: If the data have no such label.
+        """
+        if cause not in self.labels:
+            known = check.listed(self.labels) or "none"
+            raise DataError(f"cause: the data have no label {cause!r}. They have {known}.")
+        return self.columns.cause == 1 + self.labels.index(cause)
 
     @property
     def stress(self) -> dict[str, Array]:

@@ -6,6 +6,9 @@ A block of replicates goes through these stages, each of which compiles on its o
 2. `chains.run_chains` bends the proposals that need it, and runs each chain (`steps.py`).
 3. `ChainReader` turns the draws into estimates and intervals (`chain_summary.py`).
 4. A chain that mixed slowly runs on, and one that float32 did not suit runs again.
+
+A bend is a change of coordinates that straightens a curved posterior, so that fresh proposals are
+accepted (`inference/sampler/bend.py`). A pilot fits it, by importance sampling.
 """
 
 from __future__ import annotations
@@ -177,7 +180,7 @@ class _Chains(Task):
     reader: ChainReader
     unproven: _Unproven | None = static()
 
-    block = 125
+    block = 125  # fewer than a fit's, for each replicate holds all its draws
 
     @property
     def is_padded(self) -> bool:
@@ -204,6 +207,7 @@ class _Chains(Task):
         truth = block.source.truth
         assert truth is not None
         sampling = replace(self.sampling, real_rows=truth.real_rows)
+        # From here on the data travel in `start`, so scenarios with other tests share the code.
         summary = run_chains(block.without_tests(), sampling, self.reader, start, before)
         summary[is_improper] = results(np.nan, (np.nan, np.nan), np.array(Status.NO_MAXIMUM), xp=np)
         return summary
@@ -233,7 +237,7 @@ class _Chains(Task):
         return start, before
 
     def _overflows(self, density: Density, mode: Array) -> Array:
-        """(losses, quantities): 0 where an estimate exists, and else its limit."""
+        """(losses, quantities): 0 where an estimate exists, and else the inf or NaN to report."""
         rays = tails.cast_rays(density, mode)
         estimands = self.sampling.estimands
         on_rays = [credible.read_scaled(density.structure, rays.logs, x) for x in estimands]

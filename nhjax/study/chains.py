@@ -36,7 +36,7 @@ def run_chains(
     block: Block, sampling: Sampling, reader: ChainReader, start: ChainStart, before: BeforeDraws
 ) -> np.ndarray:
     """(replicates, losses, quantities, fields)."""
-    can_bend = bool(sampling.first_kept and start.chain.bend is not None)
+    can_bend = sampling.has_warmup and start.chain.bend is not None
     may_bend = np.asarray(before.has_started) & can_bend
     if may_bend.any():
         may_bend &= np.asarray(block.compute(sampling.bend_check(), start))
@@ -69,7 +69,7 @@ def _run_together(
 
     chains = stretch.chain
     is_slow = is_live & ~_is_rough(chains) & _is_slow(summary, reader)
-    if is_slow.any() and sampling.first_kept and not reader.improper:
+    if is_slow.any() and sampling.has_warmup and not reader.improper:
         chains = _RunningOn(block, reader, waiting, stretch, summary).run(sampling, is_slow)
 
     in_float64 = replace(sampling, settings=replace(sampling.settings, precision="float64"))
@@ -145,8 +145,10 @@ class _RunningOn:
                 self.chains = jax.tree.map(np.array, bent.chain)
             else:
                 sampling = replace(sampling, settings=running_on.walking(sampling.settings))
-            # A chain that keeps one step in `thin` doubles its length with that many stretches.
-            stretches = [sampling.following(int(running_on.further_warmup(warm_chunks, 2 * thin)))]
+            # A stretch has as many steps as there are draws to keep, so that it never recompiles.
+            # The chain has run `thin` stretches so far, and as many again double its length.
+            further_warmup = int(running_on.further_warmup(warm_chunks, 2 * thin))
+            stretches = [sampling.following(further_warmup)]
             while len(stretches) < thin:
                 stretches.append(stretches[-1].following(warm_chunks=0))
             for places, part in self.block.parts(is_slow, _few(self.block)):

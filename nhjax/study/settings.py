@@ -18,6 +18,7 @@ from nhjax.custom.binding import statistics_of
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import parameters_of
 from nhjax.custom.simulator import take_simulator
+from nhjax.custom.statistics import are_twins
 from nhjax.data.levels import Levels
 from nhjax.inference.bounds import Bounds, Fixed, Ranges
 from nhjax.inference.estimand import Estimand
@@ -166,6 +167,9 @@ class CustomSetting(Setting):
         self, like: Any, fixed: Fixed, ranges: Ranges, simulate: Any, is_sampled: bool
     ) -> ForFit:
         model, bounds = constrain(statistics_of(self.model, like, is_sampled), fixed, ranges)
+        if model.structure == self.true.truth.structure:
+            # Where labels can swap, as in a mixture, the estimates must take the truth's.
+            model = model.starting_at(np.asarray(self.true.logs))
         trials = [Maximised(model, data, bounds) for data in self._trial_data]
         statuses = np.array([trial.solution.status for trial in trials])
         notes = []
@@ -174,6 +178,12 @@ class CustomSetting(Setting):
             if np.all(statuses == Status.INVALID):
                 raise DataError(f"in the first replicates, {reason}")
             notes.append(f"The first {_TRIALS} replicates have no estimate. In the first: {reason}")
+        elif any(are_twins(trial.solution).any() for trial in trials):
+            notes.append(
+                "The likelihood has maxima of equal height, as when the parts of a mixture swap "
+                "names. A replicate may take either, so trust only the quantities that a swap "
+                "leaves alone, or shut one out with bounds=."
+            )
         observer = CustomObserver(
             model=model.after_trials([trial.solution for trial in trials], is_sampled),
             simulate=simulate,

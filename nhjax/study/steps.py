@@ -1,4 +1,8 @@
-"""The stages of a Bayes task that run each replicate's pilot, and one stretch of its chain."""
+"""The stages of a Bayes task that run each replicate's pilot, and one stretch of its chain.
+
+Each is a `BlockStage`, which explains `lanes` and `effort`. Its `compute` finds what the stage
+before it returned in `replicate.earlier`. `real_rows` counts the rows that are not padding.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -96,6 +100,7 @@ class Pilot:
     lanes = None
 
     def compute(self, replicate: Replicate) -> Chain:
+        start: ChainStart
         start, is_wanted = replicate.earlier
         return fit_proposal(
             start.density(self.prior),
@@ -136,6 +141,10 @@ class Sampling:
     def end(self) -> int:
         """The number of the chunk after its last."""
         return self.first_kept + math.ceil(self.draws / CHUNK)
+
+    @property
+    def has_warmup(self) -> bool:
+        return self.first_kept > self.first_chunk
 
     def bend_check(self) -> BendCheck:
         return BendCheck(

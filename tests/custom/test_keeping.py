@@ -103,6 +103,43 @@ def test_loading_with_changed_code_warns(tmp_path):
         nh.load_fit(tmp_path / "fit.json", model)
 
 
+@pytest.mark.slow
+def test_a_cause_is_known_by_its_label_in_real_and_in_simulated_data():
+    class Seal(nh.CustomModel):
+        parameters = ("rate",)
+
+        def log_terms(self, params, data):
+            rate = params["rate"]
+            return data.failed_from("seal") * jax.numpy.log(rate) - rate * data.time
+
+    real = nh.Data([1.0, 2.0, 3.0], cause=["seal", "motor", "seal"])
+    assert nh.fit(Seal(), real).params["rate"] == pytest.approx(2 / 6)
+    plain = nh.Model(nh.Exponential())
+    both = nh.CompetingRisks({"seal": plain, "motor": plain})
+    scenario = nh.Scenario(both, {"seal.rate": 4, "motor.rate": 1}, nh.Plan(nh.Complete(30)))
+    rate = {"rate": lambda p: p.get("seal.rate", p.get("rate"))}
+    study = nh.run_study(scenario, nh.MLE("wald", model=Seal()), rate, replicates=3)
+    wanted = [np.sum(x.cause == "seal") / x.time.sum() for x in map(study.data, range(3))]
+    assert study.replicates().value.tolist() == pytest.approx(wanted)
+
+
+@pytest.mark.slow
+def test_a_study_keeps_the_truths_side_of_two_equal_maxima_and_says_so():
+    class Mirrored(Normal):
+        def log_terms(self, params, values):
+            return super().log_terms(params | {"mean": params["mean"] ** 2}, values)
+
+        def simulate(self, params, like, key):
+            return super().simulate(params | {"mean": params["mean"] ** 2}, like, key)
+
+    for mean in (-3.0, 3.0):
+        scenario = nh.Scenario(Mirrored(), {"mean": mean, "sd": 1.0}, VALUES)
+        with pytest.warns(nh.NhjaxWarning, match="equal height"):
+            study = nh.run_study(scenario, nh.MLE("wald"), ["mean"], replicates=20)
+        wanted = [np.sign(mean) * np.sqrt(study.data(index).mean()) for index in range(20)]
+        assert study.replicates().value.tolist() == pytest.approx(wanted)
+
+
 def study_of(model, **options):
     scenario = nh.Scenario(model, {"mean": 3.0, "sd": 1.0}, VALUES)
     return nh.run_study(scenario, nh.MLE("wald"), replicates=40, block_size=20, **options)

@@ -1,8 +1,8 @@
-"""The search from one start for the upper end of a profile interval for psi.
+"""The search from one start for the upper end of a profile interval for a quantity, psi.
 
 The end is where r, the root of the deviance, reaches a cut-off. r is nearly straight in psi, so
-Newton's method finds that in two or three steps. Each step finds one point of the profile, and
-then has three parts:
+Newton's method finds that in two or three steps. Each step finds one point of the profile, by a
+penalty that pulls psi toward a target (`interest.py`), and then has three parts:
 
 - bracket: keep the highest psi that is known to be inside the interval, and the lowest outside;
 - propose: take Newton's step if it stays in the bracket, and else bisect it or stride outward;
@@ -23,6 +23,7 @@ _MOST_STEPS = 60
 _NEAR_THE_CUT_OFF = 1.0  # in r. A point farther outside is no guide to the next step
 
 # Proposing
+_SE_SLACK = 2  # times the local standard error, up to which the estimate's own is trusted
 _STEPS_OF_SLACK_PENALTY = 8  # by then Newton's method should have arrived
 _TIGHTEST_PENALTY = 100  # times narrower than the first
 _NO_PROGRESS = 1e-10  # in standard errors
@@ -100,7 +101,8 @@ def find_endpoint(search: EndpointSearch, start: Array, low: Array, skip: Flag) 
 
 def _init(search: EndpointSearch, start: Array, low: Array, skip: Flag) -> Progress:
     # A first search aims at the Wald end. A later one aims just past the end that it must beat, by
-    # as much as the likelihood will pull it back.
+    # as much as the likelihood will pull it back: a penalty that is STIFFNESS times as stiff as the
+    # profile gives way by about 1 / STIFFNESS of the distance to the Wald end.
     shortening = xp.where(search.to_beat > -np.inf, STIFFNESS, 1.0)
     target = search.origin + search.cut_off * search.se / shortening
     return Progress(
@@ -154,10 +156,12 @@ def _tangent(search: EndpointSearch, found: ProfilePoint) -> _Tangent:
     """r**2 / 2 is the fall in log-likelihood, so the slope of r is the multiplier over r."""
     cut_off = search.cut_off
     root = search.surface.root_deviance(found.minus_loglik)
-    # Toward a degenerate limit the deviance can be negative. It has no root, so follow it itself.
+    # Toward a degenerate limit the deviance can be negative, and r is then taken as 0. This
+    # stand-in for r makes the step below Newton's step on the deviance itself.
     deviance = 2 * (search.surface.solution.loglik + found.minus_loglik)
-    divisor = xp.where(root > 0, root, (cut_off**2 - deviance) / (2 * cut_off))
-    slope = xp.where(found.settled & (found.multiplier > 0), found.multiplier / divisor, np.nan)
+    stand_in = (cut_off**2 - deviance) / (2 * cut_off)
+    slope = found.multiplier / xp.where(root > 0, root, stand_in)
+    slope = xp.where(found.settled & (found.multiplier > 0), slope, np.nan)
     return _Tangent(
         root=root,
         is_inside=root <= cut_off,
@@ -191,7 +195,8 @@ def _propose(
     has_high = bracket.high < np.inf
     is_near = tangent.root < search.cut_off + _NEAR_THE_CUT_OFF
 
-    se = xp.fmin(search.surface.standard_error(found.gradient), 2 / tangent.slope)
+    # r rises by 1 for each standard error, so 1 / slope is the standard error here.
+    se = xp.fmin(search.surface.standard_error(found.gradient), _SE_SLACK / tangent.slope)
     se = xp.minimum(xp.where((se > 0) & is_near, se, last.aim.se), search.interest.largest_se)
 
     # Strides double until the end is bracketed.

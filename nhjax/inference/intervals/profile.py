@@ -3,6 +3,9 @@
 An interval holds each value at which the likelihood, maximised over all else, is within a cut-off
 of its maximum. That set may have several stretches: around the estimate, another local maximum, or
 a limit of the model. So a search runs from each of them, and the outermost end is kept.
+
+psi is the quantity on a scale where it is unbounded, and negated for a lower end, so that every
+search goes upward (`interest.py`). r is the root of the deviance, which at an end is the cut-off.
 """
 
 import functools
@@ -29,7 +32,9 @@ _GROWS_ALONG_A_RIDGE = 1.0  # in psi, between a ridge's end and the point beside
 # Cut-offs from the estimate at which further searches start: one set inside, and one well outside.
 _INNER_STARTS = 0.7
 _OUTER_STARTS = 2.5
-_NEVER_INSIDE = -1e300  # stands for the psi of a search that failed before it found a point inside
+# Stands for the psi of a search that failed before it found a point inside. It is above -inf, so
+# that the failure is remembered, and below any real psi, so that a later search overrules it.
+_NEVER_INSIDE = -1e300
 
 
 class _SearchStart(NamedTuple):
@@ -54,6 +59,7 @@ class _Outermost(NamedTuple):
 def profile_end(surface: Surface, estimand: Estimand, score: Array) -> End:
     """Where the signed root of the deviance is `score`: below 0 for a lower end."""
     search = functools.partial(_outermost_end, surface)
+    # Most models just call it. One whose quantity leaps calls it on smooth ones in its place.
     return surface.model.profile_end(search, surface.solution, estimand, score)
 
 
@@ -66,7 +72,7 @@ def _outermost_end(surface: Surface, estimand: Estimand, score: Array) -> End:
         side=xp.where(score < 0, -1.0, 1.0),
     )
     starts = _starts(surface, interest, cut_off)
-    if estimand.link == "unknown":
+    if estimand.link == "unknown":  # a user's function with no stated range, of any size
         interest = _with_unit(surface, interest, starts.point[xp.argmin(starts.skip)])
 
     # If psi is infinite at a limit within the interval, no search is needed.
@@ -145,7 +151,7 @@ def _highest_limit(surface: Surface, interest: Interest, cut_off: Array) -> tupl
         return highest, point
     for limit in surface.landmarks.limits:
         psi = interest.limit(limit.point)
-        if surface.model.has_arbitrary_limits:
+        if surface.model.has_arbitrary_limits:  # NaN then means that any value fits as well
             psi = xp.where(xp.isnan(psi), np.inf, psi)
         highest = xp.where(_is_inside(limit, cut_off), xp.fmax(highest, psi), highest)
     for ridge_end in surface.landmarks.ridge_ends:
