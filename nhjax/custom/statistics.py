@@ -168,7 +168,8 @@ def are_lower(solution: Solution) -> Array:
 
 def are_elsewhere(solution: Solution) -> Array:
     """For each rival: whether it is another maximum, of any height."""
-    return (solution.rivals[:RIVALS] != solution.point).any(axis=1)
+    has_moved = (solution.rivals[:RIVALS] != solution.point).any(axis=1)
+    return has_moved & has_estimate(solution.status)
 
 
 def are_twins(solution: Solution) -> Array:
