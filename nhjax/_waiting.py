@@ -60,7 +60,9 @@ def _watch() -> None:
     """Say each reason once. Many short compilations count as one wait."""
     global _watcher
     said: set[str] = set()
-    compiling, last_busy, last_said = 0.0, time.monotonic(), -PATIENCE
+    compiling = 0.0
+    last_busy = time.monotonic()
+    last_said = -PATIENCE
     while True:
         before = time.monotonic()
         time.sleep(_TICK)
@@ -73,10 +75,14 @@ def _watch() -> None:
         if not waits:
             continue
         last_busy = now
-        due = [wait.what for wait in waits if now - wait.since > PATIENCE]
+        # Once any wait is long, one that began soon after it is the more exact reason.
+        is_long = any(now - wait.since > PATIENCE for wait in waits)
+        patience = PATIENCE / 2 if is_long else PATIENCE
+        due = [wait.what for wait in waits if now - wait.since > patience]
         if any(wait.what == COMPILING for wait in waits):
             compiling += now - before
-            due += [COMPILING] * (compiling > (PATIENCE / 2 if due else PATIENCE))
+            if compiling > patience:
+                due.append(COMPILING)
         if due and due[-1] not in said and now - last_said > PATIENCE:
             said.add(due[-1])
             last_said = now

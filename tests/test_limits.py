@@ -208,7 +208,7 @@ TOO_LARGE = {
         "resamples": lambda: fitted().estimate(nh.Hazard(range(1, 10**6)), method="bootstrap"),
         "draws": lambda: posterior(draws=1000).estimate(nh.Hazard(range(1, 10**6))),
     },
-    "mle.checks.compare.MOST_CELLS": {
+    "analysis.checks.compare.MOST_CELLS": {
         "lack of fit": lambda: nh.lack_of_fit_test(
             nh.fit(SLOPED, nh.Data(np.arange(1, 61), stress=np.arange(60) % 59))
         )

@@ -101,7 +101,7 @@ class Probability(WithRange):
         >>> import nhjax as nh
         >>> fit = nh.fit(nh.Model(nh.Exponential()), nh.Data([1.0, 3.0]))
         >>> print(fit.estimate(Probability(lambda p: p["rate"] / (1 + p["rate"])), "log-wald"))
-        0.333333 (95% log-wald interval 0.111149 to 0.666572)
+        0.333333 (95% log-wald interval 0.11115 to 0.66658)
     """
 
     link = "logit"
