@@ -94,7 +94,7 @@ def offsets(size: int) -> Annotated[np.ndarray, "starts parameters"]:
     return np.stack([moves, -moves], axis=1).reshape(-1, size)
 
 
-def mirrors(is_real: np.ndarray) -> Annotated[np.ndarray, "starts parameters"]:
+def mirrors(is_real: Array) -> Annotated[np.ndarray, "starts parameters"]:
     """Signs that turn each real parameter, and all at once. A square hides a maximum there."""
     singly = np.diag(is_real)[is_real][:_MOST_MIRRORED]
     together = is_real[None] if len(singly) > 1 else singly[:0]

@@ -210,7 +210,7 @@ def _moves_without_slope(fit: FitBase, quantity: AnyQuantity, wanted: Wanted) ->
     for move in _NEARBY * np.concatenate([np.diag(errors), -np.diag(errors)]):
         moved = solution._replace(point=solution.point + move)
         there = deltas(fit.maximised.structure, moved, estimand).value
-        if np.any(has_no_slope & (abs(there - point.value) > _SAME_VALUE * abs(point.value))):
+        if np.any(has_no_slope & ~np.isclose(there, point.value, rtol=_SAME_VALUE, atol=0)):
             return True
     return False
 
