@@ -87,8 +87,8 @@ def test_in_one_study_each_replicate_agrees(truth):
         "custom": nh.Scenario(MODEL, TRUTH, DATA),
     }[truth]
     estimators = {
-        "custom": nh.MLE("sandwich", model=MODEL),
-        "life": nh.MLE("sandwich", model=BUILT_IN),
+        "custom": nh.MLE("profile", model=MODEL),
+        "life": nh.MLE("profile", model=BUILT_IN),
     }
     rows = nh.run_study(scenario, estimators, ["b"], replicates=50).replicates()
     custom, life = (rows[rows.estimator == x][["value", "lower", "upper"]] for x in estimators)

@@ -127,11 +127,17 @@ def test_a_pure_fit_has_derivatives_in_the_data(x64):
 @pytest.mark.slow
 def test_each_replicate_of_a_study_has_the_exact_estimates():
     scenario = nh.Scenario(TwoSamples(), {"strength": 0.3, "stress": 1.0}, SAMPLES)
-    estimators = {"mle": nh.MLE("wald"), "bayes": nh.Bayes(PRIORS)}
+    estimators = {"mle": nh.MLE("sandwich"), "bayes": nh.Bayes(PRIORS)}
     study = nh.run_study(scenario, estimators, ["stress"], replicates=20)
-    totals = np.array([study.data(index)["stress"].sum() for index in range(20)])
+    stresses = np.array([study.data(index)["stress"] for index in range(20)])
+    totals = stresses.sum(axis=1)
     rows = study.replicates()
-    np.testing.assert_allclose(rows[rows.estimator == "mle"].value, 4 / totals, rtol=1e-7)
+    mle = rows[rows.estimator == "mle"]
+    np.testing.assert_allclose(mle.value, 4 / totals, rtol=1e-7)
+    se_of_log = stresses.std(axis=1) / stresses.mean(axis=1) / np.sqrt(4)
+    found = np.log(mle.upper / mle.value) / stats.norm.ppf(0.975)
+    # The solver keeps the Hessian from before its last step, which is up to 2e-5 long.
+    np.testing.assert_allclose(found, se_of_log, rtol=2e-5)
     bayes = rows[rows.estimator == "bayes"]
     exact = stats.gamma(3 + 4, scale=1 / (2 + totals))
     assert np.all(abs(bayes.value - exact.mean()) < 4.5 * exact.std() / np.sqrt(bayes.ess))
