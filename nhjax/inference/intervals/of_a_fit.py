@@ -75,6 +75,12 @@ def estimate(
     is_missing = np.array([np.isnan(lower).any(), np.isnan(upper).any()])
     if is_missing.any():
         raise _not_found(fit, describe(quantity), method, estimand, is_missing)
+    has_no_width = np.isclose(found.ends, wanted.estimate.value, _SAME_VALUE, 0).all(axis=0)
+    if method != "bootstrap" and _moves_nearby(fit, quantity, wanted, has_no_width):
+        raise FitError(
+            f"{describe(quantity)} has no slope at the estimate, yet changes nearby, as a step "
+            f"does. So it has no {method} interval. " + _use("bootstrap")
+        )
     return Estimate(
         value=plain(wanted.estimate.value.reshape(shape)),
         se=plain(found.se.reshape(shape)),
@@ -187,11 +193,6 @@ def _check_point(fit: FitBase, quantity: AnyQuantity, method: str, wanted: Wante
             )
     elif method == "log-wald" and estimand.link == "unknown" and np.any(point.value <= 0):
         raise FitError(f"{name} is not positive, so it has no log. " + _use(safest))
-    if method != "bootstrap" and _moves_without_slope(fit, quantity, wanted):
-        raise FitError(
-            f"{name} has no slope at the estimate, yet changes nearby, as a step does. So it has "
-            f"no {method} interval. " + _use("bootstrap")
-        )
     if method == "sandwich" and fit.binding.independent_units <= fit.n_parameters:
         raise FitError(
             "A sandwich needs more independent units than there are parameters, and these data "
@@ -199,10 +200,10 @@ def _check_point(fit: FitBase, quantity: AnyQuantity, method: str, wanted: Wante
         )
 
 
-def _moves_without_slope(fit: FitBase, quantity: AnyQuantity, wanted: Wanted) -> bool:
-    """A user's function whose standard error is 0 would get an interval of no width."""
+def _moves_nearby(fit: FitBase, quantity: AnyQuantity, wanted: Wanted, has_no_width: Array) -> bool:
+    """Whether a user's function got an interval of no width, and yet is not constant."""
     estimand, point, _ = wanted
-    has_no_slope = (point.se == 0) & np.isfinite(point.scaled)
+    has_no_slope = has_no_width & (point.se == 0) & np.isfinite(point.scaled)
     if isinstance(quantity, str) or not estimand.is_of_parameters or not has_no_slope.any():
         return False
     solution = fit.solution
