@@ -6,7 +6,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, message_of
-from nhjax._jax import Array, Seed, plain
+from nhjax._jax import Array, Flag, Seed, plain
 from nhjax._wording import option
 from nhjax.inference import links
 from nhjax.inference.binding import CannotRepeat
@@ -200,7 +200,7 @@ def _check_point(fit: FitBase, quantity: AnyQuantity, method: str, wanted: Wante
         )
 
 
-def _moves_nearby(fit: FitBase, quantity: AnyQuantity, wanted: Wanted, has_no_width: Array) -> bool:
+def _moves_nearby(fit: FitBase, quantity: AnyQuantity, wanted: Wanted, has_no_width: Flag) -> bool:
     """Whether a user's function got an interval of no width, and yet is not constant."""
     estimand, point, _ = wanted
     has_no_slope = has_no_width & (point.se == 0) & np.isfinite(point.scaled)
