@@ -28,6 +28,7 @@ from nhjax.custom.model import CustomModel
 from nhjax.data import datasets
 from nhjax.data.data import Data
 from nhjax.data.stress import Profile, Ramp, Step
+from nhjax.data.use import DutyCycle, StressMix
 from nhjax.design.assess import (
     criterion_curve,
     expected_information,
@@ -38,7 +39,8 @@ from nhjax.design.assess import (
     sample_size,
 )
 from nhjax.design.constant import constant_stress_plan
-from nhjax.design.demonstration import Demonstration, demonstration_test
+from nhjax.design.demonstrate import demonstration_test
+from nhjax.design.demonstration import Demonstration
 from nhjax.design.optimise import optimize_plan
 from nhjax.design.outlook import Outlook, Stage
 from nhjax.design.removals import optimize_removals
@@ -65,6 +67,7 @@ from nhjax.model.estimands.new_life import NewLife
 from nhjax.model.estimands.quantities import (
     Acceleration,
     CumulativeIncidence,
+    FailureRate,
     Hazard,
     MeanLife,
     Quantile,
@@ -126,10 +129,12 @@ __all__ = [
     "Data",
     "DataError",
     "Demonstration",
+    "DutyCycle",
     "Estimate",
     "Estimator",
     "Exponential",
     "Eyring",
+    "FailureRate",
     "Family",
     "Fit",
     "FitError",
@@ -170,6 +175,7 @@ __all__ = [
     "Scenario",
     "Stage",
     "Step",
+    "StressMix",
     "Study",
     "SubSurvival",
     "TypeI",

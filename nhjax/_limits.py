@@ -13,6 +13,7 @@ MOST_TEXT_LEVELS = 100  # more are likelier to be labels of units, or numbers wi
 MOST_STATED_LEVELS = 2_000  # each is a parameter
 MOST_CAUSES = 1_000  # each is compiled on its own
 MOST_STRESS_STEPS = 100_000  # a Profile serves for more
+MOST_SHARES = 10_000  # of a DutyCycle or a StressMix; each figure is worked out at every level
 MOST_KNOTS = 25_000_000  # more than a log of MOST_FILE_BYTES can hold
 MOST_CYCLE_KNOTS = 2_000_000  # that nhjax itself writes out, to bring several cycles into step
 MOST_ROW_STEPS = 100_000_000  # rows times steps: a likelihood keeps several floats for each
@@ -33,6 +34,8 @@ MOST_REPEATED_UNITS = 200_000  # as rows, in each of the 50 resamples that run a
 MOST_FIGURES = 50_000_000  # in one quantity: each takes about 100 bytes with its interval
 MOST_FIGURE_DRAWS = 500_000_000  # figures times resamples or draws, which are all kept: 4 GB
 MOST_TURNBULL_TERMS = 100_000_000  # steps of the estimate times distinct rows, for its variance
+MOST_PERIODS = 1_000  # of a forecast; each has two sets of bounds to find
+MOST_FLEET_CHANCES = 500_000_000  # rows times periods times resamples or draws: 4 GB
 MOST_COUNT_CHANCES = 500_000_000  # that are added up for the bounds of a number of failures
 
 # Posteriors

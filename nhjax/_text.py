@@ -41,6 +41,11 @@ def rounded_up(value: float) -> str:
     return rounded(math.ceil(value / step - 1e-6) * step)
 
 
+def rounded_down(value: float, digits: int) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return rounded(math.floor(value / step + 1e-6) * step, digits)
+
+
 def rounded_apart(*values: float) -> list[str]:
     """With as many figures as keep different values different."""
     tries = ([rounded(x, digits) for x in values] for digits in range(4, 18))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,20 +14,18 @@ from nhjax._calls import on_host
 from nhjax._errors import BoundaryWarning, FitError, message_of
 from nhjax._jax import Array, Seed
 from nhjax._text import Summary
-from nhjax.analysis.kinds import AnyModel, bind_for_fit, life_binding
+from nhjax.analysis.assumptions import notes_on_held
+from nhjax.analysis.causes import table_by_cause
+from nhjax.analysis.fit_predictions import PredictingFit
+from nhjax.analysis.kinds import AnyModel, bind_for_fit
 from nhjax.inference.bounds import Fixed, Ranges
 from nhjax.inference.estimate import Estimate
-from nhjax.inference.fit_base import LARGEST_LOG, FitBase
+from nhjax.inference.fit_base import LARGEST_LOG
 from nhjax.inference.fit_notes import parameter_notes
 from nhjax.inference.intervals import methods, of_a_fit
 from nhjax.inference.intervals.methods import USUAL_METHOD
 from nhjax.inference.quantity import AnyQuantity, describe
-from nhjax.life.notes import UNCALIBRATED
-from nhjax.life.resampled_curves import resampled_curves
-from nhjax.model.distribution import prediction
-from nhjax.model.distribution.prediction import Prediction
-from nhjax.model.likelihood import Rows
-from nhjax.model.structure import Structure
+from nhjax.model.estimands.quantities import LifeQuantity
 from nhjax.plan.plan import AnyPlan
 
 if TYPE_CHECKING:
@@ -49,7 +48,8 @@ def fit(
     Args:
         model: A `Model`, a `CompetingRisks`, or your own `CustomModel`.
         data: A `Data`. For a `CustomModel`, also any pytree of arrays, such as a dict.
-        fixed: Parameters to hold, as in `{"shape": 2}`.
+        fixed: Parameters to hold, as in `{"shape": 2}`. With the shape and slopes held, a test with
+            no failures is a boundary fit, which has exact bounds.
         bounds: Ranges to keep within, as in `{"factor": (1, None)}`.
         objective: "spacings" maximises the product of spacings in place of the likelihood.
 
@@ -61,7 +61,7 @@ def fit(
         FitError: If the data cannot give an estimate. The message says why.
 
     Warns:
-        BoundaryWarning: If the likelihood is highest in the family's limit.
+        BoundaryWarning: If the likelihood is highest in the family's limit, or at a rate of 0.
 
     Examples:
         >>> import nhjax as nh
@@ -75,13 +75,14 @@ def fit(
     return result
 
 
-class Fit(FitBase):
+class Fit(PredictingFit):
     """A fit by maximum likelihood, or by another objective.
 
     It is not made by hand: `nh.fit` makes one, and `nh.load_fit` reads one.
 
     Attributes:
-        status: "converged", or "boundary" where the likelihood is highest in the family's limit.
+        status: "converged", or "boundary" where the likelihood is highest in the family's limit, or
+            at a rate of 0 because no unit failed.
         params: Estimates by name. Those that run away on the boundary are inf, -inf or 0, and
             those that the limit cannot tell apart are NaN.
         se: Standard errors from the observed information, or from the sandwich for a
@@ -100,7 +101,7 @@ class Fit(FitBase):
         bounds: The ranges that were given.
     """
 
-    _helpers = ("checked_method", "rows", "structure")
+    _helpers = ("checked_method", "quickest_method")
 
     def __init__(
         self,
@@ -132,18 +133,16 @@ class Fit(FitBase):
             *parameter_notes(names, logs, is_on_users_bound, is_out_of_range),
         )
 
-    @property
-    def structure(self) -> Structure:
-        """A life model's. For any other kind, this refuses the call that asked for it."""
-        life_binding(self.binding)
-        return cast(Structure, self.maximised.structure)
-
-    @property
-    def rows(self) -> Rows:
-        return life_binding(self.binding).observed
-
     def checked_method(self, method: str | None) -> str:
+        if self.has_no_failures and (method is None or method is USUAL_METHOD):
+            return "exact"
         return methods.method_for(self.objective, method)
+
+    @property
+    def quickest_method(self) -> str:
+        if self.has_no_failures:
+            return "exact"
+        return "sandwich" if self.objective == "custom" else "log-wald"
 
     @on_host("nh.pure.evaluate")
     def estimate(
@@ -156,6 +155,7 @@ class Fit(FitBase):
         resamples: int = 1000,
         seed: Seed = 0,
         plan: AnyPlan | None = None,
+        stopped: str | None = None,
     ) -> Estimate:
         """A quantity's estimate, standard error and confidence interval.
 
@@ -164,6 +164,8 @@ class Fit(FitBase):
         - "profile": the values at which the likelihood, maximised over all else, is within
           `z**2 / 2` of its maximum in log, for the normal score z. It is the default.
         - "calibrated": the profile with simulated cut-offs. It holds its level with few failures.
+        - "exact": the chi-square bounds, where the shape and slopes are held. It is the default
+          where no unit failed. Once some have, it needs Weibull or exponential lives.
         - "wald": the estimate, plus or minus z standard errors.
         - "log-wald": the same on a scale that keeps the quantity in its range. It is the default
           for a fit by spacings.
@@ -181,6 +183,8 @@ class Fit(FitBase):
             resamples: How often the methods that resample repeat the test.
             seed: For those resamples: a whole number, or a JAX key.
             plan: The life test that they repeat. By default it is read from the data.
+            stopped: For "exact": whether the test stopped at a set "time", or at a "failure". By
+                default it is read from `plan`, or from the data.
 
         Returns:
             An `Estimate`. It holds arrays if the quantity has several values.
@@ -197,126 +201,53 @@ class Fit(FitBase):
             >>> round(b10.lower), round(b10.value), round(b10.upper)
             (13317, 22797, 37637)
         """
-        return of_a_fit.estimate(
-            self,
-            quantity,
-            method=self.checked_method(method),
+        method = self.checked_method(method)
+        estimate_from = functools.partial(
+            of_a_fit.estimate,
+            quantity=quantity,
+            method=method,
             level=level,
             side=side,
             resamples=resamples,
             seed=seed,
             plan=plan,
+            stopped=stopped,
         )
+        found = estimate_from(self)
+        if method != "exact" or isinstance(quantity, str):
+            return found
+        return replace(found, notes=(*found.notes, *notes_on_held(self, found, estimate_from)))
 
     @on_host("nh.pure.evaluate")
-    def predict(
+    def by_cause(
         self,
-        stress: Any = None,
+        quantity: LifeQuantity,
+        method: str = USUAL_METHOD,
         level: float = 0.95,
-        *,
-        rank: int = 1,
-        of: int = 1,
-        resamples: int = 1999,
-        seed: Seed = 0,
-        plan: AnyPlan | None = None,
-    ) -> Prediction:
-        """The time of a failure among new units: by default, one unit's life.
-
-        The bounds allow for the estimate's error: they are calibrated by repeating the test.
+        **options: Any,
+    ) -> pd.DataFrame:
+        """A quantity for each competing cause, as it would be if that cause acted alone.
 
         Args:
-            stress: At which the new units run: a number, a profile, or a dict of those.
-            level: The chance that the failure falls between the bounds.
-            rank: Which failure: 1 for the first.
-            of: How many new units there are.
-            resamples: How often to repeat the test.
-            seed: For those resamples.
-            plan: The test to repeat. By default it is read from the data.
+            quantity: A figure of life with one value and no `cause`, such as a `Quantile`.
+            method: As for `estimate`.
+            level: The confidence level.
+            **options: The other arguments of `estimate`, such as `side`.
 
         Returns:
-            A `Prediction`, whose `value` is the median time at the estimate.
+            A DataFrame with a row for each cause, and the columns failures (on test), estimate,
+            lower and upper. `attrs["notes"]` has what to know of them.
 
         Raises:
-            DataError: If an argument is invalid, the test cannot be repeated, or the model is a
-                `CustomModel`.
-            FitError: If too many resamples have no estimate.
+            DataError: If the model has no competing causes, or an argument is invalid.
+            FitError: As for `estimate`.
         """
-        failure = prediction.among_new(self.structure, stress, rank, of)
-        return self._predictor(level, resamples, seed, plan).time_of(failure)
 
-    @on_host("nh.pure.evaluate")
-    def predict_withdrawn(
-        self,
-        row: int,
-        level: float = 0.95,
-        *,
-        rank: int = 1,
-        resamples: int = 1999,
-        seed: Seed = 0,
-        plan: AnyPlan | None = None,
-    ) -> Prediction:
-        """The time of a failure among units that were withdrawn, had they stayed on test.
+        def figures(alone: LifeQuantity) -> tuple[list[Any], tuple[str, ...]]:
+            found = self.estimate(alone, method, level, **options)
+            return [found.value, found.lower, found.upper], found.notes
 
-        Args:
-            row: The row of `data.to_frame()` in which they were withdrawn, counting from 0.
-            level: The chance that the failure falls between the bounds.
-            rank: Which of those units' failures: 1 for the first.
-            resamples: How often to repeat the test, as for `predict`.
-            seed: For those resamples.
-            plan: The test to repeat. By default it is read from the data.
-
-        Returns:
-            A `Prediction`, whose `value` is the median time at the estimate.
-
-        Raises:
-            DataError: If no units were withdrawn in that row, or as for `predict`.
-            FitError: If too many resamples have no estimate.
-        """
-        failure = prediction.among_withdrawn(self.structure, self.data, row, rank)
-        return self._predictor(level, resamples, seed, plan).time_of(failure)
-
-    @on_host("nh.pure.evaluate")
-    def future_failures(
-        self,
-        within: float,
-        level: float = 0.95,
-        *,
-        resamples: int = 1999,
-        seed: Seed = 0,
-        plan: AnyPlan | None = None,
-    ) -> Prediction:
-        """How many of the survivors fail if each runs on at its own stress.
-
-        Args:
-            within: How much longer each runs, in the data's unit of time.
-            level: The chance that the number falls between the bounds.
-            resamples: How often to repeat the test, as for `predict`.
-            seed: For those resamples.
-            plan: The test to repeat. By default it is read from the data.
-
-        Returns:
-            A `Prediction`, whose `value` is the number expected at the estimate.
-
-        Raises:
-            DataError: If there are no survivors, or as for `predict`.
-            FitError: If too many resamples have no estimate.
-        """
-        fleet = prediction.survivors(self.structure, self.data, within)
-        return self._predictor(level, resamples, seed, plan).count_in(fleet)
-
-    def _predictor(
-        self, level: float, resamples: int, seed: Seed, plan: AnyPlan | None
-    ) -> prediction.Predictor:
-        resamples = methods.check_resamples(resamples, methods.tail_chances(level, "both"))
-        instead = "Predict from a posterior, by sample_posterior."
-        resampling, description = of_a_fit.resampling_of(self, plan, resamples, seed, instead)
-        curves, status = resampled_curves(self.solution, resampling)
-        notes = [of_a_fit.account_for(status, description, instead)]
-        if curves.has_survivors:
-            notes.append(UNCALIBRATED)
-        return prediction.Predictor(
-            structure=self.structure, curves=curves, level=level, notes=tuple(notes)
-        )
+        return table_by_cause(self.structure, self.data, quantity, figures)
 
     @on_host("jax.grad of nh.pure.evaluate")
     def influence(self, quantity: AnyQuantity) -> np.ndarray:
@@ -351,7 +282,8 @@ class Fit(FitBase):
 
         Pass these to `simulate`, `Scenario` or `optimize_plan`. They are not estimates.
         """
-        if not self.solution.at_limit.any():
+        self.need_an_estimate("A finite point")
+        if not self.is_at_limit:
             return dict(self.params)
         logs, _ = self.logs_short_of_limit(_DIGITS_OF_FINITE_PARAMS)
         values = self.maximised.structure.to_natural(logs)
@@ -428,8 +360,7 @@ class Fit(FitBase):
         return f"maximum of the objective {self.maximum:.6g}; standard errors by the sandwich"
 
     def _repr_html_(self) -> str:
-        quick = "sandwich" if self.objective == "custom" else "log-wald"
-        return self.summary(method=quick)._repr_html_()  # showing a fit should cost nothing
+        return self.summary(method=self.quickest_method)._repr_html_()  # it should cost nothing
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())

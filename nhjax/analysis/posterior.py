@@ -11,11 +11,11 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import ConvergenceWarning, FitError
 from nhjax._jax import Array, plain
-from nhjax._public import Public
 from nhjax._text import Displayed, Summary
 from nhjax._wording import either
+from nhjax.analysis.causes import table_by_cause
 from nhjax.analysis.fit import Fit
-from nhjax.analysis.kinds import life_binding
+from nhjax.analysis.posterior_predictions import PredictingPosterior
 from nhjax.inference.bayes import credible, diagnostics, tails
 from nhjax.inference.bayes.draws import PosteriorDraws, Run
 from nhjax.inference.bayes.losses import Loss, Squared, check_loss
@@ -24,10 +24,7 @@ from nhjax.inference.binding import Binding
 from nhjax.inference.estimate import Estimate
 from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.inference.quantity import AnyQuantity, describe, resolve
-from nhjax.model.distribution import prediction
-from nhjax.model.distribution.curves import of_draws
-from nhjax.model.distribution.prediction import Prediction
-from nhjax.model.structure import Structure
+from nhjax.model.estimands.quantities import LifeQuantity
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +48,7 @@ class _Row(NamedTuple):
     r_hat: float = np.nan
 
 
-class Posterior(Displayed, Public):
+class Posterior(Displayed, PredictingPosterior):
     """Draws from a posterior. It is not made by hand: `nh.sample_posterior` makes one.
 
     Attributes:
@@ -72,7 +69,6 @@ class Posterior(Displayed, Public):
         "by_default",
         "logs",
         "prior_influence",
-        "structure",
         "unchanged_model",
         "unmixed",
     )
@@ -112,11 +108,6 @@ class Posterior(Displayed, Public):
                 + either(python="Take more draws, or use", command="Use")
                 + " more informative priors.",
             )
-
-    @property
-    def structure(self) -> Structure:
-        """A life model's. For any other kind, this refuses the call that asked for it."""
-        return life_binding(self.binding).structure
 
     def unchanged_model(self) -> Any:
         return self.binding.unchanged_model()
@@ -203,6 +194,28 @@ class Posterior(Displayed, Public):
         check.one_of(method, credible.INTERVALS, "method")
         return self._draws.interval(quantity, method, check.probability(level, "level"))
 
+    def by_cause(
+        self, quantity: LifeQuantity, method: str = "equal-tail", level: float = 0.95
+    ) -> pd.DataFrame:
+        """A quantity for each competing cause, as it would be if that cause acted alone.
+
+        Args:
+            quantity: A figure of life with one value and no `cause`, such as a `Quantile`.
+            method: "equal-tail" or "hpd".
+            level: The posterior chance within each interval.
+
+        Returns:
+            A DataFrame as from `Fit.by_cause`, whose `estimate` is the posterior median.
+
+        Raises:
+            DataError: If the model has no competing causes, or an argument is invalid.
+        """
+
+        def figures(alone: LifeQuantity) -> tuple[list[Any], tuple[str, ...]]:
+            return [np.median(self.draws(alone)), *self.interval(alone, method, level)], self.notes
+
+        return table_by_cause(self.structure, self.data, quantity, figures)
+
     def describe(self, quantity: AnyQuantity) -> dict[str, float]:
         """The shape of one quantity's posterior.
 
@@ -217,63 +230,6 @@ class Posterior(Displayed, Public):
             FitError: If some draws are infinite or undefined.
         """
         return self._draws.description(quantity)
-
-    def predict(
-        self, stress: Any = None, level: float = 0.95, *, rank: int = 1, of: int = 1
-    ) -> Prediction:
-        """The time of a failure among new units: by default, one unit's life.
-
-        Args:
-            stress: At which the new units run: a number, a profile, or a dict of those.
-            level: The posterior predictive chance between the bounds.
-            rank: Which failure: 1 for the first.
-            of: How many new units there are.
-
-        Returns:
-            A `Prediction`, whose `value` is the predictive median.
-
-        Raises:
-            DataError: If an argument is invalid, or the model is a `CustomModel`.
-        """
-        failure = prediction.among_new(self.structure, stress, rank, of)
-        return self._predictor(level).time_of(failure)
-
-    def predict_withdrawn(self, row: int, level: float = 0.95, *, rank: int = 1) -> Prediction:
-        """The time of a failure among units that were withdrawn, had they stayed on test.
-
-        Args:
-            row: The row of `data.to_frame()` in which they were withdrawn, counting from 0.
-            level: The posterior predictive chance between the bounds.
-            rank: Which of those units' failures: 1 for the first.
-
-        Returns:
-            A `Prediction`, whose `value` is the predictive median.
-
-        Raises:
-            DataError: If no units were withdrawn in that row, or as for `predict`.
-        """
-        failure = prediction.among_withdrawn(self.structure, self.data, row, rank)
-        return self._predictor(level).time_of(failure)
-
-    def future_failures(self, within: float, level: float = 0.95) -> Prediction:
-        """How many of the survivors fail if each runs on at its own stress.
-
-        Args:
-            within: How much longer each runs, in the data's unit of time.
-            level: The posterior predictive chance between the bounds.
-
-        Returns:
-            A `Prediction`, whose `value` is the expected number.
-
-        Raises:
-            DataError: If there are no survivors, or as for `predict`.
-        """
-        fleet = prediction.survivors(self.structure, self.data, within)
-        return self._predictor(level).count_in(fleet)
-
-    def _predictor(self, level: float) -> prediction.Predictor:
-        curves = of_draws(self.structure, self.logs.reshape(-1, self.logs.shape[-1]))
-        return prediction.Predictor(structure=self.structure, curves=curves, level=level)
 
     def _row(self, name: str, level: float, method: str) -> _Row:
         values = self._draws.by_name[name]

@@ -4,8 +4,9 @@ The file is JSON with `format`, `version`, `model`, `groups` and `time_name` (th
 `bounds` and `results`. A number that is not finite is the text "inf", "-inf" or "nan". Format 2
 adds `objective` and each group's `weight`, and allows factors, profiles, masks, the models that use
 them, and more schemes. Format 3 adds `stress_units` and `doubts`. Format 4 allows a `CustomModel`,
-by its name and parameters, with `arrays` in place of `groups` if its data are no `Data`. In every
-format a life model's relations stand in the order in which the user gave the stresses.
+by its name and parameters, with `arrays` in place of `groups` if its data are no `Data`. Format 5
+marks a duty cycle's profile with `is_shares`, and allows a fit with no failures. In every format a
+life model's relations stand in the order in which the user gave the stresses.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.kinds import AnyModel, model_record
 from nhjax.model.model_records import model_from_record
 
-FORMAT, VERSION = "nhjax fit", 4
+FORMAT, VERSION = "nhjax fit", 5
 
 _RESULTS = ("status", "loglik", "params", "se", "covariance", "notes")
 _SAME_RESULT = 1e-5  # relative; another machine or release rounds differently

@@ -98,7 +98,7 @@ def _record(best: nh.OptimalPlan | nh.Demonstration) -> dict[str, Any]:
     }
     if isinstance(best, nh.Demonstration):
         fields = asdict(best)
-        del fields["places"]
+        del fields["places"], fields["is_exponential"]
         del fields["doubts"]  # the record has them already
         return record | fields
     for field in ("variables", "criterion", "value", "plan", "units", "on_bound", "notes"):

@@ -24,6 +24,7 @@ Planned = nh.OptimalPlan | nh.Demonstration
 _MODEL = "family", "relation", "unit", "shape", "slope", "value", "failing"
 _ESTIMATING = "highest", "b_life", "middle", "min_failures"
 _DEMONSTRATING = "reliability", "life", "confidence", "failures", "stress"
+_SIZE = "units", "duration"
 _DEFAULT_CONFIDENCE = 0.9
 
 
@@ -68,7 +69,7 @@ def in_unit(best: Planned, unit: str | None) -> Planned:
 
 def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
     """The plan that the flags ask for. A saved `fit` gives the model and the planning values."""
-    is_demonstration = bool(_present(options, ("reliability", "life")))
+    is_demonstration = _is_a_demonstration(options)
     _check_flags(options, is_demonstration)
     params: Any
     if fit is None:
@@ -91,8 +92,6 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
     use = stress_from("use")
     best: Planned
     if is_demonstration:
-        if len(_present(options, ("units", "duration"))) != 1:
-            raise DataError("Give one of --units and --duration. The other is the answer.")
         if stresses:
             _need(options, ["use"], "A model with a stress")
         best = nh.demonstration_test(
@@ -123,11 +122,26 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
     return in_unit(best, options.time_unit)
 
 
+def _is_a_demonstration(options: argparse.Namespace) -> bool:
+    """With no target, units and a duration ask what a pass shows, unless a flag says otherwise."""
+    if _present(options, ("reliability", "life")):
+        return True
+    if _present(options, _ESTIMATING) or len(_present(options, _SIZE)) < len(_SIZE):
+        return False
+    return options.use is None or bool(_present(options, _DEMONSTRATING))
+
+
 def _check_flags(options: argparse.Namespace, is_demonstration: bool) -> None:
     """Each kind of test needs some flags, and refuses those of the other kind."""
     if is_demonstration:
         _refuse(options, _ESTIMATING, "--reliability and --life ask for a demonstration test.")
-        _need(options, ("reliability", "life"), "A demonstration test")
+        if not _present(options, _SIZE):
+            raise DataError(
+                "Give one of --units and --duration, and the other is the answer. Or give both, "
+                "for what a pass shows."
+            )
+        if len(_present(options, _SIZE)) < len(_SIZE):
+            _need(options, ("reliability", "life"), "A demonstration test")
     else:
         why = "Without --reliability and --life, the test estimates a life."
         _refuse(options, _DEMONSTRATING, why)
@@ -153,7 +167,7 @@ def _highest(options: argparse.Namespace, structure: Structure) -> Any:
 
 
 def _model_and_values(options: argparse.Namespace, is_demonstration: bool) -> tuple[LifeModel, Any]:
-    """The model and its planning values. Only a demonstration can do without the scale."""
+    """The model and its planning values. Only a demonstration can do without scale or shape."""
     family = look_up(options.family or "weibull", FAMILY_NAMES, "--family")()
     if options.relation is None and (options.use or options.slope is not None):
         raise DataError(
@@ -162,7 +176,7 @@ def _model_and_values(options: argparse.Namespace, is_demonstration: bool) -> tu
         )
     model = nh.Model(family, options.relation and relation_of(options.relation, options.unit))
     structure = model.structure_alone()
-    known = _known_values(options, structure)
+    known = _known_values(options, structure, is_demonstration and options.failing is None)
     if options.failing is not None:
         return model, nh.planning_values(model, known, _failing(options, structure))
     if not is_demonstration and len(known) < len(structure.names):
@@ -173,7 +187,9 @@ def _model_and_values(options: argparse.Namespace, is_demonstration: bool) -> tu
     return model, known
 
 
-def _known_values(options: argparse.Namespace, structure: Structure) -> dict[str, float]:
+def _known_values(
+    options: argparse.Namespace, structure: Structure, may_lack_shape: bool
+) -> dict[str, float]:
     """Those of --shape, --slope and --value. Every parameter but the scale must have one."""
     shapes, _, slopes = structure.causes[0].split(structure.names)
     flags = {}  # by parameter; they stand for the first shape and the first slope
@@ -192,7 +208,8 @@ def _known_values(options: argparse.Namespace, structure: Structure) -> dict[str
         known[name] = _number(value, f"--value {name}=")
     known = {name: value for name, value in known.items() if value is not None}
     for name, is_scale in zip(structure.names, are_scales(structure), strict=True):
-        if name not in known and not is_scale:
+        is_spared = is_scale or (may_lack_shape and name in shapes and not set(shapes) & set(known))
+        if name not in known and not is_spared:
             flag = f"--{flags[name]}" if name in flags else f"--value {name}=NUMBER"
             raise DataError(f"The planning value of {name} is missing. Give it with {flag}.")
     return known

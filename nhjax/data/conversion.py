@@ -20,9 +20,10 @@ from nhjax.data.stress import (
     has_ramps,
     normalise,
 )
+from nhjax.data.use import DutyCycle, StressMix
 
 # They become pytrees here, since the file reader makes them without JAX.
-for _kind in (Labels, Step, Ramp, Profile):
+for _kind in (Labels, Step, Ramp, Profile, DutyCycle, StressMix):
     jax.tree_util.register_pytree_node_class(_kind)
 
 
@@ -107,6 +108,7 @@ def _to_course(stress: Stress) -> Course:
             ends = next(constant_levels)
         segment_ends.append(xp.broadcast_to(ends, (2, *shape)))
     level, last = xp.stack(segment_ends, axis=1)
+    is_shares = all(getattr(history, "is_shares", False) for history in changing.values())
     return Course(
         start=xp.broadcast_to(start[:, None], shape),
         span=xp.broadcast_to(span[:, None], shape),
@@ -116,6 +118,8 @@ def _to_course(stress: Stress) -> Course:
         track=track.ravel(),
         ramped=tuple(map(has_ramps, stress.values())),
         repeats=repeats,
+        averaged=np.ones(tracks, bool) if is_shares else None,
+        has_stairs=not is_shares,
     )
 
 
@@ -184,7 +188,9 @@ def _on_track(course: Course, index: int, track: int) -> Any:
     if period == np.inf and last[-1] != level[-1]:
         return Ramp((last[-1] - level[-1]) / span[-1], level[0])
     end = np.append(start[1:], min(period, start[-1] + span[-1]))
-    return Profile(np.c_[start, end].ravel(), np.c_[level, last].ravel(), bool(period < np.inf))
+    profile = Profile(np.c_[start, end].ravel(), np.c_[level, last].ravel(), bool(period < np.inf))
+    profile.is_shares = course.averaged is not None and bool(course.averaged[track])
+    return profile
 
 
 def with_texts(stress: Stress, levels: Levels) -> Stress:

@@ -35,6 +35,9 @@ class Course:
 
     A track that does not repeat has an infinite period, and its last segment carries on past its
     span. A segment that never begins starts at infinity.
+
+    An `averaged` track is a cycle that is known only by its shares of time. A unit on it ages at
+    the cycle's mean rate at every moment.
     """
 
     start: Annotated[Array, "segments tracks"]
@@ -46,6 +49,9 @@ class Course:
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     repeats: bool = field(metadata={"static": True})
 
+    averaged: Annotated[Array, "tracks"] | None = None  # None where no track is
+    # Whether a time on it is a staircase in the parameters, as it is unless all are averaged.
+    has_stairs: bool = field(default=True, metadata={"static": True})
     # Whether times on it get their derivatives from `life.with_smooth_slope`.
     has_smooth_slopes: bool = field(default=False, metadata={"static": True})
 
@@ -78,7 +84,10 @@ class Course:
     def take(self, rows: Array) -> "Course":
         if self.width == 1:
             return self
-        return replace(self, track=array_module(self, rows).asarray(self.track)[rows])
+        return replace(self, track=array_module(self, rows).asarray(self.track)[..., rows])
+
+    def with_smooth_slopes(self, wanted: bool = True) -> "Course":
+        return replace(self, has_smooth_slopes=wanted and self.has_stairs)
 
     def select(self, stresses: Sequence[int]) -> "Course":
         index = np.array(stresses, int)
@@ -96,6 +105,10 @@ class Course:
             cycles = xp.where(repeats, xp.maximum(xp.ceil(time / period) - 1, 0.0), 0.0)
             rest = time - cycles * period  # beyond 1e16 cycles, rounding leaves anything
             rest = xp.where(rest > period, period, xp.where(rest < 0, 0.0, rest))
+            if self.averaged is not None:  # a part of a cycle then counts as that part of a whole
+                is_averaged = xp.asarray(self.averaged)[track]
+                cycles = xp.where(is_averaged, time / period, cycles)
+                rest = xp.where(is_averaged, 0.0, rest)
             time = xp.where(repeats, rest, time)
         start = xp.asarray(self.start)
         segment = last_below(start, track, time)
@@ -207,7 +220,11 @@ def join_courses(courses: Sequence[Course], sizes: Sequence[int]) -> Course:
             track=xp.broadcast_to(course.track + first_track, (size,)),
         )
 
+    def averaged_in(course: Course) -> Array:
+        return np.zeros(len(course.period), bool) if course.averaged is None else course.averaged
+
     blocks = list(map(widen, courses, sizes, first_tracks))
+    has_averaged = any(course.averaged is not None for course in courses)
     return Course(
         start=xp.concatenate([block.start for block in blocks], axis=-1),
         span=xp.concatenate([block.span for block in blocks], axis=-1),
@@ -217,4 +234,5 @@ def join_courses(courses: Sequence[Course], sizes: Sequence[int]) -> Course:
         track=xp.concatenate([block.track for block in blocks], axis=-1),
         ramped=tuple(map(any, zip(*(course.ramped for course in courses), strict=True))),
         repeats=any(course.repeats for course in courses),
+        averaged=xp.concatenate(list(map(averaged_in, courses))) if has_averaged else None,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, TypeAlias
+from typing import Annotated, ClassVar, TypeAlias
 
 import jax
 import numpy as np
@@ -25,6 +25,9 @@ class Path:
     slope: Annotated[Array, "stresses 1 rows"]
     ramped: tuple[bool, ...] = field(metadata={"static": True})
     from_zero: bool = field(metadata={"static": True})  # every row ramps up from zero stress
+
+    has_stairs: ClassVar[bool] = False
+    has_smooth_slopes: ClassVar[bool] = False
 
     @property
     def segments(self) -> int:
@@ -57,6 +60,9 @@ class Path:
     def take(self, rows: Array) -> "Path":
         xp = array_module(self, rows)
         return self if self.width == 1 else jax.tree.map(lambda x: xp.asarray(x)[..., rows], self)
+
+    def with_smooth_slopes(self, wanted: bool = True) -> "Path":
+        return self
 
     def select(self, stresses: Sequence[int]) -> "Path":
         """The path of the given stresses alone, in that order."""

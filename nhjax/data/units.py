@@ -11,6 +11,7 @@ from nhjax._errors import DataError, NhjaxWarning
 from nhjax.data.names import plain_name
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+FIT = 1e9  # a failure rate in FIT is the failures in this many hours
 _YEAR = 365 * SECONDS["days"]  # 8,760 hours, as in reliability work
 # Units convert within one of these, and never from one to another.
 _TIME_SCALES: tuple[Mapping[str, float], ...] = (

@@ -205,6 +205,11 @@ def _thinned_draws(structure: Structure, posterior: Posterior) -> Annotated[Arra
 
 def _regular_estimates(fit: Fit) -> Params:
     """The fit's parameters, unless it is on the boundary."""
+    if fit.has_no_failures:
+        raise DataError(
+            "params: no unit failed in this fit, so it has no estimate to plan with. Give "
+            + either(python="planning values as a dict.", command="planning values, and no file.")
+        )
     if fit.status == "boundary":
         raise DataError(
             "params: this fit is on the boundary, where the information is singular. Plan from "

@@ -264,7 +264,7 @@ def _failures_at(
         return by_cause
 
     _, per_failure = _information_per_failure(structure, logs, arm, log_hazards)
-    if not isinstance(path, Course):
+    if not (isinstance(path, Course) and path.has_stairs):
         return time, per_failure
     smooth_time = jnp.exp(life.with_smooth_slope(structure, coefs, path, z, jnp.log(time)))
     if path.repeats:

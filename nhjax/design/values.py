@@ -14,17 +14,16 @@ from nhjax._calls import on_host
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax._text import rounded
+from nhjax.analysis.assumptions import SLIP_DIGITS, SLIPS
 from nhjax.compiled.kernel import Kernel
-from nhjax.data.path import AnyPath
+from nhjax.data.population import NewUnits
 from nhjax.inference.parameterisation import Params, check_names, parameter_logs
 from nhjax.model.binding import path_at
-from nhjax.model.distribution import life
+from nhjax.model.distribution import populations
 from nhjax.model.model import LifeModel, check_model, curve_at
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import solve_increasing
 
-_SLIPS = (0.8, 1.25)  # the factors by which a shape or slope is supposed to be wrong
-_SLIP_DIGITS = 3  # in a label
 _MATCH_TOLERANCE = 1e-8  # in the log of the cumulative hazard
 
 
@@ -113,7 +112,7 @@ def matching(
     structure: Structure,
     logs: Annotated[Array, "sets logs"],
     moved: Annotated[Array, "logs"],
-    path: AnyPath,
+    path: NewUnits,
     time: Array,
     z: Annotated[Array, "sets"],
 ) -> Array:
@@ -122,7 +121,7 @@ def matching(
     def match(row: Array, wanted: Array) -> Array:
         def gap(shift: Array) -> Array:
             coefs = structure.to_coefs(row + shift * moved)
-            reached = life.total_hazard(structure, coefs, path, jnp.ravel(time))[0]
+            reached = populations.total_hazard(structure, coefs, path, jnp.ravel(time))[0]
             return jnp.log(reached / wanted)
 
         shift = solve_increasing(gap, jnp.zeros(()))
@@ -133,18 +132,18 @@ def matching(
 
 
 def slips(
-    structure: Structure, logs: Annotated[Array, "sets logs"], path: AnyPath, time: float
+    structure: Structure, logs: Annotated[Array, "sets logs"], path: NewUnits, time: float
 ) -> Iterator[tuple[str, Array]]:
     """Each shape and slope made lower and higher, while the same share fails by `time`."""
     is_scale = are_scales(structure)
     z = np.array([curve_at("cumulative_hazard", structure, row, path, time) for row in logs])
     for index in np.flatnonzero(~is_scale):
-        for factor in _SLIPS:
+        for factor in SLIPS:
             slipped = np.array(structure.to_natural(logs))[:, index] * factor
             wrong = np.array(logs)
             wrong[:, index] = np.log(slipped) if structure.positive[index] else slipped
             if np.all(wrong <= structure.ceilings) and np.any(wrong != logs):
-                in_truth = rounded(np.median(slipped), _SLIP_DIGITS)
-                as_planned = rounded(np.median(slipped) / factor, _SLIP_DIGITS)
+                in_truth = rounded(np.median(slipped), SLIP_DIGITS)
+                as_planned = rounded(np.median(slipped) / factor, SLIP_DIGITS)
                 label = f"{structure.names[index]} is {in_truth}, not {as_planned}"
                 yield label, matching(structure, wrong, is_scale, path, np.asarray(time), z)

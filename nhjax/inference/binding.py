@@ -62,6 +62,14 @@ class Binding(ABC):
         """What stands in for `observed` in the sandwich's middle, if anything does."""
         return None
 
+    def why_not_exact(self, fit: Maximised) -> str | None:
+        """Of exact bounds: the reason and its remedy; None where the fit has them."""
+        return "They are for a life model. Use another method."
+
+    def stopping(self, plan: Any, stopped: str | None) -> tuple[bool, list[str]]:
+        """For exact bounds: whether the test stopped at a failure, and notes on what they take."""
+        return False, []
+
     def can_repeat(self, fit: Maximised) -> bool:
         try:
             self.repeat(fit, None)

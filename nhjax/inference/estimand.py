@@ -108,13 +108,13 @@ class Estimand:
             return self.scaled(structure, structure.near_limit(coefs, digits))
 
         exact, far, middle, near = jax.vmap(short_of_limit)(jnp.array([_UNMOVED, *_ON_THE_WAY]))
-        limit = _extrapolated(far, middle, near)
+        limit = extrapolated(far, middle, near)
         is_arbitrary = structure.is_arbitrary_at_limit(lambda x: self.scaled(structure, x), coefs)
         limit = jnp.where(is_arbitrary & jnp.isfinite(limit), jnp.nan, limit)
         return jnp.where(on_boundary & self.may_run_away, limit, exact)
 
 
-def _extrapolated(far: Array, middle: Array, near: Array) -> Array:
+def extrapolated(far: Array, middle: Array, near: Array) -> Array:
     """Where three values in a row are going: by Aitken's formula, or else to infinity."""
     first_change = middle - far
     last_change = near - middle

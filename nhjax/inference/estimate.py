@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nhjax._jax import Array
 from nhjax._text import Displayed, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,25 @@ class Estimate(Displayed):
         columns = map(np.ravel, (self.value, self.se, self.lower, self.upper))
         header = ["estimate", "se", f"{100 * self.level:g}% {self.method} lower", "upper"]
         return Summary.build([], header, list(zip(*columns, strict=True)), self.notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimate as a pandas table.
+
+        Returns:
+            A row for each value, with the columns estimate, se, lower and upper, and for a Bayes
+            estimate mcse. A grid has its places as the index. `attrs` has the level, the method and
+            the notes.
+        """
+        import pandas as pd
+
+        columns = {"estimate": self.value, "se": self.se, "lower": self.lower, "upper": self.upper}
+        if self.mcse is not None:
+            columns["mcse"] = self.mcse
+        table = pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
+        if np.ndim(self.value) > 1:
+            table.index = pd.MultiIndex.from_product(list(map(range, np.shape(self.value))))
+        table.attrs = {"level": self.level, "method": self.method, "notes": list(self.notes)}
+        return table
 
     def __str__(self) -> str:
         value, lower, upper = (

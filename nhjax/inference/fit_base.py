@@ -12,6 +12,7 @@ import numpy as np
 from nhjax._errors import FitError
 from nhjax._jax import Array
 from nhjax._public import Public
+from nhjax._wording import either
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.inference.binding import Binding
 from nhjax.inference.bounds import Fixed, Ranges
@@ -20,6 +21,7 @@ from nhjax.inference.maximised import Maximised
 from nhjax.inference.objectives import WORDS
 from nhjax.inference.parameterisation import AnyScalings, Parameterisation
 from nhjax.inference.protocol import constrain
+from nhjax.inference.solution import Solution
 from nhjax.inference.status import Status, has_estimate
 
 LARGEST_LOG = 708  # of a positive parameter that a float can hold
@@ -28,14 +30,19 @@ LARGEST_LOG = 708  # of a positive parameter that a float can hold
 class FitBase(Public):
     _helpers: ClassVar[tuple[str, ...]] = (
         "binding",
+        "has_no_failures",
+        "is_at_limit",
         "log_covariance",
         "logs",
         "logs_short_of_limit",
         "maximised",
+        "need_an_estimate",
         "need_likelihood",
         "solution",
         "unchanged_model",
     )
+
+    has_no_failures = False  # then it has exact bounds, and no estimate but a rate of 0
 
     def __init__(
         self,
@@ -55,8 +62,14 @@ class FitBase(Public):
         binding.check_for_inference()
 
         self.maximised = Maximised(model, to_fit, log_bounds, binding.for_sandwich())
-        self.solution = self.maximised.solution
-        if not has_estimate(self.solution.status):
+        status = self.maximised.solution.status
+        if status == Status.NO_FAILURES and self.objective == "likelihood":
+            self.has_no_failures = binding.why_not_exact(self.maximised) is None
+        if self.has_no_failures:
+            self.status = Status.BOUNDARY.label
+            self.maximum = self.loglik = 0.0  # at a rate of 0, every unit is sure to survive
+            return
+        if not has_estimate(status):
             raise FitError(binding.why_no_estimate(self.maximised))
         self.status = Status(int(self.solution.status)).label
         self.maximum = float(self.solution.loglik)
@@ -66,6 +79,28 @@ class FitBase(Public):
             self.loglik = -float(likelihood.derivatives(self.solution.point).value)
         elif self.objective != "likelihood":
             self.loglik = math.nan
+
+    @property
+    def solution(self) -> Solution:
+        """With no failures, this refuses the call that asked for it."""
+        self.need_an_estimate("This")
+        return self.maximised.solution
+
+    @property
+    def is_at_limit(self) -> bool:
+        """Whether the estimate is its family's limit."""
+        return not self.has_no_failures and bool(self.solution.at_limit.any())
+
+    def need_an_estimate(self, what: str) -> None:
+        if self.has_no_failures:
+            raise FitError(
+                f"{what} needs an estimate of life, and no unit failed. The test gives only exact "
+                "bounds, as on a B-life, a reliability or a failure rate. Ask for those, or use "
+                + either(
+                    python="sample_posterior with an informative prior.",
+                    command="--bayes with --prior.",
+                )
+            )
 
     def unchanged_model(self) -> Any:
         return self.binding.unchanged_model()
@@ -117,14 +152,18 @@ class FitBase(Public):
     @functools.cached_property
     def logs(self) -> Array:
         """The parameters' logs, which are infinite or NaN for those that run away."""
+        if self.has_no_failures:  # the rate's lower bound is -inf, and the rest are held
+            return self.maximised.bounds.lower
         signs = self.maximised.structure.running_away(self.solution.point)
         finite_logs, _ = self._at_the_limit
         return np.where(signs, signs, finite_logs) * np.where(signs, np.inf, 1.0)
 
     @functools.cached_property
     def log_covariance(self) -> Array:
-        _, jacobian = self._at_the_limit
         is_loose = self.maximised.bounds.is_loose
+        if self.has_no_failures:
+            return np.where(np.outer(is_loose, is_loose), np.nan, 0.0)
+        _, jacobian = self._at_the_limit
         return jacobian @ self.solution.covariance @ jacobian.T * np.outer(is_loose, is_loose)
 
     @functools.cached_property

@@ -18,7 +18,7 @@ from nhjax.inference.bounds import Bounds, Fixed, Ranges, constant_bounds, with_
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.newton import Box
 from nhjax.inference.parameterisation import AnyCoefs, AnyScalings, Parameterisation
-from nhjax.inference.solution import End, Landmarks, Likelihood, Solution
+from nhjax.inference.solution import End, Landmarks, Likelihood, RateLine, Solution
 
 Observed: TypeAlias = Any  # one data set, as a pytree that only its model reads
 EndSearch: TypeAlias = Callable[[Estimand, Array], End]  # from a quantity and a normal score
@@ -121,6 +121,19 @@ class StatisticalModel(ABC):
     ) -> End:
         """A model can go round a quantity that leaps, by a `search` on smooth ones."""
         return search(estimand, score)
+
+    # Exact intervals
+
+    def rate_line(
+        self,
+        data: Observed,
+        bounds: Bounds,
+        likelihood: Any,
+        chances: Array,
+        stops_at_a_failure: Flag,
+    ) -> RateLine:
+        """With a bound for each chance below it. The host has checked that there are such."""
+        raise NotImplementedError
 
     # Calibrated intervals
 

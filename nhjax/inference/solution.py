@@ -84,6 +84,14 @@ class Landmarks(NamedTuple):
     probes: list[Annotated[Array, "starts parameters"]]  # a stretch need not have a maximum
 
 
+class RateLine(NamedTuple):
+    """The points at which all but a rate is held. A position on it is about the rate's log."""
+
+    origin: Array
+    direction: Array
+    bounds: Array  # the positions of the rate's confidence bounds, which may be infinite
+
+
 class End(NamedTuple):
     """One end of a profile-likelihood interval."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 
 from nhjax._jax import Array
-from nhjax._wording import Message, either
+from nhjax._wording import Message, either, option
 
 
 class Status(IntEnum):
@@ -55,17 +55,17 @@ def why_no_estimate(function: str) -> dict[Status, str]:
     return {
         Status.NOT_CONVERGED: Message(
             "The search did not reach a maximum. Try a simpler family",
-            either(python=", or hold a parameter with fixed=.", command="."),
+            ", or hold a parameter with " + option("fixed") + ".",
         ),
         Status.DEGENERATE: Message(
             f"The {function} has no regular maximum. It rises toward a degenerate limit whose "
             "hazard is zero until the first failure. Use NH or Weibull, ",
-            either(python="hold power with fixed=, ", command=""),
+            "hold power with " + option("fixed") + ", ",
             "or use " + posterior + ".",
         ),
         Status.NO_MAXIMUM: Message(
             f"The {function} has no single finite maximum. Gather more failures, ",
-            either(python="hold a parameter with fixed=, ", command=""),
+            "hold a parameter with " + option("fixed") + ", ",
             "or use " + informed + ".",
         ),
         Status.NO_FAILURES: Message(
@@ -100,6 +100,7 @@ ADVICE = {
     ),
     Status.INFEASIBLE: "No plan in the range meets the constraints. Relax them, or widen it.",
 }
+ADVICE[Status.NO_FAILURES] += " With the shape and slopes held, nh.fit gives exact bounds."
 
 
 def has_estimate(status: Array) -> Array:

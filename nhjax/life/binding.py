@@ -7,6 +7,8 @@ import numpy as np
 
 from nhjax._errors import FitError
 from nhjax._jax import Array
+from nhjax._text import joined
+from nhjax._wording import Message, option
 from nhjax.data.data import Data, host_data
 from nhjax.inference.binding import Binding
 from nhjax.inference.estimand import Estimand
@@ -17,6 +19,7 @@ from nhjax.life import notes
 from nhjax.life.diagnose import explain, refuse_failures_at_zero
 from nhjax.life.notes import LifeFit
 from nhjax.life.objective import rows_to_fit
+from nhjax.life.rate_bounds import has_one_rate, how_to_hold, to_hold, why_not_exact
 from nhjax.life.repeats import LifeRepeat
 from nhjax.life.row_effects import influence
 from nhjax.life.statistics import LifeStatistics
@@ -24,11 +27,12 @@ from nhjax.model.baselines.families import Weibull
 from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.quantities import reads
+from nhjax.model.estimands.readers import reads
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, check_unchanged
 from nhjax.model.structure import Structure
 from nhjax.plan.repeat import repeat_of
+from nhjax.plan.stopping import stops_at_a_failure
 
 
 class LifeBinding(Binding):
@@ -78,6 +82,19 @@ class LifeBinding(Binding):
         latest = np.asarray(self.data.latest.max())
         return LifeRepeat(test=test, latest=latest, objective=fit.model.objective), description
 
+    def why_not_exact(self, fit: Maximised) -> str | None:
+        if self.data.columns.weight is not None:
+            counts = Message("Give whole weights as ", option("count"), ".")
+            return Message(
+                "They count failures, and a weighted row is no number of units. ", counts
+            )
+        return why_not_exact(self.structure, fit.bounds, has_failures=self.data.failures > 0)
+
+    def stopping(self, plan: Any, stopped: str | None) -> tuple[bool, list[str]]:
+        is_at_a_failure = stops_at_a_failure(self.structure, self.data, plan, stopped)
+        is_stated = plan is not None or stopped is not None
+        return is_at_a_failure, notes.of_exact_bounds(self.data, is_at_a_failure, is_stated)
+
     def influence(self, fit: Maximised, estimand: Estimand) -> np.ndarray:
         one_each = pad(make_rows(self.structure, self.data.replace(count=1)))
         slopes = influence(fit.model, self.observed, one_each, fit.bounds, fit.solution, estimand)
@@ -94,7 +111,15 @@ class LifeBinding(Binding):
 
     def why_no_estimate(self, fit: Maximised) -> str:
         function = WORDS[fit.model.objective].function
-        return explain(_structure_of(fit), self.observed, fit.solution, function)
+        reason = explain(_structure_of(fit), self.observed, fit.solution, function)
+        if self.data.failures or not has_one_rate(self.structure):
+            return reason
+        names = to_hold(self.structure, fit.bounds)
+        if not names:
+            obstacle = self.why_not_exact(fit) or WORDS[fit.model.objective].to_get_a_likelihood
+            return Message(reason, " Nor are there exact bounds. ", obstacle)
+        lead = f" For exact bounds on life, hold {joined(names)} at what you assume, as in "
+        return Message(reason, lead, how_to_hold(names), ".")
 
     def notes(self, fit: Maximised) -> list[str]:
         return notes.data_notes(self._for_notes(fit))
@@ -112,8 +137,10 @@ class LifeBinding(Binding):
             if isinstance(cause.family, Weibull) and not cause.terms:
                 name, rate, se, lower, upper = rows[self.structure.names.index(cause.names[1])]
                 is_fixed = isinstance(lower, str)
-                ends = (lower, upper) if is_fixed else tuple(1 / np.array([upper, lower]))
-                shown.append([name.replace("rate", "scale (eta)"), 1 / rate, se / rate**2, *ends])
+                with np.errstate(divide="ignore"):  # with no failures, the rate is 0
+                    ends = (lower, upper) if is_fixed else tuple(1 / np.array([upper, lower]))
+                    scale = 1 / np.float64(rate)
+                shown.append([name.replace("rate", "scale (eta)"), scale, se * scale**2, *ends])
         return shown
 
     def check_quantity(self, name: str, estimand: Estimand, value: Array, se: Array) -> None:
@@ -141,8 +168,13 @@ class LifeBinding(Binding):
         degenerate = notes.degenerate_ends(_structure_of(fit), points)
         if is_calibrated:
             return degenerate
-        few = notes.few_failures(self._for_notes(fit), can_repeat=lambda: self.can_repeat(fit))
+        few = notes.few_failures(self._for_notes(fit), lambda: self._safer_method(fit))
         return [*few, *degenerate]
+
+    def _safer_method(self, fit: Maximised) -> str | None:
+        if self.why_not_exact(fit) is None:
+            return "exact"
+        return "calibrated" if self.can_repeat(fit) else None
 
     def why_no_end(self, estimand: Estimand) -> str:
         read, about = reads(estimand, self.structure)

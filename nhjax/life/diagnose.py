@@ -157,7 +157,7 @@ def _tied_stresses(structure: Structure, rows: Rows, solution: Solution) -> str:
                         "told apart. Add a test condition that changes only one of them, or "
                         + either(
                             python="hold a known coefficient with fixed= in nhjax.fit.",
-                            command="state a known coefficient with --bayes and --prior.",
+                            command="state a known one with --fixed, or --bayes and --prior.",
                         )
                     )
     return ""

@@ -12,6 +12,7 @@ from nhjax._wording import Message, option
 from nhjax.data.course import Course
 from nhjax.data.data import Data
 from nhjax.data.levels import spelled
+from nhjax.data.population import Survivors, paths_in
 from nhjax.data.row_groups import stress_groups
 from nhjax.data.units import with_unit
 from nhjax.inference.estimand import Estimand
@@ -24,13 +25,17 @@ from nhjax.life.search.threshold import approach_threshold
 from nhjax.model.cause import Cause
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.quantities import reads
+from nhjax.model.estimands.readers import reads
 from nhjax.model.likelihood import Rows
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import unit_notes
 from nhjax.model.structure import Structure
 
 UNCALIBRATED = "Some units may never fail, so the bounds average the resamples' fits, uncalibrated."
+NO_FAILURES = (
+    "No unit failed, so the rate's estimate is 0 and life has no finite estimate. The test gives "
+    "only a lower bound on life, and an upper bound on the failure rate."
+)
 _FAILURES_A_PARAMETER = 15  # with fewer, a 2.5% tail of a profile interval can pass 3.5%
 _FAILURES_A_LEVEL = 5  # with fewer, spacings overstate the spread of lives
 _HIGHER = 1e-6  # in log-likelihood
@@ -134,14 +139,18 @@ def references(structure: Structure) -> list[str]:
 def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
     """A record that was meant to repeat would otherwise give a wrong life without a sign."""
     read, _ = reads(estimand, structure)
-    paths = estimand.context
+    context = estimand.context
     life = np.exp(value) if estimand.link == "logged" else value
-    is_time = read in (readers.reliability, readers.hazard) or isinstance(read, readers.Incidence)
+    of_times = readers.reliability, readers.hazard, readers.failure_rate
+    is_time = read in of_times or isinstance(read, readers.Incidence)
     latest = np.max(estimand.at if is_time else life)
+    if isinstance(context, Survivors):
+        latest += np.max(context.age)
+    populations = context if isinstance(context, tuple) else [context]
     return [
         f"The profile ends at {with_unit(f'{path.start.max():g}', structure.units.time)}, and its "
         "last level is held from then on. If it is one cycle, give it repeat=True."
-        for path in (paths if isinstance(paths, tuple) else [paths])
+        for path in map(paths_in, populations)
         if isinstance(path, Course) and not path.repeats
         if latest > path.start.max() or read is readers.acceleration
     ]
@@ -164,14 +173,19 @@ def size_and_unit(data: Data) -> str:
 
 
 def data_notes(fit: LifeFit) -> list[str]:
+    notes = _of_the_maximum(fit) if fit.data.failures else [NO_FAILURES]
+    for name, levels in zip(fit.data.stress_names, fit.data.levels, strict=True):
+        if name not in fit.structure.stresses and (levels is None or len(levels) > 1):
+            notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
+    return notes
+
+
+def _of_the_maximum(fit: LifeFit) -> list[str]:
     notes = [_boundary_note(fit)] if fit.solution.at_limit.any() else []
     notes += _fractions_at_one(fit)
     notes += _assumptions(fit)
     notes += _higher_limits(fit)
     notes += rival_notes(fit.solution, fit.words)
-    for name, levels in zip(fit.data.stress_names, fit.data.levels, strict=True):
-        if name not in fit.structure.stresses and (levels is None or len(levels) > 1):
-            notes.append(f"The model has no relation for {name!r}, so it pools all its levels.")
     return notes
 
 
@@ -223,7 +237,7 @@ def scarce(structure: Structure, rows: Rows, fixed: Iterable[str]) -> list[float
     return [n for c, n in causes if n < _FAILURES_A_PARAMETER * len(set(c.names) - set(fixed))]
 
 
-def few_failures(fit: LifeFit, can_repeat: Callable[[], bool]) -> list[str]:
+def few_failures(fit: LifeFit, safer_method: Callable[[], str | None]) -> list[str]:
     few = scarce(fit.structure, fit.rows, fit.fixed)
     if not few:
         return []
@@ -235,9 +249,29 @@ def few_failures(fit: LifeFit, can_repeat: Callable[[], bool]) -> list[str]:
         f"With only {count}, a profile bound can miss more often than its level says, and for a "
         "life on the unsafe side."
     )
-    if not can_repeat():
+    method = safer_method()
+    if method is None:
         return [note]
-    return [note + " " + option("method", "calibrated") + " corrects that."]
+    return [note + " " + option("method", method) + " corrects that."]
+
+
+def of_exact_bounds(data: Data, stops_at_a_failure: bool, is_stated: bool) -> list[str]:
+    """What they take of the test. `is_stated` is whether the user said how it stopped."""
+    notes: list[str] = []
+    if data.failures and not is_stated and not data.failed[data.count > 0].all():
+        if stops_at_a_failure:
+            taken = "at its last failure. If it stopped at a set time, give "
+            other = option("stopped", "time") + " for a wider bound."
+        else:
+            taken = "at a set time. If it stopped at a set number of failures, give "
+            other = option("stopped", "failure") + "."
+        notes.append("The exact bounds take the test to have stopped " + taken + other)
+    if np.any(data.failed & (data.upper > data.time) & (data.count > 0)):
+        notes.append(
+            "For each exact bound, a failure between readouts counts at whichever of the two makes "
+            "that bound the safer."
+        )
+    return notes
 
 
 def degenerate_ends(structure: Structure, points: Array) -> list[str]:

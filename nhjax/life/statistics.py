@@ -18,23 +18,25 @@ from nhjax.inference.protocol import (
     EndSearch,
     StatisticalModel,
 )
-from nhjax.inference.solution import End, Landmarks, Solution
+from nhjax.inference.solution import End, Landmarks, RateLine, Solution
 from nhjax.inference.status import Status
 from nhjax.life import uneven_quantities
 from nhjax.life.bayes.density import LifeDensity
 from nhjax.life.bayes.prior_rules import LifePriorRules
 from nhjax.life.diagnose import fails_at_zero
+from nhjax.life.rate_bounds import rate_line
 from nhjax.life.row_effects import score_products
 from nhjax.life.search import constraints
 from nhjax.life.search.landmarks import find_landmarks
 from nhjax.life.search.maximise import has_run_away, maximise
 from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.quantities import reads
+from nhjax.model.estimands.readers import reads
 from nhjax.model.likelihood import Rows
 from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows
+from nhjax.numerics.drivers import xp
 
 # The quantile that meets a reliability's end moves with that end, so the two must settle together.
 _ROUNDS_FOR_A_RELIABILITY = 3
@@ -120,6 +122,18 @@ class LifeStatistics(StatisticalModel):
         self, search: EndSearch, solution: Solution, estimand: Estimand, score: Array
     ) -> End:
         return uneven_quantities.profile_end(self.structure, search, solution, estimand, score)
+
+    def rate_line(
+        self,
+        data: Rows,
+        bounds: Bounds,
+        likelihood: Likelihood,
+        chances: Array,
+        stops_at_a_failure: Flag,
+    ) -> RateLine:
+        box = self.box(likelihood, bounds)
+        stops = xp.asarray(stops_at_a_failure)
+        return rate_line(self.structure, likelihood.scalings, data, box, chances, stops)
 
     def calibration(self, bounds: Bounds, estimand: Estimand) -> Calibration:
         """An estimate on or near a limit can err in one direction only, as at a bound."""

@@ -16,7 +16,7 @@ from nhjax.inference.protocol import EndSearch
 from nhjax.inference.solution import End, Solution
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.life_estimand import LifeEstimand
-from nhjax.model.estimands.quantities import reads, uneven_quantile
+from nhjax.model.estimands.readers import reads, uneven_quantile
 from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.drivers import each, while_loop, xp
@@ -58,6 +58,7 @@ def pivot(
     structure: Structure, scalings: Scalings, estimand: Estimand, end: Array, truth: Array
 ) -> Estimand:
     """The quantity whose signed root calibrates an `end`, in tests that are repeated at `truth`."""
+    is_rate = reads(estimand, structure)[0] is readers.failure_rate
     if inverse := inverse_of(estimand):  # the quantile that meets the reliability at that end
         reliability, quantile = inverse
         scaled = scaled_at(structure, scalings, replace(estimand, read=reliability), end)
@@ -65,8 +66,9 @@ def pivot(
     if readers_to_use := uneven_quantile(estimand, structure):  # the same root, but smooth
         quantile, reliability = readers_to_use
         log_time = scaled_at(structure, scalings, replace(estimand, read=quantile), truth)
-        return _reliability_at(log_time, reliability, estimand)
-    return estimand
+        estimand = _reliability_at(log_time, reliability, estimand)
+    # A failure rate falls as those rise.
+    return replace(estimand, read=readers.Reversed(estimand.read)) if is_rate else estimand
 
 
 def _reliability_at(log_time: Array, read: Reader, like: Estimand) -> LifeEstimand:

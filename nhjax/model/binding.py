@@ -1,6 +1,6 @@
 """Fit a model's structure to the stresses and causes of some data, a plan or a quantity."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -15,7 +15,8 @@ from nhjax.data.conversion import to_path
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels, texts_among
 from nhjax.data.path import AnyPath
-from nhjax.data.stress import UNNAMED, Stress, normalise, triggered
+from nhjax.data.population import Mixture, NewUnits
+from nhjax.data.stress import UNNAMED, mixed_parts, mixes_in, normalise, triggered
 from nhjax.data.units import Units
 from nhjax.model.baselines.family import Family
 from nhjax.model.cause import Cause
@@ -170,18 +171,28 @@ def is_steady(path: AnyPath, index: int) -> Array:
     return (path.level[index] == path.level[index, 0]).all()
 
 
-def check_texts(structure: Structure, stress: Stress) -> None:
+def check_texts(structure: Structure, texts: Mapping[str, tuple[str, ...]]) -> None:
+    """`texts` are the levels of each stress that are no numbers."""
     for index, relation in {term for cause in structure.causes for term in cause.all_terms}:
-        name = _match(structure.stresses[index], list(stress))
-        relation.check_texts(getattr(stress[name], "texts", ()), _argument(name))
+        name = _match(structure.stresses[index], list(texts))
+        relation.check_texts(texts[name], _argument(name))
 
 
-def path_at(structure: Structure, stress: Any, size: int | None = None) -> AnyPath:
+def path_at(structure: Structure, stress: Any, size: int | None = None) -> NewUnits:
     """The path on which a quantity is wanted. With a `size`, it has a row for each of so many."""
+    mixes = mixes_in(stress)
+    if not mixes:
+        return one_path_at(structure, stress, size)
+    paths = [one_path_at(structure, part, size) for part in mixed_parts(stress)]
+    return Mixture.of(paths, next(iter(mixes.values())).shares)
+
+
+def one_path_at(structure: Structure, stress: Any, size: int | None = None) -> AnyPath:
+    """The same, where a `StressMix` has no meaning."""
     stress = normalise(in_test_units(structure, stress), size)
     if triggered(stress):
         raise DataError("stress: one unit's life needs set change times. Use Step(..., at=...).")
-    check_texts(structure, stress)
+    check_texts(structure, {name: getattr(x, "texts", ()) for name, x in stress.items()})
     return align(structure, list(stress), to_path(stress))
 
 

@@ -15,14 +15,13 @@ from nhjax._errors import DataError, NhjaxWarning
 from nhjax._jax import Array, Number, is_traced, plain, require_x64
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.data.data import Data
-from nhjax.data.path import AnyPath
+from nhjax.data.population import Mixture, NewUnits
 from nhjax.data.stress import size_of
 from nhjax.inference.parameterisation import Params, parameter_logs
 from nhjax.model.binding import make_rows, pad, path_at
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import reference_stress
-from nhjax.model.distribution import life
-from nhjax.model.distribution.mean import log_mean
+from nhjax.model.distribution import life, populations
 from nhjax.model.estimands.life_estimand import spread_over
 from nhjax.model.likelihood import Rows, log_likelihood, prepare
 from nhjax.model.stated_model import StatedModel
@@ -320,8 +319,8 @@ def _loglik(structure: Structure, logs: Array, rows: Rows) -> Array:
 
 
 @SmallKernel
-def share_that_fails_at(structure: Structure, logs: Array, path: AnyPath) -> Array:
-    return life.share_that_fails(structure, structure.to_coefs(logs), path)
+def share_that_fails_at(structure: Structure, logs: Array, path: NewUnits) -> Array:
+    return populations.share_that_fails(structure, structure.to_coefs(logs), path)
 
 
 @jax.tree_util.register_static
@@ -332,14 +331,14 @@ class _Curve:
     name: str
 
 
-def curve_at(name: str, structure: Structure, logs: Array, path: AnyPath, at: Number) -> Array:
+def curve_at(name: str, structure: Structure, logs: Array, path: NewUnits, at: Number) -> Array:
     """What the `LifeModel` method of this name gives, with no check of the arguments."""
     return _evaluate_curve(_Curve(name), structure, logs, path, at)
 
 
 @SmallKernel
 def _evaluate_curve(
-    curve: _Curve, structure: Structure, logs: Array, path: AnyPath, at: Number
+    curve: _Curve, structure: Structure, logs: Array, path: NewUnits, at: Number
 ) -> Array:
     if path.width > 1:
 
@@ -351,7 +350,7 @@ def _evaluate_curve(
     flat = jnp.ravel(at)
     values: Array
     if curve.name == "mean":
-        values = jnp.exp(log_mean(structure, coefs, path))
+        values = jnp.exp(populations.log_mean(structure, coefs, path))
     elif curve.name == "quantile":
         values = _quantiles(structure, coefs, path, flat)
     else:
@@ -359,21 +358,23 @@ def _evaluate_curve(
     return values.reshape(jnp.shape(at))
 
 
-def _quantiles(structure: Structure, coefs: Coefs, path: AnyPath, p: Array) -> Array:
+def _quantiles(structure: Structure, coefs: Coefs, path: NewUnits, p: Array) -> Array:
     cumulative = -jnp.log1p(-p)
     inside = (p > 0) & (p < 1)
-    time = jnp.exp(life.log_time_at(structure, coefs, path, jnp.where(inside, cumulative, 1.0)))
+    time = jnp.exp(
+        populations.log_time_at(structure, coefs, path, jnp.where(inside, cumulative, 1.0))
+    )
     # At p = 0 and p = 1 the time is 0 and infinity, as the cumulative hazard is.
     return jnp.where(inside, time, cumulative)
 
 
 def _functions_of_time(
-    structure: Structure, coefs: Coefs, path: AnyPath, time: Array
+    structure: Structure, coefs: Coefs, path: NewUnits, time: Array
 ) -> dict[str, Array]:
     """All of them, by name. XLA drops those that are not used."""
-    cumulative = life.total_hazard(structure, coefs, path, time)
-    log_hazard = life.log_hazard(structure, coefs, path, time)
-    if users_identities(structure):
+    cumulative = populations.total_hazard(structure, coefs, path, time)
+    log_hazard = populations.log_hazard(structure, coefs, path, time)
+    if users_identities(structure) and not isinstance(path, Mixture):
         beyond = life.is_beyond_support(structure, coefs, path, time) & ~(cumulative < jnp.inf)
         cumulative = jnp.where(beyond, jnp.inf, cumulative)
         log_hazard = jnp.where(beyond, jnp.inf, log_hazard)

@@ -52,6 +52,7 @@ _QUANTITIES = by_name(
     quantities.Quantile,
     quantities.Reliability,
     quantities.Hazard,
+    quantities.FailureRate,
     quantities.MeanLife,
     quantities.Acceleration,
     quantities.Scale,

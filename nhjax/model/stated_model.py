@@ -11,7 +11,7 @@ from nhjax._public import Public
 from nhjax._wording import option
 from nhjax.data.data import Data, check_data, distinct_levels
 from nhjax.data.levels import Level, Levels
-from nhjax.data.stress import UNNAMED, normalise
+from nhjax.data.stress import UNNAMED, mixed_parts, normalise
 from nhjax.data.units import TEMPERATURES, Units, shown_unit
 from nhjax.model.binding import Stated, make_structure
 from nhjax.model.stress.relations import Arrhenius, ByLevel, Relation
@@ -56,7 +56,7 @@ class StatedModel(Public):
 
     def structure_under(self, *stresses: Any, size: int | None = None) -> Structure:
         """With no data or plan, but the stresses of a quantity."""
-        by_name = [normalise(stress, size) for stress in stresses]
+        by_name = [normalise(part, size) for stress in stresses for part in mixed_parts(stress)]
         if len({tuple(stress) for stress in by_name}) > 1:
             raise DataError("stress and use name different stresses. Give each the same ones.")
         levels = distinct_levels(by_name)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax.data.path import AnyPath
+from nhjax.data.population import Mixture, Population, Survivors
 from nhjax.inference.estimand import Estimand
 from nhjax.model.binding import is_steady
 from nhjax.model.likelihood import Rows
@@ -13,7 +13,12 @@ from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import has_nan
 
 
-def is_valid_path(structure: Structure, path: AnyPath) -> Array:
+def is_valid_path(structure: Structure, path: Population) -> Array:
+    if isinstance(path, Survivors):
+        return is_valid_path(structure, path.when_new) & jnp.all(path.age >= 0)
+    if isinstance(path, Mixture):
+        are_valid = jax.vmap(lambda part: is_valid_path(structure, part))(path.parts)
+        return jnp.all(are_valid & (path.shares >= 0))
     flags = [~has_nan(path), path.is_in_order()]
     for cause in structure.causes:
         for index, relation in cause.all_terms:
@@ -35,6 +40,6 @@ def are_valid_rows(structure: Structure, rows: Rows) -> Array:
 
 
 def is_valid_estimand(structure: Structure, estimand: Estimand) -> Array:
-    parts = jax.tree.leaves(estimand.context, lambda x: isinstance(x, AnyPath))
-    flags = [is_valid_path(structure, part) for part in parts if isinstance(part, AnyPath)]
+    parts = jax.tree.leaves(estimand.context, lambda x: isinstance(x, Population))
+    flags = [is_valid_path(structure, part) for part in parts if isinstance(part, Population)]
     return jnp.array([*flags, jnp.all(estimand.at >= 0)]).all()

@@ -165,7 +165,7 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
     has_schemes = all(part.scheme is not None for part in data.parts)
     if (data.columns.upper is not None and not has_schemes) or data.columns.entry is not None:
         return None
-    groups = _schemes_and_stresses(data)
+    groups = schemes_and_stresses(data)
     if groups is None:
         return None
     is_by_set_times = all(
@@ -179,7 +179,7 @@ def _inferred_plans(data: Data) -> list[Plan] | None:
         return None
 
 
-def _schemes_and_stresses(data: Data) -> list[tuple[Scheme, Stress]] | None:
+def schemes_and_stresses(data: Data) -> list[tuple[Scheme, Stress]] | None:
     """Of each group with one stress in each part. None if they are too many, or one fits none."""
     groups: list[tuple[Scheme | None, Stress]] = []
     for part, end in zip(data.parts, np.cumsum([part.size for part in data.parts]), strict=True):

@@ -26,7 +26,7 @@ from nhjax.inference.solution import Solution
 from nhjax.model.baselines.families import Loglogistic, Lognormal
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.binding import is_steady, path_at
-from nhjax.model.distribution import life
+from nhjax.model.distribution import populations
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
@@ -99,8 +99,8 @@ def _curves(
 ) -> tuple[Array, Array]:
     """The cumulative hazard and the hazard."""
     coefs = solution.coefs(structure)
-    cumulative = life.total_hazard(structure, coefs, path, time)
-    return cumulative, jnp.exp(life.log_hazard(structure, coefs, path, time))
+    cumulative = populations.total_hazard(structure, coefs, path, time)
+    return cumulative, jnp.exp(populations.log_hazard(structure, coefs, path, time))
 
 
 def _paper_for(fit: Fit) -> tuple[str, Callable[[Array], Array]]:

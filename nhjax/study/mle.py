@@ -39,6 +39,8 @@ _FLOATS_A_RESAMPLE = 50
 class MLE(StudyEstimator):
     """For a study: maximum likelihood, with intervals by any of `Fit.estimate`'s methods.
 
+    Under "exact", a replicate with no failures counts as a boundary fit, with its bounds.
+
     A `NewLife` gets the calibrated bounds of `Fit.predict`, from `resamples`, whatever the method.
 
     Args:
@@ -95,6 +97,8 @@ class MLE(StudyEstimator):
         if any(isinstance(estimand.read, Predicted) for estimand in estimands):
             resamples = methods.check_resamples(self._resamples, self._chances)
         observer, bounds, notes = setting.for_fit(objective, self.fixed, self.bounds, resamples > 0)
+        if "exact" in chosen:
+            setting.check_exact(bounds)
         task = _Maximum(
             observer=observer,
             bounds=bounds,
@@ -206,20 +210,24 @@ class _Maximum(Task):
         ]
         predictions = self._predictions(fit, resampling)
         estimated = [x for place, x in enumerate(quantities) if place not in predictions]
+        stops_at_a_failure = self.observer.stops_at_a_failure(replicate)
         by_method = methods.intervals(
-            fit, self.methods, estimated, self.chances, self.scores, resampling
+            fit, self.methods, estimated, self.chances, self.scores, resampling, stops_at_a_failure
         )
 
-        def joined(parts: list[Array]) -> Array:
-            return jnp.where(has_estimate(fit.solution.status), jnp.concatenate(parts, -1), jnp.nan)
-
-        values = joined([quantity.estimate.value for quantity in quantities])
+        has_maximum = has_estimate(fit.solution.status)
+        values = jnp.concatenate([quantity.estimate.value for quantity in quantities])
         rows = []
-        for intervals in by_method:
+        for method, intervals in zip(self.methods, by_method, strict=True):
             ends = [interval.ends for interval in intervals]
+            otherwise = [x.if_none_failed * jnp.ones(x.ends.shape[1]) for x in intervals]
             for place, predicted in predictions.items():
-                ends.insert(place, predicted)
-            rows.append(results(values, joined(ends), fit.solution.status))
+                ends.insert(place, jnp.where(has_maximum, predicted, jnp.nan))
+                otherwise.insert(place, jnp.full(1, jnp.nan))
+            status = methods.status_under(method, fit.solution.status)
+            if_none_failed = jnp.where(has_estimate(status), jnp.concatenate(otherwise), jnp.nan)
+            estimates = jnp.where(has_maximum, values, if_none_failed)
+            rows.append(results(estimates, jnp.concatenate(ends, -1), status))
         return jnp.stack(rows)
 
     def _predictions(self, fit: Maximised, resampling: Resampling | None) -> dict[int, Array]:

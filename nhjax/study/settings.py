@@ -27,6 +27,7 @@ from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.protocol import constrain
 from nhjax.inference.quantity import AnyQuantity, resolve_scalar
 from nhjax.inference.status import Status, has_estimate
+from nhjax.life.rate_bounds import why_not_exact
 from nhjax.life.statistics import LifeStatistics
 from nhjax.model.estimands.new_life import NewLife, predicted
 from nhjax.model.model import LifeModel
@@ -75,6 +76,9 @@ class Setting(ABC):
 
     @abstractmethod
     def for_posterior(self, fixed: Fixed) -> Observer: ...
+
+    def check_exact(self, bounds: Bounds) -> None:
+        raise DataError("method: exact bounds are for a life model. Use another method.")
 
     def estimands(self) -> list[Estimand]:
         return estimands_of(self.quantities, self.structure)
@@ -132,6 +136,10 @@ class LifeSetting(Setting):
             )
         model, bounds = constrain(LifeStatistics(self.structure, objective), fixed, ranges)
         return ForFit(observer=LifeObserver(model), bounds=bounds, notes=[])
+
+    def check_exact(self, bounds: Bounds) -> None:
+        if reason := why_not_exact(self.structure, bounds, has_failures=True):
+            raise DataError(f"method: this model has no exact bounds. {reason}")
 
     def for_posterior(self, fixed: Fixed) -> LifeObserver:
         return LifeObserver(LifeStatistics(self.structure))

@@ -18,6 +18,7 @@ from nhjax.custom.arrays import are_equal
 from nhjax.custom.model import CustomModel
 from nhjax.data.data import Data
 from nhjax.data.row_groups import stress_groups
+from nhjax.inference.bounds import Fixed
 from nhjax.inference.fit_base import FitBase
 from nhjax.model.baselines.families import (
     NH,
@@ -54,6 +55,8 @@ def compare(
     data: Any,
     models: Sequence[AnyModel | Family] | Mapping[str, AnyModel | Family],
     relation: Relation | Mapping[str, Relation] | None = None,
+    *,
+    fixed: Fixed = None,
 ) -> pd.DataFrame:
     """Fit several models to the same data, and rank them by AIC.
 
@@ -61,6 +64,7 @@ def compare(
         data: A `Data`, or whatever the models take if each is a `CustomModel`.
         models: A list of models or families, or a dict of them by the names to show.
         relation: The life-stress relation that each bare family takes, as for `Model`.
+        fixed: Parameters to hold in every model, as in `{"ea": 0.7}`.
 
     Returns:
         A DataFrame with a row for each model, the best first. Its columns are `model`, `status`,
@@ -86,7 +90,7 @@ def compare(
     def row_for(name: str | None, model: AnyModel) -> dict[str, Any]:
         row: dict[str, Any] = {"model": repr(model) if name is None else name}
         try:
-            fit = FitBase(bind_for_fit(model, data))
+            fit = FitBase(bind_for_fit(model, data), fixed)
         except FitError as error:
             return row | {"status": "failed", "note": str(error)}
         row |= {"status": fit.status, "parameters": fit.n_parameters, "loglik": fit.loglik}
@@ -142,6 +146,7 @@ def _test(
 
     for fit in (*simple, *general):
         fit.need_likelihood("A likelihood-ratio test")
+        fit.need_an_estimate("A likelihood-ratio test")
     df = sum(fit.n_parameters for fit in general) - sum(fit.n_parameters for fit in simple)
     df += zero_rates
     gain = sum(fit.loglik for fit in general) - sum(fit.loglik for fit in simple)

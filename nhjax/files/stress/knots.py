@@ -9,6 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._wording import either
+from nhjax.data.changing import SHORT_PERIOD
 from nhjax.data.names import plain_name
 from nhjax.data.units import (
     SECONDS,
@@ -18,6 +19,7 @@ from nhjax.data.units import (
     time_unit,
     time_unit_of,
 )
+from nhjax.data.use import SUM_TOLERANCE, WHOLES
 from nhjax.files.columns import hints
 from nhjax.files.columns.headings import USUAL
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion
@@ -30,9 +32,6 @@ from nhjax.files.tables.dates import Moment, looks_like_a_date, read_dates, seri
 from nhjax.files.tables.gauge import read_shares
 from nhjax.files.tables.table import Table
 
-# A cycle that is given only by its shares gets this period, in the test's unit: far below any life.
-SHORT_PERIOD = 1e-6
-_SUM_TOLERANCE = 0.015  # shares that were rounded may miss their whole by so much
 _MOST_DWELLS = 30  # a longer table is a log
 
 _ANY_UNIT = "|".join(SPELLINGS.values())
@@ -47,7 +46,6 @@ _STAMP = re.compile(r"date|stamp|epoch|unix")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?")
 ROW_NUMBER = re.compile(r"|#|n|(row|record|sample|reading|scan|index|id|no|nr|unnamed|step)\b.*")
 _AS_DURATIONS = Remedy("If each row's time is how long its stress lasts", {"time_from": "step"})
-_WHOLES = 1, 100  # what fractions and percentages add up to
 _LEAST_REGULAR = 4  # times, for even gaps between them to show a log
 
 
@@ -102,7 +100,7 @@ def _shares(table: Table, file: File, free: list[int], repeat: bool) -> Knots | 
             f"The shares in {table.names[column]!r} add up to {shares.sum():g}, which is not all "
             "of the time. Give the rest a row, with the stress while it is idle."
         )
-    ends = SHORT_PERIOD * np.cumsum(shares) / shares.sum()
+    ends = SHORT_PERIOD * (np.cumsum(shares) / np.cumsum(shares)[-1])
     knots = _held("shares of time", ends, None, {column: "share of time"})
     return knots._replace(is_shares=True)
 
@@ -114,7 +112,7 @@ def _share_values(table: Table, file: File, column: int) -> np.ndarray:
 
 
 def _adds_up(table: Table, file: File, column: int) -> bool:
-    wholes: list[float | None] = list(_WHOLES)
+    wholes: list[float | None] = list(WHOLES)
     if each := _IN_EACH.search(plain_name(table.names[column])):
         wholes = [time_factor(str(time_unit(each[2])), str(time_unit(each[1])))]
     try:
@@ -123,7 +121,7 @@ def _adds_up(table: Table, file: File, column: int) -> bool:
         if any(_may_be_the_clock(table, i) for i in range(len(table.names)) if i != column):
             return False
         raise
-    return any(abs(total / whole - 1) <= _SUM_TOLERANCE for whole in wholes if whole)
+    return any(abs(total / whole - 1) <= SUM_TOLERANCE for whole in wholes if whole)
 
 
 def _durations(table: Table, file: File, free: list[int], repeat: bool) -> Knots | None:

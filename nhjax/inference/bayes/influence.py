@@ -159,7 +159,7 @@ def in_words(
             f"The prior, not the data, sets the answer for {listed(unbounded)}, which the data "
             "hardly bound. Gather more failures, at more stress levels for a slope, or state "
             "what you know with "
-            + either(python="an informative prior or fixed=.", command="--prior.")
+            + either(python="an informative prior or fixed=.", command="--prior or --fixed.")
         )
     if conflict:
         stands_out = surprise.max() > max(_LEAST_SURPRISE, float(surprise.sum()) / 2)

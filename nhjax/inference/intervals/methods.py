@@ -12,7 +12,7 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax._limits import MOST_RESAMPLES
 from nhjax._waiting import waiting
 from nhjax._wording import option
@@ -22,17 +22,27 @@ from nhjax.inference.estimand import Estimand, Parameter
 from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.bootstrap import Resampling
 from nhjax.inference.intervals.calibrated import Calibrated, calibrated_ends
+from nhjax.inference.intervals.exact import exact_ends
 from nhjax.inference.intervals.profile import profile_end
 from nhjax.inference.intervals.wald import Delta, deltas, log_wald, wald, wald_on_link
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.objectives import WORDS
 from nhjax.inference.protocol import Calibration
 from nhjax.inference.solution import End
-from nhjax.inference.status import has_estimate
+from nhjax.inference.status import Status, has_estimate
 from nhjax.numerics.drivers import each, xp
 from nhjax.numerics.lockstep import in_lockstep
 
-METHODS = ("profile", "wald", "log-wald", "sandwich", "bootstrap", "bootstrap-t", "calibrated")
+METHODS = (
+    "profile",
+    "wald",
+    "log-wald",
+    "sandwich",
+    "bootstrap",
+    "bootstrap-t",
+    "calibrated",
+    "exact",
+)
 RESAMPLED = ("bootstrap", "bootstrap-t", "calibrated")
 PROFILED = ("profile", "calibrated")
 SIDES = ("both", "lower", "upper")
@@ -66,6 +76,7 @@ class Interval(NamedTuple):
     status: Array | None = None  # (..., resamples), for a method that resamples
     most_lost: Array | float = bootstrap.MOST_LOST  # the share of those that may have no estimate
     without_t: Array | int = 0  # resamples in which the quantity is infinite
+    if_none_failed: Array | float = np.nan  # the estimate, for a method that needs no failure
 
 
 def method_for(objective: str, method: str | None) -> str:
@@ -73,19 +84,30 @@ def method_for(objective: str, method: str | None) -> str:
     if method is None or isinstance(method, _Usual):
         return WORDS[objective].usual_method
     check.one_of(method, METHODS, "method")
-    if objective == "spacings" and method in (*PROFILED, "sandwich"):
+    if objective == "spacings" and method in (*PROFILED, "sandwich", "exact"):
         basis = "independent terms" if method == "sandwich" else "the likelihood"
         raise DataError(
-            f"method: a {method} interval rests on {basis}, not on spacings. Use "
+            f"method: {_named(method)} rests on {basis}, not on spacings. Use "
             + option("method", "log-wald")
             + ", or else wald, bootstrap or bootstrap-t."
         )
-    if objective != "likelihood" and method in PROFILED:
+    if objective != "likelihood" and method in (*PROFILED, "exact"):
         raise DataError(
-            f"method: a {method} interval rests on a likelihood, and your model has "
+            f"method: {_named(method)} rests on a likelihood, and your model has "
             'is_likelihood = False. Use method="sandwich", or else bootstrap or bootstrap-t.'
         )
     return str(method)
+
+
+def _named(method: str) -> str:
+    return f"{'an' if method == 'exact' else 'a'} {method} interval"
+
+
+def status_under(method: str, status: Array) -> Array:
+    """Exact bounds need no failure, so for them a fit with none is one on the boundary."""
+    if method != "exact":
+        return status
+    return xp.where(status == int(Status.NO_FAILURES), int(Status.BOUNDARY), status)
 
 
 def tail_chances(level: float, side: str) -> Array:
@@ -115,6 +137,7 @@ def intervals(
     chances: Array,
     scores: Array,
     resampling: Resampling | None,
+    stops_at_a_failure: Flag = False,
 ) -> list[list[Interval]]:
     """For each method, each quantity's interval. The bootstraps share one set of resamples.
 
@@ -136,6 +159,12 @@ def intervals(
         if method == "profile":
             end = profile_ends(fit, estimand, scores)
             return Interval(ends=estimand.unscale(end.scaled.T), se=estimate.se, points=end.point)
+        if method == "exact":
+            exact = exact_ends(fit, estimand, chances, stops_at_a_failure)
+            at_no_rate = estimand.unscale(exact.at_no_rate)
+            return Interval(
+                ends=estimand.unscale(exact.ends), se=estimate.se, if_none_failed=at_no_rate
+            )
         if method == "calibrated":
             assert resampling is not None
             return _calibrated(fit, quantities[place], resampling, chances, scores)
@@ -147,7 +176,8 @@ def intervals(
     def bounded(method: str, place: int) -> Interval:
         found = interval(method, place)
         ends = within_bounds(quantities[place].estimand, fit.bounds, found.ends)
-        return found._replace(ends=xp.where(has_estimate(fit.solution.status), ends, np.nan))
+        has_ends = has_estimate(status_under(method, fit.solution.status))
+        return found._replace(ends=xp.where(has_ends, ends, np.nan))
 
     return [[bounded(method, place) for place in range(len(quantities))] for method in methods]
 

@@ -7,7 +7,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, message_of
 from nhjax._jax import Array, Flag, Seed, plain
-from nhjax._wording import option
+from nhjax._wording import Message, option
 from nhjax.inference import links
 from nhjax.inference.binding import CannotRepeat
 from nhjax.inference.estimand import Estimand, check_figure_draws
@@ -19,6 +19,7 @@ from nhjax.inference.intervals.interest import Interest
 from nhjax.inference.intervals.methods import PROFILED, RESAMPLED, Interval, Wanted
 from nhjax.inference.intervals.wald import Delta, delta_method, deltas
 from nhjax.inference.objectives import WORDS
+from nhjax.inference.protocol import AT_THE_ESTIMATE
 from nhjax.inference.quantity import AnyQuantity, WithRange, describe, resolve
 from nhjax.inference.status import Status, has_estimate
 
@@ -38,10 +39,15 @@ def estimate(
     resamples: int,
     seed: Seed,
     plan: Any,
+    stopped: str | None = None,
 ) -> Estimate:
     """`method` has been checked against the fit's objective."""
+    if method == "exact":
+        return _exact_estimate(fit, quantity, level, side, plan, stopped)
+    if fit.has_no_failures:
+        raise FitError(f"No unit failed, so there is no {method} interval. " + _use("exact"))
     chances = methods.tail_chances(level, side)
-    is_wanted = np.array([side != "upper", side != "lower"])
+    is_wanted = _wanted_ends(side)
     instead = _use(WORDS[fit.objective].usual_method)
     resampling = None
     if method in RESAMPLED:
@@ -92,9 +98,58 @@ def estimate(
     )
 
 
+def _wanted_ends(side: str) -> Array:
+    return np.array([side != "upper", side != "lower"])
+
+
+def _exact_estimate(
+    fit: FitBase, quantity: AnyQuantity, level: float, side: str, plan: Any, stopped: str | None
+) -> Estimate:
+    is_wanted = _wanted_ends(side)
+    chances = methods.tail_chances(level, side)[is_wanted]
+    if reason := fit.binding.why_not_exact(fit.maximised):
+        raise DataError(Message("method: this fit has no exact bounds. ", reason))
+    stops_at_a_failure, notes = fit.binding.stopping(plan, stopped)
+    if fit.has_no_failures:
+        estimand = resolve(quantity, fit.maximised.structure)
+        point = Delta(*np.full((len(Delta._fields), *np.shape(estimand.at)), np.nan))
+    else:
+        estimand, point = point_estimates(fit, quantity)
+    flat = estimand.flat()
+    wanted = Wanted(
+        estimand=flat, estimate=Delta(*map(np.ravel, point)), calibration=AT_THE_ESTIMATE
+    )
+    scores = methods.normal_scores(chances)
+    [[found]] = methods.intervals(
+        fit.maximised, ["exact"], [wanted], chances, scores, None, stops_at_a_failure
+    )
+    value = np.asarray(found.if_none_failed) if fit.has_no_failures else wanted.estimate.value
+    name = describe(quantity)
+    if not fit.has_no_failures:
+        fit.binding.check_quantity(name, flat, value, wanted.estimate.se)
+    lower, upper = _both_ends(fit, quantity, flat, found, is_wanted)
+    if np.isnan([value, lower, upper]).any():
+        raise FitError(
+            f"{name} does not move one way with the rate, or has no value at some rate, so it has "
+            "no exact bounds. Ask about a Quantile, a Reliability or a FailureRate."
+        )
+    reach = np.where(np.isinf(value), np.minimum(lower, upper), value)
+    shape = np.shape(estimand.at)
+    return Estimate(
+        value=plain(value.reshape(shape)),
+        se=plain(point.se),
+        lower=plain(lower.reshape(shape)),
+        upper=plain(upper.reshape(shape)),
+        level=level,
+        method="exact",
+        notes=(*fit.binding.notes_on_quantity(quantity, flat, reach), *notes),
+    )
+
+
 @np.errstate(all="ignore")
 def point_estimates(fit: FitBase, quantity: AnyQuantity) -> tuple[Estimand, Delta]:
     """The estimand and its estimates, in the quantity's own shape."""
+    fit.need_an_estimate("This")
     structure = fit.maximised.structure
     estimand = resolve(quantity, structure)
     if isinstance(quantity, str):
@@ -126,6 +181,7 @@ def resampling_of(
     fit: FitBase, plan: Any, resamples: int, seed: Seed, instead: str
 ) -> tuple[Resampling, str]:
     """How to repeat the fit's test, and the same in words. `instead` is the remedy if it cannot."""
+    fit.need_an_estimate("A repeat of the test")
     try:
         repeat, description = fit.binding.repeat(fit.maximised, plan)
     except CannotRepeat as error:

@@ -16,9 +16,9 @@ from jax.scipy.special import betainc
 
 from nhjax._jax import Array, Flag, Number
 from nhjax.compiled.kernel import Kernel
-from nhjax.data.path import AnyPath
+from nhjax.data.population import Mixture, NewUnits
 from nhjax.model.cause import Coefs
-from nhjax.model.distribution import life
+from nhjax.model.distribution import populations
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import EDGE_OF_REACH, solve_increasing
 
@@ -42,9 +42,12 @@ class Curves(NamedTuple):
     has_survivors: Flag = False
 
     def hazards(
-        self, structure: Structure, path: AnyPath, time: Array
+        self, structure: Structure, path: NewUnits, time: Array
     ) -> Annotated[Array, "curves times"]:
         """Each curve's cumulative hazard."""
+        if isinstance(path, Mixture):  # each part has a reflection of its own
+            mixed = populations.mixed_hazard(path, lambda x: self.hazards(structure, x, time))
+            return jnp.minimum(mixed, _SPENT)
 
         def unreflected() -> Array:
             return jax.vmap(lambda coefs: _hazard(structure, coefs, path, time))(self.coefs)
@@ -57,15 +60,15 @@ class Curves(NamedTuple):
         return lax.cond(self.has_survivors, unreflected, reflected)
 
     def _reflected(
-        self, structure: Structure, estimate: Coefs, path: AnyPath, time: Array
+        self, structure: Structure, estimate: Coefs, path: NewUnits, time: Array
     ) -> Annotated[Array, "curves times"]:
         """H(H*^-1(H(t))) for each resample."""
-        z = life.total_hazard(structure, estimate, path, time)
+        z = populations.total_hazard(structure, estimate, path, time)
         is_usable = (z > _LEAST_USABLE) & (z < _MOST_USABLE)
 
         def anchors(coefs: Coefs) -> tuple[Array, Array]:
             """The log times of the middle anchor, and of the far one on the side of z."""
-            log_times_at = jax.vmap(lambda z: life.log_time_at(structure, coefs, path, z))
+            log_times_at = jax.vmap(lambda z: populations.log_time_at(structure, coefs, path, z))
             # JAX's root finder refuses a NumPy array that reaches it through `vmap`.
             log_times = log_times_at(_ANCHORS[:, None] * jnp.ones(path.width))
             return log_times[1], jnp.where(z < 1, log_times[0], log_times[2])
@@ -74,7 +77,7 @@ class Curves(NamedTuple):
         reach = (jnp.log(jnp.where(time > 0, time, 1.0)) - middle) / (far - middle)
 
         def reflected(coefs: Coefs) -> Array:
-            log_time = life.log_time_at(structure, coefs, path, jnp.where(is_usable, z, 1.0))
+            log_time = populations.log_time_at(structure, coefs, path, jnp.where(is_usable, z, 1.0))
             # Where floats cannot hold the chance, go on straight in log time, as a Weibull does.
             middle, far = anchors(coefs)
             straight = middle + reach * (far - middle)
@@ -93,9 +96,9 @@ class Curves(NamedTuple):
         return Curves(coefs=jax.tree.map(lambda x: x[None], self.estimate), weights=np.ones(1))
 
 
-def _hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+def _hazard(structure: Structure, coefs: Coefs, path: NewUnits, time: Array) -> Array:
     """The cumulative hazard, at most `_SPENT`, which a NaN also counts as."""
-    z = life.total_hazard(structure, coefs, path, time)
+    z = populations.total_hazard(structure, coefs, path, time)
     return jnp.where(z < _SPENT, z, _SPENT)
 
 
@@ -108,7 +111,7 @@ def of_draws(structure: Structure, logs: Annotated[Array, "draws parameters"]) -
 class Failure(NamedTuple):
     """The `rank`-th failure among `of` units on one path, all alive at the time `since`."""
 
-    path: AnyPath
+    path: NewUnits
     since: Array
     rank: Number | None  # None for the first, which needs no incomplete beta function
     of: Number
@@ -138,15 +141,16 @@ def times_of(structure: Structure, curves: Curves, failure: Failure, chances: Ar
     typical = jax.tree.map(lambda x: x[0], curves.alone().coefs)
     rank = 1 if failure.rank is None else failure.rank
     z = -jnp.log1p(-chances * rank / failure.of)
-    log_wait = solve_increasing(gap, life.log_time_at(structure, typical, path, z))
+    log_wait = solve_increasing(gap, populations.log_time_at(structure, typical, path, z))
     return jnp.where(log_wait > EDGE_OF_REACH, jnp.inf, since + jnp.exp(log_wait))
 
 
 @Kernel
 def chances_of_failing(
-    structure: Structure, curves: Curves, path: AnyPath, since: Array, until: Array
+    structure: Structure, curves: Curves, path: NewUnits, since: Array, until: Array
 ) -> Annotated[Array, "curves rows"]:
     """The chance that a unit alive at `since` fails by `until`."""
     before = curves.hazards(structure, path, since)
     after = curves.hazards(structure, path, until)
-    return jnp.where(before < _SPENT, -jnp.expm1(jnp.minimum(before - after, 0.0)), 1.0)
+    chances = jnp.where(before < _SPENT, -jnp.expm1(jnp.minimum(before - after, 0.0)), 1.0)
+    return jnp.where(until > since, chances, 0.0)

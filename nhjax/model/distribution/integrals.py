@@ -101,7 +101,7 @@ def log_incidence(
     if stop is None and structure.has_survivors:
         _, last_time = last_failure(structure, coefs, path)
         stop = jnp.maximum(last_time, start)
-    if isinstance(path, Course):
+    if isinstance(path, Course) and path.has_stairs:
         times = dense_times(structure, coefs, path, start, stop)
         _, cumulative = cause_hazards(structure, coefs, path, times)
         return log_chances_between(cumulative)

@@ -1,6 +1,7 @@
 """The life distribution of a unit on one stress path, with all causes acting."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -84,21 +85,24 @@ def total_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array)
 
 def log_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
     """The log of the total hazard. At time 0 it is the limit from above, which may be infinite."""
-    times = jnp.concatenate([jnp.where(time > 0, time, _EARLIEST), jnp.array([_EARLIEST, _EARLY])])
-    by_cause, _ = cause_hazards(structure, coefs, path, times)
-    values = logsumexp(by_cause, axis=0)
-    rise_toward_zero = lax.stop_gradient(values[-2] - values[-1])
+
+    def at(coefs: Coefs, path: AnyPath, times: Array) -> Array:
+        by_cause, _ = cause_hazards(structure, coefs, path, times)
+        return logsumexp(by_cause, axis=0)
+
+    # These probes get no derivatives, since second ones would overflow and spoil all the rest.
+    earliest, early = at(*lax.stop_gradient((coefs, path)), jnp.array([_EARLIEST, _EARLY]))
+    rise_toward_zero = earliest - early
     unbounded = (time == 0) & (jnp.abs(rise_toward_zero) > _FLAT)
     limit = jnp.where(rise_toward_zero > 0, jnp.inf, -jnp.inf)
-    return jnp.where(unbounded, limit, values[:-2])
+    return jnp.where(unbounded, limit, at(coefs, path, jnp.where(time > 0, time, _EARLIEST)))
 
 
 def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> Array:
     """The log time at which the total cumulative hazard reaches each positive z."""
-    if isinstance(path, Course) and path.has_smooth_slopes:
-        stairs = replace(path, has_smooth_slopes=False)
-        fixed_coefs, fixed_path, fixed_z = lax.stop_gradient((coefs, stairs, z))
-        exact = log_time_at(structure, fixed_coefs, fixed_path, fixed_z)
+    if path.has_smooth_slopes:
+        stairs = path.with_smooth_slopes(False)
+        exact = log_time_at(structure, *lax.stop_gradient((coefs, stairs, z)))
         return with_smooth_slope(structure, coefs, path, z, exact)
 
     def of_cause(cause: Cause, coef: Coefficients) -> Array:
@@ -113,22 +117,28 @@ def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> 
         return jnp.log(total_hazard(structure, coefs, path, jnp.exp(log_time)) / z)
 
     earliest = jnp.stack(alone).min(axis=0)  # together, the causes reach z no later
-    return _unless_out_of_reach(solve_increasing(gap, earliest))
+    return unless_out_of_reach(solve_increasing(gap, earliest))
 
 
 def with_smooth_slope(
-    structure: Structure, coefs: Coefs, path: Course, z: Array, log_time: Array
+    structure: Structure,
+    coefs: Coefs,
+    path: Any,
+    z: Array,
+    log_time: Array,
+    hazard_by: Callable[..., Array] = total_hazard,
 ) -> Array:
     """The log times at which z is reached, with the derivatives of their trend.
 
     Under a cycle a life's own slope depends on whether it ends by day or by night, which says
     nothing of its uncertainty. This takes the slope of the cumulative hazard over a wide window.
+    `hazard_by` gives that for this kind of path.
     """
     log_time = lax.stop_gradient(log_time)
     finite = jnp.isfinite(log_time)
     times = jnp.exp(jnp.where(finite, log_time, 0.0) + _WINDOW * np.array([-1, 0, 1])[:, None])
     paths = path.take(np.arange(times.size) % path.width)
-    totals = total_hazard(structure, coefs, paths, times.ravel())
+    totals = hazard_by(structure, coefs, paths, times.ravel())
     before, now, after = jnp.log(totals).reshape(times.shape)
     usable = finite & (after > before)
     step = jnp.where(usable, jnp.log(z) - now, 0.0) / jnp.where(usable, after - before, 1.0)
@@ -170,7 +180,7 @@ def _log_time(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Arr
         # On a ramp from zero, the exposure is in proportion to time**(b + 1).
         return (log_exposure - log_exposure_at(jnp.ones(1))) / (coef.slope[0] + 1)
     if any(path.ramped[index] for index, _ in cause.terms):
-        return _unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
+        return unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
     return _log_time_on_steps(cause, coef, path, log_exposure)
 
 
@@ -209,6 +219,6 @@ def is_beyond_support(structure: Structure, coefs: Coefs, path: AnyPath, time: A
     return (nearer > near + _LEAP) & (time >= end[0] * _JUST_SHORT)
 
 
-def _unless_out_of_reach(log_time: Array) -> Array:
+def unless_out_of_reach(log_time: Array) -> Array:
     """A rate that dies away along a ramp leaves some units alive for ever."""
     return jnp.where(log_time > EDGE_OF_REACH, jnp.inf, log_time)

@@ -4,7 +4,6 @@ Far out, a time overflows and a user's formula rounds away. From the last point 
 trusted, log time is taken to be a line in z, the cumulative hazard, as it is under a power law.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,6 +15,7 @@ from nhjax._jax import Array, Number
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
 from nhjax.model.cause import Coefs
+from nhjax.model.constant_rate import has_steady_rate
 from nhjax.model.distribution import integrals, life
 from nhjax.model.structure import Structure
 from nhjax.numerics.quadrature import gauss_legendre
@@ -82,13 +82,13 @@ def diverges(slopes: Array, decay: Number) -> Array:
 
 def log_mean(structure: Structure, coefs: Coefs, path: AnyPath) -> Array:
     """The log mean life: infinite where the tail is too heavy, NaN where that is in doubt."""
-    if len(coefs) == 1 and path.is_constant:
+    if len(coefs) == 1 and has_steady_rate(path):
         (cause,) = structure.causes
         (coef,) = coefs
         log_mean_exposure = cause.baseline.log_mean(life.shape_on(cause, coef, path))
         if log_mean_exposure is not None:
             return life.log_time_alone(cause, coef, path, log_mean_exposure)[0]
-    if isinstance(path, Course):
+    if isinstance(path, Course) and path.has_stairs:
         return _log_mean_on_course(structure, coefs, path)
     return _log_part(structure, coefs, path, 0.0)
 
@@ -102,7 +102,7 @@ def _log_mean_on_course(structure: Structure, coefs: Coefs, course: Course) -> A
     alive = jnp.exp(-life.total_hazard(structure, coefs, course, times))
     # By parts: what the lives that end before the last edge add to the mean.
     body = edges[0] + alive[:-1] @ jnp.ravel(widths * weights) - alive[-1] * edges[-1]
-    log_tail = _log_part(structure, coefs, replace(course, has_smooth_slopes=True), edges[-1])
+    log_tail = _log_part(structure, coefs, course.with_smooth_slopes(), edges[-1])
     return jnp.where(jnp.isfinite(log_tail), jnp.logaddexp(jnp.log(body), log_tail), log_tail)
 
 

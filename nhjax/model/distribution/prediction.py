@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
 
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax._jax import Array
+from nhjax._jax import Array, plain
+from nhjax._limits import MOST_FLEET_CHANCES
 from nhjax._public import plainly_typed
 from nhjax.data.data import Data
-from nhjax.data.path import AnyPath
+from nhjax.data.population import NewUnits
 from nhjax.model.binding import align, path_at
 from nhjax.model.distribution.curves import Curves, Failure, chances_of_failing, times_of
+from nhjax.model.distribution.fleets import Fleet
 from nhjax.model.structure import Structure
 from nhjax.numerics.counts import mixture_quantiles
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # For a count, whose work is the product of these two.
 _MOST_CURVES = 4_000
@@ -27,9 +32,9 @@ _MOST_ROWS_LISTED = 20  # in a message
 
 @plainly_typed
 class _Figures(NamedTuple):
-    value: float
-    lower: float
-    upper: float
+    value: Any
+    lower: Any
+    upper: Any
     level: float
 
 
@@ -37,7 +42,8 @@ class Prediction(_Figures):
     """The time of a failure to come, or a number of failures, with equal-tail bounds.
 
     It is not made by hand: `predict`, `predict_withdrawn` or `future_failures` of a `Fit` or a
-    `Posterior` makes one. It unpacks as the tuple `(value, lower, upper, level)`.
+    `Posterior` makes one. It unpacks as the tuple `(value, lower, upper, level)`. The first three
+    are floats, or arrays if `within` was a list.
 
     Attributes:
         value: The failure's median time, or the expected number of failures. A fit's is at the
@@ -46,21 +52,42 @@ class Prediction(_Figures):
         upper: The upper bound. A time is infinite where the failure may never come.
         level: The chance with which the bounds are meant to hold the outcome.
         notes: Sentences on how a fit's bounds were found.
+        within: For a count, the time or times up to which it is; else None.
+        by_period: For a list of those, a `Prediction` of the failures since the time before. Its
+            bounds are not differences of these, and hold for one period at a time. Else None.
+        units: For a count, the number of units that can still have a failure which counts.
+        until: For a count, the age after which no failure counts, if there is one.
+        time_name: What the test's times count in, for a plot.
     """
 
     notes: tuple[str, ...] = ()
+    within: Any = None
+    by_period: Prediction | None = None
+    time_name: str = "time"
+    units: int | None = None
+    until: float | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The prediction as a pandas table.
+
+        Returns:
+            The columns value, lower and upper. A count has a row for each time in `within`, which
+            is the index. With a list of those, period_value, period_lower and period_upper are
+            from `by_period`. `attrs` has the level and the notes.
+        """
+        import pandas as pd
+
+        names = "value", "lower", "upper"
+        columns = {name: np.ravel(getattr(self, name)) for name in names}
+        if self.by_period is not None:
+            columns |= {f"period_{name}": getattr(self.by_period, name) for name in names}
+        index = None if self.within is None else pd.Index(np.ravel(self.within), name="within")
+        table = pd.DataFrame(columns, index)
+        table.attrs = {"level": self.level, "notes": list(self.notes)}
+        return table
 
 
-class Fleet(NamedTuple):
-    """Rows of units that are alive at `since`, and run on to `until`."""
-
-    path: AnyPath
-    since: Array
-    until: Array
-    units: Array
-
-
-def _failure(path: AnyPath, since: float, rank: int, of: int, among: str) -> Failure:
+def _failure(path: NewUnits, since: float, rank: int, of: int, among: str) -> Failure:
     """With `rank` checked. `among` is how a message words `of`."""
     rank = check.whole(rank, "rank")
     if rank > of:
@@ -97,22 +124,6 @@ def among_withdrawn(structure: Structure, data: Data, row: int, rank: int) -> Fa
     return _failure(path, float(data.time[row]), rank, of, f"the {of} withdrawn in that row")
 
 
-def survivors(structure: Structure, data: Data, within: float) -> Fleet:
-    rows = np.flatnonzero(~data.failed & (data.count > 0))
-    if not len(rows):
-        raise DataError(
-            "data: every unit has failed, so none is left to. Use predict for new ones."
-        )
-    if data.columns.weight is not None:
-        raise DataError(
-            "weight: a weighted row is no number of units. Give whole weights as count=."
-        )
-    path = align(structure, data.stress_names, data.path).take(rows)
-    since = data.time[rows]
-    until = since + check.positive(within, "within")
-    return Fleet(path=path, since=since, until=until, units=data.count[rows])
-
-
 class Predictor(NamedTuple):
     """It makes predictions at one level, from the curves of a fit or a posterior."""
 
@@ -128,9 +139,9 @@ class Predictor(NamedTuple):
         return np.array([tail, 1 - tail])
 
     def _result(self, value: Array, bounds: Array) -> Prediction:
-        lower, upper = bounds
+        lower, upper = np.asarray(bounds, float)
         prediction = Prediction(
-            value=float(value), lower=float(lower), upper=float(upper), level=self.level
+            value=plain(value), lower=plain(lower), upper=plain(upper), level=self.level
         )
         prediction.notes = self.notes
         return prediction
@@ -140,22 +151,47 @@ class Predictor(NamedTuple):
         return self._result(median, times_of(self.structure, self.curves, failure, self._tails))
 
     def count_in(self, fleet: Fleet) -> Prediction:
-        expected = (self._chances(self.curves.alone(), fleet) @ fleet.units).mean()
+        at_estimate = self._chances(self.curves.alone(), fleet)
         chances = self._chances(self.curves, fleet)
-        return self._result(expected, mixture_quantiles(chances, fleet.units, self._tails))
+        shape = np.shape(fleet.within)
 
-    def _chances(self, curves: Curves, fleet: Fleet) -> Annotated[Array, "curves rows"]:
-        """Of a unit's failing, under the curves that have weight, thinned to `_MOST_CURVES`."""
+        def counts(at_estimate: Array, chances: Array) -> Prediction:
+            expected = (at_estimate @ fleet.units).mean(axis=1)
+            bounds = np.array([mixture_quantiles(x, fleet.units, self._tails) for x in chances])
+            prediction = self._result(expected.reshape(shape), bounds.T.reshape(2, *shape))
+            prediction.within = plain(fleet.within)
+            prediction.units = int(fleet.units[fleet.age < fleet.until].sum())
+            prediction.until = fleet.until if fleet.until < np.inf else None
+            prediction.time_name = fleet.time_name
+            return prediction
+
+        so_far = counts(at_estimate, chances)
+        if shape:
+            so_far.by_period = counts(_in_each_period(at_estimate), _in_each_period(chances))
+        return so_far
+
+    def _chances(self, curves: Curves, fleet: Fleet) -> Annotated[Array, "periods curves rows"]:
+        """Of a unit's failing by the end of each period, under the curves that have weight.
+
+        Those are thinned to `_MOST_CURVES`.
+        """
         weighted = np.flatnonzero(curves.weights)
         kept = weighted[:: math.ceil(len(weighted) / _MOST_CURVES)]
         curves = curves._replace(coefs=jax.tree.map(lambda x: x[kept], curves.coefs))
         size = len(fleet.units)
+        what = (
+            f"fleet: {size:,} rows times {np.size(fleet.within):,} periods and {len(kept):,} fits"
+        )
+        remedy = "Join rows of nearly one age with a count, or ask for fewer periods."
+        check.at_most(size * np.size(fleet.within) * len(kept), MOST_FLEET_CHANCES, what, remedy)
         parts = []
         for first in range(0, size, _ROWS_AT_A_TIME):
             rows = np.arange(first, min(first + _ROWS_AT_A_TIME, size))
             path = fleet.path.take(rows)
-            chances = chances_of_failing(
-                self.structure, curves, path, fleet.since[rows], fleet.until[rows]
-            )
-            parts.append(chances)
-        return np.hstack(parts)
+            now, *later = fleet.ages(rows)
+            parts.append([chances_of_failing(self.structure, curves, path, now, x) for x in later])
+        return np.concatenate(parts, axis=-1)
+
+
+def _in_each_period(so_far: Annotated[Array, "periods curves rows"]) -> Array:
+    return np.maximum(np.diff(so_far, axis=0, prepend=0.0), 0.0)

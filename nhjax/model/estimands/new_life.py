@@ -11,12 +11,12 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
-from nhjax.data.path import AnyPath
+from nhjax.data.population import NewUnits
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.quantity import Quantity
 from nhjax.model.cause import Coefs
-from nhjax.model.distribution import life, prediction
+from nhjax.model.distribution import populations, prediction
 from nhjax.model.distribution.curves import Failure
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.life_estimand import LifeEstimand
@@ -77,10 +77,10 @@ class Predicted:
     rank: int
     of: int
 
-    def __call__(self, structure: Structure, coefs: Coefs, p: Array, path: AnyPath) -> Array:
+    def __call__(self, structure: Structure, coefs: Coefs, p: Array, path: NewUnits) -> Array:
         return readers.quantile(structure, coefs, p, path)
 
-    def failure(self, path: AnyPath) -> Failure:
+    def failure(self, path: NewUnits) -> Failure:
         rank = None if self.rank == 1 else 1.0 * self.rank
         return Failure(path=path, since=np.zeros(()), rank=rank, of=1.0 * self.of)
 
@@ -98,7 +98,7 @@ class Predicted:
         """One for each of a chain's draws, by its number. Together they have the right spread."""
         return jnp.asarray(self._table)[draw % _LEVELS]
 
-    def chance_by(self, structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
+    def chance_by(self, structure: Structure, coefs: Coefs, path: NewUnits, time: Array) -> Array:
         """The chance that the failure has come by `time`."""
-        hazard = life.total_hazard(structure, coefs, path, jnp.maximum(time, 0.0))
+        hazard = populations.total_hazard(structure, coefs, path, jnp.maximum(time, 0.0))
         return self.failure(path).chance(jnp.where(jnp.isnan(hazard), jnp.inf, hazard))

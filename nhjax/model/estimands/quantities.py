@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.columns import cause_label
 from nhjax.data.stress import shown, size_of, split
-from nhjax.inference.estimand import Estimand, Reader, Relinked, check_figures
+from nhjax.inference.estimand import Reader, check_figures
 from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.quantity import AnyQuantity, Log, Quantity
 from nhjax.model.binding import path_at
+from nhjax.model.constant_rate import has_steady_rate
 from nhjax.model.estimands import readers
-from nhjax.model.estimands.life_estimand import LifeEstimand, spread_over
+from nhjax.model.estimands.life_estimand import LifeEstimand, aged, spread_over
 from nhjax.model.structure import Structure, life_structure
 
 
@@ -31,40 +32,52 @@ class LifeQuantity(Quantity):
     that cause acted alone.
     """
 
-    _helpers = ("at",)
+    _helpers = ("at", "for_cause")
 
     _read: ClassVar[Any]  # a Reader
     _link: ClassVar[str] = "log"
+    _follows_reliability: ClassVar[bool] = False  # whether it is a function of that alone
+    given: Any = None
 
-    def __init__(self, at: Array | None, stress: Any, cause: Any) -> None:
+    def __init__(self, at: Array | None, stress: Any, cause: Any, given: Any = None) -> None:
         self._at = np.array(0.0) if at is None else at
         self._has_at = at is not None
         self.stress = stress
         self.cause = cause
+        self.given = None if given is None else shown(_times(given, "given"))
 
     @property
     def at(self) -> Array:
         """The times or the fractions that it is about."""
         return self._at
 
+    def for_cause(self, cause: Any) -> Self:
+        """The same figure, as it would be if that cause acted alone."""
+        alone = copy.copy(self)
+        alone.cause = cause
+        return alone
+
     def _estimand_for(self, structure: Parameterisation) -> LifeEstimand:
         return self._estimand_in(life_structure(structure, self))
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
-        read = type(self)._read
-        read_quantile: Reader = readers.quantile
-        if self.cause is not None:
-            index = cause_index(structure, self.cause)
-            read = readers.OneCause(read, index)
-            read_quantile = readers.OneCause(read_quantile, index)
-        inverse = (read, read_quantile) if self._link == "survival" else None
+        def of_the_cause(read: Reader) -> Reader:
+            if self.cause is None:
+                return read
+            return readers.OneCause(read, cause_index(structure, self.cause))
+
+        read = of_the_cause(type(self)._read)
+        inverse = None
+        if self._follows_reliability:
+            inverse = of_the_cause(readers.reliability), of_the_cause(readers.quantile)
         at, paths = self._at_and_paths(structure)
         return LifeEstimand(read=read, link=self._link, at=at, context=paths, inverse=inverse)
 
     def _at_and_paths(self, structure: Structure) -> tuple[Array, Any]:
         """The times or fractions and the paths of stress, broadcast against each other."""
         size = size_of(self.stress)
-        return spread_over(self._at, path_at(structure, self.stress, size), size)
+        at, path = spread_over(self._at, path_at(structure, self.stress, size), size)
+        return (at, path) if self.given is None else aged(at, path, self.given)
 
     def __repr__(self) -> str:
         parts = [repr(shown(self._at))] if self._has_at else []
@@ -79,10 +92,12 @@ class Quantile(LifeQuantity):
 
     Args:
         p: A fraction between 0 and 1, or an array of them, which broadcasts against `stress`.
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
         cause: The label of one of several competing causes, for the figure that would hold if it
             acted alone. By default all causes act.
+        given: An age that the units have reached, for the life that is left to them. An array
+            broadcasts against `p`.
 
     Raises:
         DataError: If `p` is empty, or is not strictly between 0 and 1.
@@ -94,8 +109,8 @@ class Quantile(LifeQuantity):
 
     _read = readers.quantile
 
-    def __init__(self, p: Any, stress: Any = None, cause: Any = None) -> None:
-        super().__init__(_fractions(p), stress, cause)
+    def __init__(self, p: Any, stress: Any = None, cause: Any = None, *, given: Any = None) -> None:
+        super().__init__(_fractions(p), stress, cause, given)
 
 
 class Reliability(LifeQuantity):
@@ -103,20 +118,64 @@ class Reliability(LifeQuantity):
 
     Args:
         time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
         cause: The label of one of several competing causes, for the figure that would hold if it
             acted alone. By default all causes act.
+        given: An age that the units have reached, for `S(given + time) / S(given)`. An array
+            broadcasts against `time`. For a burn-in at a harsher stress, give `stress` as a `Step`
+            that changes at that age.
 
     Raises:
         DataError: If `time` is empty, or holds a value that is not a time.
+
+    Examples:
+        >>> Reliability(8760, stress=55, given=48)
+        Reliability(8760.0, stress=55, given=48.0)
     """
 
     _read = readers.reliability
     _link = "survival"
+    _follows_reliability = True
 
-    def __init__(self, time: Any, stress: Any = None, cause: Any = None) -> None:
-        super().__init__(_times(time), stress, cause)
+    def __init__(
+        self, time: Any, stress: Any = None, cause: Any = None, *, given: Any = None
+    ) -> None:
+        super().__init__(_times(time), stress, cause, given)
+
+
+class FailureRate(LifeQuantity):
+    """The mean failure rate over the first `time`: the cumulative hazard, divided by that time.
+
+    With time in hours, 1e9 times it is the rate in FIT. For exponential lives at one stress it is
+    the same over any time, and its inverse is the MTBF.
+
+    Args:
+        time: A time above 0. An array of them gives a band, and broadcasts against `stress`.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
+        cause: The label of one of several competing causes, for the figure that would hold if it
+            acted alone. By default all causes act.
+        given: An age that the units have reached, from which `time` counts.
+
+    Raises:
+        DataError: If `time` is empty, or holds a value that is not above 0.
+
+    Examples:
+        >>> FailureRate(87_600, stress=55)
+        FailureRate(87600.0, stress=55)
+    """
+
+    _read = readers.failure_rate
+    _follows_reliability = True
+
+    def __init__(
+        self, time: Any, stress: Any = None, cause: Any = None, *, given: Any = None
+    ) -> None:
+        time = _times(time)
+        problem = "is no span to average over. Give a time above 0, or use Hazard."
+        check.reject(time == 0, time, "time", problem)
+        super().__init__(time, stress, cause, given)
 
 
 class Hazard(LifeQuantity):
@@ -124,8 +183,8 @@ class Hazard(LifeQuantity):
 
     Args:
         time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
         cause: The label of one of several competing causes, for the figure that would hold if it
             acted alone. By default all causes act.
 
@@ -145,8 +204,8 @@ class MeanLife(LifeQuantity):
     It is infinite if some units never fail, or if the distribution's tail is too heavy.
 
     Args:
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
         cause: The label of one of several competing causes, for the figure that would hold if it
             acted alone. By default all causes act.
     """
@@ -205,8 +264,8 @@ class Scale(LifeQuantity):
     """1 / rate at a constant stress: the Weibull scale eta, or the lognormal median.
 
     Args:
-        stress: A number, a factor's level, or a dict of them by the stress's name. An array gives
-            a figure for each. A stress that changes in time is refused when the scale is read.
+        stress: A number, a factor's level, a `DutyCycle`, or a dict of them by the stress's name.
+            An array gives a figure for each. Any other stress is refused when the scale is read.
         cause: The label of a cause. With competing causes it is needed, as each has its own scale.
     """
 
@@ -217,8 +276,11 @@ class Scale(LifeQuantity):
 
     def _estimand_in(self, structure: Structure) -> LifeEstimand:
         estimand = super()._estimand_in(structure)
-        if not estimand.context.is_constant:
-            raise DataError("stress: a scale needs a constant stress. Use Quantile for a profile.")
+        if not has_steady_rate(estimand.context):
+            raise DataError(
+                "stress: a scale needs a constant stress, or a DutyCycle. Use Quantile for a "
+                "profile or a mix."
+            )
         if self.cause is None and len(structure.causes) > 1:
             raise DataError("cause is missing: each competing cause has its own scale. Name one.")
         return replace(estimand, may_run_away=bool(structure.limited))
@@ -233,8 +295,8 @@ class CumulativeIncidence(LifeQuantity):
     Args:
         time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
         cause: The label of one of the causes of a `CompetingRisks` model.
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
 
     Raises:
         DataError: If `time` is empty, or holds a value that is not a time.
@@ -260,8 +322,8 @@ class SubSurvival(CumulativeIncidence):
     Args:
         time: A time from 0 up. An array of them gives a band, and broadcasts against `stress`.
         cause: The label of one of the causes of a `CompetingRisks` model.
-        stress: A number, a factor's level, a `Step`, a `Ramp`, a `Profile`, or a dict of them by
-            the stress's name. An array of constant stresses gives a figure for each.
+        stress: A number, a factor's level, a `Step`, `Ramp`, `Profile`, `DutyCycle` or `StressMix`,
+            or a dict of them by name. An array of constant stresses gives a figure for each.
 
     Raises:
         DataError: If `time` is empty, or holds a value that is not a time.
@@ -285,8 +347,8 @@ def at_each_stress(quantity: AnyQuantity) -> list[AnyQuantity]:
     return copies
 
 
-def _times(time: Any) -> Array:
-    return check.times(_not_empty(time, "time"), "time")
+def _times(time: Any, argument: str = "time") -> Array:
+    return check.times(_not_empty(time, argument), argument)
 
 
 def _fractions(p: Any) -> Array:
@@ -308,27 +370,3 @@ def cause_index(structure: Structure, cause: Any) -> int:
     if labels == [None]:
         raise DataError("cause needs a CompetingRisks model. Leave it out for this model.")
     return labels.index(check.one_of(cause_label(cause), labels, "cause"))
-
-
-def reads(estimand: Estimand, structure: Structure) -> tuple[Reader, Structure]:
-    """The reader inside any log or choice of a cause, and the causes that it is about."""
-    read = estimand.read
-    while isinstance(read, readers.OneCause | Relinked):
-        if isinstance(read, readers.OneCause):
-            structure = structure.only(read.index)
-        read = read.read
-    return read, structure
-
-
-def uneven_quantile(estimand: Estimand, structure: Structure) -> tuple[Reader, Reader] | None:
-    """For a quantile that moves in stairs or leaps to infinity: its reader, and the reliability's.
-
-    A reliability is smooth in the parameters even then, and says the same.
-    """
-    read, about = reads(estimand, structure)
-    if read is not readers.quantile or (estimand.is_smooth and not about.has_survivors):
-        return None
-    if about is structure:
-        return readers.quantile, readers.reliability
-    index = structure.causes.index(about.causes[0])
-    return readers.OneCause(readers.quantile, index), readers.OneCause(readers.reliability, index)

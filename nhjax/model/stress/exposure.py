@@ -62,7 +62,7 @@ def _history_on_course(
     """The segment in which each time lies has nodes of its own, and all times share the rest."""
     place = course.locate(time)
     last = tracks.pieces(cause, course, place.segment, place.track, place.offset, reference)
-    earlier = tracks.Earlier(tracks.whole_segments(cause, course, reference), place)
+    earlier = tracks.earlier_than(cause, course, place, reference)
     return History(
         now=now,
         past=last.covariates,
@@ -170,6 +170,7 @@ def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure
         value += history.slivers.exposure(cause, coef)
     if history.earlier is not None:
         value += history.earlier.exposure(cause, coef)
+        now = history.earlier.log_rate(cause, coef, now)
     return Exposure(value, jnp.log(value)), now
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from nhjax._errors import DataError
 from nhjax._text import joined
+from nhjax.data.data import Data
 from nhjax.data.profile_units import conversions, in_units
-from nhjax.data.stress import UNNAMED, time_units_of
+from nhjax.data.stress import UNNAMED, by_name, time_units_of
 from nhjax.model.stress.relations import Arrhenius, Relation
 from nhjax.model.structure import Structure
 
@@ -32,10 +34,6 @@ def _units_for(structure: Structure, stress: str) -> tuple[str | None, str | Non
     return structure.units.time, temperature_unit(structure, stress) or in_data
 
 
-def _by_name(stress: Any) -> Mapping[str, Any]:
-    return stress if isinstance(stress, Mapping) else {UNNAMED: stress}
-
-
 def in_test_units(structure: Structure, stress: Any) -> Any:
     """A user's stress, with each profile in the units of the test that was fitted."""
 
@@ -48,10 +46,22 @@ def in_test_units(structure: Structure, stress: Any) -> Any:
     return converted(UNNAMED, stress)
 
 
+def check_same_units(structure: Structure, data: Data, argument: str) -> None:
+    """Refuse other data that state units which are not the test's."""
+    pairs = {"times": (data.time_unit, structure.units.time)}
+    pairs |= {name: (x, _units_for(structure, name)[1]) for name, x in data.stress_units.items()}
+    for name, (stated, wanted) in pairs.items():
+        if stated and wanted and stated != wanted and {stated, wanted} != {"%", "%RH"}:
+            raise DataError(
+                f"{argument} has its {name} in {stated}, and the test in {wanted}. Give them in "
+                f"{wanted}."
+            )
+
+
 def unit_changes(structure: Structure, stress: Any) -> list[str]:
     """What `in_test_units` changes, as in "times from seconds to hours"."""
     changes: list[str] = []
-    for name, value in _by_name(stress).items():
+    for name, value in by_name(stress).items():
         time_unit, stress_unit = _units_for(structure, name)
         changes += conversions(value, time_unit, stress_unit)
     return list(dict.fromkeys(changes))
@@ -63,7 +73,7 @@ def unit_notes(structure: Structure, stress: Any) -> list[str]:
     if changes := unit_changes(structure, stress):
         notes.append(f"The profile was converted to the test's units: {joined(changes)}.")
     # Hours are the usual unit of a life test, so they need no note.
-    unusual = set(time_units_of(dict(_by_name(stress)))) - {"hours"}
+    unusual = set(time_units_of(by_name(stress))) - {"hours"}
     if unusual and structure.units.time is None:
         notes.append(
             f"The profile counts in {unusual.pop()}, and the test's times state no unit, so they "

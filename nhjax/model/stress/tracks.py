@@ -65,6 +65,18 @@ class Earlier(NamedTuple):
 
     segments: Pieces
     place: Place
+    averaged_over: Array | None = None  # each row's period if its track is averaged, and else 0
+
+    def log_rate(self, cause: Cause, coef: Coefficients, at_the_moment: Array) -> Array:
+        """The log rate at each time: on an averaged track, that of the cycle's mean."""
+        if self.averaged_over is None:
+            return at_the_moment
+        is_averaged = self.averaged_over > 0
+        per_cycle = _totals(cause, coef, self.segments)[-1, self.place.track]
+        mean = jnp.where(is_averaged, per_cycle, 1.0) / jnp.where(
+            is_averaged, self.averaged_over, 1
+        )
+        return jnp.where(is_averaged, jnp.log(mean), at_the_moment)
 
     def exposure(self, cause: Cause, coef: Coefficients) -> Array:
         totals = _totals(cause, coef, self.segments)
@@ -72,6 +84,14 @@ class Earlier(NamedTuple):
         # That of a whole cycle may be infinite, so it is masked where none has passed.
         per_cycle = jnp.where(place.cycles > 0, totals[-1, place.track], 0.0)
         return totals[place.segment, place.track] + place.cycles * per_cycle
+
+
+def earlier_than(cause: Cause, course: Course, place: Place, reference: Array | None) -> Earlier:
+    averaged_over = None
+    if course.averaged is not None:
+        averaged_over = jnp.where(course.averaged, course.period, 0.0)[place.track]
+    segments = whole_segments(cause, course, reference)
+    return Earlier(segments=segments, place=place, averaged_over=averaged_over)
 
 
 def pieces(
@@ -114,6 +134,9 @@ def log_time_on(cause: Cause, coef: Coefficients, course: Course, log_exposure: 
     exposure = jnp.exp(bounded)
     totals = _totals(cause, coef, whole_segments(cause, course, coef.reference))
 
+    if not course.has_stairs:
+        return log_exposure + jnp.log(course.period[track] / totals[-1][track])
+
     # Spend the exposure on whole cycles,
     repeats = course.period[track] < jnp.inf
     period = jnp.where(repeats, course.period[track], 1.0)
@@ -121,6 +144,8 @@ def log_time_on(cause: Cause, coef: Coefficients, course: Course, log_exposure: 
     cycles_begun = jnp.ceil(lax.stop_gradient(exposure / per_cycle))
     cycles = jnp.where(repeats, jnp.maximum(cycles_begun - 1, 0), 0)
     countless = cycles > _COUNTLESS
+    if course.averaged is not None:
+        countless |= course.averaged[track]
     left = jnp.where(countless, per_cycle / 2, exposure - cycles * per_cycle)
 
     # then on whole segments,
