@@ -27,7 +27,9 @@ def on_host(instead: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         @functools.wraps(function)
         def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-            name = function.__qualname__.removesuffix(".__init__")
+            name = function.__name__
+            if name != function.__qualname__:  # a method, which a base class may hold
+                name = f"{type(args[0]).__name__}.{name}".removesuffix(".__init__")
             message = f"{name} cannot run under jit, vmap or grad. There, use {instead}."
             if is_traced(_values(*args, *kwargs.values())):
                 raise DataError(message)

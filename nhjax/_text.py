@@ -30,8 +30,10 @@ def joined(parts: Sequence[str]) -> str:
 
 def rounded(value: float, digits: int = 4) -> str:
     """To significant figures, without an exponent at everyday sizes."""
+    if math.isnan(value):
+        return "-"
     if math.isinf(value):
-        return "infinity"
+        return "infinity" if value > 0 else "-infinity"
     short = f"{value:.{digits}g}"
     return f"{float(short):,.15g}" if 1e-4 <= abs(value) < 1e12 else short
 
@@ -49,7 +51,9 @@ def rounded_down(value: float, digits: int) -> str:
 def rounded_apart(*values: float) -> list[str]:
     """With as many figures as keep different values different."""
     tries = ([rounded(x, digits) for x in values] for digits in range(4, 18))
-    return next((x for x in tries if len(set(x)) >= len(set(values))), list(map(repr, values)))
+    return next(
+        (x for x in tries if len(set(x)) >= len(np.unique(values))), list(map(repr, values))
+    )
 
 
 def percent(share: float) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nhjax._calls import on_host
+from nhjax._defaults import Usual
 from nhjax._errors import BoundaryWarning, FitError, message_of
 from nhjax._jax import Array, Seed
 from nhjax._text import Summary
@@ -134,7 +135,7 @@ class Fit(PredictingFit):
         )
 
     def checked_method(self, method: str | None) -> str:
-        if self.has_no_failures and (method is None or method is USUAL_METHOD):
+        if self.has_no_failures and (method is None or isinstance(method, Usual)):
             return "exact"
         return methods.method_for(self.objective, method)
 

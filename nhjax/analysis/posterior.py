@@ -69,6 +69,7 @@ class Posterior(Displayed, PredictingPosterior):
         "by_default",
         "logs",
         "prior_influence",
+        "priors_in_words",
         "unchanged_model",
         "unmixed",
     )
@@ -252,14 +253,19 @@ class Posterior(Displayed, PredictingPosterior):
             for name, values in self._draws.by_name.items()
             if np.isnan(rows[name].mean) or tails.rests_on_few(values.ravel(), Squared())
         ]
+        return rows, [*notes, *self.priors_in_words()]
+
+    def priors_in_words(self) -> list[str]:
+        notes = []
         assumed = self._draws.assumed
         if assumed.priors:
             stated = (f"{assumed.label(name)} ~ {x!r}" for name, x in assumed.priors.items())
             notes.append(f"Priors: {'; '.join(stated)}.")
         if self.by_default:
-            some = f" on {', '.join(self.by_default)}" if len(self.by_default) < len(rows) else ""
+            is_on_all = len(self.by_default) == len(self._draws.by_name)
+            some = "" if is_on_all else f" on {', '.join(self.by_default)}"
             notes.append(f"Default prior{some}: {self._draws.rules.default_in_words()}")
-        return rows, notes
+        return notes
 
     def to_frame(self, level: float = 0.95, method: str = "hpd") -> pd.DataFrame:
         """The parameters as a table.

@@ -29,8 +29,13 @@ def one_stress(name: str, stresses: Sequence[str], flag: str) -> str:
     return str(stress_named(name, stresses) or check.one_of(name, stresses, flag))
 
 
-def one_each(texts: Sequence[str] | None, stresses: Sequence[str], flag: str) -> dict[str, str]:
-    """The values with no name go to the stresses that are left, in their order."""
+def one_each(
+    texts: Sequence[str] | None, stresses: Sequence[str], flag: str, optional: Sequence[str] = ()
+) -> dict[str, str]:
+    """The values with no name go to the stresses that are left, in their order.
+
+    If they are too few for that, they go to those that are not `optional`.
+    """
     named: dict[str, str] = {}
     unnamed = []
     for text in texts or ():
@@ -42,6 +47,8 @@ def one_each(texts: Sequence[str] | None, stresses: Sequence[str], flag: str) ->
         else:
             unnamed.append(text)
     left = [name for name in stresses if name not in named]
+    if len(unnamed) < len(left):
+        left = [name for name in left if name not in optional]
     if texts and len(unnamed) != len(left):
         if stresses:
             problem = f"the stresses are {list(stresses)}"
@@ -69,14 +76,18 @@ def _split(text: str, stresses: Sequence[str]) -> tuple[str | None, str]:
 
 
 def stress_values(
-    texts: Sequence[str] | None, stresses: Sequence[str], units: Mapping[str, str | None], flag: str
+    texts: Sequence[str] | None,
+    stresses: Sequence[str],
+    units: Mapping[str, str | None],
+    flag: str,
+    optional: Sequence[str] = (),
 ) -> dict[str, Level]:
     """A value such as 131F is converted to its stress's unit, which `units` gives.
 
     A stress that `units` lacks is a factor, whose levels may be any text.
     """
     values = {}
-    for name, text in one_each(texts, stresses, flag).items():
+    for name, text in one_each(texts, stresses, flag, optional).items():
         value = as_level(text)
         if isinstance(value, str) and name in units:
             value = _in_unit(value, units[name], f"{flag} {text}", stresses)

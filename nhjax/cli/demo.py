@@ -9,10 +9,13 @@ from nhjax._interrupts import thread_pool
 from nhjax._text import wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli.outputs import LINE_WIDTH, write_outputs
-from nhjax.report.answer import answer, life_at_use
+from nhjax.report.answer import answer
+from nhjax.report.appraisal import appraise
 from nhjax.report.html_page import Section, page
-from nhjax.report.life import appraise, life_section
+from nhjax.report.life import life_section
+from nhjax.report.parameters import parameters
 from nhjax.report.question import Question
+from nhjax.report.sentences import life_at_use
 from nhjax.report.write import plan_section
 
 ARRHENIUS = nh.Arrhenius(unit="C")
@@ -21,15 +24,13 @@ WEIBULL = nh.Model(nh.Weibull(), ARRHENIUS)
 
 def _motorettes() -> tuple[str, Section]:
     fit = nh.fit(WEIBULL, nh.datasets.load("motorettes"))
-    question = Question(use=130)
-    life = answer(fit, question)
-    appraisal = appraise(fit, question, life, choices=False)
-    section = life_section(fit, question, life, appraisal)
+    life = answer(fit, Question(use=130))
+    section = life_section(life, appraise(life, choices=False))
     section = section._replace(title="Motor insulation (Nelson and Hahn 1972)")
     # The findings, which have a status, are indented under the headline.
     lines = ["  " + text if status else text for status, text in section.verdict]
     verdict = [wrapped(line, LINE_WIDTH) for line in lines]
-    blocks = [section.answer, Message("\n").join(verdict), fit.summary(method="log-wald")]
+    blocks = [section.answer, Message("\n").join(verdict), parameters(fit, life.question)]
     return Message("\n\n").join(blocks), section
 
 

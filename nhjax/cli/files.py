@@ -9,7 +9,7 @@ from typing import Any
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.cli.by_name import one_each, stress_named
-from nhjax.cli.parser import CHOICES, COLUMNS, OTHER_FILES, READING
+from nhjax.cli.flags.reading import CHOICES, COLUMNS, OTHER_FILES, READING, USE_FILES
 from nhjax.data.units import TEMPERATURES
 from nhjax.files.reading import Reading
 from nhjax.files.request import File, Opened, Request, stresses_by_name
@@ -23,7 +23,7 @@ _ALSO_FOR = {
     "sheet": (),
     "delimiter": (),
     "encoding": ("steps",),
-    "decimal": OTHER_FILES,
+    "decimal": (*OTHER_FILES, *USE_FILES),
     "date_order": OTHER_FILES,
     "time_unit": OTHER_FILES,
 }
@@ -61,14 +61,23 @@ def is_thermal(relation: str) -> bool:
     return relation.lower() in _OF_TEMPERATURE
 
 
+def _paths(options: argparse.Namespace) -> dict[str, str]:
+    files = "file", *OTHER_FILES, *USE_FILES
+    return {file: getattr(options, file) for file in files if getattr(options, file, None)}
+
+
+def use_file(options: argparse.Namespace, file: str) -> File:
+    """One of `USE_FILES`, with its options."""
+    paths = _paths(options)
+    return File(opened=Opened(paths[file]), **_options_by_file(options, paths)[file])
+
+
 def _request(options: argparse.Namespace) -> Request:
     if options.stress_log and options.stress_cycle:
         raise DataError("Give only one of --stress-log and --stress-cycle.")
     if options.all_failed and options.failed:
         raise DataError("Give only one of --failed and --all-failed.")
-    paths = {
-        file: getattr(options, file) for file in ("file", *OTHER_FILES) if getattr(options, file)
-    }
+    paths = _paths(options)
     by_file = _options_by_file(options, paths)
     fields = {name: getattr(options, name) for name in (*COLUMNS, *READING) if name != "time"}
     fields["failed"] = options.all_failed or options.failed

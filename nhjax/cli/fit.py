@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import nhjax as nh
 from nhjax._errors import DataError, FitError
 from nhjax._files import write_text
@@ -17,54 +15,66 @@ from nhjax._text import Summary, to_json, wrapped
 from nhjax._wording import Message, for_command
 from nhjax.cli import request
 from nhjax.cli.files import read_files
+from nhjax.cli.fit_record import fit_record
+from nhjax.cli.flags.reading import OTHER_FILES, USE_FILES
 from nhjax.cli.outputs import LINE_WIDTH, complain, write_outputs
-from nhjax.cli.parser import NOT_SHOWN, OTHER_FILES
+from nhjax.cli.parser import NOT_SHOWN
+from nhjax.cli.use import doubts_of_use, forecast, use_of
 from nhjax.files.to_data import to_data
-from nhjax.report.answer import Answer, answer, notes_on, rests_on
+from nhjax.report import forecasts
+from nhjax.report.answer import Answer, answer, notes_on
+from nhjax.report.appraisal import Appraisal, appraise
 from nhjax.report.html_page import page
-from nhjax.report.life import Appraisal, appraise, life_section, parameters
-from nhjax.report.question import Question
+from nhjax.report.life import life_section, parameter_tables
 
 
 def run(options: argparse.Namespace) -> int:
     if options.bayes and options.save:
         raise DataError("--save stores a maximum-likelihood fit. Leave out --bayes.")
+    fields = request.fields(options)
     reading = read_files(options)
     data = to_data(reading)
     models = request.models(options, reading, data)
-    question = request.question(options, reading)
-    data.doubts += tuple(request.doubts_of_use(options, reading, data))
+    use = use_of(options, reading)
+    question = request.question(options, reading, use)
+    data.doubts += tuple(doubts_of_use(options, reading, data, use))
     try:
         fitted, comparison = _fitted(options, data, models)
         reply = answer(fitted, question)
+        result = reply.basis
+        to_come = forecast(options, use, question, result)
     except FitError:
         for doubt in data.doubts:  # a misreading may be why there is no answer
             complain(Message("DOUBT: ", doubt.text))
         raise
-    result = reply.basis
-    notes = _notes(options, data, reply)
+    notes = [*_notes(options, data, reply), *use.notes]
 
     # The answer is shown before the checks are run.
-    _show(options, *(_lines(doubt.sentence) for doubt in reply.doubts), _lines(*reply.lines))
-    appraisal = _appraisal(options, question, reply)
+    doubts = (_lines(doubt.sentence) for doubt in reply.doubts)
+    _show(
+        options, *doubts, _lines(*reply.lines), *map(_lines, reply.alerts), *reply.tables.values()
+    )
+    if to_come is not None:
+        _show(options, _lines(forecasts.sentence(to_come)), forecasts.table(to_come))
+    appraisal = _appraisal(options, reply)
     if appraisal is not None:
         findings = ("  " + finding.line for finding in appraisal.findings)
         _show(options, _lines(appraisal.headline, *findings), *appraisal.tables.values())
     ranking = _ranking(comparison)
     if options.json:
-        record = _record(result, question, reply, appraisal, notes)
+        record = fit_record(reply, appraisal, notes, to_come)
         record["comparison"] = None if comparison is None else comparison.to_dict("records")
         print(to_json(record, indent=2, word=for_command))
     else:
-        remarks = map(wrapped, [*reply.notes, *notes])
-        _show(options, parameters(result, options.level), *ranking.values(), *remarks)
+        remarks = map(wrapped, dict.fromkeys([*result.notes, *reply.notes, *notes]))
+        _show(options, *parameter_tables(reply).values(), *ranking.values(), *remarks)
 
     def write_report(path: str) -> None:
-        section = life_section(result, question, reply, appraisal, notes, _inputs(options))
+        section = life_section(reply, appraisal, notes, _inputs(options), to_come)
         *tables, last = section.tables
         tables += [(title, table.html_without(())) for title, table in ranking.items()]
-        title = f"Life test: {Path(options.file).name}"
-        section = section._replace(title=title, tables=[*tables, last])
+        title = options.title or f"Life test: {Path(options.file).name}"
+        section = section._replace(title=title, tables=[*tables, last], fields=fields)
         write_text(path, page([section], for_command))
 
     writers: dict[str, Callable[[str], None]] = {}
@@ -87,14 +97,14 @@ def _lines(*texts: str) -> Message:
     return Message("\n").join(wrapped(text, LINE_WIDTH) for text in texts)
 
 
-def _appraisal(options: argparse.Namespace, question: Question, reply: Answer) -> Appraisal | None:
+def _appraisal(options: argparse.Namespace, reply: Answer) -> Appraisal | None:
     """The checks that the flags ask for. By default, text has the basic ones and JSON has none."""
     if options.checks is False:  # --no-checks
         return None
     wants_all = bool(options.checks or options.report)
     if options.json and not wants_all:
         return None
-    return appraise(reply.basis, question, reply, choices=wants_all)
+    return appraise(reply, choices=wants_all)
 
 
 def _notes(options: argparse.Namespace, data: nh.Data, reply: Answer) -> list[str]:
@@ -123,24 +133,29 @@ def _fitted(
             "--spacings has no posterior and no AIC. Give one --family, and no --bayes."
         )
     model = next(iter(models.values()))
+    fixed = request.fixed(options, model, data)
     comparison = None
     if len(models) > 1:
-        comparison = nh.compare(data, models).drop(columns="note")
+        if not data.failures:
+            raise FitError("No unit failed, so the data cannot rank families. Give one --family.")
+        comparison = nh.compare(data, models, fixed=fixed).drop(columns="note")
         if comparison["status"][0] == "failed":  # even the best did, so raise the first's reason
-            nh.fit(model, data)
+            nh.fit(model, data, fixed=fixed)
         model = models[comparison["model"][0]]
     priors = request.priors(options, model, data)
     if options.bayes:
-        posterior = nh.sample_posterior(model, data, priors, seed=options.seed, defaults=True)
+        posterior = nh.sample_posterior(
+            model, data, priors, seed=options.seed, defaults=True, fixed=fixed
+        )
         return posterior, comparison
     objective = "spacings" if options.spacings else "likelihood"
-    return nh.fit(model, data, objective=objective), comparison
+    return nh.fit(model, data, fixed=fixed, objective=objective), comparison
 
 
 def _inputs(options: argparse.Namespace) -> list[tuple[str, str]]:
     """The other files that were read, and the command."""
     rows = []
-    for key in OTHER_FILES:
+    for key in (*OTHER_FILES, *USE_FILES):
         name = getattr(options, key)
         if not name:
             continue
@@ -149,57 +164,3 @@ def _inputs(options: argparse.Namespace) -> list[tuple[str, str]]:
             rows.append((f"SHA-256 of {name}", hashlib.sha256(path.read_bytes()).hexdigest()))
     rows.append(("To make it again", shlex.join(["nhjax", *options.arguments])))
     return rows
-
-
-def _record(
-    result: nh.Fit | nh.Posterior,
-    question: Question,
-    reply: Answer,
-    appraisal: Appraisal | None,
-    notes: list[str],
-) -> dict[str, Any]:
-    """What --json prints."""
-    data = result.data
-    doubts = [doubt.sentence for doubt in reply.doubts]
-    record: dict[str, Any] = {
-        "doubts": [doubt.record() for doubt in reply.doubts],
-        "model": repr(result.model),
-        "units": data.units,
-        "failures": data.failures,
-        "time_unit": data.time_unit,
-        "stress_units": data.stress_units,
-        **_estimates_record(result),
-        "notes": [*doubts, *reply.conversions, *result.notes, *reply.notes, *notes],
-        "life": None,
-    }
-    if reply.cycles:
-        record["use_cycle"] = {cycle.name: cycle.record() for cycle in reply.cycles}
-    asked = {"use": question.use, "level": question.level}
-    if question.side != "both":
-        asked["side"] = question.side
-    if reply.life:
-        life = reply.life._replace(sentence=f"{reply.life.sentence} {rests_on(data)}")
-        record["life"] = {"p": question.p, **asked, **life._asdict()}
-    if reply.mission:
-        record["mission"] = {"time": question.mission, **asked, **reply.mission._asdict()}
-    if reply.requirement:
-        caveats = appraisal.caveats if appraisal else None
-        record["requirement"] = reply.requirement.with_caveats(caveats)._asdict()
-    if appraisal:
-        record["verdict"] = appraisal.headline
-        record["checks"] = [finding._asdict() for finding in appraisal.findings]
-    return record
-
-
-def _estimates_record(result: nh.Fit | nh.Posterior) -> dict[str, Any]:
-    """The status and the parameters. A posterior's are its medians."""
-    if isinstance(result, nh.Fit):
-        measures = ("aic", "bic") if result.objective == "likelihood" else ("objective", "maximum")
-        keys = ("status", "loglik", *measures, "params", "se")
-        return {key: getattr(result, key) for key in keys}
-    return {
-        "status": "posterior",
-        "params": {name: float(np.median(result.draws(name))) for name in result.diagnostics},
-        "diagnostics": result.diagnostics,
-        "acceptance": result.acceptance,
-    }

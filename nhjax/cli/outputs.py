@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from nhjax._errors import DataError, FitError, message_of
 from nhjax._files import check_writable, is_same_file
 from nhjax._wording import Message, for_command, option
-from nhjax.cli.parser import BAD_INPUT, OTHER_FILES
+from nhjax.cli.flags.reading import OTHER_FILES, USE_FILES
+from nhjax.cli.parser import BAD_INPUT
 
 LINE_WIDTH = 100  # at which printed sentences are wrapped
 _OUTPUTS = "report", "save", "csv", "tidy", "checkpoint"
@@ -21,7 +22,7 @@ def complain(text: str) -> None:
 def check_outputs(options: argparse.Namespace) -> None:
     """Before the work, so that none is lost, and no input is written over."""
     taken: list[tuple[str, str]] = []  # each path, and what it is
-    for key in ("file", *OTHER_FILES):
+    for key in ("file", *OTHER_FILES, *USE_FILES):
         if path := getattr(options, key, None):
             for spelling in (path, os.path.expanduser(path)):
                 taken.append((spelling, "is read by this command"))

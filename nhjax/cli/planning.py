@@ -9,7 +9,7 @@ import nhjax as nh
 from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.cli.by_name import stress_values
-from nhjax.cli.parser import share
+from nhjax.cli.flags.planning import share
 from nhjax.cli.request import FAMILY_NAMES, b_life, relation_of
 from nhjax.data.units import time_unit_of
 from nhjax.design.values import are_scales
@@ -80,7 +80,7 @@ def from_flags(options: argparse.Namespace, fit: nh.Fit | None) -> Planned:
         model = fit.model
         params = fit
         structure = fit.structure
-    stresses = model.stresses_in_order(structure)
+    stresses = structure.in_order(structure.stresses)
 
     def stress_from(flag: str) -> Any:
         texts = getattr(options, flag)

@@ -1,8 +1,6 @@
 """What the flags of nhjax fit ask for: the models, the priors and the question."""
 
 import argparse
-import copy
-import shlex
 from statistics import NormalDist
 from typing import Any
 
@@ -11,11 +9,10 @@ import numpy as np
 import nhjax as nh
 from nhjax import _checks as check
 from nhjax._errors import DataError
-from nhjax.cli.by_name import one_each, one_stress, stress_values
-from nhjax.cli.files import is_thermal, relation_names
+from nhjax.cli.by_name import one_stress
+from nhjax.cli.files import relation_names
+from nhjax.cli.use import Use
 from nhjax.data.columns import cause_label
-from nhjax.data.doubts import Doubt, OtherReading
-from nhjax.data.units import stem_of
 from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
@@ -24,74 +21,10 @@ from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]  # for --family all
+_TIMES = "mission", "require", "given", "within", "warranty"  # flags that count in the test's unit
+_SYMBOLS = {"ea": "ea", "beta": "shape"}  # other spellings of parameters, in any letter case
 _DEFAULT_B_LIFE = 10  # percent
 _NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # 95% of a prior lies between its two ends
-
-
-def _use(options: argparse.Namespace, reading: Reading) -> dict[str, Any] | None:
-    """The use stress by name, from --use-cycle and --use; None if neither is given."""
-    cycles = dict(reading.use_cycle)
-    if options.use_cycle and not reading.stresses:
-        raise DataError("--use-cycle needs a stress. Name its column with --stress.")
-    rest = [name for name in reading.stresses if name not in cycles]
-    if cycles and options.use and not rest:
-        raise DataError("--use-cycle gives every stress. Leave out --use.")
-    if cycles and rest and not options.use:
-        raise DataError(f"--use takes a value for each stress that --use-cycle lacks: {rest}.")
-    units = {
-        name: options.unit if is_thermal(kind) else _unit_of(reading, name)
-        for name, kind in relation_names(options, reading.stresses).items()
-        if look_up(kind, RELATIONS, "--relation") is not nh.Categorical
-    }
-    use = cycles | stress_values(options.use, rest, units, "--use")
-    return use or None
-
-
-def doubts_of_use(options: argparse.Namespace, reading: Reading, data: nh.Data) -> list[Doubt]:
-    """A spreadsheet stores 85% as 0.85, so a use of 0.4 beside percentages may well mean 40%."""
-    rest = [name for name in reading.stresses if name not in reading.use_cycle]
-    typed = one_each(options.use, rest, "--use")
-    doubts = []
-    for name in reading.stresses:
-        is_in_percent = "%" in (_unit_of(reading, name) or "")
-        if not is_in_percent or np.min(_levels(data, name)) <= 1:
-            continue
-        cycle = reading.use_cycle.get(name)
-        value = rough_numbers([typed.get(name)])[0]
-        if 0 < value < 1:
-            meant: Any = 100 * value
-            remedy = f"--use {shlex.quote(f'{name}={meant:g}')}"
-        elif cycle is not None and cycle.unit is None and cycle.levels.max() <= 1:
-            meant = nh.Profile(
-                cycle.times, 100 * cycle.levels, repeat=True, time_unit=cycle.time_unit
-            )
-            remedy = "a cycle in percent"
-        else:
-            continue
-        other = OtherReading(
-            advice=f"If it is a fraction, give {remedy}.",
-            options=remedy,
-            data=copy.copy(data),
-            use={name: meant},
-        )
-        doubt = Doubt(
-            problem=f"The test has {name!r} in percent, so its use is taken to be under 1%.",
-            others=(other,),
-            otherwise="If that is right, write it with a % sign.",
-            is_about_use=True,
-        )
-        doubts.append(doubt)
-    return doubts
-
-
-def _unit_of(reading: Reading, stress: str) -> str | None:
-    """A humidity is in percent, unless it says otherwise."""
-    return reading.stress_units.get(stress) or ("%" if stem_of(stress) == "rh" else None)
-
-
-def _levels(data: nh.Data, stress: str) -> np.ndarray:
-    """Those that are numbers; 0 for a factor."""
-    return np.nan_to_num(rough_numbers(list(set(data.stress[stress].tolist()))))
 
 
 def b_life(options: argparse.Namespace) -> float:
@@ -102,15 +35,15 @@ def b_life(options: argparse.Namespace) -> float:
     return float(percent / 100)
 
 
-def question(options: argparse.Namespace, reading: Reading) -> Question:
-    has_a_time = options.mission is not None or options.require is not None
-    if reading.source.is_unit_picked and has_a_time:
+def question(options: argparse.Namespace, reading: Reading, use: Use) -> Question:
+    times = [f"--{flag}" for flag in _TIMES if getattr(options, flag) is not None]
+    if reading.source.is_unit_picked and times:
         raise DataError(
-            "The file has durations, dates or several units. Say with --time-unit what --mission "
-            "or --require counts in."
+            "The file has durations, dates or several units. Say with --time-unit what "
+            f"{' or '.join(times)} counts in."
         )
     return Question(
-        use=_use(options, reading),
+        use=use.stress,
         p=b_life(options),
         level=options.level,
         method=options.method,
@@ -118,7 +51,45 @@ def question(options: argparse.Namespace, reading: Reading) -> Question:
         side=options.side,
         mission=options.mission,
         require=options.require,
+        given=options.given,
+        burn_in=use.burn_in,
+        stopped=options.stopped,
     ).checked()
+
+
+def fixed(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[str, float]:
+    """The values of --fixed. With several causes, a name with no cause holds for each."""
+    structure = model.structure_for_data(data)
+    for_each_cause: dict[str, float] = {}
+    named: dict[str, float] = {}
+    for text in options.fixed or ():
+        name, _, number = text.rpartition("=")
+        (value,) = rough_numbers([number])
+        if not name or "," in number or not np.isfinite(value):
+            raise DataError(f"--fixed takes NAME=NUMBER, such as ea=0.7, and not {text!r}.")
+        name = name if name in structure.names else _SYMBOLS.get(name.casefold(), name)
+        in_causes = [f"{cause.label}.{name}" for cause in structure.causes]
+        names = [x for x in in_causes if x in structure.names]
+        if name in structure.names or not names:
+            names = [check.one_of(name, structure.names, "--fixed: each name")]
+        held = named if names == [name] else for_each_cause
+        if names[0] in held:
+            raise DataError(f"--fixed gives {name} twice. Keep one.")
+        held |= dict.fromkeys(names, float(value))
+    return for_each_cause | named
+
+
+def fields(options: argparse.Namespace) -> list[tuple[str, str]]:
+    """The labels and texts of --field."""
+    if (options.title or options.field) and not options.report:
+        raise DataError("--title and --field are for a report. Give --report FILE.html.")
+    pairs = []
+    for text in options.field or ():
+        label, equals, value = text.partition("=")
+        if not (equals and label.strip()):
+            raise DataError(f'--field takes LABEL=TEXT, as in "Part=A 17", and not {text!r}.')
+        pairs.append((label, value))
+    return pairs
 
 
 def priors(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[Any, Any] | None:

@@ -20,6 +20,7 @@ class Source(NamedTuple):
     conversions: tuple[str, ...]  # of units
     is_unit_picked: bool  # the unit of time, for durations or dates
     row_numbers: np.ndarray  # in the file, of each row of the data
+    profiles: tuple[str, ...] = ()  # the name of each part's step profile, or ""
 
 
 class OtherReading(NamedTuple):

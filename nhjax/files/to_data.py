@@ -22,7 +22,7 @@ def to_data(reading: Reading) -> Data:
     data = parts[0] if len(parts) == 1 else Data.concat(parts)
     data.time_name = reading.time_name
     data.stress_units = dict(reading.stress_units)
-    data.source = reading.source
+    data.source = reading.source._replace(profiles=tuple(x.profile for x in reading.groups))
     data.unused_columns = reading.unused
     data.doubts = tuple(map(_with_data, reading.doubts))
     data.notes = (*(doubt.text for doubt in reading.doubts), *reading.notes)

@@ -53,9 +53,10 @@ def make_structure(
 ) -> Structure:
     """`names` are the stresses on offer, and `levels` their distinct values."""
     wanted = [name for cause in stated for name, _ in cause.relations + cause.shape]
-    stresses = tuple(sorted({_match(name, names) for name in wanted}))
+    order = tuple(dict.fromkeys(_match(name, names) for name in wanted))
+    stresses = tuple(sorted(order))
     causes = tuple(_make_cause(cause, stresses, names, levels) for cause in stated)
-    structure = Structure(causes=causes, stresses=stresses, masks=masks, units=units)
+    structure = Structure(causes=causes, stresses=stresses, masks=masks, units=units, order=order)
     if len(set(structure.names)) < len(structure.names):
         raise DataError(
             f"The model's parameters {list(structure.names)} repeat a name. Rename one."

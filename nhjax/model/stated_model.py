@@ -25,7 +25,6 @@ class StatedModel(Public):
         "fitted_to",
         "masks",
         "stated",
-        "stresses_in_order",
         "structure_alone",
         "structure_at",
         "structure_for_data",
@@ -95,11 +94,6 @@ class StatedModel(Public):
         if len(names) == 2:  # one cause may have named the stress, and another not
             names -= {UNNAMED}
         return self.structure_at(sorted(names), (levels,) * len(names))
-
-    def stresses_in_order(self, structure: Structure) -> list[str]:
-        """The structure's stresses, in the order in which the model's relations were given."""
-        stated = [name for name, _ in self._terms if name in structure.stresses]
-        return list(dict.fromkeys([*stated, *structure.stresses]))
 
     def fitted_to(self, data: Data) -> Self:
         """An equal model that knows the data's units, and the levels of its factors."""

@@ -4,7 +4,7 @@ The coefs are centred at a reference stress, in each family's working coordinate
 where natural parameters do not: at the NH limit, or where `a` underflows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -51,6 +51,12 @@ class Structure(Parameterisation):
     masks: tuple[Mask, ...] = ()
     # Of the test that was fitted. They serve the host alone, so they never cause a compile.
     units: Units = field(default=Units(), compare=False, repr=False)
+    order: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of stresses, as stated
+
+    def in_order(self, names: Iterable[str]) -> list[str]:
+        """Stresses in the order in which the user stated them. Any others come last."""
+        places = {name: place for place, name in enumerate(self.order)}
+        return sorted(names, key=lambda name: places.get(name, len(places)))
 
     @cached_property
     def labels(self) -> list[Any]:

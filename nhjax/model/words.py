@@ -1,25 +1,27 @@
 """Stresses, times and quantities as an engineer says them."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from nhjax._text import joined, rounded
-from nhjax.data.levels import spelled
-from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, shown
-from nhjax.data.units import shown_unit, with_unit
+from nhjax.data.changing import cycle_of_shares
+from nhjax.data.levels import Labels, spelled
+from nhjax.data.stress import UNNAMED, Profile, Ramp, Step, by_name, shown
+from nhjax.data.units import shown_unit, stress_unit_of, with_unit
+from nhjax.data.use import DutyCycle, StressMix
 from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.quantity import AnyQuantity, Log, describe
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.estimands import quantities
-from nhjax.model.stress.stress_units import in_test_units, temperature_unit
+from nhjax.model.stress.stress_units import in_test_units, temperature_unit, units_for
 from nhjax.model.structure import Structure
 
 _NOUNS = {
     quantities.Reliability: "the reliability at {}",
     quantities.Hazard: "the hazard at {}",
+    quantities.FailureRate: "the mean failure rate up to {}",
     quantities.MeanLife: "the mean life",
     quantities.Scale: "the scale",
     quantities.CumulativeIncidence: "the share failed by {}",
@@ -29,9 +31,35 @@ _NOUNS = {
 
 
 def unit_of(structure: Structure, stress: str) -> str | None:
-    """A stress's unit, where a relation knows it."""
-    unit = temperature_unit(structure, stress)
+    """A stress's unit, where a relation or the data state it."""
+    _, unit = units_for(structure, stress)
     return unit and shown_unit(unit)
+
+
+def bare_name(stress: str) -> str:
+    """Without the unit that a heading such as "Load (kN)" has in brackets."""
+    if not stress_unit_of(stress):
+        return stress
+    return re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", stress) or stress
+
+
+def axis_name(structure: Structure, stress: str) -> str:
+    """With its unit, where that is known."""
+    unit = unit_of(structure, stress)
+    is_unnamed_temperature = stress == UNNAMED and temperature_unit(structure, stress)
+    name = "temperature" if is_unnamed_temperature else bare_name(stress)
+    return f"{name} ({unit})" if unit else stress
+
+
+def use_by_name(structure: Structure, use: Any) -> dict[str, Any]:
+    """A user's stress by name, in their order and the test's units, with a duty cycle's profile."""
+    named = by_name(in_test_units(structure, use))
+    if list(named) == [UNNAMED] and structure.stresses:
+        named = {structure.stresses[0]: named[UNNAMED]}
+    for name, stress in named.items():
+        if isinstance(stress, DutyCycle):
+            named[name] = cycle_of_shares(stress.levels, stress.shares)
+    return {name: named[name] for name in structure.in_order(named)}
 
 
 def _values(values: Any, digits: int) -> list[str]:
@@ -43,7 +71,11 @@ def _values(values: Any, digits: int) -> list[str]:
 def _amount(values: Any, unit: str | None, digits: int, joint: str = " or ") -> str:
     """As in "150 or 170 °C"."""
     figures = joint.join(_values(values, digits))
-    return f"{figures} {unit}" if unit else figures
+    return with_stress_unit(figures, unit)
+
+
+def with_stress_unit(figures: str, unit: str | None) -> str:
+    return f"{figures}{'' if unit == '%' else ' '}{unit}" if unit else figures
 
 
 def _moment(figure: str, time_unit: str | None) -> str:
@@ -52,8 +84,16 @@ def _moment(figure: str, time_unit: str | None) -> str:
 
 def _profile_words(profile: Profile, unit: str | None, digits: int) -> str:
     kind = "cycles" if profile.repeat else "a profile"
+    if profile.is_shares:
+        kind = "a duty cycle"
     extremes = [profile.levels.min(), profile.levels.max()]
     return f"{kind} from {_amount(extremes, unit, digits, ' to ')}"
+
+
+def _mix_words(mix: StressMix, unit: str | None, digits: int) -> str:
+    if isinstance(mix.levels, Labels):
+        return f"a mix of {joined(mix.levels.texts)}"
+    return f"a mix from {_amount([mix.levels.min(), mix.levels.max()], unit, digits, ' to ')}"
 
 
 def _ramp_words(ramp: Ramp, unit: str | None, time_unit: str | None, digits: int) -> str:
@@ -74,38 +114,40 @@ def _step_words(step: Step, unit: str | None, time_unit: str | None, digits: int
     return ", then ".join(stages)
 
 
-def _one_stress(name: str, value: Any, unit: str | None, time_unit: str | None, digits: int) -> str:
-    """A stress's value or course, after its name unless a unit says what it is."""
+def _one_stress(value: Any, unit: str | None, time_unit: str | None, digits: int) -> str:
+    """A stress's value or course."""
     if isinstance(value, Profile):
-        words = _profile_words(value, unit, digits)
-    elif isinstance(value, Ramp):
-        words = _ramp_words(value, unit, time_unit, digits)
-    elif isinstance(value, Step):
-        words = _step_words(value, unit, time_unit, digits)
-    else:
-        words = _amount(value, unit, digits)
-    if unit:
-        return words
-    if name != UNNAMED:
-        return f"{name} = {words}"
-    return words if isinstance(value, Profile | Ramp) else f"{name} {words}"
+        return _profile_words(value, unit, digits)
+    if isinstance(value, StressMix):
+        return _mix_words(value, unit, digits)
+    if isinstance(value, Ramp):
+        return _ramp_words(value, unit, time_unit, digits)
+    if isinstance(value, Step):
+        return _step_words(value, unit, time_unit, digits)
+    return _amount(value, unit, digits)
+
+
+def goes_without_saying(structure: Structure, stress: str) -> bool:
+    """Whether its unit tells it from the others, as that of the only temperature does."""
+    temperatures = [x for x in structure.stresses if temperature_unit(structure, x)]
+    return len(temperatures) == 1 and bool(temperature_unit(structure, stress))
 
 
 def stress_words(structure: Structure, stress: Any, digits: int = 6) -> str:
     """As in "130 °C and volts = 12". It is empty if the model has no stress."""
     if stress is None or not structure.stresses:
         return ""
-    named = stress if isinstance(stress, Mapping) else {structure.stresses[0]: stress}
-    named = in_test_units(structure, named)
-    units = {name: unit_of(structure, name) for name in named}
-    known_units = [unit for unit in units.values() if unit]
-    share_a_unit = len(set(known_units)) < len(known_units)
     parts = []
-    for name, value in named.items():
-        words = _one_stress(name, value, units[name], structure.units.time, digits)
-        if share_a_unit and units[name]:
-            words = f"{name} = {words}"
-        parts.append(words)
+    for name, value in use_by_name(structure, stress).items():
+        unit = unit_of(structure, name)
+        words = _one_stress(value, unit, structure.units.time, digits)
+        if name == UNNAMED:
+            is_clear = unit or isinstance(value, Profile | Ramp | StressMix)
+            parts.append(words if is_clear else f"{name} {words}")
+        elif goes_without_saying(structure, name):
+            parts.append(words)
+        else:
+            parts.append(f"{bare_name(name) if unit else name} = {words}")
     return " and ".join(parts)
 
 
@@ -126,7 +168,9 @@ def quantity_words(quantity: AnyQuantity, structure: Parameterisation) -> str:
         times = joined([rounded(time) for time in np.ravel(quantity.at)])
         noun = template.format(_moment(times, structure.units.time))
     cause = "" if quantity.cause is None else f" for cause {spelled(quantity.cause)}"
-    return noun + cause + at_stress(structure, quantity.stress)
+    ages = [] if quantity.given is None else list(map(rounded, np.ravel(quantity.given)))
+    given = f", after surviving to {_moment(joined(ages), structure.units.time)}" if ages else ""
+    return noun + cause + at_stress(structure, quantity.stress) + given
 
 
 def _name_of(component: Any) -> str:

@@ -1,64 +1,92 @@
-"""The answer in sentences: a B-life at use stress, a reliability, and whether a target is met."""
+"""The answer: the figures at use stress, whether a target is met, and what to read with them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from nhjax._errors import DataError
-from nhjax._text import article, many, rounded_apart
+from nhjax._text import Summary, many
 from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.data import Data
-from nhjax.data.units import time_unit_of, with_unit
-from nhjax.model.binding import align, path_at
-from nhjax.model.estimands.quantities import Reliability
-from nhjax.model.model import share_that_fails_at
 from nhjax.model.words import at_stress
+from nhjax.report.assumed import Assumed, assumed_in
+from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.cycles import Cycle, cycle_sentences, cycles_of
 from nhjax.report.doubts import OpenDoubt, beside_a_pass, weigh
+from nhjax.report.factors import Comparison, at_each_level, compare_levels
+from nhjax.report.mixes import mix_sentences
+from nhjax.report.modes import Modes, modes_of
+from nhjax.report.monte_carlo import Settled
 from nhjax.report.question import Question, ValueAndBounds
 from nhjax.report.requirement import Requirement, judge
+from nhjax.report.sentences import (
+    WordedEstimate,
+    burn_in_sentences,
+    failure_rate,
+    has_one_rate,
+    life_at_use,
+    mtbf,
+    reliability_over,
+)
 
-_NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}  # headings that name no unit
-_DIGITS_SHORT_OF_LIMIT = 25  # how near to its limit a boundary fit is read
-_NEARLY_CERTAIN = 1 - 1e-9  # a reliability above it is not given in figures
 
+class Figures(NamedTuple):
+    """What is asked, at one use stress."""
 
-class WordedEstimate(NamedTuple):
-    sentence: str
-    value: float
-    lower: float
-    upper: float
-    method: str
-    notes: tuple[str, ...]
+    question: Question
+    life: WordedEstimate
+    mission: WordedEstimate | None
+    failure_rate: WordedEstimate | None
+    mtbf: WordedEstimate | None
 
-    @classmethod
-    def of(cls, sentence: str, bounds: ValueAndBounds) -> "WordedEstimate":
-        return cls(
-            sentence=sentence,
-            value=bounds.value,
-            lower=bounds.lower,
-            upper=bounds.upper,
-            method=bounds.method,
-            notes=bounds.notes,
-        )
+    @property
+    def parts(self) -> list[WordedEstimate]:
+        return [part for part in (self.life, self.mission, self.failure_rate, self.mtbf) if part]
 
 
 class Answer(NamedTuple):
     basis: Fit | Posterior  # a posterior is drawn again, for longer, near a required life
-    life: WordedEstimate | None = None
-    mission: WordedEstimate | None = None
+    question: Question  # as it suits the data, and at the weakest level if there are several
+    figures: Figures | None = None  # for that question
+    at_each_level: Sequence[Figures] = ()  # of the factors that the use stress left open
     requirement: Requirement | None = None
     doubts: Sequence[OpenDoubt] = ()
     settled: Sequence[str] = ()  # the doubts that make no difference to the life
     cycles: Sequence[Cycle] = ()
+    comparisons: Sequence[Comparison] = ()
+    modes: Modes | None = None
+    assumed: Assumed | None = None
+    asides: Sequence[str] = ()  # more sentences: on a burn-in, a mix, or what could not be done
+
+    @property
+    def life(self) -> WordedEstimate | None:
+        return self.figures.life if self.figures else None
+
+    @property
+    def _parts(self) -> list[WordedEstimate]:
+        every = self.at_each_level or filter(None, [self.figures])
+        return [part for figures in every for part in figures.parts]
 
     @property
     def sentences(self) -> list[str]:
-        return [part.sentence for part in (self.life, self.mission, self.requirement) if part]
+        parts = *self._parts, self.requirement, *self.comparisons, self.modes, self.assumed
+        return [part.sentence for part in parts if part]
+
+    @property
+    def alerts(self) -> list[str]:
+        """What must be read with the answer."""
+        return [self.modes.alert] if self.modes and self.modes.alert else []
+
+    @property
+    def tables(self) -> dict[str, Summary]:
+        """Those that are a part of the answer, by title."""
+        tables = {}
+        if self.modes:
+            tables["Each failure mode"] = self.modes.table
+        if self.assumed and self.assumed.table:
+            tables["If an assumed value is wrong"] = self.assumed.table
+        return tables
 
     @property
     def conversions(self) -> list[str]:
@@ -70,37 +98,16 @@ class Answer(NamedTuple):
         """The sentences, and then what a reader needs in order to check them."""
         basis = rests_on(self.basis.data), *self.conversions
         cycles = cycle_sentences(self.cycles, self.life.value) if self.life else []
-        return [*self.sentences, *basis, *cycles]
+        return [*self.sentences, *self.asides, *basis, *cycles]
 
     @property
     def notes(self) -> list[str]:
-        parts = filter(None, (self.life, self.mission))
-        return [*dict.fromkeys(note for part in parts for note in part.notes), *self.settled]
+        return [*dict.fromkeys(note for x in self._parts for note in x.notes), *self.settled]
 
     def with_caveats(self, caveats: tuple[str, ...] | None) -> "Answer":
         if self.requirement is None:
             return self
         return self._replace(requirement=self.requirement.with_caveats(caveats))
-
-
-def reachable(result: Fit | Posterior, stress: Any = None) -> float:
-    """The share of the units that can ever fail at a stress, or else the least in the test.
-
-    For a posterior it is that at the parameters' medians.
-    """
-    structure = result.structure
-    data = result.data
-    if not structure.has_survivors:
-        return 1.0
-    if isinstance(result, Fit):
-        logs = result.logs_short_of_limit(_DIGITS_SHORT_OF_LIMIT)[0]
-    else:
-        logs = np.median(result.logs, axis=(0, 1))
-    if stress is None:
-        path = align(structure, data.stress_names, data.path)
-    else:
-        path = path_at(structure, stress)
-    return float(share_that_fails_at(structure, logs, path))
 
 
 def rests_on(data: Data) -> str:
@@ -114,82 +121,104 @@ def notes_on(data: Data) -> list[str]:
     return notes + list(data.source.remarks if data.source else ())
 
 
-def _with_bounds(result: Fit | Posterior, question: Question, ends: list[str], method: str) -> str:
-    level = f"{100 * question.level:g}"
-    kind = "confidence" if isinstance(result, Fit) else "credible"
-    if question.side == "both":
-        what = f"{kind} interval from"
-    else:
-        what = f"{question.side} {kind} bound of"
-    return f"with {article(level)} {level}% {what} {' to '.join(ends)} ({method})"
-
-
-def life_at_use(
+def _figures(
     result: Fit | Posterior, question: Question, bounds: ValueAndBounds | None = None
-) -> WordedEstimate:
-    """The B-life in words, with `bounds` if they are already known."""
-    bounds = bounds or question.bounds(result, question.life)
-    value, *ends = question.cells(bounds.figures)
-    heading = result.data.time_name
-    shown = with_unit(value, heading)
-    if not time_unit_of(heading) and heading.casefold() not in _NO_UNIT:
-        shown += f' (in the units of "{heading}")'
-    sentence = (
-        f"{question.name} life{at_stress(result.structure, question.use)} is {shown}, "
-        f"{_with_bounds(result, question, ends, bounds.method)}."
+) -> Figures:
+    """`bounds` are the life's, if they are already known."""
+    life = life_at_use(result, question, bounds)
+    mission = reliability_over(result, question, question.mission) if question.mission else None
+    rate = failure_rate(result, question)
+    has_mtbf = rate is not None and has_one_rate(result, question)
+    return Figures(
+        question=question,
+        life=life,
+        mission=mission,
+        failure_rate=rate,
+        mtbf=mtbf(result, question, rate) if rate and has_mtbf else None,
     )
-    notes = bounds.notes
-    share = reachable(result, question.use)
-    is_open_below = bounds.lower <= 0 and question.side != "upper"
-    is_open_above = math.isinf(bounds.upper) and question.side != "lower"
-    if question.p >= share:
-        notes += (f"Only about {100 * share:.3g}% of the units ever fail. Ask for a lower B-life.",)
-    elif is_open_below or is_open_above:
-        notes += ("The interval is open on one side: the data do not bound this life there.",)
-    return WordedEstimate.of(sentence, bounds._replace(notes=notes))
 
 
-def _reliability(result: Fit | Posterior, question: Question, time: float) -> WordedEstimate:
-    bounds = question.bounds(result, Reliability(time, question.use))
-    asked = bounds.figures[[True, question.side != "upper", question.side != "lower"]]
-    # They are rounded apart from 100% too.
-    percents = rounded_apart(*(100 * np.minimum(asked, _NEARLY_CERTAIN)), 100.0)
-    shown, *ends = (
-        "over 99.9999999%" if chance > _NEARLY_CERTAIN else f"{percent}%"
-        for chance, percent in zip(asked, percents, strict=False)
-    )
-    sentence = (
-        f"Reliability over {with_unit(f'{time:,.12g}', result.data.time_name)}"
-        f"{at_stress(result.structure, question.use)} is {shown}, "
-        f"{_with_bounds(result, question, ends, bounds.method)}."
-    )
-    return WordedEstimate.of(sentence, bounds)
+def _weakest(result: Fit | Posterior, questions: list[Question]) -> Question:
+    """The one with the lowest bound on life."""
+    if len(questions) == 1:
+        return questions[0]
+
+    def least_life(question: Question) -> float:
+        bounds = question.quickly(result).bounds(result, question.life)
+        return bounds.value if question.side == "upper" else bounds.lower
+
+    return min(questions, key=least_life)
+
+
+def _judged(
+    result: Fit | Posterior, question: Question, doubts: list[OpenDoubt], is_one_of_several: bool
+) -> tuple[Requirement, Settled]:
+    assert question.require is not None
+    requirement, settled = judge(result, question, question.require)
+    sentences = [requirement.sentence]
+    if is_one_of_several:
+        sentences.append(
+            f"That is for the weakest level,{at_stress(result.structure, question.use)}."
+        )
+    is_in_doubt = bool(doubts) and requirement.met
+    if is_in_doubt:
+        sentences.append(beside_a_pass(doubts, question.require))
+    sentence = Message(" ").join(sentences)
+    return requirement._replace(sentence=sentence, is_in_doubt=is_in_doubt), settled
 
 
 def answer(result: Fit | Posterior, question: Question) -> Answer:
-    """It is empty where the model needs a use stress and has none."""
-    question = question.checked()
-    if not question.can_be_put_to(result):
-        if question.mission or question.require:
+    """It has no life where the model needs a use stress and has none."""
+    questions = at_each_level(result, question.checked().suited_to(result))
+    if not questions[0].can_be_put_to(result):
+        (question,) = questions
+        if question.mission or question.require or question.given:
             problem = "The stress at which the product runs is missing."
             raise DataError(Message(problem, " Give it with ", option("use"), "."))
-        return Answer(basis=result, doubts=weigh(result, question)[0])
+        reply = Answer(basis=result, question=question, doubts=weigh(result, question)[0])
+        return _with_the_rest(reply)
+    question = _weakest(result, questions)
     doubts, without_effect = weigh(result, question)
     requirement = None
     bounds = None
     if question.require:
-        requirement, settled = judge(result, question, question.require)
+        requirement, settled = _judged(result, question, doubts, len(questions) > 1)
         result = settled.basis
         bounds = settled.bounds
-        if doubts and requirement.met:
-            sentence = Message(requirement.sentence, " ", beside_a_pass(doubts, question.require))
-            requirement = requirement._replace(sentence=sentence, is_in_doubt=True)
-    return Answer(
+    figures = _figures(result, question, bounds)
+    every = [figures if one is question else _figures(result, one) for one in questions]
+    reply = Answer(
         basis=result,
-        life=life_at_use(result, question, bounds),
-        mission=_reliability(result, question, question.mission) if question.mission else None,
+        question=question,
+        figures=figures,
+        at_each_level=every if len(every) > 1 else (),
         requirement=requirement,
         doubts=doubts,
         settled=without_effect,
         cycles=cycles_of(result.structure, question.use),
     )
+    return _with_the_rest(reply)
+
+
+def _with_the_rest(reply: Answer) -> Answer:
+    """The parts that follow the life. One that cannot be done says so, and costs no other."""
+    result = reply.basis
+    question = reply.question
+    asides: list[str] = []
+
+    def tried(what: str, work: Callable[..., Any]) -> Any:
+        made = attempt(work, result, question)
+        if isinstance(made, NotDone):
+            asides.append(made.after(f"{what}: not done."))
+            return None
+        return made
+
+    reply = reply._replace(comparisons=tried("The comparison of levels", compare_levels) or ())
+    if reply.life:
+        reply = reply._replace(
+            modes=tried("The life for each mode", modes_of),
+            assumed=tried("The cost of a wrong assumption", assumed_in),
+        )
+        asides += tried("The gain from burn-in", burn_in_sentences) or []
+        asides += mix_sentences(result.structure, question.use)
+    return reply._replace(asides=asides)

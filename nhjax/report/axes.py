@@ -1,5 +1,6 @@
 """What the plots share."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TIES = 16
-_LEGEND_WIDTH = 78  # in characters, as is the next
+_LEGEND_WIDTH = 78  # in characters, as are the next two
+_TITLE_WIDTH = 56
 _KEY_WIDTH = 7  # of the symbol and gaps beside each label
 _FARTHEST = 1e100  # Matplotlib's ticks overflow on a log axis that is much wider
 
@@ -69,7 +71,9 @@ def place_legend(ax: "Axes", title: str | None = None) -> None:
 
 
 def finish(ax: "Axes", x: str, y: str, title: str, legend: bool = True) -> "Axes":
-    ax.set(xlabel=text(x), ylabel=text(y), title=text(title))
+    ax.set(xlabel=text(x), ylabel=text(y))
+    lines = textwrap.wrap(" ".join(title.split()), _TITLE_WIDTH, max_lines=2, placeholder="\u2026")
+    ax.set_title("\n".join(map(text, lines)))
     ax.grid(alpha=0.25)
     if legend:
         place_legend(ax)

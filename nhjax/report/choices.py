@@ -13,7 +13,7 @@ from nhjax.model.baselines.family import Family
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.model import LifeModel
-from nhjax.model.words import at_stress, family_words
+from nhjax.model.words import family_words
 from nhjax.report.answer import Answer
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.monte_carlo import Settled, settle
@@ -85,7 +85,7 @@ class Families(NamedTuple):
         rivals = []
         for fit in sorted(fits, key=lambda fit: fit.aic):
             name = family_words(fit.structure)
-            if fit.solution.at_limit.any():
+            if fit.is_at_limit:
                 name += " (its limit)"
             gap = fit.aic - best
             figures = None
@@ -145,7 +145,7 @@ class Families(NamedTuple):
         life_columns = []
         if question.can_be_put_to(result):
             life_columns = [question.heading(result), *question.columns()]
-            lead += f": {question.name} life{at_stress(result.structure, question.use)}"
+            lead += f": {question.name} life{question.where(result).removesuffix(',')}"
             lead += ", with profile bounds"
         rows = []
         dropped = []
@@ -185,7 +185,9 @@ class Intervals(NamedTuple):
         figures = np.array([life.value, life.lower, life.upper])
         used = ValueAndBounds(figures=figures, method=life.method, notes=())
         tried = cls(by_method=[used], too_close=[], remarks=[])
-        for method in ("profile", "calibrated"):
+        fit = result if isinstance(result, Fit) else None
+        has_exact = fit is not None and fit.binding.why_not_exact(fit.maximised) is None
+        for method in ("profile", "exact" if has_exact else "calibrated"):
             if method == life.method:
                 continue
             if method == "calibrated" and result.data.units > _MOST_TO_CALIBRATE:
@@ -247,5 +249,7 @@ class Intervals(NamedTuple):
             "Profile bounds rest on large-sample theory. Calibrated bounds correct them by "
             "simulating this test."
         )
+        if any(bounds.method == "exact" for bounds in self.by_method):
+            lead = "Profile bounds rest on large-sample theory. Exact ones are from chi-square."
         header = ["bounds", question.heading(result), *question.columns()]
         return Summary.build([lead], header, rows, self.remarks)

@@ -1,14 +1,15 @@
 """A cycle of use, described well enough to check it: in words, as a table, and as a plot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nhjax._text import Summary, percent
 from nhjax.data.shares import period_words, share_words, shares_of
-from nhjax.data.stress import UNNAMED, Profile
+from nhjax.data.stress import Profile
 from nhjax.data.units import shown_unit, stress_unit_of
-from nhjax.model.stress.stress_units import in_test_units, temperature_unit
+from nhjax.model.stress.stress_units import temperature_unit
 from nhjax.model.structure import Structure
+from nhjax.model.words import use_by_name
 from nhjax.report.axes import finish, start
 
 if TYPE_CHECKING:
@@ -34,16 +35,16 @@ class Cycle(NamedTuple):
 
 
 def cycles_of(structure: Structure, use: Any) -> list[Cycle]:
-    use = in_test_units(structure, use)
-    named = use if isinstance(use, Mapping) else {next(iter(structure.stresses), UNNAMED): use}
     return [
         Cycle(
             name=name,
             profile=stress,
-            unit=temperature_unit(structure, name) or stress.unit,
+            unit=temperature_unit(structure, name)
+            or stress.unit
+            or structure.units.stresses.get(name),
             time_unit=structure.units.time,
         )
-        for name, stress in named.items()
+        for name, stress in use_by_name(structure, use).items()
         if isinstance(stress, Profile) and stress.repeat
     ]
 
@@ -53,7 +54,7 @@ def cycle_sentences(cycles: Sequence[Cycle], life: float) -> list[str]:
     for cycle in cycles:
         sentences.append(period_words(cycle.profile, cycle.time_unit))
         sentences.append(share_words(cycle.name, cycle.profile, cycle.unit))
-    if any(cycle.profile.times[-1] > _LONG * life for cycle in cycles):
+    if any(x.profile.times[-1] > _LONG * life and not x.profile.is_shares for x in cycles):
         sentences.append(
             "The cycle is long beside that life, so the order of its levels matters. If they are "
             "mixed in use, give their shares of the time instead."

@@ -10,14 +10,13 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.levels import spelled
 from nhjax.data.units import time_unit_of
-from nhjax.model.estimands.quantities import Acceleration, Quantile
-from nhjax.model.stress.factors import Categorical
-from nhjax.model.stress.stress_units import relations_of
+from nhjax.model.estimands.quantities import Acceleration
 from nhjax.model.words import at_stress, stress_words
-from nhjax.report.answer import reachable
 from nhjax.report.attempt import NotDone, attempt
+from nhjax.report.factors import base_stress, factors_of, sort_key
 from nhjax.report.levels import stress_at_rows
 from nhjax.report.question import Question
+from nhjax.report.sentences import reachable
 
 _SHARES = 0.001, 0.01, 0.05, 0.1, 0.5
 _MOST_ROWS = 12  # of acceleration factors; twice as many with several stresses
@@ -31,12 +30,12 @@ def lives(result: Fit | Posterior, question: Question) -> Summary:
     most = reachable(result, question.use)
     shares = {p for p in _SHARES if p < most} | {question.p}
     for p in sorted(shares):
-        life = asked.bounds(result, Quantile(p, question.use))
+        life = asked.bounds(result, question.quantile(p))
         method = life.method
         rows.append([f"B{100 * p:g}", *asked.cells(life.figures)])
     lead = (
         f"The time by which that percent will have failed"
-        f"{at_stress(result.structure, question.use)}, with {method} bounds."
+        f"{question.where(result).removesuffix(',')}, with {method} bounds."
     )
     unit = time_unit_of(result.data.time_name) or result.data.time_name
     return Summary.build([lead], ["life", unit, *asked.columns()], rows, [])
@@ -50,8 +49,8 @@ def _ratios(
     header: list[str],
 ) -> Summary:
     """For each pair of stresses, the life at the second over that at the first."""
-    method = "log-wald" if isinstance(result, Fit) else None
-    asked = question._replace(method=method, side="both", require=None)
+    asked = question.quickly(result)._replace(require=None, has_estimates=True)
+    method = ""
     rows = []
     remarks = []
     for label, pair in pairs.items():
@@ -59,8 +58,11 @@ def _ratios(
         if isinstance(ratio, NotDone):
             remarks.append(ratio.after(f"{label}: not done."))
         else:
+            method = ratio.method
             rows.append([label, *asked.cells(ratio.figures)])
-    lead = f"{lead}, with {asked.method or 'equal-tail'} bounds."
+    if all(len(set(row[1:])) == 1 for row in rows):  # the held parameters settle them
+        return Summary.build([f"{lead}."], header, [row[:2] for row in rows], remarks)
+    lead = f"{lead}, with {method} bounds."
     return Summary.build([lead], [*header, *asked.columns()], rows, remarks)
 
 
@@ -74,7 +76,7 @@ def _tested(result: Fit | Posterior) -> dict[str, list[Any]]:
 def accelerations(result: Fit | Posterior, question: Question) -> Summary:
     structure = result.structure
     tested = _tested(result)
-    cells = sorted(set(zip(*tested.values(), strict=True)), key=lambda x: tuple(map(_order, x)))
+    cells = sorted(set(zip(*tested.values(), strict=True)), key=lambda x: tuple(map(sort_key, x)))
     if len(cells) > 2 * _MOST_ROWS or (len(cells) > _MOST_ROWS and len(tested) == 1):
         cells = [cells[i] for i in np.linspace(0, len(cells) - 1, _ROWS_IF_THINNED).astype(int)]
     each = (dict(zip(tested, cell, strict=True)) for cell in cells)
@@ -86,40 +88,29 @@ def accelerations(result: Fit | Posterior, question: Question) -> Summary:
     return _ratios(result, question, pairs, lead, ["test stress", "acceleration factor"])
 
 
-def _order(level: Any) -> tuple[bool, Any]:
-    return isinstance(level, str), level
-
-
-def _factor(result: Fit | Posterior, name: str) -> Categorical | None:
-    relations = relations_of(result.structure, name)
-    return next((x for x in relations if isinstance(x, Categorical)), None)
-
-
 def has_factors(result: Fit | Posterior) -> bool:
     """With one stress alone, the acceleration factors say it all."""
     stresses = result.structure.stresses
-    return len(stresses) > 1 or any(_factor(result, name) for name in stresses)
+    return len(stresses) > 1 or bool(factors_of(result.structure))
 
 
 def effects(result: Fit | Posterior, question: Question) -> Summary:
     structure = result.structure
     tested = _tested(result)
-    use = question.use
-    if use is None:
-        use = {name: min(values, key=_order) for name, values in tested.items()}
-    base = dict(use) if isinstance(use, Mapping) else {structure.stresses[0]: use}
+    base = base_stress(result, question)
+    factors = factors_of(structure)
     pairs = {}
     for name, values in tested.items():
-        if factor := _factor(result, name):
-            first, *others = factor.levels or ()
+        if name in factors:
+            first, *others = factors[name]
         else:
             first = min(values)
-            others = [max(values)]
+            others = [max(values)] if max(values) > first else []
         for other in others:
             ends = (x if isinstance(x, str) else spelled(x) for x in (first, other))
             pairs[f"{name}: from {' to '.join(ends)}"] = base | {name: first}, base | {name: other}
     lead = (
         f"What each change multiplies {question.name} life by, with the rest as"
-        f"{at_stress(structure, use)}"
+        f"{at_stress(structure, base)}"
     )
     return _ratios(result, question, pairs, lead, ["change", "life multiplied by"])

@@ -21,7 +21,13 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; m
 .verdict { list-style: none; padding: 0; }
 .verdict li { border-left: 5px solid #8c959f; padding: .2rem 1rem; margin: .25rem 0; }
 .verdict .passed { border-color: #2da44e; }
-.doubt { background: #ffefef; border-left: 5px solid #cf222e; padding: 1rem; }
+.fields { display: grid; grid-template-columns: 1fr 1fr; gap: .5em 2em; }
+.fields div { display: flex; gap: .7em; align-items: end; min-width: 0; }
+.fields dt { font-weight: 600; max-width: 50%; }
+.fields dd { flex: 1; margin: 0; min-height: 1.5em; min-width: 0;
+  border-bottom: 1px solid #8c959f; }
+.alert { font-weight: 600; }
+.doubt, .alert { background: #ffefef; border-left: 5px solid #cf222e; padding: 1rem; }
 .verdict .failed, .verdict .open { border-color: #cf222e; background: #ffefef; }
 .warning { background: #fff6e5; border-left: 5px solid #e69500; padding: .6rem 1rem; }
 .plots { display: grid; gap: 1rem;
@@ -39,7 +45,8 @@ footer { color: #57606a; margin-top: 2rem; }
   body { font-size: 9.5pt; line-height: 1.35; margin: 0; padding: 0; print-color-adjust: exact; }
   h1 { font-size: 16pt; } h2 { font-size: 12pt; margin: .9em 0 .2em; break-after: avoid; }
   h1:not(:first-child) { break-before: page; }
-  .answer { font-size: 11.5pt; padding: .6em 1em; } .warning { padding: .3em 1em; margin: .4em 0; }
+  .answer { font-size: 11pt; padding: .6em 1em; } .doubt, .alert { padding: .5em 1em; }
+  .warning { padding: .3em 1em; margin: .4em 0; }
   .plots { display: block; } .plots img { width: 48.5%; margin: .5em .5%; vertical-align: top; }
   footer { margin-top: .5em; break-before: avoid; }
   .table { overflow: visible; } .table p { margin: .3em 0; }
@@ -64,6 +71,9 @@ class Section(NamedTuple):
     tables: Sequence[tuple[str, str]]  # a heading, and HTML that is already escaped
     verdict: Sequence[tuple[str, str]] = ()  # a headline and then findings, each with its status
     doubts: Sequence[str] = ()  # which stand above the answer
+    alerts: Sequence[str] = ()  # which stand just below it
+    first_tables: Sequence[tuple[str, str]] = ()  # which come before the plots
+    fields: Sequence[tuple[str, str]] = ()  # under the title; an empty one is a line to write on
 
 
 def pairs_html(pairs: Sequence[tuple[str, str]]) -> str:
@@ -99,23 +109,30 @@ def _classes_of(table: str) -> str:
     return " ".join(classes)
 
 
+def _titled(name: str, table: str, word: Wording) -> str:
+    return f'<h2>{escape(name)}</h2><div class="{_classes_of(table)}">{word(table)}</div>'
+
+
 def _section(section: Section, word: Wording) -> str:
     def shown(text: str) -> str:
         return escape(word(text))
 
     parts = [f"<h1>{shown(section.title)}</h1>"]
+    if section.fields:
+        fields = (f"<div><dt>{escape(x)}</dt><dd>{escape(y)}</dd></div>" for x, y in section.fields)
+        parts.append(f'<dl class="fields">{"".join(fields)}</dl>')
     parts += [f'<p class="doubt">{shown(doubt)}</p>' for doubt in section.doubts]
     parts.append(f'<p class="answer">{shown(section.answer)}</p>')
+    parts += [f'<p class="alert">{shown(alert)}</p>' for alert in section.alerts]
     if section.verdict:
         (_, headline), *findings = section.verdict
         items = (f'<li class="{escape(status)}">{shown(text)}</li>' for status, text in findings)
         parts.append(f'<p><b>{shown(headline)}</b></p><ul class="verdict">{"".join(items)}</ul>')
     parts += [f'<p class="warning">{shown(note)}</p>' for note in dict.fromkeys(section.warnings)]
+    parts += [_titled(name, table, word) for name, table in section.first_tables]
     images = (_image(plot, word) for plot in section.plots)
     parts.append(f'<div class="plots">{"".join(images)}</div>')
-    for name, table in section.tables:
-        kind = _classes_of(table)
-        parts.append(f'<h2>{escape(name)}</h2><div class="{kind}">{word(table)}</div>')
+    parts += [_titled(name, table, word) for name, table in section.tables]
     return "\n".join(parts)
 
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from nhjax.data.course import Course
 from nhjax.data.data import Data
-from nhjax.data.levels import named
+from nhjax.data.levels import named, texts_among
 from nhjax.data.path import AnyPath
-from nhjax.data.row_groups import stress_groups
+from nhjax.data.row_groups import parts_of, stress_groups
+from nhjax.data.units import shown_unit
+from nhjax.model.binding import is_steady
 from nhjax.model.structure import Structure
-from nhjax.model.words import unit_of
+from nhjax.model.words import bare_name, goes_without_saying, unit_of, with_stress_unit
 
 _MOST_STEPS = 4  # in a label; with more, the middle ones are left out
 _INSIDE = 1e-6  # a distance from the hull, relative to its extent, that counts as none
@@ -45,14 +47,35 @@ def levels_of(structure: Structure | None, data: Data) -> list[Level]:
 
 
 def _label(structure: Structure | None, data: Data, row: int) -> str:
+    """The name of the row's profile, if it has one, and its stresses in the user's order."""
     path = data.path.take(np.array([row]))
-    is_plain = path.is_constant and len(data.stress_names) == 1
     parts = []
-    for index, name in enumerate(data.stress_names):
+    for name in structure.in_order(data.stress_names) if structure else data.stress_names:
+        index = data.stress_names.index(name)
         words = _history_words(data, path, index)
-        unit = unit_of(structure, name) if structure and is_plain else None
-        parts.append(f"{words} {unit}" if unit else f"{name} {words}")
-    return ", ".join(parts) or "all units"
+        stated = data.stress_units.get(name)
+        unit = (structure and unit_of(structure, name)) or (stated and shown_unit(stated))
+        is_one_level = _is_one_level(path, index)
+        is_text = is_one_level and words in texts_among(data.levels[index])
+        if is_text and len(data.stress_names) > 1:
+            parts.append(words)
+        elif not is_one_level or not unit:
+            parts.append(f"{bare_name(name)} ({unit}) {words}" if unit else f"{name} {words}")
+        elif len(data.stress_names) == 1 or (structure and goes_without_saying(structure, name)):
+            parts.append(with_stress_unit(words, unit))
+        else:
+            parts.append(f"{bare_name(name)} {with_stress_unit(words, unit)}")
+    stresses = ", ".join(parts) or "all units"
+    profiles = data.source.profiles if data.source else ()
+    profile = profiles[parts_of(data)[row]] if profiles else ""
+    return f"{profile}: {stresses}" if profile else stresses
+
+
+def _is_one_level(path: AnyPath, index: int) -> bool:
+    if isinstance(path, Course):
+        ends = np.r_[path.level[index, :, path.track[0]], path.last[index, :, path.track[0]]]
+        return bool(np.ptp(ends) == 0)
+    return not path.slope[index].any() and bool(is_steady(path, index))
 
 
 def _history_words(data: Data, path: AnyPath, index: int) -> str:
@@ -82,7 +105,7 @@ def stress_at_rows(structure: Structure, data: Data) -> dict[str, np.ndarray]:
     in_data = data.stress
     return {
         name: np.asarray(in_data[name] if name in in_data else next(iter(in_data.values())))
-        for name in structure.stresses
+        for name in structure.in_order(structure.stresses)
     }
 
 

@@ -1,127 +1,75 @@
 """What a report says about a fit or a posterior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
-from nhjax._interrupts import thread_pool
 from nhjax._text import Summary
-from nhjax._waiting import waiting
 from nhjax._wording import Message
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
+from nhjax.model.distribution.prediction import Prediction
 from nhjax.model.words import model_words
-from nhjax.report import effects, plots, provenance
+from nhjax.report import effects, forecasts, plots, provenance
 from nhjax.report.answer import Answer
-from nhjax.report.attempt import NotDone, attempt
-from nhjax.report.choices import Families, Intervals
+from nhjax.report.appraisal import Appraisal, as_table
+from nhjax.report.attempt import attempt
+from nhjax.report.bands import draw_reliability
 from nhjax.report.cycles import cycle_table, draw_cycle
-from nhjax.report.empirical import MOST_GROUPS
 from nhjax.report.html_page import Plot, Section, pairs_html
 from nhjax.report.levels import level_count
+from nhjax.report.life_stress import draw_life_stress
+from nhjax.report.mixes import mix_tables
+from nhjax.report.modes import can_be_parted, labels_of, name_of
+from nhjax.report.parameters import draws_table, parameters
+from nhjax.report.plot_groups import MOST_GROUPS
+from nhjax.report.probability import draw_probability
 from nhjax.report.question import Question
-from nhjax.report.remarks import NOT_DONE, OPEN
-from nhjax.report.verdict import Finding, findings, headline
 
-_TITLES = {"Family": "Other families", "Bounds": "Other bounds"}  # of each check's table
-_DOUBT_ABOVE = "The files can be read in another way, as is said above the answer."
+_MOST_MODES_PLOTTED = 6  # that get a probability plot each
 
 
-class Appraisal(NamedTuple):
-    """The verdict, and the tables of the choices that were tried."""
-
-    findings: list[Finding]
-    tables: dict[str, Summary]
-    caveats: tuple[str, ...] | None  # safer bounds that would undo a PASS; None if none was tried
-
-    @property
-    def headline(self) -> str:
-        return headline(self.findings, self.caveats)
-
-
-def _table(made: Summary | NotDone, lead: str = "Not done.") -> Summary:
-    if isinstance(made, NotDone):
-        return Summary.build([made.after(lead)], [], [], [])
-    return made
-
-
-class _Choice(NamedTuple):
-    findings: list[Finding]
-    table: Summary
-    caveats: list[str]
-
-
-@waiting("checking the model, and fitting others to compare")
-def appraise(
-    result: Fit | Posterior, question: Question, answer: Answer, choices: bool = True
-) -> Appraisal:
-    def choose(check: str, compare: Callable[[], Families | Intervals]) -> _Choice:
-        def in_words() -> _Choice:
-            others = compare()
-            return _Choice(
-                findings=others.findings(question, result.data.time_name),
-                table=others.table(result, question),
-                caveats=others.caveats(question),
-            )
-
-        made = attempt(in_words)
-        if isinstance(made, NotDone):
-            finding = Finding(check, NOT_DONE, made.reason)
-            table = _table(made, f"{_TITLES[check]}: not done.")
-            return _Choice(findings=[finding], table=table, caveats=[])
-        return made
-
-    jobs = {}
-    with thread_pool(2) as pool:  # one compiles while another runs
-        verdict = pool.submit(findings, result, question)
-        if choices:
-            families = partial(Families.beside, result, question)
-            jobs["Family"] = pool.submit(choose, "Family", families)
-        if choices and answer.life:
-            intervals = partial(Intervals.beside, result, question, answer)
-            jobs["Bounds"] = pool.submit(choose, "Bounds", intervals)
-        of_the_model = verdict.result()
-        tried = {_TITLES[check]: job.result() for check, job in jobs.items()}
-    is_pass = answer.requirement is not None and answer.requirement.met
-    caveats = tuple(caveat for choice in tried.values() for caveat in choice.caveats if is_pass)
-    doubts = [Finding("Reading", OPEN, _DOUBT_ABOVE)] if answer.doubts else []
-    of_the_choices = [finding for choice in tried.values() for finding in choice.findings]
-    return Appraisal(
-        findings=doubts + of_the_model + of_the_choices,
-        tables={title: choice.table for title, choice in tried.items()},
-        caveats=caveats if choices else None,
-    )
-
-
-def parameters(result: Fit | Posterior, level: float) -> Summary:
-    method = "log-wald" if isinstance(result, Fit) else "hpd"
-    return _table(attempt(result.summary, level, method), "Parameters: not done.").without_doubts()
+def parameter_tables(answer: Answer) -> dict[str, Summary]:
+    result = answer.basis
+    made = attempt(parameters, result, answer.question)
+    tables = {"Parameters": as_table(made, "Parameters: not done.")}
+    if isinstance(result, Posterior):
+        tables["The draws"] = as_table(attempt(draws_table, result))
+    return tables
 
 
 def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
-    use = question.use
-    p = question.p
-    level = question.level
+    asked = question.quickly(result)
+    structure = result.structure
     shown = []
     if question.can_be_put_to(result):
-        band = question.quickly(result).method
-        for name in result.structure.stresses:
-            draw = partial(plots.life_stress, result, use, p, level, band, name)
+        for name in structure.in_order(structure.stresses):
+            draw = partial(draw_life_stress, result, asked, [question.p], name)
             shown.append(Plot("life-stress plot", draw))
-        shown.append(Plot("reliability plot", partial(plots.reliability, result, use, level, band)))
+        shown.append(Plot("reliability plot", partial(draw_reliability, result, asked)))
         if isinstance(result, Posterior):
-            draw = partial(plots.posterior_density, result, question.life, level)
+            draw = partial(plots.posterior_density, result, question.life, question.level)
             shown.append(Plot("posterior", draw))
-    if isinstance(result, Fit):
-        if level_count(result.data) <= MOST_GROUPS:
-            shown.append(Plot("probability plot", partial(plots.probability, result, use)))
-        shown.append(Plot("residual plot", partial(plots.residuals, result)))
-        shown.append(Plot("P-P plot", partial(plots.pp, result)))
-    else:
-        names = result.structure.names
-        shown += [Plot(f"trace of {x}", partial(plots.trace, result, x)) for x in names]
+    if isinstance(result, Posterior):
+        shown += [Plot(f"trace of {x}", partial(plots.trace, result, x)) for x in structure.names]
+    elif not result.has_no_failures:
+        shown += _plots_of_the_data(result, asked)
     if not result.data.path.is_constant:
         shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
+    return shown
+
+
+def _plots_of_the_data(fit: Fit, question: Question) -> list[Plot]:
+    shown = []
+    if level_count(fit.data) <= MOST_GROUPS:
+        shown.append(Plot("probability plot", partial(draw_probability, fit, question, None)))
+        labels = labels_of(fit)
+        for label in (
+            labels if 0 < len(labels) <= _MOST_MODES_PLOTTED and can_be_parted(fit) else ()
+        ):
+            draw = partial(draw_probability, fit, question, label)
+            shown.append(Plot(f"probability plot of {name_of(label)}", draw))
+    shown.append(Plot("residual plot", partial(plots.residuals, fit)))
+    shown.append(Plot("P-P plot", partial(plots.pp, fit)))
     return shown
 
 
@@ -133,44 +81,54 @@ def _implications(result: Fit | Posterior, question: Question) -> dict[str, Summ
         wanted["Acceleration factors"] = effects.accelerations
     if effects.has_factors(result):
         wanted["Effect of each factor"] = effects.effects
-    return {title: _table(attempt(make, result, question)) for title, make in wanted.items()}
+    return {title: as_table(attempt(make, result, question)) for title, make in wanted.items()}
 
 
 def life_section(
-    result: Fit | Posterior,
-    question: Question,
     answer: Answer,
     appraisal: Appraisal | None,
     notes: Sequence[str] = (),
     record: Sequence[tuple[str, str]] = (),
+    forecast: Prediction | None = None,
 ) -> Section:
     """`notes` and `record` add to the warnings, and to what the report was made from."""
+    result = answer.basis
+    question = answer.question
     notes = [*result.notes, *answer.notes, *notes]
     answer = answer.with_caveats(appraisal.caveats if appraisal else None)
     lines = answer.lines
-    if not answer.sentences:
+    if not answer.life:
         model = model_words(result.structure)
         lines.insert(0, f"The model is {model}. Give a use stress to get the life there.")
+    first_tables = answer.tables
+    first_plots = [Plot(f"use cycle of {x.name}", partial(draw_cycle, x)) for x in answer.cycles]
+    if forecast is not None:
+        lines.insert(len(answer.sentences), forecasts.sentence(forecast))
+        first_tables["Failures to come"] = forecasts.table(forecast)
+        first_plots += forecasts.plots_of(forecast)
+    first_tables |= parameter_tables(answer)
+
     tables = _implications(result, question) | (appraisal.tables if appraisal else {})
     if answer.cycles:
         tables["The cycle of use"] = cycle_table(answer.cycles)
-    tables["Parameters"] = parameters(result, question.level)
-    tables["The test"] = _table(attempt(provenance.level_table, result))
-    html: list[tuple[str, str]] = [
-        (title, table.html_without(notes)) for title, table in tables.items()
-    ]
-    html.append(("What was read", pairs_html(provenance.record(result, record))))
+    tables |= mix_tables(result.structure, question.use)
+    tables["The test"] = as_table(attempt(provenance.level_table, result))
+
+    def as_html(tables: dict[str, Summary]) -> list[tuple[str, str]]:
+        return [(title, table.html_without(notes)) for title, table in tables.items()]
+
     verdict = [("", "The checks of the model were not asked for.")]
     if appraisal:
         verdict = [("", appraisal.headline)]
         verdict += [(x.status, x.line) for x in appraisal.findings]
-    cycles = [Plot(f"use cycle of {x.name}", partial(draw_cycle, x)) for x in answer.cycles]
     return Section(
         title="Life test",
         answer=Message("\n").join(lines),
         warnings=notes,
-        plots=cycles + _plots(result, question),
-        tables=html,
+        first_tables=as_html(first_tables),
+        plots=first_plots + _plots(result, question),
+        tables=[*as_html(tables), ("What was read", pairs_html(provenance.record(result, record)))],
         verdict=verdict,
         doubts=[doubt.sentence for doubt in answer.doubts],
+        alerts=answer.alerts,
     )

@@ -1,8 +1,11 @@
 """Matplotlib plots. Each draws on `ax`, or on new axes, and returns them."""
 
-from nhjax.report.bands import hazard, life_stress, reliability
-from nhjax.report.empirical import density, pp, probability, stress_profile, survival
+from nhjax.report.bands import hazard, reliability
+from nhjax.report.empirical import density, pp, stress_profile, survival
+from nhjax.report.forecasts import future_failures
+from nhjax.report.life_stress import life_stress
 from nhjax.report.likelihoods import contours, profile
+from nhjax.report.probability import probability
 from nhjax.report.residuals import residuals
 from nhjax.report.runs import criterion, heat_map, posterior_density, running_mean, trace
 
@@ -10,6 +13,7 @@ __all__ = [
     "contours",
     "criterion",
     "density",
+    "future_failures",
     "hazard",
     "heat_map",
     "life_stress",

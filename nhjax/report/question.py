@@ -6,16 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax._defaults import USUAL_SIDE, Usual
 from nhjax._errors import DataError
 from nhjax._jax import Seed
 from nhjax._text import rounded_apart
 from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
+from nhjax.data.stress import UNNAMED, Changing, Step, by_name
+from nhjax.data.units import with_unit
+from nhjax.data.use import LevelsAndShares
 from nhjax.inference.bayes.credible import INTERVALS
+from nhjax.inference.intervals import of_a_fit
 from nhjax.inference.intervals.methods import RESAMPLED, tail_chances
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.estimands.quantities import Quantile, Reliability
+from nhjax.model.words import at_stress
+from nhjax.plan.stopping import STOPS
 
 USUAL_RESAMPLES = 1_000
 MOST_RESAMPLES = 50_000
@@ -49,13 +56,48 @@ class Question(NamedTuple):
     level: float = 0.95
     method: str | None = None
     seed: Seed = 0
-    side: str = "both"
+    side: str = USUAL_SIDE
     mission: float | None = None
     require: float | None = None
+    given: float | None = None  # an age that the units have reached
+    burn_in: Any = None  # the stress up to that age, if it is not that of use
+    stopped: str | None = None  # for exact bounds
+    has_estimates: bool = True  # False where no unit failed, so that there are only bounds
 
     @property
     def life(self) -> Quantile:
-        return Quantile(self.p, stress=self.use)
+        return self.quantile(self.p)
+
+    def quantile(self, p: Any, cause: Any = None) -> Quantile:
+        return Quantile(p, self.history, cause, given=self.given)
+
+    @property
+    def history(self) -> Any:
+        """The stress from new: that of use, after any burn-in."""
+        if self.burn_in is None:
+            return self.use
+        use = by_name(self.use)
+        harsher = by_name(self.burn_in)
+        if len(use) == 1 and UNNAMED in (*use, *harsher):
+            harsher = dict.fromkeys(use, next(iter(harsher.values())))
+        for name, level in harsher.items():
+            check.one_of(name, use, Message(option("burn_in"), ": each stress"))
+            if isinstance(use[name], Changing | LevelsAndShares):
+                raise DataError(
+                    Message(option("burn_in"), " needs one level of that stress in use. Give one.")
+                )
+            use[name] = Step([level, use[name]], at=[self.given])
+        return use
+
+    def where(self, result: Fit | Posterior) -> str:
+        """As in " at 55 °C, after 48 hours of burn-in at 125 °C,". It may be empty."""
+        place = at_stress(result.structure, self.use)
+        if self.given is None:
+            return place
+        age = with_unit(f"{self.given:,.12g}", result.data.time_name)
+        if self.burn_in is None:
+            return f"{place}, after surviving {age},"
+        return f"{place}, after {age} of burn-in{at_stress(result.structure, self.burn_in)},"
 
     @property
     def name(self) -> str:
@@ -74,7 +116,20 @@ class Question(NamedTuple):
         if require and self.side == "upper":
             remedy = Message("Use ", option("side", "lower"), " or ", option("side", "both"), ".")
             raise DataError(Message(option("require"), " is judged by a lower bound. ", remedy))
-        return self._replace(mission=mission, require=require)
+        if self.burn_in is not None and (self.given is None or self.use is None):
+            needed = Message(option("given"), " for its length, and ", option("use"), ".")
+            raise DataError(Message(option("burn_in"), " needs ", needed))
+        check.one_of(self.stopped, (None, *STOPS), "stopped")
+        given = _optional_time(self.given, "given")
+        return self._replace(mission=mission, require=require, given=given)
+
+    def suited_to(self, result: Fit | Posterior) -> "Question":
+        """With no failures only a lower bound on life says anything, so that is what is asked."""
+        if not (isinstance(result, Fit) and result.has_no_failures):
+            return self
+        is_two_sided = self.side == "both" and not isinstance(self.side, Usual)
+        level = 1 - self.tail if is_two_sided else self.level
+        return self._replace(side="lower", level=level, has_estimates=False)
 
     def can_be_put_to(self, result: Fit | Posterior) -> bool:
         return self.use is not None or not result.structure.stresses
@@ -85,13 +140,16 @@ class Question(NamedTuple):
         if isinstance(result, Posterior):
             return self._credible(result, quantity)
         fit = check.instance(result, Fit, "result", "a Fit or a Posterior")
-        estimate = fit.estimate(
+        estimate = of_a_fit.estimate(
+            fit,
             quantity,
-            fit.checked_method(self.method),
-            self.level,
+            method=fit.checked_method(self.method),
+            level=self.level,
             side=self.side,
             resamples=resamples or self.least_resamples(),
             seed=self.seed,
+            plan=None,
+            stopped=self.stopped,
         )
         figures = np.array([estimate.value, estimate.lower, estimate.upper])
         return ValueAndBounds(figures=figures, method=estimate.method, notes=estimate.notes)
@@ -142,4 +200,14 @@ class Question(NamedTuple):
         value, lower, upper = map(float, figures)
         shown = {"both": [value, lower, upper], "lower": [value, lower], "upper": [value, upper]}
         required = [self.require] if self.require else []
-        return rounded_apart(*shown[self.side], *required)[: len(shown[self.side])]
+        cells = rounded_apart(*shown[self.side], *required)[: len(shown[self.side])]
+        return cells if self.has_estimates else ["-", *cells[1:]]
+
+
+def value_of(result: Fit | Posterior, quantity: AnyQuantity) -> np.ndarray:
+    """The estimate or the posterior median, with no bounds."""
+    if isinstance(result, Posterior):
+        return np.asarray(np.median(result.draws(quantity), axis=(0, 1)))
+    if result.has_no_failures:
+        return np.asarray(Question().bounds(result, quantity).figures[0])
+    return np.asarray(of_a_fit.point_estimates(result, quantity)[1].value)

@@ -1,7 +1,7 @@
 """The lines of a verdict that need no test: what the answer leans on."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,14 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.stress import Changing
 from nhjax.inference.bayes.influence import CONFLICT
-from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.life.notes import scarce
 from nhjax.model.binding import make_rows
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
-from nhjax.model.words import family_words, stress_words
+from nhjax.model.words import family_words, stress_words, use_by_name
 from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
-from nhjax.report.question import Question
+from nhjax.report.question import Question, value_of
 from nhjax.report.soundness import unsound
 
 PASSED = "passed"
@@ -35,7 +34,7 @@ _MOST_NAMED = 3  # levels with no failures; more are only counted
 
 
 def _limit(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
-    if isinstance(result, Fit) and result.solution.at_limit.any():
+    if isinstance(result, Fit) and result.is_at_limit:
         yield (
             FAILED,
             f"The {family_words(result.structure)} family has no finite estimate on these data, "
@@ -52,7 +51,7 @@ def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[st
     structure = result.structure
     if question.use is None or not structure.stresses or not result.data.failures:
         return
-    use = _by_name(result, question.use)
+    use = use_by_name(structure, question.use)
     for name, values in _ordered_stresses(result):
         ends = float(values.min()), float(values.max())
         with np.errstate(all="ignore"), contextlib.suppress(DataError):  # a ramp may start at 0
@@ -69,10 +68,6 @@ def _ordered_stresses(result: Fit | Posterior) -> Iterator[tuple[str, np.ndarray
             yield name, values
 
 
-def _by_name(result: Fit | Posterior, use: Any) -> dict[str, Any]:
-    return dict(use) if isinstance(use, Mapping) else {result.structure.stresses[0]: use}
-
-
 def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     """How far the use stress is from the nearest at which a unit failed."""
     structure = result.structure
@@ -80,7 +75,7 @@ def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, s
     use = question.use
     if use is None or not structure.stresses:
         return
-    use = _by_name(result, use)
+    use = use_by_name(structure, use)
     failed = data.failed & (data.count > 0)
     nearest = dict(use)
     outside = []
@@ -125,9 +120,7 @@ def _beyond_the_test(result: Fit | Posterior, question: Question) -> Iterator[st
 
 
 def _life(result: Fit | Posterior, life: Quantile) -> float:
-    if isinstance(result, Posterior):
-        return float(np.median(result.draws(life)))
-    return float(point_estimates(result, life)[1].value)
+    return float(value_of(result, life))
 
 
 def _failures(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:

@@ -75,7 +75,9 @@ def judge(
     else:
         outcome = FAIL
         sentence = f"FAIL: {test} does not show {target}. {bound} is below it"
-        sentence += ", though the estimate is not." if value >= wanted else "."
+        sentence += (
+            ", though the estimate is not." if question.has_estimates and value >= wanted else "."
+        )
     requirement = Requirement(
         sentence=sentence,
         life=wanted,

@@ -5,16 +5,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from nhjax._errors import FitError
-from nhjax._text import many
+from nhjax._text import joined, many, rounded
 from nhjax._wording import Message
-from nhjax.analysis.checks.compare import MOST_CELLS, common_shape_test, lack_of_fit_test
+from nhjax.analysis.checks.compare import (
+    MOST_CELLS,
+    common_shape_test,
+    lack_of_fit_test,
+    likelihood_ratio,
+)
 from nhjax.analysis.checks.goodness import TESTS, tested
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.model.kinds import Model
+from nhjax.model.structure import Structure
 from nhjax.model.words import family_words
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import level_count, levels_of
+from nhjax.report.modes import can_be_parted, fit_of_one_mode, labels_of, name_of
 from nhjax.report.question import Question
 from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, OPEN, PASSED, REMARKS
 from nhjax.report.requirement import warning_of
@@ -73,10 +80,10 @@ def _tally(findings: list[Finding]) -> str:
 
 def likelihood_fit(result: Fit | Posterior) -> Fit:
     """What the checks are of, whatever gave the answer."""
-    if isinstance(result, Fit) and result.objective == "likelihood":
-        return result
     if not result.data.failures:
         raise FitError("It needs failures, and the test has none.")
+    if isinstance(result, Fit) and result.objective == "likelihood":
+        return result
     try:
         bounds = getattr(result, "bounds", None)
         return Fit(result.unchanged_model(), result.data, result.fixed, bounds)
@@ -84,25 +91,54 @@ def likelihood_fit(result: Fit | Posterior) -> Fit:
         raise FitError("It needs a maximum-likelihood fit, and these data give none.") from error
 
 
-def findings(result: Fit | Posterior, question: Question) -> list[Finding]:
+def _tests_of(structure: Structure, question: Question) -> dict[str, Callable[[Fit], _Tested]]:
+    """Those that suit a model, by name."""
+    tests: dict[str, Callable[[Fit], _Tested]] = {}
+    has_relation = any(cause.terms for cause in structure.causes)
+    if has_relation and any(cause.family.parameters for cause in structure.causes):
+        tests["Common shape"] = _common_shape
+    if has_relation:
+        tests["Relation"] = _relation
+    tests["Residuals"] = lambda fit: _residuals(fit, question)
+    return tests
+
+
+def _finding(
+    name: str, test: Callable[[Fit], _Tested], fit: Callable[[], Fit], alpha: float
+) -> Finding:
+    outcome = attempt(lambda: test(fit()))
+    if isinstance(outcome, NotDone):
+        return Finding(name, NOT_DONE, outcome.reason)
+    if outcome.p_value < alpha:
+        return Finding(name, FAILED, outcome.if_failed, outcome.p_value)
+    return Finding(name, PASSED, outcome.if_passed, outcome.p_value)
+
+
+def _tested_findings(result: Fit | Posterior, question: Question) -> list[Finding]:
+    """Of the whole fit, or of each mode's own where the modes can be taken one at a time."""
     structure = result.structure
-    shaped = any(cause.family.parameters for cause in structure.causes)
-    checks: dict[str, Callable[[Fit], _Tested]] = {}
-    if structure.stresses and shaped:
-        checks["Common shape"] = _common_shape
-    if structure.stresses:
-        checks["Relation"] = _relation
-    checks["Residuals"] = lambda fit: _residuals(fit, question)
-    fit = functools.cache(lambda: likelihood_fit(result))
+    whole = functools.cache(lambda: likelihood_fit(result))
+    labels = labels_of(result)
     verdict = []
-    for name, test in checks.items():
-        outcome = attempt(lambda test: test(fit()), test)
-        if isinstance(outcome, NotDone):
-            verdict.append(Finding(name, NOT_DONE, outcome.reason))
-        elif outcome.p_value < _ALPHA:
-            verdict.append(Finding(name, FAILED, outcome.if_failed, outcome.p_value))
-        else:
-            verdict.append(Finding(name, PASSED, outcome.if_passed, outcome.p_value))
+    if labels and attempt(lambda: can_be_parted(whole())) is True:
+        alpha = _ALPHA / len(labels)  # so that more modes bring no more false alarms
+        for index, label in enumerate(labels):
+            alone = functools.cache(lambda label=label: fit_of_one_mode(whole(), label))
+            for name, test in _tests_of(structure.only(index), question).items():
+                verdict.append(_finding(f"{name} ({name_of(label)})", test, alone, alpha))
+    else:
+        tests = _tests_of(structure, question)
+        verdict += [_finding(name, test, whole, _ALPHA) for name, test in tests.items()]
+    if result.fixed:
+        verdict.append(_finding("Held values", _held_values, whole, _ALPHA))
+    return verdict
+
+
+def findings(result: Fit | Posterior, question: Question) -> list[Finding]:
+    if result.data.failures:
+        verdict = _tested_findings(result, question)
+    else:
+        verdict = [Finding("Model", NOT_DONE, "Each check needs failures, and the test has none.")]
     for name, remarks in REMARKS.items():
         made: list[tuple[str, str]] | NotDone = attempt(list, remarks(result, question))
         if isinstance(made, NotDone):
@@ -119,7 +155,10 @@ def _shown(p_value: float) -> str:
 def _need_levels(fit: Fit) -> None:
     """The tests' own errors speak to a programmer."""
     if not isinstance(fit.model, Model):
-        raise FitError("It is for one cause of failure, and the model has several.")
+        raise FitError(
+            "It is for one cause of failure. With masked causes or inspections, these cannot be "
+            "taken one at a time."
+        )
     if fit.fixed or fit.bounds:
         raise FitError("It is for a fit with nothing fixed or bounded.")
     if fit.model.shape:
@@ -135,7 +174,7 @@ def _common_shape(fit: Fit) -> _Tested:
     failing = [x.failures for x in levels_of(fit.structure, fit.data) if x.failures]
     if len(failing) < 2:
         raise FitError("It needs failures at two stress levels or more.")
-    if fit.solution.at_limit.any():
+    if fit.is_at_limit:
         raise FitError("The fit is its family's limit, which has no finite shape to compare.")
     try:
         p_value = common_shape_test(fit).p_value
@@ -178,6 +217,23 @@ def _relation(fit: Fit) -> _Tested:
         if_failed=f"The relation does not fit the lives at each level {_shown(p_value)}, so the "
         "answer at use stress may be far off. The harshest level often fails by another "
         f"mechanism. Fit again without it, or try another relation{several}.",
+    )
+
+
+def _held_values(fit: Fit) -> _Tested:
+    try:
+        free = Fit(fit.unchanged_model(), fit.data, None, fit.bounds)
+    except FitError as error:
+        raise FitError(
+            "The data alone cannot estimate them, so they are taken on trust."
+        ) from error
+    p_value = likelihood_ratio(fit, free).p_value
+    estimates = joined([f"{name} {rounded(free.params[name], 3)}" for name in fit.fixed])
+    return _Tested(
+        p_value=p_value,
+        if_passed=f"The data agree with them {_shown(p_value)}. Alone they give {estimates}.",
+        if_failed=f"The data speak against them {_shown(p_value)}. Alone they give {estimates}. "
+        "Check the values, or fit again without holding them.",
     )
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nhjax._defaults import USUAL_SIDE
 from nhjax._errors import DataError
 from nhjax._files import FilePath, check_writable, write_text
 from nhjax._jax import Seed
@@ -17,10 +19,12 @@ from nhjax.analysis.kinds import life_binding
 from nhjax.analysis.posterior import Posterior
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.result import OptimalPlan
-from nhjax.report import plots
+from nhjax.model.distribution.prediction import Prediction
+from nhjax.report import forecasts, plots
 from nhjax.report.answer import answer, notes_on
+from nhjax.report.appraisal import appraise
 from nhjax.report.html_page import Plot, Section, page, pairs_html
-from nhjax.report.life import appraise, life_section
+from nhjax.report.life import life_section
 from nhjax.report.question import Question
 from nhjax.study.study import Study
 
@@ -36,11 +40,16 @@ def write_report(
     method: str | None = None,
     title: str | None = None,
     *,
-    side: str = "both",
+    side: str = USUAL_SIDE,
     mission: float | None = None,
     require: float | None = None,
     checks: bool = True,
     seed: Seed = 0,
+    given: float | None = None,
+    burn_in: Any = None,
+    stopped: str | None = None,
+    forecast: Prediction | None = None,
+    fields: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained HTML file: the answer, then warnings, plots and tables.
 
@@ -50,22 +59,30 @@ def write_report(
     Args:
         result: A fit, a posterior, a study, a plan or a demonstration test.
         path: The file to write. It is checked before the work begins.
-        use: The stress at which the product runs.
+        use: The stress at which the product runs. If it leaves out a factor, each level gets an
+            answer, and the rest of the report is for the weakest.
         p: The share that has failed by the life in question: 0.1 for B10.
         level: Of the interval or the bound.
         method: As for `Fit.estimate`; for a posterior, "equal-tail" (the default) or "hpd".
         title: The page's heading.
-        side: "lower" or "upper" for a one-sided bound.
-        mission: A time, for the reliability over it.
+        side: "lower" or "upper" for a one-sided bound. A test with no failures gets a lower one.
+        mission: A time, for the reliability and the mean failure rate over it.
         require: A life that the lower bound must reach. It does not pass where a default prior
             sets the bound, or within the bound's Monte Carlo error. Near that, more is drawn.
         checks: False leaves out the verdict, the other families and the calibrated bounds.
         seed: For whatever is resampled, or drawn again.
+        given: An age that the units have reached. Lives and the mission then count from it.
+        burn_in: The stress up to that age, where it is not that of use.
+        stopped: For exact bounds, as for `Fit.estimate`.
+        forecast: What `future_failures` gave, to be shown with the answer.
+        fields: Text to stand under the title, by its label, as in `{"Part": "A-17", "Approved by":
+            ""}`. An empty one leaves a line to write on.
 
     Raises:
         DataError: If `path` cannot be written, or is the file that the data were read from.
     """
     check_writable(path)
+    filled = _checked_fields(fields)
     if isinstance(result, Fit | Posterior):
         life_binding(result.binding)
         _refuse_the_data_file(result, path)
@@ -78,11 +95,24 @@ def write_report(
             side=side,
             mission=mission,
             require=require,
+            given=given,
+            burn_in=burn_in,
+            stopped=stopped,
         )
-        section = _life_section(result, question.checked(), checks)
+        if forecast is not None:
+            forecasts.checked(forecast, "forecast")
+        reply = answer(result, question)
+        appraisal = appraise(reply) if checks else None
+        section = life_section(reply, appraisal, notes_on(result.data), forecast=forecast)
     else:
         section = section_of(result)
-    write_text(path, page([section._replace(title=title or section.title)]))
+    write_text(path, page([section._replace(title=title or section.title, fields=filled)]))
+
+
+def _checked_fields(fields: Any) -> list[tuple[str, str]]:
+    if not isinstance(fields or {}, Mapping):
+        raise DataError('fields must be a dict of text by label, as in {"Part": "A-17"}.')
+    return [(str(label), "" if x is None else str(x)) for label, x in (fields or {}).items()]
 
 
 def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
@@ -93,12 +123,6 @@ def _refuse_the_data_file(result: Fit | Posterior, path: FilePath) -> None:
     with contextlib.suppress(OSError), Path(path).open("rb") as file:
         if hashlib.file_digest(file, "sha256").hexdigest() == source.checksum:
             raise DataError(f"{path} holds the test's data. Give the report a file of its own.")
-
-
-def _life_section(result: Fit | Posterior, question: Question, checks: bool) -> Section:
-    reply = answer(result, question)
-    appraisal = appraise(reply.basis, question, reply) if checks else None
-    return life_section(reply.basis, question, reply, appraisal, notes_on(result.data))
 
 
 def section_of(result: Study | OptimalPlan | Demonstration) -> Section:

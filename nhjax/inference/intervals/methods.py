@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from nhjax import _checks as check
+from nhjax._defaults import Usual
 from nhjax._errors import DataError
 from nhjax._jax import Array, Flag
 from nhjax._limits import MOST_RESAMPLES
@@ -54,11 +55,7 @@ _MOST_ENDS_AT_ONCE = 2000
 _ROUNDING = 1e-9  # of a count that should be whole
 
 
-class _Usual(str):
-    """The default method, told apart from one that was asked for."""
-
-
-USUAL_METHOD = _Usual("profile")
+USUAL_METHOD = Usual("profile")
 
 
 class Wanted(NamedTuple):
@@ -81,7 +78,7 @@ class Interval(NamedTuple):
 
 def method_for(objective: str, method: str | None) -> str:
     """The name of a method that suits what was maximised; for None, the default."""
-    if method is None or isinstance(method, _Usual):
+    if method is None or isinstance(method, Usual):
         return WORDS[objective].usual_method
     check.one_of(method, METHODS, "method")
     if objective == "spacings" and method in (*PROFILED, "sandwich", "exact"):

@@ -26,7 +26,7 @@ def temperature_unit(structure: Structure, stress: str) -> str | None:
     return next((relation.unit for relation in relations if isinstance(relation, Arrhenius)), None)
 
 
-def _units_for(structure: Structure, stress: str) -> tuple[str | None, str | None]:
+def units_for(structure: Structure, stress: str) -> tuple[str | None, str | None]:
     """Those of time and of one stress, in which the model's parameters hold."""
     stated = structure.units.stresses
     is_alone = len(structure.stresses) == 1 and UNNAMED in (stress, *structure.stresses)
@@ -38,7 +38,7 @@ def in_test_units(structure: Structure, stress: Any) -> Any:
     """A user's stress, with each profile in the units of the test that was fitted."""
 
     def converted(name: str, value: Any) -> Any:
-        time_unit, stress_unit = _units_for(structure, name)
+        time_unit, stress_unit = units_for(structure, name)
         return in_units(value, time_unit, stress_unit)
 
     if isinstance(stress, Mapping):
@@ -49,7 +49,7 @@ def in_test_units(structure: Structure, stress: Any) -> Any:
 def check_same_units(structure: Structure, data: Data, argument: str) -> None:
     """Refuse other data that state units which are not the test's."""
     pairs = {"times": (data.time_unit, structure.units.time)}
-    pairs |= {name: (x, _units_for(structure, name)[1]) for name, x in data.stress_units.items()}
+    pairs |= {name: (x, units_for(structure, name)[1]) for name, x in data.stress_units.items()}
     for name, (stated, wanted) in pairs.items():
         if stated and wanted and stated != wanted and {stated, wanted} != {"%", "%RH"}:
             raise DataError(
@@ -62,7 +62,7 @@ def unit_changes(structure: Structure, stress: Any) -> list[str]:
     """What `in_test_units` changes, as in "times from seconds to hours"."""
     changes: list[str] = []
     for name, value in by_name(stress).items():
-        time_unit, stress_unit = _units_for(structure, name)
+        time_unit, stress_unit = units_for(structure, name)
         changes += conversions(value, time_unit, stress_unit)
     return list(dict.fromkeys(changes))
 

@@ -1,0 +1,1 @@
+"""The commands' flags. Nothing here imports JAX, so help is immediate."""
