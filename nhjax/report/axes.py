@@ -8,10 +8,11 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_TIME_TICKS = 6  # on a linear axis, where more long figures would run together
 _MOST_TIES = 16
-_LEGEND_WIDTH = 78  # in characters, as are the next two
-_TITLE_WIDTH = 56
-_KEY_WIDTH = 7  # of the symbol and gaps beside each label
+_LEGEND_WIDTH = 70  # in characters, as are the next two
+_TITLE_WIDTH = 48
+_KEY_WIDTH = 6  # of the symbol and gaps beside each label
 _FARTHEST = 1e100  # Matplotlib's ticks overflow on a log axis that is much wider
 
 
@@ -43,12 +44,21 @@ def mark_ties(ax: "Axes", x: Any, y: Any, units: Any, colour: str, left: bool) -
     shared = np.flatnonzero(totals > 1)
     if len(shared) > _MOST_TIES:
         return
-    style: dict[str, Any] = {"textcoords": "offset points", "size": "x-small", "va": "center"}
+    style: dict[str, Any] = {"textcoords": "offset points", "size": "small", "va": "center"}
     style |= {"xytext": (-6 if left else 6, 0), "ha": "right" if left else "left"}
     for i in shared:
         label = ax.annotate(f"\u00d7{totals[i]:,.0f}", points[i], color=colour, **style)
         label.set_in_layout(False)
         ax.set_xmargin(0.09)  # room for a label at the outer levels
+
+
+def _most_columns(labels: list[str]) -> int:
+    """That fit side by side, as Matplotlib fills them: one after another."""
+    lengths = np.array([len(label) + _KEY_WIDTH for label in labels])
+    for columns in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(lengths, columns)) <= _LEGEND_WIDTH:
+            return columns
+    return 1
 
 
 def place_legend(ax: "Axes", title: str | None = None) -> None:
@@ -64,8 +74,7 @@ def place_legend(ax: "Axes", title: str | None = None) -> None:
         drop = ax.get_window_extent().y0 - ax.xaxis.get_tightbbox().y0  # type: ignore[union-attr]
         below = ax.transAxes + ScaledTranslation(0, -drop / figure.dpi, figure.dpi_scale_trans)
         style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-        column_width = max(map(len, labels)) + _KEY_WIDTH
-        style |= {"frameon": False, "ncols": max(1, _LEGEND_WIDTH // column_width)}
+        style |= {"frameon": False, "ncols": _most_columns(labels)}
         style |= {"columnspacing": 1.2, "handletextpad": 0.5}
     ax.legend(**style)
 
@@ -73,7 +82,7 @@ def place_legend(ax: "Axes", title: str | None = None) -> None:
 def finish(ax: "Axes", x: str, y: str, title: str, legend: bool = True) -> "Axes":
     ax.set(xlabel=text(x), ylabel=text(y))
     lines = textwrap.wrap(" ".join(title.split()), _TITLE_WIDTH, max_lines=2, placeholder="\u2026")
-    ax.set_title("\n".join(map(text, lines)))
+    ax.set_title("\n".join(map(text, lines)), fontsize=11)
     ax.grid(alpha=0.25)
     if legend:
         place_legend(ax)

@@ -11,7 +11,7 @@ from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.model.estimands.quantities import Hazard, Quantile, Reliability
 from nhjax.model.words import at_stress
-from nhjax.report.axes import finish, start, text
+from nhjax.report.axes import MOST_TIME_TICKS, finish, start, text
 from nhjax.report.modes import labels_of, name_of
 from nhjax.report.question import Question, value_of
 from nhjax.report.sentences import for_a_rate, reachable
@@ -73,6 +73,7 @@ def draw_reliability(result: Fit | Posterior, question: Question, ax: Axes | Non
         colour, _ = mode_style(index)
         ax.plot(time, alone, ":", color=colour, label=text(f"{name_of(label)} alone"))
     ax.set(xlim=(0, latest), ylim=(max(1 - 1.3 * share, 0), 1 + 0.02 * share))
+    ax.locator_params("x", nbins=MOST_TIME_TICKS)
     title = f"Reliability{question.where(result).removesuffix(',')}"
     return finish(ax, result.data.time_name, "fraction surviving", title)
 

@@ -13,8 +13,8 @@ from nhjax.data.units import time_unit_of
 from nhjax.model.estimands.quantities import Acceleration
 from nhjax.model.words import at_stress, stress_words
 from nhjax.report.attempt import NotDone, attempt
-from nhjax.report.factors import base_stress, factors_of, sort_key
-from nhjax.report.levels import stress_at_rows
+from nhjax.report.factors import base_stress, factors_of
+from nhjax.report.levels import sort_key, stress_at_rows
 from nhjax.report.question import Question
 from nhjax.report.sentences import reachable
 

@@ -18,7 +18,7 @@ from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, use_by_name
-from nhjax.report.levels import stress_at_rows
+from nhjax.report.levels import sort_key, stress_at_rows
 from nhjax.report.question import Question
 
 MOST_LEVELS = 24  # that get an answer each
@@ -65,10 +65,6 @@ def base_stress(result: Fit | Posterior, question: Question) -> dict[str, Any]:
     kept = (data.count > 0) & (data.time > 0 if any(data.path.ramped) else True)
     tested = stress_at_rows(result.structure, data)
     return {name: min(values[kept].tolist(), key=sort_key) for name, values in tested.items()}
-
-
-def sort_key(level: Any) -> tuple[bool, Any]:
-    return isinstance(level, str), level
 
 
 class Comparison(NamedTuple):

@@ -12,7 +12,7 @@ from nhjax._errors import DataError
 from nhjax._text import Summary, many, rounded
 from nhjax.data.units import time_unit_of, with_unit
 from nhjax.model.distribution.prediction import Prediction
-from nhjax.report.axes import finish, start
+from nhjax.report.axes import MOST_TIME_TICKS, finish, start
 from nhjax.report.html_page import Plot
 
 if TYPE_CHECKING:
@@ -111,6 +111,7 @@ def future_failures(forecast: Prediction, by_period: bool = False, ax: Axes | No
         ax.plot(edges, value, "o-", ms=3, label="expected")
         ax.fill_between(edges, lower, upper, alpha=0.2, label=label)
     ax.set(xlim=(0, edges[-1]), ylim=(0, max(1.05 * upper.max(), 1)))
+    ax.locator_params("x", nbins=MOST_TIME_TICKS)
     across = f"{time_unit_of(forecast.time_name) or 'time'} from now"
     counted = "failures in each period" if by_period else "failures by then"
     return finish(

@@ -11,7 +11,7 @@ from nhjax._waiting import waiting
 from nhjax._wording import Wording
 from nhjax.report.attempt import NotDone, attempt
 
-_LONG_TABLE = 20  # rows; in print, a longer table may break across pages
+_LONG_TABLE = 8  # rows; in print, a longer table may break across pages
 _WIDE_TABLE = 8  # cells in a row; in print, a wider table has smaller type
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto;
@@ -43,14 +43,17 @@ footer { color: #57606a; margin-top: 2rem; }
 @page { size: A4; margin: 15mm; }
 @media print {
   body { font-size: 9.5pt; line-height: 1.35; margin: 0; padding: 0; print-color-adjust: exact; }
-  h1 { font-size: 16pt; } h2 { font-size: 12pt; margin: .9em 0 .2em; break-after: avoid; }
+  h1 { font-size: 16pt; margin: 0 0 .5em; }
+  h2 { font-size: 12pt; margin: .9em 0 .2em; break-after: avoid; }
   h1:not(:first-child) { break-before: page; }
   .answer { font-size: 11pt; padding: .6em 1em; } .doubt, .alert { padding: .5em 1em; }
   .warning { padding: .3em 1em; margin: .4em 0; }
-  .plots { display: block; } .plots img { width: 48.5%; margin: .5em .5%; vertical-align: top; }
+  .plots { display: block; orphans: 1; widows: 1; }
+  .plots img { width: 48.5%; margin: .5em .5%; vertical-align: top; }
   footer { margin-top: .5em; break-before: avoid; }
   .table { overflow: visible; } .table p { margin: .3em 0; }
-  th, td { padding: .15em .5em; }
+  .table p:first-child { break-after: avoid; }
+  th, td { padding: .1em .5em; } .pairs { font-size: 8pt; } .pairs th { min-width: 16em; }
   .wide table { font-size: 6.5pt; } .wide th, .wide td { padding: .15em .3em; }
   .table:not(.long), tr, li, img { break-inside: avoid; }
 }
@@ -60,7 +63,7 @@ footer { color: #57606a; margin-top: 2rem; }
 class Plot(NamedTuple):
     name: str
     draw: Callable[..., Any]  # takes ax=
-    size: tuple[float, float] = (6.2, 4.9)
+    size: tuple[float, float] = (5.2, 4.5)  # inches; in print it shrinks to two thirds
 
 
 class Section(NamedTuple):
@@ -87,7 +90,7 @@ def _png(plot: Plot) -> bytes:
     figure = Figure(plot.size, layout="constrained")
     plot.draw(ax=figure.subplots())
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    figure.savefig(file, format="png", dpi=150, metadata={"Software": None})
     return file.getvalue()
 
 

@@ -1,6 +1,6 @@
 """A test's stress levels: the rows that share a stress history, and a name for each."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,17 @@ class Level(NamedTuple):
     failures: float
 
 
+def sort_key(level: Any) -> tuple[bool, Any]:
+    """Numbers come before text."""
+    return isinstance(level, str), level
+
+
 def level_count(data: Data) -> int:
     return int(stress_groups(data.path, len(data)).max()) + 1
 
 
 def levels_of(structure: Structure | None, data: Data) -> list[Level]:
-    """Those that have units. No two have one label."""
+    """Those that have units, sorted by the stresses in the user's order. No two have one label."""
     group = stress_groups(data.path, len(data))
     levels = []
     for index in np.unique(group[data.count * data.weight > 0]):
@@ -39,6 +44,9 @@ def levels_of(structure: Structure | None, data: Data) -> list[Level]:
         failures = count[data.failed[rows]].sum()
         label = _label(structure, data, rows[0])
         levels.append(Level(label=label, rows=rows, units=count.sum(), failures=failures))
+    if structure and data.path.is_constant and data.stress_names:
+        by_row = [data.stress[name] for name in structure.in_order(data.stress_names)]
+        levels.sort(key=lambda level: [sort_key(values[level.rows[0]]) for values in by_row])
     labels = [level.label for level in levels]
     return [
         level._replace(label=f"{i}: {level.label}") if labels.count(level.label) > 1 else level

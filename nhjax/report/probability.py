@@ -39,6 +39,7 @@ _PAPER_EDGE = 1e-15  # a share is kept this far from 0 and 1
 _HIGHEST = 0.995  # share on the axis
 _BAND_POINTS = 16
 _FARTHEST_BOUND = 100  # the axis reaches a lower bound that is within this factor of its life
+_FARTHEST_MODE = 1e4  # and a mode's life that is within this factor of the rest
 _PERCENTS = np.array([10, 50, 1, 99, 0.1, 90, 0.01, 5, 25, 1e-3, 75, 1e-4, 1e-5, 1e-6])  # by rank
 _LEAST_TICK_GAP = 0.045  # of the axis
 
@@ -142,6 +143,8 @@ def draw_probability(fit: Fit, question: Question, cause: Any, ax: Axes | None =
     has_use = question.can_be_put_to(fit)
     if has_use:
         reach += _draw_bounds(ax, fit, question, paper, limits)
+    modes = _modes_within_reach(fit, question, max(reach)) if has_use else {}
+    reach += [2 * life for life in modes.values()]
     time = np.geomspace(min(reach), max(reach), CURVE_POINTS)
     for index, group in enumerate(groups):
         ax.plot(time, _failed(fit, group.path, time), color=f"C{index}", lw=1.2)
@@ -149,7 +152,8 @@ def draw_probability(fit: Fit, question: Question, cause: Any, ax: Axes | None =
         in_use = _failed(fit, path_at(fit.structure, question.use), time)
         label = text(f"use{at_stress(fit.structure, question.use)}")
         ax.plot(time, in_use, color="black", label=label)
-    for index, label in enumerate(labels_of(fit) if has_use else ()):
+    for label in modes:
+        index = labels_of(fit).index(label)
         alone = 1 - value_of(fit, Reliability(time, question.use, label))
         dashes = 0, (1, 1.5) if index % 2 == 0 else (5, 1.5, 1, 1.5)
         colour = "black" if index < 2 else mode_style(index)[0]
@@ -161,6 +165,12 @@ def draw_probability(fit: Fit, question: Question, cause: Any, ax: Axes | None =
     _set_probability_axis(ax, paper, limits)
     title = f"{subject}, on {paper.name} paper"
     return finish_with_data(ax, fit, fit.data.time_name, "failed (%)", title)
+
+
+def _modes_within_reach(fit: Fit, question: Question, latest: float) -> dict[Any, float]:
+    """Each one's B-life in use, unless that is so late that the rest would be squeezed flat."""
+    lives = {x: float(value_of(fit, question.quantile(question.p, x))) for x in labels_of(fit)}
+    return {label: life for label, life in lives.items() if life < _FARTHEST_MODE * latest}
 
 
 def _failed(fit: Fit, path: NewUnits, time: Array) -> Array:

@@ -19,7 +19,7 @@ _MOST_LEVELS = 16
 _DRAWN_RANGE = 1e-7, 1e3  # of the residuals
 _CENSORED_OFFSET = 0.15  # of a level's place, so that survivors stand beside its failures
 _LONGEST_LABEL = 40  # in characters, as is the next
-_AXIS_WIDTH = 60
+_AXIS_WIDTH = 48
 _PERCENTS = np.array([1e-4, 0.01, 0.1, 1, 5, 20, 50, 95, 99.999])
 
 
@@ -38,7 +38,7 @@ def _places(ax: Axes, fit: Fit) -> tuple[np.ndarray, str]:
             places[level.rows] = place + np.where(data.failed[level.rows], 0, _CENSORED_OFFSET)
         names = [text(level.label, _LONGEST_LABEL) for level in levels]
         is_crowded = len(names) * max(map(len, names)) > _AXIS_WIDTH
-        style = {"rotation": 35, "ha": "right", "size": "x-small"} if is_crowded else {}
+        style = {"rotation": 35, "ha": "right", "size": "small"} if is_crowded else {}
         ax.set_xticks(range(len(levels)), names, **style)  # type: ignore[arg-type]
         ax.set_xlim(-0.5, len(levels) - 0.5)
         return places, "level"
