@@ -221,6 +221,13 @@ TOO_LARGE = {
             np.array([[0.1], [0.9]]), np.array([1e12]), np.array([0.5])
         )
     },
+    "MOST_PERIODS": {"periods": lambda: fitted().future_failures(range(1, BILLION))},
+    "MOST_FLEET_CHANCES": {
+        "ages": lambda: fitted().future_failures(
+            range(1, 1000), fleet=nh.Data(range(1000), failed=False)
+        )
+    },
+    "MOST_SHARES": {"levels": lambda: nh.StressMix(range(BILLION), range(BILLION))},
     "MOST_CHAINS": {"chains": lambda: posterior(chains=10**6, draws=100)},
     "MOST_KEPT_VALUES": {
         "draws": lambda: posterior(draws=BILLION),

@@ -1,6 +1,6 @@
 """Fit a model's structure to the stresses and causes of some data, a plan or a quantity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ from nhjax.data.data import Data
 from nhjax.data.levels import Levels, texts_among
 from nhjax.data.path import AnyPath
 from nhjax.data.population import Mixture, NewUnits
-from nhjax.data.stress import UNNAMED, mixed_parts, mixes_in, normalise, triggered
+from nhjax.data.stress import UNNAMED, Stress, mixed_parts, mixes_in, normalise, triggered
 from nhjax.data.units import Units
 from nhjax.model.baselines.family import Family
 from nhjax.model.cause import Cause
@@ -172,11 +172,10 @@ def is_steady(path: AnyPath, index: int) -> Array:
     return (path.level[index] == path.level[index, 0]).all()
 
 
-def check_texts(structure: Structure, texts: Mapping[str, tuple[str, ...]]) -> None:
-    """`texts` are the levels of each stress that are no numbers."""
+def check_texts(structure: Structure, stress: Stress) -> None:
     for index, relation in {term for cause in structure.causes for term in cause.all_terms}:
-        name = _match(structure.stresses[index], list(texts))
-        relation.check_texts(texts[name], _argument(name))
+        name = _match(structure.stresses[index], list(stress))
+        relation.check_texts(getattr(stress[name], "texts", ()), _argument(name))
 
 
 def path_at(structure: Structure, stress: Any, size: int | None = None) -> NewUnits:
@@ -193,7 +192,7 @@ def one_path_at(structure: Structure, stress: Any, size: int | None = None) -> A
     stress = normalise(in_test_units(structure, stress), size)
     if triggered(stress):
         raise DataError("stress: one unit's life needs set change times. Use Step(..., at=...).")
-    check_texts(structure, {name: getattr(x, "texts", ()) for name, x in stress.items()})
+    check_texts(structure, stress)
     return align(structure, list(stress), to_path(stress))
 
 

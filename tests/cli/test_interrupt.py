@@ -21,7 +21,7 @@ def stuck(*_):
     print("stuck", flush=True)
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**30)
 """
-IN_A_CHECK = "import nhjax.report.life as life; life.findings = stuck"
+IN_A_CHECK = "import nhjax.report.appraisal as appraisal; appraisal.findings = stuck"
 IN_A_WRITE = "os.environ['NHJAX_CACHE'] = 'off'; os.fsync = stuck"
 IN_THE_DEMO = """
 import threading, nhjax.cli.demo as demo
@@ -80,7 +80,7 @@ def test_main_returns_to_its_caller(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("nhjax.report.life.findings", interrupted)
+    monkeypatch.setattr("nhjax.report.appraisal.findings", interrupted)
     handler = signal.getsignal(signal.SIGINT)
     assert main([*FIT[:-1], "--method", "wald"]) == 130
     assert signal.getsignal(signal.SIGINT) is handler

@@ -44,7 +44,7 @@ def test_points_lie_on_the_line(name):
     ax = drawn(nh.plots.probability, fit)
     time, height = ax.lines[0].get_data()
     assert set(time) >= set(fit.data.upper[fit.data.failed])
-    np.testing.assert_allclose(-np.expm1(-np.exp(height)), life.cdf(time), atol=tolerance)
+    np.testing.assert_allclose(height, life.cdf(time), atol=tolerance)
     assert ("fitted share" in ax.get_legend().get_title().get_text()) == fit.data.entry.any()
     np.testing.assert_allclose(*drawn(nh.plots.pp, fit).lines[1].get_data(), atol=tolerance)
     for line in drawn(nh.plots.survival, fit).lines[1:]:
@@ -57,13 +57,13 @@ def test_points_lie_on_the_line(name):
 
 def test_an_inspection_plots_at_the_share_that_had_failed():
     ax = drawn(nh.plots.probability, nh.fit(WEIBULL, inspected([0.5, 1, 1.5], units=100)))
-    assert -np.expm1(-np.exp(ax.lines[0].get_ydata())) == pytest.approx([0.22, 0.63, 0.89])
+    assert ax.lines[0].get_ydata() == pytest.approx([0.22, 0.63, 0.89])
 
 
 def test_the_last_inspection_may_find_every_unit_failed():
     fit = nh.fit(WEIBULL, nh.Data.intervals([0, 1, 2, 3], [1, 2, 3, 4], [2, 5, 3, 0]))
     time, height = drawn(nh.plots.probability, fit).lines[0].get_data()
-    assert time.tolist() == [1, 2] and -np.expm1(-np.exp(height)) == pytest.approx([0.2, 0.7])
+    assert time.tolist() == [1, 2] and height == pytest.approx([0.2, 0.7])
 
 
 def test_exact_times_give_the_kaplan_meier_estimate():

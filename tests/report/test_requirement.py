@@ -17,7 +17,7 @@ import nhjax as nh
 from nhjax.cli.main import main
 from nhjax.report import monte_carlo
 from nhjax.report.answer import answer
-from nhjax.report.life import appraise
+from nhjax.report.appraisal import appraise
 from nhjax.report.question import Question
 
 pytestmark = pytest.mark.filterwarnings("ignore::nhjax.NhjaxWarning")
@@ -171,7 +171,7 @@ def test_the_headline_tells_of_a_safer_bound_that_fails(command, capsys, tmp_pat
 def test_only_a_pass_that_a_safer_bound_undoes_has_a_caveat(fit, posterior):
     def caveats(result, require, **asked):
         question = Question(require=require, **asked)
-        return " ".join(appraise(result, question, answer(result, question)).caveats)
+        return " ".join(appraise(answer(result, question)).caveats)
 
     profile = fit.estimate(nh.Quantile(0.1)).lower
     assert "The profile lower bound is 44.32." in caveats(posterior, (exact() + profile) / 2)

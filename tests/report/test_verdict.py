@@ -12,9 +12,10 @@ import nhjax as nh
 from nhjax._text import article, rounded_apart
 from nhjax.cli.main import main
 from nhjax.report import remarks, verdict
-from nhjax.report.answer import Question, answer
+from nhjax.report.answer import answer
+from nhjax.report.appraisal import appraise
 from nhjax.report.effects import effects
-from nhjax.report.life import appraise
+from nhjax.report.question import Question
 from tests.cases import fit_of
 from tests.cli.test_cli import MOTORS, as_json
 

@@ -27,7 +27,7 @@ REFUSALS = (
     ),
     Refusal(
         kind="weights",
-        operations=("future_failures", "posterior future_failures"),
+        operations=("future_failures", "posterior future_failures", "plots.future_failures"),
         error=nh.DataError,
         says="a weighted row is no number of units",
         why="The weights leave it open how many units are still at risk.",
@@ -46,7 +46,7 @@ REFUSALS = (
             *("posterior predict", "posterior predict_withdrawn", "posterior future_failures"),
             *("plots.probability", "plots.survival", "plots.density", "plots.pp"),
             *("plots.residuals", "plots.life_stress", "plots.reliability", "plots.hazard"),
-            *("plan", "plots.criterion", "report"),
+            *("plan", "plots.criterion", "report", "by_cause", "plots.future_failures"),
         ),
         error=nh.DataError,
         says="needs a life model",
@@ -54,10 +54,17 @@ REFUSALS = (
     ),
     Refusal(
         kind="a user's likelihood",
-        operations=("distribution",),
+        operations=("distribution", "in use", "posterior in use"),
         error=nh.DataError,
         says="is a figure of a life model",
         why="Only its author knows its distribution. The error advises a function of the params.",
+    ),
+    Refusal(
+        kind="a user's likelihood",
+        operations=("exact",),
+        error=nh.DataError,
+        says="They are for a life model",
+        why="The chi-square bounds rest on the hazard that each unit met.",
     ),
 )
 

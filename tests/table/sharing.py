@@ -19,6 +19,8 @@ FROM_DRAWS = (
     "posterior predict",
     "posterior predict_withdrawn",
     "posterior future_failures",
+    "posterior in use",
+    "plots.future_failures",
     "plots.trace",
     "plots.running_mean",
     "plots.posterior_density",
@@ -29,7 +31,7 @@ SHARED = (
         cases=("generalized gamma",),
         operations=(
             *("bootstrap", "bootstrap-t", "calibrated", "influence", "pure"),
-            *("predict", "predict_withdrawn", "future_failures"),
+            *("predict", "predict_withdrawn", "future_failures", "exact", "in use", "by_cause"),
             *("plan", "plots.criterion", "study", "plots.heat_map"),
             *FROM_DRAWS,
         ),

@@ -20,6 +20,7 @@ FIT_MEMBERS = {
     "aicc": "criteria",
     "bic": "criteria",
     "hqic": "criteria",
+    "by_cause": "by_cause",
     "estimate": "profile",
     "finite_params": "distribution",
     "future_failures": "future_failures",

@@ -9,7 +9,7 @@ from nhjax import _limits as limits
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.data import Data, check_data, host_data
-from nhjax.data.levels import groups_by, texts_among
+from nhjax.data.levels import groups_by
 from nhjax.data.population import NewUnits
 from nhjax.data.row_groups import stress_groups
 from nhjax.model.binding import align, check_texts, path_at
@@ -68,8 +68,8 @@ def _path_of(structure: Structure, data: Data, stress: Any, argument: str) -> Ne
                 "fleet has a stress, and the model has no life-stress relation. Give it one, or "
                 "give the fleet no stress."
             )
-        texts = map(texts_among, data.levels)
-        check_texts(structure, dict(zip(data.stress_names, texts, strict=True)))
+        for part in data.parts:
+            check_texts(structure, part.stress)
         return align(structure, data.stress_names, data.path)
     if not structure.stresses:
         raise DataError("stress: the model has no life-stress relation. Give it one, or no stress.")

@@ -5,9 +5,12 @@ from numpy.testing import assert_allclose
 from scipy.special import logit, ndtri
 
 import nhjax as nh
-from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close
-from tests.table.operations.artists import curves, drawn, line, points
+from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close, assert_same_root
+from tests.table.operations.artists import band_at, curves, drawn, line, points
+from tests.table.operations.intervals import SCORES
 from tests.table.oracle import empirical, stresses
+from tests.table.oracle.analysis import SHARE
+from tests.table.subject import LEVEL
 
 SAME_CURVE = 10 * SAME_MAXIMUM  # a tail magnifies the error in the estimates
 SAME_TURNBULL = 1e-3  # EM converges slowly
@@ -41,22 +44,31 @@ def _in_plot_order(subject, fitted, function):
 
 
 def probability(subject):
-    ax = drawn(nh.plots.probability, subject.fit, subject.case.use)
+    ax = drawn(nh.plots.probability, subject.fit, subject.case.use, p=SHARE, level=LEVEL)
     (paper,) = (scale for name, scale in PAPERS.items() if f"{name} paper" in ax.get_title())
-    low, high = ax.get_ylim()
+    low, high = paper(np.array(ax.get_ylim()))
+    some_shares = np.array([0.02, 0.1, 0.4])
+    assert_close(ax.yaxis.get_transform().transform(some_shares), paper(some_shares))
+
+    def height(share):
+        with np.errstate(divide="ignore"):
+            return np.clip(paper(share), low, high)
 
     def on_paper(time, stress):
-        with np.errstate(divide="ignore"):
-            return np.clip(paper(subject.life.cdf(subject.oracle.params, time, stress)), low, high)
+        return height(subject.life.cdf(subject.oracle.params, time, stress))
 
-    *fitted, (time, at_use) = [(x, np.clip(y, low, high)) for x, y in curves(ax)]
-    assert_allclose(at_use, on_paper(time, subject.case.use), atol=SAME_CURVE)
+    use = subject.case.use
+    *fitted, (time, at_use) = [(x, height(y)) for x, y in curves(ax)][: len(subject.samples) + 1]
+    assert_allclose(at_use, on_paper(time, use), atol=SAME_CURVE)
     samples = _in_plot_order(subject, fitted, on_paper)
-    for sample, (time, height) in zip(samples, points(ax), strict=True):
+    for sample, (time, failed) in zip(samples, points(ax)[:-1], strict=True):
         steps = _staircase(sample)
         shares = 1 - steps.survival[1:] if sample.group.inspections else steps.halfway_failed
         assert_close(time, steps.times, ROUNDING)
-        assert_allclose(height, paper(shares), atol=SAME_STAIRCASE)
+        assert_allclose(paper(failed), paper(shares), atol=SAME_STAIRCASE)
+    assert_close(line(ax, "B20 life").ravel(), [np.exp(subject.oracle.log_life[0]), SHARE])
+    for end, score in zip(band_at(ax, SHARE, axis=1), SCORES, strict=True):
+        assert_same_root(subject.oracle.signed_root(end), -score)
     return at_use
 
 

@@ -4,18 +4,22 @@ At each bound, the oracle's own average of the event's chance must be the tail's
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import nhjax as nh
 from tests.table import kinds
 from tests.table.agreement import (
+    ROUNDING,
     SAME_MAXIMUM,
     assert_close,
     assert_same_average,
     assert_share,
     margin,
 )
+from tests.table.operations.artists import band_at, drawn, line
 from tests.table.oracle.life import LOG_TIME_REACH, is_real
 from tests.table.oracle.mixtures import Mixture, average, plain_mixture, reflected_mixture
 from tests.table.subject import LEVEL, RESAMPLES, TAILS, stress_of
@@ -127,7 +131,41 @@ def _survivors(subject, predictor):
         through = average(chances[:, : int(count) + 1].sum(axis=1), bounds.weights)
         assert before.value < tail + margin(before, predictor.draws), (count, before)
         assert through.value > tail - margin(through, predictor.draws), (count, through)
+    _check_a_fleet(subject, predictor, found)
     return found[:3]
+
+
+def _check_a_fleet(subject, predictor, of_survivors):
+    """The same units as a fleet, in two periods, up to a warranty that the last group's reach."""
+    last_group = subject.samples[-1]
+    until = last_group.group.stop + WITHIN / 2
+    ends = [WITHIN / 2, WITHIN]
+    ask = partial(predictor.result.future_failures, level=LEVEL, **predictor.options)
+    assert_close([x[-1] for x in ask(ends, fleet=subject.data)[:3]], of_survivors[:3], ROUNDING)
+
+    found = ask(ends, fleet=subject.data, until=until)
+    centre = predictor.centre()
+    left = [np.clip(until - x.group.stop, 1e-12, WITHIN) for x in subject.samples]
+    chances = [
+        centre.count_chances([x], time) for x, time in zip(subject.samples, left, strict=True)
+    ]
+    expected = sum(x @ np.arange(x.shape[1]) for x in chances)
+    _assert_average(found.value[-1], average(expected, centre.weights), predictor.draws)
+    assert_close(found.by_period.value.cumsum(), found.value, ROUNDING)
+
+
+def plot_of_a_forecast(subject):
+    ends = np.array([WITHIN / 2, WITHIN])
+    forecast = subject.posterior.future_failures(ends, LEVEL)
+    ax = drawn(nh.plots.future_failures, forecast)
+    times, heights = line(ax, "expected")
+    mixture = plain_mixture(subject.life, *subject.oracle_posterior)
+    chances = mixture.count_chances(subject.samples, WITHIN)
+    expected = average(chances @ np.arange(chances.shape[1]), mixture.weights)
+    assert times.tolist() == [0, *ends]
+    _assert_average(heights[-1], expected, effective_draws(subject.posterior))
+    assert band_at(ax, WITHIN, axis=0) == (forecast.lower[-1], forecast.upper[-1])
+    return heights
 
 
 def predict(subject):
