@@ -4,13 +4,14 @@ This is a map of the names, by job. After `import nhjax as nh`, `help(nh.fit)` e
 
 Describe data
     `Data`, or `read` for a file. `Step`, `Ramp` and `Profile` are stresses that change.
-    `datasets` has published examples.
+    `DutyCycle` and `StressMix` are stresses in use. `datasets` has published examples.
 State a model
     `Model` joins a family, such as `Weibull`, `Lognormal` or `NH`, to a relation, such as
     `Arrhenius` or `InversePower`. `CompetingRisks` joins several models.
 Fit it
     `fit` gives a `Fit`. `Fit.estimate` bounds a quantity, such as `Quantile`, `Reliability` or
-    `MeanLife`. `Fit.predict` and `Fit.future_failures` look ahead.
+    `FailureRate`, and `Fit.by_cause` does for each failure mode. `Fit.predict` and
+    `Fit.future_failures` look ahead.
 Check it
     `compare`, `likelihood_ratio`, `common_shape_test`, `lack_of_fit_test`, `goodness_of_fit`,
     `kaplan_meier`.

@@ -35,8 +35,10 @@ def mixture_quantiles(chances: Annotated[Array, "draws rows"], units: Array, at:
 
 def _window(chances: Array, units: Array) -> range:
     """The counts whose chance is not negligible: within eight standard deviations, and a few."""
+    from scipy.fft import next_fast_len
+
     variance = units @ (chances * (1 - chances))
-    size = 2 * int(_DEVIATIONS * np.sqrt(variance) + _SPARE_COUNTS)
+    size = 2 * next_fast_len(int(_DEVIATIONS * np.sqrt(variance) + _SPARE_COUNTS), real=True)
     first = max(int(units @ chances) - size // 2, 0)
     return range(first, first + size)
 

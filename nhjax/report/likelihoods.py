@@ -31,6 +31,7 @@ def _profile(fit: Fit, quantity: AnyQuantity, scores: Array) -> tuple[Array, boo
     """The quantity where the signed root deviance has these scores, and whether it is positive."""
     structure = check.instance(fit, Fit, "fit", "a Fit").maximised.structure
     fit.need_likelihood("A profile")
+    fit.need_an_estimate("A profile")
     estimand = resolve_scalar(quantity, structure, "quantity")
     as_a_vector = replace(estimand, at=np.ravel(estimand.at))
     ends = profile_ends(fit.maximised, as_a_vector, scores).scaled[0]
@@ -80,6 +81,7 @@ def contours(fit: Fit, x: str, y: str, ax: Axes | None = None) -> Axes:
     from matplotlib.collections import LineCollection
 
     names = list(check.instance(fit, Fit, "fit", "a Fit").params)
+    fit.need_an_estimate("A contour")
     free = [name for name in names if name not in fit.fixed]
     check.one_of(x, free, "x")
     check.one_of(y, [name for name in free if name != x], "y")

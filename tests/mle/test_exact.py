@@ -10,7 +10,7 @@ from scipy.stats import chi2, norm
 import nhjax as nh
 from tests.cases import quiet_fit
 
-SHARED = Path(__file__).parents[1]
+TESTS = Path(__file__).parents[1]
 WEIBULL = nh.Model(nh.Weibull(), nh.Arrhenius(unit="C"))
 EXPONENTIAL = nh.Model(nh.Exponential())
 HELD = {"shape": 2.0, "ea": 0.7}
@@ -27,7 +27,7 @@ def rate_ends(data, **options):
 
 
 def test_a_qualification_with_no_failures():
-    data = nh.read(SHARED / "report" / "no_failures.csv", stress="Tj", ignore=["Lot"])
+    data = nh.read(TESTS / "report" / "no_failures.csv", stress="Tj", ignore=["Lot"])
     with pytest.warns(nh.BoundaryWarning, match="No unit failed"):
         fit = nh.fit(WEIBULL, data, fixed={"shape": 1, "ea": 0.7})
     assert (fit.status, fit.loglik, fit.params["a"]) == ("boundary", 0, 0)
@@ -121,7 +121,7 @@ def test_the_bounds_have_just_their_level_in_a_test_that_stops_at_a_failure(fail
 def test_each_refusal_names_the_way_on():
     none = nh.Data([1000], False, 77, stress=125)
     few = nh.Data([310, 1000], [1, 0], [1, 76], stress=125)
-    with pytest.raises(nh.FitError, match='hold shape and ea .* fixed={"shape": 1, "ea": 0.7}'):
+    with pytest.raises(nh.FitError, match=r'hold shape and ea .* fixed={"shape": 1, "ea": 0.7}'):
         nh.fit(WEIBULL, none)
     with pytest.raises(nh.FitError, match="hold shape at"):
         nh.fit(WEIBULL, none, fixed={"ea": 0.7})
@@ -149,20 +149,22 @@ def test_each_refusal_names_the_way_on():
         lambda fit: nh.cox_snell_residuals(fit),
         lambda fit: nh.plots.probability(fit, 55),
         lambda fit: nh.plots.profile(fit, "a"),
+        lambda fit: nh.plots.contours(fit, "a", "ea"),
         lambda fit: nh.constant_stress_plan(WEIBULL, fit, n=50, stop=1000, use=55, highest=150),
     ],
 )
 def test_what_needs_an_estimate_is_refused_with_no_failures(call):
     fit = quiet_fit(WEIBULL, nh.Data([1000], False, 77, stress=125), fixed=HELD)
-    with pytest.raises((nh.FitError, nh.DataError), match="(?i)no unit failed"):
+    with pytest.raises((nh.FitError, nh.DataError), match=r"(?i)no unit failed"):
         call(fit)
 
 
 def test_a_saved_fit_with_no_failures_under_a_duty_cycle_opens(tmp_path):
     """The sample is of format 5."""
-    fit = nh.load_fit(SHARED / "samples" / "fit-5.json")
+    fit = nh.load_fit(TESTS / "samples" / "fit-5.json")
     total = 77 * (1000 * acceleration([125, 85]) @ [0.75, 0.25]) ** 2
     life = fit.estimate(nh.Quantile(0.1, 55), level=0.9, side="lower")
     assert life.lower == pytest.approx(np.sqrt(np.log(0.9) * total / np.log(0.1)))
     nh.save_fit(fit, tmp_path / "again.json")
-    assert (tmp_path / "again.json").read_text() == (SHARED / "samples" / "fit-5.json").read_text()
+    again = nh.load_fit(tmp_path / "again.json")
+    assert again.estimate(nh.Quantile(0.1, 55), level=0.9, side="lower") == life

@@ -66,7 +66,7 @@ def test_with_known_parameters_the_bounds_are_binomial():
 
 @pytest.mark.slow
 def test_the_bounds_cover_a_fleets_failures():
-    """`benchmarks/prediction.py` measures this more closely."""
+    """`benchmarks/warranty.py` measures this more closely."""
     covered = []
     for seed in range(300):
         found = fitted(seed).future_failures(100, fleet=FLEET, until=UNTIL, resamples=399)

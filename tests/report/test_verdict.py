@@ -115,8 +115,8 @@ def test_a_factors_effect_is_the_ratio_of_its_mean_lives_and_its_levels_stay_tex
 
 @pytest.mark.slow
 def test_a_boundary_fit_and_a_poor_family_fail():
-    fit, question = fit_of("motorettes_nh"), Question(130, method="calibrated")
-    found = appraise(fit, question, answer(fit, Question()))
+    fit = fit_of("motorettes_nh")
+    found = appraise(answer(fit, Question())._replace(question=Question(130, method="calibrated")))
     assert {"Estimate", "Family"} <= {x.check for x in found.findings if x.status == "failed"}
 
 

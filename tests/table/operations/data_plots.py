@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logit, ndtri
 
 import nhjax as nh
-from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close, assert_same_root
+from tests.table.agreement import ROUNDING, SAME_MAXIMUM, assert_close
 from tests.table.operations.artists import band_at, curves, drawn, line, points
 from tests.table.operations.intervals import SCORES
 from tests.table.oracle import empirical, stresses
@@ -44,7 +44,10 @@ def _in_plot_order(subject, fitted, function):
 
 
 def probability(subject):
-    ax = drawn(nh.plots.probability, subject.fit, subject.case.use, p=SHARE, level=LEVEL)
+    """With log-Wald bounds, since other bands show the profile's."""
+    ax = drawn(
+        nh.plots.probability, subject.fit, subject.case.use, p=SHARE, level=LEVEL, method="log-wald"
+    )
     (paper,) = (scale for name, scale in PAPERS.items() if f"{name} paper" in ax.get_title())
     low, high = paper(np.array(ax.get_ylim()))
     some_shares = np.array([0.02, 0.1, 0.4])
@@ -67,8 +70,8 @@ def probability(subject):
         assert_close(time, steps.times, ROUNDING)
         assert_allclose(paper(failed), paper(shares), atol=SAME_STAIRCASE)
     assert_close(line(ax, "B20 life").ravel(), [np.exp(subject.oracle.log_life[0]), SHARE])
-    for end, score in zip(band_at(ax, SHARE, axis=1), SCORES, strict=True):
-        assert_same_root(subject.oracle.signed_root(end), -score)
+    ends = np.exp(subject.oracle.log_life + SCORES * subject.oracle.log_life_se)
+    assert_close(band_at(ax, SHARE, axis=1), ends)
     return at_use
 
 

@@ -145,10 +145,8 @@ def _check_a_fleet(subject, predictor, of_survivors):
 
     found = ask(ends, fleet=subject.data, until=until)
     centre = predictor.centre()
-    left = [np.clip(until - x.group.stop, 1e-12, WITHIN) for x in subject.samples]
-    chances = [
-        centre.count_chances([x], time) for x, time in zip(subject.samples, left, strict=True)
-    ]
+    left = [(x, min(until - x.group.stop, WITHIN)) for x in subject.samples]
+    chances = [centre.count_chances([sample], time) for sample, time in left if time > 0]
     expected = sum(x @ np.arange(x.shape[1]) for x in chances)
     _assert_average(found.value[-1], average(expected, centre.weights), predictor.draws)
     assert_close(found.by_period.value.cumsum(), found.value, ROUNDING)
