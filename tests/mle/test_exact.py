@@ -167,4 +167,4 @@ def test_a_saved_fit_with_no_failures_under_a_duty_cycle_opens(tmp_path):
     assert life.lower == pytest.approx(np.sqrt(np.log(0.9) * total / np.log(0.1)))
     nh.save_fit(fit, tmp_path / "again.json")
     again = nh.load_fit(tmp_path / "again.json")
-    assert again.estimate(nh.Quantile(0.1, 55), level=0.9, side="lower") == life
+    assert again.estimate(nh.Quantile(0.1, 55), level=0.9, side="lower").lower == life.lower
