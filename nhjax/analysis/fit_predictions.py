@@ -5,11 +5,14 @@ from __future__ import annotations
 from typing import Any, ClassVar, cast
 
 from nhjax._calls import on_host
+from nhjax._errors import FitError
 from nhjax._jax import Seed
+from nhjax._wording import either
 from nhjax.analysis.kinds import life_binding
 from nhjax.data.data import Data
 from nhjax.inference.fit_base import FitBase
 from nhjax.inference.intervals import methods, of_a_fit
+from nhjax.life.exact_curves import exact_curves
 from nhjax.life.notes import UNCALIBRATED
 from nhjax.life.resampled_curves import resampled_curves
 from nhjax.model.distribution import fleets, prediction
@@ -17,6 +20,11 @@ from nhjax.model.distribution.prediction import Prediction
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import AnyPlan
+
+_FROM_EXACT = (
+    "The failures are too few to repeat the test, so these bounds follow from the exact ones on "
+    "the rate. They take the shape and slopes as known."
+)
 
 
 class PredictingFit(FitBase):
@@ -134,17 +142,35 @@ class PredictingFit(FitBase):
         Raises:
             DataError: If there are no survivors, the fleet states other units than the test, or as
                 for `predict`.
-            FitError: If too many resamples have no estimate.
+            FitError: If too many resamples have no estimate, and the fit has no exact bounds.
         """
         at_risk = fleets.at_risk(self.structure, self.data, fleet, stress, within, until)
-        return self._predictor(level, resamples, seed, plan).count_in(at_risk)
+        try:
+            predictor = self._predictor(level, resamples, seed, plan)
+        except FitError:
+            if self.objective != "likelihood" or self.binding.why_not_exact(self.maximised):
+                raise
+            return self._count_from_exact_bounds(at_risk, level, plan)
+        return predictor.count_in(at_risk)
+
+    def _count_from_exact_bounds(
+        self, fleet: fleets.Fleet, level: float, plan: AnyPlan | None
+    ) -> Prediction:
+        stopped = "time" if plan is None else None  # the safer
+        stops_at_a_failure, notes = self.binding.stopping(plan, stopped)
+        curves = exact_curves(self.maximised, stops_at_a_failure, not self.has_no_failures)
+        predictor = prediction.Predictor(
+            structure=self.structure, curves=curves.upper, level=level, notes=(_FROM_EXACT, *notes)
+        )
+        return predictor.count_between(fleet, curves.at_estimate, curves.lower)
 
     def _predictor(
         self, level: float, resamples: int, seed: Seed, plan: AnyPlan | None
     ) -> prediction.Predictor:
         self.need_an_estimate("A prediction")
         resamples = methods.check_resamples(resamples, methods.tail_chances(level, "both"))
-        instead = "Predict from a posterior, by sample_posterior."
+        posterior = either(python="sample_posterior.", command="--bayes.")
+        instead = "Predict from a posterior, by " + posterior
         resampling, description = of_a_fit.resampling_of(self, plan, resamples, seed, instead)
         curves, status = resampled_curves(self.solution, resampling)
         notes = [of_a_fit.account_for(status, description, instead)]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import nhjax as nh
-from nhjax._errors import DataError, FitError
+from nhjax._errors import DataError, FitError, message_of
 from nhjax._files import write_text
 from nhjax._text import Summary, to_json, wrapped
 from nhjax._wording import Message, for_command
@@ -18,7 +18,7 @@ from nhjax.cli.files import read_files
 from nhjax.cli.fit_record import fit_record
 from nhjax.cli.flags.reading import OTHER_FILES, USE_FILES
 from nhjax.cli.outputs import LINE_WIDTH, complain, write_outputs
-from nhjax.cli.parser import NOT_SHOWN
+from nhjax.cli.parser import NO_ANSWER, NOT_SHOWN
 from nhjax.cli.use import doubts_of_use, forecast, use_of
 from nhjax.files.to_data import to_data
 from nhjax.report import forecasts
@@ -41,13 +41,19 @@ def run(options: argparse.Namespace) -> int:
     try:
         fitted, comparison = _fitted(options, data, models)
         reply = answer(fitted, question)
-        result = reply.basis
-        to_come = forecast(options, use, question, result)
     except FitError:
         for doubt in data.doubts:  # a misreading may be why there is no answer
             complain(Message("DOUBT: ", doubt.text))
         raise
+    result = reply.basis
     notes = [*_notes(options, data, reply), *use.notes]
+    to_come = None
+    no_forecast = None
+    try:
+        to_come = forecast(options, use, question, result)
+    except FitError as error:  # the answer still stands
+        no_forecast = Message("There is no forecast. ", message_of(error))
+        notes.append(no_forecast)
 
     # The answer is shown before the checks are run.
     doubts = (_lines(doubt.sentence) for doubt in reply.doubts)
@@ -84,7 +90,9 @@ def run(options: argparse.Namespace) -> int:
     code = write_outputs(options, writers)
     if reply.requirement and not reply.requirement.met:
         return NOT_SHOWN
-    return code
+    if no_forecast:
+        complain(no_forecast)
+    return code or (NO_ANSWER if no_forecast else 0)
 
 
 def _show(options: argparse.Namespace, *blocks: str) -> None:

@@ -46,6 +46,8 @@ def fit_record(
         record |= _figures_record(reply.figures, data)
     if reply.at_each_level:
         record["levels"] = [_figures_record(figures, data) for figures in reply.at_each_level]
+        for level, modes in zip(record["levels"], reply.modes_at_each_level, strict=False):
+            level["modes"] = [mode._asdict() for mode in modes.modes]
     if reply.comparisons:
         record["comparisons"] = [comparison._asdict() for comparison in reply.comparisons]
     if reply.modes:

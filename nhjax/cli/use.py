@@ -22,13 +22,14 @@ from nhjax.model.model_records import RELATIONS, look_up
 from nhjax.report.question import Question
 
 _USUAL_PERIODS = 12  # of a forecast up to the end of a warranty
+_OF_SURVIVORS = "These are the test's survivors, at their test stress. For others, give --fleet."
 
 
 class Use(NamedTuple):
     stress: dict[str, Any] | None  # by name; it may leave out factors
     burn_in: dict[str, Any] | None
     fleet: FleetTable | None
-    notes: list[str]  # on the reading of its files
+    notes: list[str]  # on the reading of a mix
 
 
 def _wanted(options: argparse.Namespace, reading: Reading) -> Wanted:
@@ -67,7 +68,11 @@ def use_of(options: argparse.Namespace, reading: Reading) -> Use:
     fleet = read_fleet(use_file(options, "fleet"), wanted) if options.fleet else None
     if fleet and options.within is None and options.warranty is None:
         raise DataError("--fleet needs the time to look ahead. Give --within, or --warranty.")
-    notes += fleet.notes if fleet else []
+    if fleet and (lacking := [x for x in reading.stresses if x not in stress | fleet.stress]):
+        raise DataError(
+            f"The fleet needs its {check.listed(lacking)}. Give that a column in {options.fleet}, "
+            "or a value in --use."
+        )
     return Use(stress=stress or None, burn_in=burn_in or None, fleet=fleet, notes=notes)
 
 
@@ -97,6 +102,7 @@ def forecast(
     times = within if len(within) > 1 else within[0]
     prediction = result.future_failures(times, options.level, **arguments)
     prediction.until = options.warranty
+    prediction.notes = (*(use.fleet.notes if use.fleet else [_OF_SURVIVORS]), *prediction.notes)
     return prediction
 
 

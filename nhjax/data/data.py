@@ -93,7 +93,6 @@ class Data(Public):
         "stress_names",
         "tree_flatten",
         "tree_unflatten",
-        "with_one_cause",
         "writeable",
     )
 
@@ -318,15 +317,6 @@ class Data(Public):
         data.source = None
         data.doubts = tuple(doubt.alone() for doubt in self.doubts)
         data.parts = tuple(part._replace(scheme=None) for part in self.parts)
-        return data
-
-    def with_one_cause(self, cause: Any) -> Data:
-        """Data with exact times, in which the failures from every other cause are censored."""
-        data = self.replace()
-        codes = self.failed_from(cause).astype(self.columns.cause.dtype)
-        data.columns = self.columns._replace(cause=codes)
-        data.labels = ()
-        data.source = self.source
         return data
 
     @property

@@ -14,7 +14,7 @@ from nhjax._errors import DataError
 from nhjax._jax import Array, Number
 from nhjax._wording import either
 from nhjax.compiled.kernel import SmallKernel
-from nhjax.design.criteria import Known, PlanningValues
+from nhjax.design.criteria import Known, PlanningValues, known_names
 from nhjax.design.optimise import search
 from nhjax.design.result import OptimalPlan
 from nhjax.inference.quantity import Log
@@ -41,6 +41,10 @@ _LOW_AT_USE = "Enough units fail at use stress that the best plan tests some the
 _LOW_NEAR_HIGHEST = (
     "So few units fail that the low stress is next to the highest, and the slope will be "
     "poorly known. Test for longer, or allow a higher stress."
+)
+_SLOPE_IS_KNOWN = (
+    "With the slope taken as known, a second stress adds nothing, so all the units may as well go "
+    "at the highest. To estimate the slope, plan without holding it."
 )
 _ONE_UNIT_AT_LOW = "The low stress gets one unit only. Lower " + _MIDDLE + ", or test for longer."
 _ONE_UNIT_AT_HIGHEST = (
@@ -114,7 +118,12 @@ def constant_stress_plan(
             groups.insert(1, (middle_units, _halfway(structure, low_stress, highest)))
         return [Plan(TypeI(units, stop), stress) for units, stress in groups]
 
+    slopes = {name for cause in structure.causes for name in cause.split(cause.names).slope}
+    are_slopes_known = slopes <= set(known_names(structure, fixed))
+
     def note_on_bound(name: str, value: float) -> str:
+        if are_slopes_known:
+            return _SLOPE_IS_KNOWN
         if name == "low_stress":
             return _LOW_AT_USE if value == use else _LOW_NEAR_HIGHEST
         return _ONE_UNIT_AT_LOW if value == 1 else _ONE_UNIT_AT_HIGHEST

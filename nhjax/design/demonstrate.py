@@ -34,6 +34,7 @@ from nhjax.model.words import at_stress
 
 _COMFORTABLE_CHANCE = 0.8  # a lower chance to pass gets a note
 _SHARE_SLACK = 1e-6  # a relative allowance for rounding, so that an exact tie counts as one
+_ANY_SHARE = 0.5  # where only a ratio of times is wanted
 _NEEDS_A_SHAPE = Message(
     "The planning value of the shape is missing, and only a test that lasts the whole life needs "
     "none. Test for longer, or give it ",
@@ -125,7 +126,7 @@ def demonstration_test(
     reliability = None if reliability is None else check.probability(reliability, "reliability")
     life = None if life is None else float(check.positive(life, "life"))
     duration = None if duration is None else float(check.positive(duration, "duration"))
-    n = None if n is None else check.whole(n, "n", failures + 1)
+    n = None if n is None else check.whole(n, either(python="n", command="--units"), failures + 1)
     if use is None and stress is not None:
         raise DataError("use is missing. Give the stress at which the life is to be shown.")
     if stress is None:
@@ -187,6 +188,7 @@ def demonstration_test(
         )
     if not planned.has_shape:
         notes += ("The test lasts the whole life, so this holds whatever the shape is.",)
+        notes += _if_a_slope_is_wrong(setting, duration)
     return Demonstration(
         n=n,
         duration=duration,
@@ -203,6 +205,20 @@ def demonstration_test(
         is_exponential=planned.has_shape
         and has_one_failure_rate(structure, _values(params), in_use),
     )
+
+
+def _if_a_slope_is_wrong(setting: _Setting, duration: float) -> tuple[str, ...]:
+    """With no shape, the confidence that is left is not known, but the time in use is."""
+    structure = setting.structure
+    logs = _with_share_failing(setting, _ANY_SHARE, duration, setting.on_test)
+    assumed = setting.time_to_fail(logs, _ANY_SHARE, setting.in_use)
+    sentences = []
+    for label, product in slips(structure, logs, setting.on_test, duration):
+        time = setting.time_to_fail(product, _ANY_SHARE, setting.in_use)
+        if time < assumed * (1 - _SHARE_SLACK):
+            share = percent(time / assumed)
+            sentences.append(f"If {label}, the test stands for only {share} as long in use.")
+    return (" ".join(["It does assume the acceleration.", *sentences]),) if sentences else ()
 
 
 def _values(params: Params | Fit) -> Params:

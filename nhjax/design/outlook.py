@@ -78,9 +78,11 @@ class Outlook(Displayed):
 
 def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
     stages = _stages(plan, expected)
-    notes = [
+    notes: list[str] = [
         f"{_name(stage)} expects {stage.expected_failures:.2g} failures, and its chance of none is "
-        f"{stage.chance_of_none:.0%}. Set min_failures to guard against that."
+        f"{stage.chance_of_none:.0%}. Set "
+        + either(python="min_failures", command="--min-failures")
+        + " to guard against that."
         for stage in stages
         if stage.chance_of_none > _TOO_LIKELY_EMPTY
     ]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhjax._jax import Array
-from nhjax._text import Summary, many, percent, rounded
+from nhjax._text import Summary, joined, many, percent, rounded
 from nhjax.data.units import with_unit
 from nhjax.design.arms import arms_of
 from nhjax.design.criteria import (
@@ -16,6 +16,7 @@ from nhjax.design.criteria import (
     Known,
     PlanningValues,
     assessed,
+    known_names,
     make_criterion,
     planning_logs,
     variance_name,
@@ -86,12 +87,14 @@ class PlanRequest(NamedTuple):
         structure = self.structure
         groups = as_plans(self.plan)
         units = many(sum(int(group.scheme.n) for group in groups), "unit")
+        known = known_names(structure, self.fixed)
         instructions = [f"  {instruction(structure, group, self.time_name)}" for group in groups]
         return [
             f"Best plan for {units}:",
             *instructions,
             self._expectation(),
             self._precision_sentence(structure),
+            *([f"That takes {joined(known)} as known."] if known else []),
         ]
 
     def _expectation(self) -> str:

@@ -1,13 +1,16 @@
 """Small tables about the product in use: a mix of stresses, and a fleet by age."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nhjax import _checks as check
-from nhjax._errors import DataError
+from nhjax._errors import DataError, message_of
+from nhjax._text import rounded
+from nhjax._wording import Message
 from nhjax.data.names import plain_name
 from nhjax.data.units import (
     converted_stress,
@@ -18,7 +21,7 @@ from nhjax.data.units import (
 )
 from nhjax.data.use import StressMix
 from nhjax.files.columns.headings import USUAL, refuse_summary_rows
-from nhjax.files.remedies import about
+from nhjax.files.remedies import RefusalError, about, typed
 from nhjax.files.request import File
 from nhjax.files.tables.cells import Numbers
 from nhjax.files.tables.clock import read_clock
@@ -29,10 +32,8 @@ _UNITS = rf"{USUAL['count']}|n|number|((units?|parts|devices) )?(shipped|sold|in
 _UNITS += "|units|parts|devices"
 _SHARE = r".*(\b(percent\w*|pct|shares?|fractions?|proportion)\b|% ?of|^%$).*"
 _AGE = rf"{USUAL['time']}|(current )?age\b.*|.*\b(in service|in use|so far)\b.*|weeks|months|years"
-_LABEL = (
-    r"(lot|batch|cohort|month|quarter|year|region|site|customer|serial|id|name|notes?|comments?)"
-)
-_LABEL = rf"((ship|build)\w* )?({_LABEL}|date)( (no|number|name|id|code))?\.?"
+_GROUP = "lot|batch|cohort|date|month|quarter|year|region|site|customer|serial|id|name"
+_LABEL = rf"((ship|build)\w* )?({_GROUP})( (no|number|name|id|code))?\.?|(note|comment|remark)s?"
 _DECIMALS = 9  # of a converted stress
 
 
@@ -49,6 +50,22 @@ class FleetTable(NamedTuple):
     units: np.ndarray
     stress: dict[str, Any]  # those that it has a column for
     notes: list[str]
+
+
+@contextlib.contextmanager
+def _reading(file: File, name: str) -> Iterator[None]:
+    """Errors name the file, and give their remedies as flags for it alone."""
+    try:
+        with about(file.opened.label):
+            yield
+    except RefusalError as error:
+        offers = [
+            Message(remedy.condition, ", pass ", typed(option, value, name), ".")
+            for remedy in error.suspicion.remedies
+            for option, value in remedy.options.items()
+            if value is not None
+        ]
+        raise DataError(Message(" ").join([message_of(error), *offers])) from error
 
 
 def _table(file: File, flag: str, pattern: str, wanted: str) -> Table:
@@ -86,6 +103,7 @@ def _stresses(
             continue
         gauge = read_gauge(table, column, [])
         numbers = Numbers(table, {column: table.values(column)}, file.decimal).column(column)
+        table.reject(np.isinf(numbers), column, "this is no stress. Correct it.")
         stresses[name] = gauge.levels(numbers)
         notes += gauge.conversions
         unit = wanted.units[name]
@@ -126,7 +144,7 @@ def _in_file(file: File, table: Table, used: set[int], notes: list[str]) -> list
 
 def read_mix(file: File, wanted: Wanted) -> tuple[dict[str, StressMix], list[str]]:
     """The share or the number of the units at each stress; and notes on the reading."""
-    with about(file.opened.label):
+    with _reading(file, "use_mix"):
         pattern = f"{_SHARE}|{_UNITS}"
         table = _table(file, "use-mix", pattern, 'a column such as "share" or "units"')
         columns = _stress_columns(table, wanted)
@@ -156,7 +174,7 @@ def read_mix(file: File, wanted: Wanted) -> tuple[dict[str, StressMix], list[str
 
 def read_fleet(file: File, wanted: Wanted) -> FleetTable:
     """Units that are working now: their ages, their numbers, and any stresses."""
-    with about(file.opened.label):
+    with _reading(file, "fleet"):
         named = None if file.time is None else re.escape(plain_name(file.time))
         table = _table(file, "fleet", named or _AGE, 'a column such as "age"')
         columns = _stress_columns(table, wanted)
@@ -186,7 +204,11 @@ def _ages(table: Table, file: File, column: int, unit: str | None) -> tuple[np.n
     stated = clock.unit
     if hides_a_unit(clock.name):
         raise DataError(f"The unit of {clock.name!r} is not known. Give the ages in the test's.")
-    if stated is None or stated == unit:
+    if stated is None:
+        span = f"{rounded(age.min())} to {rounded(age.max())}"
+        taken = unit or "the test's"
+        return age, [f"The ages, from {span}, state no unit, so that is taken to be {taken}."]
+    if stated == unit:
         return age, list(clock.conversions)
     if unit is None:
         raise DataError(

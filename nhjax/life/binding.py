@@ -118,7 +118,7 @@ class LifeBinding(Binding):
         if not names:
             obstacle = self.why_not_exact(fit) or WORDS[fit.model.objective].to_get_a_likelihood
             return Message(reason, " Nor are there exact bounds. ", obstacle)
-        lead = f" For exact bounds on life, hold {joined(names)} at what you assume, as in "
+        lead = f" For exact bounds on life, hold {joined(list(names))} at what you assume, as in "
         return Message(reason, lead, how_to_hold(names), ".")
 
     def notes(self, fit: Maximised) -> list[str]:

@@ -5,6 +5,9 @@ Let L be the cumulative hazard that all units met, summed. With r failures, 2 L 
 for its upper bound. With no failures, that is where the chance of none, exp(-L), is 1 - level.
 """
 
+import json
+import shlex
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +27,7 @@ from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import solve_increasing
 
-_EXAMPLE_VALUES = {"ea": 0.7}  # for a message; any other parameter is shown at 1
+_EXAMPLE_VALUES = {"ea": 0.7}  # for a message
 
 
 @SmallKernel
@@ -34,11 +37,12 @@ def rate_line(
     rows: Rows,
     box: Box,
     chances: Array,
+    is_upper: Array,
     stops_at_a_failure: Flag,
 ) -> RateLine:
+    """With a bound for each of the `chances` below it, of the kind that `is_upper` says."""
     is_rate = box.lower < box.upper
     origin = jnp.where(is_rate, 0.0, box.lower)
-    is_upper = chances > 0.5
     failures = rows.all_failures.sum()
     half_degrees = failures + (is_upper & ~(stops_at_a_failure & (failures > 0)))
     wanted = _gamma_quantiles(jnp.maximum(half_degrees, 1.0), chances)
@@ -77,19 +81,26 @@ def has_one_rate(structure: Structure) -> bool:
     return len(structure.causes) == 1 and len(structure.causes[0].scale_names) == 1
 
 
-def to_hold(structure: Structure, bounds: Bounds) -> list[str]:
-    """The shapes and slopes of a model with one rate that are still free."""
+def to_hold(structure: Structure, bounds: Bounds) -> dict[str, bool]:
+    """The free shapes and slopes of a model with one rate, and whether each is positive."""
     (cause,) = structure.causes
     (rate,) = cause.split(cause.names).scale
     free = np.array(structure.names)[np.asarray(bounds.is_loose)].tolist()
-    return [name for name in free if name != rate]
+    pairs = zip(cause.names, cause.positive, strict=True)
+    return {name: is_positive for name, is_positive in pairs if name in free and name != rate}
 
 
-def how_to_hold(names: list[str]) -> Message:
-    """An example of the argument."""
-    values = {name: _EXAMPLE_VALUES.get(name.split(".")[-1], 1) for name in names}
-    pairs = " ".join(f"{name}={value}" for name, value in values.items())
-    return either(python=f"fixed={values}".replace("'", '"'), command=f"--fixed {pairs}")
+def how_to_hold(names: dict[str, bool]) -> Message:
+    """An example of the argument. A coefficient with no usual value is shown with no effect."""
+    values = {
+        name: _EXAMPLE_VALUES.get(name.split(".")[-1], 1 if is_positive else 0)
+        for name, is_positive in names.items()
+    }
+    pairs = shlex.join(f"{name}={value}" for name, value in values.items())
+    example = either(
+        python=f"fixed={json.dumps(values, ensure_ascii=False)}", command=f"--fixed {pairs}"
+    )
+    return example + (", where 0 means no effect on life" if 0 in values.values() else "")
 
 
 def why_not_exact(structure: Structure, bounds: Bounds, has_failures: bool) -> str | None:

@@ -133,7 +133,8 @@ class LifeStatistics(StatisticalModel):
     ) -> RateLine:
         box = self.box(likelihood, bounds)
         stops = xp.asarray(stops_at_a_failure)
-        return rate_line(self.structure, likelihood.scalings, data, box, chances, stops)
+        scalings = likelihood.scalings
+        return rate_line(self.structure, scalings, data, box, chances, chances > 0.5, stops)
 
     def calibration(self, bounds: Bounds, estimand: Estimand) -> Calibration:
         """An estimate on or near a limit can err in one direction only, as at a bound."""

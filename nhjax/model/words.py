@@ -93,7 +93,8 @@ def _profile_words(profile: Profile, unit: str | None, digits: int) -> str:
 def _mix_words(mix: StressMix, unit: str | None, digits: int) -> str:
     if isinstance(mix.levels, Labels):
         return f"a mix of {joined(mix.levels.texts)}"
-    return f"a mix from {_amount([mix.levels.min(), mix.levels.max()], unit, digits, ' to ')}"
+    levels = mix.levels[mix.shares > 0]
+    return f"a mix from {_amount([levels.min(), levels.max()], unit, digits, ' to ')}"
 
 
 def _ramp_words(ramp: Ramp, unit: str | None, time_unit: str | None, digits: int) -> str:

@@ -9,6 +9,7 @@ from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.data import Data
+from nhjax.model.constant_rate import is_exponential
 from nhjax.model.words import at_stress
 from nhjax.report.assumed import Assumed, assumed_in
 from nhjax.report.attempt import NotDone, attempt
@@ -55,7 +56,8 @@ class Answer(NamedTuple):
     settled: Sequence[str] = ()  # the doubts that make no difference to the life
     cycles: Sequence[Cycle] = ()
     comparisons: Sequence[Comparison] = ()
-    modes: Modes | None = None
+    modes: Modes | None = None  # for the question
+    modes_at_each_level: Sequence[Modes] = ()
     assumed: Assumed | None = None
     asides: Sequence[str] = ()  # more sentences: on a burn-in, a mix, or what could not be done
 
@@ -69,14 +71,18 @@ class Answer(NamedTuple):
         return [part for figures in every for part in figures.parts]
 
     @property
+    def _modes(self) -> Sequence[Modes]:
+        return self.modes_at_each_level or list(filter(None, [self.modes]))
+
+    @property
     def sentences(self) -> list[str]:
-        parts = *self._parts, self.requirement, *self.comparisons, self.modes, self.assumed
+        parts = *self._parts, self.requirement, *self.comparisons, *self._modes, self.assumed
         return [part.sentence for part in parts if part]
 
     @property
     def alerts(self) -> list[str]:
         """What must be read with the answer."""
-        return [self.modes.alert] if self.modes and self.modes.alert else []
+        return [modes.alert for modes in self._modes if modes.alert]
 
     @property
     def tables(self) -> dict[str, Summary]:
@@ -206,8 +212,8 @@ def _with_the_rest(reply: Answer) -> Answer:
     question = reply.question
     asides: list[str] = []
 
-    def tried(what: str, work: Callable[..., Any]) -> Any:
-        made = attempt(work, result, question)
+    def tried(what: str, work: Callable[..., Any], asked: Question = question) -> Any:
+        made = attempt(work, result, asked)
         if isinstance(made, NotDone):
             asides.append(made.after(f"{what}: not done."))
             return None
@@ -215,10 +221,18 @@ def _with_the_rest(reply: Answer) -> Answer:
 
     reply = reply._replace(comparisons=tried("The comparison of levels", compare_levels) or ())
     if reply.life:
+        questions = [figures.question for figures in reply.at_each_level] or [question]
+        modes = [tried("The life for each mode", modes_of, asked) for asked in questions]
         reply = reply._replace(
-            modes=tried("The life for each mode", modes_of),
+            modes=next(x for x, asked in zip(modes, questions, strict=True) if asked is question),
+            modes_at_each_level=modes if all(modes) else (),
             assumed=tried("The cost of a wrong assumption", assumed_in),
         )
-        asides += tried("The gain from burn-in", burn_in_sentences) or []
+        for asked in questions:
+            asides += tried("The gain from burn-in", burn_in_sentences, asked) or []
+        is_constant = all(is_exponential(x, result.fixed) for x in result.structure.causes)
+        if is_constant and reply.figures and not reply.figures.failure_rate:
+            lead = "Under this use the failure rate changes with time. For its mean, give "
+            asides.append(Message(lead, option("mission"), "."))
         asides += mix_sentences(result.structure, question.use)
     return reply._replace(asides=asides)

@@ -11,6 +11,7 @@ from nhjax.data.units import with_unit
 from nhjax.model.baselines.families import Exponential, Weibull
 from nhjax.model.kinds import Model
 from nhjax.report.attempt import NotDone, attempt
+from nhjax.report.factors import at_its_level
 from nhjax.report.question import Question
 from nhjax.report.sentences import for_a_rate, rate_bounds, rate_unit
 
@@ -75,7 +76,8 @@ def assumed_in(result: Fit | Posterior, question: Question) -> Assumed | None:
     end = "upper" if question.side == "upper" else "lower"
     worst = min(cases, key=lambda case: -case.life[2] if end == "upper" else case.life[1])
     bound = with_unit(asked.cells(worst.life)[1], result.data.time_name)
-    sentence += f" If {worst.assumption}, the {end} bound on {question.name} life is {bound}."
+    life = f"{question.name} life{at_its_level(result, question)}"
+    sentence += f" If {worst.assumption}, the {end} bound on {life} is {bound}."
     as_assumed = _case("all is as assumed", result, asked)
     table = _table(result, asked, [as_assumed, *cases])
     return Assumed(sentence=sentence, if_wrong=cases, table=table)
@@ -93,5 +95,6 @@ def _table(fit: Fit, question: Question, cases: list[Case]) -> Summary:
         for row, case in zip(rows, cases, strict=True):
             figures = [factor * x for x in case.failure_rate or [float("nan")] * 3]
             row += asked.cells(figures)[1:]
-    lead = "The bounds with one assumed value a fifth lower, or a quarter higher."
+    where = at_its_level(fit, question)
+    lead = f"The bounds{where} with one assumed value a fifth lower, or a quarter higher."
     return Summary.build([lead], header, rows, [])

@@ -51,6 +51,7 @@ def _ratios(
     """For each pair of stresses, the life at the second over that at the first."""
     asked = question.quickly(result)._replace(require=None, has_estimates=True)
     method = ""
+    lead += ", for new units" if question.given else ""
     rows = []
     remarks = []
     for label, pair in pairs.items():

@@ -11,8 +11,11 @@ from nhjax._text import rounded
 from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
-from nhjax.data.levels import Level, spelled
+from nhjax.data.levels import Level, as_level, spelled
 from nhjax.data.stress import UNNAMED, by_name
+from nhjax.data.use import StressMix
+from nhjax.inference.quantity import AnyQuantity
+from nhjax.model.estimands.life_ratio import LifeRatio
 from nhjax.model.estimands.quantities import Acceleration
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
@@ -57,6 +60,18 @@ def at_each_level(result: Fit | Posterior, question: Question) -> list[Question]
     ]
 
 
+def at_its_level(result: Fit | Posterior, question: Question) -> str:
+    """As in " at design = Old". It is empty where the model has no factor."""
+    return at_stress(result.structure, levels_in_use(result, question) or None)
+
+
+def levels_in_use(result: Fit | Posterior, question: Question) -> dict[str, Level]:
+    """Of each factor that has one level in use."""
+    use = use_by_name(result.structure, question.use)
+    factors = factors_of(result.structure)
+    return {x: as_level(use[x]) for x in factors if x in use and not isinstance(use[x], StressMix)}
+
+
 def base_stress(result: Fit | Posterior, question: Question) -> dict[str, Any]:
     """The use stress by name; with none, the lowest that was tested of each."""
     if question.use is not None:
@@ -84,6 +99,13 @@ def _ratio(value: float) -> str:
     return f"{value:.2f}" if 0.1 <= value < 10 else rounded(value, 3)
 
 
+def _ratio_of(question: Question, first: Any, second: Any) -> AnyQuantity:
+    """The life that is asked about at the second stress, over that at the first."""
+    if question.given is None:
+        return Acceleration(first, second, p=question.p)
+    return LifeRatio(question._replace(use=first).life, question._replace(use=second).life)
+
+
 def compare_levels(result: Fit | Posterior, question: Question) -> list[Comparison]:
     """Each level against its factor's reference. The one that lasts the longer comes first."""
     structure = result.structure
@@ -98,8 +120,9 @@ def compare_levels(result: Fit | Posterior, question: Question) -> list[Comparis
     )
     comparisons = []
     for name, shorter, longer in pairs:
-        ratio = Acceleration(base | {name: shorter}, base | {name: longer}, p=question.p)
-        bounds = asked.bounds(result, ratio)
+        bounds = asked.bounds(
+            result, _ratio_of(question, base | {name: shorter}, base | {name: longer})
+        )
         figures = bounds.figures
         if bounds.value < 1:
             shorter, longer = longer, shorter
@@ -110,7 +133,9 @@ def compare_levels(result: Fit | Posterior, question: Question) -> list[Comparis
             x if isinstance(x, str) else f"{name} {spelled(x)}" for x in (longer, shorter)
         )
         rest = {other: level for other, level in base.items() if other != name}
-        where = at_stress(structure, rest) if depends_on_the_rest and rest else ""
+        where = ""
+        if depends_on_the_rest or question.given:
+            where = question._replace(use=rest or None).where(result).removesuffix(",")
         sentence = (
             f"{first} lasts {_ratio(value)} times as long as {second} ({_ratio(lower)} to "
             f"{_ratio(upper)}). That is a two-sided {100 * asked.level:g}% interval for the ratio "

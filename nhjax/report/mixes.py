@@ -16,7 +16,8 @@ def _parts(structure: Structure, use: Any) -> list[tuple[str, float]]:
     if not mixes:
         return []
     levels = [stress_words(structure, part) for part in mixed_parts(mixes)]
-    return list(zip(levels, next(iter(mixes.values())).shares.tolist(), strict=True))
+    shares = next(iter(mixes.values())).shares.tolist()
+    return [(words, share) for words, share in zip(levels, shares, strict=True) if share]
 
 
 def mix_sentences(structure: Structure, use: Any) -> list[str]:

@@ -10,9 +10,12 @@ from nhjax.analysis.causes import failures_by_cause
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.levels import spelled
+from nhjax.data.row_groups import with_one_cause
 from nhjax.model.estimands.quantities import CumulativeIncidence
 from nhjax.model.kinds import CompetingRisks
 from nhjax.report.attempt import NotDone, attempt
+from nhjax.report.factors import at_its_level, levels_in_use
+from nhjax.report.levels import stress_at_rows
 from nhjax.report.question import Question, value_of
 
 _LEAST_SHARE_THAT_DECIDES = 0.5
@@ -71,7 +74,7 @@ def fit_of_one_mode(fit: Fit, cause: Any) -> Fit:
         return {name.removeprefix(prefix): x for name, x in by_name.items() if name in names}
 
     alone = list(model.causes.values())[labels_of(fit).index(cause)]
-    return Fit(alone, fit.data.with_one_cause(cause), own(fit.fixed), own(fit.bounds))
+    return Fit(alone, with_one_cause(fit.data, cause), own(fit.fixed), own(fit.bounds))
 
 
 def _shares(result: Fit | Posterior, question: Question, labels: list[Any]) -> np.ndarray:
@@ -127,34 +130,43 @@ def modes_of(result: Fit | Posterior, question: Question) -> Modes | None:
     ]
     return Modes(
         modes=modes,
-        sentence=_which_decides(modes, question),
-        alert=_alert(modes, result.data.failures),
+        sentence=_which_decides(modes, question, at_its_level(result, question)),
+        alert=_alert(modes, result, question),
         table=Summary.build([lead], header, rows, remarks),
     )
 
 
-def _which_decides(modes: list[Mode], question: Question) -> str:
+def _which_decides(modes: list[Mode], question: Question, where: str) -> str:
     """`modes` are in the order of their shares."""
     first, *others = modes
     share = f"{percent(first.share)} of the failures up to {question.name} life"
     if first.share >= _LEAST_SHARE_THAT_DECIDES:
-        sentence = f"{first.name} decides life in use: it causes {share}."
+        sentence = f"{first.name} decides life in use{where}: it causes {share}."
     else:
-        sentence = f"No one mode decides life in use. {first.name} causes the most, {share}."
+        sentence = f"No one mode decides life in use{where}. {first.name} causes the most, {share}."
     for rival in others:
         if rival.lower < first.value:
             return f"{sentence} The bounds leave it open that {rival.name} matters as much."
     return sentence
 
 
-def _alert(modes: list[Mode], failures: int) -> str | None:
+def _alert(modes: list[Mode], result: Fit | Posterior, question: Question) -> str | None:
+    """Under a factor, only the failures at the level in use count as seen."""
+    data = result.data
+    tested = stress_at_rows(result.structure, data)
+    counts = np.array(data.count * data.failed)
+    for name, level in levels_in_use(result, question).items():
+        counts *= tested[name] == level
+    seen = {
+        x.cause: int(counts[data.failed_from(x.cause)].sum()) if x.failures else 0 for x in modes
+    }
     first = modes[0]
-    commonest = max(modes, key=lambda mode: mode.failures)
-    if commonest.failures == first.failures:
+    commonest = max(modes, key=lambda mode: seen[mode.cause])
+    if seen[commonest.cause] == seen[first.cause]:
         return None
     return (
-        f"WARNING: the test mostly saw {commonest.name} ({commonest.failures:,} of "
-        f"{many(failures, 'failure')}), but in use {first.name} comes first. What is known of that "
-        f"mode rests on {many(first.failures, 'failure')}. {commonest.name} causes "
-        f"{percent(commonest.share)} of the early failures in use."
+        f"WARNING: the test{at_its_level(result, question)} mostly saw {commonest.name} "
+        f"({seen[commonest.cause]:,} of {many(counts.sum(), 'failure')}), but in use {first.name} "
+        f"comes first. What is known of that mode rests on {many(first.failures, 'failure')}. "
+        f"{commonest.name} causes {percent(commonest.share)} of the early failures in use."
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import family_words, stress_words, use_by_name
 from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
+from nhjax.report.modes import labels_of, name_of
 from nhjax.report.question import Question, value_of
 from nhjax.report.soundness import unsound
 
@@ -52,13 +54,17 @@ def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[st
     if question.use is None or not structure.stresses or not result.data.failures:
         return
     use = use_by_name(structure, question.use)
-    for name, values in _ordered_stresses(result):
+    for (name, values), cause in product(_ordered_stresses(result), labels_of(result) or [None]):
         ends = float(values.min()), float(values.max())
         with np.errstate(all="ignore"), contextlib.suppress(DataError):  # a ramp may start at 0
-            low, high = (_life(result, Quantile(question.p, use | {name: x})) for x in ends)
+            low, high = (_life(result, Quantile(question.p, use | {name: x}, cause)) for x in ends)
             if high > low * (1 + _SAME_LIFE):
+                life = "life" if cause is None else f"life under {name_of(cause)}"
                 span = " to ".join(stress_words(structure, {name: x}, 4) for x in ends)
-                yield NOTE, f"The fitted life grows from {span}. If it should fall, check the data."
+                yield (
+                    NOTE,
+                    f"The fitted {life} grows from {span}. If it should fall, check the data.",
+                )
 
 
 def _ordered_stresses(result: Fit | Posterior) -> Iterator[tuple[str, np.ndarray]]:

@@ -15,6 +15,7 @@ from nhjax.model.binding import align, path_at
 from nhjax.model.constant_rate import has_one_failure_rate
 from nhjax.model.estimands.quantities import FailureRate, Reliability
 from nhjax.model.model import share_that_fails_at
+from nhjax.report.factors import at_its_level
 from nhjax.report.question import Question, ValueAndBounds, value_of
 
 _NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}  # headings that name no unit
@@ -121,13 +122,15 @@ def _span(result: Fit | Posterior, time: float) -> str:
 def reliability_over(result: Fit | Posterior, question: Question, time: float) -> WordedEstimate:
     bounds = question.bounds(result, Reliability(time, question.history, given=question.given))
     asked = bounds.figures[[True, question.side != "upper", question.side != "lower"]]
+    if not question.has_estimates:  # the estimate is 100%, and is not shown
+        asked[0] = asked[1]
     # They are rounded apart from 100% too.
     percents = rounded_apart(*(100 * np.minimum(asked, _NEARLY_CERTAIN)), 100.0)
     value, *ends = (
         "over 99.9999999%" if chance > _NEARLY_CERTAIN else f"{figure}%"
         for chance, figure in zip(asked, percents, strict=False)
     )
-    shown = value if question.has_estimates else ends[0].removeprefix("over ")
+    shown = value if question.has_estimates else value.removeprefix("over ")
     amount = _is_so_much(result, question, shown, ends, bounds.method)
     sentence = f"Reliability over {_span(result, time)}{question.where(result)} {amount}."
     return WordedEstimate.of(sentence, bounds)
@@ -192,8 +195,8 @@ def burn_in_sentences(result: Fit | Posterior, question: Question) -> list[str]:
     new = question._replace(given=None, burn_in=None)
     life = with_unit(rounded(float(value_of(result, new.life))), result.data.time_name)
     sentence = (
-        f"The burn-in fails {percent(lost)} of the units. Without it, {question.name} life "
-        f"would be {life}"
+        f"The burn-in fails {percent(lost)} of the units{at_its_level(result, question)}. Without "
+        f"it, {question.name} life would be {life}"
     )
     if question.mission:
         surviving = float(value_of(result, Reliability(question.mission, question.use)))

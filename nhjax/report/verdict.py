@@ -111,7 +111,9 @@ def _finding(
         return Finding(name, NOT_DONE, outcome.reason)
     if outcome.p_value < alpha:
         return Finding(name, FAILED, outcome.if_failed, outcome.p_value)
-    return Finding(name, PASSED, outcome.if_passed, outcome.p_value)
+    is_near = outcome.p_value < _ALPHA
+    why = f" With several modes, each fails only below p = {alpha:.2g}." if is_near else ""
+    return Finding(name, PASSED, outcome.if_passed + why, outcome.p_value)
 
 
 def _tested_findings(result: Fit | Posterior, question: Question) -> list[Finding]:

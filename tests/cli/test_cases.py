@@ -1,6 +1,7 @@
 """The worked cases print what their page shows, and an engineer's flags work together."""
 
 import html
+import itertools
 import math
 import re
 from pathlib import Path
@@ -109,6 +110,41 @@ def test_each_level_gets_an_answer_and_the_weakest_is_judged():
     assert ratio["value"] == pytest.approx(math.exp(found["params"]["design[Old]"]))
 
 
+def test_after_a_burn_in_the_ratio_is_of_the_lives_given_and_each_level_is_named():
+    found = record(DESIGNS, "--use", 85, "--given", 200, "--burn-in", 160)
+    new, old = (level["life"]["value"] for level in found["levels"])
+    assert found["comparisons"][0]["value"] == pytest.approx(new / old)
+    for level in "New", "Old":
+        assert any(f"of the units at design = {level}. Without" in x for x in found["notes"])
+
+
+@pytest.mark.slow
+def test_each_level_has_its_own_deciding_mode_and_each_mode_its_direction():
+    rows = ["design,temp_c,hours,cause"]
+    lives = (-np.log1p(-(np.arange(30) + 0.5) / 30)) ** 0.5
+    for design, temp in itertools.product(["New", "Old"], [80, 120]):
+        seal = (3000 if design == "New" else 500) * (temp / 80) ** 0.2 * lives[::-1]
+        wear = 1000 * (80 / temp) ** 0.5 * lives
+        pairs = zip(seal, wear, strict=True)
+        rows += [f"{design},{temp},{min(x, y):.1f},{'seal' if x < y else 'wear'}" for x, y in pairs]
+    write(test="|".join(rows))
+    model = "--stress temp_c design --relation arrhenius categorical --unit C"
+    text = run(f"fit test.csv {model} --use 80").text
+    assert "wear decides life in use at design = New" in text
+    assert "seal decides life in use at design = Old" in text
+    assert "WARNING" not in text and "The fitted life under seal grows" in text
+
+
+def test_a_forecast_that_cannot_be_made_leaves_the_answer():
+    write(test="hours,status,qty|310,F,1|1000,S,76", fleet="age,units|0,5|6,5")
+    done = run("fit test.csv --family lognormal --fixed sigma=1 --fleet fleet.csv --within 99")
+    assert done.code == 3 and "B10 life is" in done.out and "by --bayes" in done.err
+    done = run("fit test.csv --family exponential --fleet fleet.csv --within 99 --no-checks")
+    assert (
+        done.code == 0 and "from 0 to 6, state no unit, so that is taken to be hours" in done.text
+    )
+
+
 def test_a_mix_in_other_units_and_of_a_factor():
     write(mix="design,Temp (°F),units|New,185,300|Old,212,100")
     found = record(DESIGNS, "--use-mix", "mix.csv", "--mission", 10_000)
@@ -130,7 +166,7 @@ def test_a_fleet_in_days_after_a_burn_in():
     expected = -np.expm1(hazard(np.array([0, 2400])) - hazard(np.array([8000, 8760]))) @ [1000, 500]
     assert found["forecast"]["value"] == pytest.approx([expected])
     assert (found["forecast"]["units"], found["forecast"]["until"]) == (1500, 8760)
-    assert any("converted from days to hours" in note for note in found["notes"])
+    assert any("converted from days to hours" in note for note in found["forecast"]["notes"])
 
 
 @pytest.mark.parametrize(
@@ -144,6 +180,9 @@ def test_a_fleet_in_days_after_a_burn_in():
         ("age,units|90,5", "--use 40 --fleet x.csv --warranty 12", "younger than that"),
         ("temp_c,share|30,0.5|40,0.2", "--use-mix x.csv", "add up to 0.7"),
         ("temp_c,percent of time|30,50|40,50", "--use-mix x.csv", "with --use-cycle"),
+        ("temp_c,percent of units|30,50|40,50", "--use-cycle x.csv", "with --use-mix"),
+        ('age,units|"4,380",5', "--use 40 --fleet x.csv --within 9", "pass --decimal 'fleet=.'"),
+        ("age,units|0,5", "--fleet x.csv --within 9", "a column in x.csv, or a value in --use"),
         ("temp_c,share|30,1", "--use-mix x.csv --burn-in 90 --given 5", "one level"),
         ("", "--use 40 --burn-in 90", "--given for its length"),
         ("", "--use 40 --fixed ea", "NAME=NUMBER"),
@@ -179,6 +218,8 @@ def test_what_a_pass_shows():
     heat = "--relation arrhenius --unit C --ea 0.7 --stress 125 --use 55 --time-unit hours"
     done = run(f"plan --family exponential {heat} --units 231 --duration 1000 --confidence 60%")
     assert "under 51.09 FIT" in done.text
+    shapeless = run(f"plan {heat} --units 77 --duration 1000").text
+    assert "If ea is 0.56, not 0.7, the test stands for only 41.9% as long" in shapeless
 
 
 def test_a_report_to_sign_keeps_text_as_text():

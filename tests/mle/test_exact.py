@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import chi2, norm
+from scipy.stats import chi2, nbinom, norm
 
 import nhjax as nh
 from tests.cases import quiet_fit
@@ -118,6 +118,18 @@ def test_the_bounds_have_just_their_level_in_a_test_that_stops_at_a_failure(fail
     assert_allclose(misses, 0.1, atol=4 * np.sqrt(0.09 / 4000))
 
 
+@pytest.mark.parametrize("failures", [0, 1])
+def test_a_fleets_failures_have_negative_binomial_bounds(failures):
+    """So they do, where a Poisson count's rate has a gamma distribution."""
+    data = nh.Data([310, 1000], [1, 0], [failures, 230])
+    fleet = nh.Data([0, 500], False, [10**6, 10**6])
+    found = quiet_fit(EXPONENTIAL, data).future_failures([1, 3], 0.9, fleet=fleet)
+    ratio = 2e6 * np.array([1, 3]) / (data.count @ data.time)
+    assert_allclose(found.value, failures * ratio, rtol=1e-4)
+    assert_allclose(found.upper, nbinom.ppf(0.95, failures + 1, 1 / (1 + ratio)), atol=1)
+    assert_allclose(found.lower, failures and nbinom.ppf(0.05, 1, 1 / (1 + ratio)), atol=1)
+
+
 def test_each_refusal_names_the_way_on():
     none = nh.Data([1000], False, 77, stress=125)
     few = nh.Data([310, 1000], [1, 0], [1, 76], stress=125)
@@ -125,6 +137,9 @@ def test_each_refusal_names_the_way_on():
         nh.fit(WEIBULL, none)
     with pytest.raises(nh.FitError, match="hold shape at"):
         nh.fit(WEIBULL, none, fixed={"ea": 0.7})
+    makers = nh.Data([1000, 1000], False, 77, stress=["A", "B"])
+    with pytest.raises(nh.FitError, match=r'B\]": 0}, where 0 means no effect'):
+        nh.fit(nh.Model(nh.Exponential(), nh.Categorical()), makers)
     with pytest.raises(nh.FitError, match="weighted row"):
         nh.fit(WEIBULL, none.replace(weight=0.5), fixed=HELD)
     lognormal = nh.fit(nh.Model(nh.Lognormal(), WEIBULL.relation), few, fixed={"sigma": 1, "ea": 1})
@@ -142,7 +157,6 @@ def test_each_refusal_names_the_way_on():
         lambda fit: fit.estimate("a", "profile"),
         lambda fit: fit.estimate("a", "calibrated"),
         lambda fit: fit.predict(55),
-        lambda fit: fit.future_failures(100),
         lambda fit: fit.influence("a"),
         lambda fit: fit.finite_params,
         lambda fit: nh.goodness_of_fit(fit),

@@ -64,6 +64,7 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     )
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert page.index("B10 life at 130 °C is 22,800") < page.index("<img") < page.index("<table")
+    parts = "B10 life at 130 °C is 22,800", "<h2>Parameters", "<img", "<h2>Lives"
+    assert sorted(parts, key=page.index) == list(parts)
     assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 5
     assert "rests on 40 units and 17 failures" in page

@@ -39,6 +39,7 @@ _SHARE = re.compile(
     r"\b(percent\w*|pct|shares?|fractions?|proportion|portion|duty|usage|weight|ratio)\b|"
     r"% ?(of )?(the )?(time|life|use|day|year)|time ?[(\[]? ?%|^%$"
 )
+_OF_THE_UNITS = re.compile(r"\bof (the )?(units|parts|devices|fleet|population|customers|users)\b")
 _IN_EACH = re.compile(rf"\b({_ANY_UNIT})\b.*?(?:\bper\b|\ba\b|/) ?({_ANY_UNIT})\b")
 _DWELL = re.compile(r"\b(duration|dwell|hold|soak|spent)\b|\b(time|hours) (at|in)\b")
 _CLOCK = re.compile(rf"{USUAL['time']}|h|seconds|date.*|time.?stamp.*|elapsed.*")
@@ -91,6 +92,11 @@ def _shares(table: Table, file: File, free: list[int], repeat: bool) -> Knots | 
     if clocks and not _adds_up(table, file, candidates[0]):
         return None
     (column,) = candidates
+    if _OF_THE_UNITS.search(names[column]):
+        remedy = either(python="Give it as a StressMix.", command="Give it with --use-mix.")
+        raise DataError(
+            f"{table.names[column]!r} holds shares of the units, not of time. " + remedy
+        )
     if not repeat:
         remedy = either(python="Give repeat=True.", command="Give it with --stress-cycle.")
         raise DataError(f"{table.names[column]!r} holds shares of time, as of a cycle. " + remedy)

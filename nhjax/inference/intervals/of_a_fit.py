@@ -7,7 +7,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, FitError, message_of
 from nhjax._jax import Array, Flag, Seed, plain
-from nhjax._wording import Message, option
+from nhjax._wording import Message, either, option
 from nhjax.inference import links
 from nhjax.inference.binding import CannotRepeat
 from nhjax.inference.estimand import Estimand, check_figure_draws
@@ -130,8 +130,9 @@ def _exact_estimate(
     lower, upper = _both_ends(fit, quantity, flat, found, is_wanted)
     if np.isnan([value, lower, upper]).any():
         raise FitError(
-            f"{name} does not move one way with the rate, or has no value at some rate, so it has "
-            "no exact bounds. Ask about a Quantile, a Reliability or a FailureRate."
+            either(python=name, command="This figure")
+            + " does not move one way with the rate, or has no value at some rate, so it has no "
+            "exact bounds. A figure of new units at one stress always has them."
         )
     reach = np.where(np.isinf(value), np.minimum(lower, upper), value)
     shape = np.shape(estimand.at)

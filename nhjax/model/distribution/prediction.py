@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import jax
@@ -151,13 +152,28 @@ class Predictor(NamedTuple):
         return self._result(median, times_of(self.structure, self.curves, failure, self._tails))
 
     def count_in(self, fleet: Fleet) -> Prediction:
-        at_estimate = self._chances(self.curves.alone(), fleet)
-        chances = self._chances(self.curves, fleet)
+        return self.count_between(fleet, self.curves.alone(), self.curves)
+
+    def count_between(
+        self, fleet: Fleet, at_estimate: Curves | None, for_lower: Curves
+    ) -> Prediction:
+        """With the upper bound from `curves`. With no estimate, no failure is expected."""
+        of_upper = self._chances(self.curves, fleet)
+        of_lower = of_upper if for_lower is self.curves else self._chances(for_lower, fleet)
+        of_estimate = (
+            0 * of_upper[:, :1] if at_estimate is None else self._chances(at_estimate, fleet)
+        )
         shape = np.shape(fleet.within)
 
-        def counts(at_estimate: Array, chances: Array) -> Prediction:
-            expected = (at_estimate @ fleet.units).mean(axis=1)
-            bounds = np.array([mixture_quantiles(x, fleet.units, self._tails) for x in chances])
+        def counts(per_period: Callable[[Array], Array]) -> Prediction:
+            def quantiles(chances: Array) -> Array:
+                each = (mixture_quantiles(x, fleet.units, self._tails) for x in per_period(chances))
+                return np.array(list(each))
+
+            expected = (per_period(of_estimate) @ fleet.units).mean(axis=1)
+            bounds = quantiles(of_upper)
+            if of_lower is not of_upper:
+                bounds[:, 0] = quantiles(of_lower)[:, 0]
             prediction = self._result(expected.reshape(shape), bounds.T.reshape(2, *shape))
             prediction.within = plain(fleet.within)
             prediction.units = int(fleet.units[fleet.age < fleet.until].sum())
@@ -165,9 +181,9 @@ class Predictor(NamedTuple):
             prediction.time_name = fleet.time_name
             return prediction
 
-        so_far = counts(at_estimate, chances)
+        so_far = counts(np.asarray)
         if shape:
-            so_far.by_period = counts(_in_each_period(at_estimate), _in_each_period(chances))
+            so_far.by_period = counts(_in_each_period)
         return so_far
 
     def _chances(self, curves: Curves, fleet: Fleet) -> Annotated[Array, "periods curves rows"]:

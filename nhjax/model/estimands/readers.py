@@ -56,6 +56,14 @@ def acceleration(
     return log_life(in_use) - log_life(on_test)
 
 
+def ratio_of_quantiles(
+    structure: Structure, coefs: Coefs, p: Array, paths: tuple[Population, Population]
+) -> Array:
+    """The log of the second's over the first's."""
+    first, second = paths
+    return quantile(structure, coefs, p, second) - quantile(structure, coefs, p, first)
+
+
 @dataclass(frozen=True)
 class Incidence:
     """The log odds of failing from one cause before a time, or after it."""
