@@ -49,7 +49,7 @@ def mark_ties(ax: "Axes", x: Any, y: Any, units: Any, colour: str, left: bool) -
     for i in shared:
         label = ax.annotate(f"\u00d7{totals[i]:,.0f}", points[i], color=colour, **style)
         label.set_in_layout(False)
-        ax.set_xmargin(0.09)  # room for a label at the outer levels
+        ax.set_xmargin(0.12)  # room for a label at the outer levels
 
 
 def _most_columns(labels: list[str]) -> int:

@@ -13,6 +13,7 @@ from nhjax.report.attempt import NotDone, attempt
 
 _LONG_TABLE = 8  # rows; in print, a longer table may break across pages
 _WIDE_TABLE = 8  # cells in a row; in print, a wider table has smaller type
+_NARROW_TABLE = 5  # cells in a row; in print, two such tables after the plots stand side by side
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: break-word; }
@@ -32,7 +33,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 72rem; m
 .warning { background: #fff6e5; border-left: 5px solid #e69500; padding: .6rem 1rem; }
 .plots { display: grid; gap: 1rem;
   grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr)); }
-.plots img { width: 100%; max-width: 44rem; }
+.plots img, .tables img { width: 100%; max-width: 44rem; }
+.tables img { max-width: 35.5rem; margin-top: 1rem; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #d8dee4; text-align: right; }
@@ -54,6 +56,9 @@ footer { color: #57606a; margin-top: 2rem; }
   .table { overflow: visible; } .table p { margin: .3em 0; }
   .table p:first-child { break-after: avoid; }
   th, td { padding: .1em .5em; } .pairs { font-size: 8pt; } .pairs th { min-width: 16em; }
+  .tables { columns: 2; column-gap: 2em; font-size: 8pt; } .tables .across { column-span: all; }
+  .tables h2 { margin: 0; padding: .7em 0 .2em; }
+  .tables .table:not(.across) { break-inside: avoid; }
   .wide table { font-size: 6.5pt; } .wide th, .wide td { padding: .15em .3em; }
   .table:not(.long), tr, li, img { break-inside: avoid; }
 }
@@ -109,11 +114,13 @@ def _classes_of(table: str) -> str:
         classes.append("long")
     if table.count("<td>") > _WIDE_TABLE * rows:
         classes.append("wide")
+    if table.count("<td>") > _NARROW_TABLE * rows or 'class="pairs"' in table:
+        classes.append("across")
     return " ".join(classes)
 
 
 def _titled(name: str, table: str, word: Wording) -> str:
-    return f'<h2>{escape(name)}</h2><div class="{_classes_of(table)}">{word(table)}</div>'
+    return f'<div class="{_classes_of(table)}"><h2>{escape(name)}</h2>{word(table)}</div>'
 
 
 def _section(section: Section, word: Wording) -> str:
@@ -133,9 +140,15 @@ def _section(section: Section, word: Wording) -> str:
         parts.append(f'<p><b>{shown(headline)}</b></p><ul class="verdict">{"".join(items)}</ul>')
     parts += [f'<p class="warning">{shown(note)}</p>' for note in dict.fromkeys(section.warnings)]
     parts += [_titled(name, table, word) for name, table in section.first_tables]
-    images = (_image(plot, word) for plot in section.plots)
+    images = [_image(plot, word) for plot in section.plots]
+    # In print, a plot that would be alone in its row stands beside the tables instead.
+    is_alone = len(images) % 2 and all(
+        "across" not in _classes_of(x) for _, x in section.tables[:1]
+    )
+    beside = [images.pop()] if is_alone else []
     parts.append(f'<div class="plots">{"".join(images)}</div>')
-    parts += [_titled(name, table, word) for name, table in section.tables]
+    tables = (_titled(name, table, word) for name, table in section.tables)
+    parts.append(f'<div class="tables">{"".join([*beside, *tables])}</div>')
     return "\n".join(parts)
 
 
