@@ -210,7 +210,7 @@ class _Maximum(Task):
         ]
         predictions = self._predictions(fit, resampling)
         estimated = [x for place, x in enumerate(quantities) if place not in predictions]
-        stops_at_a_failure = self.observer.stops_at_a_failure(replicate)
+        stops_at_a_failure = replicate.truth.stops_at_a_failure
         by_method = methods.intervals(
             fit, self.methods, estimated, self.chances, self.scores, resampling, stops_at_a_failure
         )

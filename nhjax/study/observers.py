@@ -17,7 +17,6 @@ from nhjax.life.statistics import LifeStatistics
 from nhjax.model.binding import pad
 from nhjax.model.likelihood import Rows
 from nhjax.plan.repeat import Planned
-from nhjax.plan.stopping import all_stop_at_failures
 from nhjax.study.block import Replicate
 from nhjax.study.padding import ROOMY
 
@@ -34,9 +33,6 @@ class Observer(ABC):
     @abstractmethod
     def repeat(self, replicate: Replicate, data: Observed) -> Repeat:
         """How to simulate the replicate's own test again."""
-
-    def stops_at_a_failure(self, replicate: Replicate) -> bool:
-        return False
 
     def to_fit(self, replicate: Replicate, data: Observed) -> Observed:
         return data
@@ -59,9 +55,6 @@ class LifeObserver(Observer):
     def repeat(self, replicate: Replicate, data: Rows) -> LifeRepeat:
         test = Planned(replicate.truth.groups)
         return LifeRepeat(test=test, latest=data.time.max(), objective=self.model.objective)
-
-    def stops_at_a_failure(self, replicate: Replicate) -> bool:
-        return all_stop_at_failures(group.rule for group in replicate.truth.groups)
 
     def to_fit(self, replicate: Replicate, data: Rows) -> Rows:
         if self.model.objective == "likelihood":

@@ -18,6 +18,7 @@ from nhjax.model.structure import Structure
 from nhjax.plan.draw import Outcome, draw_groups, to_rows
 from nhjax.plan.plan import Group
 from nhjax.plan.simulate import to_data
+from nhjax.plan.stopping import all_stop_at_failures
 from nhjax.study.padding import RowLayout, padded
 
 
@@ -35,6 +36,11 @@ class Truth(ABC):
     def real_rows(self) -> int | None:
         """Where the rows are padded, how many come before the padding."""
         return None
+
+    @property
+    def stops_at_a_failure(self) -> bool:
+        """For exact bounds. Where it is not known it is False, which gives the wider ones."""
+        return False
 
     @abstractmethod
     def draw(self, coefs: AnyCoefs, key: Array) -> Any:
@@ -72,6 +78,10 @@ class PlannedTest(Truth):
     @property
     def real_rows(self) -> int | None:
         return None if self.layout is None else self.layout.real_rows
+
+    @property
+    def stops_at_a_failure(self) -> bool:
+        return all_stop_at_failures(group.rule for group in self.groups)
 
     def draw(self, coefs: AnyCoefs, key: Array) -> list[Outcome]:
         return draw_groups(self.structure, coefs, self.groups, key)
