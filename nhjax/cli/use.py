@@ -82,7 +82,7 @@ def forecast(
     """The failures to come that the flags ask for, if any. `question` is as it was asked."""
     if use.fleet is None and options.within is None and options.warranty is None:
         return None
-    arguments: dict[str, Any] = {"until": options.warranty}
+    arguments: dict[str, Any] = {}
     if isinstance(result, nh.Fit):
         arguments["seed"] = options.seed
     ages = result.data.time[~result.data.failed]

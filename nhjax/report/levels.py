@@ -117,6 +117,12 @@ def stress_at_rows(structure: Structure, data: Data) -> dict[str, np.ndarray]:
     }
 
 
+def stresses_tested(structure: Structure, data: Data) -> dict[str, list[Any]]:
+    """The stresses at which units failed or left. A ramp's start has no rate."""
+    kept = (data.count > 0) & (data.time > 0 if any(data.path.ramped) else True)
+    return {name: x[kept].tolist() for name, x in stress_at_rows(structure, data).items()}
+
+
 def surrounds(stresses: list[np.ndarray], point: list[float]) -> bool:
     """Whether the point is in the convex hull of the rows."""
     from scipy.optimize import nnls

@@ -63,11 +63,10 @@ def _plots_of_the_data(fit: Fit, question: Question) -> list[Plot]:
     if level_count(fit.data) <= MOST_GROUPS:
         shown.append(Plot("probability plot", partial(draw_probability, fit, question, None)))
         labels = labels_of(fit)
-        for label in (
-            labels if 0 < len(labels) <= _MOST_MODES_PLOTTED and can_be_parted(fit) else ()
-        ):
-            draw = partial(draw_probability, fit, question, label)
-            shown.append(Plot(f"probability plot of {name_of(label)}", draw))
+        if 0 < len(labels) <= _MOST_MODES_PLOTTED and can_be_parted(fit):
+            for label in labels:
+                draw = partial(draw_probability, fit, question, label)
+                shown.append(Plot(f"probability plot of {name_of(label)}", draw))
     shown.append(Plot("residual plot", partial(plots.residuals, fit)))
     shown.append(Plot("P-P plot", partial(plots.pp, fit)))
     return shown

@@ -67,13 +67,14 @@ def fit_of_one_mode(fit: Fit, cause: Any) -> Fit:
             "With masked causes or inspections, the modes cannot be taken one at a time. Leave "
             "cause out."
         )
+    index = labels_of(fit).index(cause)
+    names = fit.structure.causes[index].names
     prefix = f"{cause}."
 
     def own(by_name: dict[str, Any]) -> dict[str, Any]:
-        names = fit.structure.causes[labels_of(fit).index(cause)].names
         return {name.removeprefix(prefix): x for name, x in by_name.items() if name in names}
 
-    alone = list(model.causes.values())[labels_of(fit).index(cause)]
+    alone = list(model.causes.values())[index]
     return Fit(alone, with_one_cause(fit.data, cause), own(fit.fixed), own(fit.bounds))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -68,9 +69,8 @@ def finish_with_data(ax: Axes, fit: Fit, x: str, y: str, title: str) -> Axes:
 
 
 def surviving(fit: Fit, path: AnyPath, time: np.ndarray) -> np.ndarray:
-    blocks = np.resize(
-        time, (-(-len(time) // CURVE_POINTS), CURVE_POINTS)
-    )  # one shape compiles once
+    """The times go in blocks of one size, which compiles once."""
+    blocks = np.resize(time, (math.ceil(len(time) / CURVE_POINTS), CURVE_POINTS))
     z = np.concatenate([curves_on(fit.structure, fit.solution, path, block)[0] for block in blocks])
     return np.exp(-z[: len(time)])
 

@@ -37,6 +37,9 @@ _MARKERS = "oxs+^DvP<*"  # hollow, so that points which coincide all show
 _NEARLY_ALL = 1 - 1e-9  # probability paper has no place for 100%
 _PAPER_EDGE = 1e-15  # a share is kept this far from 0 and 1
 _HIGHEST = 0.995  # share on the axis
+_LOWEST = 0.01  # the axis reaches down at least to this share
+_ROOM_BELOW = 1.5  # the factor from the axis's foot to the least share that is drawn
+_ROOM_ABOVE = 3  # and from the share that can ever fail to its top
 _BAND_POINTS = 16
 _FARTHEST_BOUND = 100  # the axis reaches a lower bound that is within this factor of its life
 _FARTHEST_MODE = 1e4  # and a mode's life that is within this factor of the rest
@@ -131,8 +134,9 @@ def draw_probability(fit: Fit, question: Question, cause: Any, ax: Axes | None =
     paper = _paper_for(fit)
     points = [points_of(group.spells) for group in groups]
     seen = np.concatenate([[group.last for group in groups], *(times for times, _ in points)])
-    lowest_share = min(0.01, question.p / 1.5, *(x.min(initial=1) / 1.5 for _, x in points))
-    highest_share = min(max(_HIGHEST, (1 + question.p) / 2), 3 * reachable(fit))
+    least_drawn = min(question.p, *(shares.min(initial=1) for _, shares in points))
+    lowest_share = min(_LOWEST, least_drawn / _ROOM_BELOW)
+    highest_share = min(max(_HIGHEST, (1 + question.p) / 2), _ROOM_ABOVE * reachable(fit))
     limits = lowest_share, max(highest_share, (min(1, 3 * question.p) + question.p) / 2)
     for index, (group, (times, shares)) in enumerate(zip(groups, points, strict=True)):
         shown = shares < _NEARLY_ALL
@@ -153,11 +157,7 @@ def draw_probability(fit: Fit, question: Question, cause: Any, ax: Axes | None =
         label = text(f"use{at_stress(fit.structure, question.use)}")
         ax.plot(time, in_use, color="black", label=label)
     for label in modes:
-        index = labels_of(fit).index(label)
-        alone = 1 - value_of(fit, Reliability(time, question.use, label))
-        dashes = 0, (1, 1.5) if index % 2 == 0 else (5, 1.5, 1, 1.5)
-        colour = "black" if index < 2 else mode_style(index)[0]
-        ax.plot(time, alone, ls=dashes, color=colour, label=text(f"{name_of(label)} alone, in use"))
+        _draw_mode(ax, fit, question, label, time)
 
     ax.set_xscale("log")
     ax.tick_params("x", which="minor", labelsize="x-small")  # a short range labels these too
@@ -171,6 +171,16 @@ def _modes_within_reach(fit: Fit, question: Question, latest: float) -> dict[Any
     """Each one's B-life in use, unless that is so late that the rest would be squeezed flat."""
     lives = {x: float(value_of(fit, question.quantile(question.p, x))) for x in labels_of(fit)}
     return {label: life for label, life in lives.items() if life < _FARTHEST_MODE * latest}
+
+
+def _draw_mode(ax: Axes, fit: Fit, question: Question, label: Any, time: Array) -> None:
+    """The share failed in use, if this were the only mode."""
+    index = labels_of(fit).index(label)
+    alone = 1 - value_of(fit, Reliability(time, question.use, label))
+    dashes = (1, 1.5) if index % 2 == 0 else (5, 1.5, 1, 1.5)
+    colour = "black" if index < 2 else mode_style(index)[0]
+    legend = text(f"{name_of(label)} alone, in use")
+    ax.plot(time, alone, ls=(0, dashes), color=colour, label=legend)
 
 
 def _failed(fit: Fit, path: NewUnits, time: Array) -> Array:

@@ -159,10 +159,12 @@ class Predictor(NamedTuple):
     ) -> Prediction:
         """With the upper bound from `curves`. With no estimate, no failure is expected."""
         of_upper = self._chances(self.curves, fleet)
-        of_lower = of_upper if for_lower is self.curves else self._chances(for_lower, fleet)
-        of_estimate = (
-            0 * of_upper[:, :1] if at_estimate is None else self._chances(at_estimate, fleet)
-        )
+
+        def chances_under(curves: Curves) -> Array:
+            return of_upper if curves is self.curves else self._chances(curves, fleet)
+
+        of_lower = chances_under(for_lower)
+        of_estimate = 0 * of_upper[:, :1] if at_estimate is None else chances_under(at_estimate)
         shape = np.shape(fleet.within)
 
         def counts(per_period: Callable[[Array], Array]) -> Prediction:
