@@ -38,7 +38,7 @@ from nhjax.design.assess import (
     plan_outlook,
     sample_size,
 )
-from nhjax.design.constant import constant_stress_plan
+from nhjax.design.constant.plan import constant_stress_plan
 from nhjax.design.demonstrate import demonstration_test
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.optimise import optimize_plan

@@ -25,7 +25,7 @@ import pytest
 import nhjax as nh
 from nhjax import _limits
 from nhjax.cli.settings import run_file
-from nhjax.design import rounding
+from nhjax.design.search import rounding
 from nhjax.numerics.counts import mixture_quantiles
 from nhjax.plan.words import instruction
 from tests.data.files import read, workbook

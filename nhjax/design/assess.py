@@ -16,7 +16,6 @@ from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
 from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
 from nhjax.analysis.fit import Fit
 from nhjax.compiled.kernel import Kernel
-from nhjax.design.arms import arms_of
 from nhjax.design.criteria import (
     Known,
     PlanningValues,
@@ -25,9 +24,10 @@ from nhjax.design.criteria import (
     model_for,
     planning_logs,
 )
-from nhjax.design.information import expected_yield
+from nhjax.design.expected.arms import arms_of
+from nhjax.design.expected.information import expected_yield
+from nhjax.design.expected.yields import Yield
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
-from nhjax.design.yields import Yield
 from nhjax.inference.intervals.methods import normal_scores, tail_chances
 from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.inference.parameterisation import Params

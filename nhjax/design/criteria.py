@@ -14,9 +14,9 @@ from nhjax._wording import either
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.compiled.kernel import quick_below
-from nhjax.design.arms import Arm, are_valid
-from nhjax.design.information import expected_yield
-from nhjax.design.yields import Yield
+from nhjax.design.expected.arms import Arm, are_valid
+from nhjax.design.expected.information import expected_yield
+from nhjax.design.expected.yields import Yield
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.parameterisation import Params, check_names, parameter_logs
 from nhjax.inference.quantity import AnyQuantity, describe, resolve

@@ -13,13 +13,13 @@ from nhjax._calls import on_host
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax._waiting import waiting
-from nhjax.design import rounding
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, model_for
-from nhjax.design.problem import DesignProblem, make_problem, values_at
 from nhjax.design.result import OptimalPlan
-from nhjax.design.search import SearchEnds, first_points, minimise
-from nhjax.design.sensitivity import Optimality
+from nhjax.design.search import rounding
+from nhjax.design.search.lagrangian import SearchEnds, first_points, minimise
+from nhjax.design.search.problem import DesignProblem, make_problem, values_at
+from nhjax.design.search.sensitivity import Optimality
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan

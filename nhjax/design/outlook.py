@@ -14,7 +14,7 @@ from nhjax._wording import either
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels
 from nhjax.data.stress import UNNAMED, Changing, Ramp
-from nhjax.design.yields import Yield
+from nhjax.design.expected.yields import Yield
 from nhjax.plan.plan import AnyPlan, Plan, as_plans, outline
 
 _NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached

@@ -18,7 +18,6 @@ from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array
 from nhjax._limits import MOST_PLACED_FAILURES
 from nhjax.compiled.kernel import Kernel
-from nhjax.design.arms import Arm, arms_of
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import (
     Criterion,
@@ -29,8 +28,9 @@ from nhjax.design.criteria import (
     model_for,
     planning_logs,
 )
-from nhjax.design.problem import Limits
+from nhjax.design.expected.arms import Arm, arms_of
 from nhjax.design.result import OptimalPlan
+from nhjax.design.search.problem import Limits
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure

@@ -10,7 +10,6 @@ import numpy as np
 from nhjax._jax import Array
 from nhjax._text import Summary, joined, many, percent, rounded
 from nhjax.data.units import with_unit
-from nhjax.design.arms import arms_of
 from nhjax.design.criteria import (
     NAMED,
     Known,
@@ -21,6 +20,7 @@ from nhjax.design.criteria import (
     planning_logs,
     variance_name,
 )
+from nhjax.design.expected.arms import arms_of
 from nhjax.design.outlook import Outlook
 from nhjax.design.values import are_scales, slips
 from nhjax.inference.quantity import AnyQuantity, Log

@@ -17,9 +17,9 @@ from nhjax._text import Displayed, Summary
 from nhjax.design.assess import evaluate
 from nhjax.design.criteria import Known, PlanningValues, criterion_name, doubts_of, time_name_of
 from nhjax.design.outlook import make_outlook
-from nhjax.design.problem import spans_decades
 from nhjax.design.request import PlanRequest
-from nhjax.design.sensitivity import Optimality, elasticities
+from nhjax.design.search.problem import spans_decades
+from nhjax.design.search.sensitivity import Optimality, elasticities
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan, as_plans

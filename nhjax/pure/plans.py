@@ -13,9 +13,9 @@ from nhjax._calls import traceable
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
 from nhjax.design.criteria import Known, PlanningValues
-from nhjax.design.problem import DesignProblem, make_problem, values_at
-from nhjax.design.search import first_points, minimise
-from nhjax.design.sensitivity import Optimality, moving_point
+from nhjax.design.search.lagrangian import first_points, minimise
+from nhjax.design.search.problem import DesignProblem, make_problem, values_at
+from nhjax.design.search.sensitivity import Optimality, moving_point
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.inference.status import Status, has_estimate
 from nhjax.model.model import LifeModel

@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 import nhjax as nh
 from nhjax.compiled.kernel import Kernel
 from nhjax.compiled.options import FAST_TO_COMPILE
-from nhjax.design import search
+from nhjax.design.search import lagrangian
 from tests import oracle
 from tests.cases import ARRHENIUS, NH, TRUTH, WEIBULL
 
@@ -136,7 +136,9 @@ def test_a_constraint_that_costs_much_is_still_met():
 
 @pytest.mark.slow
 def test_the_best_plan_does_not_depend_on_how_the_compiler_rounds(monkeypatch):
-    monkeypatch.setattr(search, "_descend", Kernel(search._descend.function, FAST_TO_COMPILE))
+    monkeypatch.setattr(
+        lagrangian, "_descend", Kernel(lagrangian._descend.function, FAST_TO_COMPILE)
+    )
     model = nh.Model(nh.OGNHE(), nh.LogLinear())
     life, bounds = nh.Log(nh.Quantile(0.1, stress=0)), (0.05, 1.95)
 

@@ -11,7 +11,7 @@ import numpy as np
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.compiled.snapshot import Snapshot
-from nhjax.design.arms import Arm, arms_of
+from nhjax.design.expected.arms import Arm, arms_of
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import AnyPlan, as_plans, count_steps, structure_for

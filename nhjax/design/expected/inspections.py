@@ -12,8 +12,8 @@ from nhjax._jax import Array
 from nhjax.data.conversion import to_path
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
-from nhjax.design.arms import Arm
-from nhjax.design.yields import Yield
+from nhjax.design.expected.arms import Arm
+from nhjax.design.expected.yields import Yield
 from nhjax.model.binding import align
 from nhjax.model.distribution import life
 from nhjax.model.structure import Structure

@@ -11,8 +11,8 @@ from nhjax import _limits as limits
 from nhjax._jax import Array
 from nhjax.compiled.kernel import quick_below
 from nhjax.design.criteria import SMALL_PROBLEM
-from nhjax.design.descent import descend
-from nhjax.design.problem import DesignProblem
+from nhjax.design.search.descent import descend
+from nhjax.design.search.problem import DesignProblem
 from nhjax.numerics.drivers import while_loop, xp
 
 _STARTS_PER_VARIABLE = 4  # by default

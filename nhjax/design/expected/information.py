@@ -24,12 +24,12 @@ from nhjax._jax import Array
 from nhjax.data.conversion import to_path
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
-from nhjax.design import cycles
-from nhjax.design.arms import Arm
-from nhjax.design.duration import mean_end
-from nhjax.design.inspections import inspection_yield
-from nhjax.design.risk import ORDER, Risk, RunStart, nodes
-from nhjax.design.yields import Yield
+from nhjax.design.expected import cycles
+from nhjax.design.expected.arms import Arm
+from nhjax.design.expected.duration import mean_end
+from nhjax.design.expected.inspections import inspection_yield
+from nhjax.design.expected.risk import ORDER, Risk, RunStart, nodes
+from nhjax.design.expected.yields import Yield
 from nhjax.model.binding import align
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life

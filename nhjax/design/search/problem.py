@@ -11,7 +11,6 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import DataError, PlanError
 from nhjax._jax import Array, Flag, Number, array_module, is_traced
-from nhjax.design.arms import Arm, are_valid
 from nhjax.design.criteria import (
     Criterion,
     Known,
@@ -21,8 +20,9 @@ from nhjax.design.criteria import (
     model_for,
     planning_logs,
 )
-from nhjax.design.template import Template, make_template
-from nhjax.design.yields import Yield
+from nhjax.design.expected.arms import Arm, are_valid
+from nhjax.design.expected.yields import Yield
+from nhjax.design.search.template import Template, make_template
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan

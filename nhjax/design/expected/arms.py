@@ -12,7 +12,7 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._jax import Array, array_module, is_traced
 from nhjax.data.stress import Stress, triggered
-from nhjax.design import risk
+from nhjax.design.expected import risk
 from nhjax.model.structure import Structure
 from nhjax.plan.masking import Masking
 from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, count_steps, is_valid_group

@@ -8,7 +8,7 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel
-from nhjax.design.problem import DesignProblem, values_at
+from nhjax.design.search.problem import DesignProblem, values_at
 from nhjax.numerics.implicit import follow
 
 _RANK_TOLERANCE = 1e-11  # a singular value below this share of the largest counts as 0

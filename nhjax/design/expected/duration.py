@@ -13,7 +13,7 @@ from jax import lax
 
 from nhjax._jax import Array
 from nhjax.data.path import AnyPath, Path
-from nhjax.design.risk import Risk, RunStart, nodes
+from nhjax.design.expected.risk import Risk, RunStart, nodes
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
 from nhjax.model.distribution.mean import BORDER, FARTHEST, diverges, far_tail
