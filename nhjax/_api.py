@@ -39,6 +39,7 @@ from nhjax.design.assess import (
     sample_size,
 )
 from nhjax.design.constant.plan import constant_stress_plan
+from nhjax.design.criteria import OfInformation
 from nhjax.design.demonstrate import demonstration_test
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.optimise import optimize_plan
@@ -155,6 +156,7 @@ __all__ = [
     "Model",
     "NewLife",
     "NhjaxWarning",
+    "OfInformation",
     "OptimalPlan",
     "Outlook",
     "PerLevel",

@@ -58,6 +58,8 @@ MOST_BINOMIAL_STATES = 20_000_000  # units times failures times spare units
 MOST_PLACED_FAILURES = 5_000  # optimize_removals tries the removals at each of them
 MOST_VARIABLES = 1_000
 MOST_STARTS = 100_000  # they all run at once, in 50 kB or more each
+MOST_OWN_PLANS = 10_000  # sets of planning values, where each needs a search for its own best plan
+MOST_TABULATED = 2_000_000  # sets times the stresses of a grid: about 400 bytes each
 MOST_CURVE_POINTS = 1_000_000  # each is a plan, and takes a millisecond or more to judge
 MOST_DEMONSTRATED_UNITS = 10**9
 

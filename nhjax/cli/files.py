@@ -44,12 +44,16 @@ def read_files(options: argparse.Namespace) -> Reading:
 
 
 def relation_names(options: argparse.Namespace, stresses: Sequence[str]) -> dict[str, str]:
-    """By stress. Relations that seem to be given in the wrong order are refused."""
-    relations = one_each(options.relation, stresses, "--relation")
+    return relations_by_stress(options.relation, stresses)
+
+
+def relations_by_stress(texts: Sequence[str] | None, stresses: Sequence[str]) -> dict[str, str]:
+    """Relations that seem to be given in the wrong order are refused."""
+    relations = one_each(texts, stresses, "--relation")
     thermal = [stress for stress, relation in relations.items() if is_thermal(relation)]
     misplaced = [stress for stress in thermal if _NO_TEMPERATURE.search(stress)]
     lacking = [stress for stress in relations if stress not in thermal and "temp" in stress.lower()]
-    if misplaced and lacking and not any("=" in text for text in options.relation):
+    if misplaced and lacking and not any("=" in text for text in texts or ()):
         raise DataError(
             f"--relation follows the order {list(stresses)}, which gives {misplaced[0]!r} the "
             f"relation for a temperature. Give each by name, as in {lacking[0]}=arrhenius."

@@ -11,6 +11,7 @@ from typing import Any
 
 from nhjax._errors import DataError, FitError, NhjaxWarning, message_of
 from nhjax._wording import Message, for_command
+from nhjax.cli.flags.planning import with_lists_joined
 from nhjax.cli.outputs import check_outputs, complain
 from nhjax.cli.parser import BAD_INPUT, INTERRUPTED, NO_ANSWER, make_parser
 from nhjax.cli.streams import forgiving_streams
@@ -26,8 +27,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         The exit code.
     """
     with forgiving_streams():
-        options = make_parser().parse_args(arguments)
-        options.arguments = list(sys.argv[1:] if arguments is None else arguments)
+        words = list(sys.argv[1:] if arguments is None else arguments)
+        is_plan = words[:1] == ["plan"]
+        options = make_parser().parse_args(with_lists_joined(words) if is_plan else words)
+        options.arguments = words
         try:
             return _run(options)
         except KeyboardInterrupt:

@@ -69,6 +69,8 @@ def _add_plan(commands: Any) -> None:
     example = (
         "nhjax plan --relation arrhenius --unit C --shape 1.667 --ea 0.726 \\\n"
         "      --failing 0.1% 183 50 --units 300 --duration 183 --use 50 --highest 120\n"
+        "  nhjax plan --relation arrhenius --unit C --shape 1.4:2 --ea 0.65:0.8 \\\n"
+        "      --failing 0.05%:0.2% 183 50 --units 300 --duration 183 --use 50 --highest 120\n"
         "  nhjax plan --shape 2 --reliability 90% --life 1000 --duration 1500"
     )
     parser = _command(commands, "plan", "plan the next test", example)

@@ -2,15 +2,18 @@
 
 import argparse
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import nhjax as nh
+from nhjax._errors import DataError
 from nhjax._files import write_text
 from nhjax._text import to_json
 from nhjax._wording import Wording, for_command
 from nhjax.cli import planning
 from nhjax.cli.outputs import write_outputs
+from nhjax.cli.prior_records import priors_from
 from nhjax.cli.settings import filled, flat, run_file
 from nhjax.data.units import time_unit_of
 from nhjax.model.model_records import model_from_record, quantity_from_record
@@ -30,6 +33,10 @@ def _best(
     min_failures: float | None = None,
     max_duration: float | None = None,
     fixed: Any = None,
+    aggregate: str = "mean",
+    weights: Any = None,
+    priors: Any = None,
+    constraints: Any = (),
 ) -> nh.OptimalPlan:
     """The best plan for a TOML file. The arguments are the file's top-level keys."""
     life_model = model_from_record(model)
@@ -54,7 +61,28 @@ def _best(
         min_failures=min_failures,
         max_duration=max_duration,
         fixed=flat(fixed, "fixed") if isinstance(fixed, dict) else fixed,
+        aggregate=aggregate,
+        weights=weights,
+        priors=None if priors is None else priors_from(priors, {}),
+        constraints=_constraints(constraints),
     )
+
+
+def _constraints(texts: Any) -> dict[str, Any]:
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        raise DataError('constraints must be a list of texts, as in ["40 * n + duration - 5000"].')
+    return {text: partial(_constraint, text) for text in texts}
+
+
+def _constraint(text: str, variables: dict[str, Any], outlook: nh.Outlook) -> Any:
+    """A variable of the same name hides a figure of the outlook."""
+    figures = {
+        "duration": outlook.duration,
+        "oven_time": sum(outlook.durations),
+        "units": sum(outlook.units),
+        "failures": outlook.expected_failures,
+    }
+    return filled(text, figures | variables)
 
 
 def _is_saved_fit(name: str) -> bool:
@@ -105,4 +133,11 @@ def _record(best: nh.OptimalPlan | nh.Demonstration) -> dict[str, Any]:
         record[field] = getattr(best, field)
     record["duration"] = best.outlook.duration
     record["stages"] = [stage._asdict() for stage in best.outlook.stages]
+    record["aggregate"] = best.aggregate
+    record["efficiency_bound"] = best.efficiency_bound
+    if robustness := best.request.robustness:
+        record["sets"] = best.params
+        record["efficiencies"] = robustness.efficiencies
+        record["plain_plan"] = robustness.plain_plan
+        record["plain_efficiencies"] = robustness.plain_efficiencies
     return record

@@ -17,6 +17,7 @@ from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.model.model import LifeModel
 from nhjax.model.model_records import FAMILIES, RELATIONS, look_up
+from nhjax.model.structure import Structure
 from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
@@ -93,12 +94,15 @@ def fields(options: argparse.Namespace) -> list[tuple[str, str]]:
 
 
 def priors(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[Any, Any] | None:
-    """Each is normal, in the log of a positive parameter, with 95% between its two ends."""
     if options.prior and not options.bayes:
         raise DataError("--prior is for a posterior. Add --bayes.")
+    return stated_priors(options, model.structure_for_data(data)) if options.prior else None
+
+
+def stated_priors(options: argparse.Namespace, structure: Structure) -> dict[Any, Any] | None:
+    """Each is normal, in the log of a positive parameter, with 95% between its two ends."""
     by_name: dict[Any, Any] = {}
     for name, *texts in options.prior or ():
-        structure = model.structure_for_data(data)
         check.one_of(name, structure.names, "--prior: the name")
         is_positive = bool(structure.positive[structure.names.index(name)])
         ends = rough_numbers(texts)

@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 import nhjax as nh
-from nhjax import _checks as check
 from nhjax._errors import DataError, message_of
 from nhjax._files import write_text
 from nhjax._jax import T
 from nhjax._text import to_json
 from nhjax._wording import Message
 from nhjax.cli.outputs import write_outputs
+from nhjax.cli.prior_records import priors_from
 from nhjax.cli.settings import flat, run_file
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model_records import (
@@ -29,11 +29,6 @@ from nhjax.report.html_page import page
 from nhjax.report.write import study_section
 from nhjax.study.checkpoint import CheckpointWarning
 
-_PRIORS = {
-    name: getattr(nh.priors, name)
-    for name in nh.priors.__all__
-    if name not in ("Prior", "Custom", "Truncated")
-}
 _LOSSES = by_name(nh.losses.Squared, nh.losses.Linex, nh.losses.Entropy)
 
 
@@ -96,7 +91,7 @@ def _each(read: Callable[[Any], T], records: Any, argument: str) -> dict[str, T]
 def _estimator(quantities: dict[str, AnyQuantity], record: Any) -> Any:
     record = table(record, "each estimator")
     if "priors" in record:
-        record["priors"] = _priors(quantities, flat(record["priors"], "priors", "type"))
+        record["priors"] = priors_from(record["priors"], quantities)
     if "fixed" in record:
         record["fixed"] = flat(record["fixed"], "fixed")
     if "loss" in record:
@@ -111,29 +106,3 @@ def _losses(record: Any) -> Any:
     read = partial(build, kinds=_LOSSES, argument="loss")
     is_single = isinstance(record, str) or "type" in table(record, "loss")
     return read(record) if is_single else _each(read, record, "loss")
-
-
-def _priors(
-    quantities: dict[str, AnyQuantity], records: dict[str, Any]
-) -> dict[AnyQuantity, nh.priors.Prior]:
-    """A prior is on the parameter that its key names, unless it has a `quantity`."""
-    priors = {}
-    for name, record in records.items():
-        key: AnyQuantity = name
-        if isinstance(record, dict) and "quantity" in record:
-            key = quantity_from_record(record.pop("quantity"))
-            if isinstance(key, str):  # it may name one of the file's quantities
-                key = quantities.get(key, key)
-        if key in priors:
-            raise DataError(f"priors has two entries for {key!r}. Keep one.")
-        priors[key] = _prior(record)
-    return priors
-
-
-def _prior(record: Any) -> nh.priors.Prior:
-    """With the key `within`, it is truncated to those two ends."""
-    ends = record.pop("within", None) if isinstance(record, dict) else None
-    prior = build(record, _PRIORS, "prior")
-    if ends is None:
-        return prior
-    return nh.priors.Truncated(prior, *check.vector(ends, "within", 2))

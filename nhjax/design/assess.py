@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,37 +13,32 @@ from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._calls import on_host, traceable
 from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
-from nhjax._jax import Array, Number, array_module, is_traced, plain, require_x64
+from nhjax._jax import Array, Number, array_module, is_traced, require_x64
 from nhjax.analysis.fit import Fit
-from nhjax.compiled.kernel import Kernel
-from nhjax.design.criteria import (
-    Known,
-    PlanningValues,
-    assessed,
-    make_criterion,
-    model_for,
-    planning_logs,
-)
-from nhjax.design.expected.arms import arms_of
+from nhjax.compiled.kernel import Kernel, SmallKernel, quick_below
+from nhjax.compiled.snapshot import Snapshot
+from nhjax.design.criteria import AnyCriterion, OfInformation, make_criterion
+from nhjax.design.evaluation import evaluate
+from nhjax.design.expected.arms import Arm, are_valid, arms_of
 from nhjax.design.expected.information import expected_yield
 from nhjax.design.expected.yields import Yield
+from nhjax.design.goal import SMALL_PROBLEM, Terms, yield_by_set
 from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
+from nhjax.design.sets import Known, PlanningValues, model_for, planning_logs
+from nhjax.inference.bayes.prior_set import Priors
 from nhjax.inference.intervals.methods import normal_scores, tail_chances
 from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.inference.parameterisation import Params
 from nhjax.inference.quantity import AnyQuantity, Log, resolve_scalar
 from nhjax.model.estimands.quantities import at_each_stress
 from nhjax.model.model import LifeModel
+from nhjax.model.structure import Structure
+from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.plan.plan import AnyPlan, as_plans, structure_for
 from nhjax.plan.schemes import shares_of_units
 
 _expected_yield = Kernel(expected_yield)
-
-
-class _Assessment(NamedTuple):
-    value: Array  # the criterion
-    expected: Yield
-    free: Array  # the places of the parameters that are not fixed
+_call = SmallKernel(Snapshot.__call__)
 
 
 @traceable
@@ -85,7 +80,7 @@ def expected_information(
     check.instance(params, Mapping, "params", "a dict of parameters by name")  # type: ignore[type-abstract]
     logs = planning_logs(structure, params, fixed)[0]
     arms = arms_of(plan)
-    free = make_criterion("D", structure, fixed).free(structure)
+    free = make_criterion("D", structure, fixed).free
     require_x64(logs, arms)
     expected = _expected_yield(structure, logs, arms)
     if not is_traced(expected):
@@ -98,24 +93,17 @@ def expected_information(
     return information[np.ix_(free, free)]
 
 
-def _assess(
-    model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity, fixed: Known
-) -> _Assessment:
-    structure = structure_for(model_for(model, params), plan)
-    logs = planning_logs(structure, params, fixed)
-    resolved = make_criterion(criterion, structure, fixed)
-    value, expected = assessed(structure, logs, arms_of(plan), resolved)
-    return _Assessment(value=value, expected=expected, free=resolved.free(structure))
-
-
 @traceable
 def plan_criterion(
     model: LifeModel,
     params: PlanningValues,
     plan: AnyPlan,
-    criterion: AnyQuantity = "D",
+    criterion: AnyCriterion = "D",
     *,
     fixed: Known = None,
+    aggregate: str = "mean",
+    weights: Any = None,
+    priors: Priors = None,
 ) -> Array:
     """A plan's design criterion, in large samples. Lower is better.
 
@@ -127,6 +115,7 @@ def plan_criterion(
       planning values.
     - A parameter's name, or a quantity: its variance `g' V g`, where `g` is its gradient in the
       parameters. Over an array of stresses or times, it is the mean variance.
+    - An `OfInformation`: your own function of the information.
 
     The criterion is differentiable, as `expected_information` is.
 
@@ -139,6 +128,11 @@ def plan_criterion(
         criterion: One of the above.
         fixed: Parameters that the analysis will take as known: a dict of their values, or a list
             of names in `params`. They are left out of `V`.
+        aggregate: How several sets combine: "mean", or "mean-log" for the mean of the criterion's
+            log, which one poor set cannot rule. "D" is a log already.
+        weights: One for each set, from 0 up. By default they are equal.
+        priors: What the analysis will also know: a dict of `nh.priors`, by parameter name or by
+            quantity. Their precision is added to the information.
 
     Returns:
         The criterion, as a float. Under a JAX transformation it is a traced scalar, which is
@@ -149,28 +143,39 @@ def plan_criterion(
             posterior, or a fit or posterior of another model.
         PlanError: If the plan cannot identify the model, or the criterion is not finite.
     """
-    value, _ = evaluate(model, params, plan, criterion, fixed)
-    return value
+    terms = Terms(
+        model=model,
+        params=params,
+        criterion=criterion,
+        fixed=fixed,
+        aggregate=_without_search(aggregate),
+        weights=weights,
+        priors=priors,
+    )
+    return evaluate(terms, plan).value
 
 
-def evaluate(
-    model: LifeModel, params: PlanningValues, plan: AnyPlan, criterion: AnyQuantity, fixed: Known
-) -> tuple[Array, Yield]:
-    """The criterion and the test's yield, checked where they are not traced."""
-    assessment = _assess(model, params, plan, criterion, fixed)
-    if not is_traced(assessment.value):
-        if reason := why_unidentified(plan, assessment.expected, assessment.free):
-            raise PlanError(reason)
-        if not np.isfinite(assessment.value):
-            raise PlanError("The criterion is not finite at these planning values. Check both.")
-    return plain(assessment.value), assessment.expected
+def _without_search(aggregate: str) -> str:
+    if aggregate == "maximin":
+        raise DataError(
+            'aggregate="maximin" needs each set\'s own best plan, and so a search. Use '
+            "optimize_plan, whose result judges any other plan with efficiencies_of."
+        )
+    return aggregate
 
 
-@on_host("nh.plan_criterion")
+@traceable
 def plan_outlook(
-    model: LifeModel, params: PlanningValues, plan: AnyPlan, *, fixed: Known = None
+    model: LifeModel,
+    params: PlanningValues,
+    plan: AnyPlan,
+    *,
+    fixed: Known = None,
+    weights: Any = None,
 ) -> Outlook:
     """What to expect of a planned test: its duration, and its failures at each stress level.
+
+    It is differentiable, as `expected_information` is.
 
     Args:
         model: The model that the test's data will be fitted with.
@@ -179,18 +184,32 @@ def plan_outlook(
         plan: A `Plan`, or a list of them for a test with several groups.
         fixed: Parameters that the analysis will take as known: a dict of their values, or a list
             of names in `params`.
+        weights: One for each set of planning values, from 0 up. By default they are equal.
 
     Returns:
         An `Outlook`, with the expected duration, and each level's expected failures and chance of
-        having none. A plan that cannot identify the model has one too.
+        having none. A plan that cannot identify the model has one too. Its figures are NaN if a
+        traced input is invalid.
 
     Raises:
         DataError: If an argument is invalid.
     """
-    return make_outlook(plan, _assess(model, params, plan, "D", fixed).expected)
+    terms = Terms(model=model, params=params, fixed=fixed, weights=weights)
+    structure = terms.structure_for(plan)
+    goal = terms.goal(structure)
+    expected = goal.mean(_yields_to_expect(structure, goal.logs, arms_of(plan)))
+    return make_outlook(plan, expected, sets=len(goal.weights))
 
 
-def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
+@quick_below(SMALL_PROBLEM)
+def _yields_to_expect(structure: Structure, logs: Array, arms: tuple[Arm, ...]) -> Yield:
+    """Under each set. An invalid lane is NaN, with no derivative."""
+    ok = are_valid(structure, arms) & ~has_nan(logs)
+    logs, arms = stop_gradient_unless(ok, (logs, arms))
+    return or_nan(ok, yield_by_set(structure, logs, arms).without_information())
+
+
+def fit_criterion(fit: Fit, criterion: AnyCriterion = "D") -> float:
     """A design criterion for a test that has been run, from its fit's observed information.
 
     The criteria are those of `plan_criterion`, with the fit's covariance in place of the inverse
@@ -198,7 +217,7 @@ def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
 
     Args:
         fit: A `Fit`.
-        criterion: "D", "A", "relative-A", a parameter's name or a quantity.
+        criterion: "D", "A", "relative-A", a parameter's name, a quantity or an `OfInformation`.
 
     Returns:
         The criterion. Lower is better.
@@ -208,8 +227,9 @@ def fit_criterion(fit: Fit, criterion: AnyQuantity = "D") -> float:
         FitError: If the criterion is not finite, as for a fit on a boundary or a bound.
     """
     check.instance(fit, Fit, "fit", "a Fit")
-    kind = make_criterion(criterion, fit.structure).kind
-    if kind == "variance":
+    if isinstance(criterion, OfInformation):
+        value = _observed_function(fit, criterion)
+    elif (kind := make_criterion(criterion, fit.structure).kind) == "variance":
         value = _observed_variance(fit, criterion)
     else:
         value = _observed_named_criterion(fit, kind)
@@ -227,6 +247,21 @@ def _observed_variance(fit: Fit, quantity: AnyQuantity) -> float:
         _, estimate = point_estimates(fit, at_one_stress)
         errors.append(estimate.se)
     return float(np.mean(np.square(errors)))
+
+
+def _observed_function(fit: Fit, criterion: OfInformation) -> float:
+    """Of the observed information, in the parameters themselves."""
+    resolved = make_criterion(criterion, fit.structure, list(fit.fixed))
+    assert resolved.function is not None
+    free = np.array(resolved.free)
+    se = np.array(list(fit.se.values()))[free]
+    if not np.isfinite(se).all():
+        return math.inf
+    # The parameters have the same correlations as their logs, whose matrix inverts more safely.
+    log_covariance = fit.log_covariance[np.ix_(free, free)]
+    ratios = np.sqrt(np.diag(log_covariance)) / se
+    information = np.linalg.inv(log_covariance) * ratios * ratios[:, None]
+    return float(_call(resolved.function, information))
 
 
 def _observed_named_criterion(fit: Fit, kind: str) -> float:
@@ -250,15 +285,19 @@ def plan_efficiency(
     params: PlanningValues,
     plan: AnyPlan,
     best: Any,
-    criterion: AnyQuantity | None = None,
+    criterion: AnyCriterion | None = None,
     *,
     fixed: Known = None,
+    aggregate: str = "mean",
+    weights: Any = None,
+    priors: Priors = None,
 ) -> float:
     """The efficiency of a plan: the share of its units with which `best` would do as well.
 
     With `c` the criterion of `plan` and `c0` that of `best`, it is `c0 / c`. For "D" it is
-    `exp((c0 - c) / k)`, where `k` is the number of free parameters. The criteria are not adjusted
-    for size, so give both plans the same number of units.
+    `exp((c0 - c) / k)`, where `k` is the number of free parameters, and for "mean-log" it
+    is `exp(c0 - c)`. The criteria are not adjusted for size, so give both plans the same number of
+    units.
 
     Args:
         model: The model that the test's data will be fitted with.
@@ -270,6 +309,9 @@ def plan_efficiency(
             and otherwise "D".
         fixed: Parameters that the analysis will take as known: a dict of their values, or a list
             of names in `params`. By default, those of `best` if it is an `OptimalPlan`.
+        aggregate: "mean" or "mean-log", as for `plan_criterion`.
+        weights: One for each set of planning values. By default they are equal.
+        priors: As for `plan_criterion`. By default, those of `best` if it is an `OptimalPlan`.
 
     Returns:
         The efficiency. It is 1 if the plans do equally well, and above 1 if `plan` is better.
@@ -282,14 +324,18 @@ def plan_efficiency(
         criterion = getattr(best, "criterion", "D")
     if fixed is None:
         fixed = getattr(best, "fixed", None)
-    best_plan = getattr(best, "plan", best)
-    value = float(plan_criterion(model, params, plan, criterion, fixed=fixed))
-    best_value = float(plan_criterion(model, params, best_plan, criterion, fixed=fixed))
-    structure = structure_for(model_for(model, params), plan)
-    resolved = make_criterion(criterion, structure, fixed)
-    if resolved.kind == "D":
-        return math.exp((best_value - value) / len(resolved.free(structure)))
-    return best_value / value
+    terms = Terms(
+        model=model,
+        params=params,
+        criterion=criterion,
+        fixed=fixed,
+        aggregate=_without_search(aggregate),
+        weights=weights,
+        priors=getattr(best, "priors", None) if priors is None else priors,
+    )
+    of_plan = evaluate(terms, plan)
+    of_best = evaluate(terms, getattr(best, "plan", best))
+    return math.exp(of_best.log_cost() - of_plan.log_cost())
 
 
 @on_host("nh.plan_criterion")
@@ -348,9 +394,12 @@ def criterion_curve(
     params: PlanningValues,
     make_plan: Callable[[float], AnyPlan],
     values: Any,
-    criterion: AnyQuantity = "D",
+    criterion: AnyCriterion = "D",
     *,
     fixed: Known = None,
+    aggregate: str = "mean",
+    weights: Any = None,
+    priors: Priors = None,
 ) -> Array:
     """A design criterion at each value of one of a plan's variables.
 
@@ -364,6 +413,9 @@ def criterion_curve(
         criterion: As for `plan_criterion`.
         fixed: Parameters that the analysis will take as known: a dict of their values, or a list
             of names in `params`.
+        aggregate: "mean" or "mean-log", as for `plan_criterion`.
+        weights: One for each set of planning values. By default they are equal.
+        priors: As for `plan_criterion`.
 
     Returns:
         An array with the criterion of `make_plan(value)` for each value. It is infinite where that
@@ -374,12 +426,20 @@ def criterion_curve(
     """
     size = check.length_of(values)
     check.at_most(size, limits.MOST_CURVE_POINTS, "values: their number", "Give fewer.")
+    terms = Terms(
+        model=model,
+        params=params,
+        criterion=criterion,
+        fixed=fixed,
+        aggregate=_without_search(aggregate),
+        weights=weights,
+        priors=priors,
+    )
     curve: list[Number] = []
     for value in check.finite(check.vector(values, "values"), "values"):
         try:
             with shares_of_units():
-                plan = make_plan(value)
-                curve.append(plan_criterion(model, params, plan, criterion, fixed=fixed))
+                curve.append(evaluate(terms, make_plan(value)).value)
         except PlanError:
             curve.append(np.inf)
     return np.array(curve)

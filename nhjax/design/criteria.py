@@ -1,33 +1,26 @@
-"""Design criteria. Each is a function of the parameters' covariance; lower is better."""
+"""Design criteria. Each is a function of a test's information; lower is better."""
 
-from collections.abc import Collection, Mapping, Sequence
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, TypeAlias, cast
+from typing import Annotated, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from nhjax._errors import DataError
-from nhjax._jax import Array, array_module
-from nhjax._wording import either
-from nhjax.analysis.fit import Fit
-from nhjax.analysis.posterior import Posterior
-from nhjax.compiled.kernel import quick_below
-from nhjax.design.expected.arms import Arm, are_valid
-from nhjax.design.expected.information import expected_yield
-from nhjax.design.expected.yields import Yield
+from nhjax._jax import Array, Number, array_module
+from nhjax._public import Public
+from nhjax.compiled.snapshot import Snapshot, take
+from nhjax.design.knowledge import Knowledge, knowledge_from
+from nhjax.design.sets import Known, known_names
+from nhjax.inference.bayes.prior_set import Priors
 from nhjax.inference.estimand import Estimand
-from nhjax.inference.parameterisation import Params, check_names, parameter_logs
 from nhjax.inference.quantity import AnyQuantity, describe, resolve
-from nhjax.life.notes import open_doubts
 from nhjax.model.estimands.quantities import at_each_stress
-from nhjax.model.meaning import are_alike
-from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
-from nhjax.model.users_code import has_callbacks
 from nhjax.model.validity import is_valid_estimand
-from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
 from nhjax.numerics.linalg import invert
 
 NAMED = {
@@ -35,14 +28,63 @@ NAMED = {
     "relative-A": "sum of the squared relative standard errors",
     "D": "log determinant of the inverse information",
 }
-_POSTERIOR_DRAWS = 64  # a criterion is averaged over this many, evenly spaced
 _LEAST_PIVOT = 1e-13  # information with a unit diagonal is singular if a pivot is no larger
-SMALL_PROBLEM = 200  # numbers in a plan and its planning values; its search takes milliseconds
+_SMALLEST_SIZE = 1e-100  # of a user's criterion, until a search has measured it
 
-# One set of planning values, or several to average over.
-PlanningValues: TypeAlias = Params | Sequence[Params] | Fit | Posterior
-# Parameters that the analysis will take as known: by name, with or without their values.
-Known: TypeAlias = Params | Collection[str] | None
+
+class OfInformation(Public):
+    """A design criterion of your own: a function of the information matrix. Lower is better.
+
+    The matrix is that of `expected_information`: in the parameters themselves, in the model's
+    order, and without those in `fixed`. The precision of any `priors` is added to it. A plan whose
+    information is singular is never chosen.
+
+    An efficiency is a ratio of two values. So for `efficiencies`, "maximin" and "mean-log" the
+    function must be positive, and it should halve when the information doubles, as a variance does.
+
+    Args:
+        function: A JAX function from the matrix to one number. It is kept as an attribute.
+
+    Raises:
+        DataError: If `function` is not a function.
+
+    Examples:
+        >>> import nhjax as nh
+        >>> variance = OfInformation(lambda information: 1 / information[0, 0])
+        >>> plan = nh.Plan(nh.TypeII(30, 20))
+        >>> round(nh.plan_criterion(nh.Model(nh.Exponential()), {"rate": 2.0}, plan, variance), 6)
+        0.2
+    """
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        if not callable(function) or isinstance(function, type):
+            raise DataError(
+                f"function must be a JAX function of the information matrix, not {function!r}."
+            )
+        self.function = function
+
+    def __repr__(self) -> str:
+        return f"OfInformation({getattr(self.function, '__name__', self.function)})"
+
+
+AnyCriterion: TypeAlias = AnyQuantity | OfInformation
+
+
+class Gauge(NamedTuple):
+    """What a criterion needs of one set of planning values. No plan changes it.
+
+    It is for the free parameters, with each positive one as its log.
+    """
+
+    log_slopes: Array  # log of d(parameter) / d(its log); 0 for one that may have either sign
+    loadings: Annotated[Array, "free free"]  # a variance is the sum of these times the covariance
+    precision: Annotated[Array, "free free"]  # of the priors
+
+
+class _Inverse(NamedTuple):
+    covariance: Array
+    log_determinant: Array  # of the covariance
+    exists: Array
 
 
 @jax.tree_util.register_dataclass
@@ -50,209 +92,147 @@ Known: TypeAlias = Params | Collection[str] | None
 class Criterion:
     """A user's criterion, as compiled code reads it."""
 
-    kind: str = field(metadata={"static": True})  # one of NAMED, or "variance"
+    kind: str = field(metadata={"static": True})  # one of NAMED, "variance" or "function"
+    free: tuple[int, ...] = field(metadata={"static": True})  # the parameters that are not fixed
     estimand: Estimand | None = None  # with a first axis of stresses to average over
-    known: tuple[int, ...] = field(default=(), metadata={"static": True})  # fixed parameters
+    function: Snapshot | None = None
+    size: Number = _SMALLEST_SIZE  # a typical value of that function
+    knowledge: tuple[Knowledge, ...] = ()
 
-    def free(self, structure: Structure) -> np.ndarray:
-        """The places of the parameters that are not fixed."""
-        return np.setdiff1d(np.arange(len(structure.names)), self.known)
+    def gauges(self, structure: Structure, logs: Annotated[Array, "sets logs"]) -> Gauge:
+        return jax.vmap(functools.partial(self._gauge, structure))(logs)
 
-    def of(self, structure: Structure, logs: Array, information: Array) -> Array:
-        """From information in the parameters' logs. Infinite where that is singular."""
-        free = self.free(structure)
-        information = information[np.ix_(free, free)]
-        free_logs = jnp.asarray(logs)[free]
+    def _gauge(self, structure: Structure, logs: Array) -> Gauge:
+        free = np.array(self.free)
         is_positive = structure.positive[free]
-        # Scaled to a unit diagonal, so that the pivots do not depend on the parameters' units.
-        scale = jnp.sqrt(jnp.diag(information))
-        inverse, pivots = invert(information / scale / scale[:, None])
-        covariance = inverse / scale / scale[:, None]
+        log_slopes = logs[free] * is_positive
+
+        def gradient_of(read: Callable[..., Array]) -> Array:
+            return jax.jacfwd(lambda logs: read(structure, structure.to_coefs(logs)))(logs)[free]
+
+        if self.estimand is not None:  # by the delta method, at each stress and time
+            gradients = jax.vmap(lambda x: x.each(lambda one: gradient_of(one.value)))(
+                self.estimand
+            )
+            loadings = jnp.mean(gradients[..., None] * gradients[..., None, :], axis=(0, 1))
+        elif self.kind == "relative-A":  # the variance of a log is relative already
+            loadings = jnp.diag(jnp.where(is_positive, 1.0, logs[free]) ** -2)
+        else:
+            loadings = jnp.diag(jnp.exp(2 * log_slopes))
+
+        precision = jnp.zeros((len(free), len(free)))
+        for prior in self.knowledge:
+            gradient = gradient_of(prior.read)
+            precision += prior.precision * gradient * gradient[:, None]
+        return Gauge(log_slopes=log_slopes, loadings=loadings, precision=precision)
+
+    def of(self, gauge: Gauge, information: Array) -> Array:
+        """From information in all the parameters' logs. Infinite where that is singular."""
+        information = self._with_priors(gauge, information)
+        inverse = _inverse(information)
         value: Array
         if self.kind == "D":
-            rescaling = 2 * jnp.sum(free_logs * is_positive - jnp.log(scale))
-            value = rescaling - jnp.sum(jnp.log(pivots))
-        elif self.estimand is not None:
-            value = _mean_variance(structure, self.estimand, logs, covariance, free)
-        elif self.kind == "A":
-            value = jnp.sum(jnp.diag(covariance) * jnp.exp(free_logs * is_positive) ** 2)
-        else:  # "relative-A"; the variance of a log is relative already
-            value = jnp.sum(jnp.diag(covariance) / jnp.where(is_positive, 1.0, free_logs) ** 2)
-        return jnp.where(jnp.all(pivots > _LEAST_PIVOT), value, jnp.inf)
+            value = inverse.log_determinant + 2 * jnp.sum(gauge.log_slopes)
+        elif self.function is not None:
+            to_natural = jnp.exp(-gauge.log_slopes)
+            value = self.function(information * to_natural * to_natural[:, None])
+        else:
+            value = jnp.sum(inverse.covariance * gauge.loadings)
+        return jnp.where(inverse.exists, value, jnp.inf)
+
+    def log_volume(self, gauge: Gauge, information: Array) -> Array:
+        """The log of the geometric mean of the variances along the covariance's own axes."""
+        return _inverse(self._with_priors(gauge, information)).log_determinant / len(self.free)
+
+    def _with_priors(self, gauge: Gauge, information: Array) -> Array:
+        return information[np.ix_(self.free, self.free)] + gauge.precision
 
     def is_valid(self, structure: Structure) -> Array:
-        if self.estimand is None:
-            return np.array(True)
-        is_valid_at = jax.vmap(lambda at_one_stress: is_valid_estimand(structure, at_one_stress))
-        return jnp.all(is_valid_at(self.estimand))
+        flags = [is_valid_estimand(structure, prior.estimand) for prior in self.knowledge]
+        if self.estimand is not None:
+            flags.append(jax.vmap(functools.partial(is_valid_estimand, structure))(self.estimand))
+        return jnp.array([jnp.all(flag) for flag in flags], bool).all()
 
-    def on_log_scale(self, value: Array) -> Array:
-        """The criterion's log. "D" is a log already."""
+    def log(self, value: Array) -> Array:
+        """Of a value. That of "D" is a log already."""
         return value if self.kind == "D" else array_module(value).log(value)
 
+    def on_search_scale(self, value: Array) -> Array:
+        """Its log; or the like, for a user's function, which may have either sign."""
+        if self.function is None:
+            return self.log(value)
+        return array_module(value, self.size).arcsinh(value / self.size)
 
-def _mean_variance(
-    structure: Structure, estimand: Estimand, logs: Array, covariance: Array, free: np.ndarray
-) -> Array:
-    """By the delta method, averaged over the estimand's stresses and times."""
-
-    def variance(scalar: Estimand) -> Array:
-        def value_at(logs: Array) -> Array:
-            return scalar.value(structure, structure.to_coefs(logs))
-
-        gradient = jax.jacfwd(value_at)(logs)
-        return jnp.sum(covariance * gradient[free] * gradient[free, None])
-
-    return jax.vmap(lambda at_one_stress: at_one_stress.each(variance))(estimand).mean()
+    def log_cost(self, value: Array) -> Array:
+        """The log of the units that a set precision takes, but for a constant."""
+        return value / len(self.free) if self.kind == "D" else self.log(value)
 
 
-def make_criterion(criterion: AnyQuantity, structure: Structure, fixed: Known = None) -> Criterion:
-    names = known_names(structure, fixed)
-    known = tuple(sorted(map(structure.names.index, names)))
-    if isinstance(criterion, str) and criterion in names:
+def _inverse(information: Array) -> _Inverse:
+    # Scaled to a unit diagonal, so that the pivots do not depend on the parameters' units.
+    scale = jnp.sqrt(jnp.diag(information))
+    inverse, pivots = invert(information / scale / scale[:, None])
+    return _Inverse(
+        covariance=inverse / scale / scale[:, None],
+        log_determinant=-2 * jnp.sum(jnp.log(scale)) - jnp.sum(jnp.log(pivots)),
+        exists=jnp.all(pivots > _LEAST_PIVOT),
+    )
+
+
+def make_criterion(
+    criterion: AnyCriterion, structure: Structure, fixed: Known = None, priors: Priors = None
+) -> Criterion:
+    known = known_names(structure, fixed)
+    free = tuple(place for place, name in enumerate(structure.names) if name not in known)
+    of_kind = functools.partial(
+        Criterion, free=free, knowledge=knowledge_from(priors, structure, known)
+    )
+    if isinstance(criterion, OfInformation):
+        return of_kind(kind="function", function=_recorded(criterion, len(free)))
+    if isinstance(criterion, str) and criterion in known:
         raise DataError(f"{criterion!r} is fixed, so it has no variance. Choose another criterion.")
     if isinstance(criterion, str) and criterion not in structure.names:
         if criterion not in NAMED:
             raise DataError(
-                f"criterion must be one of {list(NAMED)}, a quantity, or one of the parameters "
-                f"{list(structure.names)}, not {criterion!r}."
+                f"criterion must be one of {list(NAMED)}, a quantity, an OfInformation, or one of "
+                f"the parameters {list(structure.names)}, not {criterion!r}."
             )
-        return Criterion(kind=criterion, known=known)
+        return of_kind(kind=criterion)
     estimands = [
         resolve(quantity, structure).with_smooth_slopes() for quantity in at_each_stress(criterion)
     ]
     stacked = jax.tree.map(lambda *leaves: array_module(leaves).stack(leaves), *estimands)
-    return Criterion(kind="variance", estimand=stacked, known=known)
+    return of_kind(kind="variance", estimand=stacked)
 
 
-def known_names(structure: Structure, fixed: Known) -> list[str]:
-    """The names in `fixed`, checked against the model's."""
-    if not isinstance(fixed or (), Mapping | list | tuple | set | str):
+def _recorded(criterion: OfInformation, parameters: int) -> Snapshot:
+    function = functools.partial(_one_number, criterion.function)  # which can be pickled
+    return take("OfInformation's function", function, np.eye(parameters))
+
+
+def _one_number(function: Callable[[Array], Array], information: Array) -> Array:
+    value = jnp.asarray(function(information))
+    if value.size != 1 or jnp.iscomplexobj(value):
         raise DataError(
-            f"fixed must be a dict by parameter name, or a list of names, not {fixed!r}."
+            f"OfInformation's function must give one real number, not {value.dtype} values of "
+            f"shape {value.shape}. Take their sum, or the largest."
         )
-    if isinstance(fixed, str):
-        fixed = [fixed]
-    names = dict.fromkeys(fixed or ())
-    check_names(structure, names, "fixed")
-    if len(names) == len(structure.names):
-        raise DataError("fixed holds every parameter, so a test can tell nothing. Free one.")
-    return list(names)
+    return value.astype(float).reshape(())
 
 
-def criterion_name(criterion: AnyQuantity) -> str:
+def is_variance(criterion: AnyCriterion) -> bool:
+    """Whether it is that of a quantity."""
+    is_named = isinstance(criterion, str) and criterion in NAMED
+    return not (is_named or isinstance(criterion, OfInformation))
+
+
+def criterion_name(
+    criterion: AnyCriterion, in_words: Callable[[AnyQuantity], str] = describe
+) -> str:
+    """`in_words` names a quantity."""
+    if isinstance(criterion, OfInformation):
+        return "function of the information"
     if isinstance(criterion, str) and criterion in NAMED:
         return NAMED[criterion]
-    return f"{variance_name(criterion)} of {describe(criterion)}"
-
-
-def variance_name(quantity: AnyQuantity) -> str:
-    return "mean variance" if len(at_each_stress(quantity)) > 1 else "variance"
-
-
-def model_for(model: LifeModel, params: PlanningValues) -> LifeModel:
-    """Planning values from a test are for that test's levels and units."""
-    if isinstance(params, Fit | Posterior):
-        return check_model(model).fitted_to(params.data)
-    return model
-
-
-def doubts_of(params: PlanningValues) -> tuple[str, ...]:
-    """Those about the file behind the planning values."""
-    return tuple(open_doubts(params.data)) if isinstance(params, Fit | Posterior) else ()
-
-
-def time_name_of(params: PlanningValues) -> str:
-    return params.data.time_name if isinstance(params, Fit | Posterior) else "time"
-
-
-def planning_logs(
-    structure: Structure, params: PlanningValues, fixed: Known = None
-) -> Annotated[Array, "sets logs"]:
-    """A row for each set of planning values, with each positive parameter as its log.
-
-    A value in `fixed` takes the place of the planning value, which may be left out.
-    """
-    known = known_names(structure, fixed)
-    fixed_values = dict(fixed) if known and isinstance(fixed, Mapping) else {}
-    if isinstance(params, Fit | Posterior):
-        _check_same_model(structure, params)
-    if isinstance(params, Posterior):
-        logs = _thinned_draws(structure, params)
-        if not fixed_values:
-            return logs
-        draws = structure.to_natural(logs)
-        params = [dict(zip(structure.names, draw, strict=True)) for draw in draws]
-    if isinstance(params, Fit):
-        params = _regular_estimates(params)
-    sets = params if isinstance(params, Sequence) and params else [cast(Params, params)]
-    rows = []
-    for values in sets:
-        if isinstance(values, Mapping):  # `parameter_logs` refuses anything else
-            values = {**values, **fixed_values}
-        rows.append(parameter_logs(structure, values))
-    return array_module(rows).stack(rows)
-
-
-def _thinned_draws(structure: Structure, posterior: Posterior) -> Annotated[Array, "draws logs"]:
-    """Evenly spaced draws, with the parameters in the order of `structure`."""
-    if posterior.improper:
-        raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
-    order = [posterior.structure.names.index(name) for name in structure.names]
-    logs = posterior.logs.reshape(-1, len(structure.names))[:, order]
-    return logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
-
-
-def _regular_estimates(fit: Fit) -> Params:
-    """The fit's parameters, unless it is on the boundary."""
-    if fit.has_no_failures:
-        raise DataError(
-            "params: no unit failed in this fit, so it has no estimate to plan with. Give "
-            + either(python="planning values as a dict.", command="planning values, and no file.")
-        )
-    if fit.status == "boundary":
-        raise DataError(
-            "params: this fit is on the boundary, where the information is singular. Plan from "
-            + either(python="its posterior, sample_posterior(model, data), or from ", command="")
-            + "another family."
-        )
-    return fit.params
-
-
-def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
-    """A Weibull's shape is no planning value for a gamma's, though they share a name."""
-    model = result.unchanged_model()
-    is_same = are_alike(structure, result.structure) or has_callbacks(structure)
-    if is_same and set(structure.names) == set(result.structure.names):
-        return
-    raise DataError(
-        f"params is a {type(result).__name__} of {model!r}, and the plan's model differs from that "
-        "in its family, relations or levels. Plan with the model that was fitted, at levels that "
-        "were tested." + either(python=" To take values by name, give them as a dict.", command="")
-    )
-
-
-def assess(
-    structure: Structure, logs: Array, arms: tuple[Arm, ...], criterion: Criterion
-) -> tuple[Array, Yield]:
-    """The criterion and the test's yield, each averaged over the rows of `logs`."""
-
-    def assess_row(row: Array) -> tuple[Array, Yield]:
-        expected = expected_yield(structure, row, arms)
-        return criterion.of(structure, row, expected.information.sum(axis=0)), expected
-
-    logs = jnp.asarray(logs)
-    if len(logs) == 1:
-        return assess_row(logs[0])
-    return jax.tree.map(lambda by_row: by_row.mean(axis=0), jax.lax.map(assess_row, logs))
-
-
-@quick_below(SMALL_PROBLEM)
-def assessed(
-    structure: Structure, logs: Array, arms: tuple[Arm, ...], criterion: Criterion
-) -> tuple[Array, Yield]:
-    """`assess`, compiled. An invalid lane, as after a failed fit, is NaN with no derivative."""
-    ok = are_valid(structure, arms) & criterion.is_valid(structure) & ~has_nan((logs, criterion))
-    logs, arms, criterion = stop_gradient_unless(ok, (logs, arms, criterion))
-    value, expected = assess(structure, logs, arms, criterion)
-    return or_nan(ok, value), expected
+    variance = "mean variance" if len(at_each_stress(criterion)) > 1 else "variance"
+    return f"{variance} of {in_words(criterion)}"

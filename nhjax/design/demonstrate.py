@@ -22,8 +22,8 @@ from nhjax.design.binomial import (
     fewest_units,
     share_that_fails_the_test,
 )
-from nhjax.design.criteria import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.demonstration import Demonstration
+from nhjax.design.sets import doubts_of, model_for, planning_logs, time_name_of
 from nhjax.design.values import are_scales, matching, slips, structure_under
 from nhjax.inference.parameterisation import Params
 from nhjax.model.binding import one_path_at, path_at

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from nhjax._jax import Array
-from nhjax._public import plainly_typed
+from nhjax._jax import Array, Number, is_traced, plain
+from nhjax._public import Public, plainly_typed
 from nhjax._text import Displayed, Summary
 from nhjax._wording import either
 from nhjax.data.course import Course
@@ -19,6 +21,7 @@ from nhjax.plan.plan import AnyPlan, Plan, as_plans, outline
 
 _NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached
 _TOO_LIKELY_EMPTY = 0.05  # a higher chance of no failure in a stage gets a note
+_ENOUGH_FAILURES = 3  # under one set, so many to expect keep that chance below it
 _LEAST_EIGENVALUE = 1e-12  # information with a unit diagonal is singular if it has a smaller one
 
 
@@ -48,11 +51,13 @@ class Stage(NamedTuple):
 HEADER = [name.replace("_", " ") for name in Stage._fields]
 
 
+@jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True)
-class Outlook(Displayed):
+class Outlook(Displayed, Public):
     """A plan's expected duration, and its expected failures at each stress level.
 
     It is not made by hand: `nh.plan_outlook` makes one, and an `OptimalPlan` has one as `outlook`.
+    It is a pytree. Under a JAX transformation its figures are traced, and it has no notes.
 
     Attributes:
         duration: The longest of the groups' expected durations. It is infinite under a tail that
@@ -60,11 +65,22 @@ class Outlook(Displayed):
         stages: A `Stage` for each level of each group, in order.
         notes: A sentence for each level whose chance of no failure is above 5%, and one if the
             duration is not finite.
+        durations: Each group's expected duration. Their sum is the time in ovens.
+        units: Each group's units.
     """
+
+    _helpers = ("tree_flatten", "tree_unflatten")
 
     duration: float
     stages: tuple[Stage, ...]
     notes: tuple[str, ...]
+    durations: tuple[float, ...] = ()
+    units: tuple[float, ...] = ()
+
+    @property
+    def expected_failures(self) -> float:
+        """The expected number of failures in the whole test."""
+        return sum(stage.expected_failures for stage in self.stages)
 
     def summary(self) -> Summary:
         """The expected duration, a table of the stages, and the notes.
@@ -75,25 +91,66 @@ class Outlook(Displayed):
         lines = [f"Expected duration {self.duration:.5g}"]
         return Summary.build(lines, HEADER, self.stages, self.notes)
 
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        """A stage's place and a factor's level are no numbers to transform."""
+        places = tuple((stage.group, stage.step) for stage in self.stages)
+        figures = [(x.stress, x.expected_failures, x.chance_of_none) for x in self.stages]
+        leaves, tree = jax.tree.flatten((self.duration, figures, self.durations, self.units))
+        texts = tuple(leaf if isinstance(leaf, str) else None for leaf in leaves)
+        numbers = [leaf for leaf in leaves if not isinstance(leaf, str)]
+        return numbers, (tree, texts, places, self.notes)
 
-def make_outlook(plan: AnyPlan, expected: Yield) -> Outlook:
+    @classmethod
+    def tree_unflatten(cls, static: tuple[Any, ...], numbers: Sequence[Any]) -> Outlook:
+        tree, texts, places, notes = static
+        remaining = iter(numbers)
+        leaves = [next(remaining) if text is None else text for text in texts]
+        duration, figures, durations, units = tree.unflatten(leaves)
+        stages = tuple(Stage(*place, *rest) for place, rest in zip(places, figures, strict=True))
+        return cls(duration=duration, stages=stages, notes=notes, durations=durations, units=units)
+
+
+def make_outlook(
+    plan: AnyPlan, expected: Yield, units: Array | None = None, sets: int = 1
+) -> Outlook:
+    """`units` are the groups', if they are not the plan's own. The yield is a mean over `sets`."""
     stages = _stages(plan, expected)
+    of_groups: Any = [group.scheme.n for group in as_plans(plan)]
+    duration = plain(expected.duration[expected.duration.argmax()])
+    return Outlook(
+        duration=duration,
+        stages=stages,
+        notes=() if is_traced(expected) else _notes(stages, duration, sets),
+        durations=tuple(map(plain, expected.duration)),
+        units=tuple(of_groups if units is None else units),
+    )
+
+
+def _notes(stages: tuple[Stage, ...], duration: float, sets: int) -> tuple[str, ...]:
+    likely_empty = [stage for stage in stages if stage.chance_of_none > _TOO_LIKELY_EMPTY]
+    # A higher mean is no remedy where it is only some of the sets that give no failure.
+    of_some_sets = [x for x in likely_empty if sets > 1 and x.expected_failures > _ENOUGH_FAILURES]
     notes: list[str] = [
         f"{_name(stage)} expects {stage.expected_failures:.2g} failures, and its chance of none is "
         f"{stage.chance_of_none:.0%}. Set "
         + either(python="min_failures", command="--min-failures")
         + " to guard against that."
-        for stage in stages
-        if stage.chance_of_none > _TOO_LIKELY_EMPTY
+        for stage in likely_empty
+        if stage not in of_some_sets
     ]
-    duration = float(expected.duration.max())
+    if of_some_sets:
+        likeliest = max(of_some_sets, key=lambda stage: stage.chance_of_none)
+        notes.append(
+            f"{_name(likeliest)} has {likeliest.chance_of_none:.0%} as its chance of no failure, "
+            "since few fail there under some sets of planning values. A longer test would help."
+        )
     if not np.isfinite(duration):
         what = "is infinite" if duration == np.inf else "cannot be found"
         notes.append(
             f"The expected duration {what}, because the last failure can come very late. Stop the "
             "test at a set time, or at an earlier failure."
         )
-    return Outlook(duration=duration, stages=stages, notes=tuple(notes))
+    return tuple(notes)
 
 
 def _stages(plan: AnyPlan, expected: Yield) -> tuple[Stage, ...]:
@@ -102,8 +159,8 @@ def _stages(plan: AnyPlan, expected: Yield) -> tuple[Stage, ...]:
         for group, group_plan in enumerate(as_plans(plan), 1)
         for step, stress in enumerate(_stage_stresses(group_plan), 1)
     ]
-    expected_failures = expected.failures.tolist()
-    chances_of_none = np.clip(1 - expected.chance_of_failure, 0, 1).tolist()
+    expected_failures = map(plain, expected.failures)
+    chances_of_none = map(plain, (1 - expected.chance_of_failure).clip(0, 1))
     rows = zip(places, expected_failures, chances_of_none, strict=True)
     return tuple(
         Stage(
@@ -133,7 +190,9 @@ def _stage_stresses(plan: Plan) -> list[Any]:
 
 def _shown_level(stress: Any, level: float) -> Any:
     """A factor's label, or else the level to six figures."""
-    return stress.tolist() if isinstance(stress, Labels) else float(f"{level:.6g}")
+    if isinstance(stress, Labels):
+        return stress.tolist()
+    return level if is_traced(level) else float(f"{level:.6g}")
 
 
 def _name(stage: Stage) -> str:
@@ -153,7 +212,15 @@ def _is_singular(information: Array) -> bool:
     return bool(smallest < _LEAST_EIGENVALUE)
 
 
-def why_unidentified(plan: AnyPlan, expected: Yield, free: Array) -> str | None:
+def is_identified(expected: Yield, free: Sequence[int], precision: Number = 0.0) -> bool:
+    """Whether the stages that are reached, and the priors, tell of all the `free` parameters."""
+    information = expected.information[expected.failures >= _NEXT_TO_NONE].sum(axis=0)
+    return not _is_singular(information[np.ix_(free, free)] + precision)
+
+
+def why_unidentified(
+    plan: AnyPlan, expected: Yield, free: Sequence[int], precision: Number = 0.0
+) -> str | None:
     """Why the plan cannot estimate the `free` parameters, with a remedy; None if it can."""
     has_nan_stage = np.isnan(expected.information).all(axis=(1, 2)).any()
     if has_nan_stage and (expected.failures >= 0).all():
@@ -161,10 +228,9 @@ def why_unidentified(plan: AnyPlan, expected: Yield, free: Array) -> str | None:
             "The plan's information is not finite, as when the test reaches an end of life that "
             "the parameters move. Large-sample theory fails there: judge it with run_study."
         )
-    reached = expected.failures >= _NEXT_TO_NONE
-    information = expected.information[reached].sum(axis=0)
-    if not _is_singular(information[np.ix_(free, free)]):
+    if is_identified(expected, free, precision):
         return None
+    reached = expected.failures >= _NEXT_TO_NONE
     lead = "The plan cannot identify the model"
     stages = make_outlook(plan, expected).stages
     stresses = {repr(stage.stress) for stage in stages}

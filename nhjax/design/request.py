@@ -2,34 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax._text import Summary, joined, many, percent, rounded
 from nhjax.data.units import with_unit
-from nhjax.design.criteria import (
-    NAMED,
-    Known,
-    PlanningValues,
-    assessed,
-    known_names,
-    make_criterion,
-    planning_logs,
-    variance_name,
-)
-from nhjax.design.expected.arms import arms_of
+from nhjax.design.anchors import Anchor, anchor_for, stated_anchor
+from nhjax.design.constant.region import Region
+from nhjax.design.criteria import AnyCriterion, criterion_name, is_variance
+from nhjax.design.evaluation import Evaluation, judge
+from nhjax.design.goal import Terms
 from nhjax.design.outlook import Outlook
-from nhjax.design.values import are_scales, slips
-from nhjax.inference.quantity import AnyQuantity, Log
-from nhjax.model.binding import align, path_at
-from nhjax.model.estimands.quantities import LifeQuantity, at_each_stress
-from nhjax.model.model import LifeModel, curve_at
+from nhjax.design.robustness import Robustness, at_least
+from nhjax.design.set_words import differences
+from nhjax.design.sets import known_names
+from nhjax.design.values import are_scales
+from nhjax.inference.quantity import Log
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, model_words, quantity_words, stress_words
-from nhjax.plan.plan import AnyPlan, as_plans, outline, structure_for
+from nhjax.plan.plan import as_plans
 from nhjax.plan.words import instruction
 
 _NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # for a 95% interval
@@ -38,14 +33,24 @@ _MOST_LOG_FACTOR = 700  # `exp` overflows soon after this
 _SMALL_FACTOR = 1.5
 _TINY_FACTOR = 1.05
 _STRESS_DIGITS = 4
+_FEW_FAILURES = 2  # fewer are shown with a decimal
 # How wrong the scale may be: in words, and as the factor on the rate.
 _WRONG_LIVES = (("half", 2), ("twice", 0.5))
 
 
-def criterion_words(criterion: AnyQuantity, structure: Structure) -> str:
-    if isinstance(criterion, str) and criterion in NAMED:
-        return NAMED[criterion]
-    return f"{variance_name(criterion)} of {quantity_words(criterion, structure)}"
+def criterion_words(criterion: AnyCriterion, structure: Structure) -> str:
+    return criterion_name(criterion, lambda quantity: quantity_words(quantity, structure))
+
+
+def value_name(aggregate: str, criterion: str) -> str:
+    """What a plan's `value` is, from its criterion in words."""
+    if aggregate == "maximin":
+        return "least efficiency"
+    return (
+        f"mean log of the {criterion}"
+        if aggregate == "mean-log" and not criterion.startswith("log")
+        else criterion
+    )
 
 
 def _shown_factor(factor: float) -> str:
@@ -59,35 +64,44 @@ def _shown_factor(factor: float) -> str:
 class PlanRequest(NamedTuple):
     """A plan that was found, with all that is needed to put it in words."""
 
-    model: LifeModel
-    params: PlanningValues
-    plan: AnyPlan
-    criterion: AnyQuantity
-    fixed: Known
-    value: float  # the plan's criterion
+    terms: Terms
+    found: Evaluation
     outlook: Outlook
     time_name: str
+    robustness: Robustness | None  # for a plan that is judged set by set
+    region: Region | None  # in which the bound holds
+    efficiency_bound: float | None
 
     @property
     def structure(self) -> Structure:
-        return structure_for(self.model, self.plan)
+        return self.found.structure
 
-    def _precision(self, value: float) -> tuple[str, str]:
-        """What a criterion's value is shown as, and the figure."""
-        if isinstance(self.criterion, str) and self.criterion in NAMED:
-            return "criterion", f"{value:.5g}"
+    @property
+    def _shown_as(self) -> str:
+        """What a criterion's value is turned into."""
+        if not is_variance(self.terms.criterion):
+            return "criterion"
+        is_log = isinstance(self.terms.criterion, Log)
+        return "to within a factor of" if is_log else "to within \u00b1"
+
+    def _precision(self, value: float) -> str:
+        if not math.isfinite(value):
+            return "no answer"
+        if not is_variance(self.terms.criterion):
+            return f"{value:.5g}"
         half_width = _NORMAL_SCORE * math.sqrt(value)
-        if isinstance(self.criterion, Log):
+        if isinstance(self.terms.criterion, Log):
             factor = math.exp(half_width) if half_width < _MOST_LOG_FACTOR else math.inf
-            return "to within a factor of", _shown_factor(factor)
-        return "to within \u00b1", rounded(half_width, 2)
+            return _shown_factor(factor)
+        return rounded(half_width, 2)
 
     def lines(self) -> list[str]:
         """What to run, what to expect, and how precise the answer will be."""
         structure = self.structure
-        groups = as_plans(self.plan)
+        groups = as_plans(self.found.plan)
         units = many(sum(int(group.scheme.n) for group in groups), "unit")
-        known = known_names(structure, self.fixed)
+        known = known_names(structure, self.terms.fixed)
+        priors = [quantity_words(quantity, structure) for quantity in self.terms.priors or ()]
         instructions = [f"  {instruction(structure, group, self.time_name)}" for group in groups]
         return [
             f"Best plan for {units}:",
@@ -95,22 +109,72 @@ class PlanRequest(NamedTuple):
             self._expectation(),
             self._precision_sentence(structure),
             *([f"That takes {joined(known)} as known."] if known else []),
+            *([f"That counts on an analysis with priors on {joined(priors)}."] if priors else []),
+            *self._robustness_sentences(),
+            *self._bound_sentences(),
         ]
 
     def _expectation(self) -> str:
-        failures = sum(stage.expected_failures for stage in self.outlook.stages)
-        sentence = f"Expect about {many(round(failures), 'failure')}"
+        sentence = f"Expect about {many(round(self.outlook.expected_failures), 'failure')}"
+        if self.robustness:
+            failures = self._failures_by_set[self.robustness.counts]
+            sentence += f" (from {_failures(failures.min())} to {_failures(failures.max())})"
         if math.isfinite(self.outlook.duration):
             duration = with_unit(rounded(self.outlook.duration), self.time_name)
             sentence += f", and a duration of {duration}"
         return f"{sentence}."
 
+    @property
+    def _failures_by_set(self) -> np.ndarray:
+        return np.sum(self.found.by_set.expected.failures, axis=1)
+
     def _precision_sentence(self, structure: Structure) -> str:
-        words, figure = self._precision(self.value)
-        if words == "criterion":
-            return f"The {criterion_words(self.criterion, structure)} is {figure}."
-        quantity = quantity_words(_without_log(self.criterion), structure)
-        return f"It gives {quantity} {words} {figure}, with 95% confidence."
+        """Judged set by set, it is for the median set, since one poor set can rule a mean."""
+        goal = self.found.goal
+        values = np.asarray(self.found.by_set.values)
+        value = float(goal.mean(values))
+        spread = ""
+        if self.robustness:
+            value = np.quantile(values, 0.5, weights=goal.weights, method="inverted_cdf")
+            least, most = (self._precision(end(values[goal.counts])) for end in (min, max))
+            spread = f" That is under the median set; the others give {least} to {most}."
+        criterion: Any = self.terms.criterion
+        figure = self._precision(value)
+        if not is_variance(criterion):
+            return f"The {criterion_words(criterion, structure)} is {figure}.{spread}"
+        quantity = quantity_words(getattr(criterion, "quantity", criterion), structure)  # no Log
+        return f"It gives {quantity} {self._shown_as} {figure}, with 95% confidence.{spread}"
+
+    def _robustness_sentences(self) -> Iterator[str]:
+        robustness = self.robustness
+        if robustness is None:
+            return
+        yield robustness.sentence()
+        if robustness.plain_plan is not None and robustness.plain_efficiencies is not None:
+            groups = [
+                f"{group.scheme.n}{at_stress(self.structure, group.stresses, _STRESS_DIGITS)}"
+                for group in as_plans(robustness.plain_plan)
+            ]
+            least = at_least(robustness.plain_efficiencies[robustness.counts].min())
+            yield (
+                f"The plain plan, for the likeliest values alone, has {'; '.join(groups)}. Its "
+                f"efficiency can fall to {least}."
+            )
+
+    def _bound_sentences(self) -> Iterator[str]:
+        region = self.region
+        if region is None or self.efficiency_bound is None:
+            return
+        lowest, highest = (
+            stress_words(self.structure, region.stress(levels), _STRESS_DIGITS)
+            for levels in (region.lowest, region.highest)
+        )
+        has_sets = len(self.found.goal.weights) > 1
+        yield (
+            f"{'Over those sets, it' if has_sets else 'It'} is at least "
+            f"{at_least(self.efficiency_bound)} as efficient as the best possible test at any "
+            f"constant stresses from {lowest} to {highest}."
+        )
 
     def stages(self, lines: list[str], notes: tuple[str, ...] = ()) -> Summary:
         """The failures to expect in each stage, as a table under `lines`."""
@@ -129,64 +193,72 @@ class PlanRequest(NamedTuple):
         return Summary.build(lines, header, rows, notes)
 
     def assumptions(self) -> list[tuple[str, str]]:
-        """The model and each planning value, as a label and a text."""
+        """The model, each planning value and each prior, as a label and a text."""
         structure = self.structure
-        sets = np.array(structure.to_natural(planning_logs(structure, self.params, self.fixed)))
-        of_several = f", the median of {len(sets):,}" if len(sets) > 1 else ""
-        medians = zip(structure.names, np.median(sets, axis=0), strict=True)
-        values = [(name, f"{median:.6g}{of_several}") for name, median in medians]
-        return [("Model", model_words(structure)), *values]
+        goal = self.found.goal
+        logs = np.asarray(goal.logs)[goal.counts]
+        natural = np.array(structure.to_natural(logs))
+        pairs = [("Model", model_words(structure))]
+        pairs += [(name, _span(x)) for name, x in zip(structure.names, natural.T, strict=True)]
+        if anchor := stated_anchor(self.terms.params, structure):
+            percents = 100 * np.array(anchor.shares_failing(logs))
+            pairs.append((f"Percent failing {anchor.point_words(self.time_name)}", _span(percents)))
+        for quantity, prior in (self.terms.priors or {}).items():
+            pairs.append((f"Prior on {quantity_words(quantity, structure)}", repr(prior)))
+        return pairs
 
-    def _anchor(self) -> tuple[Any, str]:
-        """The path on which the share that fails is held, and the same in words.
-
-        It is the criterion's, or else the first group's.
-        """
-        structure = self.structure
-        quantity = _without_log(at_each_stress(self.criterion)[0])
-        if isinstance(quantity, LifeQuantity) and quantity.stress is not None:
-            return path_at(structure, quantity.stress), at_stress(structure, quantity.stress)
-        groups = as_plans(self.plan)
-        stresses = groups[0].stresses
-        path = align(structure, list(stresses), outline(stresses))
-        where = " in the first group" if len(groups) > 1 else ""
-        return path, where
-
-    def _truths(self, logs: Array, path: Any) -> Iterator[tuple[str, Array]]:
+    def _truths(self, anchor: Anchor) -> Iterator[tuple[str, Array]]:
         """The planning values, and each way in which they may be wrong, with a label."""
-        structure = self.structure
+        logs = self.found.goal.logs
         yield "all is as planned", logs
         for words, factor in _WRONG_LIVES:
-            yield f"lives are {words} as long", logs + math.log(factor) * are_scales(structure)
-        time = self.outlook.duration
-        if not math.isfinite(time):  # the median life stands in
-            time = float(curve_at("quantile", structure, logs[0], path, 0.5))
-        yield from slips(structure, logs, path, time)
+            yield f"lives are {words} as long", logs + math.log(factor) * are_scales(self.structure)
+        yield from anchor.slips(logs)
 
     def if_wrong(self, notes: tuple[str, ...] = ()) -> Summary:
         """The failures and the precision that the plan gives if a planning value is wrong."""
-        structure = self.structure
-        arms = arms_of(self.plan)
-        resolved = make_criterion(self.criterion, structure, self.fixed)
-        planned = planning_logs(structure, self.params, self.fixed)
-        path, where = self._anchor()
+        if self.robustness:
+            return self._hardest_sets(self.robustness, notes)
+        plan, structure, goal, _ = self.found
+        anchor = anchor_for(self.terms.params, structure, goal.logs, plan, self.outlook)
         rows = []
-        for label, logs in self._truths(planned, path):
-            if not np.isfinite(logs).all():
-                continue
-            value, expected = assessed(structure, logs, arms, resolved)
-            figure = "no answer"
-            if np.isfinite(value):
-                _, figure = self._precision(float(value))
-            rows.append([label, f"{expected.failures.sum():.0f}", figure])
+        for label, logs in self._truths(anchor):
+            if np.isfinite(logs).all():
+                wrong = judge(structure, replace(goal, logs=logs), plan)
+                figure = self._precision(float(goal.mean(wrong.by_set.values)))
+                rows.append([label, _failures(wrong.expected.failures.sum()), figure])
         lead = (
-            "If a planning value is wrong. A wrong shape or slope keeps the share that fails"
-            f"{where} within the test's duration."
+            "If a planning value is wrong. A wrong shape or slope keeps the share that fails "
+            f"{anchor.point_words(self.time_name)}, {anchor.why}."
         )
-        shown_as, _ = self._precision(self.value)
-        return Summary.build([lead], ["if in truth", "failures", shown_as], rows, notes)
+        return Summary.build([lead], ["if in truth", "failures", self._shown_as], rows, notes)
+
+    def _hardest_sets(self, robustness: Robustness, notes: tuple[str, ...]) -> Summary:
+        failures = self._failures_by_set
+        columns = differences(self.terms, self.structure) | {
+            "failures": list(map(_failures, failures)),
+            self._shown_as: list(map(self._precision, self.found.by_set.values.tolist())),
+            "efficiency": list(map(at_least, robustness.efficiencies)),
+        }
+        if robustness.plain_efficiencies is not None:
+            columns["plain plan's"] = list(map(at_least, robustness.plain_efficiencies))
+        places = robustness.hardest(failures)
+        rows = [[column[place] for column in columns.values()] for place in places]
+        is_whole = len(places) == robustness.counts.sum()
+        lead = f"Under {'each set' if is_whole else 'the hardest sets'} of planning values."
+        anchor = stated_anchor(self.terms.params, self.structure)
+        if anchor and "failing" in columns:
+            lead += f" The share failing is {anchor.point_words(self.time_name)}."
+        return Summary.build([lead], list(columns), rows, notes)
 
 
-def _without_log(quantity: AnyQuantity) -> AnyQuantity:
-    """The quantity inside a wrapper such as `Log`."""
-    return getattr(quantity, "quantity", quantity)
+def _failures(expected: Number) -> str:
+    return f"{expected:.0f}" if expected >= _FEW_FAILURES else f"{expected:.1f}"
+
+
+def _span(values: np.ndarray) -> str:
+    """Of one figure over the sets."""
+    low, median, high = (f"{x:.6g}" for x in np.quantile(values, [0, 0.5, 1]))
+    return (
+        median if low == high else f"{median}, the median of {len(values):,} from {low} to {high}"
+    )

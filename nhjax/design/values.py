@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -13,6 +16,7 @@ from nhjax import _checks as check
 from nhjax._calls import on_host
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax._limits import MOST_OWN_PLANS
 from nhjax._text import rounded
 from nhjax.analysis.assumptions import SLIP_DIGITS, SLIPS
 from nhjax.compiled.kernel import Kernel
@@ -27,11 +31,22 @@ from nhjax.numerics.roots import solve_increasing
 _MATCH_TOLERANCE = 1e-8  # in the log of the cumulative hazard
 
 
+class StatedScale(float):
+    """A scale that remembers the point at which a share that fails was stated.
+
+    It is the number that remembers, so that planning values stay a plain dict, as JAX needs.
+    """
+
+    time: float
+    stress: Any
+
+
 @on_host("the model's own cdf")
-def planning_values(model: LifeModel, known: Params, failing: Any) -> dict[str, float]:
+def planning_values(model: LifeModel, known: Mapping[str, Any], failing: Any) -> Any:
     """All of a model's parameters, from those that an engineer knows and a share that fails.
 
     It solves `F(time) = share` for the scale, where `F` is the model's cdf at the given stress.
+    Where you are not sure of a value or of the share, give a list of those that it may be.
 
     Args:
         model: The model that the test is planned with.
@@ -41,7 +56,8 @@ def planning_values(model: LifeModel, known: Params, failing: Any) -> dict[str, 
             stress. A model with no relation takes `(share, time)`.
 
     Returns:
-        A dict of every parameter by name, to use as `params`.
+        A dict of every parameter by name, to use as `params`. If any was given as a list, a list of
+        such dicts: one for each combination, in which the share changes fastest.
 
     Raises:
         DataError: If an argument is invalid, `known` does not leave out exactly one scale, or no
@@ -52,26 +68,55 @@ def planning_values(model: LifeModel, known: Params, failing: Any) -> dict[str, 
         >>> values = planning_values(nh.Model(nh.Weibull()), {"shape": 2}, failing=(0.1, 1000))
         >>> round(1 / values["rate"])
         3081
+        >>> len(planning_values(nh.Model(nh.Weibull()), {"shape": [1, 2, 3]}, ([0.1, 0.2], 1000)))
+        6
     """
     if not isinstance(failing, list | tuple) or len(failing) not in (2, 3):
         raise DataError("failing must be (share, time, stress), as in (0.001, 183, 50).")
-    share = check.probability(failing[0], "failing: the share")
+    shares = [check.probability(x, "failing: the share") for x in _choices(failing[0], "failing")]
     time = check.positive(failing[1], "failing: the time")
     stress = failing[2] if len(failing) == 3 else None
     structure = structure_under(model, stress)
     is_missing = _missing_scale(structure, known)
     name = structure.names[int(np.argmax(is_missing))]
-    logs = parameter_logs(structure, {**known, name: 1.0})[None]
-    path = path_at(structure, stress)
-    logs = matching(structure, logs, is_missing, path, time, -np.log1p([-share]))
-    value = float(structure.to_natural(logs[0])[is_missing][0])
-    if not 0 < value < np.inf:
-        raise DataError(
-            f"failing: no value of {name} makes a share of {share:g} fail by then. Check the "
-            "share, the stress and its unit, and the other values."
-        )
-    values = {**known, name: value}
-    return {parameter: float(values[parameter]) for parameter in structure.names}
+    choices = {key: _choices(value, f"known[{key!r}]") for key, value in known.items()}
+    cases = combinations(choices | {name: shares})  # a share stands in for the scale that it sets
+    logs = np.array([parameter_logs(structure, case | {name: 1.0}) for case in cases])
+    z = -np.log1p([-case[name] for case in cases])
+    matched = matching(structure, logs, is_missing, path_at(structure, stress), time, z)
+
+    found = []
+    for case, row in zip(cases, matched, strict=True):
+        scale = StatedScale(structure.to_natural(row)[is_missing][0])
+        if not 0 < scale < np.inf:
+            raise DataError(
+                f"failing: no value of {name} makes a share of {case[name]:g} fail by then. Check "
+                "the share, the stress and its unit, and the other values."
+            )
+        scale.time = float(time)
+        scale.stress = copy.copy(stress)
+        found.append({x: scale if x == name else float(case[x]) for x in structure.names})
+    has_lists = any(map(_is_list, (failing[0], *known.values())))
+    return found if has_lists else found[0]
+
+
+def combinations(choices: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Each way to take one value for each name. The last name's changes fastest."""
+    count = math.prod(map(len, choices.values()))
+    check.at_most(count, MOST_OWN_PLANS, "The number of combinations", "Give fewer values.")
+    return [dict(zip(choices, x, strict=True)) for x in itertools.product(*choices.values())]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
+
+
+def _choices(value: Any, argument: str) -> list[Any]:
+    if not _is_list(value):
+        return [value]
+    if not check.length_of(value):
+        raise DataError(f"{argument} has an empty list. Give at least one value.")
+    return list(check.vector(value, argument))
 
 
 def _missing_scale(structure: Structure, known: Params) -> np.ndarray:

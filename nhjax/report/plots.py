@@ -5,14 +5,17 @@ from nhjax.report.empirical import density, pp, stress_profile, survival
 from nhjax.report.forecasts import future_failures
 from nhjax.report.life_stress import life_stress
 from nhjax.report.likelihoods import contours, profile
+from nhjax.report.plans import criterion, efficiencies, equivalence
 from nhjax.report.probability import probability
 from nhjax.report.residuals import residuals
-from nhjax.report.runs import criterion, heat_map, posterior_density, running_mean, trace
+from nhjax.report.runs import heat_map, posterior_density, running_mean, trace
 
 __all__ = [
     "contours",
     "criterion",
     "density",
+    "efficiencies",
+    "equivalence",
     "future_failures",
     "hazard",
     "heat_map",

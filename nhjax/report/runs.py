@@ -1,4 +1,4 @@
-"""Plots of chains, studies and design searches."""
+"""Plots of chains and studies."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax._jax import Array
 from nhjax.analysis.posterior import Posterior
-from nhjax.design.request import criterion_words
-from nhjax.design.result import OptimalPlan, spaced, spans_decades
+from nhjax.design.result import spaced
+from nhjax.design.search.box import spans_decades
 from nhjax.inference.quantity import AnyQuantity, describe, resolve_scalar
 from nhjax.model.words import quantity_words
 from nhjax.report.axes import drawable, finish, start, text
@@ -158,31 +158,3 @@ def heat_map(
     ax.figure.colorbar(image, ax=ax, label=metric)
     finish(ax, "estimator", "scenario", f"{metric} of {quantity}").grid(False)
     return ax
-
-
-def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = None) -> Axes:
-    """A design criterion over one variable's range, with the others at their best.
-
-    Args:
-        best: An optimal plan, such as `nh.optimize_plan` gives.
-        variable: The variable's name. By default, the first.
-        ax: The Matplotlib axes to draw on. By default, new ones.
-
-    Returns:
-        The axes.
-
-    Raises:
-        DataError: If the plan has no such variable.
-    """
-    ax = start(ax)
-    over = check.instance(best, OptimalPlan, "best", "an OptimalPlan").over
-    variable = variable or next(iter(over), "")
-    values, curve = best.curve(variable)
-    ax.plot(values, np.where(np.isfinite(curve), curve, np.nan), label="criterion")
-    ax.plot(best.variables[variable], best.value, "o", color="C3", label="best")
-    ax.set_xscale("log" if spans_decades(*over[variable]) else "linear")
-    highest = np.max(curve[np.isfinite(curve)], initial=0)
-    if best.criterion != "D" and spans_decades(best.value, highest):
-        ax.set_yscale("log")
-    title = "Design criterion (lower is better)"
-    return finish(ax, variable, criterion_words(best.criterion, best.request.structure), title)

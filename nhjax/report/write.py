@@ -29,6 +29,7 @@ from nhjax.report.question import Question
 from nhjax.study.study import Study
 
 _MOST_MAPPED = 8  # the quantities of a study that get heat maps
+_MOST_CURVES_BESIDE_PROOF = 2  # of a plan's criterion; more would repeat the equivalence plot
 
 
 def write_report(
@@ -191,7 +192,13 @@ def study_section(study: Study) -> Section:
 
 def plan_section(best: OptimalPlan) -> Section:
     request = best.request
-    shown = [Plot(f"criterion over {x}", partial(plots.criterion, best, x)) for x in best.over]
+    shown = []
+    if request.robustness:
+        shown.append(Plot("efficiency under each set", partial(plots.efficiencies, best)))
+    if best.equivalence:
+        shown.append(Plot("worth of a unit at each stress", partial(plots.equivalence, best)))
+    if not best.equivalence or len(best.over) <= _MOST_CURVES_BESIDE_PROOF:
+        shown += [Plot(f"criterion over {x}", partial(plots.criterion, best, x)) for x in best.over]
     tables = [
         ("Failures to expect", request.stages([]).html_without(())),
         ("What a wrong value would cost", request.if_wrong().html_without(())),

@@ -9,7 +9,7 @@ import numpy as np
 
 from nhjax._jax import Seed
 from nhjax.design.assess import plan_criterion
-from nhjax.design.criteria import Known, known_names
+from nhjax.design.sets import Known, known_names
 from nhjax.inference.parameterisation import Params
 from nhjax.inference.quantity import AnyQuantity
 from nhjax.model.model import LifeModel

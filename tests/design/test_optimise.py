@@ -95,7 +95,7 @@ def test_removal_searches_find_the_best_scheme(monkeypatch):
     schemes = [s for s in itertools.product(range(7), repeat=4) if sum(s) == 6]
     values = [nh.plan_criterion(WEIBULL, params, nh.Plan(nh.Progressive(s)), b10) for s in schemes]
     for most in (20_000, 0):
-        monkeypatch.setattr("nhjax.design.removals.MOST_EXHAUSTIVE", most)
+        monkeypatch.setattr("nhjax.design.search.schemes.MOST_EXHAUSTIVE", most)
         assert nh.optimize_removals(WEIBULL, params, 10, 4, criterion=b10).value == pytest.approx(
             min(values)
         )

@@ -52,6 +52,13 @@ class Arm:
         """Whether its number of units may be a fraction."""
         return self.solver in (risk.Independent, risk.SharesWithoutRemovals)
 
+    def with_units(self, units: Array) -> "Arm":
+        """With this many, unless that is NaN."""
+        if not self.takes_shares:  # its units are whole already
+            return self
+        failures = np.arange(len(self.at_risk))
+        return replace(self, at_risk=jnp.where(jnp.isnan(units), self.at_risk, units - failures))
+
     def terms(self) -> Iterator[tuple[int, "Arm"]]:
         """Tests that end at a failure or a time, whichever is first, and a sign for each.
 

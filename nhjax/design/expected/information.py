@@ -12,7 +12,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +41,7 @@ from nhjax.plan.plan import pending_changes
 _TOWARD_ZERO = 4.0 ** np.array([-16, -12, -9, -7, -5, -4, -3, -2, -1])
 _TOWARD_A_LATER_START = _TOWARD_ZERO[-3:]  # for a run that starts at a failure
 _TOWARD_THE_LAST = 1 - 3.0 ** -np.arange(1, 20)  # where a weak share of the units runs out
+_FEWEST_TOGETHER = 3  # arms; two run faster written out
 _MOST_STARTS = 1024  # of one run; from more, a sample is taken
 _STARTS_AT_ONCE = 8  # in each batch
 _LEAST_WEIGHT = 1e-300  # of a start, so that it can be divided by
@@ -85,8 +86,18 @@ class _RunSpan(NamedTuple):
 
 
 def expected_yield(structure: Structure, logs: Array, arms: tuple[Arm, ...]) -> Yield:
+    """Several arms that differ only in their numbers are compiled as one."""
+    if len(arms) >= _FEWEST_TOGETHER and len(set(map(_form, arms))) == 1:
+        stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *arms)
+        together = lax.map(partial(_arm_yield, structure, logs), stacked)
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), together)
     by_arm = [_arm_yield(structure, logs, arm) for arm in arms]
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *by_arm)
+
+
+def _form(arm: Arm) -> tuple[Any, ...]:
+    leaves, tree = jax.tree.flatten(arm)
+    return tree, *map(jnp.shape, leaves)
 
 
 def _arm_yield(structure: Structure, logs: Array, arm: Arm) -> Yield:

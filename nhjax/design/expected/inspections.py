@@ -51,14 +51,14 @@ def inspection_yield(structure: Structure, logs: Array, arm: Arm, looks: Looks) 
     stage_shares = failing / jnp.maximum(failing.sum(), _LEAST_SHARE_FAILING)
     information_by_stage = information * stage_shares[:, None, None]
 
-    running = _chance_of_any(units, (kept * survival[:-1])[1:])  # after each look but the last
+    running = chance_of_any(units, (kept * survival[:-1])[1:])  # after each look but the last
     if arm.units > 1:  # the value for counted units, with the derivative for independent ones
         running += lax.stop_gradient(_chance_of_any_left(arm.units, survival, looks) - running)
     duration = looks.times[0] + jnp.diff(looks.times) @ running
     return Yield(
         information=information_by_stage,
         failures=units * failing,
-        chance_of_failure=_chance_of_any(units, failing),
+        chance_of_failure=chance_of_any(units, failing),
         duration=duration[None],
         duration_error=jnp.zeros(1),
     )
@@ -76,7 +76,7 @@ def _failing_by_stage(
     return jnp.maximum(at_later_start - at_earlier_end, 0.0)
 
 
-def _chance_of_any(units: Array, chance: Array) -> Array:
+def chance_of_any(units: Array, chance: Array) -> Array:
     """That at least one of these independent units does what each does with this chance."""
     return -jnp.expm1(units * jnp.log1p(-jnp.minimum(chance, _MOST_CHANCE)))
 

@@ -1,171 +1,117 @@
 """A search for a plan as compiled code sees it. Its variables are a point in the unit box."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from nhjax import _checks as check
-from nhjax._errors import DataError, PlanError
-from nhjax._jax import Array, Flag, Number, array_module, is_traced
-from nhjax.design.criteria import (
-    Criterion,
-    Known,
-    PlanningValues,
-    assess,
-    make_criterion,
-    model_for,
-    planning_logs,
-)
-from nhjax.design.expected.arms import Arm, are_valid
-from nhjax.design.expected.yields import Yield
+from nhjax._jax import Array
+from nhjax.compiled.kernel import quick_below
+from nhjax.design.criteria import Gauge
+from nhjax.design.goal import SMALL_PROBLEM, Goal, Terms
+from nhjax.design.search.box import first_points
+from nhjax.design.search.constraints import Limits, Wishes
 from nhjax.design.search.template import Template, make_template
-from nhjax.inference.quantity import AnyQuantity
-from nhjax.model.model import LifeModel
 from nhjax.plan.plan import AnyPlan
 
-# Bounds that keep the log of a violation finite.
-_FEWEST_FAILURES = 1e-300
-_LEAST_DURATION_RATIO = 1e-100
-_MOST_DURATION_RATIO = 1e100
-_WIDE_RATIO = 20  # a positive range whose ends differ by a larger factor is taken on a log scale
+_PROBES = 16  # points, at which the sizes of a user's functions are measured
+_TYPICAL = 0.25  # this quantile of those; a high one may be of plans that are far off
 
 
-class Limits(NamedTuple):
-    """The constraints on a plan; None for one that is not set."""
+class Standing(NamedTuple):
+    """How one plan does."""
 
-    min_failures: Array | None  # in each stage
-    max_duration: Array | None  # of each group
-
-    @staticmethod
-    def checked(min_failures: float | None, max_duration: float | None) -> "Limits":
-        def positive(limit: float | None, name: str) -> Array | None:
-            return None if limit is None else check.positive(limit, name)
-
-        return Limits(
-            min_failures=positive(min_failures, "min_failures"),
-            max_duration=positive(max_duration, "max_duration"),
-        )
-
-    def violations(self, expected: Yield) -> Array:
-        """One for each constraint, on a log scale: at most 0 where it holds."""
-        parts = [jnp.zeros(0)]
-        if self.min_failures is not None:
-            failures = jnp.maximum(expected.failures, _FEWEST_FAILURES)
-            parts.append(jnp.log(self.min_failures / failures))
-        if self.max_duration is not None:
-            # An infinite or unknown duration counts as a very long one.
-            ratio = expected.duration / self.max_duration
-            is_known = ratio < _MOST_DURATION_RATIO
-            floored = jnp.maximum(ratio, _LEAST_DURATION_RATIO)
-            parts.append(jnp.log(jnp.where(is_known, floored, _MOST_DURATION_RATIO)))
-        return jnp.concatenate(parts)
-
-    def unmet(self, searched: str = "that was searched") -> PlanError:
-        wanted = " and ".join(
-            f"{name} = {limit:g}" for name, limit in self._asdict().items() if limit is not None
-        )
-        return PlanError(f"No plan {searched} meets {wanted}. Relax it, or widen the search.")
+    values: Annotated[Array, "sets"]  # of the criterion; infinite where there is no such plan
+    losses: Annotated[Array, "rivals"]  # a search makes the largest least
+    violations: Annotated[Array, "constraints"]
 
 
 class DesignProblem(NamedTuple):
-    """The plans to choose among, the planning values, and what makes a plan best."""
+    """The plans to choose among, what makes one best, and what each must meet."""
 
     template: Template
-    logs: Annotated[Array, "sets logs"]
-    criterion: Criterion
+    goal: Goal
     limits: Limits
-    box: Annotated[Array, "variables 2"]  # each variable's lower and upper bound
+    # The one set whose own best plan is sought. The constraints stay those of all the sets.
+    focus: Array | None = None
+    # The weight in the losses of all the parameters' precision, which settles ties between plans.
+    tie_break: Array | None = None
 
     @property
-    def constraints(self) -> int:
-        """How many there are."""
-        count = 0
-        if self.limits.min_failures is not None:
-            count += self.template.size.stages
-        if self.limits.max_duration is not None:
-            count += self.template.size.groups
-        return count
+    def rivals(self) -> int:
+        return self.goal.rivals if self.focus is None else 1
 
-    def assess(self, point: Array, units: Array | None = None) -> tuple[Array, Array]:
-        """The criterion, infinite where there is no such plan, and the constraints' violations.
+    def gauges(self) -> Gauge:
+        return self.goal.criterion.gauges(self.template.structure, self.goal.logs)
 
-        `units` are each group's, or NaN for those that the variables give.
-        """
-        arms = self.template.arms(values_at(point, self.box))
-        if units is not None:
-            arms = tuple(map(_with_units, arms, units))
-        value, expected = assess(self.template.structure, self.logs, arms, self.criterion)
-        value = jnp.where(are_valid(self.template.structure, arms), value, jnp.inf)
-        return value, self.limits.violations(expected)
+    def standing(self, gauges: Gauge, point: Array, units: Array | None = None) -> Standing:
+        """`units` are each group's, or NaN for those that the point gives."""
+        goal = self.goal
+        criterion = goal.criterion
+        if units is None:
+            units = np.full(self.template.size.groups, np.nan)
+        logs = jnp.asarray(goal.logs)
+        all_sets = np.arange(len(logs))
+        sets = all_sets if self.focus is None else jnp.ravel(self.focus)
+        trial = self.template.trial(logs, sets, point, units)
+        gauges = jax.tree.map(lambda x: x[sets], gauges)
+        information = trial.expected.total_information
+        values = jnp.where(trial.is_valid, jax.vmap(criterion.of)(gauges, information), jnp.inf)
+        losses = goal.losses(values) if self.focus is None else criterion.on_search_scale(values)
+        if self.tie_break is not None:
+            volumes = jax.vmap(criterion.log_volume)(gauges, information)
+            losses += self.tie_break * (goal.mean(volumes) if self.focus is None else volumes)
 
+        violations: Array = jnp.zeros(0)
+        if self.limits.count:
+            if self.focus is not None:
+                trial = self.template.trial(logs, all_sets, point, units)
+            violations = self.limits.violations(trial, goal.mean(trial.expected))
+        return Standing(values=values, losses=losses, violations=violations)
 
-def _with_units(arm: Arm, units: Array) -> Arm:
-    """The arm with this many units, unless that is NaN."""
-    if not arm.takes_shares:  # its units are whole already
-        return arm
-    failures = np.arange(len(arm.at_risk))
-    return replace(arm, at_risk=jnp.where(jnp.isnan(units), arm.at_risk, units - failures))
+    def with_own_bests(self, own_bests: Array) -> "DesignProblem":
+        return self._replace(goal=replace(self.goal, own_bests=own_bests))
 
 
 def make_problem(
-    model: LifeModel,
-    params: PlanningValues,
-    make_plan: Callable[..., AnyPlan],
-    over: Mapping[str, tuple[float, float]],
-    criterion: AnyQuantity,
-    min_failures: float | None,
-    max_duration: float | None,
-    fixed: Known,
+    terms: Terms, wishes: Wishes, make_plan: Callable[..., AnyPlan], over: Mapping[str, Any]
 ) -> DesignProblem:
-    box = _box(make_plan, over)
-    template = make_template(model_for(model, params), make_plan, list(over))
-    limits = Limits.checked(min_failures, max_duration)
-    logs = planning_logs(template.structure, params, fixed)
-    return DesignProblem(
-        template=template,
-        logs=logs,
-        criterion=make_criterion(criterion, template.structure, fixed),
-        limits=limits,
-        box=box,
+    template = make_template(terms.planned_model, make_plan, over)
+    limits = wishes.limits(make_plan, dict.fromkeys(over, np.zeros(())), template.size)
+    return DesignProblem(template=template, goal=terms.goal(template.structure), limits=limits)
+
+
+def with_sizes(problem: DesignProblem, dimensions: int) -> DesignProblem:
+    """With the typical sizes of a user's criterion and constraints, by which a search divides."""
+    criterion = problem.goal.criterion
+    if criterion.function is None and problem.limits.users is None:
+        return problem
+    size, scales = _typical_sizes(problem, first_points(_PROBES, dimensions))
+    return problem._replace(
+        goal=replace(problem.goal, criterion=replace(criterion, size=size)),
+        limits=replace(problem.limits, scales=scales),
     )
 
 
-def _box(make_plan: Any, over: Any) -> Annotated[Array, "variables 2"]:
-    """The bounds in `over`, checked, as is that `make_plan` takes those variables."""
-    if not isinstance(over, Mapping) or not over:
-        raise DataError('over must give each variable\'s bounds, as in {"change": (0.01, 1)}.')
-    try:
-        inspect.signature(make_plan).bind(**over)
-    except TypeError as error:
-        raise DataError(
-            f"make_plan must be a function of the variables {list(over)}: {error}."
-        ) from error
-    box = []
-    for name, ends in over.items():
-        pair = check.finite(check.vector(ends, f"over[{name!r}]"), f"over[{name!r}]")
-        if len(pair) != 2 or (not is_traced(pair) and pair[0] >= pair[1]):
-            raise DataError(f"over[{name!r}] must be a pair (lower, upper), not {ends!r}.")
-        box.append(pair)
-    return array_module(box).stack(box)
+@quick_below(SMALL_PROBLEM)
+def _typical_sizes(problem: DesignProblem, probes: Array) -> tuple[Array, Array]:
+    problem = lax.stop_gradient(problem)
+    goal = problem.goal
+    gauges = problem.gauges()
+    units = np.full(problem.template.size.groups, np.nan)
 
+    def figures(point: Array) -> Array:
+        trial = problem.template.trial(goal.logs, np.arange(len(goal.logs)), point, units)
+        values = jax.vmap(goal.criterion.of)(gauges, trial.expected.total_information)
+        of_constraints = problem.limits.users_values(trial, goal.mean(trial.expected))
+        return jnp.where(trial.is_valid, jnp.append(goal.mean(values), of_constraints), jnp.nan)
 
-def spans_decades(low: Number, high: Number) -> Flag:
-    return (low > 0) & (high > _WIDE_RATIO * low)
-
-
-def values_at(point: Array, box: Array) -> Array:
-    """The variables at a point of the unit box. A wide range is crossed on a log scale."""
-    xp = array_module(point, box)
-    low, high = box.T
-    is_wide = spans_decades(low, high)
-    ratio = xp.where(is_wide, high / xp.where(is_wide, low, 1.0), 1.0)
-    geometric = low * xp.exp(point * xp.log(ratio))
-    linear = low + point * (high - low)
-    values = xp.where(is_wide, geometric, linear)
-    if xp is np:  # rounding must not hide that a variable is on its upper bound
-        return np.where(point == 1, high, values)
-    return values
+    sizes = abs(lax.map(figures, probes))
+    is_usable = (sizes > 0) & (sizes < jnp.inf)
+    typical = jnp.nanquantile(jnp.where(is_usable, sizes, jnp.nan), _TYPICAL, axis=0)
+    typical = jnp.nan_to_num(typical, nan=1.0)
+    return typical[0], typical[1:]

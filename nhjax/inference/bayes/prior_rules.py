@@ -92,7 +92,7 @@ class PriorRules:
     def assume(self, priors: Priors, defaults: bool = False, fixed: Fixed = None) -> Assumptions:
         """A user's priors and fixed values, checked."""
         structure = self.structure
-        given = _checked(priors, defaults)
+        given = checked_priors(priors, defaults)
         stated = {key: prior for key, prior in given.items() if isinstance(key, str)}
         check_names(structure, stated, "priors")
         bounds = np.stack(constant_bounds(structure, check.constant(fixed, "fixed")), axis=1)
@@ -137,7 +137,7 @@ def no_estimate(name: str, loss: Loss) -> str:
     )
 
 
-def _checked(priors: Priors, defaults: bool) -> dict[Any, Prior]:
+def checked_priors(priors: Priors, defaults: bool) -> dict[Any, Prior]:
     check.instance(defaults, bool, "defaults", "True or False")
     if priors is not None and not isinstance(priors, Mapping):
         raise DataError("priors must be a dict with a prior for each parameter, or None.")
@@ -182,7 +182,7 @@ def _compiled(
         )
         terms.append(term)
         bounds[index] = ends
-        outlines[index] = _outline(prior, "log" if term.log_outline else link)
+        outlines[index] = outline(prior, "log" if term.log_outline else link)
     return PriorSet(
         terms=tuple(terms),
         numbers=tuple(stated[name].hyperparameters if name in stated else None for name in names),
@@ -193,7 +193,7 @@ def _compiled(
 
 
 @np.errstate(all="ignore")
-def _outline(prior: Prior, link: str) -> tuple[float, float, float]:
+def outline(prior: Prior, link: str) -> tuple[float, float, float]:
     """A prior's mean, sd and highest log density, on a link's scale."""
     far = _FARTHEST_LOG if link in links.CURVED else _FARTHEST_REAL
     low, high = np.clip(links.scale(link, np.array([prior.lower, prior.upper])), -far, far)

@@ -1,0 +1,230 @@
+"""The best plan at any constant stresses. Levels are added where a unit is worth most."""
+
+import math
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nhjax._jax import Array
+from nhjax._waiting import waiting
+from nhjax.design.constant.equivalence import Equivalence, Worths, worths
+from nhjax.design.constant.levels import LevelsTemplate, make_levels, plan_at_levels, variable_names
+from nhjax.design.constant.region import Region
+from nhjax.design.constant.table import Table, tabulate
+from nhjax.design.efficiency import Later, OwnPlans
+from nhjax.design.goal import Goal, Terms
+from nhjax.design.optimise import RAN_OUT, checked_end, own_plans_at, with_any_own_bests
+from nhjax.design.result import Findings
+from nhjax.design.search import rounding
+from nhjax.design.search.box import first_points
+from nhjax.design.search.constraints import Wishes
+from nhjax.design.search.lagrangian import SearchEnds, minimise
+from nhjax.design.search.own_bests import all_sets
+from nhjax.design.search.problem import DesignProblem, with_sizes
+from nhjax.design.search.sensitivity import Optimality
+from nhjax.design.search.whole_units import PlanSpace, in_whole_units
+
+GOOD_ENOUGH = 0.99  # the bound at which levels="best" adds no more
+_AS_GOOD_AS_ANY = 0.9995  # the same for a stated number of levels, and for a set's own best plan
+_LEAST_GAIN = 1e-4  # in the log of the criterion, for which a level is added
+_MOST_TABLE_ERROR = 1e-3  # with a coarser table, no bound is claimed
+_STARTS = 4  # for one stress; each further one doubles them
+_MOST_STARTS = 16
+_MILDEST_START = 0.7  # beyond this mildness, next to nothing may fail
+_NEW_WEIGHTS = (0.1, 1.0)  # of a new level in the first two starts, as shares of the others' mean
+# With several stresses many plans may tie, and some of those can hardly tell the slopes apart. So
+# a first search gives this weight to all the parameters' precision, and a second drops it.
+_TIE_BREAK = 0.02
+
+
+class _Growth(NamedTuple):
+    """The best ends with one number of levels: one for the whole goal, or one for each set."""
+
+    problem: DesignProblem
+    ends: SearchEnds
+    worths: Worths | None  # None where the theorem does not apply
+
+
+class LevelSearch:
+    """The plans in one region, for one goal."""
+
+    def __init__(self, terms: Terms, wishes: Wishes, region: Region) -> None:
+        self.terms = terms
+        self.wishes = wishes
+        self.region = region
+        self.structure = terms.structure_for(region.group(1, region.highest))
+        self.goal = terms.goal(self.structure)
+        self.make_plan = partial(plan_at_levels, region)
+        self.starts = min(_STARTS * 2 ** (len(region.names) - 1), _MOST_STARTS)
+
+    @cached_property
+    def table(self) -> Table:
+        with waiting("tabulating the information"):
+            return tabulate(self.structure, self.goal, self.region)
+
+    @property
+    def has_theorem(self) -> bool:
+        """A user's criterion may not be convex."""
+        return self.goal.criterion.function is None and self.table.error < _MOST_TABLE_ERROR
+
+    @property
+    def fewest_levels(self) -> int:
+        """One, and one for each slope of a rate that is not fixed."""
+        free = {self.structure.names[place] for place in self.goal.criterion.free}
+        counts = []
+        for cause in self.structure.causes:
+            of_shape = sum(len(relation.parameters) for _, relation in cause.shape_terms)
+            slopes = cause.split(cause.names).slope
+            counts.append(len(free.intersection(slopes[: len(slopes) - of_shape])))
+        return 1 + max(counts)
+
+    def problem(self, levels: int, goal: Goal, wishes: Wishes) -> DesignProblem:
+        template = make_levels(self.structure, self.region, self.table, levels)
+        example = template.variables(np.full(template.dimensions, 0.5))
+        problem = DesignProblem(
+            template=template,
+            goal=goal,
+            limits=wishes.limits(self.make_plan, example, template.size),
+            tie_break=np.zeros(()) if len(self.region.names) > 1 else None,
+        )
+        return with_sizes(problem, template.dimensions)
+
+    @waiting("searching for the best plan")
+    def findings(self, most_levels: int | None) -> Findings:
+        """With no limit on the levels, they are added until the bound is good enough."""
+        enough = GOOD_ENOUGH if most_levels is None else _AS_GOOD_AS_ANY
+        most = min(most_levels or math.inf, self.region.units)
+        fewest = int(min(self.fewest_levels, most))
+        own = Later(partial(self._own_plans, fewest, most))
+        first = with_any_own_bests(self.terms, self.problem(fewest, self.goal, self.wishes), own)
+        growth = self._grown(first, most, enough)
+
+        problem = growth.problem
+        end = growth.ends.at(0)
+        if problem.limits.count and np.isfinite(end.loss):  # the plan itself must meet them
+            problem = _exact(problem)
+            end = minimise(problem, np.tile(end.point, (self.starts, 1))).best()
+        space = PlanSpace(problem=problem, make_plan=self.make_plan)
+        end = checked_end(self.terms, space, end, own)
+        whole = in_whole_units(space, end, lanes=self.starts)
+        return Findings(
+            plan=rounding.with_units(space.plan_at(whole.end.point), whole.units),
+            variables=whole.variables(space),
+            make_plan=self.make_plan,
+            over=self._ranges(problem.template.size.groups),
+            own=own,
+            notes=[RAN_OUT] if end.is_moving or whole.end.is_moving else [],
+            optimality=Optimality(problem=_exact(problem), end=end),
+            equivalence=Later(partial(self._equivalence, growth.worths)),
+        )
+
+    def _ranges(self, levels: int) -> dict[str, tuple[float, float]]:
+        """Of the stresses alone: one level's units cannot change by themselves."""
+        ranges: dict[str, tuple[float, float]] = {}
+        for level in range(levels):
+            _, *names = variable_names(self.region.names, level)
+            ranges |= dict(zip(names, map(tuple, self.region.box.tolist()), strict=True))
+        return ranges
+
+    def equivalence_at(
+        self, units: Array, stresses: Array, goal: Goal, loss_weights: Array
+    ) -> Equivalence | None:
+        """For a plan that another search found."""
+        if not self.has_theorem:
+            return None
+        problem = self.problem(len(units), goal, Wishes())
+        point = _template(problem).point_of(units, stresses)
+        return self._equivalence(worths(problem, point[None], loss_weights[None]))
+
+    def _equivalence(self, found: Worths | None) -> Equivalence | None:
+        if found is None or not np.isfinite(found.least_log_cost[0]):
+            return None
+        return Equivalence(
+            region=self.region,
+            worth=found.surface[0],
+            least_log_cost=float(found.least_log_cost[0]),
+        )
+
+    @waiting("searching for each set's own best plan")
+    def _own_plans(self, fewest: int, most: float) -> OwnPlans:
+        problem = self.problem(fewest, self.goal, self.wishes)
+        growth = self._grown(problem._replace(focus=all_sets(problem)), most, _AS_GOOD_AS_ANY)
+        problem = growth.problem._replace(focus=None)
+        space = PlanSpace(problem=problem, make_plan=self.make_plan)
+        return own_plans_at(space, growth.ends, _exact(problem))
+
+    def _grown(self, problem: DesignProblem, most: float, enough: float) -> _Growth:
+        """Levels are added while some plan's bound is short of `enough`, and one gains by it."""
+        counts = True if problem.focus is None else problem.goal.counts
+        growth = self._searched(problem, self._spread_starts(problem))
+        while (levels := growth.problem.template.size.groups) < most:
+            scores = growth.ends.scores
+            is_open = counts & np.isfinite(scores)
+            if growth.worths is not None:
+                is_open &= ~(growth.worths.bound > enough)
+            if not is_open.any():
+                break
+            larger = self.problem(levels + 1, problem.goal, self.wishes)._replace(
+                focus=problem.focus
+            )
+            grown = self._searched(larger, self._starts_from(growth, larger))
+            if not np.any(is_open & (grown.ends.scores < scores - _LEAST_GAIN)):
+                break
+            growth = grown
+        return growth
+
+    def _spread_starts(self, problem: DesignProblem) -> np.ndarray:
+        """For each plan that is sought: equal shares, with one level at the harshest stresses."""
+        levels = problem.template.size.groups
+        stresses = len(self.region.names)
+        starts = np.zeros((self.starts, levels * (1 + stresses)))
+        starts[:, :levels] = 0.5
+        spread = levels * stresses - (stresses if levels > 1 else 0)
+        starts[:, levels : levels + spread] = _MILDEST_START * first_points(self.starts, spread)
+        return np.tile(starts, (1 if problem.focus is None else len(problem.focus), 1, 1))
+
+    def _starts_from(self, growth: _Growth, larger: DesignProblem) -> np.ndarray:
+        """The first few are the plan so far, with a new level where a unit is worth most."""
+        starts = self._spread_starts(larger)
+        levels = growth.problem.template.size.groups
+        weights, mildness = np.split(growth.ends.point, [levels], axis=1)
+        weights = weights / (2 * weights.max(axis=1, keepdims=True))  # away from the upper bound
+        for start, new_weight in enumerate(_NEW_WEIGHTS):
+            new_level = starts[:, start, levels + 1 : levels + 1 + len(self.region.names)]
+            if growth.worths is not None:
+                new_level = growth.worths.peaks()
+            new_weights = new_weight * weights.mean(axis=1, keepdims=True)
+            starts[:, start] = np.hstack([weights, new_weights, mildness, new_level])
+        return starts
+
+    def _searched(self, problem: DesignProblem, starts: np.ndarray) -> _Growth:
+        """`starts` has a row of them for each plan that is sought."""
+        plans = len(starts)
+        in_lanes = problem
+        if problem.focus is not None:
+            in_lanes = problem._replace(focus=np.repeat(problem.focus, self.starts))
+        points: Array = starts.reshape(plans * self.starts, -1)
+        preference: Array = np.zeros(len(points))
+        if problem.tie_break is not None:
+            spread = minimise(in_lanes._replace(tie_break=np.array(_TIE_BREAK)), points)
+            points = spread.point
+            preference = _TIE_BREAK * spread.loss
+        ends = minimise(in_lanes, points)
+        ranked = ends._replace(loss=ends.loss + preference)
+        lanes = np.arange(len(points)).reshape(plans, self.starts)
+        ends = ends.at(np.array([rows[ranked.at(rows).best_start()] for rows in lanes]))
+        found = None
+        if self.has_theorem:
+            with np.errstate(all="ignore"):  # a set may have no plan
+                found = worths(problem, ends.point, ends.loss_weights)
+        return _Growth(problem=problem, ends=ends, worths=found)
+
+
+def _template(problem: DesignProblem) -> LevelsTemplate:
+    assert isinstance(problem.template, LevelsTemplate)
+    return problem.template
+
+
+def _exact(problem: DesignProblem) -> DesignProblem:
+    return problem._replace(template=_template(problem).exact(), tie_break=None)
