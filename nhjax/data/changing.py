@@ -81,28 +81,38 @@ class Step(Public):
 
 
 class Ramp(Public):
-    """Stress that rises steadily: at the time t it is `start + slope * t`.
+    """Stress that rises or falls steadily: at the time t it is `start + slope * t`.
 
-    Each argument is kept as an attribute.
+    Each argument is kept as an attribute. One that falls may be used for as long as its relation
+    can take the stress, and a unit that has not failed by then never does. For a stress that falls
+    and then levels off, use a `Profile`.
 
     Args:
-        slope: The rise in one unit of time, above 0. For a stress that falls, use a `Profile`.
+        slope: The rise in one unit of time; below 0 for a fall.
         start: The stress at time 0.
 
     Raises:
-        DataError: If either is not one finite number, or `slope` is not positive.
+        DataError: If either is not one finite number, or `slope` is 0.
 
     Examples:
         >>> Ramp(40)
         Ramp(40.0, start=0.0)
     """
 
-    _helpers = ("from_zero", "tree_flatten", "tree_unflatten")
+    _helpers = ("falls", "from_zero", "tree_flatten", "tree_unflatten")
 
     def __init__(self, slope: Any, start: Any = 0) -> None:
-        self.slope = check.positive(slope, "slope")
+        self.slope = check.scalar(slope, "slope")
+        check.reject(
+            self.slope == 0, self.slope, "slope", "is no ramp. Give the stress as a number."
+        )
         self.start = check.scalar(start, "start")
-        self.from_zero = not is_traced(start) and bool(self.start == 0)
+        self.from_zero = not is_traced(start) and bool(self.start == 0) and not self.falls
+
+    @property
+    def falls(self) -> bool:
+        """Whether it is known to: a traced slope has no sign yet."""
+        return not is_traced(self.slope) and bool(self.slope < 0)
 
     def __repr__(self) -> str:
         return f"Ramp({shown(self.slope)}, start={shown(self.start)})"

@@ -6,10 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from nhjax._errors import DataError
 from nhjax._jax import Array, array_module
 from nhjax.data.course import Course
 from nhjax.data.levels import Labels, Levels, codes_of, texts_among
-from nhjax.data.path import AnyPath, Path
+from nhjax.data.path import FALL_BESIDE_PROFILE, AnyPath, Path
 from nhjax.data.stress import (
     Changing,
     Profile,
@@ -78,6 +79,8 @@ def _to_course(stress: Stress) -> Course:
     """Every stress on the knots of all, with a track for each setting of the constant ones."""
     xp = array_module(stress)
     changing = {name: history for name, history in stress.items() if isinstance(history, Changing)}
+    if any(isinstance(history, Ramp) and history.falls for history in changing.values()):
+        raise DataError(FALL_BESIDE_PROFILE)
     repeats = any(getattr(history, "repeat", False) for history in changing.values())
     knots = {name: _knots(history) for name, history in changing.items()}
     edges = xp.concatenate([times for times, _ in knots.values()])
@@ -169,7 +172,7 @@ def _in_row(path: AnyPath, index: int, row: int) -> Any:
         return _on_track(path, index, int(path.track[row]))
     start = path.start[:, row]
     level = path.level[index, :, row]
-    if path.slope[index, 0, row] > 0:
+    if path.slope[index, 0, row] != 0:
         return Ramp(path.slope[index, 0, row], level[0])
     changes = np.flatnonzero((np.diff(level) != 0) & (start[1:] != np.inf)) + 1
     return Step(level[[0, *changes]], at=start[changes]) if len(changes) else level[0]

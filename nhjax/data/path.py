@@ -7,8 +7,13 @@ from typing import Annotated, ClassVar, TypeAlias
 import jax
 import numpy as np
 
+from nhjax._errors import DataError
 from nhjax._jax import Array, array_module, is_traced
 from nhjax.data.course import Course, join_courses
+
+FALL_BESIDE_PROFILE = (
+    "stress: beside a Profile, a Ramp cannot fall. Give the fall as a Profile too."
+)
 
 
 @jax.tree_util.register_dataclass
@@ -40,6 +45,11 @@ class Path:
     @property
     def is_constant(self) -> bool:
         return self.segments == 1 and not any(self.ramped)
+
+    @property
+    def falls(self) -> Annotated[Array, "rows"]:
+        """Whether some stress goes down for ever."""
+        return array_module(self.slope).any(self.slope[:, 0] < 0, axis=0)
 
     @property
     def end(self) -> Annotated[Array, "segments rows"]:
@@ -76,16 +86,18 @@ class Path:
         return self.level + self.slope * end, array_module(end, units).where(end > begin, units, 0)
 
     def extremes(self, index: int) -> tuple[Array, Array]:
-        """One stress's level in each segment, and whether each row ramps up from it."""
-        return self.level[index], self.slope[index, 0] > 0
+        """One stress's level in each segment, and whether each row ramps from it."""
+        return self.level[index], self.slope[index, 0] != 0
 
     def is_in_order(self) -> Array:
-        rising = (self.start[1:] >= self.start[:-1]).all() & (self.slope >= 0).all()
+        rising = (self.start[1:] >= self.start[:-1]).all()
         return rising & array_module(self).isfinite(self.level).all()
 
     def as_course(self) -> Course:
         """The same stress, with a track for each distinct history, or for each row if traced."""
         xp = array_module(self)
+        if not is_traced(self.slope) and self.falls.any():
+            raise DataError(FALL_BESIDE_PROFILE)
         if is_traced(self):
             track = np.arange(self.width)
             tracks = self

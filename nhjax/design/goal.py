@@ -69,7 +69,8 @@ class Goal:
         costs = self.criterion.log_cost(values)
         if self.own_bests is None:  # as yet; only the sets' own searches may then be run
             return costs
-        return costs - self.criterion.log_cost(self.own_bests)
+        with np.errstate(invalid="ignore"):  # a set with no weight may have no plan
+            return costs - self.criterion.log_cost(self.own_bests)
 
     def losses(self, values: Array) -> Annotated[Array, "rivals"]:
         """A search makes the largest of these least. `values` may have a row for each plan."""

@@ -145,8 +145,7 @@ class OptimalPlan(Displayed, Public):
         own = checked_own_bests(self._terms, found.structure, found.goal, self._findings.own.result)
         # This plan is among those that were searched, so no set's own best is worse.
         goal = replace(found.goal, own_bests=np.fmin(own, found.by_set.values))
-        with np.errstate(invalid="ignore"):  # a set with no weight may have no plan
-            return np.nan_to_num(np.exp(-goal.shortfalls(other.by_set.values)))
+        return np.nan_to_num(np.exp(-goal.shortfalls(other.by_set.values)))
 
     @property
     def equivalence(self) -> Equivalence | None:

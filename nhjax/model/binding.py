@@ -23,6 +23,7 @@ from nhjax.model.cause import Cause
 from nhjax.model.likelihood import Rows
 from nhjax.model.stress import naming
 from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.falling import check_in_range
 from nhjax.model.stress.relations import Relation
 from nhjax.model.stress.stress_units import in_test_units
 from nhjax.model.structure import Mask, Structure
@@ -204,6 +205,8 @@ def make_rows(structure: Structure, data: Data) -> Rows:
     units = columns.units if columns.weight is None else columns.units * columns.weight
     failures = _failures_by_label(structure.labels, data, units)
     path = align(structure, data.stress_names, data.path)
+    latest = time if columns.upper is None else columns.upper
+    check_in_range(structure, path, latest, "time")
     if data.is_paired:  # a failure and its removals share a row, which halves the work
         units = units[..., ::2] + units[..., 1::2]
         failures = failures[..., ::2] + failures[..., 1::2]

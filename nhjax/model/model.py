@@ -27,6 +27,7 @@ from nhjax.model.likelihood import Rows, log_likelihood, prepare
 from nhjax.model.stated_model import StatedModel
 from nhjax.model.stated_model import units_of as units_of
 from nhjax.model.stress.factors import Categorical
+from nhjax.model.stress.falling import check_in_range, is_in_range
 from nhjax.model.stress.relations import PerLevel
 from nhjax.model.structure import Structure
 from nhjax.model.users_code import has_callbacks, users_identities
@@ -37,6 +38,9 @@ _ANY_TWO_LEVELS = (0.0, 1.0)  # enough to name the parameters of an Acceleration
 
 _are_valid_rows = SmallKernel(are_valid_rows)
 _is_valid_path = SmallKernel(is_valid_path)
+
+
+_NOT_OF_TIME = "quantile", "mean"  # the curves that give a time
 
 
 class LifeModel(StatedModel):
@@ -273,6 +277,8 @@ class LifeModel(StatedModel):
         if is_traced(path, at):
             highest = 1 if name == "quantile" else np.inf
             in_range = (at >= 0) & (at <= highest)
+            if name not in _NOT_OF_TIME:
+                in_range &= is_in_range(structure.causes, path, at)
             values = or_nan(_is_valid_path(structure, path) & in_range, values)
         if not is_traced(values) and np.isnan(values).any():
             warnings.warn(
@@ -332,7 +338,9 @@ class _Curve:
 
 
 def curve_at(name: str, structure: Structure, logs: Array, path: NewUnits, at: Number) -> Array:
-    """What the `LifeModel` method of this name gives, with no check of the arguments."""
+    """What the `LifeModel` method of this name gives, for arguments that have been checked."""
+    if name not in _NOT_OF_TIME:
+        check_in_range(structure, path, at, "time")
     return _evaluate_curve(_Curve(name), structure, logs, path, at)
 
 

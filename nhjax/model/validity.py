@@ -9,6 +9,7 @@ from nhjax.data.population import Mixture, Population, Survivors
 from nhjax.inference.estimand import Estimand
 from nhjax.model.binding import is_steady
 from nhjax.model.likelihood import Rows
+from nhjax.model.stress.falling import is_in_range
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import has_nan
 
@@ -36,6 +37,8 @@ def are_valid_rows(structure: Structure, rows: Rows) -> Array:
         flags.append(jnp.all(rows.upper >= rows.time))
     if rows.entry is not None:
         flags.append(jnp.all(rows.entry <= rows.time))
+    latest = rows.time if rows.upper is None else rows.upper
+    flags.append(jnp.all(is_in_range(structure.causes, rows.path, latest)))
     return jnp.array([*flags, is_valid_path(structure, rows.path)]).all()
 
 

@@ -99,9 +99,9 @@ def _mix_words(mix: StressMix, unit: str | None, digits: int) -> str:
 
 def _ramp_words(ramp: Ramp, unit: str | None, time_unit: str | None, digits: int) -> str:
     start = _amount(ramp.start, unit, digits)
-    rise = _amount(ramp.slope, unit, digits)
+    rise = _amount(abs(ramp.slope), unit, digits)
     span = f"each {time_unit.removesuffix('s')}" if time_unit else "in a unit of time"
-    return f"a ramp from {start} that rises {rise} {span}"
+    return f"a ramp from {start} that {'falls' if ramp.falls else 'rises'} {rise} {span}"
 
 
 def _step_words(step: Step, unit: str | None, time_unit: str | None, digits: int) -> str:

@@ -17,10 +17,11 @@ from nhjax._text import joined
 from nhjax.data.conversion import to_path
 from nhjax.data.data import distinct_levels
 from nhjax.data.levels import Levels
-from nhjax.data.path import AnyPath
+from nhjax.data.path import AnyPath, Path
 from nhjax.data.stress import Profile, Ramp, Step, Stress, as_given, normalise, shown, triggered
 from nhjax.model.binding import align, check_texts
 from nhjax.model.model import LifeModel, check_model
+from nhjax.model.stress.falling import check_in_range, is_in_range
 from nhjax.model.stress.stress_units import unit_changes
 from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
@@ -148,10 +149,13 @@ def is_valid_group(structure: Structure, group: Group) -> Array:
     """The checks of a plan that a traced value passed unseen."""
     stress = group.stress
     flags = group.rule.checks()
-    flags.append(is_valid_path(structure, align(structure, list(stress), outline(stress))))
+    path = align(structure, list(stress), outline(stress))
+    flags.append(is_valid_path(structure, path))
+    if group.rule.stop is not None:
+        flags.append(jnp.all(is_in_range(structure.causes, path, group.rule.stop)))
     for history in stress.values():
         if isinstance(history, Ramp):
-            flags.append(history.slope > 0)
+            flags.append(history.slope != 0 if isinstance(path, Path) else history.slope > 0)
         elif isinstance(history, Profile):
             flags.append(jnp.all(jnp.diff(history.times) >= 0) & (history.times[0] == 0))
         elif isinstance(history, Step) and history.at is not None:
@@ -170,7 +174,9 @@ def check_group(structure: Structure, plan: Plan) -> None:
             "read_profile does with time_unit= and unit=."
         )
     check_texts(structure, plan.stresses)
-    align(structure, list(plan.stresses), outline(plan.stresses))
+    path = align(structure, list(plan.stresses), outline(plan.stresses))
+    if plan.scheme.stop is not None:
+        check_in_range(structure, path, plan.scheme.stop, "stop")
     if structure.causes[0].label is not None:
         label_chances(structure, plan.masked)
 

@@ -62,7 +62,7 @@ def add_planning(parser: argparse.ArgumentParser) -> None:
 def _add_planning_values(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "planning values, unless a saved fit gives them",
-        "For a robust plan, give any of them as a range: LOW:HIGH or LOW:LIKELIEST:HIGH.",
+        "For a robust plan, give any as a range: LOW:HIGH or LOW:LIKELIEST:HIGH.",
     ).add_argument
     add("--family", metavar="NAME", help="weibull (the default), lognormal, or another of fit's")
     add(
@@ -88,7 +88,7 @@ def _add_planning_values(parser: argparse.ArgumentParser) -> None:
         "--failing",
         metavar="NUMBER",
         nargs="+",
-        help="SHARE TIME [STRESS ...]: the share that you expect to fail by that time at that stress",
+        help="SHARE TIME [STRESS ...]: the share that you expect to fail by then, at that stress",
     )
 
 

@@ -5,8 +5,9 @@ lies above the tangent at this one, and the tangent is highest where all the uni
 That height, over the plan's own precision, is the "worth" of a unit at that stress. It averages 1
 over the plan's units, and the plan is the best of all just when it is nowhere above 1.
 
-Under maximin, no plan's least efficiency is above any weighted geometric mean of its efficiencies.
-The weights that the search ends with make that bound tight at the best plan.
+Under maximin, no plan's least efficiency is above any weighted mean of its efficiencies, so any
+weights give a bound. Those that the search ends with make it tight at the best plan. For another
+plan, a linear program finds the tightest.
 """
 
 import math
@@ -26,6 +27,9 @@ from nhjax.design.search.problem import DesignProblem
 
 _FINEST = 8  # a table's intervals are each cut into this many, to find the highest worth
 _MOST_FINE_POINTS = 1_000_000  # over all the surfaces; with more, they are cut into fewer
+_TIGHT = 0.9999  # a bound this near to another, or to 1, is not worth raising
+_ROWS_AT_ONCE = 8
+_MOST_PROGRAMS = 100
 
 
 class Worths(NamedTuple):
@@ -33,7 +37,12 @@ class Worths(NamedTuple):
 
     surface: Annotated[np.ndarray, "plans *grid"]  # even in mildness
     least_log_cost: Annotated[np.ndarray, "plans"]  # no plan's is lower
-    bound: Annotated[np.ndarray, "plans"]  # on the plan's own efficiency
+    log_cost: Annotated[np.ndarray, "plans"]  # the plan's own
+
+    @property
+    def bound(self) -> np.ndarray:
+        """On each plan's efficiency."""
+        return np.exp(self.least_log_cost - self.log_cost)
 
     def peaks(self) -> Annotated[np.ndarray, "plans stresses"]:
         """The mildness at which a further level would help most."""
@@ -83,8 +92,56 @@ def worths(problem: DesignProblem, points: Array, loss_weights: Array) -> Worths
     for axis in range(1, surface.ndim):
         surface = refined(surface, axis, factor)
     least_log_cost = np.asarray(tangents.bounded) - np.log(_highest(surface))
-    bound = np.exp(least_log_cost - tangents.log_cost)
-    return Worths(surface=surface, least_log_cost=least_log_cost, bound=bound)
+    log_cost = np.asarray(tangents.log_cost)
+    return Worths(surface=surface, least_log_cost=least_log_cost, log_cost=log_cost)
+
+
+def tightest_worths(problem: DesignProblem, point: Array, loss_weights: Array) -> Worths:
+    """Of one plan. Under maximin, with the weights on the sets that give the highest bound."""
+    found = worths(problem, point[None], loss_weights[None])
+    goal = problem.goal
+    if not goal.is_maximin or not found.bound[0] < _TIGHT:
+        return found
+    assert goal.own_bests is not None
+    sets = np.flatnonzero(goal.counts)
+    points = np.tile(point, (len(sets), 1))
+    by_set = worths(problem._replace(focus=sets), points, np.ones((len(sets), 1)))
+    efficiencies = np.exp(goal.criterion.log_cost(goal.own_bests[sets]) - by_set.log_cost)
+    weights = np.zeros(len(loss_weights))
+    weights[sets] = _least_peak(efficiencies * by_set.surface.reshape(len(sets), -1).T)
+    other = worths(problem, point[None], weights[None])
+    return other if other.bound[0] > found.bound[0] else found
+
+
+def _least_peak(heights: Annotated[np.ndarray, "stresses sets"]) -> np.ndarray:
+    """The weights on the sets that make the highest weighted mean least.
+
+    The linear program takes in the stresses a few at a time, where that mean is highest.
+    """
+    from scipy.optimize import linprog
+
+    sets = heights.shape[1]
+    weights = np.full(sets, 1 / sets)
+    peak = 0.0
+    rows = np.unique(heights.argmax(axis=0))
+    for _ in range(_MOST_PROGRAMS):
+        means = heights @ weights
+        if means.max() * _TIGHT < peak:
+            break
+        rows = np.union1d(rows, np.argsort(means)[-_ROWS_AT_ONCE:])
+        # The unknowns are the weights, and then the peak.
+        solution = linprog(
+            np.append(np.zeros(sets), 1.0),
+            A_ub=np.c_[heights[rows], -np.ones(len(rows))],
+            b_ub=np.zeros(len(rows)),
+            A_eq=[np.append(np.ones(sets), 0.0)],
+            b_eq=[1.0],
+        )
+        if not solution.success:  # any weights still give a bound
+            break
+        weights = np.maximum(solution.x[:-1], 0.0)
+        peak = solution.x[-1]
+    return weights / weights.sum()
 
 
 def _highest(surface: np.ndarray) -> np.ndarray:
@@ -113,7 +170,7 @@ def _tangents(
             values = jax.vmap(criterion.of)(gauges, information)
             log_cost = goal.log_cost(values) if focus is None else criterion.log_cost(values[0])
             if goal.is_maximin and focus is None:
-                return weights @ goal.losses(values), log_cost
+                return -jnp.log(weights @ jnp.exp(-goal.losses(values))), log_cost
             return log_cost, log_cost
 
         information = template.trial(goal.logs, sets, point, no_units).expected.total_information

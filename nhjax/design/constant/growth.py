@@ -8,7 +8,7 @@ import numpy as np
 
 from nhjax._jax import Array
 from nhjax._waiting import waiting
-from nhjax.design.constant.equivalence import Equivalence, Worths, worths
+from nhjax.design.constant.equivalence import Equivalence, Worths, tightest_worths, worths
 from nhjax.design.constant.levels import LevelsTemplate, make_levels, plan_at_levels, variable_names
 from nhjax.design.constant.region import Region
 from nhjax.design.constant.table import Table, tabulate
@@ -116,7 +116,9 @@ class LevelSearch:
             own=own,
             notes=[RAN_OUT] if end.is_moving or whole.end.is_moving else [],
             optimality=Optimality(problem=_exact(problem), end=end),
-            equivalence=Later(partial(self._equivalence, growth.worths)),
+            equivalence=Later(
+                partial(self._equivalence, growth.problem, end.point, end.loss_weights)
+            ),
         )
 
     def _ranges(self, levels: int) -> dict[str, tuple[float, float]]:
@@ -131,19 +133,22 @@ class LevelSearch:
         self, units: Array, stresses: Array, goal: Goal, loss_weights: Array
     ) -> Equivalence | None:
         """For a plan that another search found."""
+        problem = self.problem(len(units), goal, Wishes())
+        return self._equivalence(
+            problem, _template(problem).point_of(units, stresses), loss_weights
+        )
+
+    def _equivalence(
+        self, problem: DesignProblem, point: Array, loss_weights: Array
+    ) -> Equivalence | None:
         if not self.has_theorem:
             return None
-        problem = self.problem(len(units), goal, Wishes())
-        point = _template(problem).point_of(units, stresses)
-        return self._equivalence(worths(problem, point[None], loss_weights[None]))
-
-    def _equivalence(self, found: Worths | None) -> Equivalence | None:
-        if found is None or not np.isfinite(found.least_log_cost[0]):
+        found = tightest_worths(problem, point, loss_weights)
+        least_log_cost = float(found.least_log_cost[0])
+        if not math.isfinite(least_log_cost):
             return None
         return Equivalence(
-            region=self.region,
-            worth=found.surface[0],
-            least_log_cost=float(found.least_log_cost[0]),
+            region=self.region, worth=found.surface[0], least_log_cost=least_log_cost
         )
 
     @waiting("searching for each set's own best plan")

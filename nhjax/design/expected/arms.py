@@ -10,8 +10,9 @@ import numpy as np
 
 from nhjax import _checks as check
 from nhjax import _limits as limits
+from nhjax._errors import DataError
 from nhjax._jax import Array, array_module, is_traced
-from nhjax.data.stress import Stress, triggered
+from nhjax.data.stress import Ramp, Stress, triggered
 from nhjax.design.expected import risk
 from nhjax.model.structure import Structure
 from nhjax.plan.masking import Masking
@@ -107,6 +108,11 @@ def _arm(plan: Plan) -> Arm:
         numbers_at_risk = array_module(n).asarray(n, dtype=float) - np.arange(scheme.m)
         is_counted = rule.looks is not None and is_whole and 0 < n <= _MOST_COUNTED
         units = int(n) if is_counted else 1
+    if not _has_last_moment(rule.stop, rule.least) and any(x.falls for x in _ramps(stress)):
+        raise DataError(
+            "plan: under a falling Ramp some units may never fail, so the test must end at a set "
+            "time. Use TypeI, or give the scheme a stop= and no at_least=."
+        )
     return Arm(
         at_risk=numbers_at_risk,
         rule=rule._replace(removed=np.zeros(0), least=None, enough=None),
@@ -118,6 +124,14 @@ def _arm(plan: Plan) -> Arm:
         least=rule.least,
         enough=rule.enough,
     )
+
+
+def _ramps(stress: Stress) -> list[Ramp]:
+    return [history for history in stress.values() if isinstance(history, Ramp)]
+
+
+def _has_last_moment(stop: Array | None, least: int | None) -> bool:
+    return stop is not None and least is None
 
 
 def _solver_for_whole_units(rule: Rule, units: int) -> type[risk.Risk]:
@@ -154,6 +168,8 @@ def are_valid(structure: Structure, arms: tuple[Arm, ...]) -> Array:
         for arm in arms
     ]
     flags += [_has_enough_units(arm) for arm in arms]
+    for arm in (arm for arm in arms if not _has_last_moment(arm.stop, arm.least)):
+        flags += [ramp.slope > 0 for ramp in _ramps(arm.stress)]
     return jnp.array(flags).all()
 
 

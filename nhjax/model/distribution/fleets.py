@@ -13,6 +13,7 @@ from nhjax.data.levels import groups_by
 from nhjax.data.population import NewUnits
 from nhjax.data.row_groups import stress_groups
 from nhjax.model.binding import align, check_texts, path_at
+from nhjax.model.stress.falling import check_in_range
 from nhjax.model.stress.stress_units import check_same_units
 from nhjax.model.structure import Structure
 
@@ -51,7 +52,7 @@ def at_risk(
     check_same_units(structure, data, argument)
     alike = groups_by([data.time[rows], stress_groups(data.path, len(data))[rows]])
     firsts = rows[np.unique(alike, return_index=True)[1]]
-    return Fleet(
+    alive = Fleet(
         path=_path_of(structure, data, stress, argument).take(firsts),
         age=data.time[firsts],
         units=np.bincount(alike, data.count[rows]),
@@ -59,6 +60,9 @@ def at_risk(
         until=np.inf if until is None else float(check.positive(until, "until")),
         time_name=test.time_name,
     )
+    last_ages = alive.ages(np.arange(len(firsts)))[-1]
+    check_in_range(structure, alive.path, last_ages, "within: the age reached")
+    return alive
 
 
 def _path_of(structure: Structure, data: Data, stress: Any, argument: str) -> NewUnits:

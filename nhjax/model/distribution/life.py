@@ -12,6 +12,7 @@ from nhjax._jax import Array
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath, Path
 from nhjax.model.cause import Cause, Coefficients, Coefs
+from nhjax.model.stress import falling
 from nhjax.model.stress.exposure import expose, hazards, make_history
 from nhjax.model.stress.relations import InversePower
 from nhjax.model.stress.tracks import log_time_on
@@ -26,6 +27,7 @@ _EARLIEST = 1e-150
 _EARLY = 1e-100
 _FLAT = 1e-9
 
+_CREEP = 1e-12  # a slope that stands in for 0, which a derivative would divide by
 _ENDLESS = 1e100  # a time that stands for infinity
 _JUST_SHORT = 1 - 1e-11  # times a bound, for a value that can still be reached
 _ALL_FAILED = 40.0  # a cumulative hazard that leaves next to no unit
@@ -117,7 +119,25 @@ def log_time_at(structure: Structure, coefs: Coefs, path: AnyPath, z: Array) -> 
         return jnp.log(total_hazard(structure, coefs, path, jnp.exp(log_time)) / z)
 
     earliest = jnp.stack(alone).min(axis=0)  # together, the causes reach z no later
-    return unless_out_of_reach(solve_increasing(gap, earliest))
+    return _root_on(structure.causes, path, gap, earliest)
+
+
+def _root_on(
+    causes: tuple[Cause, ...], path: AnyPath, gap: Callable[[Array], Array], guess: Array
+) -> Array:
+    """The log time at which `gap` is 0; infinite if a falling stress gives out first."""
+    if not (isinstance(path, Path) and any(path.ramped)):
+        return unless_out_of_reach(solve_increasing(gap, guess))
+    longest = falling.longest_log_time(lax.stop_gradient(path))
+
+    def gap_within_reach(log_time: Array) -> Array:
+        within = jnp.where(log_time > longest, longest, log_time)
+        return gap(within) + _CREEP * (log_time - within)
+
+    log_time = solve_increasing(gap_within_reach, guess)
+    # A search that meets no root ends where the stress leaves its relation's range.
+    is_in_range = falling.is_in_range(causes, path, jnp.exp(log_time) / _JUST_SHORT)
+    return unless_out_of_reach(jnp.where(is_in_range, log_time, jnp.inf))
 
 
 def with_smooth_slope(
@@ -180,7 +200,7 @@ def _log_time(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Arr
         # On a ramp from zero, the exposure is in proportion to time**(b + 1).
         return (log_exposure - log_exposure_at(jnp.ones(1))) / (coef.slope[0] + 1)
     if any(path.ramped[index] for index, _ in cause.terms):
-        return unless_out_of_reach(solve_increasing(gap, log_exposure - coef.scale[0]))
+        return _root_on((cause,), path, gap, log_exposure - coef.scale[0])
     return _log_time_on_steps(cause, coef, path, log_exposure)
 
 

@@ -12,6 +12,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.columns import cause_label
+from nhjax.data.population import Population
 from nhjax.data.stress import shown, size_of, split
 from nhjax.inference.estimand import Reader, check_figures
 from nhjax.inference.parameterisation import Parameterisation
@@ -20,6 +21,7 @@ from nhjax.model.binding import path_at
 from nhjax.model.constant_rate import has_steady_rate
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.life_estimand import LifeEstimand, aged, spread_over
+from nhjax.model.stress.falling import check_in_range
 from nhjax.model.structure import Structure, life_structure
 
 
@@ -77,7 +79,11 @@ class LifeQuantity(Quantity):
         """The times or fractions and the paths of stress, broadcast against each other."""
         size = size_of(self.stress)
         at, path = spread_over(self._at, path_at(structure, self.stress, size), size)
-        return (at, path) if self.given is None else aged(at, path, self.given)
+        units: Population = path
+        if self.given is not None:
+            at, units = aged(at, path, self.given)
+        check_in_range(structure, units, 0.0 if isinstance(self, Quantile) else at, "time")
+        return at, units
 
     def __repr__(self) -> str:
         parts = [repr(shown(self._at))] if self._has_at else []
