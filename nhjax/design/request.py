@@ -25,7 +25,7 @@ from nhjax.inference.quantity import Log
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, model_words, quantity_words, stress_words
 from nhjax.plan.plan import as_plans
-from nhjax.plan.words import instruction
+from nhjax.plan.words import instructions
 
 _NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # for a 95% interval
 _MOST_LOG_FACTOR = 700  # `exp` overflows soon after this
@@ -102,10 +102,9 @@ class PlanRequest(NamedTuple):
         units = many(sum(int(group.scheme.n) for group in groups), "unit")
         known = known_names(structure, self.terms.fixed)
         priors = [quantity_words(quantity, structure) for quantity in self.terms.priors or ()]
-        instructions = [f"  {instruction(structure, group, self.time_name)}" for group in groups]
         return [
             f"Best plan for {units}:",
-            *instructions,
+            *(f"  {line}" for line in instructions(structure, groups, self.time_name)),
             self._expectation(),
             self._precision_sentence(structure),
             *([f"That takes {joined(known)} as known."] if known else []),

@@ -12,13 +12,23 @@ from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
 from nhjax.plan.plan import Plan
 from nhjax.plan.rule import Looks, Rule
-from nhjax.plan.schemes import Unlinked
+from nhjax.plan.schemes import Inspections, Unlinked
 
 _STRESS_DIGITS = 4
 
 
-def instruction(structure: Structure, plan: Plan, time_name: str) -> str:
-    """As in "212 units at 94.65 °C, until 183 days"."""
+def instructions(structure: Structure, plans: list[Plan], time_name: str) -> list[str]:
+    """A line for each group. Inspections that several groups all share get one of their own."""
+    by_group = [_sentences(structure, plan, time_name) for plan in plans]
+    endings = {sentences[-1] for sentences in by_group}
+    is_inspected = all(isinstance(plan.scheme, Inspections) for plan in plans)
+    if is_inspected and len(plans) > 1 and len(endings) == 1:
+        by_group = [*(sentences[:-1] for sentences in by_group), list(endings)]
+    return [". ".join(sentences) + "." for sentences in by_group]
+
+
+def _sentences(structure: Structure, plan: Plan, time_name: str) -> list[str]:
+    """The first is as in "212 units at 94.65 °C, until 183 days". Any inspections come last."""
     scheme = plan.scheme
     group_size = getattr(scheme, "group_size", 1)
     if isinstance(scheme, Unlinked):
@@ -44,7 +54,7 @@ def instruction(structure: Structure, plan: Plan, time_name: str) -> str:
         sentences.append(removals)
     if rule.looks is not None:
         sentences.append(_inspections(rule.looks, time_name))
-    return ". ".join(sentences) + "."
+    return sentences
 
 
 def _moment(time: Any, time_name: str) -> str:
