@@ -27,7 +27,7 @@ from nhjax import _limits
 from nhjax.cli.settings import run_file
 from nhjax.design.search import rounding
 from nhjax.numerics.counts import mixture_quantiles
-from nhjax.plan.words import instruction
+from nhjax.plan.words import instructions
 from tests.data.files import read, workbook
 
 ROOT = Path(__file__).parents[1]
@@ -413,7 +413,7 @@ def test_a_size_at_its_limit_is_taken():
 
 def test_the_words_for_a_plan_of_any_size():
     plan = nh.Plan(nh.TypeI(10**12, 5))
-    words = instruction(PLAIN.structure_alone(), plan, "hours")
+    (words,) = instructions(PLAIN.structure_alone(), [plan], "hours")
     assert re.fullmatch(r"1[,0]+ units, until 5(\.0+)? h(ours)?\.", words)
 
 

@@ -117,7 +117,8 @@ class PlanRequest(NamedTuple):
         sentence = f"Expect about {many(round(self.outlook.expected_failures), 'failure')}"
         if self.robustness:
             failures = self._failures_by_set[self.robustness.counts]
-            sentence += f" (from {_failures(failures.min())} to {_failures(failures.max())})"
+            fewest, most = _failures(failures.min()), _failures(failures.max())
+            sentence += f" (from {fewest} to {most})" if fewest != most else ""
         if math.isfinite(self.outlook.duration):
             duration = with_unit(rounded(self.outlook.duration), self.time_name)
             sentence += f", and a duration of {duration}"

@@ -51,3 +51,21 @@ def bond_variance(temps, units, ea, shape, share, has_priors=False):
         information += slopes.T @ np.diag(np.array([1, 0.1, 0.3]) ** -2) @ slopes
     of_life = np.array([1, 0, sigma * quantile_offset(0.1)])
     return of_life @ np.linalg.solve(information, of_life)
+
+
+def humid_variance(stresses, units, readouts=None, b_sd=np.inf):
+    """With a shape of 2, ea 0.7 and b 3, where 60% fail by 1,000 hours at 85 C and 85%."""
+
+    def features(temp, rh):
+        return np.array([1, -warmth(temp, 35), -np.log(rh / 50)])
+
+    def information(x):
+        zeta = quantile_offset(0.6) + 2 * (features(85, 85) - x) @ [0, 0.7, 3]
+        if readouts is None:
+            return unit_information(x, zeta, 0.5)
+        return inspected_information(x, zeta + 2 * np.log(readouts / 1000), 0.5)
+
+    total = sum(n * information(features(*x)) for n, x in zip(units, stresses, strict=True))
+    total[2, 2] += b_sd**-2
+    of_life = np.array([1, 0, 0, 0.5 * quantile_offset(0.1)])
+    return of_life @ np.linalg.solve(total, of_life)

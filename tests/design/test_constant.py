@@ -152,10 +152,10 @@ def test_no_bound_is_claimed_where_the_theorem_may_not_hold():
 @pytest.mark.slow
 def test_free_levels_meet_constraints_in_whole_units():
     def few_in_the_hot_oven(variables, outlook):
-        return outlook.units[-1] - 15
+        return outlook.units[-1] - 16
 
     best = bond_plan("narrow", n=60, levels=2, min_failures=12, constraints=[few_in_the_hot_oven])
-    assert best.units == (45, 15) and best.variables["units_2"] == 15
+    assert best.units == (44, 16) and best.variables["units_2"] == 16
     assert best.outlook.stages[0].expected_failures == pytest.approx(12, abs=1e-3)
     assert min(stage.expected_failures for stage in best.outlook.stages) >= 12
     assert best.value == pytest.approx(variances("narrow", temps(best), best.units).mean())
@@ -179,23 +179,6 @@ HIGHEST = {"temp": 110, "rh": 90}
 READOUTS = np.array([168, 500, 1000])
 
 
-def humid_variance(stresses, units, readouts=None):
-    """With a shape of 2, ea 0.7 and b 3, where 60% fail by 1,000 hours at 85 C and 85%."""
-
-    def features(temp, rh):
-        return np.array([1, -by_hand.warmth(temp, 35), -np.log(rh / 50)])
-
-    def information(x):
-        zeta = by_hand.quantile_offset(0.6) + 2 * (features(85, 85) - x) @ [0, 0.7, 3]
-        if readouts is None:
-            return by_hand.unit_information(x, zeta, 0.5)
-        return by_hand.inspected_information(x, zeta + 2 * np.log(readouts / 1000), 0.5)
-
-    total = sum(n * information(features(*x)) for n, x in zip(units, stresses, strict=True))
-    of_life = np.array([1, 0, 0, 0.5 * by_hand.quantile_offset(0.1)])
-    return of_life @ np.linalg.solve(total, of_life)
-
-
 @pytest.mark.parametrize("readouts", [READOUTS, pytest.param(None, marks=pytest.mark.slow)])
 def test_temperature_and_humidity_in_three_ovens(readouts):
     known = {"shape": 2, "ea": 0.7, "b": 3}
@@ -204,11 +187,13 @@ def test_temperature_and_humidity_in_three_ovens(readouts):
         HUMID, values, 240, 1000, USE, HIGHEST, levels=3, inspections=readouts
     )
     stresses = np.array([[group.stress["temp"], group.stress["rh"]] for group in best.plan])
-    assert best.value == pytest.approx(humid_variance(stresses, best.units, readouts), rel=1e-6)
+    assert best.value == pytest.approx(
+        by_hand.humid_variance(stresses, best.units, readouts), rel=1e-6
+    )
 
     def log_variance(point):
         units = 240 * point[6:] / point[6:].sum()
-        return np.log(humid_variance(point[:6].reshape(3, 2), units, readouts))
+        return np.log(by_hand.humid_variance(point[:6].reshape(3, 2), units, readouts))
 
     start = np.append(stresses, np.array(best.units) / 240)
     bounds = [(35, 110), (50, 90)] * 3 + [(0.01, 1)] * 3

@@ -6,6 +6,8 @@ from scipy import stats
 
 import nhjax as nh
 from nhjax.cli.main import main
+from tests.cases import reference
+from tests.design import by_hand
 
 WEIBULL, BOND = nh.Model(nh.Weibull()), nh.Model(nh.Weibull(), nh.Arrhenius(unit="C"))
 KNOWN = {"shape": 1.667, "ea": 0.726}
@@ -100,3 +102,140 @@ def test_an_accelerated_demonstration_matches_a_simulation_of_it():
             chance, abs=0.004
         )
     assert test.confidence == pytest.approx(0.9)
+
+
+TEST = "--units 300 --duration 183 --highest 120"
+WIDE = "--shape 1:1.667:2.5 --ea 0.5 0.726 0.95 --failing 0.02%:0.1%:0.5% 183 50"
+HUMID = "--unit C --shape 2 --ea 0.7 --value b=3"
+
+
+def test_ranges_give_the_robust_plan_beside_the_plain_one(capsys, tmp_path):
+    report = tmp_path / "plan.html"
+    code, text = plan(capsys, f"{FLAGS} {WIDE} {TEST} --json --report {report}")
+    found = json.loads(text)
+    wanted = reference("robust_plans")["alt_wide_maximin"]
+    assert code == 0 and found["units"] == [89, 80, 53, 78] and len(found["sets"]) == 27
+    assert [min(found["efficiencies"]), min(found["plain_efficiencies"])] == pytest.approx(
+        [wanted[name]["least_efficiency"] for name in ("4_levels", "local_plan")], abs=1e-3
+    )
+    page = report.read_text()
+    assert "has 212 at 94.65 °C; 88 at 120 °C. Its efficiency can fall to 25.1%" in page
+    assert page.count("<img") == 2 and "could not be drawn" not in page
+
+
+@pytest.mark.parametrize(
+    "relations",
+    [
+        "--relation arrhenius inverse-power --use 35 50 --stress 85 90",
+        "--relation rh=inverse-power temp=arrhenius --use 50 35 --stress temp=85 rh=90",
+        "--relation inverse-power arrhenius --use rh=50 temp=35 --stress 90 185F",
+    ],
+)
+def test_a_demonstration_under_two_stresses(relations, capsys):
+    target = "--reliability 95% --life 87600 --duration 500"
+    code, text = plan(capsys, f"{relations} {HUMID} {target} --json")
+    factor = np.exp(0.7 / 8.617333262e-5 * (1 / 308.15 - 1 / 358.15)) * (90 / 50) ** 3
+    units = np.log(0.1) / np.log(0.95) / (500 * factor / 87600) ** 2
+    assert code == 0 and json.loads(text)["n"] == np.ceil(units)
+
+
+@pytest.mark.slow
+def test_ovens_readouts_and_a_prior_reach_the_plan(capsys):
+    code, text = plan(
+        capsys,
+        f"--relation temp=arrhenius rh=inverse-power {HUMID} --failing 60% 1000 85 85 --units 240 "
+        "--duration 1000 --use 35 50 --highest 110 90 --lowest rh=60 --ovens 3 --readouts 168 500 "
+        "--prior b 1 5 --json",
+    )
+    found = json.loads(text)
+    stresses = [[stage["stress"][name] for name in ("temp", "rh")] for stage in found["stages"]]
+    assert code == 0 and len(stresses) <= 3 and min(rh for _, rh in stresses) >= 60
+    readouts = np.array([168, 500, 1000])
+    wanted = by_hand.humid_variance(stresses, found["units"], readouts, b_sd=2 / 1.959964)
+    assert found["value"] == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--ea 0.9:0.5 --failing 1% 9 50", "0.9:0.5 is no range"),
+        ("--shape 0:2 --failing 1% 9 50", "above 0"),
+        ("--failing 0.1:1% 9 50", "write % after each share"),
+        ("--failing 0.1% 1% 9 50", "A range of shares is one word"),
+        ("--failing 1% 9 50 --aggregate mean", "No planning value is a range"),
+        ("--failing 1% 9 50 --ovens all", '--ovens must be a whole number or "best"'),
+        ("--failing 1% 9 50 --readouts 90 200", "200 is after --duration"),
+        ("--failing 1% 9 50 --relation arrhenius power", "--relation must be one of"),
+    ],
+)
+def test_ranges_and_lists_that_will_not_do(flags, message, capsys):
+    code, text = plan(capsys, f"{FLAGS} {TEST} {flags}")
+    assert code == 2 and message in text
+
+
+def test_a_demonstration_takes_no_range(capsys):
+    code, text = plan(capsys, "--shape 1:2 --reliability 0.9 --life 5 --units 9")
+    assert code == 2 and "one value of shape, not a range" in text
+
+
+@pytest.mark.slow
+def test_a_file_states_sets_priors_and_constraints(capsys, tmp_path):
+    (path := tmp_path / "plan.toml").write_text(
+        """
+        model = { family = "Exponential" }
+        params = [{ rate = 0.001 }, { rate = 0.004 }]
+        weights = [3, 1]
+        aggregate = "mean-log"
+        criterion = "rate"
+        priors = { rate = { type = "LogNormal", mu = -6, sigma = 0.5 } }
+        constraints = ["40 * units + 3 * stop - 5000"]
+        over = { n = [5, 120], stop = [10, 1500] }
+        plan = { scheme = { type = "TypeI", n = "n", stop = "stop" } }
+        """
+    )
+    rates = np.array([0.001, 0.004])
+
+    def criterion(n):
+        failures = -n * np.expm1(-rates * (5000 - 40 * n) / 3)
+        return np.average(np.log(rates**2 / (failures + 4)), weights=[3, 1])
+
+    found = json.loads(plan(capsys, f"{path} --json")[1])
+    wanted = min(range(5, 121), key=criterion)
+    assert found["units"] == [wanted] and found["value"] == pytest.approx(
+        criterion(wanted), abs=1e-4
+    )
+
+
+def row_of(best, label):
+    """The failures and the factor in the table of what a wrong value would cost."""
+    (line,) = (line for line in best.summary().splitlines() if line.startswith(label))
+    return [float(word) for word in line.split()[-2:]]
+
+
+def test_a_wrong_slope_keeps_the_point_that_was_stated():
+    values = nh.planning_values(BOND, KNOWN, failing=(0.6, 183, 110))
+    assert type(values) is dict
+    best = nh.constant_stress_plan(BOND, {**values}, 300, 183, use=50, highest=120)
+    temps = [group.stress for group in best.plan]
+    ea = 0.8 * 0.726
+
+    def failing(celsius):
+        return 1 - 0.4 ** np.exp(1.667 * ea * by_hand.warmth(celsius, 110))
+
+    variance = by_hand.bond_variance(temps, best.units, ea, 1.667, failing(50))
+    wanted = [failing(temps) @ best.units, np.exp(1.96 * variance**0.5)]
+    assert row_of(best, "ea is 0.581") == pytest.approx(wanted, rel=0.03)
+    assert "at 110 °C, the point that you stated" in " ".join(best.summary().split())
+
+
+def test_a_wrong_slope_keeps_the_centre_of_a_fitted_test():
+    motors = nh.datasets.load("motorettes")
+    fit = nh.fit(BOND, motors)
+    best = nh.constant_stress_plan(BOND, fit, 600, 5000, use=130, highest=220)
+    shape, a, ea = fit.params.values()
+    centre = motors.stress["stress"][motors.failed].mean()
+    rate = a * np.exp(-ea / (8.617333262e-5 * (centre + 273.15)))
+    rates = rate * np.exp(1.25 * ea * by_hand.warmth([group.stress for group in best.plan], centre))
+    failures = -np.expm1(-((5000 * rates) ** shape)) @ best.units
+    assert row_of(best, "ea is 1.05")[0] == round(failures)
+    assert "the centre of the test that was fitted" in " ".join(best.summary().split())

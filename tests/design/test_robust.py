@@ -246,7 +246,7 @@ def test_derivatives_of_a_maximin_plan_match_differences_of_whole_searches():
     given = np.array([1.6, 0.6, 33.0])
     slopes, status = jax.jit(jax.jacfwd(best, has_aux=True))(given)
     search = jax.jit(best)
-    figures, _ = search(given)
+    figures = np.asarray(search(given)[0])
     assert status == nh.pure.Status.CONVERGED and figures[3] == pytest.approx(figures[5], rel=1e-4)
     for step, found in zip(np.diag(5e-3 * given), slopes.T, strict=True):
         (high, _), (low, _) = search(given + step), search(given - step)

@@ -173,3 +173,25 @@ def test_a_limit_on_the_duration_with_no_stop_time():
     assert value == pytest.approx(1.5 * (0.8 - spent / 2), abs=2e-5)
     assert slopes == pytest.approx((1.5 * spent / 4, 1.5), rel=1e-4)
     assert run(2.0, 100.0)[1] == pytest.approx((-np.log(2) / 4, 0), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_variable_that_a_constraint_presses_to_its_bound_ends_on_it():
+    """A search that ended a millionth inside gave the derivative of a free variable."""
+    model = nh.Model(nh.Weibull(), nh.LogLinear())
+    over = {"change": (0.2, 1.5), "stop": (1.51, 4)}
+
+    def plan(change, stop):
+        return nh.Plan(nh.TypeI(40, stop), nh.Step([1, 2], at=[change]))
+
+    def change(shape):
+        return nh.pure.optimize_plan(
+            model,
+            {"shape": shape, "a": 0.15, "b": 0.8},
+            plan,
+            over,
+            nh.Log(nh.Quantile(0.1, stress=0)),
+            constraints=[lambda variables, outlook: outlook.expected_failures - 25],
+        ).variables["change"]
+
+    assert jax.jit(jax.vmap(change))(np.linspace(1.5, 1.7, 40)).tolist() == [1.5] * 40

@@ -36,6 +36,7 @@ _NEW_WEIGHTS = (0.1, 1.0)  # of a new level in the first two starts, as shares o
 # With several stresses many plans may tie, and some of those can hardly tell the slopes apart. So
 # a first search gives this weight to all the parameters' precision, and a second drops it.
 _TIE_BREAK = 0.02
+_ROUGH_ROUNDS = 2  # of that first search
 
 
 class _Growth(NamedTuple):
@@ -212,7 +213,9 @@ class LevelSearch:
         points: Array = starts.reshape(plans * self.starts, -1)
         preference: Array = np.zeros(len(points))
         if problem.tie_break is not None:
-            spread = minimise(in_lanes._replace(tie_break=np.array(_TIE_BREAK)), points)
+            spread = minimise(
+                in_lanes._replace(tie_break=np.array(_TIE_BREAK)), points, most_rounds=_ROUGH_ROUNDS
+            )
             points = spread.point
             preference = _TIE_BREAK * spread.loss
         ends = minimise(in_lanes, points)
@@ -220,7 +223,9 @@ class LevelSearch:
         lanes = np.arange(len(points)).reshape(plans, self.starts)
         ends = ends.at(np.array([rows[ranked.at(rows).best_start()] for rows in lanes]))
         found = None
-        if self.has_theorem:
+        if self.has_theorem and problem.focus is None and np.isfinite(ends.loss[0]):
+            found = tightest_worths(problem, ends.point[0], ends.loss_weights[0])
+        elif self.has_theorem:
             with np.errstate(all="ignore"):  # a set may have no plan
                 found = worths(problem, ends.point, ends.loss_weights)
         return _Growth(problem=problem, ends=ends, worths=found)

@@ -45,6 +45,10 @@ class LevelsTemplate:
     def dimensions(self) -> int:
         return self.size.groups * (1 + len(self.names))
 
+    @property
+    def is_tabulated(self) -> bool:
+        return self.figures is not None
+
     def exact(self) -> "LevelsTemplate":
         return replace(self, figures=None)
 

@@ -165,13 +165,22 @@ def stencil(mildness: Array, points: int) -> tuple[Array, Annotated[Array, "... 
 def interpolate(figures: Array, sets: Array, mildness: Annotated[Array, "stresses"]) -> Array:
     """At one point, for all the `sets` or for one of them."""
     *grid, all_sets, width = figures.shape
-    firsts, weights = zip(*map(stencil, mildness, grid), strict=True)
+    held = lax.stop_gradient(mildness)
+    firsts = [stencil(x, points)[0] for x, points in zip(held, grid, strict=True)]
     first_set = 0 if len(sets) == all_sets else sets[0]
     sizes = (*[_NODES] * len(grid), len(sets), width)
-    block: Any = lax.dynamic_slice(figures, (*firsts, first_set, 0), sizes)
-    for along_axis in weights:
-        block = sum(weight * part for weight, part in zip(along_axis, block, strict=True))
-    return block
+    block = lax.dynamic_slice(figures, (*firsts, first_set, 0), sizes)
+
+    def polynomial(mildness: Array) -> Array:
+        values: Any = block
+        for x, points in zip(mildness, grid, strict=True):
+            _, weights = stencil(x, points)
+            values = sum(weight * part for weight, part in zip(weights, values, strict=True))
+        return values
+
+    # Its slopes are taken here, with one pass for each stress, and a search needs no others.
+    slopes = jax.jacfwd(polynomial)(held)
+    return polynomial(held) + jnp.sum(slopes * (mildness - held), axis=-1)
 
 
 def refined(surface: np.ndarray, axis: int, factor: int) -> np.ndarray:

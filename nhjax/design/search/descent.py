@@ -16,6 +16,9 @@ from nhjax._jax import Array
 _MOST_STEPS = 200  # evaluations of the function, accepted or not
 _LONGEST_STEP = 0.2  # in any one variable, as a share of the box
 _TOLERANCE = 1e-7  # the descent ends when the next step would move no variable further
+# A variable this near to a bound that it is pushed toward goes onto it. Else ever shorter steps can
+# end just inside, where its derivatives would be taken as those of a free one (Bertsekas 1982).
+_NEAR_BOUND = 1e-5
 _MEMORY_PER_VARIABLE = 2  # past steps that L-BFGS keeps
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's: the share of the promised decrease that a step must give
 _LEAST_COSINE = 1e-3  # between L-BFGS's direction and the gradient; else the gradient is used
@@ -39,11 +42,17 @@ class Descent(NamedTuple):
         return jnp.max(jnp.abs(self.trial - self.point)) > _TOLERANCE
 
 
-def descend(function: Callable[[Array], tuple[Array, Any]], start: Array, extra: Any) -> Descent:
-    """`function` returns a value, and something of the shape of `extra`."""
+def descend(
+    function: Callable[[Array], tuple[Array, Any]], start: Array, extra: Any, in_reverse: bool
+) -> Descent:
+    """`function` returns a value, and something of the shape of `extra`.
+
+    Its gradient is taken in forward mode, unless `in_reverse`.
+    """
     import optax
 
     quasi_newton = optax.scale_by_lbfgs(memory_size=_MEMORY_PER_VARIABLE * len(start))
+    differentiate: Any = jax.grad if in_reverse else jax.jacfwd
 
     def with_value(point: Array) -> tuple[Array, Any]:
         value, extra = function(point)
@@ -51,7 +60,7 @@ def descend(function: Callable[[Array], tuple[Array, Any]], start: Array, extra:
 
     def step(old: Descent) -> Descent:
         point = old.trial
-        gradient, (value, extra) = jax.jacfwd(with_value, has_aux=True)(point)
+        gradient, (value, extra) = differentiate(with_value, has_aux=True)(point)
         is_accepted = _is_acceptable(old, value, gradient)
         trial, memory = _next_trial(quasi_newton, old.memory, point, gradient)
         advanced = Descent(
@@ -100,12 +109,12 @@ def _next_trial(quasi_newton: Any, memory: Any, point: Array, gradient: Array) -
     is_aligned = jnp.sum(uphill * free_gradient) > _LEAST_COSINE * lengths
     uphill = jnp.where(is_aligned, uphill, free_gradient)
     uphill /= jnp.maximum(jnp.max(jnp.abs(uphill)) / _LONGEST_STEP, 1.0)
-    return jnp.clip(point - uphill, 0, 1), memory
+    return jnp.where(is_free, jnp.clip(point - uphill, 0, 1), jnp.round(point)), memory
 
 
 def _is_blocked(point: Array, uphill: Array) -> Array:
     """For each variable, whether a step against `uphill` would leave the box at once."""
-    return ((point <= 0) & (uphill > 0)) | ((point >= 1) & (uphill < 0))
+    return ((point <= _NEAR_BOUND) & (uphill > 0)) | ((point >= 1 - _NEAR_BOUND) & (uphill < 0))
 
 
 def _backtracked(old: Descent) -> Descent:

@@ -72,7 +72,11 @@ class _PenaltyRound(NamedTuple):
 
 
 def minimise(
-    problem: DesignProblem, points: Array, held: Array | None = None, units: Array | None = None
+    problem: DesignProblem,
+    points: Array,
+    held: Array | None = None,
+    units: Array | None = None,
+    most_rounds: int = _MOST_ROUNDS,
 ) -> SearchEnds:
     """The `held` variables stay as they start. `units` and a focus have a row for each start."""
     starts, variables = points.shape
@@ -86,7 +90,7 @@ def minimise(
 
     def is_going(state: _PenaltyRound) -> Array:
         is_unsettled = ~(state.gap < _SETTLED_GAP) & xp.isfinite(state.ends.loss)
-        return is_unsettled.any() & (state.number < _MOST_ROUNDS)
+        return is_unsettled.any() & (state.number < most_rounds)
 
     for_each_constraint = np.zeros((starts, problem.limits.count))
     unsearched = SearchEnds(
@@ -170,7 +174,9 @@ def _descend(
             return largest + penalty * jnp.sum(excess**2) / 2, there
 
         nowhere = old._replace(loss=jnp.array(jnp.inf), values=jnp.full_like(old.values, jnp.inf))
-        descent = descend(lagrangian, old.point, extra=nowhere)
+        descent = descend(
+            lagrangian, old.point, extra=nowhere, in_reverse=problem.template.is_tabulated
+        )
         return descent.extra._replace(
             point=jnp.where(held, old.point, jnp.clip(descent.point, 0, 1)),
             gradient=descent.gradient,

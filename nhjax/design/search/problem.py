@@ -16,6 +16,7 @@ from nhjax.design.goal import SMALL_PROBLEM, Goal, Terms
 from nhjax.design.search.box import first_points
 from nhjax.design.search.constraints import Limits, Wishes
 from nhjax.design.search.template import Template, make_template
+from nhjax.numerics.implicit import stop_gradient_unless
 from nhjax.plan.plan import AnyPlan
 
 _PROBES = 16  # points, at which the sizes of a user's functions are measured
@@ -59,7 +60,9 @@ class DesignProblem(NamedTuple):
         sets = all_sets if self.focus is None else jnp.ravel(self.focus)
         trial = self.template.trial(logs, sets, point, units)
         gauges = jax.tree.map(lambda x: x[sets], gauges)
-        information = trial.expected.total_information
+        # A set with no weight may have no criterion, and must pass back no NaN.
+        counts = jnp.asarray(goal.counts)[sets, None, None] | (self.focus is not None)
+        information = stop_gradient_unless(counts, trial.expected.total_information)
         values = jnp.where(trial.is_valid, jax.vmap(criterion.of)(gauges, information), jnp.inf)
         losses = goal.losses(values) if self.focus is None else criterion.on_search_scale(values)
         if self.tie_break is not None:

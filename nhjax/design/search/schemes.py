@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import jax
 import numpy as np
@@ -38,6 +38,8 @@ class RemovalsTemplate:
     size: PlanSize = field(metadata={"static": True})
     arm: Arm
     group_size: int = field(metadata={"static": True})
+
+    is_tabulated: ClassVar[bool] = False
 
     def variables(self, point: Array) -> dict[str, Array]:
         return {"removed": point}

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple, Protocol
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -46,6 +46,11 @@ class Template(Protocol):
     @property
     def size(self) -> PlanSize: ...
 
+    @property
+    def is_tabulated(self) -> bool:
+        """Reverse mode is then the faster. Through an integral it would take more memory."""
+        ...
+
     def variables(self, point: Array) -> dict[str, Array]: ...
 
     def trial(self, logs: Array, sets: Array, point: Array, units: Array) -> Trial:
@@ -63,6 +68,8 @@ class UsersTemplate:
     names: tuple[str, ...] = field(metadata={"static": True})
     box: Annotated[Array, "variables 2"]  # each variable's lower and upper bound
     arms: Snapshot  # from a vector of the variables
+
+    is_tabulated: ClassVar[bool] = False
 
     def variables(self, point: Array) -> dict[str, Array]:
         return dict(zip(self.names, values_at(point, self.box), strict=True))
