@@ -271,6 +271,24 @@ TOO_LARGE = {
     "MOST_PLACED_FAILURES": {"m": lambda: nh.optimize_removals(PLAIN, RATE, 10_000, 9_000)},
     "MOST_VARIABLES": {"over": lambda: optimise({f"x{place}": (0, 1) for place in range(1001)})},
     "MOST_STARTS": {"starts": lambda: optimise(starts=BILLION)},
+    "MOST_OWN_PLANS": {
+        "combinations": lambda: nh.planning_values(
+            nh.Model(nh.Weibull()), {"shape": range(1, 10**5)}, ([0.1] * 10**5, 1)
+        ),
+        "maximin": lambda: nh.optimize_removals(
+            nh.Model(nh.Exponential()), [{"rate": 1}] * 10_001, 3, 2, aggregate="maximin"
+        ),
+    },
+    "MOST_TABULATED": {
+        "stresses": lambda: nh.constant_stress_plan(
+            nh.Model(nh.Exponential(), dict.fromkeys("stuvwxy", nh.LogLinear())),
+            {"a": 1} | {f"{name}.b": 1 for name in "stuvwxy"},
+            n=99,
+            stop=1,
+            use=dict.fromkeys("stuvwxy", 0),
+            highest=dict.fromkeys("stuvwxy", 1),
+        )
+    },
     "MOST_CURVE_POINTS": {
         "values": lambda: nh.criterion_curve(SLOPED, SLOPE, stepped_plan, np.ones(10**7)),
         "points": lambda: optimise().curve("change", points=BILLION),

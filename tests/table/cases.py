@@ -196,7 +196,19 @@ CASES = (
             "study",
             "plan",
             "plots.criterion",
+            "robust plan",
+            "plots.efficiencies",
+            "best levels",
+            "plots.equivalence",
         ),
+    ),
+    plain_case(
+        "readouts",
+        nh.Lognormal(),
+        formulas.lognormal,
+        {"sigma": 0.6} | SLOPE,
+        groups=tuple(replace(group, stop=100, inspections=LOOKS) for group in TWO_LEVELS),
+        only=("best levels", "plots.equivalence"),  # which the case with factors refuses
     ),
     plain_case(
         "ognhe",

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import nhjax as nh
 from tests.table.kinds import KINDS
 
+FREE_LEVELS = ("best levels", "plots.equivalence")
+PLANS = ("plan", "plots.criterion", "robust plan", "plots.efficiencies", *FREE_LEVELS)
+
 
 class Refusal(NamedTuple):
     """The cells of these operations, in any case of this kind, must raise this error."""
@@ -34,10 +37,17 @@ REFUSALS = (
     ),
     Refusal(
         kind="a boundary fit",
-        operations=("plan", "plots.criterion"),
+        operations=PLANS,
         error=nh.DataError,
         says="on the boundary, where the information is singular",
         why="A large-sample variance needs an interior point. The error advises a posterior.",
+    ),
+    Refusal(
+        kind="factors with a varying shape",
+        operations=FREE_LEVELS,
+        error=nh.DataError,
+        says="and no factor",
+        why="Nothing lies between a factor's levels. The error advises optimize_plan.",
     ),
     Refusal(
         kind="a user's likelihood",
@@ -46,7 +56,8 @@ REFUSALS = (
             *("posterior predict", "posterior predict_withdrawn", "posterior future_failures"),
             *("plots.probability", "plots.survival", "plots.density", "plots.pp"),
             *("plots.residuals", "plots.life_stress", "plots.reliability", "plots.hazard"),
-            *("plan", "plots.criterion", "report", "by_cause", "plots.future_failures"),
+            *PLANS,
+            *("report", "by_cause", "plots.future_failures"),
         ),
         error=nh.DataError,
         says="needs a life model",

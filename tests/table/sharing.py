@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from tests.table.refusals import PLANS
+
 
 class Shared(NamedTuple):
     """These cases' cells for these operations, and the cells that settle them."""
@@ -32,7 +34,8 @@ SHARED = (
         operations=(
             *("bootstrap", "bootstrap-t", "calibrated", "influence", "pure"),
             *("predict", "predict_withdrawn", "future_failures", "exact", "in use", "by_cause"),
-            *("plan", "plots.criterion", "study", "plots.heat_map"),
+            *PLANS,
+            *("study", "plots.heat_map"),
             *FROM_DRAWS,
         ),
         like="gamma",

@@ -25,7 +25,13 @@ RESAMPLES = 1000  # as in a report, which then shares their compiled code
 REPLICATES = 400
 PRIOR_SD = 0.4
 SHARES = (0.1, 0.9)  # of a plan's units, the range that its first group may have
+SLOWER = 0.5  # the factor on the rates, in a second set of planning values
+MANY_UNITS = 10**7  # so that rounding does not show
 MASK = "unknown"
+
+
+def is_scale(name):
+    return name.rpartition(".")[2] in ("a", "rate", "rate_1", "rate_2")
 
 
 def stress_of(stress):
@@ -123,6 +129,56 @@ class Subject:
         over = {"share": SHARES}
         with allowing("on its bound"):  # as it may be where the use stress is itself tested
             return nh.optimize_plan(self.model, self.fit, make_plan, over, nh.Log(self.quantity))
+
+    @cached_property
+    def sets(self):
+        """The estimates, and the same with longer lives."""
+        if kinds.is_custom(self.case) or self.case.at_limit:
+            return self.fit  # which is refused
+        params = self.fit.params
+        return [params, {x: value * (SLOWER if is_scale(x) else 1) for x, value in params.items()}]
+
+    @cached_property
+    def prior_sds(self):
+        name, value = list(self.case.values.items())[-1]
+        return {name: PRIOR_SD * abs(value)}
+
+    @cached_property
+    def robust(self):
+        """The maximin plan, for an analysis with a prior."""
+        with allowing("on its bound|chance of none"):
+            return nh.optimize_plan(
+                self.model,
+                self.sets,
+                lambda share: self.plans(self.units_at(share)),
+                {"share": SHARES},
+                nh.Log(self.quantity),
+                aggregate="maximin",
+                priors={name: nh.priors.Normal(0, sd) for name, sd in self.prior_sds.items()},
+            )
+
+    @cached_property
+    def at_best_levels(self):
+        """Where the relation knows only two levels, a log-linear one through them stands in."""
+        model = self.model
+        fit = self.fit
+        if isinstance(getattr(model, "relation", None), nh.PerLevel | nh.AccelerationFactor):
+            model = nh.Model(model.family, nh.LogLinear())
+            fit = quiet_fit(model, self.data)
+        first, *_, last = self.case.groups
+        is_steady = isinstance(last.stress, float)
+        return nh.constant_stress_plan(
+            model,
+            fit,
+            n=MANY_UNITS,
+            stop=last.stop,
+            use=self.case.use,
+            lowest=first.stress if is_steady else 1.2,
+            highest=last.stress if is_steady else 2.0,
+            p=SHARE,
+            levels="best",
+            inspections=last.inspections or None,
+        )
 
     @cached_property
     def study(self):

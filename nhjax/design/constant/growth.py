@@ -37,6 +37,10 @@ _NEW_WEIGHTS = (0.1, 1.0)  # of a new level in the first two starts, as shares o
 # a first search gives this weight to all the parameters' precision, and a second drops it.
 _TIE_BREAK = 0.02
 _ROUGH_ROUNDS = 2  # of that first search
+_ONE_UNIT = (
+    "A level gets one unit only, so the test will say little about acceleration. The life at use "
+    "stress hardly needs it."
+)
 
 
 class _Growth(NamedTuple):
@@ -109,13 +113,16 @@ class LevelSearch:
         space = PlanSpace(problem=problem, make_plan=self.make_plan)
         end = checked_end(self.terms, space, end, own)
         whole = in_whole_units(space, end, lanes=self.starts)
+        notes = [RAN_OUT] if end.is_moving or whole.end.is_moving else []
+        if len(whole.units) == self.fewest_levels > 1 and whole.units.min() == 1:
+            notes.append(_ONE_UNIT)
         return Findings(
             plan=rounding.with_units(space.plan_at(whole.end.point), whole.units),
             variables=whole.variables(space),
             make_plan=self.make_plan,
             over=self._ranges(problem.template.size.groups),
             own=own,
-            notes=[RAN_OUT] if end.is_moving or whole.end.is_moving else [],
+            notes=notes,
             optimality=Optimality(problem=_exact(problem), end=end),
             equivalence=Later(
                 partial(self._equivalence, growth.problem, end.point, end.loss_weights)

@@ -21,6 +21,7 @@ from nhjax.model.structure import Structure
 from nhjax.plan.plan import Plan
 
 _LEAST_WEIGHT = 1e-9  # so that the levels' weights can be divided by their sum
+_LEAST_SHARE = 1e-5  # of a level's units; with less, the information can lose its digits
 _UNEQUAL = 1.1  # each stress counts this much less than the last, so that corners have an order
 
 
@@ -29,7 +30,7 @@ _UNEQUAL = 1.1  # each stress counts this much less than the last, so that corne
 class LevelsTemplate:
     """A point has a weight for each level, and then each level's mildness in each stress.
 
-    A level has one unit, and a share of the rest by its weight. The plan's groups are the levels
+    A level has at least one unit, and a share of the rest by its weight. The plan's groups are the levels
     from the mildest to the harshest, in whatever order the point has them.
     """
 
@@ -49,6 +50,10 @@ class LevelsTemplate:
     def is_tabulated(self) -> bool:
         return self.figures is not None
 
+    @property
+    def _fewest(self) -> Array:
+        return array_module(self.units).maximum(_LEAST_SHARE * self.units, 1.0)
+
     def exact(self) -> "LevelsTemplate":
         return replace(self, figures=None)
 
@@ -57,7 +62,7 @@ class LevelsTemplate:
         xp = array_module(point)
         levels = self.size.groups
         weights = point[:levels] + _LEAST_WEIGHT
-        units = 1 + (self.units - levels) * weights / weights.sum()
+        units = self._fewest + (self.units - levels * self._fewest) * weights / weights.sum()
         mildness = point[levels:].reshape(levels, -1)
         # Sorted by comparisons, which cost less than a call to a sort.
         overall = xp.sum(mildness * _UNEQUAL ** -np.arange(len(self.names)), axis=1)
@@ -69,7 +74,7 @@ class LevelsTemplate:
 
     def point_of(self, units: Array, stresses: Annotated[Array, "levels stresses"]) -> np.ndarray:
         mildness = self.axes.flipped(point_at(np.asarray(stresses), self.axes.box))
-        return np.append((units - 1) / self.units, mildness)
+        return np.append(np.maximum(units - self._fewest, 0) / self.units, mildness)
 
     def variables(self, point: Array) -> dict[str, Array]:
         units, mildness = self.groups(point)

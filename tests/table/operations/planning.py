@@ -1,13 +1,17 @@
 """A plan and a study that take the fit as true."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 import nhjax as nh
 from tests.table import kinds
 from tests.table.agreement import assert_close, assert_share
+from tests.table.operations.artists import drawn, line
 from tests.table.oracle.information import Precision
 from tests.table.subject import REPLICATES, SHARES, TAILS, stress_of
 
@@ -15,6 +19,8 @@ SAME_INFORMATION = 1e-3  # both sides integrate by quadrature
 SAME_SHARE = 1e-3
 CHANGE = 0.01  # in a planning value, for a central difference
 SAME_ELASTICITY = 1e-3
+SAME_WORTH = 2e-3  # it has the inverse of the information twice
+PROBES = 9  # stresses
 
 
 def plan(subject):
@@ -26,6 +32,70 @@ def plan(subject):
     assert_allclose(best.units, subject.units_at(share), atol=1)
     assert_close(best.value, precision.variance(best.units), SAME_INFORMATION)
     return [best.variables["share"], best.value]
+
+
+def _oracle_efficiencies(subject):
+    """As a function of the groups' units."""
+    groups = subject.case.groups
+    by_set = [Precision(subject.oracle, groups, x, subject.prior_sds) for x in subject.sets]
+    own_bests = [
+        x.variance(subject.units_at(x.best_share(subject.units_at, SHARES))) for x in by_set
+    ]
+    return lambda units: np.divide(own_bests, [x.variance(units) for x in by_set])
+
+
+def robust_plan(subject):
+    """The share whose least efficiency is highest."""
+    best = subject.robust
+    efficiencies = _oracle_efficiencies(subject)
+    wanted = minimize_scalar(
+        lambda x: -efficiencies(subject.units_at(x)).min(), bounds=SHARES, options={"xatol": 1e-9}
+    )
+    assert_allclose(best.variables["share"], wanted.x, atol=SAME_SHARE)
+    # Rounding can share the other groups' units unevenly, and so beat every plan with a share.
+    assert_close(best.efficiencies, np.minimum(efficiencies(best.units), 1), SAME_INFORMATION)
+    return [best.variables["share"], *best.efficiencies]
+
+
+def plot_of_efficiencies(subject):
+    best = subject.robust
+    ax = drawn(nh.plots.efficiencies, best, subject.test)
+    _, of_best = line(ax, "this plan")
+    _, of_test = line(ax, "other plan")
+    assert_close(of_best, 100 * np.sort(best.efficiencies))
+    units = [group.units for group in subject.case.groups]
+    if len(units) == 2:  # then the test is one of the plans with a share
+        wanted = _oracle_efficiencies(subject)(units)
+        assert_close(of_test, 100 * np.sort(wanted), SAME_INFORMATION)
+    return of_test
+
+
+def _oracle_at_levels(subject, others):
+    """The precision with the best levels and some others, and the units at each."""
+    best = subject.at_best_levels
+    like = replace(subject.case.groups[-1].as_planned(), masked=0.0)
+    stresses = [*(group.stress for group in best.plan), *others]
+    groups = [replace(like, stress=stress) for stress in stresses]
+    units = np.append(best.units, np.zeros(len(others)))
+    return Precision(subject.oracle, groups, subject.oracle.params), units
+
+
+def best_levels(subject):
+    """By the oracle's own information, no stress is worth more than the bound allows."""
+    best = subject.at_best_levels
+    precision, units = _oracle_at_levels(subject, np.linspace(*best.over["stress_1"], PROBES))
+    assert_close(best.value, precision.variance(units), SAME_INFORMATION)
+    assert 0.99 < best.efficiency_bound < 1 / precision.worths(units).max() + SAME_WORTH
+    return [best.value, best.efficiency_bound]
+
+
+def plot_of_equivalence(subject):
+    stresses, worths = line(drawn(nh.plots.equivalence, subject.at_best_levels), "worth")
+    every = len(stresses) // PROBES
+    precision, units = _oracle_at_levels(subject, stresses[::every])
+    wanted = precision.worths(units)[units == 0]
+    assert_allclose(worths[::every], wanted, atol=SAME_WORTH)
+    return worths[::every]
 
 
 def sensitivity(subject):

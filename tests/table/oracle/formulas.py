@@ -81,11 +81,12 @@ def eyring(p, celsius):
 
 
 def acceleration_factor(p, level):
-    return p["rate"] * np.where(level == 2, p["factor"], 1)
+    """This and the next are log-linear between their two levels, for a plan that goes there."""
+    return p["rate"] * p["factor"] ** (level - 1.0)
 
 
 def per_level(p, level):
-    return np.where(level == 2, p["rate_2"], p["rate_1"])
+    return p["rate_1"] ** (2.0 - level) * p["rate_2"] ** (level - 1.0)
 
 
 def inverse_power(p, stress):
