@@ -19,7 +19,7 @@ from nhjax.data.stress import UNNAMED, Changing, Ramp
 from nhjax.design.expected.yields import Yield
 from nhjax.plan.plan import AnyPlan, Plan, as_plans, outline
 
-_NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached
+NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached
 _TOO_LIKELY_EMPTY = 0.05  # a higher chance of no failure in a stage gets a note
 _ENOUGH_FAILURES = 3  # under one set, so many to expect keep that chance below it
 _LEAST_EIGENVALUE = 1e-12  # information with a unit diagonal is singular if it has a smaller one
@@ -141,7 +141,7 @@ def _notes(stages: tuple[Stage, ...], duration: float, sets: int) -> tuple[str, 
     if of_some_sets:
         likeliest = max(of_some_sets, key=lambda stage: stage.chance_of_none)
         notes.append(
-            f"{_name(likeliest)} has {likeliest.chance_of_none:.0%} as its chance of no failure, "
+            f"{_name(likeliest)} may see no failure: the chance is {likeliest.chance_of_none:.0%}, "
             "since few fail there under some sets of planning values. A longer test would help."
         )
     if not np.isfinite(duration):
@@ -212,9 +212,11 @@ def _is_singular(information: Array) -> bool:
     return bool(smallest < _LEAST_EIGENVALUE)
 
 
-def is_identified(expected: Yield, free: Sequence[int], precision: Number = 0.0) -> bool:
-    """Whether the stages that are reached, and the priors, tell of all the `free` parameters."""
-    information = expected.information[expected.failures >= _NEXT_TO_NONE].sum(axis=0)
+def is_identified(
+    expected: Yield, free: Sequence[int], precision: Number, fewest: float = NEXT_TO_NONE
+) -> bool:
+    """Whether the priors and the stages with `fewest` failures tell of all `free` parameters."""
+    information = expected.information[expected.failures >= fewest].sum(axis=0)
     return not _is_singular(information[np.ix_(free, free)] + precision)
 
 
@@ -230,7 +232,7 @@ def why_unidentified(
         )
     if is_identified(expected, free, precision):
         return None
-    reached = expected.failures >= _NEXT_TO_NONE
+    reached = expected.failures >= NEXT_TO_NONE
     lead = "The plan cannot identify the model"
     stages = make_outlook(plan, expected).stages
     stresses = {repr(stage.stress) for stage in stages}

@@ -17,7 +17,7 @@ from nhjax.design.criteria import AnyCriterion, criterion_name, is_variance
 from nhjax.design.evaluation import Evaluation, judge
 from nhjax.design.goal import Terms
 from nhjax.design.outlook import Outlook
-from nhjax.design.robustness import Robustness, at_least
+from nhjax.design.robustness import Robustness, at_least, at_most
 from nhjax.design.set_words import differences
 from nhjax.design.sets import known_names
 from nhjax.design.values import are_scales
@@ -109,8 +109,9 @@ class PlanRequest(NamedTuple):
             self._precision_sentence(structure),
             *([f"That takes {joined(known)} as known."] if known else []),
             *([f"That counts on an analysis with priors on {joined(priors)}."] if priors else []),
-            *self._robustness_sentences(),
+            *([self.robustness.sentence()] if self.robustness else []),
             *self._bound_sentences(),
+            *self._plain_plan_sentences(),
         ]
 
     def _expectation(self) -> str:
@@ -145,21 +146,20 @@ class PlanRequest(NamedTuple):
         quantity = quantity_words(getattr(criterion, "quantity", criterion), structure)  # no Log
         return f"It gives {quantity} {self._shown_as} {figure}, with 95% confidence.{spread}"
 
-    def _robustness_sentences(self) -> Iterator[str]:
+    def _plain_plan_sentences(self) -> Iterator[str]:
         robustness = self.robustness
-        if robustness is None:
+        if not robustness or not robustness.plain_plan or robustness.plain_efficiencies is None:
             return
-        yield robustness.sentence()
-        if robustness.plain_plan is not None and robustness.plain_efficiencies is not None:
-            groups = [
-                f"{group.scheme.n}{at_stress(self.structure, group.stresses, _STRESS_DIGITS)}"
-                for group in as_plans(robustness.plain_plan)
-            ]
-            least = at_least(robustness.plain_efficiencies[robustness.counts].min())
-            yield (
-                f"The plain plan, for the likeliest values alone, has {'; '.join(groups)}. Its "
-                f"efficiency can fall to {least}."
-            )
+        groups = [
+            many(int(group.scheme.n), "unit")
+            + at_stress(self.structure, group.stresses, _STRESS_DIGITS)
+            for group in as_plans(robustness.plain_plan)
+        ]
+        least = at_least(robustness.plain_efficiencies[robustness.counts].min())
+        yield (
+            f"The plain plan, for the likeliest values alone, has {'; '.join(groups)}. Its "
+            f"efficiency can fall to {least}."
+        )
 
     def _bound_sentences(self) -> Iterator[str]:
         region = self.region
@@ -169,28 +169,30 @@ class PlanRequest(NamedTuple):
             stress_words(self.structure, region.stress(levels), _STRESS_DIGITS)
             for levels in (region.lowest, region.highest)
         )
-        has_sets = len(self.found.goal.weights) > 1
-        yield (
-            f"{'Over those sets, it' if has_sets else 'It'} is at least "
-            f"{at_least(self.efficiency_bound)} as efficient as the best possible test at any "
-            f"constant stresses from {lowest} to {highest}."
-        )
+        tests = f"test at any constant stresses from {lowest} to {highest}"
+        goal = self.found.goal
+        if goal.is_maximin and self.robustness:
+            ceiling = min(float(self.found.value) / self.efficiency_bound, 1.0)
+            yield f"No {tests} keeps more than {at_most(ceiling)} under them all."
+        else:
+            subject = "On average over the sets, it" if len(goal.weights) > 1 else "It"
+            bound = at_least(self.efficiency_bound)
+            yield f"{subject} is at least {bound} as efficient as the best possible {tests}."
 
     def stages(self, lines: list[str], notes: tuple[str, ...] = ()) -> Summary:
         """The failures to expect in each stage, as a table under `lines`."""
         structure = self.structure
-        rows = [
-            [
-                stage.group,
-                stage.step,
-                stress_words(structure, stage.stress, _STRESS_DIGITS) or "-",
-                f"{stage.expected_failures:.1f}",
-                percent(stage.chance_of_none),
-            ]
-            for stage in self.outlook.stages
-        ]
-        header = ["group", "step", "stress", "expected failures", "chance of none"]
-        return Summary.build(lines, header, rows, notes)
+        stages = self.outlook.stages
+        columns: dict[str, list[Any]] = {
+            "group": [stage.group for stage in stages],
+            "step": [stage.step for stage in stages],
+            "stress": [stress_words(structure, x.stress, _STRESS_DIGITS) or "-" for x in stages],
+            "expected failures": [f"{stage.expected_failures:.1f}" for stage in stages],
+            "chance of none": [percent(stage.chance_of_none) for stage in stages],
+        }
+        if max(columns["step"]) == 1:
+            del columns["step"]
+        return Summary.build(lines, list(columns), list(zip(*columns.values(), strict=True)), notes)
 
     def assumptions(self) -> list[tuple[str, str]]:
         """The model, each planning value and each prior, as a label and a text."""

@@ -1,5 +1,6 @@
 """How a plan does under each set of planning values, beside the plan for the likeliest alone."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ _PERCENT_DIGITS = 3
 def at_least(share: float) -> str:
     """A percentage that claims no more than is so."""
     return f"{rounded_down(100 * share, _PERCENT_DIGITS)}%" if share > 0 else "0%"
+
+
+def at_most(share: float) -> str:
+    return f"{math.ceil(1000 * share) / 10:g}%"
 
 
 class Robustness(NamedTuple):

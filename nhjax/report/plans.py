@@ -116,7 +116,7 @@ def equivalence(best: OptimalPlan, stress: str | None = None, ax: Axes | None = 
         )
     names = found.region.names
     labels = [axis_name(best.structure, name) for name in names]
-    title = f"At least {at_least(best.efficiency_bound)} as efficient as any plan"
+    title = f"At least {at_least(best.efficiency_bound)} as efficient as the best plan"
     axis = names.index(check.one_of(stress or names[0], names, "stress"))
     levels = np.array([found.region.levels_of(group) for group in as_plans(best.plan)])
     ax = start(ax)

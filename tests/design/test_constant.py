@@ -103,6 +103,7 @@ def test_the_wide_maximin_has_four_levels():
     assert 0.999 < best.efficiency_bound <= best.value / wanted["least_efficiency"]
     text = " ".join(best.summary().split())
     assert "27 sets of planning values, it is at least 63.6% as efficient" in text
+    assert "from 50 °C to 120 °C keeps more than 63.8% under them all" in text
     assert "0.02% 0.7 64,000,000" in text  # the set under which next to nothing fails is shown
 
 

@@ -119,7 +119,7 @@ def test_ranges_give_the_robust_plan_beside_the_plain_one(capsys, tmp_path):
         [wanted[name]["least_efficiency"] for name in ("4_levels", "local_plan")], abs=1e-3
     )
     page = report.read_text()
-    assert "has 212 at 94.65 °C; 88 at 120 °C. Its efficiency can fall to 25.1%" in page
+    assert "has 212 units at 94.65 °C; 88 units at 120 °C. Its efficiency can fall to 25.1%" in page
     assert page.count("<img") == 2 and "could not be drawn" not in page
 
 

@@ -30,8 +30,8 @@ _UNEQUAL = 1.1  # each stress counts this much less than the last, so that corne
 class LevelsTemplate:
     """A point has a weight for each level, and then each level's mildness in each stress.
 
-    A level has at least one unit, and a share of the rest by its weight. The plan's groups are the levels
-    from the mildest to the harshest, in whatever order the point has them.
+    A level has at least one unit, and a share of the rest by its weight. The plan's groups are the
+    levels from the mildest to the harshest, in whatever order the point has them.
     """
 
     structure: Structure
