@@ -32,7 +32,6 @@ from nhjax.data.use import DutyCycle, StressMix
 from nhjax.design.assess import (
     criterion_curve,
     expected_information,
-    fit_criterion,
     plan_criterion,
     plan_efficiency,
     plan_outlook,
@@ -42,6 +41,7 @@ from nhjax.design.constant.plan import constant_stress_plan
 from nhjax.design.criteria import OfInformation
 from nhjax.design.demonstrate import demonstration_test
 from nhjax.design.demonstration import Demonstration
+from nhjax.design.observed import fit_criterion
 from nhjax.design.optimise import optimize_plan
 from nhjax.design.outlook import Outlook, Stage
 from nhjax.design.removals import optimize_removals

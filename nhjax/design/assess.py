@@ -12,12 +12,10 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax import _limits as limits
 from nhjax._calls import on_host, traceable
-from nhjax._errors import DataError, FitError, NhjaxWarning, PlanError
+from nhjax._errors import DataError, NhjaxWarning, PlanError
 from nhjax._jax import Array, Number, array_module, is_traced, require_x64
-from nhjax.analysis.fit import Fit
-from nhjax.compiled.kernel import Kernel, SmallKernel, quick_below
-from nhjax.compiled.snapshot import Snapshot
-from nhjax.design.criteria import AnyCriterion, OfInformation, make_criterion
+from nhjax.compiled.kernel import Kernel, quick_below
+from nhjax.design.criteria import AnyCriterion, make_criterion
 from nhjax.design.evaluation import evaluate
 from nhjax.design.expected.arms import Arm, are_valid, arms_of
 from nhjax.design.expected.information import expected_yield
@@ -27,10 +25,8 @@ from nhjax.design.outlook import Outlook, make_outlook, why_unidentified
 from nhjax.design.sets import Known, PlanningValues, model_for, planning_logs
 from nhjax.inference.bayes.prior_set import Priors
 from nhjax.inference.intervals.methods import normal_scores, tail_chances
-from nhjax.inference.intervals.of_a_fit import point_estimates
 from nhjax.inference.parameterisation import Params
 from nhjax.inference.quantity import AnyQuantity, Log, resolve_scalar
-from nhjax.model.estimands.quantities import at_each_stress
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
@@ -38,7 +34,6 @@ from nhjax.plan.plan import AnyPlan, as_plans, structure_for
 from nhjax.plan.schemes import shares_of_units
 
 _expected_yield = Kernel(expected_yield)
-_call = SmallKernel(Snapshot.__call__)
 
 
 @traceable
@@ -207,76 +202,6 @@ def _yields_to_expect(structure: Structure, logs: Array, arms: tuple[Arm, ...]) 
     ok = are_valid(structure, arms) & ~has_nan(logs)
     logs, arms = stop_gradient_unless(ok, (logs, arms))
     return or_nan(ok, yield_by_set(structure, logs, arms).without_information())
-
-
-def fit_criterion(fit: Fit, criterion: AnyCriterion = "D") -> float:
-    """A design criterion for a test that has been run, from its fit's observed information.
-
-    The criteria are those of `plan_criterion`, with the fit's covariance in place of the inverse
-    of the expected information. The fit's fixed parameters are left out.
-
-    Args:
-        fit: A `Fit`.
-        criterion: "D", "A", "relative-A", a parameter's name, a quantity or an `OfInformation`.
-
-    Returns:
-        The criterion. Lower is better.
-
-    Raises:
-        DataError: If an argument is invalid.
-        FitError: If the criterion is not finite, as for a fit on a boundary or a bound.
-    """
-    check.instance(fit, Fit, "fit", "a Fit")
-    if isinstance(criterion, OfInformation):
-        value = _observed_function(fit, criterion)
-    elif (kind := make_criterion(criterion, fit.structure).kind) == "variance":
-        value = _observed_variance(fit, criterion)
-    else:
-        value = _observed_named_criterion(fit, kind)
-    if not math.isfinite(value):
-        raise FitError(
-            "The fit is on a boundary or bound, so this is not finite. Use a quantity's variance."
-        )
-    return value
-
-
-def _observed_variance(fit: Fit, quantity: AnyQuantity) -> float:
-    """The squared standard error, averaged over the quantity's stresses and times."""
-    errors = []
-    for at_one_stress in at_each_stress(quantity):
-        _, estimate = point_estimates(fit, at_one_stress)
-        errors.append(estimate.se)
-    return float(np.mean(np.square(errors)))
-
-
-def _observed_function(fit: Fit, criterion: OfInformation) -> float:
-    """Of the observed information, in the parameters themselves."""
-    resolved = make_criterion(criterion, fit.structure, list(fit.fixed))
-    assert resolved.function is not None
-    free = np.array(resolved.free)
-    se = np.array(list(fit.se.values()))[free]
-    if not np.isfinite(se).all():
-        return math.inf
-    # The parameters have the same correlations as their logs, whose matrix inverts more safely.
-    log_covariance = fit.log_covariance[np.ix_(free, free)]
-    ratios = np.sqrt(np.diag(log_covariance)) / se
-    information = np.linalg.inv(log_covariance) * ratios * ratios[:, None]
-    return float(_call(resolved.function, information))
-
-
-def _observed_named_criterion(fit: Fit, kind: str) -> float:
-    """The criterion "A", "relative-A" or "D". It is not finite if a standard error is not."""
-    free = np.array([name not in fit.fixed for name in fit.params])
-    estimates = np.array(list(fit.params.values()))[free]
-    se = np.array(list(fit.se.values()))[free]
-    if kind == "relative-A":
-        return float(np.sum((se / estimates) ** 2))
-    if kind == "D" and np.isfinite(se).all():
-        # The parameters have the same correlations as their logs, so only the variances change.
-        log_covariance = fit.log_covariance[np.ix_(free, free)]
-        rescaling = np.sum(2 * np.log(se) - np.log(np.diag(log_covariance)))
-        return float(np.linalg.slogdet(log_covariance).logabsdet + rescaling)
-    return float(np.sum(se**2))
 
 
 @on_host("nh.plan_criterion")
