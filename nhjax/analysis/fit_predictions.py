@@ -10,6 +10,7 @@ from nhjax._jax import Seed
 from nhjax._wording import either
 from nhjax.analysis.kinds import life_binding
 from nhjax.data.data import Data
+from nhjax.data.population import NewUnits
 from nhjax.inference.fit_base import FitBase
 from nhjax.inference.intervals import methods, of_a_fit
 from nhjax.life.exact_curves import exact_curves
@@ -18,6 +19,7 @@ from nhjax.life.resampled_curves import resampled_curves
 from nhjax.model.distribution import fleets, prediction
 from nhjax.model.distribution.prediction import Prediction
 from nhjax.model.likelihood import Rows
+from nhjax.model.stress.falling import falls
 from nhjax.model.structure import Structure
 from nhjax.plan.plan import AnyPlan
 
@@ -74,7 +76,7 @@ class PredictingFit(FitBase):
             FitError: If too many resamples have no estimate.
         """
         failure = prediction.among_new(self.structure, stress, rank, of)
-        return self._predictor(level, resamples, seed, plan).time_of(failure)
+        return self._predictor(failure.path, level, resamples, seed, plan).time_of(failure)
 
     @on_host("nh.pure.evaluate")
     def predict_withdrawn(
@@ -105,7 +107,7 @@ class PredictingFit(FitBase):
             FitError: If too many resamples have no estimate.
         """
         failure = prediction.among_withdrawn(self.structure, self.data, row, rank)
-        return self._predictor(level, resamples, seed, plan).time_of(failure)
+        return self._predictor(failure.path, level, resamples, seed, plan).time_of(failure)
 
     @on_host("nh.pure.evaluate")
     def future_failures(
@@ -146,7 +148,7 @@ class PredictingFit(FitBase):
         """
         at_risk = fleets.at_risk(self.structure, self.data, fleet, stress, within, until)
         try:
-            predictor = self._predictor(level, resamples, seed, plan)
+            predictor = self._predictor(at_risk.path, level, resamples, seed, plan)
         except FitError:
             if self.objective != "likelihood" or self.binding.why_not_exact(self.maximised):
                 raise
@@ -165,7 +167,7 @@ class PredictingFit(FitBase):
         return predictor.count_between(fleet, curves.at_estimate, curves.lower)
 
     def _predictor(
-        self, level: float, resamples: int, seed: Seed, plan: AnyPlan | None
+        self, path: NewUnits, level: float, resamples: int, seed: Seed, plan: AnyPlan | None
     ) -> prediction.Predictor:
         self.need_an_estimate("A prediction")
         resamples = methods.check_resamples(resamples, methods.tail_chances(level, "both"))
@@ -174,7 +176,7 @@ class PredictingFit(FitBase):
         resampling, description = of_a_fit.resampling_of(self, plan, resamples, seed, instead)
         curves, status = resampled_curves(self.solution, resampling)
         notes = [of_a_fit.account_for(status, description, instead)]
-        if curves.has_survivors:
+        if curves.has_survivors or falls(path):
             notes.append(UNCALIBRATED)
         return prediction.Predictor(
             structure=self.structure, curves=curves, level=level, notes=tuple(notes)

@@ -134,7 +134,7 @@ def _known_values(
         return _range(text, flag, is_positive=structure.positive[structure.names.index(name)])
 
     known = {
-        name: read(name, getattr(options, flag), f"--{flag}")
+        name: read(name, getattr(options, flag), "--ea" if name in energies else f"--{flag}")
         for name, flag in flags.items()
         if getattr(options, flag) is not None
     }

@@ -70,7 +70,7 @@ def _hopeless(terms: Terms, at_its_best: Evaluation, place: int) -> PlanError:
             "No plan that was searched can identify the model under ",
             set_name(terms, at_its_best.structure, place),
             either(python=". Leave that set out", command=". Narrow the ranges"),
-            ", or allow a harsher test. This is why the best for it fails. ",
+            ", or change the test. This is why the best for it fails. ",
             reason,
         )
     )

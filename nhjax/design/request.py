@@ -10,6 +10,7 @@ import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax._text import Summary, joined, many, percent, rounded
+from nhjax._wording import either
 from nhjax.data.units import with_unit
 from nhjax.design.anchors import Anchor, anchor_for, stated_anchor
 from nhjax.design.constant.region import Region
@@ -33,6 +34,7 @@ _MOST_LOG_FACTOR = 700  # `exp` overflows soon after this
 _SMALL_FACTOR = 1.5
 _TINY_FACTOR = 1.05
 _STRESS_DIGITS = 4
+_POOR_BOUND = 0.5
 _FEW_FAILURES = 2  # fewer are shown with a decimal
 # How wrong the scale may be: in words, and as the factor on the rate.
 _WRONG_LIVES = (("half", 2), ("twice", 0.5))
@@ -175,9 +177,14 @@ class PlanRequest(NamedTuple):
             ceiling = min(float(self.found.value) / self.efficiency_bound, 1.0)
             yield f"No {tests} keeps more than {at_most(ceiling)} under them all."
         else:
-            subject = "On average over the sets, it" if len(goal.weights) > 1 else "It"
+            subject = (
+                "On average over the sets of planning values, it" if len(goal.weights) > 1 else "It"
+            )
             bound = at_least(self.efficiency_bound)
             yield f"{subject} is at least {bound} as efficient as the best possible {tests}."
+        if self.efficiency_bound < _POOR_BOUND:
+            best = either(python='levels="best"', command="--ovens best")
+            yield "A much better plan may exist. Try " + best + ", with no other limit on the plan."
 
     def stages(self, lines: list[str], notes: tuple[str, ...] = ()) -> Summary:
         """The failures to expect in each stage, as a table under `lines`."""
@@ -209,9 +216,8 @@ class PlanRequest(NamedTuple):
             pairs.append((f"Prior on {quantity_words(quantity, structure)}", repr(prior)))
         return pairs
 
-    def _truths(self, anchor: Anchor) -> Iterator[tuple[str, Array]]:
+    def _truths(self, logs: Array, anchor: Anchor) -> Iterator[tuple[str, Array]]:
         """The planning values, and each way in which they may be wrong, with a label."""
-        logs = self.found.goal.logs
         yield "all is as planned", logs
         for words, factor in _WRONG_LIVES:
             yield f"lives are {words} as long", logs + math.log(factor) * are_scales(self.structure)
@@ -222,9 +228,10 @@ class PlanRequest(NamedTuple):
         if self.robustness:
             return self._hardest_sets(self.robustness, notes)
         plan, structure, goal, _ = self.found
+        goal = replace(goal, logs=goal.logs[goal.counts], weights=goal.weights[goal.counts])
         anchor = anchor_for(self.terms.params, structure, goal.logs, plan, self.outlook)
         rows = []
-        for label, logs in self._truths(anchor):
+        for label, logs in self._truths(goal.logs, anchor):
             if np.isfinite(logs).all():
                 wrong = judge(structure, replace(goal, logs=logs), plan)
                 figure = self._precision(float(goal.mean(wrong.by_set.values)))

@@ -179,7 +179,18 @@ def matching(
 def slips(
     structure: Structure, logs: Annotated[Array, "sets logs"], path: NewUnits, time: float
 ) -> Iterator[tuple[str, Array]]:
-    """Each shape and slope made lower and higher, while the same share fails by `time`."""
+    """Each shape and slope made lower and higher, while its cause's hazard by `time` is kept."""
+    for cause, block in enumerate(structure.blocks):
+        alone = structure if len(structure.causes) == 1 else structure.only(cause)
+        for label, of_cause in _slips_of_one_cause(alone, logs[:, block], path, time):
+            wrong = np.array(logs)
+            wrong[:, block] = of_cause
+            yield label, wrong
+
+
+def _slips_of_one_cause(
+    structure: Structure, logs: Annotated[Array, "sets logs"], path: NewUnits, time: float
+) -> Iterator[tuple[str, Array]]:
     is_scale = are_scales(structure)
     z = np.array([curve_at("cumulative_hazard", structure, row, path, time) for row in logs])
     for index in np.flatnonzero(~is_scale):

@@ -212,7 +212,7 @@ def test_temperature_and_humidity_in_three_ovens(readouts):
         ({"middle": 0.2}, nh.DataError, "three levels of one stress"),
         ({"highest": 110}, nh.DataError, "highest must be a dict with a number for 'temp', 'rh'"),
         ({"highest": HIGHEST | {"rh": 50}}, nh.DataError, "highest equals use for 'rh'"),
-        ({"lowest": {"temp": 120}}, nh.DataError, "lowest lies beyond highest for 'temp'"),
+        ({"lowest": {"temp": 120}}, nh.DataError, "further from use than highest is for 'temp'"),
         ({"inspections": [500, 2000]}, nh.DataError, "2000 is after stop"),
     ],
 )
@@ -234,3 +234,36 @@ def test_the_harshest_stress_may_be_the_lowest_number():
     ]
     assert temps(plans[1]) == pytest.approx(-np.array(temps(plans[0])), rel=1e-4)
     assert plans[0].units == plans[1].units and temps(plans[1])[-1] == -40
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("levels", [None, 3, "best"])
+def test_stresses_at_which_all_fail_before_the_first_readout_are_left_alone(levels):
+    model = nh.Model(nh.Weibull(), nh.InversePower())
+    values = nh.planning_values(model, {"shape": 1.5, "b": 9}, (0.05, 1000, 20))
+    best = nh.constant_stress_plan(
+        model, values, 100, 1000, 10, 150, levels=levels, inspections=[168, 500]
+    )
+
+    def log_variance(point):
+        *stresses, share = point
+        information = 0
+        for units, stress in zip((100 * share, 100 * (1 - share)), stresses, strict=True):
+            zeta = by_hand.quantile_offset(0.05) + 1.5 * np.log(
+                (stress / 20) ** 9 * READOUTS / 1000
+            )
+            information += units * by_hand.inspected_information(
+                [1, np.log(stress / 10)], zeta, 1 / 1.5
+            )
+        of_life = np.array([1, 0, by_hand.quantile_offset(0.1) / 1.5])
+        return np.log(of_life @ np.linalg.solve(information, of_life))
+
+    wanted = optimize.minimize(log_variance, [23, 30, 0.5], method="Nelder-Mead")
+    assert temps(best) == pytest.approx(wanted.x[:2], rel=1e-3)
+    assert best.value == pytest.approx(np.exp(wanted.fun), rel=1e-3)
+
+
+def test_a_plan_that_needs_no_acceleration_says_so():
+    values = nh.planning_values(BOND, {"shape": 2, "ea": 0.7}, (0.9, 183, 50))
+    best = nh.constant_stress_plan(BOND, values, 300, 183, 50, 120, levels="best", lowest=30)
+    assert any("say little about acceleration" in note for note in best.notes)

@@ -239,3 +239,14 @@ def test_a_wrong_slope_keeps_the_centre_of_a_fitted_test():
     failures = -np.expm1(-((5000 * rates) ** shape)) @ best.units
     assert row_of(best, "ea is 1.05")[0] == round(failures)
     assert "the centre of the test that was fitted" in " ".join(best.summary().split())
+
+
+@pytest.mark.slow
+def test_a_wrong_slope_moves_only_its_own_cause():
+    cause = nh.Model(nh.Exponential(), nh.InversePower())
+    model = nh.CompetingRisks({"x": cause, "y": cause})
+    values = {"x.a": 0.4 / 60**3, "x.b": 3, "y.a": 0.9 / 60**6, "y.b": 6}
+    best = nh.constant_stress_plan(model, values, 1000, 1, use=20, highest=60)
+    ratios = np.array([group.stress for group in best.plan]) / 60
+    failures = -np.expm1(-0.4 * ratios**2.4 - 0.9 * ratios**6) @ best.units
+    assert row_of(best, "x.b is 2.4")[0] == round(failures)

@@ -120,3 +120,18 @@ def test_what_a_falling_ramp_cannot_go_with():
         nh.Data([1], stress={"volts": RAMP, "temp": nh.Profile([0, 1], [20, 30])})
     with pytest.raises(nh.DataError, match="is no ramp"):
         nh.Ramp(0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_a_prediction_knows_that_some_units_outlast_the_stress(name):
+    relation, values, ramp, _ = CASES[name]
+    model = nh.Model(nh.Weibull(), relation)
+    values = {"shape": 2} | values
+    plan = [nh.Plan(nh.TypeI(5000, 8), ramp.start + ramp.slope * time) for time in (0, 3)]
+    fit = nh.fit(model, nh.simulate(model, values, plan, 0))
+    found = fit.predict(ramp, level=0.98, resamples=200)
+    wanted = model.quantile(fit.params, [0.01, 0.5], ramp)
+    assert [found.lower, found.value] == pytest.approx(wanted, rel=0.02) and found.upper == np.inf
+    steep = nh.Ramp(100 * ramp.slope, ramp.start)
+    assert fit.predict(steep, resamples=200).lower == np.inf

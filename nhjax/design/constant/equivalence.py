@@ -39,10 +39,9 @@ class Worths(NamedTuple):
     least_log_cost: Annotated[np.ndarray, "plans"]  # no plan's is lower
     log_cost: Annotated[np.ndarray, "plans"]  # the plan's own
 
-    @property
-    def bound(self) -> np.ndarray:
-        """On each plan's efficiency."""
-        return np.exp(self.least_log_cost - self.log_cost)
+    def is_above(self, efficiency: float) -> np.ndarray:
+        """Whether each plan is proved to be more efficient than that."""
+        return self.least_log_cost > self.log_cost + math.log(efficiency)
 
     def peaks(self) -> Annotated[np.ndarray, "plans stresses"]:
         """The mildness at which a further level would help most."""
@@ -100,7 +99,7 @@ def tightest_worths(problem: DesignProblem, point: Array, loss_weights: Array) -
     """Of one plan. Under maximin, with the weights on the sets that give the highest bound."""
     found = worths(problem, point[None], loss_weights[None])
     goal = problem.goal
-    if not goal.is_maximin or not found.bound[0] < _TIGHT:
+    if not goal.is_maximin or found.is_above(_TIGHT)[0]:
         return found
     assert goal.own_bests is not None
     sets = np.flatnonzero(goal.counts)
@@ -108,9 +107,12 @@ def tightest_worths(problem: DesignProblem, point: Array, loss_weights: Array) -
     by_set = worths(problem._replace(focus=sets), points, np.ones((len(sets), 1)))
     efficiencies = np.exp(goal.criterion.log_cost(goal.own_bests[sets]) - by_set.log_cost)
     weights = np.zeros(len(loss_weights))
-    weights[sets] = _least_peak(efficiencies * by_set.surface.reshape(len(sets), -1).T)
+    heights = efficiencies * by_set.surface.reshape(len(sets), -1).T
+    if not np.isfinite(heights).all():
+        return found
+    weights[sets] = _least_peak(heights)
     other = worths(problem, point[None], weights[None])
-    return other if other.bound[0] > found.bound[0] else found
+    return other if other.least_log_cost[0] > found.least_log_cost[0] else found
 
 
 def _least_peak(heights: Annotated[np.ndarray, "stresses sets"]) -> np.ndarray:

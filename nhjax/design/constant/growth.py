@@ -11,13 +11,13 @@ from nhjax._waiting import waiting
 from nhjax.design.constant.equivalence import Equivalence, Worths, tightest_worths, worths
 from nhjax.design.constant.levels import LevelsTemplate, make_levels, plan_at_levels, variable_names
 from nhjax.design.constant.region import Region
+from nhjax.design.constant.starts import spread_starts, with_a_new_level
 from nhjax.design.constant.table import Table, tabulate
 from nhjax.design.efficiency import Later, OwnPlans
 from nhjax.design.goal import Goal, Terms
 from nhjax.design.optimise import RAN_OUT, checked_end, own_plans_at, with_any_own_bests
 from nhjax.design.result import Findings
 from nhjax.design.search import rounding
-from nhjax.design.search.box import first_points
 from nhjax.design.search.constraints import Wishes
 from nhjax.design.search.lagrangian import SearchEnds, minimise
 from nhjax.design.search.own_bests import all_sets
@@ -25,21 +25,21 @@ from nhjax.design.search.problem import DesignProblem, with_sizes
 from nhjax.design.search.sensitivity import Optimality
 from nhjax.design.search.whole_units import PlanSpace, in_whole_units
 
-GOOD_ENOUGH = 0.99  # the bound at which levels="best" adds no more
+_GOOD_ENOUGH = 0.99  # the bound at which levels="best" adds no more
 _AS_GOOD_AS_ANY = 0.9995  # the same for a stated number of levels, and for a set's own best plan
 _LEAST_GAIN = 1e-4  # in the log of the criterion, for which a level is added
 _MOST_TABLE_ERROR = 1e-3  # with a coarser table, no bound is claimed
 _STARTS = 4  # for one stress; each further one doubles them
 _MOST_STARTS = 16
-_MILDEST_START = 0.7  # beyond this mildness, next to nothing may fail
-_NEW_WEIGHTS = (0.1, 1.0)  # of a new level in the first two starts, as shares of the others' mean
 # With several stresses many plans may tie, and some of those can hardly tell the slopes apart. So
 # a first search gives this weight to all the parameters' precision, and a second drops it.
 _TIE_BREAK = 0.02
 _ROUGH_ROUNDS = 2  # of that first search
-_ONE_UNIT = (
-    "A level gets one unit only, so the test will say little about acceleration. The life at use "
-    "stress hardly needs it."
+_ONE_OVEN = 0.99  # with this share of the units at next to one stress, the slopes are poorly known
+_SAME_LEVEL = 0.01  # in mildness
+_LITTLE_ON_ACCELERATION = (
+    "Next to all the units are at one stress, so the test will say little about acceleration. The "
+    "life at use stress hardly needs it."
 )
 
 
@@ -98,7 +98,7 @@ class LevelSearch:
     @waiting("searching for the best plan")
     def findings(self, most_levels: int | None) -> Findings:
         """With no limit on the levels, they are added until the bound is good enough."""
-        enough = GOOD_ENOUGH if most_levels is None else _AS_GOOD_AS_ANY
+        enough = _GOOD_ENOUGH if most_levels is None else _AS_GOOD_AS_ANY
         most = min(most_levels or math.inf, self.region.units)
         fewest = int(min(self.fewest_levels, most))
         own = Later(partial(self._own_plans, fewest, most))
@@ -114,8 +114,9 @@ class LevelSearch:
         end = checked_end(self.terms, space, end, own)
         whole = in_whole_units(space, end, lanes=self.starts)
         notes = [RAN_OUT] if end.is_moving or whole.end.is_moving else []
-        if len(whole.units) == self.fewest_levels > 1 and whole.units.min() == 1:
-            notes.append(_ONE_UNIT)
+        _, mildness = _template(problem).groups(whole.end.point)
+        if self.fewest_levels > 1 and _is_one_oven(whole.units, mildness):
+            notes.append(_LITTLE_ON_ACCELERATION)
         return Findings(
             plan=rounding.with_units(space.plan_at(whole.end.point), whole.units),
             variables=whole.variables(space),
@@ -175,41 +176,24 @@ class LevelSearch:
             scores = growth.ends.scores
             is_open = counts & np.isfinite(scores)
             if growth.worths is not None:
-                is_open &= ~(growth.worths.bound > enough)
+                is_open &= ~growth.worths.is_above(enough)
             if not is_open.any():
                 break
-            larger = self.problem(levels + 1, problem.goal, self.wishes)._replace(
-                focus=problem.focus
-            )
-            grown = self._searched(larger, self._starts_from(growth, larger))
+            larger = self.problem(levels + 1, problem.goal, self.wishes)
+            larger = larger._replace(focus=problem.focus)
+            peaks = None if growth.worths is None else growth.worths.peaks()
+            starts = with_a_new_level(self._spread_starts(larger), growth.ends.point, levels, peaks)
+            grown = self._searched(larger, starts)
             if not np.any(is_open & (grown.ends.scores < scores - _LEAST_GAIN)):
                 break
             growth = grown
         return growth
 
     def _spread_starts(self, problem: DesignProblem) -> np.ndarray:
-        """For each plan that is sought: equal shares, with one level at the harshest stresses."""
-        levels = problem.template.size.groups
-        stresses = len(self.region.names)
-        starts = np.zeros((self.starts, levels * (1 + stresses)))
-        starts[:, :levels] = 0.5
-        spread = levels * stresses - (stresses if levels > 1 else 0)
-        starts[:, levels : levels + spread] = _MILDEST_START * first_points(self.starts, spread)
-        return np.tile(starts, (1 if problem.focus is None else len(problem.focus), 1, 1))
-
-    def _starts_from(self, growth: _Growth, larger: DesignProblem) -> np.ndarray:
-        """The first few are the plan so far, with a new level where a unit is worth most."""
-        starts = self._spread_starts(larger)
-        levels = growth.problem.template.size.groups
-        weights, mildness = np.split(growth.ends.point, [levels], axis=1)
-        weights = weights / (2 * weights.max(axis=1, keepdims=True))  # away from the upper bound
-        for start, new_weight in enumerate(_NEW_WEIGHTS):
-            new_level = starts[:, start, levels + 1 : levels + 1 + len(self.region.names)]
-            if growth.worths is not None:
-                new_level = growth.worths.peaks()
-            new_weights = new_weight * weights.mean(axis=1, keepdims=True)
-            starts[:, start] = np.hstack([weights, new_weights, mildness, new_level])
-        return starts
+        leverage = self.table.leverage
+        if problem.focus is None:
+            leverage = (leverage @ problem.goal.weights)[..., None]
+        return spread_starts(leverage, problem.template.size.groups, self.starts)
 
     def _searched(self, problem: DesignProblem, starts: np.ndarray) -> _Growth:
         """`starts` has a row of them for each plan that is sought."""
@@ -236,6 +220,12 @@ class LevelSearch:
             with np.errstate(all="ignore"):  # a set may have no plan
                 found = worths(problem, ends.point, ends.loss_weights)
         return _Growth(problem=problem, ends=ends, worths=found)
+
+
+def _is_one_oven(units: np.ndarray, mildness: Array) -> bool:
+    """Whether all the units, but for one or a few, are next to the largest group."""
+    is_near = abs(mildness - mildness[units.argmax()]).max(axis=1) < _SAME_LEVEL
+    return bool(units[is_near].sum() >= min(_ONE_OVEN * units.sum(), units.sum() - 1))
 
 
 def _template(problem: DesignProblem) -> LevelsTemplate:

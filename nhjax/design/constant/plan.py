@@ -23,6 +23,7 @@ from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.model import LifeModel, check_model
 
 _LEVELS = either(python="levels", command="--ovens")
+_USUAL_LEVELS = 2
 _COMPROMISE_LEVELS = 3
 
 
@@ -53,9 +54,9 @@ def constant_stress_plan(
     Each unit runs until it fails or until `stop`. The search chooses the stresses and their units,
     to minimise the large-sample variance of the log of the `p` quantile of life at `use`.
 
-    For one stress and no `levels`, it is the usual test: some units run at `highest`, and the
-    others at one lower stress, which is at most 98% of the way there. Otherwise each level may lie
-    anywhere from `lowest` to `highest`.
+    For one stress it is by default the usual test: some units run at `highest`, and the others at
+    one lower stress, which is at most 98% of the way there. With `levels`, `inspections` or several
+    stresses, and no `middle`, each level may lie anywhere from `lowest` to `highest`.
 
     Args:
         model: A model with a relation such as `Arrhenius` or `InversePower` for each stress.
@@ -124,6 +125,9 @@ def constant_stress_plan(
     if is_compromise and not (has_one_stress and levels in (None, _COMPROMISE_LEVELS)):
         problem = MIDDLE + " is for three levels of one stress. Leave it out, and give "
         raise DataError(problem + _LEVELS + " alone.")
+    if has_one_stress and levels is None and inspections is not None:
+        # At the highest stress, all may fail before the first inspection, and tell nothing.
+        levels = max(search.fewest_levels, _USUAL_LEVELS)
     if is_compromise or (has_one_stress and levels is None):
         findings = usual_findings(search, middle)
     else:

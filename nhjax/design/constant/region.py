@@ -73,7 +73,14 @@ def make_region(
             problem = _HIGHEST + " equals " + (_USE if low == at_use else _LOWEST) + which
             raise DataError(problem + ". Give the harshest stress that the test may have.")
         if (high - low) * (high - at_use) < 0:
-            raise DataError(_LOWEST + " lies beyond " + _HIGHEST + which + ". Swap them.")
+            raise DataError(
+                _LOWEST
+                + " is further from "
+                + _USE
+                + " than "
+                + _HIGHEST
+                + f" is{which}. Swap them."
+            )
     for levels in (region.use, region.lowest, region.highest):
         path_at(structure, region.stress(levels))  # refuses a stress that a relation cannot take
     return region
@@ -118,5 +125,6 @@ def _scheme(stop: Any, inspections: Any) -> Unlinked:
         return TypeI(1, stop)
     times = check.finite(check.vector(inspections, _INSPECTIONS), _INSPECTIONS)
     check.increasing(times, _INSPECTIONS)
-    check.reject(times > stop, times, _INSPECTIONS, "is after " + _STOP + ". Leave it out.")
+    last = times.max(initial=0.0)
+    check.reject(last > stop, last, _INSPECTIONS, "is after " + _STOP + ". Leave it out.")
     return Inspections(1, np.union1d(times, stop))

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-3  # a figure below this share of its set's largest needs no di
 _ERROR_PER_DIFFERENCE = 0.005  # Lagrange's remainder: the error, over the sixth difference
 _STRESSES_AT_ONCE = 16
 _RANK_TOLERANCE = 1e-12
+_LEAST_SCALE = 1e-75  # of a parameter's information, so that it can be divided by
 
 
 class Axes(NamedTuple):
@@ -56,6 +57,8 @@ class Axes(NamedTuple):
 class Table(NamedTuple):
     # For one unit: its information, flat, and then its chance of failing.
     figures: Annotated[np.ndarray, "*grid sets figures"]
+    # How much a unit tells, beside one at a random point of the grid. It has no units.
+    leverage: Annotated[np.ndarray, "*grid sets"]
     error: float  # the largest, relative; it is above the tolerance if the grid could grow no more
 
 
@@ -95,11 +98,13 @@ def tabulate(structure: Structure, goal: Goal, region: Region) -> Table:
 
     figures = figures_on([np.linspace(0, 1, intervals + 1)] * stresses)
     while True:
-        errors = _errors(figures[..., goal.counts, :], goal.criterion.free)
+        information, failing = split(np.nan_to_num(figures))
+        leverage = _leverage(information, goal.criterion.free)
+        errors = _errors(np.stack([failing, leverage], axis=-1)[..., goal.counts, :])
         axis = int(np.argmax(errors))
         is_full = 2 * math.prod(figures.shape[:-1]) > MOST_TABULATED
         if not errors[axis] > _TOLERANCE or is_full:
-            return Table(figures=figures, error=float(errors[axis]))
+            return Table(figures=figures, leverage=leverage, error=float(errors[axis]))
         grid = [np.linspace(0, 1, points) for points in figures.shape[:stresses]]
         grid[axis] = (grid[axis][:-1] + grid[axis][1:]) / 2
         figures = np.insert(figures, np.arange(1, len(grid[axis]) + 1), figures_on(grid), axis)
@@ -130,16 +135,18 @@ def split(figures: Array) -> tuple[Array, Array]:
     return figures[..., :-1].reshape(*figures.shape[:-1], parameters, parameters), figures[..., -1]
 
 
-def _errors(figures: np.ndarray, free: tuple[int, ...]) -> np.ndarray:
-    """Along each axis, in the chance of failing and in a unit's leverage, which has no units."""
-    information, failing = split(np.nan_to_num(figures))
+def _leverage(information: Array, free: tuple[int, ...]) -> np.ndarray:
     information = information[..., free, :][..., free]
-    grid = tuple(range(failing.ndim - 1))
-    mean = information.mean(axis=grid)
-    scale = np.sqrt(np.einsum("sii->si", mean)) + np.finfo(float).tiny ** 0.25
+    mean = information.mean(axis=tuple(range(information.ndim - 3)))
+    scale = np.sqrt(np.einsum("sii->si", mean)) + _LEAST_SCALE
     scales = scale[:, :, None] * scale[:, None]
     inverse = np.linalg.pinv(mean / scales, _RANK_TOLERANCE, hermitian=True) / scales
-    measures = np.stack([failing, np.einsum("...sij,sij->...s", information, inverse)], axis=-1)
+    return np.einsum("...sij,sij->...s", information, inverse)
+
+
+def _errors(measures: Annotated[np.ndarray, "*grid sets measures"]) -> np.ndarray:
+    """Of interpolation along each axis."""
+    grid = tuple(range(measures.ndim - 2))
     floor = _NEGLIGIBLE * measures.max(axis=grid) + np.finfo(float).tiny
 
     def along(axis: int) -> float:

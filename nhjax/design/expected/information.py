@@ -23,7 +23,7 @@ from jax.scipy.special import logsumexp
 from nhjax._jax import Array
 from nhjax.data.conversion import to_path
 from nhjax.data.course import Course
-from nhjax.data.path import AnyPath, Path
+from nhjax.data.path import AnyPath
 from nhjax.design.expected import cycles
 from nhjax.design.expected.arms import Arm
 from nhjax.design.expected.duration import mean_end
@@ -46,7 +46,6 @@ _MOST_STARTS = 1024  # of one run; from more, a sample is taken
 _STARTS_AT_ONCE = 8  # in each batch
 _LEAST_WEIGHT = 1e-300  # of a start, so that it can be divided by
 _MOST_LOG_TIME = 300  # keeps `exp` from overflowing
-_JUST_AFTER = 1 + 1e-12
 _NEVER = 100  # no unit outlives this much further cumulative hazard
 _DURATION_TOLERANCE = 1e-4  # relative; a duration that may be further off is NaN
 _MOST_IN_LAST_PANEL = 1e-3  # with a larger share of the information there, the integral diverges
@@ -160,7 +159,7 @@ def _run(
     coefs = structure.to_coefs(logs)
     path = align(structure, list(arm.stress), to_path(arm.stress, before.changes))
     offsets = risk.panel_edges()  # from the run's start
-    horizon = _horizon(structure, coefs, path, before.z + offsets[-1:], arm.stop)
+    horizon = _horizon(structure, coefs, path, last_edge=before.z + offsets[-1:])
     span = _run_span(structure, coefs, path, arm, before, horizon)
     edges = _panel_edges(structure, coefs, path, arm, risk, offsets, span, horizon)
     z, weights = nodes(edges)
@@ -208,16 +207,11 @@ def _run(
     return gained, _RunEnds(z=z, mass=end_mass, changes=changes)
 
 
-def _horizon(
-    structure: Structure, coefs: Coefs, path: AnyPath, last_edge: Array, stop: Array | None
-) -> _Horizon:
+def _horizon(structure: Structure, coefs: Coefs, path: AnyPath, last_edge: Array) -> _Horizon:
     """No unit gets past the last edge of the panels."""
     held_coefs, held_path, last_edge = lax.stop_gradient((coefs, path, last_edge))
     log_time = life.log_time_at(structure, held_coefs, held_path, last_edge)
     time = jnp.exp(jnp.minimum(log_time, _MOST_LOG_TIME))
-    if stop is not None and isinstance(path, Path) and any(path.ramped):
-        # After the stop, a falling stress may have no meaning.
-        time = jnp.where(path.falls, jnp.minimum(time, lax.stop_gradient(stop) * _JUST_AFTER), time)
     if not structure.has_survivors:
         return _Horizon(time=time, last_failure=None)
     last_z, last_time = life.last_failure(structure, coefs, path)

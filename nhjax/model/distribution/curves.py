@@ -16,9 +16,10 @@ from jax.scipy.special import betainc
 
 from nhjax._jax import Array, Flag, Number
 from nhjax.compiled.kernel import Kernel
-from nhjax.data.population import Mixture, NewUnits
+from nhjax.data.population import Mixture, NewUnits, paths_in
 from nhjax.model.cause import Coefs
 from nhjax.model.distribution import populations
+from nhjax.model.stress import falling
 from nhjax.model.structure import Structure
 from nhjax.numerics.roots import EDGE_OF_REACH, solve_increasing
 
@@ -55,9 +56,9 @@ class Curves(NamedTuple):
         if self.estimate is None:
             return unreflected()
         reflected = functools.partial(self._reflected, structure, self.estimate, path, time)
-        if not structure.has_survivors:
+        if not (structure.has_survivors or falling.may_fall(paths_in(path))):
             return reflected()
-        return lax.cond(self.has_survivors, unreflected, reflected)
+        return lax.cond(self.has_survivors | falling.falls(path), unreflected, reflected)
 
     def _reflected(
         self, structure: Structure, estimate: Coefs, path: NewUnits, time: Array

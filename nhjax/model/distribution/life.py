@@ -80,7 +80,11 @@ def with_masked(structure: Structure, logs: Array) -> Array:
 def total_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:
     """The cumulative hazard summed over causes, at any times from 0 to infinity."""
     inside = (time > 0) & (time < jnp.inf)
-    _, by_cause = cause_hazards(structure, coefs, path, jnp.where(inside, time, 1.0))
+    ageing = time
+    if falling.may_fall(path):
+        last = jnp.exp(falling.last_log_time(structure.causes, path))
+        ageing = jnp.where(time > last, last, time)
+    _, by_cause = cause_hazards(structure, coefs, path, jnp.where(inside, ageing, 1.0))
     # At 0 and at infinity, it is taken to equal the time.
     return jnp.where(inside, by_cause.sum(axis=0), lax.stop_gradient(time))
 
@@ -126,18 +130,15 @@ def _root_on(
     causes: tuple[Cause, ...], path: AnyPath, gap: Callable[[Array], Array], guess: Array
 ) -> Array:
     """The log time at which `gap` is 0; infinite if a falling stress gives out first."""
-    if not (isinstance(path, Path) and any(path.ramped)):
+    if not falling.may_fall(path):
         return unless_out_of_reach(solve_increasing(gap, guess))
-    longest = falling.longest_log_time(lax.stop_gradient(path))
+    longest = falling.last_log_time(causes, path)
 
     def gap_within_reach(log_time: Array) -> Array:
         within = jnp.where(log_time > longest, longest, log_time)
         return gap(within) + _CREEP * (log_time - within)
 
-    log_time = solve_increasing(gap_within_reach, guess)
-    # A search that meets no root ends where the stress leaves its relation's range.
-    is_in_range = falling.is_in_range(causes, path, jnp.exp(log_time) / _JUST_SHORT)
-    return unless_out_of_reach(jnp.where(is_in_range, log_time, jnp.inf))
+    return unless_out_of_reach(solve_increasing(gap_within_reach, guess))
 
 
 def with_smooth_slope(
