@@ -40,6 +40,7 @@ for name, best in {"local": local, "robust": robust}.items():
                 "efficiency": efficiency,
                 "large-sample se": simulated.asymptotic_se,
                 "simulated se": simulated.robust_se,
+                "at the limit": simulated.boundary_share,
                 "no estimate": simulated.failed_share,
             }
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from nhjax._calls import on_host
 from nhjax._errors import PlanError
-from nhjax._jax import Array
+from nhjax._jax import Array, Number
 from nhjax._waiting import waiting
 from nhjax.design.criteria import AnyCriterion
 from nhjax.design.efficiency import Later, OwnPlans, checked_own_bests
@@ -153,10 +153,15 @@ def _own_plans(space: PlanSpace, start_points: Array) -> OwnPlans:
     return own_plans_at(space, search_each_set(space.problem, start_points), space.problem)
 
 
-def own_plans_at(space: PlanSpace, ends: SearchEnds, exact: DesignProblem) -> OwnPlans:
-    """From an end for each set. Their derivatives are taken in the `exact` problem."""
+def own_plans_at(
+    space: PlanSpace, ends: SearchEnds, exact: DesignProblem, fallback: Number = 0.5
+) -> OwnPlans:
+    """From an end for each set. Their derivatives are taken in the `exact` problem.
+
+    For a set that has no plan, the `fallback` point can show what is wrong.
+    """
     has_plan = np.isfinite(ends.loss)
-    points = np.where(has_plan[:, None], ends.point, 0.5)  # the middle can show what is wrong
+    points = np.where(has_plan[:, None], ends.point, fallback)
     return OwnPlans(
         values=ends.values[:, 0],
         plan_of=partial(_nearest_plan, space, points),

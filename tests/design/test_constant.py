@@ -264,6 +264,25 @@ def test_stresses_at_which_all_fail_before_the_first_readout_are_left_alone(leve
 
 
 def test_a_plan_that_needs_no_acceleration_says_so():
-    values = nh.planning_values(BOND, {"shape": 2, "ea": 0.7}, (0.9, 183, 50))
-    best = nh.constant_stress_plan(BOND, values, 300, 183, 50, 120, levels="best", lowest=30)
+    """With no shape to estimate, and most failing in use, no other stress tells as much."""
+    model = nh.Model(nh.Exponential(), nh.LogLinear())
+    best = nh.constant_stress_plan(model, {"a": 3, "b": 1}, 300, 1, 0, 2, levels="best")
+    assert best.units == (299, 1) and best.efficiency_bound == pytest.approx(299 / 300, abs=1e-4)
     assert any("say little about acceleration" in note for note in best.notes)
+
+
+@pytest.mark.slow
+def test_sets_that_each_learn_in_a_range_of_their_own_get_more_levels():
+    """Under each set, all fail by the first readout wherever some fail under the next."""
+    model = nh.Model(nh.Weibull(), nh.LogLinear())
+    sets = [{"shape": 4, "a": np.exp(-centre), "b": 1} for centre in (2, 12, 22)]
+
+    def plan(levels):
+        options = {"inspections": [0.4, 0.7], "aggregate": "maximin", "levels": levels}
+        return nh.constant_stress_plan(model, sets, 600, 1, 0, 24, **options)
+
+    with pytest.raises(nh.PlanError, match="2 levels identifies the model under all the sets"):
+        plan(2)
+    best = plan("best")
+    # No stress serves two sets, so each gets a third of the units.
+    assert best.efficiencies == pytest.approx([1 / 3] * 3, abs=0.005)

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nhjax._errors import PlanError
 from nhjax._jax import Array
+from nhjax._text import many
 from nhjax._waiting import waiting
 from nhjax.design.constant.equivalence import Equivalence, Worths, tightest_worths, worths
 from nhjax.design.constant.levels import LevelsTemplate, make_levels, plan_at_levels, variable_names
 from nhjax.design.constant.region import Region
 from nhjax.design.constant.starts import spread_starts, with_a_new_level
 from nhjax.design.constant.table import Table, tabulate
-from nhjax.design.efficiency import Later, OwnPlans
+from nhjax.design.efficiency import Later, OwnPlans, checked_own_bests
 from nhjax.design.goal import Goal, Terms
 from nhjax.design.optimise import RAN_OUT, checked_end, own_plans_at, with_any_own_bests
 from nhjax.design.result import Findings
@@ -27,8 +29,10 @@ from nhjax.design.search.whole_units import PlanSpace, in_whole_units
 
 _GOOD_ENOUGH = 0.99  # the bound at which levels="best" adds no more
 _AS_GOOD_AS_ANY = 0.9995  # the same for a stated number of levels, and for a set's own best plan
+_WORTH_TIGHTENING = 0.8  # a lower bound is left as it is, for another level is all but sure to help
 _LEAST_GAIN = 1e-4  # in the log of the criterion, for which a level is added
 _MOST_TABLE_ERROR = 1e-3  # with a coarser table, no bound is claimed
+_MOST_BLIND_LEVELS = 12  # up to which levels are added while no plan serves all the sets
 _STARTS = 4  # for one stress; each further one doubles them
 _MOST_STARTS = 16
 # With several stresses many plans may tie, and some of those can hardly tell the slopes apart. So
@@ -103,7 +107,7 @@ class LevelSearch:
         fewest = int(min(self.fewest_levels, most))
         own = Later(partial(self._own_plans, fewest, most))
         first = with_any_own_bests(self.terms, self.problem(fewest, self.goal, self.wishes), own)
-        growth = self._grown(first, most, enough)
+        growth = self._grown(self._first_with_a_plan(first, most, own), most, enough)
 
         problem = growth.problem
         end = growth.ends.at(0)
@@ -163,20 +167,40 @@ class LevelSearch:
     @waiting("searching for each set's own best plan")
     def _own_plans(self, fewest: int, most: float) -> OwnPlans:
         problem = self.problem(fewest, self.goal, self.wishes)
-        growth = self._grown(problem._replace(focus=all_sets(problem)), most, _AS_GOOD_AS_ANY)
+        problem = problem._replace(focus=all_sets(problem))
+        first = self._searched(problem, self._spread_starts(problem))
+        growth = self._grown(first, most, _AS_GOOD_AS_ANY)
         problem = growth.problem._replace(focus=None)
         space = PlanSpace(problem=problem, make_plan=self.make_plan)
-        return own_plans_at(space, growth.ends, _exact(problem))
+        return own_plans_at(
+            space, growth.ends, _exact(problem), fallback=self._spread_starts(problem)[0, 0]
+        )
 
-    def _grown(self, problem: DesignProblem, most: float, enough: float) -> _Growth:
+    def _first_with_a_plan(
+        self, problem: DesignProblem, most: float, own: Later[OwnPlans]
+    ) -> _Growth:
+        """Under inspections a set may learn only in a narrow range, so several need more levels."""
+        most = min(most, _MOST_BLIND_LEVELS)
+        while True:
+            growth = self._searched(problem, self._spread_starts(problem))
+            if np.isfinite(growth.ends.loss[0]):
+                return growth
+            checked_own_bests(self.terms, self.structure, self.goal, own.result)
+            levels = problem.template.size.groups
+            if levels >= most:
+                raise PlanError(
+                    f"No plan with {many(levels, 'level')} identifies the model under all the sets "
+                    "of planning values at once. Allow more levels, or inspect earlier and oftener."
+                )
+            problem = self.problem(levels + 1, problem.goal, self.wishes)
+
+    def _grown(self, growth: _Growth, most: float, enough: float) -> _Growth:
         """Levels are added while some plan's bound is short of `enough`, and one gains by it."""
+        problem = growth.problem
         counts = True if problem.focus is None else problem.goal.counts
-        growth = self._searched(problem, self._spread_starts(problem))
         while (levels := growth.problem.template.size.groups) < most:
             scores = growth.ends.scores
-            is_open = counts & np.isfinite(scores)
-            if growth.worths is not None:
-                is_open &= ~growth.worths.is_above(enough)
+            is_open = counts & np.isfinite(scores) & ~_is_proved(growth, enough)
             if not is_open.any():
                 break
             larger = self.problem(levels + 1, problem.goal, self.wishes)
@@ -214,12 +238,21 @@ class LevelSearch:
         lanes = np.arange(len(points)).reshape(plans, self.starts)
         ends = ends.at(np.array([rows[ranked.at(rows).best_start()] for rows in lanes]))
         found = None
-        if self.has_theorem and problem.focus is None and np.isfinite(ends.loss[0]):
-            found = tightest_worths(problem, ends.point[0], ends.loss_weights[0])
-        elif self.has_theorem:
+        if self.has_theorem:
             with np.errstate(all="ignore"):  # a set may have no plan
                 found = worths(problem, ends.point, ends.loss_weights)
         return _Growth(problem=problem, ends=ends, worths=found)
+
+
+def _is_proved(growth: _Growth, efficiency: float) -> np.ndarray:
+    """Whether each plan is known to be more efficient than that."""
+    problem, ends, found = growth
+    if found is None:
+        return np.zeros(len(ends.loss), bool)
+    is_near = found.is_above(_WORTH_TIGHTENING) & ~found.is_above(efficiency)
+    if problem.focus is None and is_near[0]:
+        found = tightest_worths(problem, ends.point[0], ends.loss_weights[0])
+    return found.is_above(efficiency)
 
 
 def _is_one_oven(units: np.ndarray, mildness: Array) -> bool:
