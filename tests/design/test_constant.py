@@ -286,3 +286,17 @@ def test_sets_that_each_learn_in_a_range_of_their_own_get_more_levels():
     best = plan("best")
     # No stress serves two sets, so each gets a third of the units.
     assert best.efficiencies == pytest.approx([1 / 3] * 3, abs=0.005)
+
+
+class Jump(nh.Relation):
+    parameters = ("b",)
+
+    def features(self, s):
+        return (s + (s > 1.3),)
+
+
+@pytest.mark.slow
+def test_no_bound_is_claimed_from_a_table_that_cannot_be_made_accurate():
+    model = nh.Model(nh.Exponential(), Jump())
+    best = nh.constant_stress_plan(model, {"a": 0.05, "b": 1}, 100, 1, use=0, highest=2)
+    assert best.efficiency_bound is None and "best possible" not in best.summary()

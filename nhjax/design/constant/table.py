@@ -28,6 +28,7 @@ from nhjax.model.structure import Structure
 _NODES = 6  # along each axis, through which one polynomial passes
 _FIRST_INTERVALS = 16  # along each axis; they are halved until the table is accurate
 _FEWEST_INTERVALS = 8  # where the sets and the stresses are many
+_MOST_INTERVALS = 4096  # along one axis; a relation with a jump would ask for ever more
 _TOLERANCE = 2e-5  # of an interpolated figure, relative to those near it
 _NEGLIGIBLE = 1e-3  # a figure below this share of its set's largest needs no digits of its own
 _ERROR_PER_DIFFERENCE = 0.005  # Lagrange's remainder: the error, over the sixth difference
@@ -101,8 +102,11 @@ def tabulate(structure: Structure, goal: Goal, region: Region) -> Table:
         information, failing = split(np.nan_to_num(figures))
         leverage = _leverage(information, goal.criterion.free)
         errors = _errors(np.stack([failing, leverage], axis=-1)[..., goal.counts, :])
+        if not np.isfinite(figures[..., goal.counts, :]).all():  # no grid would mend that
+            return Table(figures=figures, leverage=leverage, error=math.inf)
         axis = int(np.argmax(errors))
         is_full = 2 * math.prod(figures.shape[:-1]) > MOST_TABULATED
+        is_full |= figures.shape[axis] > _MOST_INTERVALS
         if not errors[axis] > _TOLERANCE or is_full:
             return Table(figures=figures, leverage=leverage, error=float(errors[axis]))
         grid = [np.linspace(0, 1, points) for points in figures.shape[:stresses]]

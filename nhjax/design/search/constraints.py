@@ -128,7 +128,7 @@ class Wishes(NamedTuple):
         labels: list[str] = []
         users = None
         if named:
-            function = functools.partial(_users_values, make_plan, named, labels)
+            function = functools.partial(_users_values, make_plan, list(variables), named, labels)
             users = take("Each constraint", function, variables, *_example_arguments(size))
         return Limits(
             size=size,
@@ -177,6 +177,7 @@ def _example_arguments(size: PlanSize) -> tuple[Array, Yield]:
 
 def _users_values(
     make_plan: Callable[..., AnyPlan],
+    order: list[str],
     named: dict[str, Constraint],
     labels: list[str],
     variables: dict[str, Array],
@@ -184,6 +185,7 @@ def _users_values(
     expected: Yield,
 ) -> Array:
     """All the constraints' values in one vector. `labels` is filled with a label for each."""
+    variables = {name: variables[name] for name in order}  # which JAX has sorted
     with shares_of_units():
         outlook = make_outlook(make_plan(**variables), expected, units)
     parts = {label: _value(label, named[label], variables, outlook) for label in named}

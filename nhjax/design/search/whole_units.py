@@ -72,7 +72,10 @@ def in_whole_units(
     if box is None or limits.users is None:
         best = _best_rounding(space, unrounded, lanes, none_held)
     else:
-        best = _Branching(space, box, unrounded.point, lanes).best_below(unrounded, none_held)
+        branching = _Branching(space, box, unrounded.point, lanes)
+        best = branching.best_below(unrounded, none_held)
+        if branching.searches >= _MOST_BRANCHES:
+            best = best._replace(end=best.end._replace(is_moving=np.array(True)))
     if limits.count and not np.isfinite(best.end.scores):
         raise limits.unmet(best.end.violations, "in whole units")
     return best
