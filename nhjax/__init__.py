@@ -22,7 +22,8 @@ Study estimators
     `simulate` draws the data of a test.
 Plan a test
     A `Plan` has a censoring scheme, such as `TypeI`, `TypeII` or `Progressive`. `optimize_plan`,
-    `constant_stress_plan`, `sample_size` and `demonstration_test` find one.
+    `constant_stress_plan`, `sample_size` and `demonstration_test` find one. Several sets of
+    `planning_values` give a plan that survives a wrong guess.
 Write your own likelihood
     Subclass `CustomModel`. For one part of a life model, subclass `Family` or `Relation`.
 Work inside jit, vmap and grad

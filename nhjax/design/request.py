@@ -44,15 +44,11 @@ def criterion_words(criterion: AnyCriterion, structure: Structure) -> str:
     return criterion_name(criterion, lambda quantity: quantity_words(quantity, structure))
 
 
-def value_name(aggregate: str, criterion: str) -> str:
-    """What a plan's `value` is, from its criterion in words."""
+def value_name(aggregate: str, criterion: AnyCriterion, words: str) -> str:
+    """What a plan's `value` is. `words` are for its criterion."""
     if aggregate == "maximin":
         return "least efficiency"
-    return (
-        f"mean log of the {criterion}"
-        if aggregate == "mean-log" and not criterion.startswith("log")
-        else criterion
-    )
+    return f"mean log of the {words}" if aggregate == "mean-log" and criterion != "D" else words
 
 
 def _shown_factor(factor: float) -> str:

@@ -241,16 +241,16 @@ class OptimalPlan(Displayed, Public):
     @property
     def request(self) -> PlanRequest:
         self._check_unchanged()
-        is_plain = len(self._found.goal.weights) == 1 or (
-            self.aggregate == "mean" and not self.plain
-        )
+        has_sets = len(self._found.goal.weights) > 1
+        # Efficiencies take a search for each set, which a mean has not needed.
+        is_set_by_set = has_sets and (self.aggregate != "mean" or self.plain is not None)
         equivalence = self.equivalence
         return PlanRequest(
             terms=self._terms,
             found=self._found,
             outlook=self.outlook,
             time_name=self.time_name,
-            robustness=None if is_plain else self.robustness,
+            robustness=self.robustness if is_set_by_set else None,
             region=equivalence and equivalence.region,
             efficiency_bound=self.efficiency_bound,
         )
@@ -290,7 +290,7 @@ class OptimalPlan(Displayed, Public):
         )
 
     def __repr__(self) -> str:
-        name = value_name(self.aggregate, criterion_name(self.criterion))
+        name = value_name(self.aggregate, self.criterion, criterion_name(self.criterion))
         return f"<OptimalPlan: {self.settings()}; {name} {self.value:.6g}>"
 
 

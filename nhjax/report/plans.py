@@ -56,7 +56,9 @@ def criterion(best: OptimalPlan, variable: str | None = None, ax: Axes | None = 
     if not is_a_log and spans_decades(best.value, highest):
         ax.set_yscale("log")
     title = f"Design criterion ({'higher' if best.aggregate == 'maximin' else 'lower'} is better)"
-    name = value_name(best.aggregate, criterion_words(best.criterion, best.structure))
+    name = value_name(
+        best.aggregate, best.criterion, criterion_words(best.criterion, best.structure)
+    )
     return finish(ax, variable, name, title)
 
 
