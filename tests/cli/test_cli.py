@@ -91,4 +91,4 @@ def test_demo(capsys, tmp_path):
         text in output
         for text in ("22,800 hours", "boundary", "ess_bulk", "1000 replicates", "Best plan")
     )
-    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 7
+    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 8
