@@ -94,7 +94,7 @@ WRONG = {
     "nh.pure.sample": lambda x: nh.sample_posterior(WEIBULL, nh.Data(x * DATA.time)),
     "nh.pure.evaluate": lambda x: nh.fit(WEIBULL, DATA).estimate(nh.Reliability(x), "wald"),
     "nh.pure.optimize_plan": lambda x: nh.optimize_plan(MODEL, PARAMS | {"a": x}, stepped, OVER),
-    "nh.plan_criterion": lambda x: nh.plan_outlook(MODEL, PARAMS, stepped(x)),
+    "nh.plan_criterion": lambda x: nh.plan_efficiency(MODEL, PARAMS, stepped(x), stepped(1.0)),
     "nh.simulate": lambda x: nh.run_study(nh.Scenario(WEIBULL, {"shape": x, "rate": 1}, PLAN)),
     "calls in nh.pure": lambda x: nh.kaplan_meier(nh.Data(x * DATA.time)),
     "bounds cannot": lambda x: nh.pure.fit(WEIBULL, DATA, bounds={"shape": (x, None)}),

@@ -167,18 +167,19 @@ class Subject:
             fit = quiet_fit(model, self.data)
         first, *_, last = self.case.groups
         is_steady = isinstance(last.stress, float)
-        return nh.constant_stress_plan(
-            model,
-            fit,
-            n=MANY_UNITS,
-            stop=last.stop,
-            use=self.case.use,
-            lowest=first.stress if is_steady else 1.2,
-            highest=last.stress if is_steady else 2.0,
-            p=SHARE,
-            levels="best",
-            inspections=last.inspections or None,
-        )
+        with allowing("little about acceleration"):  # where enough fail near use
+            return nh.constant_stress_plan(
+                model,
+                fit,
+                n=MANY_UNITS,
+                stop=last.stop,
+                use=self.case.use,
+                lowest=first.stress if is_steady else 1.2,
+                highest=last.stress if is_steady else 2.0,
+                p=SHARE,
+                levels="best",
+                inspections=last.inspections or None,
+            )
 
     @cached_property
     def study(self):
