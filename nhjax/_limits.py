@@ -17,6 +17,7 @@ MOST_SHARES = 10_000  # of a DutyCycle or a StressMix; each figure is worked out
 MOST_KNOTS = 25_000_000  # more than a log of MOST_FILE_BYTES can hold
 MOST_CYCLE_KNOTS = 2_000_000  # that nhjax itself writes out, to bring several cycles into step
 MOST_ROW_STEPS = 100_000_000  # rows times steps: a likelihood keeps several floats for each
+MOST_GROUPED_ROWS = 200_000  # batches or units, times the rows of the largest: up to 20 kB each
 
 # Files and tables
 MOST_FILE_BYTES = 50_000_000

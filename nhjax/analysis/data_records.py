@@ -51,6 +51,8 @@ def _groups_to_records(data: Data) -> list[dict[str, Any]]:
     for part in data.parts:
         rows = slice(first, first + part.size)
         group = {name: None if x is None else x[rows] for name, x in columns.items()}
+        if data.batch is not None:
+            group["batch"] = data.batch[rows]
         scheme = None if part.scheme is None else scheme_to_record(part.scheme)
         groups.append(group | {"stress": stress_to_record(part.stress), "scheme": scheme})
         first = rows.stop
@@ -60,7 +62,9 @@ def _groups_to_records(data: Data) -> list[dict[str, Any]]:
 def _group_from_record(record: dict[str, Any]) -> Data:
     columns = {name: record[name] for name in ("lower", "upper", "count", "entry", "cause")}
     stress = stress_from_record(record["stress"])
-    data = Data.intervals(**columns, stress=stress, weight=record.get("weight"))
+    data = Data.intervals(
+        **columns, stress=stress, weight=record.get("weight"), batch=record.get("batch")
+    )
     if record["scheme"] is not None:
         data.parts = (data.parts[0]._replace(scheme=scheme_from_record(record["scheme"])),)
     return data

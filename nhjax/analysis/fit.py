@@ -128,7 +128,7 @@ class Fit(PredictingFit):
             self.covariance: Array = self.log_covariance * np.outer(slopes, slopes)
         errors = np.sqrt(np.diag(self.log_covariance)) * slopes
         self.se: dict[str, float] = dict(zip(names, errors.tolist(), strict=True))
-        is_on_users_bound = is_on_a_bound & (logs < structure.ceilings)
+        is_on_users_bound = is_on_a_bound & (logs > structure.floors) & (logs < structure.ceilings)
         self.notes: tuple[str, ...] = (
             *self.binding.notes(self.maximised),
             *parameter_notes(names, logs, is_on_users_bound, is_out_of_range),

@@ -1,5 +1,6 @@
 """CustomBinding: a user's model and its data, checked and recorded."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ class CustomBinding(Binding):
             )
         return self.statistical, self.observed
 
-    def check_for_inference(self) -> None:
+    def check_for_inference(self, held: Collection[str]) -> None:
         """Whether the likelihood has a meaning shows only in the search."""
 
     def unchanged_model(self) -> CustomModel:

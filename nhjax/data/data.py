@@ -20,6 +20,7 @@ from nhjax.data.columns import Columns
 from nhjax.data.conversion import stresses_of, to_path, with_texts
 from nhjax.data.doubts import Doubt, Source
 from nhjax.data.levels import Levels, named, pooled
+from nhjax.data.membership import Membership, Name, joined_memberships, membership
 from nhjax.data.path import AnyPath, Path, join
 from nhjax.data.stress import (
     Profile,
@@ -64,6 +65,8 @@ class Data(Public):
         entry: The age at which each unit came under watch (late entry); 0 by default.
         weight: What each of a row's units counts for in the likelihood; 1 by default. It may be a
             fraction.
+        batch: The name of the batch, lot or oven run that each row's units are from, for a `Model`
+            with `batches=True`.
 
     Attributes:
         time_name: Labels the time in plots and reports. `read` sets it to the column's heading,
@@ -83,6 +86,7 @@ class Data(Public):
 
     _helpers = (
         "columns",
+        "in_batches",
         "is_paired",
         "labels",
         "latest",
@@ -102,6 +106,7 @@ class Data(Public):
     labels: tuple[Any, ...]
     levels: Levels
     parts: tuple[Part, ...]
+    in_batches: Membership | None = None
     unused_columns: tuple[str, ...] = ()  # the columns of its file that were not read
     notes: tuple[str, ...] = ()  # the reader's warnings
     doubts: tuple[Doubt, ...] = ()
@@ -119,10 +124,11 @@ class Data(Public):
         stress: Any = None,
         entry: Any = None,
         weight: Any = None,
+        batch: Any = None,
     ) -> None:
         time = make.time_column(time, "time")
         columns, labels = make.from_times(time, None, failed, count, cause, entry, weight)
-        self._build(columns, labels, stress)
+        self._build(columns, labels, stress, batch)
 
     @classmethod
     def intervals(
@@ -134,6 +140,7 @@ class Data(Public):
         cause: Any = None,
         entry: Any = None,
         weight: Any = None,
+        batch: Any = None,
     ) -> Data:
         """Make rows that failed in (lower, upper]. Equal ends give an exact time.
 
@@ -146,6 +153,7 @@ class Data(Public):
             cause: A label for each failure. 0, None or "" marks a censored row.
             entry: The age at which each unit came under watch.
             weight: What each of a row's units counts for in the likelihood.
+            batch: The name of the batch that each row's units are from.
 
         Returns:
             Data whose `time` holds the lower ends.
@@ -159,12 +167,18 @@ class Data(Public):
         """
         data = object.__new__(cls)
         columns, labels = make.from_intervals(lower, upper, count, cause, entry, weight)
-        data._build(columns, labels, stress)
+        data._build(columns, labels, stress, batch)
         return data
 
     @classmethod
     def progressive(
-        cls, time: Any, removed: Any, stress: Any = None, cause: Any = None, n: Any = None
+        cls,
+        time: Any,
+        removed: Any,
+        stress: Any = None,
+        cause: Any = None,
+        n: Any = None,
+        batch: Any = None,
     ) -> Data:
         """Make the rows of a progressively censored test.
 
@@ -174,6 +188,7 @@ class Data(Public):
             stress: As for `Data`. A failure's value holds for the units removed at it too.
             cause: A label for each failure.
             n: The number of units put on test, as an optional check on the removals.
+            batch: The name of the one batch that all these units are from.
 
         Returns:
             Data with a row for each failure, followed by one for its removals if it has any.
@@ -206,7 +221,9 @@ class Data(Public):
         stress = at_rows(normalise(stress, rows), source)
         cause = np.array((None, *labels), object)[codes[source] * failed] if labels else None
         count = np.where(failed, 1, removed[source])
-        return cls(time[source], failed=failed, count=count, cause=cause, stress=stress)
+        if np.ndim(batch):
+            raise DataError("batch must be one name. For several, give Data a row for each unit.")
+        return cls(time[source], failed, count, cause, stress, batch=batch)
 
     @classmethod
     def concat(cls, groups: Iterable[Data]) -> Data:
@@ -214,7 +231,7 @@ class Data(Public):
 
         Args:
             groups: Data that name the same stresses. If one has causes, all that have failures
-                need them.
+                need them. If one has batches, all need them, and equal names are one batch.
 
         Returns:
             The rows of all the groups, in order.
@@ -240,7 +257,9 @@ class Data(Public):
         make.check_total(columns.units)
         path = join(paths, [len(group) for group in groups])
         levels = pooled([group.levels for group in groups])
-        data = cls.tree_unflatten((groups[0].stress_names, labels, levels), (columns, path))
+        batches = joined_memberships([group.in_batches for group in groups], "batch")
+        static = groups[0].stress_names, labels, levels, batches
+        data = cls.tree_unflatten(static, (columns, path))
         if not is_traced(data):
             data._set(columns, labels, path, tuple(x for group in groups for x in group.parts))
         units = common_units([Units(group.time_unit, group.stress_units) for group in groups])
@@ -249,8 +268,9 @@ class Data(Public):
         data.doubts = tuple(doubt.alone() for group in groups for doubt in group.doubts)
         return data
 
-    def _build(self, columns: Columns, labels: tuple[Any, ...], stress: Any) -> None:
+    def _build(self, columns: Columns, labels: tuple[Any, ...], stress: Any, batch: Any) -> None:
         rows = len(columns.time)
+        self.in_batches = None if batch is None else membership(batch, "batch", rows)
         stress = normalise(stress, rows)
         path = to_path(stress, make.change_times(stress, columns))
         check_row_steps(_histories([path], rows), path.segments)
@@ -383,6 +403,16 @@ class Data(Public):
         codes = np.asarray(self.columns.cause)
         return np.array((0, *self.labels), object)[codes] if self.labels else None
 
+    @property
+    def batch(self) -> np.ndarray | None:
+        """The name of each row's batch; None if the data have no batches."""
+        return None if self.in_batches is None else self.in_batches.of_rows
+
+    @property
+    def batches(self) -> tuple[Name, ...]:
+        """The names of the batches, in the order in which they first appear."""
+        return () if self.in_batches is None else self.in_batches.names
+
     def failed_from(self, cause: Any) -> Array:
         """Whether each row is a failure from one cause. Unlike `cause`, it works on traced data.
 
@@ -423,8 +453,8 @@ class Data(Public):
         """Give the rows as a pandas table.
 
         Returns:
-            The columns "time", "failed" and "count"; "upper", "entry", "weight" and "cause" where
-            the data have them; and each stress as it stood at the row's time.
+            The columns "time", "failed" and "count"; "upper", "entry", "weight", "cause" and
+            "batch" where the data have them; and each stress as it stood at the row's time.
 
         Raises:
             DataError: If the data are traced, or are a batch.
@@ -441,6 +471,8 @@ class Data(Public):
             table["weight"] = self.weight
         if self.cause is not None:
             table["cause"] = self.cause
+        if self.batch is not None:
+            table["batch"] = self.batch
         return pd.concat([pd.DataFrame(table), pd.DataFrame(self.stress)], axis=1)
 
     def __len__(self) -> int:
@@ -456,13 +488,18 @@ class Data(Public):
         return f"<Data: {self.units} units in {len(self)} rows, {self.failures} failures{stresses}>"
 
     def tree_flatten(self) -> tuple[tuple[Columns, AnyPath], tuple[Any, ...]]:
-        return (self.columns, self.path), (self.stress_names, self.labels, self.levels)
+        return (self.columns, self.path), (
+            self.stress_names,
+            self.labels,
+            self.levels,
+            self.in_batches,
+        )
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Columns, AnyPath]) -> Data:
         data = object.__new__(cls)
         data.columns, data.path = leaves
-        data.stress_names, data.labels, data.levels = static
+        data.stress_names, data.labels, data.levels, data.in_batches = static
         data.parts = ()
         return data
 
@@ -525,5 +562,6 @@ def host_data(data: Any, instead: str = "") -> Data:
     copied = object.__new__(Data)
     parts = tuple(Part(size, with_texts(stress, data.levels)) for size, stress in runs)
     copied._set(columns, data.labels, path, parts)
+    copied.in_batches = data.in_batches
     copied.levels = tuple(x or y for x, y in zip(data.levels, copied.levels, strict=True))
     return copied

@@ -4,12 +4,14 @@ A `StatisticalModel` computes. Its binding explains the results in the user's ow
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax.inference.bounds import Fixed
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.protocol import Observed, Repeat, StatisticalModel
@@ -21,7 +23,8 @@ class CannotRepeat(DataError):
 
 
 class Binding(ABC):
-    """Under a transformation the data are traced, and only the attributes and `to_fit` apply."""
+    """Under a transformation the data are traced, and only the attributes, `to_fit` and
+    `with_implied` apply."""
 
     model: Any  # the user's
     data: Any  # likewise
@@ -33,8 +36,12 @@ class Binding(ABC):
         """The model and the data for what the user asked to maximise."""
 
     @abstractmethod
-    def check_for_inference(self) -> None:
-        """Refuse data for which the likelihood has no meaning."""
+    def check_for_inference(self, held: Collection[str]) -> None:
+        """Refuse data for which the likelihood has no meaning. The `held` parameters are known."""
+
+    def with_implied(self, fixed: Fixed) -> Fixed:
+        """The user's fixed values, and any that the data set by definition."""
+        return fixed
 
     @abstractmethod
     def unchanged_model(self) -> Any:

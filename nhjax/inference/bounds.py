@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
 
 def constant_bounds(structure: Parameterisation, fixed: Fixed, ranges: Ranges = None) -> Bounds:
     """In NumPy. A traced fixed value has a stand-in, until `with_traced_values` puts it in."""
-    lower = np.full(len(structure.names), -np.inf)
+    lower = structure.floors.copy()
     upper = structure.ceilings.copy()
     if not fixed and not ranges:
         return Bounds(lower, upper)
@@ -42,8 +42,9 @@ def constant_bounds(structure: Parameterisation, fixed: Fixed, ranges: Ranges = 
             raise DataError(f"{argument} must be a dict by parameter name, not {given!r}.")
         check_names(structure, given or {}, argument)
     ranges = check.constant(ranges, "bounds") or {}
+    lowest, highest = structure.natural_range
     for index, (name, link) in enumerate(zip(structure.names, structure.links, strict=True)):
-        ends = _natural_ends(name, link, np.exp(upper[index]), fixed or {}, ranges)
+        ends = _natural_ends(name, link, (lowest[index], highest[index]), fixed or {}, ranges)
         lower[index], upper[index] = links.scale(link, np.array(ends))
     return Bounds(lower, upper)
 
@@ -59,15 +60,20 @@ def with_traced_values(structure: Parameterisation, bounds: Bounds, fixed: Fixed
         return bounds
     pairs = zip(structure.names, structure.links, strict=True)
     logs = structure.from_natural(jnp.array([traced.get(x, _STAND_IN[link]) for x, link in pairs]))
-    logs = or_nan(logs <= structure.ceilings, logs)
+    logs = or_nan((logs >= structure.floors) & (logs <= structure.ceilings), logs)
     is_in = np.isin(structure.names, list(traced))
     return Bounds(jnp.where(is_in, logs, bounds.lower), jnp.where(is_in, logs, bounds.upper))
 
 
 def _natural_ends(
-    name: str, link: str, highest: float, fixed: Mapping[str, Any], ranges: Mapping[str, Any]
+    name: str,
+    link: str,
+    reach: tuple[float, float],
+    fixed: Mapping[str, Any],
+    ranges: Mapping[str, Any],
 ) -> tuple[float, float]:
     """The least and the greatest value that one parameter may take."""
+    lowest, highest = reach
     value = fixed.get(name, 0)
     if is_traced(value):
         if name in ranges:
@@ -76,6 +82,9 @@ def _natural_ends(
     low, high = _range(ranges.get(name, (None, None)), f"bounds[{name!r}]", link)
     if low >= highest or check.scalar(value, f"fixed[{name!r}]") > highest:
         raise DataError(f"{name} cannot be above {highest:g}. Lower its fixed value or bounds.")
+    if high <= lowest or check.scalar(value, f"fixed[{name!r}]") < lowest:
+        raise DataError(f"{name} cannot be below {lowest:g}. Raise its fixed value or bounds.")
+    low = max(low, lowest)
     high = min(high, highest)
     if name not in fixed:
         return low, high

@@ -31,6 +31,10 @@ _STIFF = 1e-6  # a coordinate whose curvature is well above 1 / this adds little
 _LONGEST_WAIT = 3  # steps
 _CAUGHT_UP = 0.1  # twice the gain that the other coordinates still have to make
 
+# Bounds about which the objective is even
+_BESIDE_A_BOUND = 1e-4
+_OFF_A_SADDLE = 0.1  # the first step away from one
+
 # Stopping
 _SHORTEST_STEP = 1e-6
 _UNDAMPED = 100  # a step this many times shorter than the radius is Newton's own
@@ -82,6 +86,7 @@ class Problem(NamedTuple):
     waiting: Array | None = None  # coordinates that keep their start until the rest have caught up
     close: float = 0.0  # a step this short, with next to no gain, is left for `conclude` to take
     most_steps: int = MOST_STEPS
+    has_level_bounds: bool = False  # where the slope is always 0, as at a standard deviation of 0
 
 
 class Iterate(NamedTuple):
@@ -168,7 +173,10 @@ def init(start: Array, skip: Flag = False, extra: Any = None) -> NewtonState:
 
 def step(problem: Problem, state: NewtonState) -> NewtonState:
     """Judge the trial, propose the next, and decide whether to stop."""
-    best = _judge(state, problem.objective(state.trial))
+    there = problem.objective(state.trial)
+    if problem.has_level_bounds:
+        there = _with_slopes_from_inside(there, state.trial, problem.box)
+    best = _judge(state, there)
     free = _free(best.point, best.here.gradient, problem.box)
     if problem.waiting is not None:
         free &= ~_still_waiting(problem.waiting, free, best.here, state.steps)
@@ -187,6 +195,20 @@ def step(problem: Problem, state: NewtonState) -> NewtonState:
         steps=state.steps + 1,
         done=done,
     )
+
+
+def _with_slopes_from_inside(there: Derivatives, point: Array, box: Box) -> Derivatives:
+    """On a level bound the slope cannot tell a minimum from a saddle, but just inside it can.
+
+    So a search lands exactly on the one, and steps off the other.
+    """
+    curvature = diagonal(there.hessian)
+    gap = xp.minimum(point - box.lower, box.upper - point)
+    inward = xp.where(point - box.lower <= box.upper - point, 1.0, -1.0)
+    is_level = xp.abs(there.gradient) <= _BESIDE_A_BOUND * xp.abs(curvature)
+    reach = xp.where(curvature > 0, _BESIDE_A_BOUND, _OFF_A_SADDLE)
+    move = xp.where(is_level & (gap < _BESIDE_A_BOUND), inward * (reach - gap), 0.0)
+    return there._replace(gradient=there.gradient + curvature * move)
 
 
 def _judge(state: NewtonState, there: Derivatives) -> Iterate:

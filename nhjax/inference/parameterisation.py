@@ -63,6 +63,26 @@ class Parameterisation(ABC):
         """The highest log that each parameter can take. An estimate there is on the boundary."""
         return np.full(len(self.names), np.inf)
 
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """The lowest, likewise: 0 for a standard deviation between batches or units.
+
+        A model with floors must make its likelihood even about them in a point's coordinates.
+        """
+        return np.full(len(self.names), -np.inf)
+
+    @property
+    def has_random_effects(self) -> bool:
+        """Then it has floors, and its quantities are integrals, which repay optimised code."""
+        return bool(np.isfinite(self.floors).any())
+
+    @cached_property
+    def natural_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """The floors and the ceilings as natural values. They are infinite where there are none."""
+        ends = self.floors, self.ceilings
+        lowest, highest = (np.where(np.isfinite(x), self.to_natural(x), x) for x in ends)
+        return lowest, highest
+
     @property
     def is_costly(self) -> bool:
         """Whether the model has no closed form, so that even a few rows repay optimised code."""
@@ -163,9 +183,10 @@ def parameter_logs(structure: Parameterisation, params: Params, argument: str = 
     """Check a user's parameters, and put them in order as a vector of logs."""
     check.instance(params, Mapping, argument, "a dict of parameters by name")  # type: ignore[type-abstract]
     check_names(structure, params, argument, complete=True)
-    highest = np.exp(structure.ceilings)
+    lowest, highest = structure.natural_range
     values = []
-    for name, link, most in zip(structure.names, structure.links, highest, strict=True):
+    ranges = zip(structure.names, structure.links, lowest, highest, strict=True)
+    for name, link, least, most in ranges:
         entry = f"{argument}[{name!r}]"
         value = check.numbers(params[name], entry)
         if not is_traced(value) and np.any(np.isinf(value)):
@@ -175,12 +196,13 @@ def parameter_logs(structure: Parameterisation, params: Params, argument: str = 
             )
         value = check_value(value, link, entry)
         check.reject(value > most, value, entry, f"is above {most:g}. Lower it.")
+        check.reject(value < least, value, entry, f"is below {least:g}. Raise it.")
         values.append(value)
     natural = array_module(values).stack(values)
     if is_traced(natural):
-        if np.isfinite(highest).any():
-            natural = or_nan(natural <= highest, natural)
+        if np.isfinite([lowest, highest]).any():
+            natural = or_nan((natural >= lowest) & (natural <= highest), natural)
         # A lane with no log must not pass NaN back to what it came from.
-        lowest = np.where(structure.positive | structure.is_fraction, 0, -np.inf)
-        natural = stop_gradient_unless(natural > lowest, natural)
+        without_log = np.where(structure.positive | structure.is_fraction, 0, -np.inf)
+        natural = stop_gradient_unless(natural > without_log, natural)
     return structure.from_natural(natural)

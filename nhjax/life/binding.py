@@ -1,5 +1,6 @@
 """LifeBinding: a life model and its `Data`, and how their results are put into words."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, cast
 
@@ -10,12 +11,13 @@ from nhjax._jax import Array
 from nhjax._text import joined
 from nhjax._wording import Message, option
 from nhjax.data.data import Data, host_data
+from nhjax.data.membership import Name
 from nhjax.inference.binding import Binding
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.objectives import WORDS
 from nhjax.inference.quantity import AnyQuantity
-from nhjax.life import notes
+from nhjax.life import batches, notes
 from nhjax.life.diagnose import explain, refuse_failures_at_zero
 from nhjax.life.notes import LifeFit
 from nhjax.life.objective import rows_to_fit
@@ -61,7 +63,14 @@ class LifeBinding(Binding):
         rows = rows_to_fit(objective, self.structure, self.data, self.observed)
         return replace(self.statistical, objective=objective), rows
 
-    def check_for_inference(self) -> None:
+    @property
+    def _batches(self) -> list[Name]:
+        """Those that have units."""
+        of_rows = self.data.batch
+        return [] if of_rows is None else list(dict.fromkeys(of_rows[self.data.count > 0]))
+
+    def check_for_inference(self, held: Collection[str]) -> None:
+        batches.refuse_one_batch(self.structure, self._batches, held)
         refuse_failures_at_zero(self.structure, self.observed, self.data)
 
     def unchanged_model(self) -> LifeModel:
@@ -73,6 +82,8 @@ class LifeBinding(Binding):
 
     @property
     def independent_units(self) -> float:
+        if self.structure.has_batches:
+            return len(self._batches)
         return float(self.data.count @ (self.data.weight > 0))
 
     def repeat(self, fit: Maximised, plan: Any) -> tuple[LifeRepeat, str]:
@@ -112,7 +123,7 @@ class LifeBinding(Binding):
     def why_no_estimate(self, fit: Maximised) -> str:
         function = WORDS[fit.model.objective].function
         reason = explain(_structure_of(fit), self.observed, fit.solution, function)
-        if self.data.failures or not has_one_rate(self.structure):
+        if self.data.failures or self.structure.has_batches or not has_one_rate(self.structure):
             return reason
         names = to_hold(self.structure, fit.bounds)
         if not names:
@@ -122,7 +133,11 @@ class LifeBinding(Binding):
         return Message(reason, lead, how_to_hold(names), ".")
 
     def notes(self, fit: Maximised) -> list[str]:
-        return notes.data_notes(self._for_notes(fit))
+        about = self._for_notes(fit)
+        if self.structure.has_batches:
+            at_zero = batches.at_zero(self.structure, fit.solution.point, about.fixed)
+            return [*at_zero, *notes.data_notes(about)]
+        return [*notes.data_notes(about), *batches.ignored(len(self._batches))]
 
     def doubts(self) -> list[str]:
         return notes.open_doubts(self.data)
@@ -169,6 +184,8 @@ class LifeBinding(Binding):
         if is_calibrated:
             return degenerate
         few = notes.few_failures(self._for_notes(fit), lambda: self._safer_method(fit))
+        if self.structure.has_batches:
+            few = batches.too_few(len(self._batches), self.can_repeat(fit)) or few
         return [*few, *degenerate]
 
     def _safer_method(self, fit: Maximised) -> str | None:

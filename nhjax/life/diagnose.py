@@ -38,7 +38,7 @@ def refuse_failures_at_zero(structure: Structure, rows: Rows, data: Data) -> Non
         at_zero = (failures > 0) & (rows.time == 0)
         if not at_zero.any():
             continue
-        is_finite = _is_finite_at_zero(cause.baseline)
+        is_finite = _is_finite_at_zero(cause.within_batch.baseline)
         if not is_finite or rows.path.from_zero:
             where = " under a ramp from zero" if is_finite else ""
             raise FitError(
@@ -72,7 +72,11 @@ def fails_at_zero(structure: Structure, rows: Rows) -> Array:
     """What `refuse_failures_at_zero` refuses, as a flag in a kernel."""
     flags = [
         ((failures > 0) & (rows.time == 0)).any()
-        & (~_is_finite_at_zero(cause.baseline) | rows.path.from_zero | ~rows.time.any())
+        & (
+            ~_is_finite_at_zero(cause.within_batch.baseline)
+            | rows.path.from_zero
+            | ~rows.time.any()
+        )
         for cause, failures in zip(structure.causes, structure.credited(rows.failures), strict=True)
     ]
     return jnp.array(flags).any()

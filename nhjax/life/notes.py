@@ -169,7 +169,8 @@ def open_doubts(data: Data) -> list[str]:
 
 def size_and_unit(data: Data) -> str:
     unit = f"; times in {data.time_unit}" if data.time_unit else ""
-    return f"{data.units} units, {data.failures} failures{unit}"
+    batches = f" in {len(data.batches)} batches" if len(data.batches) > 1 else ""
+    return f"{data.units} units{batches}, {data.failures} failures{unit}"
 
 
 def data_notes(fit: LifeFit) -> list[str]:

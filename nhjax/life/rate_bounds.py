@@ -105,6 +105,8 @@ def how_to_hold(names: dict[str, bool]) -> Message:
 
 def why_not_exact(structure: Structure, bounds: Bounds, has_failures: bool) -> str | None:
     """The reason and its remedy; None where the model has exact bounds."""
+    if structure.has_batches:
+        return "They are for units that share one rate, and batches do not."
     if not has_one_rate(structure):
         return "They are for a model with one rate. Fit each cause, or each level, alone."
     (cause,) = structure.causes

@@ -10,7 +10,7 @@ from nhjax.inference.estimand import Estimand
 from nhjax.inference.protocol import StatisticalModel
 from nhjax.inference.sensitivity import differentiable
 from nhjax.inference.solution import Solution
-from nhjax.model.coordinates import make_likelihood
+from nhjax.model.coordinates import Likelihood, make_likelihood
 from nhjax.model.likelihood import Rows
 from nhjax.model.scaling import Scalings
 from nhjax.model.structure import Structure
@@ -23,11 +23,13 @@ def score_products(structure: Structure, rows: Rows, scalings: Scalings, point: 
     A row may hold units with several outcomes, whose scores differ: they survived, or failed under
     one of the labels, exactly or within an interval.
     """
+    if structure.least is not None:
+        point = jnp.maximum(point, structure.least)
+    if rows.batch is not None:
+        return _of_batches(make_likelihood(structure, rows, scalings), point)
     labels = len(rows.failures)
     failed = [rows.failures] if rows.bracketed is None else [rows.failures, rows.bracketed]
     counts = jnp.vstack([*failed, rows.units - rows.all_failures.sum(axis=0)])
-    if structure.least is not None:
-        point = jnp.maximum(point, structure.least)
 
     def of_outcome(is_this: Array, count: Array) -> Array:
         one_unit = 1.0 * (count > 0)
@@ -43,6 +45,13 @@ def score_products(structure: Structure, rows: Rows, scalings: Scalings, point: 
         return jnp.einsum("r,ri,rj->ij", count, scores, scores)
 
     return jax.vmap(of_outcome)(jnp.eye(len(counts)), counts).sum(axis=0)
+
+
+def _of_batches(likelihood: Likelihood, point: Array) -> Array:
+    """With batches, it is they that are independent."""
+    structure, scalings, _ = likelihood
+    scores = jax.jacfwd(lambda x: likelihood.log_terms(structure.coefs_at(scalings, x)))(point)
+    return scores.T @ scores
 
 
 @Kernel

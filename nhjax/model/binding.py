@@ -14,13 +14,15 @@ from nhjax.compiled.unstable import outside_any_trace
 from nhjax.data.conversion import to_path
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels, texts_among
+from nhjax.data.membership import table_of
 from nhjax.data.path import AnyPath
 from nhjax.data.population import Mixture, NewUnits
 from nhjax.data.stress import UNNAMED, Stress, mixed_parts, mixes_in, normalise, triggered
 from nhjax.data.units import Units
+from nhjax.model.baselines.batched import batched
 from nhjax.model.baselines.family import Family
 from nhjax.model.cause import Cause
-from nhjax.model.likelihood import Rows
+from nhjax.model.likelihood import Rows, select_rows
 from nhjax.model.stress import naming
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.falling import check_in_range
@@ -43,6 +45,7 @@ class Stated(NamedTuple):
     relations: Named
     interactions: tuple[tuple[str, str], ...]
     shape: Named
+    batches: bool = False
 
 
 def make_structure(
@@ -76,6 +79,8 @@ def _make_cause(
         )
 
     baseline = baseline_of(stated.family)
+    if stated.batches:
+        baseline = batched(baseline)
     of_rate = _bound(stated.relations, names, levels)
     of_shape = _bound(stated.shape, names, levels)
     products = naming.products(of_rate, stated.interactions)
@@ -207,16 +212,40 @@ def make_rows(structure: Structure, data: Data) -> Rows:
     path = align(structure, data.stress_names, data.path)
     latest = time if columns.upper is None else columns.upper
     check_in_range(structure, path, latest, "time")
+    batch = _batch_table(structure, data) if structure.has_batches else None
     if data.is_paired:  # a failure and its removals share a row, which halves the work
         units = units[..., ::2] + units[..., 1::2]
         failures = failures[..., ::2] + failures[..., 1::2]
         path = path.take(np.arange(0, len(time), 2))
         time = time[::2]
-    rows = Rows(time=time, units=units, failures=failures, path=path, entry=columns.entry)
+    rows = Rows(
+        time=time, units=units, failures=failures, path=path, entry=columns.entry, batch=batch
+    )
     if columns.upper is None:
         return rows
     bracketed = array_module(data).where((columns.upper > time)[None], failures, 0.0)
     return rows._replace(failures=failures - bracketed, upper=columns.upper, bracketed=bracketed)
+
+
+def _batch_table(structure: Structure, data: Data) -> Annotated[Array, "places batches"]:
+    if data.in_batches is None:
+        raise DataError(
+            "batch is missing, and the model has batches. "
+            + either(python="Give Data a batch=.", command="Give --batch.")
+        )
+    if data.columns.weight is not None:
+        raise DataError("weight has no meaning within a batch. Give whole weights as counts.")
+    check_batches_apart(structure, inspected=data.columns.upper is not None)
+    return table_of(data.in_batches.codes[:: 2 if data.is_paired else 1])
+
+
+def check_batches_apart(structure: Structure, inspected: bool) -> None:
+    """Each cause has its own integral over a batch's effect, so the likelihood must factor."""
+    if structure.has_batches and len(structure.causes) > 1 and (inspected or structure.masks):
+        raise DataError(
+            "With batches, competing causes need exact failure times and known causes. Pool the "
+            "causes, or leave the batches out."
+        )
 
 
 def _failures_by_label(
@@ -256,17 +285,4 @@ def pad(rows: Rows, least: int = _LEAST_PADDED) -> Rows:
     """Add rows of no units, up to a `padded_size`."""
     size = len(rows.time)
     places = np.minimum(np.arange(padded_size(size, least)), size - 1)
-    return select_rows(rows, places, size)
-
-
-def select_rows(rows: Rows, places: Array, count: Array | int) -> Rows:
-    """The rows at these places. After the first `count` they have no units."""
-    xp = array_module(rows, places)
-    is_real = xp.arange(len(places)) < count
-    path = rows.path.take(places)
-    without_path = rows._replace(path=None)  # type: ignore[arg-type]
-    rows = jax.tree.map(lambda column: xp.asarray(column)[..., places], without_path)
-    bracketed = None if rows.bracketed is None else rows.bracketed * is_real
-    return rows._replace(
-        units=rows.units * is_real, failures=rows.failures * is_real, bracketed=bracketed, path=path
-    )
+    return select_rows(rows, places, is_real=np.arange(len(places)) < size)

@@ -1,7 +1,7 @@
 """One cause as compiled code sees it: how its rate and shape follow from stress."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 
 from nhjax._jax import Array, Number
 from nhjax.model.baselines.baseline import Baseline
+from nhjax.model.baselines.batched import BatchedBaseline
 from nhjax.model.baselines.family import Family
 from nhjax.model.stress.features import Features, joined, pairs_of, weighted_sum
 from nhjax.model.stress.relations import ByLevel, PerLevel, Relation
@@ -21,6 +22,7 @@ class Coefficients(NamedTuple):
     scale: Array  # log working rate at the reference stress; one a level under PerLevel
     slope: Array  # of the rate's relations, then of their products, then of the shape's relations
     reference: Array | None  # one value a stress, or None for no centring
+    effect: Array | None = None  # of a known batch on the log rate: one value, or one a row
 
 
 Coefs = tuple[Coefficients, ...]
@@ -63,6 +65,19 @@ class Cause:
     @property
     def family(self) -> Family:
         return self.baseline.family
+
+    @property
+    def within_batch(self) -> "Cause":
+        """As it is for units whose batch's effect is known."""
+        if not isinstance(self.baseline, BatchedBaseline):
+            return self
+        return replace(self, baseline=self.baseline.within)
+
+    def in_batch(self, coef: Coefficients, score: Array) -> Coefficients:
+        """For `within_batch`, where the batch's effect has this normal score."""
+        if not self.baseline.has_batches:
+            return coef
+        return coef._replace(shape=coef.shape[:-1], effect=coef.shape[-1] * score)
 
     @property
     def definition(self) -> tuple[Any, ...]:

@@ -12,6 +12,8 @@ from nhjax.model.structure import Structure
 
 def is_exponential(cause: Cause, known: Mapping[str, Any]) -> bool:
     """By its family, or by a shape that is `known` to be 1."""
+    if cause.baseline.has_batches:  # the weak batches die out first
+        return False
     if type(cause.family) is Exponential:
         return True
     has_such_a_case = type(cause.family) in (Weibull, NH, Gamma) and not cause.shape_terms

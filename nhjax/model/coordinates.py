@@ -60,6 +60,7 @@ class Likelihood(NamedTuple):
             bracketed=self.prepared.bracketed if len(self.structure.causes) == 1 else None,
             node_weights=None,
             masked=None,
+            batch=self.prepared.batch,
         )
         return Likelihood(
             structure=self.structure.alone[index],
@@ -125,7 +126,9 @@ def _prepare_each_cause(
         cause_scalings, prepared = _prepare(alone, cause_rows, scalings[place])
         all_scalings += cause_scalings
         causes += prepared.causes
-    prepared = PreparedRows(causes=tuple(causes), bracketed=None, node_weights=None, masked=None)
+    prepared = PreparedRows(
+        causes=tuple(causes), bracketed=None, node_weights=None, masked=None, batch=rows.batch
+    )
     return tuple(all_scalings), prepared
 
 

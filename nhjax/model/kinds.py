@@ -38,6 +38,8 @@ class Model(LifeModel):
         shape: A relation, or a dict of them, for the log of the family's first parameter, with
             coefficients such as "shape.b". That parameter is then its value where their terms are
             0. Such a stress must stay constant for each unit.
+        batches: Whether each batch of the data adds a normal effect to the log rate, with the
+            standard deviation `batch_sd`. Figures of life are then for a unit from a new batch.
 
     Attributes:
         family: The family.
@@ -57,6 +59,8 @@ class Model(LifeModel):
         ('shape', 'a', 'ea', 'b', 'temp:volts')
     """
 
+    _helpers = ("with_family",)
+
     def __init__(
         self,
         family: Family,
@@ -64,6 +68,7 @@ class Model(LifeModel):
         *,
         interactions: Sequence[tuple[str, str]] | None = None,
         shape: Relations = None,
+        batches: bool = False,
     ) -> None:
         check.instance(family, Family, "family", "a family, such as nh.Weibull()")
         if not hasattr(family, "cumulative_hazard"):
@@ -82,12 +87,14 @@ class Model(LifeModel):
         self.relation = _as_argument(terms)
         self.shape = _as_argument(shape_terms)
         self.interactions = _pairs(interactions or (), dict(terms))
+        self.batches = check.instance(batches, bool, "batches", "True or False")
         cause = Stated(
             label=None,
             family=family,
             relations=terms,
             interactions=self.interactions,
             shape=shape_terms,
+            batches=batches,
         )
         self.stated = (cause,)
 
@@ -99,7 +106,18 @@ class Model(LifeModel):
             parts.append(f"interactions={list(self.interactions)}")
         if self.shape is not None:
             parts.append(f"shape={self.shape!r}")
+        if self.batches:
+            parts.append("batches=True")
         return f"Model({', '.join(parts)})"
+
+    def with_family(self, family: Family) -> Model:
+        return Model(
+            family,
+            self.relation,
+            interactions=self.interactions,
+            shape=self.shape,
+            batches=self.batches,
+        )
 
 
 def _terms(relations: Relations, argument: str) -> Named:

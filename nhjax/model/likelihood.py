@@ -3,24 +3,30 @@
 With h the hazard and H the cumulative hazard, each unit adds -H(time), and H(entry) if it entered
 late. An exact failure also adds log h(time). A failure in an interval adds the log chance that a
 unit alive at `time` fails by `upper`, and the log of its cause's share of that chance.
+
+With batches, that holds given a batch's effect, and the batch's likelihood is the mean over those.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
 
-from nhjax._jax import Array, Flag, Number
+from nhjax._jax import Array, Flag, Number, array_module
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
-from nhjax.model.cause import Cause, Coefs
+from nhjax.model.cause import Cause, Coefficients, Coefs
 from nhjax.model.distribution.integrals import log_chances_between
 from nhjax.model.distribution.life import log_masked, with_masked
 from nhjax.model.stress.exposure import History, hazards, make_history
 from nhjax.model.structure import Structure
+from nhjax.numerics import marginal
 from nhjax.numerics.quadrature import tanh_sinh
 
+_BATCH_NODES = 25
 _INTERVAL_NODES = 64  # in each piece of an interval between two changes of stress
 # Under a Profile, the shares of an interval at which its panels meet. They crowd toward its start.
 _PANEL_EDGES = np.r_[np.geomspace(1e-20, 1 / 64, 128)[:-1], np.linspace(1 / 8, 1, 385) ** 2]
@@ -38,6 +44,7 @@ class Rows(NamedTuple):
     upper: Array | None = None
     bracketed: Array | None = None  # (labels, rows): the ones that failed in (time, upper]
     entry: Array | None = None
+    batch: Array | None = None  # (places, batches): each batch's rows, and then -1
 
     @property
     def typical_time(self) -> Array:
@@ -46,6 +53,29 @@ class Rows(NamedTuple):
     @property
     def all_failures(self) -> Array:
         return self.failures if self.bracketed is None else self.failures + self.bracketed
+
+
+def select_rows(rows: Rows, places: Array, is_real: Array) -> Rows:
+    """The rows at these places. Those that are not real have no units."""
+    xp = array_module(rows, places)
+    path = rows.path.take(places)
+    batch = rows.batch
+    without_path = rows._replace(path=None, batch=None)  # type: ignore[arg-type]
+    rows = jax.tree.map(lambda column: xp.asarray(column)[..., places], without_path)
+    bracketed = None if rows.bracketed is None else rows.bracketed * is_real
+    return rows._replace(
+        units=rows.units * is_real,
+        failures=rows.failures * is_real,
+        bracketed=bracketed,
+        path=path,
+        batch=batch,
+    )
+
+
+def _by_batch(rows: Rows, table: Array) -> Rows:
+    """The rows in the order of the table's entries, so that a batch's sum needs no lookup."""
+    places = jnp.where(table < 0, table[0], table)
+    return select_rows(rows, places.ravel(), is_real=table.ravel() >= 0)
 
 
 class CauseRows(NamedTuple):
@@ -68,6 +98,7 @@ class PreparedRows(NamedTuple):
     bracketed: Array | None
     node_weights: Array | None  # for the causes' `nodes`
     masked: Array | None  # (masks, rows): exact failures that have one of several causes
+    batch: Array | None = None
 
     @property
     def is_joint(self) -> bool:
@@ -78,11 +109,13 @@ class PreparedRows(NamedTuple):
     def is_by_row(self) -> bool:
         """Whether every array runs over the rows, so that one row can be taken alone."""
         has_no_tracks = all(rows.history.earlier is None for rows in self.causes)
-        return self.node_weights is None and has_no_tracks
+        return self.node_weights is None and self.batch is None and has_no_tracks
 
 
 def prepare(structure: Structure, rows: Rows, references: tuple[Array | None, ...]) -> PreparedRows:
     """Do all the work that does not depend on the parameters."""
+    if rows.batch is not None:
+        rows = _by_batch(rows, rows.batch)
     # The earliest positive time stands in for times of zero, which have no log.
     latest = rows.time if rows.upper is None else rows.upper
     stand_in = jnp.min(jnp.where(latest > 0, latest, jnp.inf))
@@ -114,7 +147,11 @@ def prepare(structure: Structure, rows: Rows, references: tuple[Array | None, ..
     causes = map(for_cause, structure.causes, rows.failures, credited, references)
     masked = rows.failures[len(structure.causes) :] if structure.masks else None
     return PreparedRows(
-        causes=tuple(causes), bracketed=rows.bracketed, node_weights=node_weights, masked=masked
+        causes=tuple(causes),
+        bracketed=rows.bracketed,
+        node_weights=node_weights,
+        masked=masked,
+        batch=rows.batch,
     )
 
 
@@ -140,7 +177,50 @@ def log_likelihood(structure: Structure, coefs: Coefs, prepared: PreparedRows) -
 
 
 def log_terms(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Array:
-    """Each row's part of the log-likelihood, in the precision of the arguments."""
+    """Each row's part of the log-likelihood, or with batches, each batch's."""
+    if prepared.batch is None:
+        return _row_terms(structure, coefs, prepared)
+    by_cause = [
+        _batch_terms(structure.only(index), coefs[index], prepared._replace(causes=(rows,)))
+        for index, rows in enumerate(prepared.causes)
+    ]
+    return sum(by_cause[1:], by_cause[0])
+
+
+def _batch_terms(alone: Structure, coef: Coefficients, prepared: PreparedRows) -> Array:
+    """For one cause. Float32 would not find the batches' modes."""
+    inputs = jax.tree.map(_in_float64, (coef, prepared))
+    start = np.zeros((1, inputs[1].batch.shape[1]))
+    given = functools.partial(_given_batches, alone)
+    if not alone.has_batches:
+        return given(inputs, start)
+    return marginal.log_marginals(given, inputs, start, _BATCH_NODES, may_fail=True)
+
+
+def _in_float64(x: Array) -> Array:
+    return x.astype(float) if jnp.result_type(x) == np.float32 else x
+
+
+def _given_batches(
+    alone: Structure, inputs: tuple[Coefficients, PreparedRows], scores: Array
+) -> Array:
+    """Each batch's log-likelihood, if its effect has this normal score."""
+    coef, prepared = inputs
+    assert prepared.batch is not None
+    of_rows = jnp.tile(scores, len(prepared.batch))
+    terms = _row_terms(*alone.in_batch((coef,), of_rows), prepared)
+    return terms.reshape(prepared.batch.shape).sum(axis=0)
+
+
+def batch_scores(alone: Structure, coef: Coefficients, prepared: PreparedRows) -> Array:
+    """The likeliest normal score of each batch's effect on one cause."""
+    assert prepared.batch is not None
+    start = np.zeros((1, prepared.batch.shape[1]))
+    return marginal.modes(functools.partial(_given_batches, alone), (coef, prepared), start)[0]
+
+
+def _row_terms(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Array:
+    """In the precision of the arguments."""
     terms: Number = 0.0
     growth: Number = 0.0  # of the total cumulative hazard, over each interval
     log_hazards = []

@@ -112,6 +112,7 @@ def _model(
     interactions: Any = None,
     shape: Any = None,
     shapes: Any = None,
+    batches: Any = False,
 ) -> Model:
     """Its arguments are the keys that the record of one cause may have."""
     return Model(
@@ -119,6 +120,7 @@ def _model(
         _relations(relation, relations, "relation"),
         interactions=interactions,
         shape=_relations(shape, shapes, "shape"),
+        batches=batches,
     )
 
 
@@ -172,6 +174,8 @@ def _cause_record(cause: Stated) -> dict[str, Any]:
         record["interactions"] = [list(pair) for pair in cause.interactions]
     if cause.shape:
         record["shapes"] = {name: _component_record(relation) for name, relation in cause.shape}
+    if cause.batches:
+        record["batches"] = True
     return record
 
 

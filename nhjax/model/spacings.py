@@ -56,6 +56,7 @@ def check_spacings(structure: Structure, inspected: bool, late: bool, weighted: 
         "exact failure times": inspected,
         "units that were all watched from time 0": late,
         "units without weights": weighted,
+        "a model without batches": structure.has_batches,
     }
     for need, is_lacking in lacks.items():
         if is_lacking:

@@ -79,12 +79,29 @@ class Structure(Parameterisation):
         return (shares[:, :, None] * failures[:, None]).sum(axis=0)
 
     @cached_property
+    def floors(self) -> np.ndarray:
+        return self._of_shapes([cause.baseline.floors for cause in self.causes], -np.inf)
+
+    @cached_property
     def ceilings(self) -> np.ndarray:
-        """The highest log that each parameter can take."""
-        ceilings = np.full(len(self.names), np.inf)
-        for cause, block in zip(self.causes, self.blocks, strict=True):
-            cause.split(ceilings[block]).shape[:] = cause.baseline.ceilings
-        return ceilings
+        return self._of_shapes([cause.baseline.ceilings for cause in self.causes], np.inf)
+
+    def _of_shapes(self, by_cause: list[Array], otherwise: float) -> np.ndarray:
+        """A value for each parameter, from those for each family's own."""
+        values = np.full(len(self.names), otherwise)
+        for cause, block, of_family in zip(self.causes, self.blocks, by_cause, strict=True):
+            cause.split(values[block]).shape[:] = of_family
+        return values
+
+    @property
+    def has_batches(self) -> bool:
+        return any(cause.baseline.has_batches for cause in self.causes)
+
+    def in_batch(self, coefs: Coefs, scores: Array) -> tuple["Structure", Coefs]:
+        """For units whose batch's effect on each cause has these normal scores."""
+        causes = tuple(cause.within_batch for cause in self.causes)
+        within = tuple(map(Cause.in_batch, self.causes, coefs, scores))
+        return replace(self, causes=causes), within
 
     @property
     def has_survivors(self) -> bool:

@@ -194,4 +194,6 @@ def model_words(structure: Structure) -> str:
             stress = structure.stresses[index]
             name = _name_of(relation)
             terms.append(name if stress == UNNAMED else f"{name} in {stress}")
+    if structure.has_batches:
+        terms.append("an effect of each batch")
     return "; ".join([f"{family_words(structure)} lives", *dict.fromkeys(terms)])

@@ -4,16 +4,18 @@ On the scale z of total cumulative hazard, the gaps between failures are exponen
 equal to the number at risk. A scheme only sets that number, and times come from inverting z.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.scipy.special import ndtri
 
 from nhjax._jax import Array
 from nhjax.data.conversion import to_path
+from nhjax.data.membership import table_of
 from nhjax.data.path import AnyPath, join
 from nhjax.data.stress import Stress
 from nhjax.model.binding import align
@@ -31,6 +33,7 @@ _LATEST_TIME = 1e300  # stands for an infinite time where hazards are compared
 # What a group's key is folded with, for the draws that have a sequence of their own.
 _MASKING_STREAM = 1
 _REMOVALS_STREAM = 2
+_BATCHES_STREAM = 2**31  # of the whole test's key, beyond the number of any group
 
 
 class Outcome(NamedTuple):
@@ -64,6 +67,17 @@ def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
         return jax.random.uniform(key, shape, minval=_LEAST_UNIFORM)
 
 
+def normals(key: Array, shape: tuple[int, ...]) -> Array:
+    return ndtri(uniforms(key, shape))
+
+
+def batch_scores(
+    structure: Structure, batches: int, key: Array
+) -> Annotated[Array, "causes batches"]:
+    """The normal scores of new batches' effects."""
+    return normals(jax.random.fold_in(key, _BATCHES_STREAM), (len(structure.causes), batches))
+
+
 def draw_rows(structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array) -> Rows:
     return to_rows(structure, structure, groups, draw_groups(structure, coefs, groups, key))
 
@@ -85,25 +99,32 @@ def to_rows(
         for group, outcome in zip(groups, outcomes, strict=True)
     ]
     sizes = [len(outcome.time) for outcome in outcomes]
+    rows = Rows(time=time, units=units, failures=failures, path=join(paths, sizes))
+    if fitted.has_batches:
+        rows = rows._replace(batch=table_of(batches_of_rows(groups, sizes)))
     if all(outcome.upper is None for outcome in outcomes):
-        return Rows(time=time, units=units, failures=failures, path=join(paths, sizes))
+        return rows
     bracketed = failures * np.repeat([outcome.upper is not None for outcome in outcomes], sizes)
     upper = jnp.concatenate([outcome.latest for outcome in outcomes])
-    return Rows(
-        time=time,
-        units=units,
-        failures=failures - bracketed,
-        path=join(paths, sizes),
-        upper=upper,
-        bracketed=bracketed,
-    )
+    return rows._replace(failures=failures - bracketed, upper=upper, bracketed=bracketed)
+
+
+def batches_of_rows(groups: Sequence[Group], sizes: list[int]) -> np.ndarray:
+    """Each row's place among the batches, where the groups have so many rows."""
+    return np.repeat([group.batch.place for group in groups if group.batch], sizes)
 
 
 def draw_groups(
     structure: Structure, coefs: Coefs, groups: tuple[Group, ...], key: Array
 ) -> list[Outcome]:
+    def model_for(group: Group) -> tuple[Structure, Coefs]:
+        if group.batch is None or not structure.has_batches:
+            return structure, coefs
+        scores = batch_scores(structure, group.batch.batches, key)
+        return structure.in_batch(coefs, scores[:, group.batch.place])
+
     return [
-        _draw_group(structure, coefs, group, jax.random.fold_in(key, index))
+        _draw_group(*model_for(group), group, jax.random.fold_in(key, index))
         for index, group in enumerate(groups)
     ]
 

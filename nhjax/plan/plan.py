@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -17,9 +19,10 @@ from nhjax._text import joined
 from nhjax.data.conversion import to_path
 from nhjax.data.data import distinct_levels
 from nhjax.data.levels import Levels
+from nhjax.data.membership import Name, membership
 from nhjax.data.path import AnyPath, Path
 from nhjax.data.stress import Profile, Ramp, Step, Stress, as_given, normalise, shown, triggered
-from nhjax.model.binding import align, check_texts
+from nhjax.model.binding import align, check_batches_apart, check_texts
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.stress.falling import check_in_range, is_in_range
 from nhjax.model.stress.stress_units import unit_changes
@@ -27,7 +30,7 @@ from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
 from nhjax.plan.masking import Masking, label_chances, to_masking
 from nhjax.plan.rule import Rule
-from nhjax.plan.schemes import Scheme, check_listed
+from nhjax.plan.schemes import Inspections, Scheme, check_listed
 
 
 class Plan(Public):
@@ -39,6 +42,8 @@ class Plan(Public):
             name. None is for a test with no stress.
         masked: By a label in the model's `masked=`, the chance that a failure from one of its
             causes is recorded under it, as in `{"unknown": 0.2}`. By default every cause is found.
+        batch: The name of the batch that these units are from, for a model with batches. Groups
+            with the same name share a batch, and each simulated test draws its batches afresh.
 
     Raises:
         DataError: If an argument is invalid, or a `Step` waits for a failure that inspections do
@@ -52,10 +57,13 @@ class Plan(Public):
 
     _helpers = ("stresses",)
 
-    def __init__(self, scheme: Scheme, stress: Any = None, masked: Any = None) -> None:
+    def __init__(
+        self, scheme: Scheme, stress: Any = None, masked: Any = None, batch: Any = None
+    ) -> None:
         self.scheme = check.instance(scheme, Scheme, "scheme", "a scheme, such as nh.TypeII(n, m)")
         self.stresses = normalise(stress)
         self.masked = to_masking(masked)
+        self.batch = None if batch is None else membership([batch], "batch", 1).names[0]
         changes = sum(len(self.stresses[name].after_failures) for name in triggered(self.stresses))
         remedy = "Change the stress less often, or at set times."
         check.at_most(
@@ -79,10 +87,20 @@ class Plan(Public):
     def __repr__(self) -> str:
         chances = {label: shown(chance) for label, chance in self.masked.items()}
         masked = f", masked={chances}" if chances else ""
-        return f"Plan({self.scheme!r}, stress={self.stress!r}{masked})"
+        batch = "" if self.batch is None else f", batch={self.batch!r}"
+        return f"Plan({self.scheme!r}, stress={self.stress!r}{masked}{batch})"
 
 
 AnyPlan: TypeAlias = Plan | Sequence[Plan]
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class InBatch:
+    """Which of a test's batches a group is from."""
+
+    place: int
+    batches: int
 
 
 class Group(NamedTuple):
@@ -91,6 +109,7 @@ class Group(NamedTuple):
     rule: Rule
     stress: Stress
     masking: Masking
+    batch: InBatch | None = None
 
 
 def as_plans(plan: AnyPlan) -> list[Plan]:
@@ -103,16 +122,26 @@ def as_plans(plan: AnyPlan) -> list[Plan]:
     checked = [check.instance(group, Plan, "plan", example) for group in plans]
     if len({tuple(group.stresses) for group in checked}) > 1:
         raise DataError("plan: the groups name different stresses. Give each the same ones.")
+    if len({group.batch is None for group in checked}) > 1:
+        raise DataError("plan: only some groups name a batch. Give each a batch=, or none.")
     return checked
+
+
+def batches_of(plans: Sequence[Plan]) -> tuple[Name, ...]:
+    return tuple(dict.fromkeys(plan.batch for plan in plans if plan.batch is not None))
 
 
 def groups_of(plan: AnyPlan) -> tuple[Group, ...]:
     """For a simulation, whose limits are on all the groups together."""
     groups = []
     rows = 0  # one for each failure that there can be
+    batches = batches_of(as_plans(plan))
     for group in as_plans(plan):
         rule = group.scheme.rule()
-        groups.append(Group(rule=rule, stress=group.stresses, masking=group.masked))
+        batch = (
+            InBatch(batches.index(group.batch), len(batches)) if group.batch in batches else None
+        )
+        groups.append(Group(rule=rule, stress=group.stresses, masking=group.masked, batch=batch))
         rows = check_listed(rows + len(rule.removed), "plan: the number of units in its groups")
     steps = max(count_steps(group.stress) for group in groups)
     what = f"plan: {rows:,} units times {steps:,} steps"
@@ -179,6 +208,11 @@ def check_group(structure: Structure, plan: Plan) -> None:
         check_in_range(structure, path, plan.scheme.stop, "stop")
     if structure.causes[0].label is not None:
         label_chances(structure, plan.masked)
+    if structure.has_batches and plan.batch is None:
+        raise DataError(
+            "plan: the model has batches, so give each Plan the batch= that it is from."
+        )
+    check_batches_apart(structure, inspected=isinstance(plan.scheme, Inspections))
 
 
 def structure_for(model: LifeModel, plan: AnyPlan) -> Structure:

@@ -12,6 +12,8 @@ from nhjax._limits import MOST_REPEATED_UNITS
 from nhjax._wording import option
 from nhjax.data.data import Data
 from nhjax.data.levels import codes_of
+from nhjax.data.membership import table_of
+from nhjax.data.path import AnyPath
 from nhjax.data.stress import Stress, triggered
 from nhjax.inference.binding import CannotRepeat
 from nhjax.model.binding import align, make_rows
@@ -21,9 +23,18 @@ from nhjax.model.structure import Structure
 from nhjax.plan.draw import draw_rows, uniforms
 from nhjax.plan.fleet import InspectedFleet, TimedFleet, fleet_of
 from nhjax.plan.masking import relabelled, seen_chances
-from nhjax.plan.plan import AnyPlan, Group, Plan, as_plans, check_group, groups_of, outline
+from nhjax.plan.plan import (
+    AnyPlan,
+    Group,
+    Plan,
+    as_plans,
+    batches_of,
+    check_group,
+    groups_of,
+    outline,
+)
 from nhjax.plan.schemes import Complete, Progressive, Scheme, TypeI, TypeII
-from nhjax.plan.unit_by_unit import UnitByUnit, censoring_of, unit_by_unit
+from nhjax.plan.unit_by_unit import Censoring, UnitByUnit, censoring_of, unit_by_unit
 
 _MOST_GROUPS = 24  # each is compiled on its own
 _MOST_UNITS_APART = 2_000  # beyond this, units that are alike may be drawn together
@@ -123,6 +134,10 @@ def _test_of(
             "plan: in a plan all units start at time 0, and some of these entered late. Leave "
             "plan out, and the bootstrap keeps each unit's entry."
         )
+    if plan is None and structure.has_batches:
+        return _in_new_batches(
+            structure, data
+        ), "each unit's own stress and censoring, in new batches"
     plans = _inferred_plans(data) if plan is None else as_plans(plan)
     units = data.units if plans is None else sum(group.scheme.n for group in plans)
     if units != data.units:
@@ -148,6 +163,11 @@ def _check_against(structure: Structure, data: Data, plans: list[Plan]) -> None:
         failures = sum(len(group.scheme.removals()) for group in plans)
         if failures != data.failures:
             raise DataError(f"plan has {failures} failures, and the data {data.failures}. {remedy}")
+    if structure.has_batches and len(batches_of(plans)) != len(data.batches):
+        planned_batches = len(batches_of(plans))
+        raise DataError(
+            f"plan has {planned_batches} batches, and the data {len(data.batches)}. {remedy}"
+        )
     paths = [align(structure, list(group.stresses), outline(group.stresses)) for group in plans]
     seen = align(structure, data.stress_names, data.path)
     if not all(path.is_constant for path in (seen, *paths)):
@@ -229,6 +249,20 @@ def _without_a_plan(structure: Structure, data: Data) -> Unplanned:
         fleet = fleet_of(data, path, censoring, most_rows)
         if fleet is not None:
             return fleet
+    return _unit_by_unit(data, path, censoring)
+
+
+def _in_new_batches(structure: Structure, data: Data) -> UnitByUnit:
+    """Each batch keeps its units, and draws a new effect."""
+    assert data.in_batches is not None
+    path = align(structure, data.stress_names, data.path)
+    units = _unit_by_unit(data, path, censoring_of(data, path))
+    codes = np.repeat(data.in_batches.codes, data.count.astype(int))
+    _, batch_of_unit = np.unique(codes, return_inverse=True)  # a batch may have no units
+    return units._replace(batch=table_of(batch_of_unit), batch_of_unit=batch_of_unit)
+
+
+def _unit_by_unit(data: Data, path: AnyPath, censoring: Censoring) -> UnitByUnit:
     if data.units > MOST_REPEATED_UNITS:
         raise CannotRepeat(
             f"A repeat of these data would have over {MOST_REPEATED_UNITS:,} rows, the most that "

@@ -33,8 +33,8 @@ def scheme_to_record(scheme: schemes.Scheme) -> dict[str, Any]:
 def plans_from_records(records: Any) -> list[Plan]:
     """One {scheme, stress} table for each group."""
 
-    def to_plan(scheme: Any, stress: Any = None, masked: Any = None) -> Plan:
-        return Plan(scheme_from_record(scheme), stress_from_record(stress), masked)
+    def to_plan(scheme: Any, stress: Any = None, masked: Any = None, batch: Any = None) -> Plan:
+        return Plan(scheme_from_record(scheme), stress_from_record(stress), masked, batch)
 
     listed = records if isinstance(records, list) else [records]
     return [call(to_plan, table(record, "each group"), "group") for record in listed]

@@ -14,18 +14,20 @@ from nhjax.data.columns import Columns
 from nhjax.data.conversion import to_path
 from nhjax.data.data import Data, Part
 from nhjax.data.levels import Levels
+from nhjax.data.membership import Membership
 from nhjax.data.path import join
 from nhjax.inference.parameterisation import Params, parameter_logs
 from nhjax.model.model import LifeModel
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import or_nan, stop_gradient_unless
 from nhjax.numerics.keys import make_key
-from nhjax.plan.draw import Outcome, draw_groups
+from nhjax.plan.draw import Outcome, batches_of_rows, draw_groups
 from nhjax.plan.plan import (
     AnyPlan,
     Group,
     Plan,
     as_plans,
+    batches_of,
     groups_of,
     is_valid_group,
     levels_of,
@@ -84,9 +86,13 @@ def to_data(
         upper=None if is_exact else xp.concatenate([block.upper for block in blocks]),
         entry=None,
     )
+    batches = None
+    if groups[0].batch is not None:
+        names = batches_of(plans) or tuple(range(groups[0].batch.batches))
+        batches = Membership(codes=tuple(batches_of_rows(groups, sizes).tolist()), names=names)
     path = join(paths, sizes)
     labels = tuple(label for label in structure.labels if label is not None)
-    data = Data.tree_unflatten((tuple(groups[0].stress), labels, levels), (columns, path))
+    data = Data.tree_unflatten((tuple(groups[0].stress), labels, levels, batches), (columns, path))
     data.is_paired = traced and is_exact
     if not traced:
         parts = zip(sizes, plans, strict=True)

@@ -14,7 +14,7 @@ from nhjax.model.cause import Coefs
 from nhjax.model.distribution import life
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
-from nhjax.plan.draw import draw_causes, uniforms
+from nhjax.plan.draw import batch_scores, draw_causes, uniforms
 
 _CERTAIN = 100.0  # a cumulative hazard that no exponential draw passes
 
@@ -34,12 +34,21 @@ class UnitByUnit(NamedTuple):
     stop_times: Array
     inspections: Annotated[Array, "inspections units"] | None  # padded with infinity
     part: Array  # of the data, that each unit is from
+    batch: Array | None = None  # as `Rows` has it
+    batch_of_unit: Array | None = None
 
     @property
     def rows(self) -> int:
         return len(self.passed)
 
     def draw(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
+        if self.batch is None:
+            return self._draw_units(structure, coefs, key)
+        scores = batch_scores(structure, self.batch.shape[1], key)[:, self.batch_of_unit]
+        rows = self._draw_units(*structure.in_batch(coefs, scores), key)
+        return rows._replace(batch=self.batch)
+
+    def _draw_units(self, structure: Structure, coefs: Coefs, key: Array) -> Rows:
         for_time, for_stop, for_cause = uniforms(key, (3, len(self.passed)))
         z = -jnp.log(for_time)
         if self.entry is not None:

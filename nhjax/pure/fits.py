@@ -118,7 +118,9 @@ def fit(
         >>> print(fitted.ok, fitted.params["rate"].round(6))
         True 0.5
     """
-    statistical, to_fit = bind_for_pure(model, data, fixed).to_fit(objective)
+    binding = bind_for_pure(model, data, fixed)
+    fixed = binding.with_implied(fixed)
+    statistical, to_fit = binding.to_fit(objective)
     statistical, log_bounds = constrain(statistical, fixed, bounds)
     status, figures = _fit(statistical, to_fit, log_bounds)
     return Fitted(

@@ -97,7 +97,9 @@ def _log_posterior(
     structure = model.structure
     natural = jnp.stack(values)
     logs = structure.from_natural(lax.stop_gradient(natural))
-    is_inside = jnp.all(jnp.isfinite(logs) & (logs <= structure.ceilings))
+    is_inside = jnp.all(
+        jnp.isfinite(logs) & (logs >= structure.floors) & (logs <= structure.ceilings)
+    )
     # Outside, it is computed at a harmless point, so that its gradient is 0 and not NaN.
     logs = structure.from_natural(jnp.where(is_inside, natural, 0.5))
     is_fixed = np.array([term.fixed for term in prior.terms])

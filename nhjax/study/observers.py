@@ -47,7 +47,9 @@ class Observer(ABC):
 class LifeObserver(Observer):
     model: LifeStatistics
 
-    takes_padding = True
+    @property
+    def takes_padding(self) -> bool:  # type: ignore[override]
+        return not self.model.structure.has_batches  # whose table would have to follow the rows
 
     def data(self, replicate: Replicate) -> Rows:
         return replicate.truth.as_rows(replicate.outcome, self.model.structure)

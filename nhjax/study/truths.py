@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import jax
+import numpy as np
 
 from nhjax._jax import Array
 from nhjax.custom.parameters import PlainParameters
@@ -12,8 +13,8 @@ from nhjax.custom.simulator import Simulator
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels
 from nhjax.inference.parameterisation import AnyCoefs, Parameterisation
-from nhjax.model.binding import make_rows, select_rows
-from nhjax.model.likelihood import Rows
+from nhjax.model.binding import make_rows
+from nhjax.model.likelihood import Rows, select_rows
 from nhjax.model.structure import Structure
 from nhjax.plan.draw import Outcome, draw_groups, to_rows
 from nhjax.plan.plan import Group
@@ -93,7 +94,8 @@ class PlannedTest(Truth):
         rows = to_rows(fitted, self.structure, self.groups, outcome)
         if self.layout is None:
             return rows
-        return select_rows(rows, self.layout.places, self.layout.real_rows)
+        places = self.layout.places
+        return select_rows(rows, places, is_real=np.arange(len(places)) < self.layout.real_rows)
 
     def padded(self, effort: int) -> Self:
         groups, layout = padded(self.groups, effort)

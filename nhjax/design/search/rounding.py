@@ -28,7 +28,7 @@ def shares_of(plan: AnyPlan) -> np.ndarray:
 def with_units(plan: AnyPlan, units: np.ndarray) -> AnyPlan:
     """A group left with no units is dropped."""
     groups = [
-        Plan(group.scheme.with_units(n), group.stress, group.masked)
+        Plan(group.scheme.with_units(n), group.stress, group.masked, group.batch)
         for group, n in zip(as_plans(plan), units.astype(int).tolist(), strict=True)
         if n
     ]

@@ -15,6 +15,7 @@ from nhjax.compiled.kernel import SmallKernel
 from nhjax.inference.bayes.density import Density, stated_term
 from nhjax.inference.bayes.prior_set import Assumptions, PriorSet, default_term
 from nhjax.inference.newton import Problem, minimise, open_box
+from nhjax.inference.parameterisation import Parameterisation
 from nhjax.numerics.derivatives import Derivatives, derivatives
 from nhjax.numerics.drivers import xp
 
@@ -98,7 +99,7 @@ def highest_loglik(density: Density, mode: Array) -> Array:
     """
     if not density.prior.is_stated.any():
         return xp.zeros(()) - np.inf
-    bare = replace(density, prior=_without_stated(density.prior, density.structure.ceilings))
+    bare = replace(density, prior=_without_stated(density.prior, density.structure))
     farthest = np.where(density.is_shape[density.prior.free], _FARTHEST_SHAPE, _FARTHEST)
 
     def is_degenerate(point: Array) -> Array:
@@ -114,16 +115,17 @@ def highest_loglik(density: Density, mode: Array) -> Array:
     return xp.where(is_degenerate(best.point), -np.inf, -best.value)
 
 
-def _without_stated(prior: PriorSet, ceilings: np.ndarray) -> PriorSet:
-    terms = tuple(map(default_term, (term.fixed for term in prior.terms), ceilings))
-    has_ceiling = np.array([term.bounded for term in terms])
+def _without_stated(prior: PriorSet, structure: Parameterisation) -> PriorSet:
+    are_fixed = (term.fixed for term in prior.terms)
+    terms = tuple(map(default_term, are_fixed, structure.floors, structure.ceilings))
+    is_bounded = np.array([term.bounded for term in terms])
     nothing = (None,) * len(terms)
     return replace(
         prior,
         terms=terms,
         numbers=nothing,
         quantities=nothing,
-        bounds=xp.where(has_ceiling, ceilings[:, None], prior.bounds),
+        bounds=xp.where(is_bounded, np.c_[structure.floors, structure.ceilings], prior.bounds),
     )
 
 

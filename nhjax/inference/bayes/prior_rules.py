@@ -159,17 +159,18 @@ def _compiled(
     terms = []
     outlines = np.full((len(names), 3), np.nan)
     for index, name in enumerate(names):
+        floor = structure.floors[index]
         ceiling = structure.ceilings[index]
         if name not in stated:
-            terms.append(default_term(name in held, ceiling))
+            terms.append(default_term(name in held, floor, ceiling))
             continue
         prior = stated[name]
         stand_in = stand_ins.get(name)
         link = stand_in.estimand.link if stand_in else structure.links[index]
-        ends = np.minimum(links.scale(link, np.array([prior.lower, prior.upper])), ceiling)
+        ends = np.clip(links.scale(link, np.array([prior.lower, prior.upper])), floor, ceiling)
         if not ends[0] < ends[1]:
             label = describe(stand_in.quantity) if stand_in else name
-            allowed = "above 0" if link == "log" and ceiling == np.inf else "between 0 and 1"
+            allowed = _range_in_words(link, floor, ceiling)
             raise DataError(f"priors[{label!r}] must allow values {allowed}, as {label} is.")
         lowest, highest = stand_in.reach if stand_in else (-np.inf, np.inf)
         is_bound = (lowest < ends) & (ends < highest)
@@ -190,6 +191,12 @@ def _compiled(
         bounds=bounds,
         outlines=outlines,
     )
+
+
+def _range_in_words(link: str, floor: float, ceiling: float) -> str:
+    if link == "identity" and ceiling < np.inf:
+        return f"between {floor:g} and {ceiling:g}"
+    return "above 0" if link in ("log", "identity") and ceiling == np.inf else "between 0 and 1"
 
 
 @np.errstate(all="ignore")

@@ -27,8 +27,10 @@ class Term(NamedTuple):
     log_outline: bool = False  # for a real figure that its prior keeps above 0
 
 
-def default_term(fixed: bool, ceiling: float) -> Term:
-    return Term(fixed=fixed, bounded=(False, bool(ceiling < np.inf and not fixed)))
+def default_term(fixed: bool, floor: float, ceiling: float) -> Term:
+    if fixed:
+        return Term(fixed=True)
+    return Term(bounded=(bool(floor > -np.inf), bool(ceiling < np.inf)))
 
 
 @jax.tree_util.register_dataclass

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhjax._jax import Array, Flag, Number
-from nhjax.compiled.kernel import SmallKernel
+from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.newton import Box, Problem, minimise
 from nhjax.inference.parameterisation import AnyScalings, Parameterisation
@@ -45,7 +45,8 @@ class Interest(NamedTuple):
     def at(self, point: Array) -> Derivatives:
         link = "log" if self.estimand.link == "identity" else self.estimand.link
         shared = replace(self.estimand, link=link)  # so that all parameters share a kernel
-        scaled = _derivatives(self.structure, self.scalings, shared, point)
+        kernel = _optimised if self.structure.has_random_effects else _quick_to_compile
+        scaled = kernel(self.structure, self.scalings, shared, point)
         gradient = scaled.gradient
         hessian = scaled.hessian
         if self.unit is not None:  # the chain rule through asinh
@@ -69,7 +70,6 @@ class Interest(NamedTuple):
         return self.from_scaled(_limit(self.structure, self.scalings, self.estimand, point))
 
 
-@SmallKernel
 def _derivatives(
     structure: Parameterisation, scalings: AnyScalings, estimand: Estimand, point: Array
 ) -> Derivatives:
@@ -80,6 +80,10 @@ def _derivatives(
         return estimand.scaled(structure, coefs)
 
     return derivatives(scaled, point, structure.least, structure.is_costly)
+
+
+_quick_to_compile = SmallKernel(_derivatives)
+_optimised = Kernel(_derivatives)
 
 
 @SmallKernel
@@ -139,7 +143,12 @@ def profile_point(
 
     unknown = xp.zeros(()) + xp.nan
     nothing_yet = _ByProducts(minus_loglik=unknown, psi=unknown, gradient=xp.zeros(len(start)))
-    problem = Problem(penalised, model.box_at(box, start), enough=_ENOUGH)
+    problem = Problem(
+        objective=penalised,
+        box=model.box_at(box, start),
+        enough=_ENOUGH,
+        has_level_bounds=model.structure.has_random_effects,
+    )
     found = minimise(problem, start, skip, nothing_yet)
     return ProfilePoint(
         point=found.point,

@@ -13,6 +13,7 @@ from nhjax.inference.estimand import Estimand
 from nhjax.inference.newton import open_box
 from nhjax.life.bayes.coordinates import place, shifted
 from nhjax.life.search.starts import start_point
+from nhjax.model.baselines.batched import BATCH_SD
 from nhjax.model.cause import Coefs
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.likelihood import PreparedRows, Rows, log_terms
@@ -23,6 +24,7 @@ from nhjax.numerics.drivers import each, xp
 # Standard deviations of the default prior. Each is of a figure that has no unit.
 SHAPE_SD = 1.5
 REAL_SHAPE_SD = 10.0
+BATCH_SD_SCALE = 1.5  # of a half-normal
 SCALE_SD = 10.0
 SLOPE_SD = 5.0
 
@@ -105,6 +107,8 @@ class LifeDensity(Density):
             for name, ceiling, log in shapes:
                 if ceiling < np.inf:
                     scores.append(ndtri(jnp.exp(log - ceiling - _BELOW_CEILING)))
+                elif name == BATCH_SD and baseline.has_batches:
+                    scores.append(log / BATCH_SD_SCALE)
                 else:
                     scores.append(log / (REAL_SHAPE_SD if name in baseline.real else SHAPE_SD))
             scores += [*(coef.scale + scaling.log_time) / SCALE_SD]

@@ -16,7 +16,7 @@ from nhjax.inference.bayes.priors import Prior
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.quantity import AnyQuantity, Log, describe, resolve, resolve_scalar
 from nhjax.life.bayes import propriety
-from nhjax.life.bayes.density import REAL_SHAPE_SD, SCALE_SD, SHAPE_SD, SLOPE_SD
+from nhjax.life.bayes.density import BATCH_SD_SCALE, REAL_SHAPE_SD, SCALE_SD, SHAPE_SD, SLOPE_SD
 from nhjax.model.likelihood import Rows
 from nhjax.model.structure import Structure
 
@@ -43,8 +43,10 @@ class LifePriorRules(PriorRules):
             "and OGNH-E; the change in log rate over one standard deviation of a stress is "
             f"Normal(0, {SLOPE_SD:g})."
         )
-        if any(cause.baseline.real for cause in causes):
+        if any(cause.family.real for cause in causes):
             words += f" A family's real parameter is Normal(0, {REAL_SHAPE_SD:g})."
+        if self.structure.has_batches:
+            words += f" batch_sd is half-normal, with the scale {BATCH_SD_SCALE:g}."
         if np.isfinite(self.structure.ceilings).any():
             words += " A fraction is Uniform(0, 1)."
         if any(cause.products or cause.shape_terms for cause in causes):

@@ -65,6 +65,7 @@ def improper_for_any_data(structure: Structure, assumed: Assumptions) -> str | N
         # No simple rule tells what data these need, and a fraction trades off against the rate.
         delicate = slopes[cause.mains :]
         delicate += shapes + scales if np.isfinite(cause.baseline.ceilings).any() else ()
+        delicate += shapes if cause.baseline.has_batches else ()
         if doubtful := [name for name in delicate if name in assumed.improper_names]:
             return f"The prior on {doubtful[0]} is improper, and here data may not mend that."
         if cause.baseline.limit and _ridge_power(cause, priors) >= 0:

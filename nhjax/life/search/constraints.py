@@ -112,6 +112,6 @@ def at_limit(structure: Structure, point: Array) -> Array:
     )
 
 
-def at_ceiling(structure: Structure, box: Box, point: Array) -> Array:
-    """One flag for each parameter: whether it was free, and ended at the most that it can be."""
-    return (point == structure.ceilings) & (box.lower < box.upper)
+def at_an_edge(structure: Structure, box: Box, point: Array) -> Array:
+    """One flag for each parameter: whether it was free, and ended at its floor or its ceiling."""
+    return ((point == structure.floors) | (point == structure.ceilings)) & (box.lower < box.upper)

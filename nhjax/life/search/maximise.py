@@ -16,7 +16,7 @@ from nhjax.inference.bounds import Bounds
 from nhjax.inference.newton import Box, EarlierMinimum, Minimum, Problem, minimise, no_minima
 from nhjax.inference.solution import Solution
 from nhjax.inference.status import Status
-from nhjax.life.search.constraints import at_ceiling, at_limit, box_at, make_box
+from nhjax.life.search.constraints import at_an_edge, at_limit, box_at, make_box
 from nhjax.life.search.starts import Start, start_point, starts_of
 from nhjax.model.cause import Cause
 from nhjax.model.coordinates import Likelihood, make_likelihood
@@ -91,6 +91,7 @@ def _problem(likelihood: Likelihood, box: Box, start: Array) -> Problem:
         objective=likelihood.derivatives,
         box=box_at(likelihood.structure, box, start),
         has_run_away=functools.partial(has_run_away, likelihood.structure),
+        has_level_bounds=likelihood.structure.has_random_effects,
     )
 
 
@@ -222,8 +223,8 @@ def _solution(
 ) -> Solution:
     limits = at_limit(likelihood.structure, best.point)
     on_boundary = limits.any()
-    if np.isfinite(likelihood.structure.ceilings).any():
-        on_boundary |= at_ceiling(likelihood.structure, box, best.point).any()
+    if np.isfinite([likelihood.structure.floors, likelihood.structure.ceilings]).any():
+        on_boundary |= at_an_edge(likelihood.structure, box, best.point).any()
     return Solution(
         point=best.point,
         loglik=-best.value,

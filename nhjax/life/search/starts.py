@@ -99,6 +99,8 @@ def _with_level_shapes(
 
 def _excess(cause: Cause, coef: Coefficients, rows: CauseRows) -> Array:
     """How much too high the log rate is for the longest lives."""
+    coef = cause.in_batch(coef, np.zeros(()))  # a typical batch will do
+    cause = cause.within_batch
     history = rows.history if rows.upper is None else rows.upper
     log_exposure = expose(cause, coef, history)[0].log
     shape = cause.shape_at(coef, history.now)

@@ -111,8 +111,17 @@ class Baseline:
         return "rough_log_inverse" in self.methods
 
     @property
+    def has_batches(self) -> bool:
+        return False
+
+    @property
+    def floors(self) -> Array:
+        """The lowest log that each parameter can take. An estimate there is on the boundary."""
+        return np.full(len(self.parameters), -np.inf)
+
+    @property
     def ceilings(self) -> Array:
-        """The highest log that each parameter can take. An estimate there is on the boundary."""
+        """The highest, likewise."""
         return np.full(len(self.parameters), np.inf)
 
     @property

@@ -175,6 +175,8 @@ def shape_on(cause: Cause, coef: Coefficients, path: AnyPath) -> Array:
 
 def log_time_alone(cause: Cause, coef: Coefficients, path: AnyPath, log_exposure: Array) -> Array:
     """The log time at which one cause reaches each exposure."""
+    if coef.effect is not None:
+        log_exposure -= coef.effect
     if not cause.baseline.has_survivors:
         return _log_time(cause, coef, path, log_exposure)
     never = log_exposure == jnp.inf  # an exposure that no unit reaches

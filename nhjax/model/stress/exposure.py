@@ -177,5 +177,8 @@ def expose(cause: Cause, coef: Coefficients, history: History) -> tuple[Exposure
 def hazards(cause: Cause, coef: Coefficients, history: History) -> tuple[Array, Array]:
     """One cause's log hazard and cumulative hazard, in time."""
     exposure, log_rate = expose(cause, coef, history)
+    if coef.effect is not None:
+        exposure = Exposure(exposure.value * jnp.exp(coef.effect), exposure.log + coef.effect)
+        log_rate += coef.effect
     log_hazard, cumulative = cause.baseline.terms(cause.shape_at(coef, history.now), exposure)
     return log_hazard + log_rate, cumulative
