@@ -27,8 +27,11 @@ from nhjax.analysis.storage import load_fit, save_fit
 from nhjax.custom.model import CustomModel
 from nhjax.data import datasets
 from nhjax.data.data import Data
+from nhjax.data.readings import Readings
 from nhjax.data.stress import Profile, Ramp, Step
 from nhjax.data.use import DutyCycle, StressMix
+from nhjax.degradation import paths
+from nhjax.degradation.model import Degradation
 from nhjax.design.assess import (
     criterion_curve,
     expected_information,
@@ -129,6 +132,7 @@ __all__ = [
     "CustomModel",
     "Data",
     "DataError",
+    "Degradation",
     "Demonstration",
     "DutyCycle",
     "Estimate",
@@ -171,6 +175,7 @@ __all__ = [
     "ProgressiveHybrid",
     "Quantile",
     "Ramp",
+    "Readings",
     "Relation",
     "Reliability",
     "Scale",
@@ -203,6 +208,7 @@ __all__ = [
     "losses",
     "optimize_plan",
     "optimize_removals",
+    "paths",
     "plan_criterion",
     "plan_efficiency",
     "plan_outlook",

@@ -58,6 +58,10 @@ class PlanError(DataError, FitError):
     """
 
 
+class UnsuitedError(DataError, FitError):
+    """These data cannot be of this model: either may be at fault, and another model may fit."""
+
+
 def message_of(error: BaseException) -> Message:
     """What an error or a warning says, with its parts. `str` gives only Python's wording."""
     if isinstance(error, RowError):

@@ -18,6 +18,7 @@ MOST_KNOTS = 25_000_000  # more than a log of MOST_FILE_BYTES can hold
 MOST_CYCLE_KNOTS = 2_000_000  # that nhjax itself writes out, to bring several cycles into step
 MOST_ROW_STEPS = 100_000_000  # rows times steps: a likelihood keeps several floats for each
 MOST_GROUPED_ROWS = 200_000  # batches or units, times the rows of the largest: up to 20 kB each
+MOST_READING_NODES = 10_000_000  # places for repeated readings times nodes: about 400 bytes each
 
 # Files and tables
 MOST_FILE_BYTES = 50_000_000

@@ -24,6 +24,7 @@ LAYERS = [
     "model",
     "plan",
     "life",
+    "degradation",
     "custom",
     "analysis",
     "design",

@@ -8,6 +8,8 @@ from nhjax._jax import is_traced
 from nhjax.custom.binding import CustomBinding
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import parameters_of
+from nhjax.degradation.binding import DriftBinding
+from nhjax.degradation.model import Degradation
 from nhjax.inference.binding import Binding
 from nhjax.inference.parameterisation import Parameterisation
 from nhjax.life.binding import LifeBinding
@@ -26,18 +28,22 @@ def check_any_model(model: Any, argument: str = "model") -> AnyModel:
     )
 
 
+def _binding_of(model: LifeModel) -> Any:
+    return DriftBinding if isinstance(model, Degradation) else LifeBinding
+
+
 def bind_for_fit(model: AnyModel, data: Any) -> Binding:
     model = check_any_model(model)
     if isinstance(model, CustomModel):
         return CustomBinding(model, data, may_resample=True)
-    return LifeBinding.on_host(model, data, instead="nh.pure.fit")
+    return _binding_of(model).on_host(model, data, instead="nh.pure.fit")
 
 
 def bind_for_posterior(model: AnyModel, data: Any) -> Binding:
     model = check_any_model(model)
     if isinstance(model, CustomModel):
         return CustomBinding(model, data, is_sampled=True)
-    return LifeBinding.on_host(model, data, instead="nh.pure.sample")
+    return _binding_of(model).on_host(model, data, instead="nh.pure.sample")
 
 
 def bind_for_pure(model: AnyModel, data: Any, *others: Any, is_sampled: bool = False) -> Binding:
@@ -45,7 +51,7 @@ def bind_for_pure(model: AnyModel, data: Any, *others: Any, is_sampled: bool = F
     model = check_any_model(model)
     if isinstance(model, CustomModel):
         return CustomBinding(model, data, is_sampled=is_sampled)
-    return LifeBinding(model, data, is_padded=not is_traced(data, others))
+    return _binding_of(model)(model, data, is_padded=not is_traced(data, others))
 
 
 def parameters_alone(model: AnyModel) -> Parameterisation:
@@ -77,6 +83,11 @@ def model_record(model: AnyModel) -> Any:
 
 def life_binding(binding: Binding) -> LifeBinding:
     """For a call that reads lives, stresses or failures."""
+    if isinstance(binding, DriftBinding):
+        raise DataError(
+            "This call needs a life model, fitted to failure times, and this is a Degradation "
+            "model of readings. Ask estimate() for a Quantile or a Reliability, and see plots.paths."
+        )
     if not isinstance(binding, LifeBinding):
         raise DataError(
             f"This call needs a life model, and {binding.model!r} is a CustomModel, whose lives "

@@ -83,7 +83,7 @@ def sample_posterior(
     binding = bind_for_posterior(model, data)
     structure = binding.statistical.structure
     rules = binding.statistical.prior_rules()
-    assumed = rules.assume(priors, defaults, binding.with_implied(fixed))
+    assumed = rules.assume(priors, defaults, binding.checked_fixed(fixed))
     lengths = _checked_lengths(chains, warmup, draws, thin, parameters=len(structure.names))
     seed = check.random_seed(seed)
     settings = Settings(
@@ -92,7 +92,7 @@ def sample_posterior(
         on_cpu=jax.default_backend() == "cpu",
         pooled=True,
     )
-    binding.check_for_inference(assumed.fixed)
+    binding.check_for_inference()
     improper = rules.improper_for_any_data(assumed)
     improper = improper or rules.improper_for_these_data(assumed, binding.observed)
     if improper and not allow_improper:

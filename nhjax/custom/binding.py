@@ -1,6 +1,5 @@
 """CustomBinding: a user's model and its data, checked and recorded."""
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,8 @@ from nhjax.custom.starts import check_starts, take_starts
 from nhjax.custom.statistics import CustomStatistics, unit_scores
 from nhjax.custom.terms import take_terms
 from nhjax.data.data import Data
-from nhjax.inference.binding import Binding, CannotRepeat
+from nhjax.inference.binding import Binding, CannotRepeat, influence_of_scores
 from nhjax.inference.estimand import Estimand
-from nhjax.inference.intervals.interest import Interest
-from nhjax.inference.links import unscale
 from nhjax.inference.maximised import Maximised
 from nhjax.life.notes import open_doubts
 
@@ -79,7 +76,7 @@ class CustomBinding(Binding):
             )
         return self.statistical, self.observed
 
-    def check_for_inference(self, held: Collection[str]) -> None:
+    def check_for_inference(self) -> None:
         """Whether the likelihood has a meaning shows only in the search."""
 
     def unchanged_model(self) -> CustomModel:
@@ -113,17 +110,9 @@ class CustomBinding(Binding):
         return self._simulator, "the test by the model's own simulate"
 
     def influence(self, fit: Maximised, estimand: Estimand) -> np.ndarray:
-        """For each term: one more unit like it moves the estimate by H^-1 times its score."""
         solution = fit.solution
         scores = unit_scores(self.statistical.terms, fit.data, solution.scalings, solution.point)
-        moves = np.where(solution.free, scores, 0.0) @ solution.covariance
-        columns = []
-        for index in np.arange(len(estimand.at)):
-            interest = Interest(fit.structure, solution.scalings, estimand.single(np.array(index)))
-            scaled = interest.at(solution.point)
-            _, _, log_slope = unscale(estimand.link, scaled.value)
-            columns.append(moves @ scaled.gradient * np.exp(log_slope))
-        return np.stack(columns, axis=1)
+        return influence_of_scores(fit, estimand, scores)
 
     def size_in_words(self) -> str:
         return many(self.independent_units, "independent unit")

@@ -4,7 +4,6 @@ A `StatisticalModel` computes. Its binding explains the results in the user's ow
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.inference.bounds import Fixed
 from nhjax.inference.estimand import Estimand
+from nhjax.inference.intervals.interest import Interest
+from nhjax.inference.links import unscale
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.protocol import Observed, Repeat, StatisticalModel
 from nhjax.inference.quantity import AnyQuantity
@@ -24,7 +25,7 @@ class CannotRepeat(DataError):
 
 class Binding(ABC):
     """Under a transformation the data are traced, and only the attributes, `to_fit` and
-    `with_implied` apply."""
+    `checked_fixed` apply."""
 
     model: Any  # the user's
     data: Any  # likewise
@@ -36,11 +37,14 @@ class Binding(ABC):
         """The model and the data for what the user asked to maximise."""
 
     @abstractmethod
-    def check_for_inference(self, held: Collection[str]) -> None:
-        """Refuse data for which the likelihood has no meaning. The `held` parameters are known."""
+    def check_for_inference(self) -> None:
+        """Refuse data for which the likelihood has no meaning."""
 
-    def with_implied(self, fixed: Fixed) -> Fixed:
-        """The user's fixed values, and any that the data set by definition."""
+    def checked_fixed(self, fixed: Fixed) -> Fixed:
+        """The user's fixed values, and any that the data set by definition.
+
+        It refuses to leave free what no data in this arrangement could estimate.
+        """
         return fixed
 
     @abstractmethod
@@ -129,3 +133,18 @@ class Binding(ABC):
     def why_no_end(self, estimand: Estimand) -> str:
         """A likely reason, if there is one, why an end of an interval was not found."""
         return ""
+
+
+def influence_of_scores(fit: Maximised, estimand: Estimand, scores: Array) -> np.ndarray:
+    """For each independent term: one more like it moves the estimate by H^-1 times its score."""
+    solution = fit.solution
+    moves = np.where(solution.free, scores, 0.0) @ solution.covariance
+    columns = []
+    for index in np.arange(len(estimand.at)):
+        interest = Interest(
+            fit.structure, solution.scalings, estimand.with_smooth_slopes().single(np.array(index))
+        )
+        scaled = interest.at(solution.point)
+        _, _, log_slope = unscale(estimand.link, scaled.value)
+        columns.append(moves @ scaled.gradient * np.exp(log_slope))
+    return np.stack(columns, axis=1)

@@ -55,12 +55,12 @@ class FitBase(Public):
         self.model = binding.model
         self.data = binding.data
         model, to_fit = binding.to_fit(objective)
-        fixed = binding.with_implied(fixed)
+        fixed = binding.checked_fixed(fixed)
         model, log_bounds = constrain(model, fixed, bounds)
         self.objective = model.objective
         self.fixed = dict(fixed or {})
         self.bounds = dict(bounds or {})
-        binding.check_for_inference(self.fixed)
+        binding.check_for_inference()
 
         self.maximised = Maximised(model, to_fit, log_bounds, binding.for_sandwich())
         status = self.maximised.solution.status

@@ -28,6 +28,7 @@ class Status(IntEnum):
         POOR_MIXING: The chain mixed too slowly to be trusted.
         UNIDENTIFIED: No plan in the range is valid and identifies the model.
         INFEASIBLE: No plan in the range meets the constraints.
+        NO_DRIFT: The readings do not drift toward the threshold by more than chance would.
     """
 
     CONVERGED = 0
@@ -36,11 +37,12 @@ class Status(IntEnum):
     DEGENERATE = 3
     NO_MAXIMUM = 4
     NO_FAILURES = 5
-    INVALID = 6  # this and the rest are what a host call raises or warns of
+    INVALID = 6  # this and the next four are what a host call raises or warns of
     IMPROPER = 7
     POOR_MIXING = 8
     UNIDENTIFIED = 9
     INFEASIBLE = 10
+    NO_DRIFT = 11  # the data's failure
 
     @property
     def label(self) -> str:
@@ -67,6 +69,10 @@ def why_no_estimate(function: str) -> dict[Status, str]:
             f"The {function} has no single finite maximum. Gather more failures, ",
             "hold a parameter with " + option("fixed") + ", ",
             "or use " + informed + ".",
+        ),
+        Status.NO_DRIFT: Message(
+            "The readings do not drift toward the threshold by more than chance would, so they "
+            "give no life. Test for longer or at a higher stress."
         ),
         Status.NO_FAILURES: Message(
             f"There are no failures, so the {function} only rises as life lengthens. Test longer "

@@ -1,11 +1,12 @@
 """What to tell a user about the batches behind a fit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from nhjax._errors import FitError
+from nhjax._errors import UnsuitedError
 from nhjax._jax import Array
 from nhjax._wording import Message, either, option
 from nhjax.data.membership import Name
+from nhjax.inference.bounds import Fixed
 from nhjax.model.baselines.batched import BATCH_SD
 from nhjax.model.structure import Structure
 
@@ -21,17 +22,17 @@ def spread_names(structure: Structure) -> list[str]:
     ]
 
 
-def refuse_one_batch(
-    structure: Structure, batches: Collection[Name], held: Collection[str]
-) -> None:
-    if len(batches) == 1 and set(spread_names(structure)) - set(held):
+def refuse_one_batch(spreads: Collection[str], batches: Collection[Name], fixed: Fixed) -> None:
+    """`spreads` name the model's standard deviations between batches."""
+    held = fixed if isinstance(fixed, Mapping) else {}
+    if len(batches) == 1 and any(spread not in held for spread in spreads):
         (name,) = batches
-        raise FitError(
+        raise UnsuitedError(
             f"Every row, from the first on, is of one batch, {name!r}. So the data cannot show how "
             f"batches differ. Test more batches, hold {BATCH_SD} at a known value with "
             + option("fixed")
             + ", or leave out "
-            + either(python="batches=True.", command="--batch.")
+            + either(python="batches=True.", command="the batches.")
         )
 
 

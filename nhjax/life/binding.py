@@ -1,18 +1,18 @@
 """LifeBinding: a life model and its `Data`, and how their results are put into words."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from nhjax._errors import FitError
-from nhjax._jax import Array
+from nhjax._jax import Array, is_traced
 from nhjax._text import joined
 from nhjax._wording import Message, option
 from nhjax.data.data import Data, host_data
 from nhjax.data.membership import Name
 from nhjax.inference.binding import Binding
+from nhjax.inference.bounds import Fixed
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximised import Maximised
 from nhjax.inference.objectives import WORDS
@@ -69,8 +69,12 @@ class LifeBinding(Binding):
         of_rows = self.data.batch
         return [] if of_rows is None else list(dict.fromkeys(of_rows[self.data.count > 0]))
 
-    def check_for_inference(self, held: Collection[str]) -> None:
-        batches.refuse_one_batch(self.structure, self._batches, held)
+    def checked_fixed(self, fixed: Fixed) -> Fixed:
+        named = self.data.batches if is_traced(self.data) else self._batches
+        batches.refuse_one_batch(batches.spread_names(self.structure), named, fixed)
+        return fixed
+
+    def check_for_inference(self) -> None:
         refuse_failures_at_zero(self.structure, self.observed, self.data)
 
     def unchanged_model(self) -> LifeModel:
@@ -147,7 +151,7 @@ class LifeBinding(Binding):
 
     def for_summary(self, rows: list[list[Any]]) -> list[list[Any]]:
         """With the unit of an activation energy, and the engineer's scale for a plain Weibull."""
-        shown = [[name + " (eV)" if name.split(".")[-1] == "ea" else name, *x] for name, *x in rows]
+        shown = notes.with_ea_in_ev(rows)
         for cause in self.structure.causes:
             if isinstance(cause.family, Weibull) and not cause.terms:
                 name, rate, se, lower, upper = rows[self.structure.names.index(cause.names[1])]
@@ -176,8 +180,7 @@ class LifeBinding(Binding):
     def notes_on_quantity(
         self, quantity: AnyQuantity, estimand: Estimand, value: Array
     ) -> list[str]:
-        beyond = notes.beyond_profile(estimand, self.structure, value)
-        return [*beyond, *notes.of_profile_units(quantity, self.structure)]
+        return notes.on_stresses(quantity, estimand, self.structure, value)
 
     def notes_on_profile(self, fit: Maximised, points: Array, is_calibrated: bool) -> list[str]:
         degenerate = notes.degenerate_ends(_structure_of(fit), points)

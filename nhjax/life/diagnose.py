@@ -105,7 +105,7 @@ def explain(structure: Structure, rows: Rows, solution: Solution, function: str)
             reasons.append(f"Cause {cause.label!r}: {reason}")
     if not reasons and status == Status.NO_MAXIMUM:
         reasons = _runaway_reasons(structure, solution, function) or [
-            f"The data do not determine {check.listed(_undetermined(structure, solution))}."
+            f"The data do not determine {check.listed(undetermined(structure, solution))}."
         ]
     reasons.append(why_no_estimate(function)[status])
     if status in (Status.NOT_CONVERGED, Status.NO_MAXIMUM) and users_identities(structure):
@@ -228,7 +228,7 @@ def _runaway_reasons(structure: Structure, solution: Solution, function: str) ->
     ]
 
 
-def _undetermined(structure: Structure, solution: Solution) -> list[str]:
+def undetermined(structure: Structure, solution: Solution) -> list[str]:
     """The parameters along the flattest direction at the search's end."""
     free = np.flatnonzero(solution.free)
     hessian = solution.hessian[np.ix_(free, free)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -136,7 +136,19 @@ def references(structure: Structure) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
+def with_ea_in_ev(rows: list[list[Any]]) -> list[list[Any]]:
+    """A summary's rows, with the unit of each activation energy."""
+    return [[name + " (eV)" if name.split(".")[-1] == "ea" else name, *x] for name, *x in rows]
+
+
+def on_stresses(
+    quantity: AnyQuantity, estimand: Estimand, structure: Structure, value: Array
+) -> list[str]:
+    """Those at which a quantity is wanted."""
+    return [*_beyond_profile(estimand, structure, value), *_of_profile_units(quantity, structure)]
+
+
+def _beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> list[str]:
     """A record that was meant to repeat would otherwise give a wrong life without a sign."""
     read, _ = reads(estimand, structure)
     context = estimand.context
@@ -156,7 +168,7 @@ def beyond_profile(estimand: Estimand, structure: Structure, value: Array) -> li
     ]
 
 
-def of_profile_units(quantity: AnyQuantity, structure: Structure) -> list[str]:
+def _of_profile_units(quantity: AnyQuantity, structure: Structure) -> list[str]:
     inner = quantity.quantity if isinstance(quantity, Log) else quantity
     stresses = getattr(inner, "stress", None), getattr(inner, "use", None)
     return list(dict.fromkeys(note for one in stresses for note in unit_notes(structure, one)))

@@ -1,26 +1,16 @@
 """LifeStatistics: a life model as inference sees it. Its data are `Rows`."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import jax
-import numpy as np
 
 from nhjax._jax import Array, Flag
 from nhjax.inference.bayes.prior_set import PriorSet
 from nhjax.inference.bounds import Bounds
-from nhjax.inference.estimand import Estimand
 from nhjax.inference.newton import Box
-from nhjax.inference.protocol import (
-    AT_EACH_END,
-    AT_THE_ESTIMATE,
-    Calibration,
-    EndSearch,
-    StatisticalModel,
-)
-from nhjax.inference.solution import End, Landmarks, RateLine, Solution
+from nhjax.inference.solution import Landmarks, RateLine, Solution
 from nhjax.inference.status import Status
-from nhjax.life import uneven_quantities
 from nhjax.life.bayes.density import LifeDensity
 from nhjax.life.bayes.prior_rules import LifePriorRules
 from nhjax.life.diagnose import fails_at_zero
@@ -29,27 +19,20 @@ from nhjax.life.row_effects import score_products
 from nhjax.life.search import constraints
 from nhjax.life.search.landmarks import find_landmarks
 from nhjax.life.search.maximise import has_run_away, maximise
+from nhjax.life.with_lives import WithLives
 from nhjax.model.coordinates import Likelihood, make_likelihood
-from nhjax.model.estimands import readers
-from nhjax.model.estimands.readers import reads
 from nhjax.model.likelihood import Rows
 from nhjax.model.scaling import Scalings
-from nhjax.model.structure import Structure
 from nhjax.model.validity import are_valid_rows
 from nhjax.numerics.drivers import xp
 
-# The quantile that meets a reliability's end moves with that end, so the two must settle together.
-_ROUNDS_FOR_A_RELIABILITY = 3
 _LEAST_EFFORT = 100  # evaluations, for one cause
 _EFFORT_A_CUBED_START = 7
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class LifeStatistics(StatisticalModel):
-    structure: Structure
-    objective: str = "likelihood"
-
+class LifeStatistics(WithLives):
     def likelihood(self, data: Rows, scalings: Scalings) -> Likelihood:
         return make_likelihood(self.structure, data, scalings)
 
@@ -89,9 +72,6 @@ class LifeStatistics(StatisticalModel):
     def prior_rules(self) -> LifePriorRules:
         return LifePriorRules(self.structure)
 
-    def within(self, bounds: Bounds) -> Self:
-        return replace(self, structure=constraints.in_box_coordinates(self.structure, bounds))
-
     def faults(self, data: Rows) -> list[tuple[Flag, Any]]:
         return [
             (~are_valid_rows(self.structure, data), Status.INVALID),
@@ -118,11 +98,6 @@ class LifeStatistics(StatisticalModel):
     def landmarks(self, likelihood: Likelihood, box: Box, solution: Solution) -> Landmarks:
         return find_landmarks(likelihood, box, solution)
 
-    def profile_end(
-        self, search: EndSearch, solution: Solution, estimand: Estimand, score: Array
-    ) -> End:
-        return uneven_quantities.profile_end(self.structure, search, solution, estimand, score)
-
     def rate_line(
         self,
         data: Rows,
@@ -135,19 +110,3 @@ class LifeStatistics(StatisticalModel):
         stops = xp.asarray(stops_at_a_failure)
         scalings = likelihood.scalings
         return rate_line(self.structure, scalings, data, box, chances, chances > 0.5, stops)
-
-    def calibration(self, bounds: Bounds, estimand: Estimand) -> Calibration:
-        """An estimate on or near a limit can err in one direction only, as at a bound."""
-        calibration = super().calibration(bounds, estimand)
-        if self.structure.has_limit and estimand.is_of_parameters:
-            calibration = AT_EACH_END
-        elif self.structure.has_limit and calibration == AT_THE_ESTIMATE:
-            calibration = AT_EACH_END._replace(rounds=1)
-        if uneven_quantities.inverse_of(estimand):
-            return calibration._replace(rounds=_ROUNDS_FOR_A_RELIABILITY)
-        read, about = reads(estimand, self.structure)
-        is_heavy_mean = read is readers.mean and np.any(about.is_shape)
-        return calibration._replace(may_be_infinite=bool(about.has_survivors or is_heavy_mean))
-
-    def pivot(self, scalings: Scalings, estimand: Estimand, end: Array, at: Array) -> Estimand:
-        return uneven_quantities.pivot(self.structure, scalings, estimand, end, at)

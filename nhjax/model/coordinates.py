@@ -135,7 +135,7 @@ def _prepare_each_cause(
 @SmallKernel
 def _prepare(structure: Structure, rows: Rows, scalings: Scalings) -> tuple[Scalings, PreparedRows]:
     pairs = zip(structure.causes, structure.credited(rows.all_failures), strict=True)
-    scalings = scalings or tuple(_scaling(cause, rows, failures) for cause, failures in pairs)
+    scalings = scalings or tuple(scaling_of(cause, rows, failures) for cause, failures in pairs)
     return scalings, prepare(structure, rows, tuple(scaling.reference for scaling in scalings))
 
 
@@ -155,7 +155,7 @@ def _spreads(features: Annotated[Array, "slopes visits"], visits: Array) -> Arra
     return jnp.where(varies & (spreads > 0), spreads, 1.0)
 
 
-def _scaling(cause: Cause, rows: Rows, failures: Array) -> Scaling:
+def scaling_of(cause: Cause, rows: Rows, failures: Array) -> Scaling:
     """The coordinates that suit one cause's failures."""
     time = rows.typical_time
     weights = jnp.where(

@@ -24,6 +24,7 @@ from nhjax.model.distribution.life import log_masked, with_masked
 from nhjax.model.stress.exposure import History, hazards, make_history
 from nhjax.model.structure import Structure
 from nhjax.numerics import marginal
+from nhjax.numerics.marginal import in_float64
 from nhjax.numerics.quadrature import tanh_sinh
 
 _BATCH_NODES = 25
@@ -188,17 +189,13 @@ def log_terms(structure: Structure, coefs: Coefs, prepared: PreparedRows) -> Arr
 
 
 def _batch_terms(alone: Structure, coef: Coefficients, prepared: PreparedRows) -> Array:
-    """For one cause. Float32 would not find the batches' modes."""
-    inputs = jax.tree.map(_in_float64, (coef, prepared))
+    """For one cause."""
+    inputs = in_float64((coef, prepared))
     start = np.zeros((1, inputs[1].batch.shape[1]))
     given = functools.partial(_given_batches, alone)
     if not alone.has_batches:
         return given(inputs, start)
     return marginal.log_marginals(given, inputs, start, _BATCH_NODES, may_fail=True)
-
-
-def _in_float64(x: Array) -> Array:
-    return x.astype(float) if jnp.result_type(x) == np.float32 else x
 
 
 def _given_batches(

@@ -299,7 +299,7 @@ def check_model(model: Any) -> LifeModel:
     return model
 
 
-def check_unchanged(model: LifeModel, data: Data, structure: Structure) -> LifeModel:
+def check_unchanged(model: LifeModel, data: Any, structure: Structure) -> LifeModel:
     """The model of a result, to be fitted again. A user's code must still compute the same."""
     if not users_identities(structure):
         return model
@@ -307,7 +307,7 @@ def check_unchanged(model: LifeModel, data: Data, structure: Structure) -> LifeM
     now = [cause.definition for cause in model.structure_for_data(data).causes]
     if then != now and not has_callbacks(structure):
         raise DataError(
-            "Your family or relation no longer computes what it did for this result, and this "
+            "Your family, path or relation no longer computes what it did for this result, and this "
             "call would mix the two. Restore the variables that it reads, or fit again."
         )
     return model

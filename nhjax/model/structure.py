@@ -93,6 +93,10 @@ class Structure(Parameterisation):
             cause.split(values[block]).shape[:] = of_family
         return values
 
+    def opening_hazard(self, coefs: Coefs) -> Array | None:
+        """The cumulative hazard at time 0, for a model in which some units may start out failed."""
+        return None
+
     @property
     def has_batches(self) -> bool:
         return any(cause.baseline.has_batches for cause in self.causes)

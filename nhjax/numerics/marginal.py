@@ -77,6 +77,11 @@ def log_marginals(
     return peak + jnp.log(jnp.exp(heights + log_weights).sum(axis=0)) - log_volume
 
 
+def in_float64(tree: Any) -> Any:
+    """For inputs that a sampler has rounded. Float32 would not find the modes."""
+    return jax.tree.map(lambda x: x.astype(float) if jnp.result_type(x) == np.float32 else x, tree)
+
+
 def modes(conditional: Conditional, inputs: Any, start: Scores) -> Scores:
     """Each group's likeliest scores, given its data. They have no derivatives."""
     inputs = lax.stop_gradient(inputs)

@@ -119,7 +119,7 @@ def fit(
         True 0.5
     """
     binding = bind_for_pure(model, data, fixed)
-    fixed = binding.with_implied(fixed)
+    fixed = binding.checked_fixed(fixed)
     statistical, to_fit = binding.to_fit(objective)
     statistical, log_bounds = constrain(statistical, fixed, bounds)
     status, figures = _fit(statistical, to_fit, log_bounds)

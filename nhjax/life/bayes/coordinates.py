@@ -34,12 +34,12 @@ def place(likelihood: Likelihood, prior: PriorSet, point: Array) -> Placed:
     structure = likelihood.structure
     if len(point) < len(prior.terms):
         point = jnp.zeros(len(prior.terms)).at[prior.free].set(point)
-    placer = _Placer(prior)
+    placer = Placer(prior)
     causes = zip(
         structure.causes,
         structure.blocks,
         likelihood.scalings,
-        likelihood.prepared.causes,
+        map(_if_ramps_from_zero, likelihood.prepared.causes),
         strict=True,
     )
     coefs = tuple(placer.cause(*parts, point) for parts in causes)
@@ -47,6 +47,10 @@ def place(likelihood: Likelihood, prior: PriorSet, point: Array) -> Placed:
         if quantity and any(prior.terms[index].bounded):
             coefs = placer.within_quantitys_bounds(structure, quantity, coefs, index)
     return Placed(coefs=coefs, logs=placer.logs, log_jacobian=sum(placer.log_slopes))
+
+
+def _if_ramps_from_zero(rows: CauseRows) -> CauseRows | None:
+    return rows if rows.history.from_zero and rows.history.ramp is not None else None
 
 
 def shifted(structure: Structure, coefs: Coefs, index: int, shift: Array) -> Coefs:
@@ -58,7 +62,7 @@ def shifted(structure: Structure, coefs: Coefs, index: int, shift: Array) -> Coe
     )
 
 
-class _Placer:
+class Placer:
     """Gathers the logs of one point, and the factors of its Jacobian, as they are worked out."""
 
     def __init__(self, prior: PriorSet) -> None:
@@ -67,8 +71,15 @@ class _Placer:
         self.log_slopes: list[Number] = []
 
     def cause(
-        self, cause: Cause, block: slice, scaling: Scaling, rows: CauseRows, point: Array
+        self,
+        cause: Cause,
+        block: slice,
+        scaling: Scaling,
+        ramps: CauseRows | None,
+        point: Array,
+        shape_units: Number = 1.0,
     ) -> Coefficients:
+        """`ramps` are the rows, if they ramp from zero. `shape_units` are large changes in those."""
         shape_places, scale_places, slope_places = cause.split(np.arange(block.start, block.stop))
         shape_logs, scale, slope = cause.split(point[block])
         mains = cause.mains
@@ -80,11 +91,10 @@ class _Placer:
 
         lift = cause.shape_gap(slope, scaling.reference)
         shape_logs = shape_logs - lift * (shape_places == block.start)
-        shape_logs = self._within_priors(shape_places, shape_logs, 1.0)
+        shape_logs = self._within_priors(shape_places, shape_logs, 1 / shape_units)
         shape = cause.reshaped(cause.baseline.from_log(shape_logs), lift)
 
-        is_ramp_from_zero = rows.history.from_zero and rows.history.ramp is not None
-        if is_ramp_from_zero:  # the data then fix (b + 1) over the spread of log exposure
+        if ramps is not None:  # the data then fix (b + 1) over the spread of log exposure
             stretch = _spread_of_log_exposure(cause, scaling, shape)
             scale = scale * stretch
             slope = (slope + 1) * stretch - 1
@@ -100,8 +110,8 @@ class _Placer:
         slope = jnp.concatenate([main, later])
 
         scale += scale_origin(cause, scaling, shape, slope)
-        if is_ramp_from_zero:
-            scale -= _ramps_part(cause, rows, slope)
+        if ramps is not None:
+            scale -= _ramps_part(cause, ramps, slope)
         gap = cause.scale_gap(shape, slope, scaling.reference)
         scale_logs = self._within_priors(scale_places, scale - gap, 1.0)
         if self._are_restricted(scale_places):

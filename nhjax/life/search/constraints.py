@@ -53,13 +53,13 @@ def make_box(likelihood: Likelihood, bounds: Bounds) -> Box:
     structure = likelihood.structure
     parts = zip(structure.causes, structure.blocks, likelihood.scalings, strict=True)
     boxes = [
-        _box_of_cause(cause, scaling, bounds.lower[block], bounds.upper[block])
+        box_of_cause(cause, scaling, bounds.lower[block], bounds.upper[block])
         for cause, block, scaling in parts
     ]
     return Box(xp.concatenate([x.lower for x in boxes]), xp.concatenate([x.upper for x in boxes]))
 
 
-def _box_of_cause(cause: Cause, scaling: Scaling, lower: Array, upper: Array) -> Box:
+def box_of_cause(cause: Cause, scaling: Scaling, lower: Array, upper: Array) -> Box:
     baseline = cause.baseline
     low_shapes, low_scales, low_slopes = cause.split(lower)
     high_shapes, high_scales, high_slopes = cause.split(upper)

@@ -179,7 +179,7 @@ class Baseline:
             log_hazard = call(stated, exposure_for(stated)) - natural.shift
             return log_hazard, call(total, x)
         cumulative, slope = jax.jvp(lambda x: call(total, x), (x,), (jnp.ones_like(x),))
-        log_hazard = _floored_log(slope) - (x if total.in_logs else 0.0)
+        log_hazard = floored_log(slope) - (x if total.in_logs else 0.0)
         return log_hazard - natural.shift, cumulative
 
     def log_inverse(self, shape: Array, z: Array) -> Array:
@@ -352,7 +352,7 @@ class Baseline:
         return (self.to_log(shapes)[0] < -_TOWARD_THRESHOLD) & (shapes[1] > _TOWARD_THRESHOLD)
 
 
-def _floored_log(x: Array) -> Array:
+def floored_log(x: Array) -> Array:
     """The log of x, or of `TINY` if that is larger.
 
     Its size is taken out first, or the second derivative would overflow below 1e-154. A hazard

@@ -86,7 +86,9 @@ def total_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array)
         ageing = jnp.where(time > last, last, time)
     _, by_cause = cause_hazards(structure, coefs, path, jnp.where(inside, ageing, 1.0))
     # At 0 and at infinity, it is taken to equal the time.
-    return jnp.where(inside, by_cause.sum(axis=0), lax.stop_gradient(time))
+    total = jnp.where(inside, by_cause.sum(axis=0), lax.stop_gradient(time))
+    opening = structure.opening_hazard(coefs)
+    return total if opening is None else jnp.where(time == 0, opening, total)
 
 
 def log_hazard(structure: Structure, coefs: Coefs, path: AnyPath, time: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Degradation: paths and processes, the lives that they imply, and their side of the protocol."""
