@@ -10,6 +10,7 @@ from nhjax._jax import Array
 from nhjax.compiled.kernel import Kernel, SmallKernel
 from nhjax.degradation.series import Aged, Series
 from nhjax.degradation.structure import DriftScaling, DriftStructure
+from nhjax.model.baselines.baseline import Exposure
 from nhjax.model.cause import Coefs
 from nhjax.model.stress.exposure import History, expose, make_history
 from nhjax.numerics.derivatives import Derivatives, derivatives
@@ -33,11 +34,18 @@ def prepare(structure: DriftStructure, series: Series, reference: Array | None) 
 def age(structure: DriftStructure, coefs: Coefs, prepared: PreparedSeries) -> Aged:
     (coef,) = coefs
     series = prepared.series
-    exposure, _ = expose(structure.cause, coef, prepared.history)
+    history = prepared.history
+    exposure, log_rate = expose(structure.cause, coef, history)
+    lift = jnp.zeros(series.time.shape[1])
+    if structure.variation.group == "unit" and series.path.is_constant:
+        # The sum over a unit's readings then meets the relation's parameters in one number.
+        exposure = Exposure(value=history.duration, log=history.log_duration)
+        lift += jnp.ravel(log_rate)[: len(lift)]
     path_logs, noise = structure.crossing.parts(coef.shape)
     return Aged(
         series=series,
         exposure=jax.tree.map(lambda x: x.reshape(series.time.shape), exposure),
+        lift=lift,
         path_logs=path_logs,
         noise=noise,
     )

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from nhjax._jax import Array, Number
 from nhjax.model.baselines.baseline import Exposure
 from nhjax.model.component import Component
-from nhjax.numerics.special import expm1
 
 __all__ = ["Path", "Power", "Saturating", "Sigmoid"]
 
@@ -106,7 +105,7 @@ class Saturating(BuiltIn):
     parameters = ("start", "limit")
 
     def at(self, exposure: Exposure, start: Array, limit: Array) -> Array:
-        return start - self.direction * limit * expm1(-exposure.value)
+        return start - self.direction * limit * jnp.expm1(-exposure.value)
 
 
 class Sigmoid(BuiltIn):

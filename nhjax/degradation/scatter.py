@@ -15,7 +15,8 @@ from nhjax.model.baselines.formulas import normal_hazards
 from nhjax.numerics import marginal
 from nhjax.plan.draw import normals
 
-_CENSORED_NODES = 25  # with no censoring the integrand is normal, and one node is exact
+_CENSORED_NODES = 25
+_EXACT_NODES = 3  # with no censoring the integrand is normal, so these are exact
 _LEAST_WITHIN = 0.05  # of the whole scatter, for a start
 
 
@@ -79,7 +80,7 @@ class BatchScatter(Scatter):
             _given_batches,
             inputs=(series, aged.levels(curve), aged.noise),
             start=np.zeros((1, series.time.shape[1])),
-            nodes=1 if series.side is None else _CENSORED_NODES,
+            nodes=_EXACT_NODES if series.side is None else _CENSORED_NODES,
         )
 
     def draw(self, curve: Curve, aged: Aged, key: Array) -> Array:

@@ -28,7 +28,7 @@ from nhjax.numerics.linalg import diagonal
 FARTHEST = 25.0  # a path's or a variation's coordinate beyond this has run away
 _HIGHER = 1e-6  # a log-likelihood must exceed another by this much to count as higher
 _ROUGH_STEPS = 60
-_FEW_READINGS = 200  # so few may have several maxima, and get every start
+_FEW_READINGS = 300  # so few may have several maxima, and get every start
 # Twice the gain in log-likelihood over a level that stays put: chi-square's 95% point for 3 degrees.
 _SHOWS_DRIFT = 7.81
 _NO_SPREAD = 1e-5
@@ -38,6 +38,10 @@ _NO_CURVATURE = 1e-6
 def has_run_away(structure: DriftStructure, point: Array) -> Flag:
     is_real = np.isin(structure.crossing.parameters, structure.curve.real)
     return ((xp.abs(point[: structure.shapes]) > FARTHEST) & ~is_real).any()
+
+
+def _are_few(likelihood: DriftLikelihood) -> bool:
+    return bool(likelihood.prepared.series.time.size <= _FEW_READINGS)
 
 
 @np.errstate(all="ignore")
@@ -55,6 +59,7 @@ def fit_path(likelihood: DriftLikelihood, box: Box, points: Array) -> tuple[Arra
         )
         return minimise(problem, point)
 
+    points = points if _are_few(likelihood) or structure.curve.is_users else points[:1]
     runs = each(from_point, points)
     values = xp.where(xp.isnan(runs.value), np.inf, runs.value)
     lowest = xp.argmin(values)
@@ -108,7 +113,7 @@ def maximise(
     structure = likelihood.structure
     starts = xp.concatenate([with_variation(likelihood, point, box) for point in path_points])
     count = len(starts)
-    tries_all = is_thorough and likelihood.prepared.series.time.size <= _FEW_READINGS
+    tries_all = is_thorough and _are_few(likelihood)
 
     def run_next(so_far: _Searches) -> _Searches:
         found = _ascend(likelihood, box, starts[so_far.next_start])

@@ -48,17 +48,18 @@ class Aged(NamedTuple):
     """A series under some parameters: all that its variation acts on."""
 
     series: Series
-    exposure: Exposure  # at each place; a stand-in at time 0
+    exposure: Exposure  # at each place, but for the lift; a stand-in at time 0
+    lift: Array  # of each group's log rate. It holds all of that for a unit at one stress
     path_logs: Array  # of the path's parameters
     noise: Array  # the variation's own parameters, in their working form
 
-    def levels(
-        self, curve: Curve, values: Sequence[Array] | None = None, lift: Array | None = None
-    ) -> Array:
-        """The typical path at each place, or that for other values and a lifted log rate."""
-        values = curve.values(self.path_logs) if values is None else values
-        exposure = self.exposure if lift is None else lifted(self.exposure, lift)
-        return jnp.where(self.series.time > 0, curve.level(exposure, values), curve.opening(values))
+    def levels(self, curve: Curve) -> Array:
+        """The typical path at each place."""
+        return levels_at(curve, self.series, lifted(self.exposure, self.lift), curve.values(self.path_logs))
+
+
+def levels_at(curve: Curve, series: Series, exposure: Exposure, values: Sequence[Array]) -> Array:
+    return jnp.where(series.time > 0, curve.level(exposure, values), curve.opening(values))
 
 
 def lifted(exposure: Exposure, lift: Array) -> Exposure:

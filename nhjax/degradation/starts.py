@@ -39,7 +39,7 @@ _TOO_NEAR = 0.2  # of a mean step: a process starts at least so far before any f
 
 class Sketch(NamedTuple):
     scalings: DriftScaling
-    points: Annotated[Array, "starts parameters"]  # at which the path is near the readings
+    points: Annotated[Array, "starts parameters"]  # at which the path is near the readings; best first
 
 
 def box_of(structure: DriftStructure, scalings: DriftScaling, bounds: Bounds) -> Box:
@@ -69,7 +69,8 @@ def sketch(structure: DriftStructure, series: Series, bounds: Bounds) -> Sketch:
     box = box_of(structure, scalings, bounds)
     points, mean_squares = jax.vmap(lambda x: _coarse_search(likelihood, box, x))(_LOG_EXPOSURES)
 
-    better = _scalings_around(likelihood, points[jnp.argmin(mean_squares)])
+    points = points[(jnp.argmin(mean_squares) + np.arange(len(points))) % len(points)]
+    better = _scalings_around(likelihood, points[0])
     shapes = scalings.centre + scalings.unit * points[:, : structure.shapes]
     shapes = (shapes - better.centre) / better.unit
     return Sketch(better, jnp.concatenate([shapes, points[:, structure.shapes :]], axis=1))

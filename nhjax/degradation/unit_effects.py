@@ -14,14 +14,18 @@ from nhjax._jax import Array
 from nhjax._text import joined
 from nhjax.degradation.curve import RATE, Curve
 from nhjax.degradation.normal_region import minus_log_chance_outside
-from nhjax.degradation.series import Aged, lifted
-from nhjax.degradation.variation import Parameters, Variation, log_chances
+from nhjax.degradation.series import Aged, Series, levels_at, lifted
+from nhjax.degradation.variation import Parameters, Variation, log_chances, squared_errors
 from nhjax.model.baselines.baseline import Exposure
 from nhjax.numerics import marginal
+from nhjax.numerics.derivatives import through_few
 from nhjax.plan.draw import normals
 
 MOST_EFFECTS = 3
-_NODES = {1: 25, 2: 9, 3: 7}  # along each effect, by their number
+# Along each effect, by their number. Many readings make a unit's integrand more nearly normal.
+_NODES = {1: 25, 2: 11, 3: 7}
+_NODES_FOR_MANY = {1: 15, 2: 7, 3: 5}
+_MANY_READINGS = 16
 _LEAST_SPREAD = 1e-7  # relative: so that lives keep a distribution where the units do not differ
 _HARMLESS = 1e-30  # an exposure at which a user's path has neither ended nor lost its derivatives
 # For the starts
@@ -80,28 +84,40 @@ class UnitEffects(Variation):
 
     def _own(
         self, curve: Curve, path_logs: Array, noise: Array, scores: Array
-    ) -> tuple[list[Array], Array | None]:
-        """The path's values for units with these scores, and what they add to the log rate."""
+    ) -> tuple[Array, list[Array]]:
+        """For units with these scores: what they add to the log rate, and their path's values."""
         effects = self._effects(noise, scores)
         pairs = zip(curve.parameters, path_logs, strict=True)
         logs = [log + effects[name] if name in effects else log for name, log in pairs]
-        return curve.values(logs), effects.get(RATE)
+        return effects.get(RATE, jnp.zeros(())), curve.values(logs)
 
     def _own_levels(self, curve: Curve, aged: Aged, scores: Array) -> Array:
-        return aged.levels(curve, *self._own(curve, aged.path_logs, aged.noise, scores))
+        lift, values = self._own(curve, aged.path_logs, aged.noise, scores)
+        return levels_at(curve, aged.series, lifted(aged.exposure, aged.lift + lift), values)
 
     def _given_scores(self, curve: Curve, aged: Aged, scores: Array) -> Array:
-        return log_chances(aged.series, self._own_levels(curve, aged, scores), aged.noise[0])
+        """Each unit's log-likelihood. Its sum of squares is nearly all of a fit's work."""
+
+        def squares_of(own: list[Array], data: tuple[Series, Exposure]) -> Array:
+            lift, *values = own
+            series, exposure = data
+            return squared_errors(series, levels_at(curve, series, lifted(exposure, lift), values))
+
+        lift, values = self._own(curve, aged.path_logs, aged.noise, scores)
+        own = list(jnp.broadcast_arrays(aged.lift + lift, *values))
+        squares = through_few(squares_of)(own, (aged.series, aged.exposure))
+        return log_chances(aged.series, self._own_levels(curve, aged, scores), aged.noise[0], squares)
 
     def _typical_scores(self, aged: Aged) -> np.ndarray:
         return np.zeros((len(self.random), aged.series.time.shape[1]))
 
     def log_terms(self, curve: Curve, aged: Aged) -> Array:
+        by_effects = _NODES_FOR_MANY if len(aged.series.time) >= _MANY_READINGS else _NODES
         return marginal.log_marginals(
             functools.partial(self._given_scores, curve),
             inputs=aged,
             start=self._typical_scores(aged),
-            nodes=_NODES[len(self.random)] + self.more_nodes,
+            nodes=by_effects[len(self.random)] + self.more_nodes,
             may_fail=curve.is_users,
         )
 
@@ -121,8 +137,8 @@ class UnitEffects(Variation):
 
         def margin(inputs: tuple[Exposure, Array, Array], scores: Array, is_wanted: Array) -> Array:
             exposure, path_logs, noise = inputs
-            values, lift = self._own(curve, path_logs, noise, scores)
-            exposure = exposure if lift is None else lifted(exposure, lift)
+            lift, values = self._own(curve, path_logs, noise, scores)
+            exposure = lifted(exposure, lift)
             if curve.is_users:  # where it is not wanted, it must not be NaN either
                 harmless = Exposure(value=_HARMLESS, log=np.log(_HARMLESS))
                 exposure = jax.tree.map(functools.partial(jnp.where, is_wanted), exposure, harmless)

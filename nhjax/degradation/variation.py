@@ -84,11 +84,22 @@ class Variation(ABC):
         """At each place, the group's own fitted level, and a score that is about standard normal."""
 
 
-def log_chances(series: Series, mean: Array, log_sigma: Array) -> Annotated[Array, "groups"]:
-    """Of each group's readings, where those are normal about these means."""
-    score = jnp.where(series.counts, series.level - mean, 0.0) * jnp.exp(-log_sigma)
-    terms = -(score**2) / 2
-    if series.side is not None:
-        _, beyond = normal_hazards(series.side * score)
-        terms = jnp.where(series.counts & (series.side != 0), -beyond, terms)
-    return terms.sum(axis=0) - series.is_exact.sum(axis=0) * (log_sigma + HALF_LOG_TWO_PI)
+def log_chances(series: Series, mean: Array, log_sigma: Array, squares: Array | None = None) -> Annotated[Array, "groups"]:
+    """Of each group's readings, where those are normal about these means.
+
+    `squares` are the `squared_errors`, if they are already known.
+    """
+    squares = squared_errors(series, mean) if squares is None else squares
+    terms = -squares * jnp.exp(-2 * log_sigma) / 2
+    terms -= series.is_exact.sum(axis=0) * (log_sigma + HALF_LOG_TWO_PI)
+    if series.side is None:
+        return terms
+    is_censored = series.counts & (series.side != 0)
+    errors = jnp.where(is_censored, series.level - mean, 0.0)
+    _, minus_log_beyond = normal_hazards(series.side * errors * jnp.exp(-log_sigma))
+    return terms - jnp.where(is_censored, minus_log_beyond, 0.0).sum(axis=0)
+
+
+def squared_errors(series: Series, mean: Array) -> Annotated[Array, "groups"]:
+    """Summed over each group's exact readings."""
+    return jnp.sum(jnp.where(series.is_exact, series.level - mean, 0.0) ** 2, axis=0)

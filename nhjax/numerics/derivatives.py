@@ -1,5 +1,6 @@
 """A function's value, gradient and Hessian, from one pass."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 
 from nhjax._errors import DataError
 from nhjax._jax import Array
+from nhjax.compiled.unstable import SymbolicZero
 from nhjax.numerics.linalg import times
 
 _MOST_FORWARD = 5  # coordinates
@@ -100,3 +102,50 @@ def by_element(function: Callable[..., Any], orders: int = 2) -> Callable[..., A
         return value, jax.tree.map(chain_rule, *partials)
 
     return wrapped
+
+
+def through_few(function: Callable[[Any, Any], Any], orders: int = 2) -> Callable[[Any, Any], Any]:
+    """As `by_element`, for `function(few, data)`, each of whose values is a long sum over data.
+
+    It is elementwise in the list `few`. A derivative in the data is taken in the usual way.
+    """
+
+    def with_partials(few: list[Array], data: Any) -> Any:
+        def along(index: int) -> Any:
+            def of_one(x: Array) -> Any:
+                return function([*few[:index], x, *few[index + 1 :]], data)
+
+            return jax.jvp(of_one, (few[index],), (jnp.ones_like(few[index]),))[1]
+
+        return function(few, data), [along(index) for index in range(len(few))]
+
+    inner = through_few(with_partials, orders - 1) if orders > 1 else with_partials
+    wrapped = jax.custom_jvp(function)
+
+    @functools.partial(wrapped.defjvp, symbolic_zeros=True)
+    def _(primals: Any, tangents: Any) -> Any:
+        few, data = primals
+        of_few, of_data = tangents
+        value, partials = inner(few, data)
+        changes = [
+            jax.tree.map(functools.partial(jnp.multiply, tangent), partial)
+            for partial, tangent in zip(partials, of_few, strict=True)
+            if not isinstance(tangent, SymbolicZero)
+        ]
+        if not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(of_data)):
+            changes.append(change_of(functools.partial(function, few), data, of_data))
+        return value, jax.tree.map(lambda *parts: sum(parts), *changes)
+
+    return wrapped
+
+
+def change_of(function: Callable[[Any], Any], inputs: Any, tangents: Any) -> Any:
+    """Its derivative along those of the tangents that are not symbolic zeros."""
+    leaves, tree = jax.tree.flatten(inputs)
+    changes = jax.tree.leaves(tangents)
+    moving = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
+
+    def of_moving(moved: dict[int, Array]) -> Any:
+        return function(jax.tree.unflatten(tree, [moved.get(i, x) for i, x in enumerate(leaves)]))
+
+    return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))[1]

@@ -11,7 +11,7 @@ from jax import lax
 from nhjax._errors import DataError
 from nhjax._jax import Array, Flag, standard_settings
 from nhjax.compiled.modes import kernel_mode
-from nhjax.compiled.unstable import SymbolicZero
+from nhjax.numerics.derivatives import change_of
 
 T = TypeVar("T")
 Residual = Callable[[Array, Any], Array]
@@ -32,18 +32,10 @@ def _(residual: Residual, solve: Solver, primals: Any, tangents: Any) -> tuple[A
     root, inputs = primals
     _, input_tangents = tangents
     root = follow(residual, solve, root, inputs)  # so that higher derivatives follow it too
-    leaves, tree = jax.tree.flatten(inputs)
-    changes = jax.tree.leaves(input_tangents)
-    moving = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
-
-    def at_root(moved: dict[int, Array]) -> Array:
-        new_leaves = [moved.get(i, leaf) for i, leaf in enumerate(leaves)]
-        return residual(root, jax.tree.unflatten(tree, new_leaves))
-
     # JAX may call this rule long after the kernel that holds it was traced.
     with kernel_mode(), standard_settings():
         jacobian = jax.jacfwd(residual)(root, inputs)
-        _, change = jax.jvp(at_root, ({i: leaves[i] for i in moving},), (moving,))
+        change = change_of(functools.partial(residual, root), inputs, input_tangents)
         return root, -solve(jacobian, change)
 
 

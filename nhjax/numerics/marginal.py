@@ -5,6 +5,7 @@ at the mode of its integrand, and scaled by the curvature there. Both move with 
 gradient is that of the very sum that is computed.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
@@ -23,6 +24,7 @@ Triangle: TypeAlias = list[list[Array]]  # the rows of a lower triangle, with a 
 
 _MOST_STEPS = 60
 _SETTLED = 1e-9  # twice the gain that is left. A last step, with derivatives, then squares it
+_DIFFERENCE = 0.01  # of a width
 _BACKTRACKING = 4  # a step that gains nothing is cut by this factor
 _LEAST_CURVATURE = 0.05  # where the normal density alone has 1
 _NEGLIGIBLE = 200.0  # in the log, below the integrand at its mode
@@ -34,6 +36,7 @@ class _Local(NamedTuple):
     value: Array
     gradient: list[Array]
     factor: Triangle  # Cholesky's, of minus the Hessian
+    widths: Scores  # about how far each score alone can move
 
 
 class _ModeSearch(NamedTuple):
@@ -58,14 +61,14 @@ def log_marginals(
     plain_inputs = lax.stop_gradient(inputs)
     found = _find_modes(lambda x: integrand(plain_inputs, x), start)
     # One more Newton step, which goes nowhere, gives the mode its derivatives.
-    slopes = _gradient(lambda x: integrand(inputs, x), found.scores)
-    mode = found.scores + _solve(found.best.factor, slopes)
-    at_mode = _local(lambda x: integrand(inputs, x), mode)
+    about = functools.partial(_local, functools.partial(integrand, inputs), found.best.widths)
+    mode = found.scores + _solve(found.best.factor, about(found.scores).gradient)
+    factor = about(mode).factor
 
     offsets, weights = gauss_hermite(nodes, len(start))
-    moves = _back_substituted(at_mode.factor, list(offsets.T[:, :, None]))
+    moves = _back_substituted(factor, list(offsets.T[:, :, None]))
     scores = mode + jnp.stack(moves, axis=1)
-    peak = lax.stop_gradient(at_mode.value)
+    peak = found.best.value
     log_weights = (np.log(weights) + np.sum(offsets**2, axis=1) / 2)[:, None] - peak
     if may_fail:
         heights = jax.vmap(integrand, (None, 0))(plain_inputs, lax.stop_gradient(scores))
@@ -73,7 +76,7 @@ def log_marginals(
         scores = jnp.where(counts[:, None], scores, mode)
         log_weights = jnp.where(counts, log_weights, -np.inf)
     heights = jax.vmap(integrand, (None, 0))(inputs, scores)
-    log_volume = sum(jnp.log(row[-1]) for row in at_mode.factor)
+    log_volume = sum(jnp.log(row[-1]) for row in factor)
     return peak + jnp.log(jnp.exp(heights + log_weights).sum(axis=0)) - log_volume
 
 
@@ -93,7 +96,7 @@ def _find_modes(integrand: Callable[[Scores], Array], start: Scores) -> _ModeSea
 
     def step(state: _ModeSearch) -> _ModeSearch:
         trial = state.scores + state.move
-        there = _local(integrand, trial)
+        there = _local(integrand, state.best.widths, trial)
         newton = _solve(there.factor, there.gradient)
         decrement = jnp.sum(newton * jnp.stack(there.gradient), axis=0)
         has_gained = (there.value > state.best.value - _SETTLED) & jnp.isfinite(decrement)
@@ -113,40 +116,68 @@ def _find_modes(integrand: Callable[[Scores], Array], start: Scores) -> _ModeSea
         value=zeros - np.inf,
         gradient=[zeros for _ in start],
         factor=[[*[zeros] * row, zeros + 1] for row in range(len(start))],
+        widths=jnp.ones_like(start),
     )
     first = _ModeSearch(scores=start, best=unknown, move=0 * start, is_settled=zeros > 0, steps=0)
     return lax.while_loop(lambda x: ~x.is_settled.all() & (x.steps < _MOST_STEPS), step, first)
 
 
-def _along(function: Callable[[Scores], Array], effect: int) -> Callable[[Scores], Array]:
-    """Groups do not interact, so one pass gives each group's derivative in its own score."""
+@functools.cache
+def _stencil(effects: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Offsets for central differences; their weights for each slope, and for each curvature."""
+    axes = np.eye(effects)
+    sums = [axes[row] + axes[column] for row in range(effects) for column in range(row)]
+    offsets = np.vstack([np.zeros(effects), axes, *sums, -axes, *(-x for x in sums)])
 
-    def derivative(scores: Scores) -> Array:
-        direction = jnp.zeros_like(scores) + (np.arange(len(scores)) == effect)[:, None]
-        return jax.jvp(function, (scores,), (direction,))[1]
+    def at(offset: np.ndarray) -> np.ndarray:
+        return 1.0 * (offsets == offset).all(axis=1)
 
-    return derivative
+    def bend(offset: np.ndarray) -> np.ndarray:
+        return at(offset) + at(-offset) - 2 * at(0 * offset)
+
+    slopes = [(at(axis) - at(-axis)) / 2 for axis in axes]
+    curvatures = [
+        [bend(a) if (a == b).all() else (bend(a + b) - bend(a) - bend(b)) / 2 for b in axes]
+        for a in axes
+    ]
+    return offsets, np.array(slopes), np.array(curvatures)
 
 
-def _gradient(integrand: Callable[[Scores], Array], scores: Scores) -> list[Array]:
-    return [_along(integrand, effect)(scores) for effect in range(len(scores))]
+def _local(integrand: Callable[[Scores], Array], widths: Scores, scores: Scores) -> _Local:
+    """By differences over a small part of the `widths`.
+
+    They only place the nodes, and compile several times sooner than derivatives of derivatives.
+    """
+    offsets, of_slopes, of_curvatures = _stencil(len(scores))
+    steps = _DIFFERENCE * widths
+    heights = jax.vmap(integrand)(scores + offsets[:, :, None] * steps)
+    changes = heights - heights[0]
+    slopes = jnp.sum(of_slopes[..., None] * changes, axis=-2) / steps
+    curvatures = -jnp.sum(of_curvatures[..., None] * changes, axis=-2) / (steps * steps[:, None])
+    sizes = jnp.stack([curvatures[place, place] for place in range(len(scores))])
+    return _Local(
+        value=heights[0],
+        gradient=list(slopes),
+        factor=_factor(curvatures),
+        widths=lax.rsqrt(jnp.maximum(abs(sizes), 1.0)),
+    )
 
 
-def _local(integrand: Callable[[Scores], Array], scores: Scores) -> _Local:
-    """Where the integrand is not concave, the factor is that of a nearby matrix that is."""
+def _factor(curvatures: Array) -> Triangle:
+    """Where the integrand is not concave, it is that of a nearby matrix that is."""
     factor: Triangle = []
-    for row in range(len(scores)):
+    for row in range(len(curvatures)):
         entries: list[Array] = []
         factor.append(entries)
         for column in range(row + 1):
-            curvature = -_along(_along(integrand, row), column)(scores)
-            rest = curvature - sum(entries[k] * factor[column][k] for k in range(column))
+            taken = sum(entries[k] * factor[column][k] for k in range(column))
+            rest = curvatures[row, column] - taken
             if column < row:
                 entries.append(rest / factor[column][column])
             else:
                 is_flat = abs(rest) < _LEAST_CURVATURE
                 entries.append(jnp.sqrt(jnp.where(is_flat, _LEAST_CURVATURE, abs(rest))))
-    return _Local(value=integrand(scores), gradient=_gradient(integrand, scores), factor=factor)
+    return factor
 
 
 def _solve(factor: Triangle, vector: list[Array]) -> Scores:
