@@ -16,7 +16,7 @@ from nhjax.analysis.checks.compare import (
     lack_of_fit_test,
     likelihood_ratio,
 )
-from nhjax.analysis.checks.fraction import limited_failure_test
+from nhjax.analysis.checks.edges import batch_test, limited_failure_test
 from nhjax.analysis.checks.goodness import cox_snell_residuals, goodness_of_fit
 from nhjax.analysis.checks.nonparametric import kaplan_meier
 from nhjax.analysis.fit import Fit, fit
@@ -79,6 +79,7 @@ from nhjax.model.estimands.quantities import (
     Scale,
     SubSurvival,
 )
+from nhjax.model.estimands.stress_for import StressFor
 from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import (
@@ -95,6 +96,7 @@ from nhjax.plan.schemes import (
     AdaptiveProgressive,
     BinomialRemovals,
     Complete,
+    Destructive,
     Hybrid,
     Inspections,
     Progressive,
@@ -134,6 +136,7 @@ __all__ = [
     "DataError",
     "Degradation",
     "Demonstration",
+    "Destructive",
     "DutyCycle",
     "Estimate",
     "Estimator",
@@ -182,12 +185,14 @@ __all__ = [
     "Scenario",
     "Stage",
     "Step",
+    "StressFor",
     "StressMix",
     "Study",
     "SubSurvival",
     "TypeI",
     "TypeII",
     "Weibull",
+    "batch_test",
     "check_plan",
     "common_shape_test",
     "compare",

@@ -9,6 +9,7 @@ from nhjax._wording import either, for_command
 from nhjax.custom.ordered import InOrder
 from nhjax.data.data import Data
 from nhjax.data.doubts import Doubt
+from nhjax.data.readings import Readings
 from nhjax.data.stress_records import stress_from_record, stress_to_record
 from nhjax.plan.scheme_records import scheme_from_record, scheme_to_record
 
@@ -16,6 +17,9 @@ _NUMBER_TYPES = {"bool": bool, "int64": int, "float64": float}
 
 
 def data_to_record(data: Any) -> dict[str, Any]:
+    if isinstance(data, Readings):
+        columns = {name: getattr(data, name) for name in ("value", "unit", "batch", "censored")}
+        return data_to_record(data.ages) | {"readings": columns, "value_name": data.value_name}
     if not isinstance(data, Data):
         return {"arrays": _part_to_record(data)}
     doubts = [doubt for doubt in data.doubts if not doubt.is_about_use]
@@ -34,7 +38,11 @@ def data_from_record(record: dict[str, Any]) -> Any:
     data.time_name = str(record["time_name"])
     data.stress_units = {name: str(x) for name, x in record.get("stress_units", {}).items()}
     data.doubts = tuple(Doubt(problem=either(**x)) for x in record.get("doubts", ()))
-    return data
+    if "readings" not in record:
+        return data
+    readings = Readings.at_ages(data, **record["readings"])
+    readings.value_name = str(record["value_name"])
+    return readings
 
 
 def _groups_to_records(data: Data) -> list[dict[str, Any]]:
@@ -73,7 +81,7 @@ def _group_from_record(record: dict[str, Any]) -> Data:
 def _part_to_record(part: Any) -> Any:
     if part is None:
         return None
-    if isinstance(part, Data):
+    if isinstance(part, Data | Readings):
         return {"type": "data"} | data_to_record(part)
     if isinstance(part, np.ndarray):
         return {"type": part.dtype.name, "shape": part.shape, "values": part.ravel()}

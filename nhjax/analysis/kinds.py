@@ -10,11 +10,13 @@ from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import parameters_of
 from nhjax.degradation.binding import DriftBinding
 from nhjax.degradation.model import Degradation
+from nhjax.degradation.records import degradation_from_record, degradation_to_record
 from nhjax.inference.binding import Binding
-from nhjax.inference.parameterisation import Parameterisation
+from nhjax.inference.parameterisation import Parameterisation, Params
 from nhjax.life.binding import LifeBinding
 from nhjax.model.model import LifeModel
-from nhjax.model.model_records import model_to_record
+from nhjax.model.model_records import model_from_record, model_to_record
+from nhjax.model.structure import Structure
 
 AnyModel: TypeAlias = LifeModel | CustomModel
 
@@ -54,11 +56,13 @@ def bind_for_pure(model: AnyModel, data: Any, *others: Any, is_sampled: bool = F
     return _binding_of(model)(model, data, is_padded=not is_traced(data, others))
 
 
-def parameters_alone(model: AnyModel) -> Parameterisation:
-    """With no data to name the stresses and give their levels."""
+def parameters_alone(model: AnyModel, params: Params) -> Parameterisation:
+    """For these values, with no data to name the stresses and give their levels."""
     model = check_any_model(model)
     if isinstance(model, CustomModel):
         return parameters_of(model)
+    if isinstance(model, Degradation):
+        model = model.for_parameters(params)
     return model.structure_alone()
 
 
@@ -71,6 +75,8 @@ def identity_of(model: AnyModel) -> Any:
 def model_record(model: AnyModel) -> Any:
     """For a saved fit. It names the user's code, and holds none."""
     model = check_any_model(model)
+    if isinstance(model, Degradation):
+        return degradation_to_record(model)
     if not isinstance(model, CustomModel):
         return model_to_record(model)
     structure = parameters_of(model)
@@ -79,6 +85,12 @@ def model_record(model: AnyModel) -> Any:
         "parameters": dict(zip(structure.names, structure.links, strict=True)),
         "is_likelihood": model.is_likelihood,
     }
+
+
+def built_in_model(record: Any) -> LifeModel:
+    """From a record of a saved fit or a TOML file. One with a `path` is of degradation."""
+    is_degradation = isinstance(record, dict) and "path" in record
+    return degradation_from_record(record) if is_degradation else model_from_record(record)
 
 
 def life_binding(binding: Binding) -> LifeBinding:
@@ -95,3 +107,8 @@ def life_binding(binding: Binding) -> LifeBinding:
             "and give it to estimate()."
         )
     return binding
+
+
+def structure_with_lives(binding: Binding) -> Structure:
+    """For a call that reads only the life distribution, which a degradation model has too."""
+    return (binding if isinstance(binding, DriftBinding) else life_binding(binding)).structure

@@ -16,6 +16,8 @@ from nhjax.custom.arrays import as_arrays
 from nhjax.custom.model import CustomModel
 from nhjax.custom.parameters import PlainParameters, parameters_of
 from nhjax.custom.simulator import Simulator, take_simulator
+from nhjax.degradation.model import Degradation
+from nhjax.degradation.simulate import simulate_readings
 from nhjax.inference.parameterisation import Params, parameter_logs
 from nhjax.numerics.keys import make_key
 from nhjax.plan.simulate import simulate_test
@@ -30,15 +32,16 @@ def simulate(model: AnyModel, params: Params, plan: Any, seed: Seed = 0) -> Any:
     lane whose parameters or plan are invalid has NaN times.
 
     Args:
-        model: A life model, or a `CustomModel` that has `simulate`.
+        model: A life model, a `Degradation`, or a `CustomModel` that has `simulate`.
         params: The true value of each parameter, by name.
         plan: A `Plan`, or a list with one for each group. For a `CustomModel`, the data to
-            imitate, which its `simulate` gets as `like`.
+            imitate, which its `simulate` gets as `like`. For a `Degradation`, also `Readings` with
+            the test's times, stresses and units, whose values do not matter.
         seed: A whole number, or a JAX key.
 
     Returns:
-        A `Data`, which remembers its scheme for the bootstrap. For a `CustomModel`, data of the
-        form that it returns.
+        A `Data`, which remembers its scheme for the bootstrap. For a `Degradation`, `Readings`.
+        For a `CustomModel`, data of the form that it returns.
 
     Raises:
         DataError: If a parameter or the plan is invalid, or the test would never end.
@@ -49,6 +52,8 @@ def simulate(model: AnyModel, params: Params, plan: Any, seed: Seed = 0) -> Any:
         <Data: 30 units in 21 rows, 20 failures>
     """
     model = check_any_model(model)
+    if isinstance(model, Degradation):
+        return simulate_readings(model, params, plan, seed)
     if not isinstance(model, CustomModel):
         return simulate_test(model, params, plan, seed)
     structure = parameters_of(model)

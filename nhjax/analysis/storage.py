@@ -5,8 +5,10 @@ The file is JSON with `format`, `version`, `model`, `groups` and `time_name` (th
 adds `objective` and each group's `weight`, and allows factors, profiles, masks, the models that use
 them, and more schemes. Format 3 adds `stress_units` and `doubts`. Format 4 allows a `CustomModel`,
 by its name and parameters, with `arrays` in place of `groups` if its data are no `Data`. Format 5
-marks a duty cycle's profile with `is_shares`, and allows a fit with no failures. In every format a
-life model's relations stand in the order in which the user gave the stresses.
+marks a duty cycle's profile with `is_shares`, and allows a fit with no failures. Format 6 adds each
+group's `batch` and a model's `batches`, and allows a model with a `path`, whose `readings` stand
+beside the groups of their times and stresses. In every format a model's relations stand in the
+order in which the user gave the stresses.
 """
 
 from __future__ import annotations
@@ -24,10 +26,9 @@ from nhjax._limits import MOST_SAVED_BYTES
 from nhjax._text import to_json
 from nhjax.analysis.data_records import data_from_record, data_to_record
 from nhjax.analysis.fit import Fit
-from nhjax.analysis.kinds import AnyModel, model_record
-from nhjax.model.model_records import model_from_record
+from nhjax.analysis.kinds import AnyModel, built_in_model, model_record
 
-FORMAT, VERSION = "nhjax fit", 5
+FORMAT, VERSION = "nhjax fit", 6
 
 _RESULTS = ("status", "loglik", "params", "se", "covariance", "notes")
 _SAME_RESULT = 1e-5  # relative; another machine or release rounds differently
@@ -64,7 +65,7 @@ def load_fit(path: FilePath, model: AnyModel | None = None) -> Fit:
     Args:
         path: A file that `save_fit` or `nhjax fit` wrote, in this release or an earlier one.
         model: The model that was fitted. No code comes from the file, so this is needed for a
-            `CustomModel`, and for a model with your own family or relation.
+            `CustomModel`, and for a model with your own family, path or relation.
 
     Returns:
         The `Fit`.
@@ -117,5 +118,7 @@ def _model(record: Any, given: AnyModel | None) -> AnyModel:
             "in Python with nh.load_fit, and pass that model as model=."
         )
     if '"type": "user:' in json.dumps(record):
-        raise DataError("This fit has a user's own family or relation. Pass that model as model=.")
-    return model_from_record(record)
+        raise DataError(
+            "This fit has a user's own family, path or relation. Pass that model as model=."
+        )
+    return built_in_model(record)

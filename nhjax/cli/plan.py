@@ -11,12 +11,13 @@ from nhjax._errors import DataError
 from nhjax._files import write_text
 from nhjax._text import to_json
 from nhjax._wording import Wording, for_command
+from nhjax.analysis.kinds import built_in_model
 from nhjax.cli import planning
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.prior_records import priors_from
 from nhjax.cli.settings import filled, flat, run_file
 from nhjax.data.units import time_unit_of
-from nhjax.model.model_records import model_from_record, quantity_from_record
+from nhjax.model.model_records import quantity_from_record
 from nhjax.plan.scheme_records import plans_from_records
 from nhjax.report.html_page import page
 from nhjax.report.write import section_of
@@ -39,7 +40,7 @@ def _best(
     constraints: Any = (),
 ) -> nh.OptimalPlan:
     """The best plan for a TOML file. The arguments are the file's top-level keys."""
-    life_model = model_from_record(model)
+    life_model = built_in_model(model)
     factors = [
         stress
         for cause in life_model.stated

@@ -12,6 +12,7 @@ from nhjax._files import write_text
 from nhjax._jax import T
 from nhjax._text import to_json
 from nhjax._wording import Message
+from nhjax.analysis.kinds import built_in_model
 from nhjax.cli.outputs import write_outputs
 from nhjax.cli.prior_records import priors_from
 from nhjax.cli.settings import flat, run_file
@@ -20,7 +21,6 @@ from nhjax.model.model_records import (
     build,
     by_name,
     call,
-    model_from_record,
     quantity_from_record,
     table,
 )
@@ -48,10 +48,10 @@ def run(options: argparse.Namespace) -> int:
             plan: Any, model: Any = model, params: Any = params, fitted: Any = None
         ) -> nh.Scenario:
             """The arguments are a scenario's keys. The file's model and params are defaults."""
-            true_model = model_from_record(model)
+            true_model = built_in_model(model)
             true_params = flat(params, "params")
             plans = plans_from_records(plan)
-            fitted_model = fitted and model_from_record(fitted)
+            fitted_model = fitted and built_in_model(fitted)
             return nh.Scenario(true_model, true_params, plans, fitted_model)
 
         named = {}
@@ -97,7 +97,7 @@ def _estimator(quantities: dict[str, AnyQuantity], record: Any) -> Any:
     if "loss" in record:
         record["loss"] = _losses(record["loss"])
     if "model" in record:
-        record["model"] = model_from_record(record["model"])
+        record["model"] = built_in_model(record["model"])
     return build(record, by_name(nh.MLE, nh.MPS, nh.Bayes), "estimator")
 
 

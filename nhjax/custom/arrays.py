@@ -12,12 +12,15 @@ from nhjax._errors import DataError
 from nhjax._jax import Array, is_traced
 from nhjax.custom.ordered import keeping_order
 from nhjax.data.data import Data, check_data, host_data
+from nhjax.data.readings import Readings, check_readings, host_readings
 
 
 def as_arrays(data: Any, argument: str = "data") -> Any:
     """A copy in which each list, Series and column of a table is an array of 64-bit numbers."""
     if isinstance(data, Data):
         return check_data(data, argument) if is_traced(data) else host_data(data)
+    if isinstance(data, Readings):
+        return check_readings(data, argument) if is_traced(data) else host_readings(data)
     if hasattr(data, "columns") and not isinstance(data, Mapping | tuple):  # pandas, or Polars
         data = {name: data[name] for name in data.columns}
     if _is_one_array(data):

@@ -73,6 +73,7 @@ class Readings(Public):
     _helpers = (
         "ages",
         "arrangement",
+        "at_ages",
         "censoring",
         "doubts",
         "path",
@@ -103,6 +104,16 @@ class Readings(Public):
         ages = Data(time, failed=False, stress=stress)
         if triggered(normalise(stress, len(ages))):
             raise DataError("stress: readings have no failures to count. Give the Step at=.")
+        self._build_by_names(ages, value, unit, batch, censored)
+
+    @classmethod
+    def at_ages(cls, ages: Data, value: Any, unit: Any, batch: Any, censored: Any) -> Readings:
+        """At the times and stresses of these data."""
+        readings = object.__new__(cls)
+        readings._build_by_names(ages, value, unit, batch, censored)
+        return readings
+
+    def _build_by_names(self, ages: Data, value: Any, unit: Any, batch: Any, censored: Any) -> None:
         self._build(
             ages,
             value,

@@ -27,6 +27,7 @@ from nhjax.inference.quantity import AnyQuantity
 from nhjax.life import notes as life_notes
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.readers import reads
+from nhjax.model.estimands.stress_for import check_reached
 from nhjax.model.model import check_unchanged
 
 # With fewer, a 2.5% tail of a profile interval can pass 3.5%.
@@ -127,6 +128,7 @@ class DriftBinding(Binding):
 
     def check_quantity(self, name: str, estimand: Estimand, value: Array, se: Array) -> None:
         read, _ = reads(estimand, self.structure)
+        check_reached(name, read, value)
         life = np.exp(value) if estimand.link == "logged" else value
         if read is readers.quantile and np.any(life == 0):
             raise FitError(

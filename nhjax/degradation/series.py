@@ -55,7 +55,9 @@ class Aged(NamedTuple):
 
     def levels(self, curve: Curve) -> Array:
         """The typical path at each place."""
-        return levels_at(curve, self.series, lifted(self.exposure, self.lift), curve.values(self.path_logs))
+        return levels_at(
+            curve, self.series, lifted(self.exposure, self.lift), curve.values(self.path_logs)
+        )
 
 
 def levels_at(curve: Curve, series: Series, exposure: Exposure, values: Sequence[Array]) -> Array:

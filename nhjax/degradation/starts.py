@@ -39,7 +39,9 @@ _TOO_NEAR = 0.2  # of a mean step: a process starts at least so far before any f
 
 class Sketch(NamedTuple):
     scalings: DriftScaling
-    points: Annotated[Array, "starts parameters"]  # at which the path is near the readings; best first
+    points: Annotated[
+        Array, "starts parameters"
+    ]  # at which the path is near the readings; best first
 
 
 def box_of(structure: DriftStructure, scalings: DriftScaling, bounds: Bounds) -> Box:

@@ -1,7 +1,7 @@
 """DriftStructure: a degradation model without its numbers, and the coordinates of its searches."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,13 @@ class DriftScaling(NamedTuple):
 @dataclass(frozen=True)
 class DriftStructure(Structure):
     """A life structure with one cause, whose family is the crossing of the threshold."""
+
+    has_failure_times: ClassVar[bool] = False
+
+    @property
+    def kind_in_words(self) -> str:
+        scale = " on the log scale" if self.curve.is_logged else ""
+        return f"{type(self.curve.path).__name__} path{scale}; {self.variation.words}"
 
     @property
     def cause(self) -> Cause:

@@ -7,7 +7,7 @@ import numpy as np
 from nhjax._errors import UnsuitedError
 from nhjax._jax import is_traced
 from nhjax._text import joined
-from nhjax._wording import Message, either, option
+from nhjax._wording import either, option
 from nhjax.data.readings import Readings
 from nhjax.degradation import paths
 from nhjax.degradation.curve import Curve
@@ -24,17 +24,18 @@ def at_row(readings: Readings, row: int) -> str:
     return f"{readings.where(row)}, which reads {readings.value[row]:.6g} at time {readings.time[row]:.6g}"
 
 
-def check_values(structure: DriftStructure, readings: Readings) -> None:
-    """What would leave the likelihood without a value."""
-    variation = structure.variation
-    if isinstance(variation, Process) and readings.censoring is not None:
-        where = (
+def check_times(structure: DriftStructure, readings: Readings) -> None:
+    """A process has a step between each two readings, whatever their values."""
+    if not isinstance(structure.variation, Process):
+        return
+    if readings.censoring is not None:
+        first = (
             ""
             if is_traced(readings)
             else f", as {readings.where(int(np.argmax(readings.censored != 0)))} is"
         )
         raise UnsuitedError(
-            f"A process has no step to a reading that is censored{where}. Leave such rows out, or use "
+            f"A process has no step to a reading that is censored{first}. Leave such rows out, or use "
             + option("random")
             + " in place of "
             + option("process")
@@ -42,39 +43,57 @@ def check_values(structure: DriftStructure, readings: Readings) -> None:
         )
     if is_traced(readings):
         return
+    earlier, later = _steps(structure, readings)
+    is_repeat = readings.time[later] == readings.time[earlier]
+    if is_repeat.any():
+        example = at_row(readings, int(later[is_repeat].min()))
+        raise UnsuitedError(
+            f"A process has one value at a time, and a unit is read twice: see {example}. Keep one of them, or their mean."
+        )
+
+
+def _steps(structure: DriftStructure, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """The rows before and after each step of a unit."""
+    table = rows_of(structure, readings)
+    is_step = table[1:] >= 0
+    return table[:-1][is_step], table[1:][is_step]
+
+
+def check_values(structure: DriftStructure, readings: Readings) -> None:
+    """What would leave the likelihood without a value."""
+    check_times(structure, readings)
+    if is_traced(readings):
+        return
     has_no_log = np.asarray(readings.value) <= 0
     if structure.curve.is_logged and has_no_log.any():
+        example = at_row(readings, int(np.argmax(has_no_log)))
         raise UnsuitedError(
-            f"A value has no log: that in {at_row(readings, int(np.argmax(has_no_log)))}. Correct it, "
+            f"A value has no log: that in {example}. Correct it, "
             "give it as censored below the gauge's least value, or use "
             + option("scale", "linear")
             + "."
         )
-    if isinstance(variation, Process):
+    variation = structure.variation
+    if isinstance(variation, Process) and variation.only_advances:
         _check_steps(structure, variation, readings)
 
 
 def _check_steps(structure: DriftStructure, process: Process, readings: Readings) -> None:
-    table = rows_of(structure, readings)
-    is_step = table[1:] >= 0
-    earlier, later = table[:-1][is_step], table[1:][is_step]
-    time, value = np.asarray(readings.time), np.asarray(readings.value)
-    is_repeat = time[later] == time[earlier]
-    if is_repeat.any():
-        raise UnsuitedError(
-            f"A process has one value at a time, and a unit is read twice: see {at_row(readings, int(later[is_repeat].min()))}. "
-            "Keep one of them, or their mean."
-        )
+    earlier, later = _steps(structure, readings)
+    value = np.asarray(readings.value)
     is_back = structure.curve.direction * (value[later] - value[earlier]) <= 0
-    if process.only_advances and is_back.any() and not trend(structure, readings).is_away:
-        place = np.flatnonzero(is_back)[later[is_back].argmin()]
-        way = "rise" if structure.curve.direction > 0 else "fall"
-        raise UnsuitedError(
-            f"In {process.title} process every step must {way}, and {int(is_back.sum()):,} of these do not. "
-            f"The first is from {value[earlier[place]]:.6g} to {at_row(readings, int(later[place]))}. Correct it, or use "
-            + option("process", "wiener")
-            + ", whose steps may go either way."
-        )
+    if not is_back.any():
+        return
+    _refuse_drift_away(structure, readings)  # which is then the cause
+    place = np.flatnonzero(is_back)[later[is_back].argmin()]
+    step = f"from {value[earlier[place]]:.6g} to {at_row(readings, int(later[place]))}"
+    way, other_way = ("rise", "fall")[:: structure.curve.direction]
+    raise UnsuitedError(
+        f"In {process.title} process every step must {way}, and the step {step}, does not. Of all "
+        f"the steps, {int(is_back.sum()):,} {other_way} or stay level. Correct them, or use "
+        + option("process", "wiener")
+        + ", whose steps may go either way."
+    )
 
 
 class Trend(NamedTuple):
@@ -115,42 +134,51 @@ def trend(structure: DriftStructure, readings: Readings) -> Trend:
     )
 
 
+def _threshold_arguments(curve: Curve) -> tuple[str, ...]:
+    """The one that the model was given, and the other."""
+    return ("fails_above", "fails_below")[:: curve.direction]
+
+
+def _refuse_drift_away(structure: DriftStructure, readings: Readings) -> None:
+    found = trend(structure, readings)
+    if not found.is_away:
+        return
+    stated, other = _threshold_arguments(structure.curve)
+    way = "fall" if structure.curve.direction > 0 else "rise"
+    example = at_row(readings, found.farthest_away)
+    raise UnsuitedError(
+        f"The readings drift away from the threshold: they {way} with time, as in {example}, and the model has "
+        + option(stated)
+        + f". If units fail as they {way}, give "
+        + option(other)
+        + "."
+    )
+
+
 def check_direction(structure: DriftStructure, readings: Readings) -> None:
     """The readings must set out short of the threshold, and must not move away from it."""
+    _refuse_drift_away(structure, readings)
     curve = structure.curve
-    found = trend(structure, readings)
-    stated, other = ("fails_above", "fails_below")[:: curve.direction]
-    if found.is_away:
-        way = "fall" if curve.direction > 0 else "rise"
-        raise UnsuitedError(
-            Message(
-                f"The readings drift away from the threshold: they {way} with time, as in {at_row(readings, found.farthest_away)}, and the model has ",
-                option(stated),
-                f". If units fail as they {way}, give ",
-                option(other),
-                ".",
-            )
-        )
     rows = np.array(readings.arrangement.order)
     if not readings.time[rows].any():
+        last = readings.where(int(rows[-1]))
         raise UnsuitedError(
-            f"There is no drift to fit: every reading is at time 0, down to {readings.where(int(rows[-1]))}."
+            f"There is no drift to fit: every reading is at time 0, down to {last}."
         )
-    first = rows[readings.time[rows] == readings.time[rows[0]]]
-    opening = float(np.median(readings.value[first]))
-    if readings.time[rows[0]] == 0 or curve.threshold.is_relative:
-        _check_short_of_threshold(curve, opening, at_row(readings, int(first[0])), stated)
-    if (
-        isinstance(curve.path, paths.Sigmoid)
-        and not curve.is_users
-        and curve.direction * curve.to_levels(np.array(opening)) > 0
-    ):
+    earliest = rows[readings.time[rows] == readings.time[rows[0]]]
+    opening = float(np.median(readings.value[earliest]))
+    example = at_row(readings, int(earliest[0]))
+    if readings.time[rows[0]] == 0:
+        _check_short_of_threshold(curve, opening, example)
+    is_sigmoid = isinstance(curve.path, paths.Sigmoid) and not curve.is_users
+    if is_sigmoid and curve.direction * curve.to_levels(np.array(opening)) > 0:
         raise UnsuitedError(
-            f"A Sigmoid path moves toward 0, and so away from this threshold: see {at_row(readings, int(first[0]))}. Use another path."
+            f"A Sigmoid path moves toward 0, and so away from this threshold: see {example}. Use another path."
         )
 
 
-def _check_short_of_threshold(curve: Curve, opening: float, example: str, argument: str) -> None:
+def _check_short_of_threshold(curve: Curve, opening: float, example: str) -> None:
+    argument, _ = _threshold_arguments(curve)
     threshold = curve.threshold.value * (opening if curve.threshold.is_relative else 1.0)
     if curve.direction * (opening - threshold) >= 0:
         raise UnsuitedError(

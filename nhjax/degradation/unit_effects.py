@@ -106,7 +106,9 @@ class UnitEffects(Variation):
         lift, values = self._own(curve, aged.path_logs, aged.noise, scores)
         own = list(jnp.broadcast_arrays(aged.lift + lift, *values))
         squares = through_few(squares_of)(own, (aged.series, aged.exposure))
-        return log_chances(aged.series, self._own_levels(curve, aged, scores), aged.noise[0], squares)
+        return log_chances(
+            aged.series, self._own_levels(curve, aged, scores), aged.noise[0], squares
+        )
 
     def _typical_scores(self, aged: Aged) -> np.ndarray:
         return np.zeros((len(self.random), aged.series.time.shape[1]))

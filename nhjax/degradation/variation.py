@@ -84,7 +84,9 @@ class Variation(ABC):
         """At each place, the group's own fitted level, and a score that is about standard normal."""
 
 
-def log_chances(series: Series, mean: Array, log_sigma: Array, squares: Array | None = None) -> Annotated[Array, "groups"]:
+def log_chances(
+    series: Series, mean: Array, log_sigma: Array, squares: Array | None = None
+) -> Annotated[Array, "groups"]:
     """Of each group's readings, where those are normal about these means.
 
     `squares` are the `squared_errors`, if they are already known.

@@ -132,6 +132,11 @@ def demonstration_test(
     if stress is None:
         stress = use
     structure = structure_under(model_for(model, params), use, stress)
+    if structure.has_batches or not structure.has_failure_times:
+        raise DataError(
+            "model: a demonstration counts the failures of independent units. Give a life model "
+            "without batches."
+        )
     in_use = path_at(structure, use)
     setting = _Setting(
         structure=structure,

@@ -14,7 +14,7 @@ from nhjax.design.criteria import Criterion
 from nhjax.design.expected.arms import Arm, are_valid, arms_of
 from nhjax.design.expected.yields import Yield
 from nhjax.design.goal import SMALL_PROBLEM, Goal, Terms, yield_by_set
-from nhjax.design.outlook import NEXT_TO_NONE, is_identified, why_unidentified
+from nhjax.design.outlook import NEXT_TO_NONE, is_identified, needs_failures, why_unidentified
 from nhjax.design.set_words import set_name
 from nhjax.model.structure import Structure
 from nhjax.numerics.implicit import has_nan, or_nan, stop_gradient_unless
@@ -71,7 +71,12 @@ class Evaluation(NamedTuple):
     def identifies_under(self, place: int) -> bool:
         one = self._under(place)
         fewest = _FEWEST_IN_A_MEAN if self.goal.aggregate == "mean" else NEXT_TO_NONE
-        return is_identified(one.expected, self.goal.criterion.free, one.precision, fewest)
+        return is_identified(
+            one.expected,
+            self.goal.criterion.free,
+            one.precision,
+            fewest * needs_failures(self.plan),
+        )
 
     def why_not_under(self, place: int) -> str:
         """Why the plan gives no answer under one set."""

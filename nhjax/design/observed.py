@@ -9,6 +9,7 @@ import numpy as np
 from nhjax import _checks as check
 from nhjax._errors import FitError
 from nhjax.analysis.fit import Fit
+from nhjax.analysis.kinds import structure_with_lives
 from nhjax.compiled.kernel import SmallKernel
 from nhjax.compiled.snapshot import Snapshot
 from nhjax.design.criteria import AnyCriterion, OfInformation, make_criterion
@@ -39,7 +40,7 @@ def fit_criterion(fit: Fit, criterion: AnyCriterion = "D") -> float:
     check.instance(fit, Fit, "fit", "a Fit")
     if isinstance(criterion, OfInformation):
         value = _observed_function(fit, criterion)
-    elif (kind := make_criterion(criterion, fit.structure).kind) == "variance":
+    elif (kind := make_criterion(criterion, structure_with_lives(fit.binding)).kind) == "variance":
         value = _observed_variance(fit, criterion)
     else:
         value = _observed_named_criterion(fit, kind)
@@ -61,7 +62,7 @@ def _observed_variance(fit: Fit, quantity: AnyQuantity) -> float:
 
 def _observed_function(fit: Fit, criterion: OfInformation) -> float:
     """Of the observed information, in the parameters themselves."""
-    resolved = make_criterion(criterion, fit.structure, list(fit.fixed))
+    resolved = make_criterion(criterion, structure_with_lives(fit.binding), list(fit.fixed))
     assert resolved.function is not None
     free = np.array(resolved.free)
     se = np.array(list(fit.se.values()))[free]

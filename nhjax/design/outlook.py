@@ -18,6 +18,7 @@ from nhjax.data.levels import Labels
 from nhjax.data.stress import UNNAMED, Changing, Ramp
 from nhjax.design.expected.yields import Yield
 from nhjax.plan.plan import AnyPlan, Plan, as_plans, outline
+from nhjax.plan.schemes import Destructive
 
 NEXT_TO_NONE = 0.05  # a stage that expects fewer failures counts as never reached
 _TOO_LIKELY_EMPTY = 0.05  # a higher chance of no failure in a stage gets a note
@@ -110,6 +111,11 @@ class Outlook(Displayed, Public):
         return cls(duration=duration, stages=stages, notes=notes, durations=durations, units=units)
 
 
+def needs_failures(plan: AnyPlan) -> bool:
+    """A reading tells as much whether or not its unit has failed."""
+    return not isinstance(as_plans(plan)[0].scheme, Destructive)
+
+
 def make_outlook(
     plan: AnyPlan, expected: Yield, units: Array | None = None, sets: int = 1
 ) -> Outlook:
@@ -120,7 +126,9 @@ def make_outlook(
     return Outlook(
         duration=duration,
         stages=stages,
-        notes=() if is_traced(expected) else _notes(stages, duration, sets),
+        notes=()
+        if is_traced(expected) or not needs_failures(plan)
+        else _notes(stages, duration, sets),
         durations=tuple(map(plain, expected.duration)),
         units=tuple(of_groups if units is None else units),
     )
@@ -230,8 +238,13 @@ def why_unidentified(
             "The plan's information is not finite, as when the test reaches an end of life that "
             "the parameters move. Large-sample theory fails there: judge it with run_study."
         )
-    if is_identified(expected, free, precision):
+    if is_identified(expected, free, precision, NEXT_TO_NONE * needs_failures(plan)):
         return None
+    if not needs_failures(plan):
+        return (
+            "The plan cannot identify the model: its information is singular. Read at more times "
+            "or stresses, or use fixed=."
+        )
     reached = expected.failures >= NEXT_TO_NONE
     lead = "The plan cannot identify the model"
     stages = make_outlook(plan, expected).stages

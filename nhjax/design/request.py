@@ -70,6 +70,8 @@ class PlanRequest(NamedTuple):
     region: Region | None  # in which the bound holds
     efficiency_bound: float | None
 
+    stages_title = "Failures to expect"  # type: ignore[misc]
+
     @property
     def structure(self) -> Structure:
         return self.found.structure

@@ -17,6 +17,7 @@ from nhjax._public import Public
 from nhjax._text import Displayed, Summary
 from nhjax.design.constant.equivalence import Equivalence, efficiency_bound
 from nhjax.design.criteria import criterion_name
+from nhjax.design.destructive_request import DestructiveRequest
 from nhjax.design.efficiency import Later, OwnPlans, checked_own_bests, refuse_hopeless_sets
 from nhjax.design.evaluation import Evaluation, evaluate, judge
 from nhjax.design.goal import Terms
@@ -245,7 +246,8 @@ class OptimalPlan(Displayed, Public):
         # Efficiencies take a search for each set, which a mean has not needed.
         is_set_by_set = has_sets and (self.aggregate != "mean" or self.plain is not None)
         equivalence = self.equivalence
-        return PlanRequest(
+        kind = PlanRequest if self.structure.has_failure_times else DestructiveRequest
+        return kind(
             terms=self._terms,
             found=self._found,
             outlook=self.outlook,

@@ -11,9 +11,9 @@ from nhjax._jax import Array, array_module, is_traced
 from nhjax._text import many
 from nhjax._wording import either
 from nhjax.analysis.fit import Fit
+from nhjax.analysis.kinds import structure_with_lives
 from nhjax.analysis.posterior import Posterior
 from nhjax.inference.parameterisation import Params, check_names, parameter_logs
-from nhjax.life.notes import open_doubts
 from nhjax.model.meaning import are_alike
 from nhjax.model.model import LifeModel, check_model
 from nhjax.model.structure import Structure
@@ -52,7 +52,7 @@ def model_for(model: LifeModel, params: PlanningValues) -> LifeModel:
 
 def doubts_of(params: PlanningValues) -> tuple[str, ...]:
     """Those about the file behind the planning values."""
-    return tuple(open_doubts(params.data)) if isinstance(params, Fit | Posterior) else ()
+    return tuple(params.binding.doubts()) if isinstance(params, Fit | Posterior) else ()
 
 
 def time_name_of(params: PlanningValues) -> str:
@@ -88,11 +88,15 @@ def planning_logs(
     return array_module(rows).stack(rows)
 
 
+def _structure_of(result: Fit | Posterior) -> Structure:
+    return structure_with_lives(result.binding)
+
+
 def _thinned_draws(structure: Structure, posterior: Posterior) -> Annotated[Array, "draws logs"]:
     """Evenly spaced draws, with the parameters in the order of `structure`."""
     if posterior.improper:
         raise DataError(f"params must be a proper posterior of {list(structure.names)}.")
-    order = [posterior.structure.names.index(name) for name in structure.names]
+    order = [_structure_of(posterior).names.index(name) for name in structure.names]
     logs = posterior.logs.reshape(-1, len(structure.names))[:, order]
     return logs[np.linspace(0, len(logs) - 1, _POSTERIOR_DRAWS).astype(int)]
 
@@ -116,8 +120,8 @@ def _regular_estimates(fit: Fit) -> Params:
 def _check_same_model(structure: Structure, result: Fit | Posterior) -> None:
     """A Weibull's shape is no planning value for a gamma's, though they share a name."""
     model = result.unchanged_model()
-    is_same = are_alike(structure, result.structure) or has_callbacks(structure)
-    if is_same and set(structure.names) == set(result.structure.names):
+    is_same = are_alike(structure, _structure_of(result)) or has_callbacks(structure)
+    if is_same and set(structure.names) == set(_structure_of(result).names):
         return
     raise DataError(
         f"params is a {type(result).__name__} of {model!r}, and the plan's model differs from that "

@@ -71,6 +71,12 @@ class StatisticalModel(ABC):
     def count_terms(self, data: Observed) -> int:
         """How many terms the log-likelihood has, as a measure of its cost."""
 
+    def widened(
+        self, likelihood: Any, data: Observed, bounds: Bounds, narrower: Solution
+    ) -> Solution:
+        """The maximum of a likelihood within wider bounds than those of a known one."""
+        return self.refit(data, bounds, narrower, same_coordinates=True)[1]
+
     def density_of_logs(self, data: Observed, prior: PriorSet) -> Density:
         """The same posterior, where only `at_logs` is wanted, so that any coordinates will do."""
         return self.density(data, prior)

@@ -30,6 +30,7 @@ from nhjax.model.binding import make_rows, pad
 from nhjax.model.coordinates import Likelihood
 from nhjax.model.estimands import readers
 from nhjax.model.estimands.readers import reads
+from nhjax.model.estimands.stress_for import check_reached
 from nhjax.model.likelihood import Rows
 from nhjax.model.model import LifeModel, check_unchanged
 from nhjax.model.structure import Structure
@@ -164,6 +165,7 @@ class LifeBinding(Binding):
 
     def check_quantity(self, name: str, estimand: Estimand, value: Array, se: Array) -> None:
         read, about = reads(estimand, self.structure)
+        check_reached(name, read, value)
         has_fraction = all(np.isfinite(cause.baseline.ceilings).any() for cause in about.causes)
         has_survivors = has_fraction or (about.has_survivors and np.isinf(value).any())
         if read is readers.mean and has_survivors:

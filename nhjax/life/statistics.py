@@ -54,6 +54,12 @@ class LifeStatistics(WithLives):
         likelihood = make_likelihood(self.structure, data, parent.scalings)
         return likelihood, maximise(likelihood, data, bounds, parent.point)
 
+    def widened(
+        self, likelihood: Likelihood, data: Rows, bounds: Bounds, narrower: Solution
+    ) -> Solution:
+        """From the family's own starts, for a maximum may lie far from the narrower one."""
+        return maximise(likelihood, data, bounds)
+
     def score_products(self, data: Rows, solution: Solution) -> Array:
         return score_products(self.structure, data, solution.scalings, solution.point)
 

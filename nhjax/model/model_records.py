@@ -18,6 +18,7 @@ from nhjax.model.binding import Stated
 from nhjax.model.component import Component
 from nhjax.model.estimands import quantities
 from nhjax.model.estimands.new_life import NewLife
+from nhjax.model.estimands.stress_for import StressFor
 from nhjax.model.kinds import CompetingRisks, Model
 from nhjax.model.model import LifeModel
 from nhjax.model.stress import relations
@@ -59,6 +60,7 @@ _QUANTITIES = by_name(
     quantities.CumulativeIncidence,
     quantities.SubSurvival,
     NewLife,
+    StressFor,
 )
 
 
@@ -117,14 +119,14 @@ def _model(
     """Its arguments are the keys that the record of one cause may have."""
     return Model(
         build(family, FAMILIES, "family"),
-        _relations(relation, relations, "relation"),
+        relations_from(relation, relations, "relation"),
         interactions=interactions,
-        shape=_relations(shape, shapes, "shape"),
+        shape=relations_from(shape, shapes, "shape"),
         batches=batches,
     )
 
 
-def _relations(unnamed: Any, by_stress: Any, argument: str) -> Any:
+def relations_from(unnamed: Any, by_stress: Any, argument: str) -> Any:
     """A dict of relations by stress, or else one relation, or else None."""
     if by_stress is not None:
         records = table(by_stress, f"{argument}s")
@@ -168,18 +170,18 @@ def _cause_record(cause: Stated) -> dict[str, Any]:
     record: dict[str, Any] = {}
     if cause.label is not None:
         record["label"] = cause.label
-    record["family"] = _component_record(cause.family)
-    record["relations"] = {name: _component_record(relation) for name, relation in cause.relations}
+    record["family"] = component_record(cause.family)
+    record["relations"] = {name: component_record(relation) for name, relation in cause.relations}
     if cause.interactions:
         record["interactions"] = [list(pair) for pair in cause.interactions]
     if cause.shape:
-        record["shapes"] = {name: _component_record(relation) for name, relation in cause.shape}
+        record["shapes"] = {name: component_record(relation) for name, relation in cause.shape}
     if cause.batches:
         record["batches"] = True
     return record
 
 
-def _component_record(component: Component) -> dict[str, Any]:
+def component_record(component: Component) -> dict[str, Any]:
     """A family or a relation, with its arguments. Of a user's, only the name is kept."""
     kind = type(component).__name__
     if (FAMILIES | RELATIONS).get(kind) is not type(component):
@@ -187,7 +189,7 @@ def _component_record(component: Component) -> dict[str, Any]:
     record: dict[str, Any] = {"type": kind}
     for name, value in vars(component).items():
         if isinstance(value, Component):
-            record[name] = _component_record(value)
+            record[name] = component_record(value)
         elif isinstance(value, tuple):
             record[name] = list(value)
         elif value is not None:

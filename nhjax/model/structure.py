@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from operator import itemgetter
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -53,6 +53,8 @@ class Structure(Parameterisation):
     units: Units = field(default=Units(), compare=False, repr=False)
     order: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of stresses, as stated
 
+    has_failure_times: ClassVar[bool] = True  # whether its tests give those, and not readings
+
     def in_order(self, names: Iterable[str]) -> list[str]:
         """Stresses in the order in which the user stated them. Any others come last."""
         places = {name: place for place, name in enumerate(self.order)}
@@ -92,6 +94,11 @@ class Structure(Parameterisation):
         for cause, block, of_family in zip(self.causes, self.blocks, by_cause, strict=True):
             cause.split(values[block]).shape[:] = of_family
         return values
+
+    @property
+    def kind_in_words(self) -> str | None:
+        """For a model that is more than a family of lives."""
+        return None
 
     def opening_hazard(self, coefs: Coefs) -> Array | None:
         """The cumulative hazard at time 0, for a model in which some units may start out failed."""

@@ -196,4 +196,6 @@ def model_words(structure: Structure) -> str:
             terms.append(name if stress == UNNAMED else f"{name} in {stress}")
     if structure.has_batches:
         terms.append("an effect of each batch")
-    return "; ".join([f"{family_words(structure)} lives", *dict.fromkeys(terms)])
+    return "; ".join(
+        [structure.kind_in_words or f"{family_words(structure)} lives", *dict.fromkeys(terms)]
+    )

@@ -30,7 +30,7 @@ from nhjax.model.structure import Structure
 from nhjax.model.validity import is_valid_path
 from nhjax.plan.masking import Masking, label_chances, to_masking
 from nhjax.plan.rule import Rule
-from nhjax.plan.schemes import Inspections, Scheme, check_listed
+from nhjax.plan.schemes import Destructive, Inspections, Scheme, check_listed
 
 
 class Plan(Public):
@@ -197,6 +197,15 @@ def levels_of(plan: AnyPlan) -> Levels:
 
 
 def check_group(structure: Structure, plan: Plan) -> None:
+    if isinstance(plan.scheme, Destructive) and structure.has_failure_times:
+        raise DataError(
+            "plan: Destructive is for a Degradation model. For one look at each unit, use Inspections."
+        )
+    if not isinstance(plan.scheme, Destructive) and not structure.has_failure_times:
+        raise DataError(
+            "plan: a Degradation model is planned with Plan(Destructive(n, time), stress), as by "
+            f"optimize_plan, and not with {type(plan.scheme).__name__}."
+        )
     if changes := unit_changes(structure, plan.stresses):
         raise DataError(
             f"plan: its profile is not in the model's units. Convert its {joined(changes)}, as "

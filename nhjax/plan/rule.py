@@ -29,6 +29,7 @@ class Rule(NamedTuple):
     leaving: Array | None = None  # each spare unit's chance of being removed at a failure
     looks: Looks | None = None  # failures are seen only at these inspections
     listed: int | None = None  # in a padded rule, how many of `removed` are real
+    reading: Array | None = None  # the age at which a degradation test reads its units
 
     def padded(self, size_for: Callable[[int], int]) -> "Rule":
         """The same test in longer arrays. A padded failure takes no unit: it removes -1."""
@@ -71,7 +72,7 @@ class Rule(NamedTuple):
 
     def checks(self) -> list[Array]:
         """Those of the schemes that a traced value passed unseen."""
-        flags = [x >= 0 for x in (self.threshold, self.run_until) if x is not None]
+        flags = [x >= 0 for x in (self.threshold, self.run_until, self.reading) if x is not None]
         if self.stop is not None:
             flags.append(self.stop > 0)
             flags += [x <= self.stop for x in (self.threshold, self.run_until) if x is not None]

@@ -15,6 +15,7 @@ _SCHEMES = by_name(
     schemes.Hybrid,
     schemes.BinomialRemovals,
     schemes.Inspections,
+    schemes.Destructive,
     schemes.Progressive,
     schemes.ProgressiveHybrid,
     schemes.AdaptiveProgressive,

@@ -167,6 +167,29 @@ class TypeI(Unlinked):
         self.stop = check.positive(stop, "stop")
 
 
+class Destructive(Unlinked):
+    """For a `Degradation` model: `n` units age until `time`, and each is then read, and destroyed.
+
+    Each argument is kept as an attribute.
+
+    Args:
+        n: The number of units.
+        time: How long they age. It may be 0.
+
+    Raises:
+        DataError: If `n` is not a whole number above 0, or `time` is negative or infinite.
+    """
+
+    arguments = ("n", "time")
+
+    def __init__(self, n: int, time: float) -> None:
+        super().__init__(n)
+        self.time = self.stop = check.times(check.scalar(time, "time"), "time")
+
+    def rule(self) -> Rule:
+        return Rule(removed=self.removals(), reading=self.time)
+
+
 class Inspections(Unlinked):
     """Interval censoring: `n` units are looked at only at `times`, and the last ends the test.
 

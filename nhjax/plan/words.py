@@ -12,7 +12,7 @@ from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress
 from nhjax.plan.plan import Plan
 from nhjax.plan.rule import Looks, Rule
-from nhjax.plan.schemes import Inspections, Unlinked
+from nhjax.plan.schemes import Destructive, Inspections, Unlinked
 
 _STRESS_DIGITS = 4
 
@@ -30,6 +30,8 @@ def instructions(structure: Structure, plans: list[Plan], time_name: str) -> lis
 def _sentences(structure: Structure, plan: Plan, time_name: str) -> list[str]:
     """The first is as in "212 units at 94.65 °C, until 183 days". Any inspections come last."""
     scheme = plan.scheme
+    if isinstance(scheme, Destructive):
+        return [_reading(structure, plan, scheme, time_name)]
     group_size = getattr(scheme, "group_size", 1)
     if isinstance(scheme, Unlinked):
         # Where units are independent, one unit's rule holds for billions, and takes no memory.
@@ -55,6 +57,14 @@ def _sentences(structure: Structure, plan: Plan, time_name: str) -> list[str]:
     if rule.looks is not None:
         sentences.append(_inspections(rule.looks, time_name))
     return sentences
+
+
+def _reading(structure: Structure, plan: Plan, scheme: Destructive, time_name: str) -> str:
+    units = many(int(scheme.n), "unit")
+    if scheme.time == 0:
+        return f"{units}, read with no ageing"
+    stress = at_stress(structure, plan.stresses or None, _STRESS_DIGITS)
+    return f"{units}{stress}, read at {_moment(scheme.time, time_name)}"
 
 
 def _moment(time: Any, time_name: str) -> str:

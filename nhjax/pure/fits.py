@@ -203,7 +203,7 @@ def evaluate(quantity: AnyQuantity, model: AnyModel, fitted: Fitted | Params) ->
         DataError: If `model` is not the one that was fitted, or has no such quantity.
     """
     if not isinstance(fitted, Fitted):
-        structure = parameters_alone(model)
+        structure = parameters_alone(model, fitted)
         return _at_logs(structure, resolve(quantity, structure), parameter_logs(structure, fitted))
     if identity_of(model) != fitted.model:
         raise DataError(f"model is not the one that was fitted. Give {fitted.model!r}.")

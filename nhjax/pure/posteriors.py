@@ -80,7 +80,9 @@ def log_posterior(
     """
     binding = bind_for_pure(model, data, params)
     structure = binding.statistical.structure
-    assumed = binding.statistical.prior_rules().assume(priors, defaults, fixed)
+    assumed = binding.statistical.prior_rules().assume(
+        priors, defaults, binding.checked_fixed(fixed)
+    )
     check.instance(params, Mapping, "params", "a dict of parameters by name")  # type: ignore[type-abstract]
     if both := [name for name in assumed.fixed if name in params]:
         raise DataError(f"{both[0]!r} is in both params and fixed. Drop one of them.")
@@ -164,7 +166,7 @@ def sample(
     seed = check.random_seed(key, "key", traced=True)
     binding = bind_for_pure(model, data, seed, is_sampled=True)
     rules = binding.statistical.prior_rules()
-    assumed = rules.assume(priors, defaults, fixed)
+    assumed = rules.assume(priors, defaults, binding.checked_fixed(fixed))
     if improper := rules.improper_for_any_data(assumed):
         raise FitError(f"The posterior is improper. {improper} Give it a proper prior.")
     draws = check.whole(draws, "draws", diagnostics.LEAST_DRAWS)

@@ -40,7 +40,7 @@ def _wrong_models(fit: Fit) -> Iterator[tuple[str, Model, dict[str, float]]]:
     for slip in slips_of(fit.fixed):
         yield slip.words, model, slip.fixed
     if _is_plain_exponential(fit):
-        weibull = Model(Weibull(), model.relation, interactions=model.interactions)
+        weibull = model.with_family(Weibull())
         for shape in SLIPS:
             yield f"the Weibull shape is {shape:g}", weibull, fit.fixed | {"shape": shape}
 

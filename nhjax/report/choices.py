@@ -42,7 +42,7 @@ def _with_family(model: LifeModel, family: Family) -> LifeModel:
         return CompetingRisks(causes, model.masked)  # type: ignore[arg-type]
     assert isinstance(model, Model)
     family = LimitedFailure(family) if isinstance(model.family, LimitedFailure) else family
-    return Model(family, model.relation, interactions=model.interactions, shape=model.shape)
+    return model.with_family(family)
 
 
 def _refitted(fit: Fit, model: LifeModel) -> Fit:

@@ -200,7 +200,7 @@ def plan_section(best: OptimalPlan) -> Section:
     if not best.equivalence or len(best.over) <= _MOST_CURVES_BESIDE_PROOF:
         shown += [Plot(f"criterion over {x}", partial(plots.criterion, best, x)) for x in best.over]
     tables = [
-        ("Failures to expect", request.stages([]).html_without(())),
+        (request.stages_title, request.stages([]).html_without(())),
         ("What a wrong value would cost", request.if_wrong().html_without(())),
         ("What the plan assumes", pairs_html(request.assumptions())),
     ]

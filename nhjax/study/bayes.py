@@ -114,9 +114,10 @@ class Bayes(StudyEstimator):
         self.precision = precision if is_exact else None
 
     def bind(self, setting: Setting) -> tuple[Task, list[str]]:
-        observer = setting.for_posterior(self.fixed)
+        fixed = setting.checked_fixed(self.fixed)
+        observer = setting.for_posterior(fixed)
         rules = observer.model.prior_rules()
-        assumed = rules.assume(self.priors, self.defaults or False, self.fixed)
+        assumed = rules.assume(self.priors, self.defaults or False, fixed)
         improper = rules.improper_for_any_data(assumed)
         if improper and not self.allow_improper:
             remedy = f"{rules.remedy_for_improper} {ALLOW_IMPROPER}"
@@ -156,7 +157,7 @@ class Bayes(StudyEstimator):
         must_check_data = assumed.improper_names and not self.allow_improper
         task = _Chains(
             observer=observer,
-            for_mle=constrain(observer.model, self.fixed),
+            for_mle=constrain(observer.model, fixed),
             sampling=sampling,
             reader=reader,
             unproven=_Unproven(assumed) if must_check_data else None,

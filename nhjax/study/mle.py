@@ -96,7 +96,8 @@ class MLE(StudyEstimator):
         resamples = self.resamples or 0
         if any(isinstance(estimand.read, Predicted) for estimand in estimands):
             resamples = methods.check_resamples(self._resamples, self._chances)
-        observer, bounds, notes = setting.for_fit(objective, self.fixed, self.bounds, resamples > 0)
+        fixed = setting.checked_fixed(self.fixed)
+        observer, bounds, notes = setting.for_fit(objective, fixed, self.bounds, resamples > 0)
         if "exact" in chosen:
             setting.check_exact(bounds)
         task = _Maximum(

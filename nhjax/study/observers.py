@@ -10,6 +10,9 @@ from nhjax.compiled.snapshot import Snapshot
 from nhjax.custom.simulator import Simulator
 from nhjax.custom.statistics import CustomStatistics
 from nhjax.data.levels import Levels
+from nhjax.degradation.layout import make_series
+from nhjax.degradation.series import Series
+from nhjax.degradation.statistics import DriftStatistics, Reread
 from nhjax.inference.bayes.density import Density
 from nhjax.inference.protocol import Observed, Repeat, StatisticalModel
 from nhjax.life.repeats import LifeRepeat
@@ -85,3 +88,15 @@ class CustomObserver(Observer):
     def repeat(self, replicate: Replicate, data: Any) -> Simulator:
         assert self.simulate is not None
         return Simulator(snapshot=self.simulate, like=data)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class DriftObserver(Observer):
+    model: DriftStatistics
+
+    def data(self, replicate: Replicate) -> Series:
+        return make_series(self.model.structure, replicate.truth.as_data(replicate.outcome, ()))
+
+    def repeat(self, replicate: Replicate, data: Series) -> Reread:
+        return Reread(data)

@@ -20,10 +20,11 @@ class Scenario:
     `run_study` checks every scenario before it starts.
 
     Args:
-        model: The true model: a life model, or a `CustomModel` that has `simulate`.
+        model: The true model: a life model, a `Degradation`, or a `CustomModel` with `simulate`.
         params: Its true parameters, by name.
         plan: A `Plan`, or a list with one for each group. For a `CustomModel`, the data to
-            imitate, which its `simulate` gets as `like`.
+            imitate, which its `simulate` gets as `like`. For a `Degradation`, also `Readings` with
+            the test's times, stresses and units.
         fitted: The model that the estimators assume, where that differs from the true one.
     """
 

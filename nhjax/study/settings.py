@@ -20,6 +20,11 @@ from nhjax.custom.parameters import parameters_of
 from nhjax.custom.simulator import take_simulator
 from nhjax.custom.statistics import are_twins
 from nhjax.data.levels import Levels
+from nhjax.degradation.binding import with_start
+from nhjax.degradation.model import Degradation
+from nhjax.degradation.statistics import DriftStatistics
+from nhjax.degradation.structure import DriftStructure
+from nhjax.degradation.suitability import check_groups, check_times
 from nhjax.inference.bounds import Bounds, Fixed, Ranges
 from nhjax.inference.estimand import Estimand
 from nhjax.inference.maximised import Maximised
@@ -27,6 +32,7 @@ from nhjax.inference.parameterisation import Parameterisation
 from nhjax.inference.protocol import constrain
 from nhjax.inference.quantity import AnyQuantity, resolve_scalar
 from nhjax.inference.status import Status, has_estimate
+from nhjax.life.batches import refuse_one_batch, spread_names
 from nhjax.life.rate_bounds import why_not_exact
 from nhjax.life.statistics import LifeStatistics
 from nhjax.model.estimands.new_life import NewLife, predicted
@@ -40,7 +46,7 @@ from nhjax.study.block import (
     draw_block,
     take,
 )
-from nhjax.study.observers import CustomObserver, LifeObserver, Observer
+from nhjax.study.observers import CustomObserver, DriftObserver, LifeObserver, Observer
 from nhjax.study.true_models import TrueModel
 
 _TRIALS = 3  # replicates that get a thorough search, to see whether the rest need one
@@ -77,6 +83,10 @@ class Setting(ABC):
     @abstractmethod
     def for_posterior(self, fixed: Fixed) -> Observer: ...
 
+    def checked_fixed(self, fixed: Fixed) -> Fixed:
+        """As a `Binding` has it, for the replicates."""
+        return fixed
+
     def check_exact(self, bounds: Bounds) -> None:
         raise DataError("method: exact bounds are for a life model. Use another method.")
 
@@ -98,6 +108,8 @@ def setting_for(model: AnyModel, context: Context) -> Setting:
     model = check_any_model(model, "the fitted model")
     if isinstance(model, CustomModel):
         return CustomSetting(model, context)
+    if isinstance(model, Degradation):
+        return DriftSetting(model, context)
     return LifeSetting(model, context)
 
 
@@ -122,6 +134,10 @@ class LifeSetting(Setting):
     def objective(self, asked: str) -> str:
         return asked
 
+    def checked_fixed(self, fixed: Fixed) -> Fixed:
+        refuse_one_batch(spread_names(self.structure), self.true.batches, fixed)
+        return fixed
+
     def for_fit(self, objective: str, fixed: Fixed, ranges: Ranges, resamples: bool) -> ForFit:
         if objective == "spacings":
             check_spacings(self.structure, self.true.is_inspected, late=False, weighted=False)
@@ -143,6 +159,32 @@ class LifeSetting(Setting):
 
     def for_posterior(self, fixed: Fixed) -> LifeObserver:
         return LifeObserver(LifeStatistics(self.structure))
+
+
+class DriftSetting(Setting):
+    structure: DriftStructure
+
+    def __init__(self, model: Degradation, context: Context) -> None:
+        super().__init__(context)
+        self._example = self.true.example_readings(model)
+        self.structure = model.structure_for_data(self._example)
+        check_times(self.structure, self._example)
+
+    def objective(self, asked: str) -> str:
+        if asked != "likelihood":
+            raise DataError("MPS is for failure times. Use MLE.")
+        return asked
+
+    def checked_fixed(self, fixed: Fixed) -> Fixed:
+        check_groups(self.structure, self._example, fixed)
+        return with_start(self.structure, self._example, fixed)
+
+    def for_fit(self, objective: str, fixed: Fixed, ranges: Ranges, resamples: bool) -> ForFit:
+        model, bounds = constrain(DriftStatistics(self.structure), fixed, ranges)
+        return ForFit(observer=DriftObserver(model), bounds=bounds, notes=[])
+
+    def for_posterior(self, fixed: Fixed) -> DriftObserver:
+        return DriftObserver(DriftStatistics(self.structure))
 
 
 class CustomSetting(Setting):

@@ -18,14 +18,18 @@ from nhjax.custom.parameters import parameters_of
 from nhjax.custom.simulator import take_simulator
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels
+from nhjax.data.membership import Name
+from nhjax.data.readings import Readings
+from nhjax.degradation.model import Degradation
+from nhjax.degradation.simulate import design_of, simulate_readings
 from nhjax.inference.parameterisation import Parameterisation, parameter_logs
 from nhjax.model.binding import align
 from nhjax.model.model import LifeModel, share_that_fails_at
 from nhjax.model.structure import Structure
-from nhjax.plan.plan import Plan, as_plans, groups_of, levels_of, outline, structure_for
+from nhjax.plan.plan import Plan, as_plans, batches_of, groups_of, levels_of, outline, structure_for
 from nhjax.plan.simulate import to_data
 from nhjax.study.scenario import Scenario
-from nhjax.study.truths import PlannedTest, SimulatedTest, Truth
+from nhjax.study.truths import PlannedTest, ReadTest, SimulatedTest, Truth
 
 
 class TrueModel(ABC):
@@ -33,6 +37,7 @@ class TrueModel(ABC):
     logs: Array
     levels: Levels = ()  # of each stress, where they are known
     is_inspected = False  # whether some failures are seen only at inspections
+    batches: tuple[Name, ...] = ()  # of a life test
 
     @abstractmethod
     def life_structure(self, fitted: LifeModel) -> Structure:
@@ -46,6 +51,10 @@ class TrueModel(ABC):
     def test_in_words(self) -> str:
         """By which a checkpoint knows it."""
 
+    def example_readings(self, fitted: Degradation) -> Readings:
+        """Like a replicate's, for a degradation model that is to be fitted to those."""
+        raise DataError(f"{fitted!r} needs readings, so the true model must be a Degradation too.")
+
     def check_repeatable(self) -> None:
         """Refuse a life model's estimator that needs to know the test's scheme."""
         return
@@ -53,6 +62,8 @@ class TrueModel(ABC):
 
 def true_model(scenario: Scenario) -> TrueModel:
     model = check_any_model(scenario.model)
+    if isinstance(model, Degradation):
+        return DriftTruth(scenario)
     kind = CustomTruth if isinstance(model, CustomModel) else LifeTruth
     return kind(scenario)
 
@@ -61,6 +72,8 @@ def parameters_in(scenario: Scenario) -> Parameterisation:
     model = check_any_model(scenario.model)
     if isinstance(model, CustomModel):
         return parameters_of(model)
+    if isinstance(model, Degradation):
+        return model.structure_for_data(design_of(model, scenario.plan))
     return structure_for(model, scenario.plan)
 
 
@@ -72,6 +85,7 @@ class LifeTruth(TrueModel):
         self.plan = scenario.plan
         self.plans = as_plans(scenario.plan)
         self.levels = levels_of(scenario.plan)
+        self.batches = batches_of(self.plans)
         self.structure = structure_for(scenario.model, self.plans)
         self.logs = parameter_logs(self.structure, scenario.params)
         self.truth = PlannedTest(structure=self.structure, groups=groups_of(self.plans))
@@ -125,6 +139,7 @@ class CustomTruth(TrueModel):
         self.truth = SimulatedTest(structure=structure, simulator=simulator)
         if isinstance(self.like, Data):
             self.levels = self.like.levels
+            self.batches = self.like.batches
             self.is_inspected = self.like.columns.upper is not None
 
     def life_structure(self, fitted: LifeModel) -> Structure:
@@ -139,13 +154,44 @@ class CustomTruth(TrueModel):
         return as_arrays(outcome)
 
     def test_in_words(self) -> str:
-        """A long array's repr leaves most of it out."""
-        arrays, tree = jax.tree.flatten(self.like)
-        digest = hashlib.sha256(" ".join(words_of(list(map(np.asarray, arrays)))).encode())
-        return f"{tree} {digest.hexdigest()}"
+        return _in_words(self.like)
 
     def check_repeatable(self) -> None:
         raise DataError(
             "a life model's resamples and spacings follow the test's Plan, and a CustomModel's "
             'scenario has none. Use MLE with "profile", "wald", "log-wald" or "sandwich".'
         )
+
+
+class DriftTruth(TrueModel):
+    truth: ReadTest
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert isinstance(scenario.model, Degradation)
+        design = design_of(scenario.model, scenario.plan)
+        structure = scenario.model.structure_for_data(design)
+        self.logs = parameter_logs(structure, scenario.params)
+        self.levels = design.ages.levels
+        self.truth = ReadTest(structure=structure, design=design)
+        self._example = simulate_readings(scenario.model, scenario.params, design, seed=0)
+
+    def life_structure(self, fitted: LifeModel) -> Structure:
+        raise DataError(
+            f"{fitted!r} needs failure times, and the true model gives readings. Fit a Degradation."
+        )
+
+    def example_readings(self, fitted: Degradation) -> Readings:
+        return self._example
+
+    def host_data(self, outcome: Any) -> Readings:
+        return self.truth.design.with_draws(*outcome)
+
+    def test_in_words(self) -> str:
+        return hashlib.sha256(_in_words(self.truth.design).encode()).hexdigest()
+
+
+def _in_words(data: Any) -> str:
+    """A long array's repr leaves most of it out."""
+    arrays, tree = jax.tree.flatten(data)
+    digest = hashlib.sha256(" ".join(words_of(list(map(np.asarray, arrays)))).encode())
+    return f"{tree} {digest.hexdigest()}"

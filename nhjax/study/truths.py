@@ -1,4 +1,4 @@
-"""How a replicate's data are drawn: from a planned life test, or by a user's own `simulate`."""
+"""How a replicate's data are drawn: from a life test, as readings, or by a user's `simulate`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -12,6 +12,9 @@ from nhjax.custom.parameters import PlainParameters
 from nhjax.custom.simulator import Simulator
 from nhjax.data.data import Data
 from nhjax.data.levels import Levels
+from nhjax.data.readings import Readings
+from nhjax.degradation.simulate import draw_rows
+from nhjax.degradation.structure import DriftStructure
 from nhjax.inference.parameterisation import AnyCoefs, Parameterisation
 from nhjax.model.binding import make_rows
 from nhjax.model.likelihood import Rows, select_rows
@@ -123,3 +126,23 @@ class SimulatedTest(Truth):
 
     def as_rows(self, outcome: Data, fitted: Structure) -> Rows:
         return make_rows(fitted, outcome)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ReadTest(Truth):
+    structure: DriftStructure
+    design: Readings
+
+    @property
+    def rows(self) -> int:
+        return len(self.design) * self.structure.variation.nodes
+
+    def draw(self, coefs: AnyCoefs, key: Array) -> tuple[Array, Array]:
+        return draw_rows(self.structure, coefs, self.design, key)
+
+    def as_data(self, outcome: tuple[Array, Array], levels: Levels) -> Readings:
+        return self.design.with_draws(*outcome)
+
+    def as_rows(self, outcome: Any, fitted: Structure) -> Rows:
+        raise TypeError("Readings have no failure times.")  # the host has refused this

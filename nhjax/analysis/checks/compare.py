@@ -17,9 +17,13 @@ from nhjax.analysis.kinds import AnyModel, bind_for_fit, check_any_model, life_b
 from nhjax.custom.arrays import are_equal
 from nhjax.custom.model import CustomModel
 from nhjax.data.data import Data
+from nhjax.data.readings import Readings
 from nhjax.data.row_groups import stress_groups
+from nhjax.degradation.model import Degradation
+from nhjax.inference.binding import Binding
 from nhjax.inference.bounds import Fixed
 from nhjax.inference.fit_base import FitBase
+from nhjax.model.baselines.batched import BATCH_SD
 from nhjax.model.baselines.families import (
     NH,
     Exponential,
@@ -31,6 +35,7 @@ from nhjax.model.baselines.families import (
 from nhjax.model.baselines.family import Family
 from nhjax.model.baselines.limited import LimitedFailure
 from nhjax.model.kinds import Model
+from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import PerLevel, Relation
 
 if TYPE_CHECKING:
@@ -75,7 +80,7 @@ def compare(
     Raises:
         DataError: If there is no model, one does not suit the data, or one is no likelihood.
     """
-    if isinstance(models, Data):
+    if isinstance(models, Data | Readings):
         raise DataError(
             "compare takes the data first, and then the models: its arguments are reversed."
         )
@@ -101,6 +106,7 @@ def compare(
         if isinstance(model, CustomModel) and not model.is_likelihood:
             raise DataError(f"models: {model!r} is no likelihood, so it has no AIC. Leave it out.")
 
+    _check_same_readings([bind_for_fit(x, data) for x in candidates if isinstance(x, Degradation)])
     # One model compiles while another is traced. Lists tend to end with the largest: start there.
     with thread_pool(2) as pool:
         coming = pool.map(row_for, names[::-1], candidates[::-1])
@@ -115,6 +121,14 @@ def compare(
     after_aic = list(table.columns).index("aic") + 1
     table.insert(after_aic, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic", kind="stable").reset_index(drop=True)
+
+
+def _check_same_readings(bindings: Sequence[Binding]) -> None:
+    if len({binding.sample_size for binding in bindings}) > 1:
+        raise DataError(
+            "A process takes the readings at time 0 as given, and the other models count them, so "
+            "their likelihoods do not compare. Leave those rows out, and hold start with fixed=."
+        )
 
 
 @plainly_typed
@@ -139,9 +153,13 @@ class LikelihoodRatio(NamedTuple):
 
 
 def _test(
-    simple: Sequence[Fit], general: Sequence[Fit], *notes: str, zero_rates: int = 0, edges: int = 0
+    simple: Sequence[Fit],
+    general: Sequence[Fit],
+    *notes: str,
+    zero_rates: int = 0,
+    edges: Sequence[str] = (),
 ) -> LikelihoodRatio:
-    """`edges` counts the extra parameters that the simple model holds at their range's end."""
+    """`edges` name the extra parameters that the simple model holds at their range's end."""
     from scipy.special import chdtrc
 
     for fit in (*simple, *general):
@@ -172,17 +190,28 @@ def _test(
     # Self and Liang (1987). With several edges this mixture is an upper bound.
     with_one_fewer = float(chdtrc(df - 1, statistic)) if df > 1 else 0.0
     p_value = (p_value + with_one_fewer) / 2 if statistic > _ROUNDING else 1.0
+    edge = "A standard deviation of 0"
+    need = "many batches or units" + ("; batch_test simulates it" if BATCH_SD in edges[0] else "")
+    if edges[0] in free_fractions(general[0]):
+        edge = "A fraction of 1"
+        need = "a large test with a long follow-up; limited_failure_test simulates it"
     notes += (
-        "A fraction of 1 is on the boundary, so the p-value is from an even mixture of chi-squared "
-        f"with {df - 1} and {df} degrees of freedom. It needs a large test with a long follow-up; "
-        "limited_failure_test simulates it.",
+        f"{edge} is on the boundary, so the p-value is from an even mixture of chi-squared "
+        f"with {df - 1} and {df} degrees of freedom. It needs {need}.",
     )
     return LikelihoodRatio(statistic=statistic, df=df, p_value=p_value, notes=notes)
 
 
 def free_fractions(fit: Fit) -> list[str]:
     structure = fit.maximised.structure
-    names = np.array(structure.names)[np.isfinite(structure.ceilings)]
+    names = np.array(structure.names)[structure.ceilings == 0]
+    return [name for name in names.tolist() if name not in fit.fixed]
+
+
+def free_spreads(fit: Fit) -> list[str]:
+    """The standard deviations between batches or units."""
+    structure = fit.maximised.structure
+    names = np.array(structure.names)[structure.floors == 0]
     return [name for name in names.tolist() if name not in fit.fixed]
 
 
@@ -216,6 +245,10 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
     held = [
         x for x in free_fractions(general) if x not in simple.params or simple.fixed.get(x) == 1
     ]
+    held += [x for x in free_spreads(general) if x not in simple.params or simple.fixed.get(x) == 0]
+    _check_same_readings(
+        [fit.binding for fit in (simple, general) if isinstance(fit.model, Degradation)]
+    )
     notes = _doubts_of_nesting(simple, general)
     notes += [
         f"simple holds {name} at an end of general's bounds, so the chi-squared p-value is too "
@@ -223,10 +256,14 @@ def likelihood_ratio(simple: Fit, general: Fit) -> LikelihoodRatio:
         for name, value in simple.fixed.items()
         if value in tuple(general.bounds.get(name, ())) and name not in (*held, *general.fixed)
     ]
-    return _test([simple], [general], *notes, edges=len(held))
+    return _test([simple], [general], *notes, edges=held)
 
 
 def _are_same_data(first: Any, second: Any) -> bool:
+    if isinstance(first, Readings) and isinstance(second, Readings):
+        return are_equal(
+            (first.time, first.value, first.censored), (second.time, second.value, second.censored)
+        )
     if not (isinstance(first, Data) and isinstance(second, Data)):
         return are_equal(first, second)
     columns = ("time", "upper", "count", "weight")
@@ -240,6 +277,13 @@ def _doubts_of_nesting(simple: Fit, general: Fit) -> list[str]:
         return [
             "The models differ. The p-value holds only if the simple one is a special case that "
             "lies inside the general one's range. " + _SAME_CONSTANTS
+        ]
+    if isinstance(simple.model, Degradation):
+        kinds = {(x.model.path, x.model.scale, x.model.process) for x in (simple, general)}
+        if len(kinds) == 1:
+            return []
+        return [
+            "The paths, scales or processes differ. The p-value holds only if one model is a special case of the other."
         ]
     families = [cause.family for cause in simple.structure.causes]
     wider = [cause.family for cause in general.structure.causes]
@@ -262,6 +306,7 @@ class _Cells(NamedTuple):
     of_row: Array
     failing: Array  # those that have failures
     empty: int  # how many have none
+    has_batches: bool
 
 
 def _cells(fit: Fit) -> _Cells:
@@ -288,7 +333,9 @@ def _cells(fit: Fit) -> _Cells:
     counted = data.count * data.weight > 0
     failing = np.unique(cell[data.failed & counted])
     empty = len(np.unique(cell[counted])) - len(failing)
-    return _Cells(family=model.family, of_row=cell, failing=failing, empty=empty)
+    return _Cells(
+        family=model.family, of_row=cell, failing=failing, empty=empty, has_batches=model.batches
+    )
 
 
 def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
@@ -299,6 +346,7 @@ def _rows(data: Data, kept: Array, stress: Any = None) -> Data:
         None if stress is None else stress[kept],
         entry=None if data.columns.entry is None else data.entry[kept],
         weight=data.weight[kept],
+        batch=None if data.batch is None else data.batch[kept],
     )
 
 
@@ -310,10 +358,11 @@ def _fit_alone(data: Data, family: Family, at_level: Array) -> Fit:
         raise FitError(f"The level {level} cannot be fitted alone. {error}") from error
 
 
-def _fit_with_free_rates(data: Data, cells: _Cells) -> Fit:
-    """One shape, and a rate for each level that has failures."""
+def _fit_with_free_rates(data: Data, cells: _Cells, shape: Relation | None = None) -> Fit:
+    """A rate for each level that has failures, and by default one shape."""
     kept = np.isin(cells.of_row, cells.failing)
-    return Fit(Model(cells.family, PerLevel()), _rows(data, kept, cells.of_row))
+    model = Model(cells.family, PerLevel(), shape=shape, batches=cells.has_batches)
+    return Fit(model, _rows(data, kept, cells.of_row))
 
 
 def common_shape_test(fit: Fit) -> LikelihoodRatio:
@@ -333,7 +382,10 @@ def common_shape_test(fit: Fit) -> LikelihoodRatio:
         FitError: If a level cannot be fitted alone, or there are no two shapes to compare.
     """
     cells = _cells(fit)
-    separate = [_fit_alone(fit.data, cells.family, cells.of_row == cell) for cell in cells.failing]
+    if cells.has_batches:  # which join the levels
+        separate = [_fit_with_free_rates(fit.data, cells, shape=Categorical())]
+    else:
+        separate = [_fit_alone(fit.data, cells.family, cells.of_row == x) for x in cells.failing]
     shared = _fit_with_free_rates(fit.data, cells)
     note = f"Levels with no failures say nothing of the shape, and are left out: {cells.empty}."
     notes = [note] if cells.empty else []

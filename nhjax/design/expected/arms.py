@@ -108,7 +108,7 @@ def _arm(plan: Plan) -> Arm:
         numbers_at_risk = array_module(n).asarray(n, dtype=float) - np.arange(scheme.m)
         is_counted = rule.looks is not None and is_whole and 0 < n <= _MOST_COUNTED
         units = int(n) if is_counted else 1
-    if not _has_last_moment(rule.stop, rule.least) and any(x.falls for x in _ramps(stress)):
+    if not _has_last_moment(rule, rule.least) and any(x.falls for x in _ramps(stress)):
         raise DataError(
             "plan: under a falling Ramp some units may never fail, so the test must end at a set "
             "time. Use TypeI, or give the scheme a stop= and no at_least=."
@@ -130,8 +130,8 @@ def _ramps(stress: Stress) -> list[Ramp]:
     return [history for history in stress.values() if isinstance(history, Ramp)]
 
 
-def _has_last_moment(stop: Array | None, least: int | None) -> bool:
-    return stop is not None and least is None
+def _has_last_moment(rule: Rule, least: int | None) -> bool:
+    return rule.reading is not None or (rule.stop is not None and least is None)
 
 
 def _solver_for_whole_units(rule: Rule, units: int) -> type[risk.Risk]:
@@ -168,7 +168,7 @@ def are_valid(structure: Structure, arms: tuple[Arm, ...]) -> Array:
         for arm in arms
     ]
     flags += [_has_enough_units(arm) for arm in arms]
-    for arm in (arm for arm in arms if not _has_last_moment(arm.stop, arm.least)):
+    for arm in (arm for arm in arms if not _has_last_moment(arm.rule, arm.least)):
         flags += [ramp.slope > 0 for ramp in _ramps(arm.stress)]
     return jnp.array(flags).all()
 

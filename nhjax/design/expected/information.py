@@ -12,7 +12,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,12 +20,15 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
 
+from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.data.conversion import to_path
 from nhjax.data.course import Course
 from nhjax.data.path import AnyPath
+from nhjax.degradation.structure import DriftStructure
 from nhjax.design.expected import cycles
 from nhjax.design.expected.arms import Arm
+from nhjax.design.expected.destructive import destructive_yield
 from nhjax.design.expected.duration import mean_end
 from nhjax.design.expected.inspections import inspection_yield
 from nhjax.design.expected.risk import ORDER, Risk, RunStart, nodes
@@ -87,6 +90,11 @@ class _RunSpan(NamedTuple):
 
 def expected_yield(structure: Structure, logs: Array, arms: tuple[Arm, ...]) -> Yield:
     """Several arms that differ only in their numbers are compiled as one."""
+    if structure.has_batches:
+        raise DataError(
+            "A life test with batches has no formula for its information. Plan without batches, "
+            "and then judge the plan with them by run_study."
+        )
     if len(arms) >= _FEWEST_TOGETHER and len(set(map(_form, arms))) == 1:
         stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *arms)
         together = lax.map(partial(_arm_yield, structure, logs), stacked)
@@ -101,6 +109,8 @@ def _form(arm: Arm) -> tuple[Any, ...]:
 
 
 def _arm_yield(structure: Structure, logs: Array, arm: Arm) -> Yield:
+    if arm.rule.reading is not None:
+        return destructive_yield(cast(DriftStructure, structure), logs, arm, arm.rule.reading)
     if arm.rule.looks is not None:
         return inspection_yield(structure, logs, arm, arm.rule.looks)
     signs, terms = zip(*arm.terms(), strict=True)

@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import betainc
 
+from nhjax._errors import DataError
 from nhjax._jax import Array, Flag, Number
 from nhjax.compiled.kernel import Kernel
 from nhjax.data.population import Mixture, NewUnits, paths_in
@@ -107,6 +108,14 @@ def _hazard(structure: Structure, coefs: Coefs, path: NewUnits, time: Array) -> 
 def of_draws(structure: Structure, logs: Annotated[Array, "draws parameters"]) -> Curves:
     coefs = jax.vmap(structure.to_coefs)(logs)
     return Curves(coefs=coefs, weights=jnp.full(len(logs), 1 / len(logs)))
+
+
+def refuse_shared_batches(structure: Structure) -> None:
+    if structure.has_batches:
+        raise DataError(
+            "This prediction takes its units to be independent, and those of one batch are not. "
+            "With batches, predict one new unit's life, or estimate a Reliability."
+        )
 
 
 class Failure(NamedTuple):

@@ -13,6 +13,7 @@ from nhjax.data.levels import groups_by
 from nhjax.data.population import NewUnits
 from nhjax.data.row_groups import stress_groups
 from nhjax.model.binding import align, check_texts, path_at
+from nhjax.model.distribution.curves import refuse_shared_batches
 from nhjax.model.stress.falling import check_in_range
 from nhjax.model.stress.stress_units import check_same_units
 from nhjax.model.structure import Structure
@@ -39,6 +40,7 @@ def at_risk(
     structure: Structure, test: Data, fleet: Any, stress: Any, within: Any, until: Any
 ) -> Fleet:
     """From the arguments of `future_failures`."""
+    refuse_shared_batches(structure)
     argument = "data" if fleet is None else "fleet"
     data = test if fleet is None else host_data(check_data(fleet, "fleet"))
     rows = np.flatnonzero(~data.failed & (data.count > 0))

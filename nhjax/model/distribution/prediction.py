@@ -17,7 +17,13 @@ from nhjax._public import plainly_typed
 from nhjax.data.data import Data
 from nhjax.data.population import NewUnits
 from nhjax.model.binding import align, path_at
-from nhjax.model.distribution.curves import Curves, Failure, chances_of_failing, times_of
+from nhjax.model.distribution.curves import (
+    Curves,
+    Failure,
+    chances_of_failing,
+    refuse_shared_batches,
+    times_of,
+)
 from nhjax.model.distribution.fleets import Fleet
 from nhjax.model.structure import Structure
 from nhjax.numerics.counts import mixture_quantiles
@@ -103,12 +109,17 @@ def _failure(path: NewUnits, since: float, rank: int, of: int, among: str) -> Fa
 
 def among_new(structure: Structure, stress: Any, rank: int, of: int) -> Failure:
     of = check.whole(of, "of")
+    if not structure.has_failure_times:
+        raise DataError("A Degradation model has no predictions. Ask for a Quantile.")
+    if of > 1:
+        refuse_shared_batches(structure)
     if stress is not None and not structure.stresses:
         raise DataError("stress: the model has no life-stress relation. Give it one, or no stress.")
     return _failure(path_at(structure, stress), 0.0, rank, of, f"of = {of}")
 
 
 def among_withdrawn(structure: Structure, data: Data, row: int, rank: int) -> Failure:
+    refuse_shared_batches(structure)
     rows = np.flatnonzero(~data.failed & (data.count > 0)).tolist()
     row = check.whole(row, "row", 0)
     if row not in rows:

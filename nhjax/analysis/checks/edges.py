@@ -1,8 +1,6 @@
-"""Whether a limited failure population is needed."""
+"""Whether a limited failure population, or a batch effect, is needed. Each null is on a boundary."""
 
 from __future__ import annotations
-
-from typing import cast
 
 import numpy as np
 
@@ -18,8 +16,7 @@ from nhjax.inference.intervals import bootstrap
 from nhjax.inference.intervals.of_a_fit import account_for, resampling_of
 from nhjax.inference.solution import Solution
 from nhjax.inference.status import has_estimate
-from nhjax.life.search.maximise import maximise
-from nhjax.model.coordinates import Likelihood
+from nhjax.model.baselines.batched import BATCH_SD
 from nhjax.numerics.drivers import xp
 from nhjax.plan.plan import AnyPlan
 
@@ -33,7 +30,7 @@ def _resampled(
 ) -> tuple[Array, Array]:
     def read(resample: bootstrap.Resample) -> tuple[Array, Array]:
         held = resample.solution
-        free = maximise(cast(Likelihood, resample.likelihood), resample.data, wider)
+        free = resampling.model.widened(resample.likelihood, resample.data, wider, held)
         return xp.maximum(free.status, held.status), 2 * (free.loglik - held.loglik)
 
     return bootstrap.refit(null, resampling, read)
@@ -65,8 +62,42 @@ def limited_failure_test(
     fractions = free_fractions(fit)
     if not fractions:
         raise DataError("fit has no free fraction. Fit nh.Model(nh.LimitedFailure(family)) first.")
-    held = fit.fixed | dict.fromkeys(fractions, 1.0)
-    null = Fit(fit.unchanged_model(), fit.data, held, fit.bounds)
+    return _simulated_test(fit, dict.fromkeys(fractions, 1.0), resamples, seed, plan)
+
+
+def batch_test(
+    fit: Fit, resamples: int = 999, seed: Seed = 0, plan: AnyPlan | None = None
+) -> LikelihoodRatio:
+    """Test `batch_sd` = 0, where batches do not differ, against a fit with batches.
+
+    That value is on the boundary, so the statistic is not chi-squared. The p-value comes from
+    repeating the test with no batch effect.
+
+    Args:
+        fit: Of a `Model` or a `Degradation` with `batches=True`.
+        resamples: How often to repeat the test. With 0, the p-value is the large-sample one: half
+            that of chi-squared with one degree of freedom. With few batches that is too large.
+        seed: For those resamples.
+        plan: The life test that they repeat. By default it is read from the data.
+
+    Returns:
+        A `LikelihoodRatio`. A small p-value says that the batches differ.
+
+    Raises:
+        DataError: If the fit has no free `batch_sd`, or the test cannot be repeated.
+        FitError: If too many resamples have no estimate.
+    """
+    check.instance(fit, Fit, "fit", "a Fit")
+    spreads = [name for name in free_spreads(fit) if name.endswith(BATCH_SD)]
+    if not spreads:
+        raise DataError("fit has no free batch_sd. Fit a model with batches=True first.")
+    return _simulated_test(fit, dict.fromkeys(spreads, 0.0), resamples, seed, plan)
+
+
+def _simulated_test(
+    fit: Fit, edge: dict[str, float], resamples: int, seed: Seed, plan: AnyPlan | None
+) -> LikelihoodRatio:
+    null = Fit(fit.unchanged_model(), fit.data, fit.fixed | edge, fit.bounds)
     observed = likelihood_ratio(null, fit)
     if check.whole(resamples, "resamples", 0) == 0:
         return observed
