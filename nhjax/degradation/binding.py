@@ -180,5 +180,6 @@ def with_start(structure: DriftStructure, readings: Readings, fixed: Fixed) -> F
     )
     if not is_idle or START in (fixed or {}):
         return fixed
-    start = structure.curve.to_levels(array_module(readings).asarray(readings.value)[rows]).mean()
+    levels = structure.curve.to_levels(array_module(readings).asarray(readings.value)[rows])
+    start = levels[0] + (levels - levels[0]).mean()  # which is exact if they are all alike
     return {START: start if is_traced(start) else float(start), **(fixed or {})}

@@ -73,7 +73,7 @@ class Curve:
 
     def opening(self, values: Sequence[Array]) -> Array:
         """The level at time 0."""
-        return self.level(UNEXPOSED, values)
+        return self.level(UNEXPOSED, values) if self.is_users else values[0]
 
     def failure_level(self, values: Sequence[Array]) -> Number:
         stated = self.threshold.value

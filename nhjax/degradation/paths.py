@@ -55,7 +55,7 @@ class Path(Component):
 
 
 class BuiltIn(Path):
-    """Its formula takes the exposure in whichever form keeps its digits."""
+    """Its formula takes the exposure in whichever form keeps its digits. `start` is first."""
 
     _helpers = ("at", "is_bounded", "log_exposure_for")
 

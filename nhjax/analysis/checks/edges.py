@@ -8,7 +8,12 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax._jax import Array, Seed
 from nhjax._limits import MOST_RESAMPLES
-from nhjax.analysis.checks.compare import LikelihoodRatio, free_fractions, likelihood_ratio
+from nhjax.analysis.checks.compare import (
+    LikelihoodRatio,
+    free_fractions,
+    free_spreads,
+    likelihood_ratio,
+)
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.kinds import life_binding
 from nhjax.inference.bounds import Bounds
