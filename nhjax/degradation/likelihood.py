@@ -81,10 +81,13 @@ class DriftLikelihood(NamedTuple):
         kernel = _optimised if self.structure.has_random_effects else _quick_to_compile
         return kernel(self, point)
 
-    def mean_square_at(self, point: Array) -> Array:
+    def mean_square_at(self, point: Array, between: Array | None = None) -> Array:
         """Of the readings' distances from the typical path."""
         aged = self.aged_at(point)
-        return aged.series.mean((aged.series.level - aged.levels(self.structure.curve)) ** 2)
+        errors = aged.series.level - aged.levels(self.structure.curve)
+        if between is not None:  # the weight of each group's mean distance
+            errors -= (1 - jnp.sqrt(between)) * aged.series.mean(errors, axis=0)
+        return aged.series.mean(errors**2)
 
 
 def _derivatives(likelihood: DriftLikelihood, point: Array) -> Derivatives:

@@ -31,6 +31,7 @@ _ROUGH_STEPS = 60
 _FEW_READINGS = 300  # so few may have several maxima, and get every start
 # Twice the gain in log-likelihood over a level that stays put: chi-square's 95% point for 3 degrees.
 _SHOWS_DRIFT = 7.81
+_HARDLY = 0.01
 _NO_SPREAD = 1e-5
 _NO_CURVATURE = 1e-6
 
@@ -45,14 +46,19 @@ def _are_few(likelihood: DriftLikelihood) -> bool:
 
 
 @np.errstate(all="ignore")
-def fit_path(likelihood: DriftLikelihood, box: Box, points: Array) -> tuple[Array, Array]:
-    """By least squares: the lowest point, and one that is fit to start from."""
+def fit_path(
+    likelihood: DriftLikelihood, box: Box, points: Array, between: float = 1.0
+) -> tuple[Array, Array]:
+    """By least squares: the lowest point, and one that is fit to start from.
+
+    `between` is what a group's mean error counts for, beside the errors about that mean.
+    """
     structure = likelihood.structure
     is_variations = np.isin(structure.names, structure.variation.parameters.names)
 
     def from_point(point: Array) -> Minimum:
         problem = Problem(
-            objective=functools.partial(_least_squares, likelihood),
+            objective=functools.partial(_least_squares, likelihood, np.array(between)),
             box=box.hold(is_variations, point),
             has_run_away=functools.partial(has_run_away, structure),
             most_steps=_ROUGH_STEPS,
@@ -70,11 +76,20 @@ def fit_path(likelihood: DriftLikelihood, box: Box, points: Array) -> tuple[Arra
     )
 
 
+def path_starts(likelihood: DriftLikelihood, box: Box, points: Array, usual: Array) -> Array:
+    """Where few units differ at the start, that can pass for drift. So they get a second."""
+    own = likelihood.structure.variation.parameters
+    if f"{START}_sd" not in own.spreads or not _are_few(likelihood):
+        return usual[None]
+    _, by_changes = fit_path(likelihood, box, points, between=_HARDLY)
+    return xp.stack([usual, by_changes])
+
+
 @SmallKernel
-def _least_squares(likelihood: DriftLikelihood, point: Array) -> Derivatives:
+def _least_squares(likelihood: DriftLikelihood, between: Array, point: Array) -> Derivatives:
     """Minus the normal log-likelihood, at its best standard deviation and but for a constant."""
     count = likelihood.prepared.series.counts.sum()
-    return derivatives(lambda x: count * jnp.log(likelihood.mean_square_at(x)) / 2, point)
+    return derivatives(lambda x: count * jnp.log(likelihood.mean_square_at(x, between)) / 2, point)
 
 
 @SmallKernel

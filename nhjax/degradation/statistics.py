@@ -46,7 +46,8 @@ class DriftStatistics(WithLives):
         likelihood = self.likelihood(data, scalings)
         box = self.box(likelihood, bounds)
         nearest, start = search.fit_path(likelihood, box, points)
-        solution = search.maximise(likelihood, box, start[None], is_thorough=True)
+        starts = search.path_starts(likelihood, box, points, start)
+        solution = search.maximise(likelihood, box, starts, is_thorough=True)
         # With the rate held, the drift is the user's own word.
         is_rate_held = ~bounds.is_loose[self.structure.shapes :].any()
         has_drift = search.shows_drift(likelihood, nearest, box) | is_rate_held

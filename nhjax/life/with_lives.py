@@ -42,6 +42,8 @@ class WithLives(StatisticalModel):
 
     def calibration(self, bounds: Bounds, estimand: Estimand) -> Calibration:
         """An estimate on or near a limit can err in one direction only, as at a bound."""
+        if self.structure.has_random_effects and not estimand.is_of_parameters:
+            bounds = self._without_natural_ends(bounds)
         calibration = super().calibration(bounds, estimand)
         if self.structure.has_limit and estimand.is_of_parameters:
             calibration = AT_EACH_END
@@ -52,6 +54,13 @@ class WithLives(StatisticalModel):
         read, about = reads(estimand, self.structure)
         is_heavy_mean = read is readers.mean and np.any(about.is_shape)
         return calibration._replace(may_be_infinite=bool(about.has_survivors or is_heavy_mean))
+
+    def _without_natural_ends(self, bounds: Bounds) -> Bounds:
+        """A life is smooth in a spread of 0, so that end does not skew its errors."""
+        return Bounds(
+            lower=np.where(bounds.lower == self.structure.floors, -np.inf, bounds.lower),
+            upper=np.where(bounds.upper == self.structure.ceilings, np.inf, bounds.upper),
+        )
 
     def pivot(self, scalings: AnyScalings, estimand: Estimand, end: Array, at: Array) -> Estimand:
         return uneven_quantities.pivot(self.structure, scalings, estimand, end, at)

@@ -24,6 +24,11 @@ def level(path, direction, exposure, p):
     return p["start"] / (1 + exposure ** p["power"])
 
 
+def by_start(path, exposure, p):
+    """How far the level moves with the start."""
+    return 1 / (1 + exposure ** p["power"]) if path == "Sigmoid" else np.ones_like(exposure)
+
+
 def log_normal(error, sd):
     return -((error / sd) ** 2) / 2 - np.log(sd) - HALF_LOG_TWO_PI
 
@@ -66,19 +71,18 @@ def destructive(p, path, direction, exposure, values, side=0, batch=None):
 
 
 def repeated(p, path, direction, exposure, values, unit, side=0):
-    """With a random rate. A random start adds to a unit's readings, so its integral is exact."""
-    means = level(path, direction, exposure * np.exp(p["rate_sd"] * GRID[:, None]), p)
+    """With a random rate. Each path is linear in its start, so that integral is exact."""
+    own_exposure = exposure * np.exp(p["rate_sd"] * GRID[:, None])
+    means = level(path, direction, own_exposure, p)
     if "start_sd" not in p:
         return over_grid(by_group(reading_terms(values, means, p["sigma"], side), unit))
-    errors = values - means - p["rate_start_corr"] * p["start_sd"] * GRID[:, None]
-    count = by_group(np.ones((1, len(values))), unit)
-    mean_error = by_group(errors, unit) / count
-    squares = -by_group(-(errors**2), unit) - count * mean_error**2
-    of_mean = np.sqrt(
-        p["start_sd"] ** 2 * (1 - p["rate_start_corr"] ** 2) + p["sigma"] ** 2 / count
-    )
-    within = -squares / (2 * p["sigma"] ** 2) - (count - 1) * (np.log(p["sigma"]) + HALF_LOG_TWO_PI)
-    return over_grid(within + log_normal(mean_error, of_mean) - np.log(count) / 2)
+    moves = p["start_sd"] * by_start(path, own_exposure, p) / p["sigma"]
+    errors = (values - means) / p["sigma"] - p["rate_start_corr"] * moves * GRID[:, None]
+    moves = moves * np.sqrt(1 - p["rate_start_corr"] ** 2)
+    precision = 1 + by_group(moves**2, unit)
+    explained = by_group(moves * errors, unit) ** 2 / precision
+    unexplained = by_group(log_normal(errors, 1) - np.log(p["sigma"]), unit)
+    return over_grid(unexplained + explained / 2 - np.log(precision) / 2)
 
 
 def step_law(process, mean, dispersion):
@@ -114,12 +118,13 @@ def share_failed(p, path, direction, threshold, exposure, process=None):
 
     def margin_at(score):
         own = level(path, direction, exposure * np.exp(p["rate_sd"] * score), p)
-        shift = p.get("rate_start_corr", 0) * p.get("start_sd", 0) * score
-        return direction * (own + shift - threshold)
+        return direction * (own - threshold)
 
     if "start_sd" in p:
-        rest = p["start_sd"] * np.sqrt(1 - p["rate_start_corr"] ** 2)
-        return np.exp(LOG_WEIGHTS) @ stats.norm.cdf(margin_at(GRID) / rest)
+        moves = p["start_sd"] * by_start(path, exposure * np.exp(p["rate_sd"] * GRID), p)
+        margins = margin_at(GRID) + direction * p["rate_start_corr"] * moves * GRID
+        rest = moves * np.sqrt(1 - p["rate_start_corr"] ** 2)
+        return np.exp(LOG_WEIGHTS) @ stats.norm.cdf(margins / rest)
     if margin_at(-30) * margin_at(30) > 0:
         return float(margin_at(0) > 0)
     return stats.norm.sf(optimize.brentq(margin_at, -30, 30, xtol=1e-13))
