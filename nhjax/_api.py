@@ -51,6 +51,7 @@ from nhjax.design.removals import optimize_removals
 from nhjax.design.result import OptimalPlan
 from nhjax.design.values import planning_values
 from nhjax.files.read import read, read_profile
+from nhjax.files.read_readings import read_readings
 from nhjax.inference.bayes import losses, priors
 from nhjax.inference.estimate import Estimate
 from nhjax.inference.quantity import Log, Positive, Probability
@@ -223,6 +224,7 @@ __all__ = [
     "pure",
     "read",
     "read_profile",
+    "read_readings",
     "run_study",
     "sample_posterior",
     "sample_size",

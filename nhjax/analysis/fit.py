@@ -248,7 +248,7 @@ class Fit(PredictingFit):
             found = self.estimate(alone, method, level, **options)
             return [found.value, found.lower, found.upper], found.notes
 
-        return table_by_cause(self.structure, self.data, quantity, figures)
+        return table_by_cause(self.structure, self.lives, quantity, figures)
 
     @on_host("jax.grad of nh.pure.evaluate")
     def influence(self, quantity: AnyQuantity) -> np.ndarray:

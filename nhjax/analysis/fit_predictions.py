@@ -8,7 +8,7 @@ from nhjax._calls import on_host
 from nhjax._errors import FitError
 from nhjax._jax import Seed
 from nhjax._wording import either
-from nhjax.analysis.kinds import life_binding
+from nhjax.analysis.kinds import life_binding, structure_with_lives
 from nhjax.data.data import Data
 from nhjax.data.population import NewUnits
 from nhjax.inference.fit_base import FitBase
@@ -30,12 +30,17 @@ _FROM_EXACT = (
 
 
 class PredictingFit(FitBase):
-    _helpers: ClassVar[tuple[str, ...]] = ("rows", "structure")
+    _helpers: ClassVar[tuple[str, ...]] = ("lives", "rows", "structure")
+
+    @property
+    def lives(self) -> Data:
+        """The data, for a call that needs failure times. Any other kind is refused."""
+        return life_binding(self.binding).data
 
     @property
     def structure(self) -> Structure:
-        """A life model's. For any other kind, this refuses the call that asked for it."""
-        life_binding(self.binding)
+        """For a model that has no lives, this refuses the call that asked for it."""
+        structure_with_lives(self.binding)
         return cast(Structure, self.maximised.structure)
 
     @property
@@ -106,7 +111,7 @@ class PredictingFit(FitBase):
             DataError: If no units were withdrawn in that row, or as for `predict`.
             FitError: If too many resamples have no estimate.
         """
-        failure = prediction.among_withdrawn(self.structure, self.data, row, rank)
+        failure = prediction.among_withdrawn(self.structure, self.lives, row, rank)
         return self._predictor(failure.path, level, resamples, seed, plan).time_of(failure)
 
     @on_host("nh.pure.evaluate")
@@ -146,7 +151,7 @@ class PredictingFit(FitBase):
                 for `predict`.
             FitError: If too many resamples have no estimate, and the fit has no exact bounds.
         """
-        at_risk = fleets.at_risk(self.structure, self.data, fleet, stress, within, until)
+        at_risk = fleets.at_risk(self.structure, self.lives, fleet, stress, within, until)
         try:
             predictor = self._predictor(at_risk.path, level, resamples, seed, plan)
         except FitError:

@@ -215,7 +215,7 @@ class Posterior(Displayed, PredictingPosterior):
         def figures(alone: LifeQuantity) -> tuple[list[Any], tuple[str, ...]]:
             return [np.median(self.draws(alone)), *self.interval(alone, method, level)], self.notes
 
-        return table_by_cause(self.structure, self.data, quantity, figures)
+        return table_by_cause(self.structure, self.lives, quantity, figures)
 
     def describe(self, quantity: AnyQuantity) -> dict[str, float]:
         """The shape of one quantity's posterior.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from nhjax._jax import Array
 from nhjax._public import Public
-from nhjax.analysis.kinds import life_binding
+from nhjax.analysis.kinds import life_binding, structure_with_lives
 from nhjax.data.data import Data
 from nhjax.inference.binding import Binding
 from nhjax.model.distribution import fleets, prediction
@@ -16,16 +16,21 @@ from nhjax.model.structure import Structure
 
 
 class PredictingPosterior(Public):
-    _helpers: ClassVar[tuple[str, ...]] = ("structure",)
+    _helpers: ClassVar[tuple[str, ...]] = ("lives", "structure")
 
     binding: Binding
     data: Any
     logs: Array  # (chains, draws, parameters)
 
     @property
+    def lives(self) -> Data:
+        """The data, for a call that needs failure times. Any other kind is refused."""
+        return life_binding(self.binding).data
+
+    @property
     def structure(self) -> Structure:
-        """A life model's. For any other kind, this refuses the call that asked for it."""
-        return life_binding(self.binding).structure
+        """For a model that has no lives, this refuses the call that asked for it."""
+        return structure_with_lives(self.binding)
 
     def predict(
         self, stress: Any = None, level: float = 0.95, *, rank: int = 1, of: int = 1
@@ -61,7 +66,7 @@ class PredictingPosterior(Public):
         Raises:
             DataError: If no units were withdrawn in that row, or as for `predict`.
         """
-        failure = prediction.among_withdrawn(self.structure, self.data, row, rank)
+        failure = prediction.among_withdrawn(self.structure, self.lives, row, rank)
         return self._predictor(level).time_of(failure)
 
     def future_failures(
@@ -93,7 +98,7 @@ class PredictingPosterior(Public):
             DataError: If there are no survivors, the fleet states other units than the test, or as
                 for `predict`.
         """
-        at_risk = fleets.at_risk(self.structure, self.data, fleet, stress, within, until)
+        at_risk = fleets.at_risk(self.structure, self.lives, fleet, stress, within, until)
         return self._predictor(level).count_in(at_risk)
 
     def _predictor(self, level: float) -> prediction.Predictor:

@@ -11,10 +11,12 @@ from nhjax._errors import DataError
 from nhjax.cli.by_name import one_each, stress_named
 from nhjax.cli.flags.reading import CHOICES, COLUMNS, OTHER_FILES, READING, USE_FILES
 from nhjax.data.units import TEMPERATURES
+from nhjax.files.drift.request import ReadingsRequest, ReadingsSheet
+from nhjax.files.drift.survey import survey_readings
 from nhjax.files.reading import Reading
 from nhjax.files.request import File, Opened, Request, stresses_by_name
 from nhjax.files.survey import survey
-from nhjax.files.temperatures import in_model_units
+from nhjax.files.temperatures import in_model_units, sheet_in_model_units
 
 # For each option that a file may have for itself, the other files that a bare value holds for too.
 _ALSO_FOR = {
@@ -35,12 +37,34 @@ _NO_TEMPERATURE = re.compile(r"volt|humid|load|press|current|force|\b(rh|kv)\b",
 def read_files(options: argparse.Namespace) -> Reading:
     """With temperatures in the unit of --unit."""
     reading = survey(_request(options))
+    return in_model_units(reading, _wanted_units(options, reading))
+
+
+def read_sheet(options: argparse.Namespace) -> ReadingsSheet:
+    """The same, for a sheet of readings."""
+    stresses, factors = _stresses_and_factors(options)
+    request = ReadingsRequest(
+        opened=Opened(options.file),
+        value=options.value,
+        stress=stresses_by_name(stresses, factors),
+        unit=options.serial,
+        batch=options.batch,
+        censored=options.censored,
+        repeated=options.repeated,
+        factors=factors,
+        ignore=tuple(options.ignore or ()),
+        **_options_by_file(options, _paths(options))["file"],
+    )
+    sheet = survey_readings(request)
+    return sheet_in_model_units(sheet, _wanted_units(options, sheet))
+
+
+def _wanted_units(options: argparse.Namespace, reading: Reading | ReadingsSheet) -> dict[str, str]:
     relations = relation_names(options, reading.stresses)
     thermal = [name for name, relation in relations.items() if is_thermal(relation)]
     if not relations:  # as for nhjax read
         thermal = [name for name, unit in reading.stress_units.items() if unit in TEMPERATURES]
-    wanted_units = dict.fromkeys(thermal, options.unit) if options.unit else {}
-    return in_model_units(reading, wanted_units)
+    return dict.fromkeys(thermal, options.unit) if options.unit else {}
 
 
 def relation_names(options: argparse.Namespace, stresses: Sequence[str]) -> dict[str, str]:
@@ -126,7 +150,7 @@ def _options_by_file(
     """A value such as log.csv=dmy, or use-cycle=dmy, is for that file alone."""
     by_file: dict[str, dict[str, Any]] = {file: {} for file in paths}
     for option, also_for in _ALSO_FOR.items():
-        texts = getattr(options, option) or []
+        texts = getattr(options, option, None) or []
         if isinstance(texts, str):  # the flag's default
             texts = [texts]
         settings = [_for_which(text, paths) for text in texts]

@@ -22,7 +22,7 @@ def fit_record(
         "doubts": [doubt.record() for doubt in reply.doubts],
         "model": repr(result.model),
         "units": data.units,
-        "failures": data.failures,
+        **_size_record(data),
         "time_unit": data.time_unit,
         "stress_units": data.stress_units,
         **_estimates_record(result),
@@ -48,6 +48,9 @@ def fit_record(
         record["levels"] = [_figures_record(figures, data) for figures in reply.at_each_level]
         for level, modes in zip(record["levels"], reply.modes_at_each_level, strict=False):
             level["modes"] = [mode._asdict() for mode in modes.modes]
+    if reply.stress_for:
+        asked = {"life": reply.question.stress_for, "p": reply.question.p}
+        record["stress_for"] = asked | reply.stress_for._asdict()
     if reply.comparisons:
         record["comparisons"] = [comparison._asdict() for comparison in reply.comparisons]
     if reply.modes:
@@ -64,6 +67,12 @@ def fit_record(
         record["verdict"] = appraisal.headline
         record["checks"] = [finding._asdict() for finding in appraisal.findings]
     return record
+
+
+def _size_record(data: nh.Data | nh.Readings) -> dict[str, int]:
+    if isinstance(data, nh.Readings):
+        return {"readings": len(data.arrangement.order)}
+    return {"failures": data.failures}
 
 
 def _figures_record(figures: Figures, data: nh.Data) -> dict[str, Any]:

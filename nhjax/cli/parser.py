@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from nhjax import __version__
+from nhjax.cli.flags.degradation import add_degradation
 from nhjax.cli.flags.fitting import add_fitting
 from nhjax.cli.flags.planning import add_planning
 from nhjax.cli.flags.reading import SEVERAL, add_reading
@@ -15,11 +16,12 @@ INTERRUPTED = 130
 _EXIT_CODES = (
     f"exit codes: 0 done, {BAD_INPUT} bad input or a file that cannot be written,\n"
     f"{NO_ANSWER} the data or plan cannot give an answer,\n"
-    f"{NOT_SHOWN} the test does not show the life that fit's --require asks for,\n"
+    f"{NOT_SHOWN} the test does not show the life that --require asks for,\n"
     f"{INTERRUPTED} stopped by Ctrl-C"
 )
 _FILES = {
     "fit": "CSV, TSV or .xlsx",
+    "degradation": "CSV, TSV or .xlsx, with a row for each reading or a column for each time",
     "read": "CSV, TSV or .xlsx",
     "study": "a TOML file",
     "plan": "a fit saved by nhjax fit --save, or a TOML file; or none, with planning values",
@@ -65,6 +67,15 @@ def _add_fit(commands: Any) -> None:
     add_fitting(parser)
 
 
+def _add_degradation(commands: Any) -> None:
+    example = (
+        "nhjax degradation aging.csv --value newtons --stress temp_c --relation arrhenius \\\n"
+        "      --unit C --fails-below 40 --scale log --use 25 --report aging.html"
+    )
+    about = "fit readings that drift toward a limit, and give the life at use stress"
+    add_degradation(_command(commands, "degradation", about, example))
+
+
 def _add_plan(commands: Any) -> None:
     example = (
         "nhjax plan --relation arrhenius --unit C --shape 1.667 --ea 0.726 \\\n"
@@ -102,6 +113,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nhjax {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     _add_fit(commands)
+    _add_degradation(commands)
     _add_read(commands)
     _add_study(commands)
     _add_plan(commands)

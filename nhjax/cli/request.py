@@ -1,6 +1,7 @@
 """What the flags of nhjax fit ask for: the models, the priors and the question."""
 
 import argparse
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -11,7 +12,7 @@ from nhjax import _checks as check
 from nhjax._errors import DataError
 from nhjax.cli.by_name import one_stress
 from nhjax.cli.files import relation_names
-from nhjax.cli.use import Use
+from nhjax.cli.use import AnyReading, Use
 from nhjax.data.columns import cause_label
 from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
@@ -22,7 +23,7 @@ from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]  # for --family all
-_TIMES = "mission", "require", "given", "within", "warranty"  # flags that count in the test's unit
+_TIMES = "mission", "require", "given", "within", "warranty", "stress_for"  # flags that count in the test's unit
 _SYMBOLS = {"ea": "ea", "beta": "shape"}  # other spellings of parameters, in any letter case
 _DEFAULT_B_LIFE = 10  # percent
 _NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # 95% of a prior lies between its two ends
@@ -36,8 +37,8 @@ def b_life(options: argparse.Namespace) -> float:
     return float(percent / 100)
 
 
-def question(options: argparse.Namespace, reading: Reading, use: Use) -> Question:
-    times = [f"--{flag}" for flag in _TIMES if getattr(options, flag) is not None]
+def question(options: argparse.Namespace, reading: AnyReading, use: Use) -> Question:
+    times = [f"--{flag.replace('_', '-')}" for flag in _TIMES if getattr(options, flag) is not None]
     if reading.source.is_unit_picked and times:
         raise DataError(
             "The file has durations, dates or several units. Say with --time-unit what "
@@ -55,10 +56,11 @@ def question(options: argparse.Namespace, reading: Reading, use: Use) -> Questio
         given=options.given,
         burn_in=use.burn_in,
         stopped=options.stopped,
+        stress_for=options.stress_for,
     ).checked()
 
 
-def fixed(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[str, float]:
+def fixed(options: argparse.Namespace, model: LifeModel, data: Any) -> dict[str, float]:
     """The values of --fixed. With several causes, a name with no cause holds for each."""
     structure = model.structure_for_data(data)
     for_each_cause: dict[str, float] = {}
@@ -93,10 +95,16 @@ def fields(options: argparse.Namespace) -> list[tuple[str, str]]:
     return pairs
 
 
-def priors(options: argparse.Namespace, model: LifeModel, data: nh.Data) -> dict[Any, Any] | None:
-    if options.prior and not options.bayes:
-        raise DataError("--prior is for a posterior. Add --bayes.")
-    return stated_priors(options, model.structure_for_data(data)) if options.prior else None
+def posterior(
+    options: argparse.Namespace, model: LifeModel, data: Any, held: dict[str, float]
+) -> nh.Posterior | None:
+    """None without --bayes."""
+    if not options.bayes:
+        if options.prior:
+            raise DataError("--prior is for a posterior. Add --bayes.")
+        return None
+    priors = stated_priors(options, model.structure_for_data(data))
+    return nh.sample_posterior(model, data, priors, seed=options.seed, defaults=True, fixed=held)
 
 
 def stated_priors(options: argparse.Namespace, structure: Structure) -> dict[Any, Any] | None:
@@ -138,27 +146,35 @@ def relation_of(name: str, unit: str | None) -> Any:
     return kind(unit) if issubclass(kind, nh.Arrhenius) else kind()
 
 
-def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict[str, LifeModel]:
-    """One for each family that --family names, under the family's name."""
-    stresses = reading.stresses
+def relations_of(options: argparse.Namespace, stresses: Sequence[str]) -> dict[str, Any]:
     if stresses and not options.relation:
         raise DataError(
             "--relation is missing: arrhenius for a temperature, inverse-power for a voltage or "
             "load, or see --help."
         )
-    relations = {
+    return {
         stress: relation_of(name, options.unit)
         for stress, name in relation_names(options, stresses).items()
     }
-    varied = [one_stress(name, stresses, "--vary-shape") for name in options.vary_shape or ()]
-    shape = {name: relations[name] for name in varied}
-    interactions = [
+
+
+def interactions_of(options: argparse.Namespace, stresses: Sequence[str]) -> list[tuple[str, str]]:
+    return [
         (
             one_stress(first, stresses, "--interaction"),
             one_stress(second, stresses, "--interaction"),
         )
         for first, second in options.interaction or ()
     ]
+
+
+def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict[str, LifeModel]:
+    """One for each family that --family names, under the family's name."""
+    stresses = reading.stresses
+    relations = relations_of(options, stresses)
+    varied = [one_stress(name, stresses, "--vary-shape") for name in options.vary_shape or ()]
+    shape = {name: relations[name] for name in varied}
+    interactions = interactions_of(options, stresses)
     names = ",".join(options.family or ["weibull"]).split(",")
     by_family: dict[str, LifeModel] = {}
     for name in _with_all_spelled_out(names):
@@ -166,7 +182,9 @@ def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict
         if shape and not family.parameters and "all" in names:  # it has no shape to vary
             continue
         population = nh.LimitedFailure(family) if options.limited_failure else family
-        model = nh.Model(population, relations, interactions=interactions, shape=shape)
+        model = nh.Model(
+            population, relations, interactions=interactions, shape=shape, batches=bool(options.batch)
+        )
         by_family[type(family).__name__] = _by_cause(model, data, options.masked or [])
     return by_family
 

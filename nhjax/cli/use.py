@@ -15,11 +15,14 @@ from nhjax.cli.files import is_thermal, relation_names, use_file
 from nhjax.data.doubts import Doubt, OtherReading
 from nhjax.data.stress import mixes_in
 from nhjax.data.units import stem_of
+from nhjax.files.drift.request import ReadingsSheet
 from nhjax.files.reading import Reading
 from nhjax.files.tables.cells import rough_numbers
 from nhjax.files.use_tables import FleetTable, Wanted, read_fleet, read_mix
 from nhjax.model.model_records import RELATIONS, look_up
 from nhjax.report.question import Question
+
+AnyReading = Reading | ReadingsSheet
 
 _USUAL_PERIODS = 12  # of a forecast up to the end of a warranty
 _OF_SURVIVORS = "These are the test's survivors, at their test stress. For others, give --fleet."
@@ -32,7 +35,7 @@ class Use(NamedTuple):
     notes: list[str]  # on the reading of a mix
 
 
-def _wanted(options: argparse.Namespace, reading: Reading) -> Wanted:
+def _wanted(options: argparse.Namespace, reading: AnyReading) -> Wanted:
     units = {
         name: options.unit if is_thermal(kind) else _unit_of(reading, name)
         for name, kind in relation_names(options, reading.stresses).items()
@@ -42,7 +45,7 @@ def _wanted(options: argparse.Namespace, reading: Reading) -> Wanted:
     return Wanted(units=units, factors=factors, time_unit=reading.time_unit)
 
 
-def use_of(options: argparse.Namespace, reading: Reading) -> Use:
+def use_of(options: argparse.Namespace, reading: AnyReading) -> Use:
     """From --use-cycle, --use-mix, --use, --burn-in and --fleet."""
     wanted = _wanted(options, reading)
     for flag in ("use_cycle", "use_mix", "burn_in"):
@@ -120,7 +123,7 @@ def _fleet_arguments(table: FleetTable, question: Question, burnt: float) -> dic
 
 
 def doubts_of_use(
-    options: argparse.Namespace, reading: Reading, data: nh.Data, use: Use
+    options: argparse.Namespace, reading: AnyReading, data: nh.Data | nh.Readings, use: Use
 ) -> list[Doubt]:
     """A spreadsheet stores 85% as 0.85, so a use of 0.4 beside percentages may well mean 40%."""
     from_files = {*reading.use_cycle, *mixes_in(use.stress)}
@@ -159,11 +162,11 @@ def doubts_of_use(
     return doubts
 
 
-def _unit_of(reading: Reading, stress: str) -> str | None:
+def _unit_of(reading: AnyReading, stress: str) -> str | None:
     """A humidity is in percent, unless it says otherwise."""
     return reading.stress_units.get(stress) or ("%" if stem_of(stress) == "rh" else None)
 
 
-def _levels(data: nh.Data, stress: str) -> np.ndarray:
+def _levels(data: nh.Data | nh.Readings, stress: str) -> np.ndarray:
     """Those that are numbers; 0 for a factor."""
     return np.nan_to_num(rough_numbers(list(set(data.stress[stress].tolist()))))

@@ -65,6 +65,10 @@ class DriftBinding(Binding):
         suitability.check_groups(self.structure, self.data, fixed)
         return with_start(self.structure, self.data, fixed)
 
+    def assumed(self, fixed: dict[str, float]) -> dict[str, float]:
+        """A start is held where it is known: by definition, or from the readings at time 0."""
+        return {name: value for name, value in fixed.items() if name != START}
+
     def check_for_inference(self) -> None:
         suitability.check_direction(self.structure, self.data)
 

@@ -65,6 +65,7 @@ def _group(
         entry=rows.entry[places],
         cause=None if rows.cause is None else np.where(is_own, rows.cause[places], ""),
         weight=rows.weight[places],
+        batch=None if rows.batch is None else rows.batch[places],
         stress={name: values[places] for name, values in rows.stress.items()},
         profile="",
     )

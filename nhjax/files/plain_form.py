@@ -41,6 +41,8 @@ def _columns(reading: Reading, group: ProfileGroup) -> Iterator[tuple[str, list[
     yield "weight", group.weight.tolist()
     if group.cause is not None:
         yield "cause", list(map(cause_label, group.cause))
+    if group.batch is not None:
+        yield "batch", list(map(str, group.batch))
     if group.profile:
         yield "profile", [group.profile] * len(group.lower)
     for name in reading.stresses:

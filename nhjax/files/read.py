@@ -33,6 +33,7 @@ def read(
     entry: str | None = None,
     censored: str | None = None,
     weight: str | None = None,
+    batch: str | None = None,
     factors: Sequence[str] = (),
     masked: Sequence[Any] = (),
     failed_as: Any = None,
@@ -74,6 +75,7 @@ def read(
         entry: The age at which each unit came under watch.
         censored: A status column in which 1, true, or a mark beside blanks means censored.
         weight: What each of a row's units counts for. It is never found unaided.
+        batch: The name of each row's batch, for a `Model` with `batches=True`. Nor is this.
         factors: Stress columns that hold names of levels. One with no digit at the start of any
             cell is a factor anyway.
         masked: The causes that mean "not known", for the model's own `masked=`. With "unknown"
@@ -132,6 +134,7 @@ def read(
         entry=entry,
         censored=censored,
         weight=weight,
+        batch=batch,
         factors=as_tuple(factors),
         masked=as_tuple(masked),
         failed_as=failed_as,

@@ -22,6 +22,7 @@ class ProfileGroup(NamedTuple):
     entry: np.ndarray
     cause: np.ndarray | None
     weight: np.ndarray
+    batch: np.ndarray | None
     stress: dict[str, Any]
     profile: str  # its name among the steps, or ""
 

@@ -12,7 +12,8 @@ from nhjax._errors import DataError, message_of
 from nhjax._wording import Message, either, for_command, option
 
 # The reader knows these by one name, and the command line by another, or by two.
-_FLAGS = {"failed": "--censored or --failed", "factors": "--stress"}
+_RENAMED = {"unit": "--serial"}  # for --unit is of temperatures
+_FLAGS = {"failed": "--censored or --failed", "factors": "--stress", **_RENAMED}
 # Their values are words of ours, where those of the others are a user's headings.
 _KEYWORDS = "decimal", "date_order", "time_unit", "time_from"
 _WORDS = "as_of", "failed_as"  # ours, or a user's
@@ -80,9 +81,8 @@ def naming(argument: str, text: str) -> Message:
     """
     quoted = "'" + text.replace("'", "'\\''") + "'"
     gap = "=" if text.startswith("-") else " "  # or the heading would pass for a flag
-    return either(
-        python=f"{argument}={text!r}", command=f"{for_command(option(argument))}{gap}{quoted}"
-    )
+    flag = _RENAMED.get(argument) or for_command(option(argument))
+    return either(python=f"{argument}={text!r}", command=f"{flag}{gap}{quoted}")
 
 
 def typed(argument: str, value: Any, file: str | None = None) -> Message:
@@ -91,6 +91,8 @@ def typed(argument: str, value: Any, file: str | None = None) -> Message:
         return naming(argument, f"{file.replace('_', '-')}={value}")
     if argument == "failed" and value is True:
         return either(python="failed=True", command="--all-failed")
+    if isinstance(value, bool):
+        return either(python=f"{argument}={value}", command=f"--{'' if value else 'no-'}{argument}")
     if isinstance(value, tuple):
         flags = (for_command(typed(argument, item)) for item in value)
         return either(python=f"{argument}={list(value)!r}", command=" ".join(flags))

@@ -108,6 +108,7 @@ class Request(File):
     entry: str | None = None
     censored: str | None = None
     weight: str | None = None
+    batch: str | None = None
     factors: tuple[str, ...] = ()
     masked: tuple[Any, ...] = ()
     failed_as: Any = None
@@ -176,6 +177,12 @@ class Request(File):
             "cause": self.cause,
         }
 
+    @property
+    def only_if_named(self) -> dict[str, str]:
+        """The roles that no heading implies."""
+        named = {"weight": self.weight, "batch": self.batch}
+        return {role: heading for role, heading in named.items() if heading is not None}
+
     def names(self, *roles: str) -> bool:
         return any(self.roles[role] is not None for role in roles)
 
@@ -192,7 +199,8 @@ class Request(File):
 
     def taken(self, table: Table) -> set[int]:
         """The columns that are named as something other than a role, or are ignored."""
-        named = (x for x in (*self.ignore, self.profile, self.weight) if isinstance(x, str))
+        others = *self.ignore, self.profile, *self.only_if_named.values()
+        named = (x for x in others if isinstance(x, str))
         columns = {*map(table.find, named), *self.stress_columns(table).values()}
         return {column for column in columns if column is not None}
 

@@ -1,7 +1,9 @@
-"""From a Reading to Data."""
+"""From what a file holds to Data, or to Readings."""
 
 from nhjax.data.data import Data
 from nhjax.data.doubts import Doubt
+from nhjax.data.readings import Readings
+from nhjax.files.drift.request import ReadingsSheet
 from nhjax.files.reading import Reading
 
 
@@ -16,6 +18,7 @@ def to_data(reading: Reading) -> Data:
             cause=group.cause,
             entry=group.entry,
             weight=group.weight,
+            batch=group.batch,
         )
         for group in reading.groups
     ]
@@ -32,3 +35,23 @@ def to_data(reading: Reading) -> Data:
 def _with_data(doubt: Doubt) -> Doubt:
     others = (other._replace(data=to_data(other.data)) for other in doubt.others)
     return doubt._replace(others=tuple(others))
+
+
+def to_readings(sheet: ReadingsSheet) -> Readings:
+    readings = Readings(
+        time=sheet.time,
+        value=sheet.value,
+        stress=dict(sheet.stress) or None,
+        unit=sheet.unit,
+        batch=sheet.batch,
+        censored=sheet.side,
+    )
+    readings.value_name = sheet.value_name
+    ages = readings.ages
+    ages.time_name = sheet.time_name
+    ages.stress_units = dict(sheet.stress_units)
+    ages.source = sheet.source
+    ages.unused_columns = sheet.unused
+    ages.doubts = sheet.doubts
+    ages.notes = (*(doubt.text for doubt in sheet.doubts), *sheet.notes)
+    return readings

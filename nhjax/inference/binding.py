@@ -40,6 +40,10 @@ class Binding(ABC):
     def check_for_inference(self) -> None:
         """Refuse data for which the likelihood has no meaning."""
 
+    def assumed(self, fixed: dict[str, float]) -> dict[str, float]:
+        """Those of the fixed values that could be wrong, and that a report should question."""
+        return fixed
+
     def checked_fixed(self, fixed: Fixed) -> Fixed:
         """The user's fixed values, and any that the data set by definition.
 

@@ -9,6 +9,7 @@ from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.data import Data
+from nhjax.data.readings import Readings
 from nhjax.model.constant_rate import is_exponential
 from nhjax.model.words import at_stress
 from nhjax.report.assumed import Assumed, assumed_in
@@ -29,6 +30,7 @@ from nhjax.report.sentences import (
     life_at_use,
     mtbf,
     reliability_over,
+    stress_for_life,
 )
 
 
@@ -59,6 +61,7 @@ class Answer(NamedTuple):
     modes: Modes | None = None  # for the question
     modes_at_each_level: Sequence[Modes] = ()
     assumed: Assumed | None = None
+    stress_for: WordedEstimate | None = None
     asides: Sequence[str] = ()  # more sentences: on a burn-in, a mix, or what could not be done
 
     @property
@@ -68,7 +71,8 @@ class Answer(NamedTuple):
     @property
     def _parts(self) -> list[WordedEstimate]:
         every = self.at_each_level or filter(None, [self.figures])
-        return [part for figures in every for part in figures.parts]
+        parts = [part for figures in every for part in figures.parts]
+        return [*parts, self.stress_for] if self.stress_for else parts
 
     @property
     def _modes(self) -> Sequence[Modes]:
@@ -116,7 +120,9 @@ class Answer(NamedTuple):
         return self._replace(requirement=self.requirement.with_caveats(caveats))
 
 
-def rests_on(data: Data) -> str:
+def rests_on(data: Data | Readings) -> str:
+    if isinstance(data, Readings):
+        return f"The fit rests on {data.size_in_words()}."
     return f"The fit rests on {many(data.units, 'unit')} and {many(data.failures, 'failure')}."
 
 
@@ -219,6 +225,8 @@ def _with_the_rest(reply: Answer) -> Answer:
             return None
         return made
 
+    if question.stress_for:
+        reply = reply._replace(stress_for=tried("The stress for that life", stress_for_life))
     reply = reply._replace(comparisons=tried("The comparison of levels", compare_levels) or ())
     if reply.life:
         questions = [figures.question for figures in reply.at_each_level] or [question]
@@ -230,7 +238,7 @@ def _with_the_rest(reply: Answer) -> Answer:
         )
         for asked in questions:
             asides += tried("The gain from burn-in", burn_in_sentences, asked) or []
-        is_constant = all(is_exponential(x, result.fixed) for x in result.structure.causes)
+        is_constant = result.structure.has_failure_times and all(is_exponential(x, result.fixed) for x in result.structure.causes)
         if is_constant and reply.figures and not reply.figures.failure_rate:
             lead = "Under this use the failure rate changes with time. For its mean, give "
             asides.append(Message(lead, option("mission"), "."))

@@ -10,10 +10,12 @@ from nhjax._waiting import waiting
 from nhjax.report.answer import Answer
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.choices import Families, Intervals
+from nhjax.report.drift.rivals import OtherPaths
+from nhjax.report.drift.verdict import OF_READINGS
 from nhjax.report.remarks import NOT_DONE, OPEN
-from nhjax.report.verdict import Finding, findings, headline
+from nhjax.report.verdict import OF_LIVES, Finding, findings, headline
 
-_TITLES = {"Family": "Other families", "Bounds": "Other bounds"}  # of each check's table
+_TITLES = {"Family": "Other families", "Path": "Other paths", "Bounds": "Other bounds"}  # of each check's table
 _DOUBT_ABOVE = "The files can be read in another way, as is said above the answer."
 
 
@@ -43,6 +45,7 @@ class _Choice(NamedTuple):
 
 @waiting("checking the model, and fitting others to compare")
 def appraise(answer: Answer, choices: bool = True) -> Appraisal:
+    """Other paths are tried even without `choices`, for an extrapolation rests on its path."""
     result = answer.basis
     question = answer.question
     choices = choices and question.has_estimates  # with no failures, nothing tells them apart
@@ -63,12 +66,14 @@ def appraise(answer: Answer, choices: bool = True) -> Appraisal:
             return _Choice(findings=[finding], table=table, caveats=[])
         return made
 
+    is_of_lives = result.structure.has_failure_times
+    checks, rivals = (OF_LIVES, Families) if is_of_lives else (OF_READINGS, OtherPaths)
     jobs = {}
     with thread_pool(2) as pool:  # one compiles while another runs
-        verdict = pool.submit(findings, result, question)
-        if choices:
-            families = partial(Families.beside, result, question)
-            jobs["Family"] = pool.submit(choose, "Family", families)
+        verdict = pool.submit(findings, result, question, checks)
+        if choices or rivals is OtherPaths:
+            name = rivals.noun.capitalize()
+            jobs[name] = pool.submit(choose, name, partial(rivals.beside, result, question))
         if choices and answer.life:
             intervals = partial(Intervals.beside, result, question, answer)
             jobs["Bounds"] = pool.submit(choose, "Bounds", intervals)

@@ -37,8 +37,8 @@ def _is_plain_exponential(result: Fit | Posterior) -> bool:
 def _wrong_models(fit: Fit) -> Iterator[tuple[str, Model, dict[str, float]]]:
     """Each in words, with what it holds. Exponential lives assume a Weibull shape of 1."""
     model = fit.unchanged_model()
-    for slip in slips_of(fit.fixed):
-        yield slip.words, model, slip.fixed
+    for slip in slips_of(fit.binding.assumed(fit.fixed)):
+        yield slip.words, model, fit.fixed | slip.fixed
     if _is_plain_exponential(fit):
         weibull = model.with_family(Weibull())
         for shape in SLIPS:
@@ -56,7 +56,8 @@ def _case(words: str, fit: Fit, question: Question) -> Case:
 
 def assumed_in(result: Fit | Posterior, question: Question) -> Assumed | None:
     """None where the answer holds no parameter, and rests on failures."""
-    assumptions = [held_in_words(result.fixed)] if result.fixed else []
+    held = result.binding.assumed(result.fixed)
+    assumptions = [held_in_words(held)] if held else []
     if _is_plain_exponential(result) and (assumptions or not question.has_estimates):
         assumptions.insert(0, "the failure rate does not change with age")
     if not assumptions:

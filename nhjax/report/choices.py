@@ -1,10 +1,14 @@
 """How much an answer depends on the choice of family, and of interval."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from nhjax._text import Summary, joined, rounded, rounded_apart
+from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.units import with_unit
@@ -24,8 +28,9 @@ from nhjax.report.verdict import Finding, likelihood_fit
 _FAMILIES = Weibull, Lognormal, Loglogistic, Exponential, NH
 # Differences in AIC (Burnham and Anderson 2002).
 _AS_GOOD = 2
-_RULED_OUT = 10
+RULED_OUT = 10
 _MOST_TO_CALIBRATE = 3000  # units
+_MOST_TERMS_TO_CALIBRATE = 10_000  # rows, times the nodes of their integral
 _NEAR_ENOUGH = 0.05  # relative: a safer bound that is nearer than this gets no remark
 
 
@@ -45,7 +50,7 @@ def _with_family(model: LifeModel, family: Family) -> LifeModel:
     return model.with_family(family)
 
 
-def _refitted(fit: Fit, model: LifeModel) -> Fit:
+def refitted(fit: Fit, model: LifeModel, held: Mapping[str, float] | None = None) -> Fit:
     """What is held or bounded in the relation stays so. A shape means another thing here."""
     slopes = {
         name
@@ -54,42 +59,63 @@ def _refitted(fit: Fit, model: LifeModel) -> Fit:
     }
     fixed = {name: value for name, value in fit.fixed.items() if name in slopes}
     bounds = {name: ends for name, ends in fit.bounds.items() if name in slopes}
-    return Fit(model, fit.data, fixed, bounds)
+    return Fit(model, fit.data, {**fixed, **(held or {})}, bounds)
 
 
 def _rival_fit(used: Fit, family: Family) -> Fit | None:
     """None for the family that was used."""
     model = _with_family(used.unchanged_model(), family)
-    return None if repr(model) == repr(used.model) else _refitted(used, model)
+    return None if repr(model) == repr(used.model) else refitted(used, model)
 
 
-class Families(NamedTuple):
+class Candidate(NamedTuple):
+    name: str
+    fit: Callable[[], Fit | None]  # None for the model that was used
+
+
+@dataclass(frozen=True)
+class Families:
+    """The same model under each other family. A subclass tries other choices."""
+
     rivals: list[Rival]  # by AIC
     remarks: list[str]
 
+    noun: ClassVar[str] = "family"
+    plural: ClassVar[str] = "families"
+
+    @staticmethod
+    def name_of(fit: Fit) -> str:
+        return family_words(fit.structure) + (" (its limit)" if fit.is_at_limit else "")
+
     @classmethod
-    def beside(cls, result: Fit | Posterior, question: Question) -> "Families":
+    def candidates(cls, used: Fit) -> Iterator[Candidate]:
+        shape_varies = any(cause.shape_terms for cause in used.structure.causes)
+        for kind in _FAMILIES:
+            if kind.parameters or not shape_varies:
+                yield Candidate(kind.__name__, partial(_rival_fit, used, kind()))
+
+    @staticmethod
+    def wants_life(gap: float) -> bool:
+        return gap <= RULED_OUT
+
+    @classmethod
+    def beside(cls, result: Fit | Posterior, question: Question) -> Self:
         used = likelihood_fit(result)
         remarks: list[str] = []
         fits = [used]
-        shape_varies = any(cause.shape_terms for cause in used.structure.causes)
-        for kind in _FAMILIES:
-            if shape_varies and not kind.parameters:
-                continue
-            other = attempt(_rival_fit, used, kind())
+        for candidate in cls.candidates(used):
+            other = attempt(candidate.fit)
             if isinstance(other, NotDone):
-                remarks.append(other.after(f"{kind.__name__}: not done."))
+                remarks.append(other.after(f"{candidate.name}: not done."))
             elif other is not None:
                 fits.append(other)
         best = min(fit.aic for fit in fits)
         rivals = []
         for fit in sorted(fits, key=lambda fit: fit.aic):
-            name = family_words(fit.structure)
-            if fit.is_at_limit:
-                name += " (its limit)"
+            name = cls.name_of(fit)
             gap = fit.aic - best
             figures = None
-            if question.can_be_put_to(fit) and (gap <= _RULED_OUT or fit is used):
+            if question.can_be_put_to(fit) and (cls.wants_life(gap) or fit is used):
                 life = attempt(question._replace(method=None).bounds, fit, question.life)
                 if isinstance(life, NotDone):
                     remarks.append(life.after(f"{name}: its life is not done."))
@@ -99,12 +125,12 @@ class Families(NamedTuple):
         return cls(rivals, remarks)
 
     @property
-    def _used(self) -> Rival:
+    def used(self) -> Rival:
         return next(rival for rival in self.rivals if rival.is_used)
 
-    def _as_good(self) -> list[tuple[str, np.ndarray]]:
+    def as_good(self) -> list[tuple[str, np.ndarray]]:
         """The name and figures of each other family that fits about as well, or better."""
-        widest_gap = max(_AS_GOOD, self._used.gap)
+        widest_gap = max(_AS_GOOD, self.used.gap)
         return [
             (rival.name, rival.figures)
             for rival in self.rivals
@@ -115,21 +141,21 @@ class Families(NamedTuple):
         return [
             f"Under {name}, which fits about as well or better, the lower bound is "
             f"{question.cells(figures)[1]}."
-            for name, figures in self._as_good()
+            for name, figures in self.as_good()
             if figures[1] < (question.require or 0)
         ]
 
     def findings(self, question: Question, heading: str) -> list[Finding]:
-        used = self._used
-        if used.gap > _RULED_OUT:
+        used = self.used
+        if used.gap > RULED_OUT:
             text = (
                 f"{self.rivals[0].name} fits far better than {used.name}: its AIC is lower by "
-                f"{used.gap:.1f}. Use that family."
+                f"{used.gap:.1f}. Use that {self.noun}."
             )
-            return [Finding("Family", FAILED, text)]
+            return [Finding(self.noun.capitalize(), FAILED, text)]
         lives = []
         falling_short = []
-        for name, (value, lower, _) in self._as_good():
+        for name, (value, lower, _) in self.as_good():
             lives.append(f"{name} gives {with_unit(rounded(value), heading)}")
             if lower < (question.require or 0):
                 falling_short.append(name)
@@ -138,10 +164,10 @@ class Families(NamedTuple):
         text = f"Others fit about as well or better. For {question.name} life, {joined(lives)}."
         if falling_short:
             text += f" Under {joined(falling_short)} the required life is not shown."
-        return [Finding("Family", NOTE, text)]
+        return [Finding(self.noun.capitalize(), NOTE, text)]
 
     def table(self, result: Fit | Posterior, question: Question) -> Summary:
-        lead = "Other families, by maximum likelihood"
+        lead = f"Other {self.plural}, by maximum likelihood"
         life_columns = []
         if question.can_be_put_to(result):
             life_columns = [question.heading(result), *question.columns()]
@@ -150,7 +176,7 @@ class Families(NamedTuple):
         rows = []
         dropped = []
         for rival in self.rivals:
-            if rival.gap > _RULED_OUT and not rival.is_used:
+            if not (self.wants_life(rival.gap) or rival.is_used):
                 dropped.append(rival.name)
                 continue
             label = f"{rival.name} (used)" if rival.is_used else rival.name
@@ -162,9 +188,20 @@ class Families(NamedTuple):
             rows.append([label, f"{rival.gap:.1f}", *cells])
         key = f"* Within {_AS_GOOD} of the best AIC: the data support these about equally."
         if dropped:
-            key += f" Left out, as more than {_RULED_OUT} above it: {joined(dropped)}."
-        header = ["family", "AIC above the best", *life_columns]
+            key += f" Left out, as more than {RULED_OUT} above it: {joined(dropped)}."
+        header = [self.noun, "AIC above the best", *life_columns]
         return Summary.build([f"{lead}."], header, rows, [key, *self.remarks])
+
+
+def _why_not_calibrated(result: Fit | Posterior) -> str | None:
+    """A report should take a minute or so."""
+    if result.data.units > _MOST_TO_CALIBRATE:
+        return f"Calibrated: not done above {_MOST_TO_CALIBRATE:,} units."
+    binding = result.binding
+    terms = binding.statistical.count_terms(binding.observed)
+    if result.structure.has_random_effects and terms > _MOST_TERMS_TO_CALIBRATE:
+        return Message("Calibrated: not done, for it would take minutes. Ask for it with ", option("method", "calibrated"), ".")
+    return None
 
 
 class Intervals(NamedTuple):
@@ -190,8 +227,8 @@ class Intervals(NamedTuple):
         for method in ("profile", "exact" if has_exact else "calibrated"):
             if method == life.method:
                 continue
-            if method == "calibrated" and result.data.units > _MOST_TO_CALIBRATE:
-                tried.remarks.append(f"Calibrated: not done above {_MOST_TO_CALIBRATE:,} units.")
+            if method == "calibrated" and (reason := _why_not_calibrated(result)):
+                tried.remarks.append(reason)
                 continue
             other = attempt(by, method)
             if isinstance(other, NotDone):

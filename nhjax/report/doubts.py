@@ -76,6 +76,8 @@ def _life_of(
 def _model_for(other: OtherReading, result: Fit | Posterior) -> LifeModel:
     """The same model, for each cause if the other reading brings causes or masks one."""
     model = result.unchanged_model()
+    if not result.structure.has_failure_times:
+        return model
     masked = [cause_label(label) for label in other.masked]
     causes = [label for label in other.data.labels if label not in masked]
     if isinstance(model, CompetingRisks):
@@ -119,9 +121,8 @@ def _in_words(
     readings = []
     for other, life in zip(doubt.others, lives, strict=True):
         parts.append(other.advice)
-        reading = OtherLife(
-            options=other.options, units=other.data.units, failures=other.data.failures
-        )
+        failures = other.data.failures if result.structure.has_failure_times else 0
+        reading = OtherLife(options=other.options, units=other.data.units, failures=failures)
         if isinstance(life, NotDone):
             parts.append(life.after("That reading gives no life."))
         elif life is not None:

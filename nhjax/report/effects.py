@@ -14,7 +14,7 @@ from nhjax.model.estimands.quantities import Acceleration
 from nhjax.model.words import at_stress, stress_words
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.factors import base_stress, factors_of
-from nhjax.report.levels import sort_key, stresses_tested
+from nhjax.report.levels import ages_of, sort_key, stresses_tested
 from nhjax.report.question import Question
 from nhjax.report.sentences import reachable
 
@@ -69,7 +69,7 @@ def _ratios(
 
 def accelerations(result: Fit | Posterior, question: Question) -> Summary:
     structure = result.structure
-    tested = stresses_tested(result.structure, result.data)
+    tested = stresses_tested(result.structure, ages_of(result))
     cells = sorted(set(zip(*tested.values(), strict=True)), key=lambda x: tuple(map(sort_key, x)))
     if len(cells) > 2 * _MOST_ROWS or (len(cells) > _MOST_ROWS and len(tested) == 1):
         cells = [cells[i] for i in np.linspace(0, len(cells) - 1, _ROWS_IF_THINNED).astype(int)]
@@ -90,7 +90,7 @@ def has_factors(result: Fit | Posterior) -> bool:
 
 def effects(result: Fit | Posterior, question: Question) -> Summary:
     structure = result.structure
-    tested = stresses_tested(result.structure, result.data)
+    tested = stresses_tested(result.structure, ages_of(result))
     base = base_stress(result, question)
     factors = factors_of(structure)
     pairs = {}

@@ -21,7 +21,7 @@ from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, use_by_name
-from nhjax.report.levels import sort_key, stresses_tested
+from nhjax.report.levels import ages_of, sort_key, stresses_tested
 from nhjax.report.question import Question
 
 MOST_LEVELS = 24  # that get an answer each
@@ -76,7 +76,7 @@ def base_stress(result: Fit | Posterior, question: Question) -> dict[str, Any]:
     """The use stress by name; with none, the lowest that was tested of each."""
     if question.use is not None:
         return use_by_name(result.structure, question.use)
-    tested = stresses_tested(result.structure, result.data)
+    tested = stresses_tested(result.structure, ages_of(result))
     return {name: min(values, key=sort_key) for name, values in tested.items()}
 
 

@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nhjax.analysis.fit import Fit
+from nhjax.analysis.posterior import Posterior
 from nhjax.data.course import Course
 from nhjax.data.data import Data
 from nhjax.data.levels import named, texts_among
 from nhjax.data.path import AnyPath
+from nhjax.data.readings import Readings
 from nhjax.data.row_groups import parts_of, stress_groups
 from nhjax.data.units import shown_unit
 from nhjax.model.binding import is_steady
@@ -23,6 +26,12 @@ class Level(NamedTuple):
     rows: np.ndarray
     units: float
     failures: float
+
+
+def ages_of(result: Fit | Posterior) -> Data:
+    """Each row's time and stress, and what the file said: the same for lives and for readings."""
+    data = result.data
+    return data.ages if isinstance(data, Readings) else data
 
 
 def sort_key(level: Any) -> tuple[bool, Any]:

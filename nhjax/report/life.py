@@ -15,6 +15,7 @@ from nhjax.report.appraisal import Appraisal, as_table
 from nhjax.report.attempt import attempt
 from nhjax.report.bands import draw_reliability
 from nhjax.report.cycles import cycle_table, draw_cycle
+from nhjax.report.drift.parts import plots_of_readings, reading_table
 from nhjax.report.html_page import Plot, Section, pairs_html
 from nhjax.report.levels import level_count
 from nhjax.report.life_stress import draw_life_stress
@@ -40,7 +41,7 @@ def parameter_tables(answer: Answer) -> dict[str, Summary]:
 def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
     asked = question.quickly(result)
     structure = result.structure
-    shown = []
+    shown = [] if structure.has_failure_times else plots_of_readings(result, question)
     if question.can_be_put_to(result):
         for name in structure.in_order(structure.stresses):
             draw = partial(draw_life_stress, result, asked, [question.p], name)
@@ -51,9 +52,9 @@ def _plots(result: Fit | Posterior, question: Question) -> list[Plot]:
             shown.append(Plot("posterior", draw))
     if isinstance(result, Posterior):
         shown += [Plot(f"trace of {x}", partial(plots.trace, result, x)) for x in structure.names]
-    elif not result.has_no_failures:
+    elif structure.has_failure_times and not result.has_no_failures:
         shown += _plots_of_the_data(result, asked)
-    if not result.data.path.is_constant:
+    if structure.has_failure_times and not result.data.path.is_constant:
         shown.append(Plot("stress profile", partial(plots.stress_profile, result.data)))
     return shown
 
@@ -111,7 +112,8 @@ def life_section(
     if answer.cycles:
         tables["The cycle of use"] = cycle_table(answer.cycles)
     tables |= mix_tables(result.structure, question.use)
-    tables["The test"] = as_table(attempt(provenance.level_table, result))
+    is_of_lives = result.structure.has_failure_times
+    tables["The test"] = as_table(attempt(provenance.level_table if is_of_lives else reading_table, result))
 
     def as_html(tables: dict[str, Summary]) -> list[tuple[str, str]]:
         return [(title, table.html_without(notes)) for title, table in tables.items()]
@@ -121,7 +123,7 @@ def life_section(
         verdict = [("", appraisal.headline)]
         verdict += [(x.status, x.line) for x in appraisal.findings]
     return Section(
-        title="Life test",
+        title="Life test" if is_of_lives else "Degradation test",
         answer=Message("\n").join(lines),
         warnings=notes,
         first_tables=as_html(first_tables),

@@ -14,6 +14,7 @@ from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
+from nhjax.data.data import Data
 from nhjax.data.levels import Level, spelled
 from nhjax.data.row_groups import stress_groups
 from nhjax.data.stress import UNNAMED, Changing, by_name
@@ -25,7 +26,7 @@ from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import axis_name, stress_words, use_by_name
 from nhjax.report.axes import finish, mark_ties, place_legend, start, text
 from nhjax.report.factors import factors_of
-from nhjax.report.levels import stress_at_rows
+from nhjax.report.levels import ages_of, stress_at_rows
 from nhjax.report.modes import labels_of, name_of
 from nhjax.report.question import Question, value_of
 from nhjax.report.uncertainty import band_of, draw_band, mode_style
@@ -168,7 +169,7 @@ def _stresses_to_draw(
     result: Fit | Posterior, name: str, use_level: Any, marked: list[float]
 ) -> Array:
     """A grid over the test and the use, or the levels of a relation that has nothing between."""
-    data = result.data
+    data = ages_of(result)
     tested = np.r_[
         stress_at_rows(result.structure, data)[name], marked, getattr(use_level, "levels", [])
     ]
@@ -235,7 +236,7 @@ def _moved_times(
     result: Fit | Posterior, question: Question, name: str, rows: Array, cause: Any
 ) -> Array:
     """The rows' times, as they would be at the use level of every other stress."""
-    data = result.data
+    data = ages_of(result)
     if len(result.structure.stresses) == 1:
         return data.latest[rows]
     groups = stress_groups(data.path, len(data))[rows]
@@ -246,14 +247,8 @@ def _moved_times(
     return np.asarray(data.latest[rows] * factors[group])
 
 
-def _draw_units(
-    ax: Axes, result: Fit | Posterior, question: Question, name: str, levels: Sequence[Level] | None
-) -> None:
-    """Each row's time, at its stress, or beside its level."""
+def _kinds_of_lives(result: Fit | Posterior) -> list[_Kind]:
     data = result.data
-    places = stress_at_rows(result.structure, data)[name]
-    if levels is not None:
-        places = np.array([levels.index(level) for level in places.tolist()]) - _BESIDE
     unclaimed = np.array(data.failed)
     kinds = []
     for index, label in enumerate(labels_of(result)):
@@ -262,6 +257,27 @@ def _draw_units(
             unclaimed &= ~data.failed_from(label)
     kinds.append(_Kind(unclaimed, None, "mode not known" if kinds else "failed", "dimgrey", "x"))
     kinds.append(_Kind(~data.failed, None, "still working", "dimgrey", "^"))
+    return kinds
+
+
+def _last_readings(ages: Data) -> list[_Kind]:
+    """One row for each level that has aged: they show how long the test was."""
+    level = stress_groups(ages.path, len(ages))
+    order = np.lexsort([ages.time, level])
+    last = order[np.diff(level[order], append=-1) != 0]
+    is_last = np.isin(np.arange(len(ages)), last) & (ages.time > 0)
+    return [_Kind(is_last, None, "last reading", "dimgrey", "^")]
+
+
+def _draw_units(
+    ax: Axes, result: Fit | Posterior, question: Question, name: str, levels: Sequence[Level] | None
+) -> None:
+    """Each row's time, at its stress, or beside its level."""
+    data = ages_of(result)
+    places = stress_at_rows(result.structure, data)[name]
+    if levels is not None:
+        places = np.array([levels.index(level) for level in places.tolist()]) - _BESIDE
+    kinds = _kinds_of_lives(result) if result.structure.has_failure_times else _last_readings(data)
     for is_of_kind, cause, words, colour, marker in kinds:
         rows = np.flatnonzero(is_of_kind & (data.count > 0))
         if len(rows):

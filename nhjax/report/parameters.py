@@ -24,6 +24,7 @@ from nhjax.report.modes import name_of
 from nhjax.report.question import Question, value_of
 
 _SHAPES = {(Weibull, "shape"): "\u03b2", (Lognormal, "sigma"): "\u03c3"}
+_IN_WORDS = {"batch_sd": "spread between batches"}
 _SCALES = {Weibull: "\u03b7", Lognormal: "median", Loglogistic: "median", Exponential: "mean life"}
 
 
@@ -37,8 +38,10 @@ def _rows_of(result: Fit | Posterior, question: Question, cause: Cause) -> Itera
     family = cause.family.family if isinstance(cause.family, LimitedFailure) else cause.family
     shapes, scales, _ = cause.split(cause.names)
     for own_name, name in zip(cause.baseline.parameters, shapes, strict=True):
-        yield _Row(_SHAPES.get((type(family), own_name), own_name), name)
-    if question.can_be_put_to(result) and has_steady_rate(path_at(structure, question.use)):
+        label = _SHAPES.get((type(family), own_name))
+        yield _Row(label or _IN_WORDS.get(own_name, own_name), name)
+    has_scale = structure.has_failure_times and question.can_be_put_to(result)
+    if has_scale and has_steady_rate(path_at(structure, question.use)):
         unit = f" ({result.data.time_unit})" if result.data.time_unit else ""
         label = f"{_SCALES.get(type(family), 'scale')} in use{unit}"
         if not (isinstance(result, Fit) and result.is_at_limit):

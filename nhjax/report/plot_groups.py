@@ -39,7 +39,7 @@ class Group(NamedTuple):
 
 
 def groups_of(fit: Fit) -> Iterator[Group]:
-    data = check.instance(fit, Fit, "fit", "a Fit").data
+    data = check.instance(fit, Fit, "fit", "a Fit").lives
     if level_count(data) > MOST_GROUPS:
         raise DataError(
             f"This plot shows at most {MOST_GROUPS} stress levels. Use pp, which pools them."

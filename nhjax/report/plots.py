@@ -1,6 +1,7 @@
 """Matplotlib plots. Each draws on `ax`, or on new axes, and returns them."""
 
 from nhjax.report.bands import hazard, reliability
+from nhjax.report.drift.plots import paths
 from nhjax.report.empirical import density, pp, stress_profile, survival
 from nhjax.report.forecasts import future_failures
 from nhjax.report.life_stress import life_stress
@@ -20,6 +21,7 @@ __all__ = [
     "hazard",
     "heat_map",
     "life_stress",
+    "paths",
     "posterior_density",
     "pp",
     "probability",

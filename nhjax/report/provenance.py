@@ -9,7 +9,7 @@ from nhjax._text import Summary, rounded
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.model.words import model_words
-from nhjax.report.levels import level_count, levels_of
+from nhjax.report.levels import ages_of, level_count, levels_of
 
 _MOST_LEVELS = 30
 
@@ -35,7 +35,7 @@ def level_table(result: Fit | Posterior) -> Summary:
 
 
 def record(result: Fit | Posterior, more: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    data = result.data
+    data = ages_of(result)
     rows = []
     if source := data.source:
         identity = {"File": source.name, "Sheet": source.sheet, "SHA-256": source.checksum}

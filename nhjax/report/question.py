@@ -62,6 +62,7 @@ class Question(NamedTuple):
     given: float | None = None  # an age that the units have reached
     burn_in: Any = None  # the stress up to that age, if it is not that of use
     stopped: str | None = None  # for exact bounds
+    stress_for: float | None = None  # a life, for which the stress is wanted
     has_estimates: bool = True  # False where no unit failed, so that there are only bounds
 
     @property
@@ -121,7 +122,8 @@ class Question(NamedTuple):
             raise DataError(Message(option("burn_in"), " needs ", needed))
         check.one_of(self.stopped, (None, *STOPS), "stopped")
         given = _optional_time(self.given, "given")
-        return self._replace(mission=mission, require=require, given=given)
+        life = _optional_time(self.stress_for, "stress_for")
+        return self._replace(mission=mission, require=require, given=given, stress_for=life)
 
     def suited_to(self, result: Fit | Posterior) -> "Question":
         """With no failures only a lower bound on life says anything, so that is what is asked."""

@@ -9,18 +9,20 @@ import numpy as np
 
 from nhjax._errors import DataError
 from nhjax._text import joined, many, rounded
-from nhjax.analysis.checks.compare import MOST_CELLS
+from nhjax.analysis.checks.compare import MOST_CELLS, free_spreads
+from nhjax.analysis.checks.edges import batch_test
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.stress import Changing
 from nhjax.inference.bayes.influence import CONFLICT
 from nhjax.life.notes import scarce
+from nhjax.model.baselines.batched import BATCH_SD
 from nhjax.model.binding import make_rows
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.stress_units import relations_of
 from nhjax.model.words import family_words, stress_words, use_by_name
-from nhjax.report.levels import level_count, levels_of, stress_at_rows, surrounds
+from nhjax.report.levels import ages_of, level_count, levels_of, stress_at_rows, surrounds
 from nhjax.report.modes import labels_of, name_of
 from nhjax.report.question import Question, value_of
 from nhjax.report.soundness import unsound
@@ -30,7 +32,8 @@ FAILED = "failed"
 NOTE = "note"
 NOT_DONE = "not done"
 OPEN = "open"  # of a doubt about the file
-_TRUST = "The bounds assume that the model holds so far; no check can show that."
+TRUST = "The bounds assume that the model holds so far; no check can show that."
+ALPHA = 0.05  # a check fails below this p-value
 _SAME_LIFE = 1e-6  # relative
 _MOST_NAMED = 3  # levels with no failures; more are only counted
 
@@ -48,10 +51,18 @@ def _limit(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
         yield FAILED, f"{CONFLICT}. Check the prior, and compare with the fit that has none."
 
 
+def _telling_rows(result: Fit | Posterior) -> np.ndarray:
+    """Those that show how fast units age: failures, or readings after time 0."""
+    data = result.data
+    if result.structure.has_failure_times:
+        return np.asarray(data.failed & (data.count > 0))
+    return np.asarray((data.time > 0) & ~np.isnan(data.value))
+
+
 def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     """A misread stress often shows as a life that grows with it."""
     structure = result.structure
-    if question.use is None or not structure.stresses or not result.data.failures:
+    if question.use is None or not structure.stresses or not _telling_rows(result).any():
         return
     use = use_by_name(structure, question.use)
     for (name, values), cause in product(_ordered_stresses(result), labels_of(result) or [None]):
@@ -69,7 +80,7 @@ def _direction(result: Fit | Posterior, question: Question) -> Iterator[tuple[st
 
 def _ordered_stresses(result: Fit | Posterior) -> Iterator[tuple[str, np.ndarray]]:
     """Each stress at the rows, but for factors, which have no range or direction."""
-    for name, values in stress_at_rows(result.structure, result.data).items():
+    for name, values in stress_at_rows(result.structure, ages_of(result)).items():
         if not any(isinstance(x, Categorical) for x in relations_of(result.structure, name)):
             yield name, values
 
@@ -77,12 +88,12 @@ def _ordered_stresses(result: Fit | Posterior) -> Iterator[tuple[str, np.ndarray
 def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, str]]:
     """How far the use stress is from the nearest at which a unit failed."""
     structure = result.structure
-    data = result.data
+    tested = "the range at which units " + ("failed" if structure.has_failure_times else "aged")
     use = question.use
     if use is None or not structure.stresses:
         return
     use = use_by_name(structure, use)
-    failed = data.failed & (data.count > 0)
+    failed = _telling_rows(result)
     nearest = dict(use)
     outside = []
     if not failed.any():
@@ -102,26 +113,26 @@ def _reach(result: Fit | Posterior, question: Question) -> Iterator[tuple[str, s
             ends = (stress_words(structure, {name: x}, 4) for x in dict.fromkeys((low, high)))
             outside.append(" to ".join(ends))
     if not outside:
-        text = "The use stress is within the range at which units failed."
+        text = f"The use stress is within {tested}."
         if len(steady) > 1 and not surrounds(list(steady.values()), [use[x] for x in steady]):
             text = (
-                "Each use stress is within the range at which units failed, but their combination "
-                f"is outside those tested. {_TRUST}"
+                f"Each use stress is within {tested}, but their combination "
+                f"is outside those tested. {TRUST}"
             )
         yield NOTE, " ".join([text, *_beyond_the_test(result, question)])
         return
     with np.errstate(all="ignore"):
         in_use, at_edge = (_life(result, Quantile(question.p, x)) for x in (use, nearest))
         factor = np.divide(in_use, at_edge)
-    text = f"The use stress is outside the range at which units failed ({joined(outside)})."
+    text = f"The use stress is outside {tested} ({joined(outside)})."
     if 0 < factor < np.inf:
         edge = stress_words(structure, nearest, 4)
         text += f" Life in use is taken to be {rounded(factor, 2)} times that at {edge}."
-    yield NOTE, f"{text} {_TRUST}"
+    yield NOTE, f"{text} {TRUST}"
 
 
 def _beyond_the_test(result: Fit | Posterior, question: Question) -> Iterator[str]:
-    if _life(result, question.life) > result.data.latest.max():
+    if _life(result, question.life) > ages_of(result).latest.max():
         yield f"{question.name} life lies beyond the longest time on test."
 
 
@@ -150,4 +161,22 @@ def _failures(result: Fit | Posterior, question: Question) -> Iterator[tuple[str
         yield NOTE, " ".join(parts)
 
 
-REMARKS = {"Estimate": _limit, "Direction": _direction, "Reach": _reach, "Failures": _failures}
+def _batches(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
+    """For a model that has them."""
+    if not isinstance(result, Fit) or BATCH_SD not in free_spreads(result):
+        return
+    p_value = batch_test(result, resamples=0).p_value
+    count = result.binding.independent_units
+    finding = "differ by more than chance" if p_value < ALPHA else "show no clear difference"
+    yield (
+        NOTE,
+        f"The {count:.0f} batches {finding} {shown(p_value)}. Lives are for a unit from a new batch.",
+    )
+
+
+def shown(p_value: float) -> str:
+    return "(p < 1e-300)" if p_value < 1e-300 else f"(p = {p_value:#.2g})"
+
+
+OF_ANY_MODEL = {"Estimate": _limit, "Direction": _direction, "Reach": _reach, "Batches": _batches}
+REMARKS = OF_ANY_MODEL | {"Failures": _failures}

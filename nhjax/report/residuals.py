@@ -10,6 +10,7 @@ from nhjax import _checks as check
 from nhjax.analysis.checks import goodness
 from nhjax.analysis.fit import Fit
 from nhjax.report.axes import finish, mark_ties, start, text
+from nhjax.report.drift.plots import draw_residuals
 from nhjax.report.levels import level_count, levels_of
 
 if TYPE_CHECKING:
@@ -55,15 +56,20 @@ def residuals(fit: Fit, ax: Axes | None = None) -> Axes:
     The axis shows the share that the fit expects to have failed by then. Under the right model, the
     failures at each level spread alike, up to where the units that are still working lie.
 
+    For readings, it is each one's distance from its own fitted path against time, in standard
+    deviations. For a process, that is of the step to the reading.
+
     Args:
-        fit: A fit of a life model.
+        fit: A fit of a life model, or of a `Degradation`.
         ax: The Matplotlib axes to draw on. By default, new ones.
 
     Returns:
         The axes.
     """
+    if not check.instance(fit, Fit, "fit", "a Fit").structure.has_failure_times:
+        return draw_residuals(fit, ax)
     ax = start(ax)
-    data = check.instance(fit, Fit, "fit", "a Fit").data
+    data = fit.data
     lower, upper, _ = goodness.residuals(fit.structure, fit.solution, fit.rows)
     ends = np.array([lower, lower if upper is None else upper])[:, : len(data)]
     lower, upper = np.log(np.clip(ends, *_DRAWN_RANGE))

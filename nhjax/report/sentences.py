@@ -5,17 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nhjax._errors import DataError
 from nhjax._jax import Array
 from nhjax._text import article, percent, rounded, rounded_apart
+from nhjax._wording import Message, option
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
 from nhjax.data.population import NewUnits
+from nhjax.data.stress import UNNAMED
 from nhjax.data.units import FIT, time_unit_of, with_unit
 from nhjax.model.binding import align, path_at
 from nhjax.model.constant_rate import has_one_failure_rate
 from nhjax.model.estimands.quantities import FailureRate, Reliability
+from nhjax.model.estimands.stress_for import StressFor
 from nhjax.model.model import share_that_fails_at
-from nhjax.report.factors import at_its_level
+from nhjax.model.words import bare_name, stress_words, unit_of, use_by_name
+from nhjax.report.factors import at_its_level, factors_of
+from nhjax.report.levels import ages_of
 from nhjax.report.question import Question, ValueAndBounds, value_of
 
 _NO_UNIT = {"time", "life", "lifetime", "age", "t", "lower"}  # headings that name no unit
@@ -49,7 +55,7 @@ def reachable(result: Fit | Posterior, stress: Any = None) -> float:
     For a posterior it is that at the parameters' medians.
     """
     structure = result.structure
-    data = result.data
+    data = ages_of(result)
     if not structure.has_survivors:
         return 1.0
     logs: Array
@@ -134,6 +140,28 @@ def reliability_over(result: Fit | Posterior, question: Question, time: float) -
     amount = _is_so_much(result, question, shown, ends, bounds.method)
     sentence = f"Reliability over {_span(result, time)}{question.where(result)} {amount}."
     return WordedEstimate.of(sentence, bounds)
+
+
+def stress_for_life(result: Fit | Posterior, question: Question) -> WordedEstimate:
+    """The level of the first stress that is no factor, with the others as in use."""
+    assert question.stress_for is not None
+    structure = result.structure
+    names = [x for x in structure.in_order(structure.stresses) if x not in factors_of(structure)]
+    if not names:
+        raise DataError(Message(option("stress_for"), " needs a stress with a relation. Give one."))
+    use = {} if question.use is None else use_by_name(structure, question.use)
+    others = {name: level for name, level in use.items() if name != names[0]}
+    if len(others) < len(structure.stresses) - 1:
+        raise DataError(Message(option("stress_for"), " takes the other stresses from ", option("use"), ". Give that."))
+    asked = question._replace(require=None)
+    bounds = asked.bounds(result, StressFor(question.stress_for, question.p, others or None))
+    value, *ends = asked.cells(bounds.figures)
+    unit = unit_of(structure, names[0])
+    amount = _is_so_much(result, asked, f"{value} {unit}" if unit else value, ends, bounds.method)
+    life = f"{question.name} life of new units is {_span(result, question.stress_for)}"
+    rest = f", with {stress_words(structure, others)}," if others else ""
+    name = "stress" if names[0] == UNNAMED else f"level of {bare_name(names[0])}"
+    return WordedEstimate.of(f"The {name} at which {life}{rest} {amount}.", bounds)
 
 
 def has_one_rate(result: Fit | Posterior, question: Question) -> bool:

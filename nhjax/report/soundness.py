@@ -10,7 +10,6 @@ from nhjax._errors import FitError
 from nhjax._wording import Message, either
 from nhjax.analysis.fit import Fit
 from nhjax.analysis.posterior import Posterior
-from nhjax.model.binding import make_rows
 
 _BY_DEFAULT = "The default prior, not the data, sets the answer"
 _STATE_A_PRIOR = Message(
@@ -49,7 +48,7 @@ def _set_by_default(posterior: Posterior) -> Message | None:
 
     # A cause that never failed says nothing of its shape or its slopes either.
     lacks_failures = np.array(influence.no_failures)
-    failures = make_rows(structure, posterior.data).all_failures
+    failures = posterior.binding.observed.all_failures if structure.has_failure_times else ()
     for block, of_cause in zip(structure.blocks, failures, strict=False):
         lacks_failures[block] |= not of_cause.any()
 

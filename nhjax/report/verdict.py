@@ -1,7 +1,7 @@
 """The verdict: whether to believe an answer, in plain words."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from nhjax._errors import FitError
@@ -23,10 +23,9 @@ from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.levels import level_count, levels_of
 from nhjax.report.modes import can_be_parted, fit_of_one_mode, labels_of, name_of
 from nhjax.report.question import Question
-from nhjax.report.remarks import FAILED, NOT_DONE, NOTE, OPEN, PASSED, REMARKS
+from nhjax.report.remarks import ALPHA, FAILED, NOT_DONE, NOTE, OPEN, PASSED, REMARKS, shown
 from nhjax.report.requirement import warning_of
 
-_ALPHA = 0.05  # a check fails below this p-value
 _FEW_AT_A_LEVEL = 5  # failures
 _RESAMPLES_UP_TO = {500: 999, 5000: 199}  # by the units on test, since each resample refits them
 _FEWEST_RESAMPLES = 99
@@ -48,10 +47,17 @@ class Finding(NamedTuple):
         return str(self.line)
 
 
-class _Tested(NamedTuple):
+class Tested(NamedTuple):
     p_value: float
     if_passed: str
     if_failed: str
+
+
+class Checks(NamedTuple):
+    """Those of one kind of model."""
+
+    tests: Callable[[Structure, Question], dict[str, Callable[[Fit], Tested]]]  # by name
+    remarks: Mapping[str, Callable[[Fit | Posterior, Question], Iterator[tuple[str, str]]]]
 
 
 def headline(findings: list[Finding], caveats: tuple[str, ...] | None = None) -> str:
@@ -78,9 +84,13 @@ def _tally(findings: list[Finding]) -> str:
     return f"Verdict: {many(passed, 'check')} passed{rest}. Nothing found speaks against the model."
 
 
+def _has_no_failures(result: Fit | Posterior) -> bool:
+    return result.structure.has_failure_times and not result.data.failures
+
+
 def likelihood_fit(result: Fit | Posterior) -> Fit:
     """What the checks are of, whatever gave the answer."""
-    if not result.data.failures:
+    if _has_no_failures(result):
         raise FitError("It needs failures, and the test has none.")
     if isinstance(result, Fit) and result.objective == "likelihood":
         return result
@@ -91,9 +101,9 @@ def likelihood_fit(result: Fit | Posterior) -> Fit:
         raise FitError("It needs a maximum-likelihood fit, and these data give none.") from error
 
 
-def _tests_of(structure: Structure, question: Question) -> dict[str, Callable[[Fit], _Tested]]:
+def _tests_of(structure: Structure, question: Question) -> dict[str, Callable[[Fit], Tested]]:
     """Those that suit a model, by name."""
-    tests: dict[str, Callable[[Fit], _Tested]] = {}
+    tests: dict[str, Callable[[Fit], Tested]] = {}
     has_relation = any(cause.terms for cause in structure.causes)
     if has_relation and any(cause.family.parameters for cause in structure.causes):
         tests["Common shape"] = _common_shape
@@ -104,54 +114,53 @@ def _tests_of(structure: Structure, question: Question) -> dict[str, Callable[[F
 
 
 def _finding(
-    name: str, test: Callable[[Fit], _Tested], fit: Callable[[], Fit], alpha: float
+    name: str, test: Callable[[Fit], Tested], fit: Callable[[], Fit], alpha: float
 ) -> Finding:
     outcome = attempt(lambda: test(fit()))
     if isinstance(outcome, NotDone):
         return Finding(name, NOT_DONE, outcome.reason)
     if outcome.p_value < alpha:
         return Finding(name, FAILED, outcome.if_failed, outcome.p_value)
-    is_near = outcome.p_value < _ALPHA
+    is_near = outcome.p_value < ALPHA
     why = f" With several modes, each fails only below p = {alpha:.2g}." if is_near else ""
     return Finding(name, PASSED, outcome.if_passed + why, outcome.p_value)
 
 
-def _tested_findings(result: Fit | Posterior, question: Question) -> list[Finding]:
+def _tested_findings(result: Fit | Posterior, question: Question, checks: Checks) -> list[Finding]:
     """Of the whole fit, or of each mode's own where the modes can be taken one at a time."""
     structure = result.structure
     whole = functools.cache(lambda: likelihood_fit(result))
     labels = labels_of(result)
     verdict = []
     if labels and attempt(lambda: can_be_parted(whole())) is True:
-        alpha = _ALPHA / len(labels)  # so that more modes bring no more false alarms
+        alpha = ALPHA / len(labels)  # so that more modes bring no more false alarms
         for index, label in enumerate(labels):
             alone = functools.cache(lambda label=label: fit_of_one_mode(whole(), label))
-            for name, test in _tests_of(structure.only(index), question).items():
+            for name, test in checks.tests(structure.only(index), question).items():
                 verdict.append(_finding(f"{name} ({name_of(label)})", test, alone, alpha))
     else:
-        tests = _tests_of(structure, question)
-        verdict += [_finding(name, test, whole, _ALPHA) for name, test in tests.items()]
-    if result.fixed:
-        verdict.append(_finding("Held values", _held_values, whole, _ALPHA))
+        tests = checks.tests(structure, question)
+        verdict += [_finding(name, test, whole, ALPHA) for name, test in tests.items()]
+    if result.binding.assumed(result.fixed):
+        verdict.append(_finding("Held values", _held_values, whole, ALPHA))
     return verdict
 
 
-def findings(result: Fit | Posterior, question: Question) -> list[Finding]:
-    if result.data.failures:
-        verdict = _tested_findings(result, question)
+OF_LIVES = Checks(tests=_tests_of, remarks=REMARKS)
+
+
+def findings(result: Fit | Posterior, question: Question, checks: Checks = OF_LIVES) -> list[Finding]:
+    if not _has_no_failures(result):
+        verdict = _tested_findings(result, question, checks)
     else:
         verdict = [Finding("Model", NOT_DONE, "Each check needs failures, and the test has none.")]
-    for name, remarks in REMARKS.items():
+    for name, remarks in checks.remarks.items():
         made: list[tuple[str, str]] | NotDone = attempt(list, remarks(result, question))
         if isinstance(made, NotDone):
             verdict.append(Finding(name, NOT_DONE, made.reason))
         else:
             verdict += [Finding(name, status, text) for status, text in made]
     return verdict
-
-
-def _shown(p_value: float) -> str:
-    return "(p < 1e-300)" if p_value < 1e-300 else f"(p = {p_value:#.2g})"
 
 
 def _need_levels(fit: Fit) -> None:
@@ -171,7 +180,7 @@ def _need_levels(fit: Fit) -> None:
         raise FitError("It needs a few stress levels with several units each.")
 
 
-def _common_shape(fit: Fit) -> _Tested:
+def _common_shape(fit: Fit) -> Tested:
     _need_levels(fit)
     failing = [x.failures for x in levels_of(fit.structure, fit.data) if x.failures]
     if len(failing) < 2:
@@ -185,17 +194,17 @@ def _common_shape(fit: Fit) -> _Tested:
     rough = ""
     if min(failing) < _FEW_AT_A_LEVEL:
         rough = " With so few failures at a level, this test errs toward failing."
-    return _Tested(
+    return Tested(
         p_value=p_value,
-        if_passed=f"The spread of lives looks alike at each level {_shown(p_value)}.",
-        if_failed=f"The spread of lives differs between levels {_shown(p_value)}, and the model "
+        if_passed=f"The spread of lives looks alike at each level {shown(p_value)}.",
+        if_failed=f"The spread of lives differs between levels {shown(p_value)}, and the model "
         "assumes that it does not. A second failure mechanism can do that. Compare the slopes in "
         "the probability plot, and examine the failed units. Try leaving out the odd level, or "
         f"letting the shape vary.{rough}",
     )
 
 
-def _relation(fit: Fit) -> _Tested:
+def _relation(fit: Fit) -> Tested:
     _need_levels(fit)
     cause = fit.structure.causes[0]
     levels = levels_of(fit.structure, fit.data)
@@ -207,39 +216,41 @@ def _relation(fit: Fit) -> _Tested:
             "them all whether or not it is right. It takes one more level to check it."
         )
     p_value = lack_of_fit_test(fit).p_value
-    if failing <= terms and p_value >= _ALPHA:
+    if failing <= terms and p_value >= ALPHA:
         raise FitError(
             f"Units failed at only {many(failing, 'stress level')}, and the relation can pass "
             "through them all. The levels without failures do not contradict it."
         )
     several = ", or an interaction" if len(fit.structure.stresses) > 1 else ""
-    return _Tested(
+    return Tested(
         p_value=p_value,
-        if_passed=f"The lives at each level follow it {_shown(p_value)}.",
-        if_failed=f"The relation does not fit the lives at each level {_shown(p_value)}, so the "
+        if_passed=f"The lives at each level follow it {shown(p_value)}.",
+        if_failed=f"The relation does not fit the lives at each level {shown(p_value)}, so the "
         "answer at use stress may be far off. The harshest level often fails by another "
         f"mechanism. Fit again without it, or try another relation{several}.",
     )
 
 
-def _held_values(fit: Fit) -> _Tested:
+def _held_values(fit: Fit) -> Tested:
+    assumed = fit.binding.assumed(fit.fixed)
+    known = {name: value for name, value in fit.fixed.items() if name not in assumed}
     try:
-        free = Fit(fit.unchanged_model(), fit.data, None, fit.bounds)
+        free = Fit(fit.unchanged_model(), fit.data, known, fit.bounds)
     except FitError as error:
         raise FitError(
             "The data alone cannot estimate them, so they are taken on trust."
         ) from error
     p_value = likelihood_ratio(fit, free).p_value
-    estimates = joined([f"{name} {rounded(free.params[name], 3)}" for name in fit.fixed])
-    return _Tested(
+    estimates = joined([f"{name} {rounded(free.params[name], 3)}" for name in assumed])
+    return Tested(
         p_value=p_value,
-        if_passed=f"The data agree with them {_shown(p_value)}. Alone they give {estimates}.",
-        if_failed=f"The data speak against them {_shown(p_value)}. Alone they give {estimates}. "
+        if_passed=f"The data agree with them {shown(p_value)}. Alone they give {estimates}.",
+        if_failed=f"The data speak against them {shown(p_value)}. Alone they give {estimates}. "
         "Check the values, or fit again without holding them.",
     )
 
 
-def _residuals(fit: Fit, question: Question) -> _Tested:
+def _residuals(fit: Fit, question: Question) -> Tested:
     data = fit.data
     if data.columns.upper is not None:
         raise FitError("It needs exact failure times. Judge the probability plot by eye.")
@@ -254,11 +265,11 @@ def _residuals(fit: Fit, question: Question) -> _Tested:
     is_beyond_all = p_value * resamples < 1.5  # the p-value is then about 1 / resamples
     least = ", the least that the simulation can show" if is_beyond_all else ""
     lives = f"{family_words(fit.structure)} lives"
-    shown = _shown(float(p_value))
-    return _Tested(
+    chance = shown(float(p_value))
+    return Tested(
         p_value=float(p_value),
-        if_passed=f"The scatter about the fit is like that of {lives} {shown}.",
-        if_failed=f"The scatter about the fit is unlike that of {lives} {shown}{least}. The early "
+        if_passed=f"The scatter about the fit is like that of {lives} {chance}.",
+        if_failed=f"The scatter about the fit is unlike that of {lives} {chance}{least}. The early "
         "lives depend most on that. Look in the residual plot for stray units or two populations, "
         "and try another family.",
     )

@@ -15,7 +15,7 @@ from nhjax._files import FilePath, check_writable, write_text
 from nhjax._jax import Seed
 from nhjax._wording import Message
 from nhjax.analysis.fit import Fit
-from nhjax.analysis.kinds import life_binding
+from nhjax.analysis.kinds import structure_with_lives
 from nhjax.analysis.posterior import Posterior
 from nhjax.design.demonstration import Demonstration
 from nhjax.design.result import OptimalPlan
@@ -24,6 +24,7 @@ from nhjax.report import forecasts, plots
 from nhjax.report.answer import answer, notes_on
 from nhjax.report.appraisal import appraise
 from nhjax.report.html_page import Plot, Section, page, pairs_html
+from nhjax.report.levels import ages_of
 from nhjax.report.life import life_section
 from nhjax.report.question import Question
 from nhjax.study.study import Study
@@ -49,6 +50,7 @@ def write_report(
     given: float | None = None,
     burn_in: Any = None,
     stopped: str | None = None,
+    stress_for: float | None = None,
     forecast: Prediction | None = None,
     fields: Mapping[str, Any] | None = None,
 ) -> None:
@@ -75,6 +77,7 @@ def write_report(
         given: An age that the units have reached. Lives and the mission then count from it.
         burn_in: The stress up to that age, where it is not that of use.
         stopped: For exact bounds, as for `Fit.estimate`.
+        stress_for: A life. The report also gives the stress at which the `p` quantile is that.
         forecast: What `future_failures` gave, to be shown with the answer.
         fields: Text to stand under the title, by its label, as in `{"Part": "A-17", "Approved by":
             ""}`. An empty one leaves a line to write on.
@@ -85,7 +88,7 @@ def write_report(
     check_writable(path)
     filled = _checked_fields(fields)
     if isinstance(result, Fit | Posterior):
-        life_binding(result.binding)
+        structure_with_lives(result.binding)
         _refuse_the_data_file(result, path)
         question = Question(
             use=use,
@@ -99,12 +102,13 @@ def write_report(
             given=given,
             burn_in=burn_in,
             stopped=stopped,
+            stress_for=stress_for,
         )
         if forecast is not None:
             forecasts.checked(forecast, "forecast")
         reply = answer(result, question)
         appraisal = appraise(reply) if checks else None
-        section = life_section(reply, appraisal, notes_on(result.data), forecast=forecast)
+        section = life_section(reply, appraisal, notes_on(ages_of(result)), forecast=forecast)
     else:
         section = section_of(result)
     write_text(path, page([section._replace(title=title or section.title, fields=filled)]))

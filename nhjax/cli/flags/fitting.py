@@ -1,6 +1,7 @@
 """The flags of nhjax fit that state the model and the question."""
 
 import argparse
+from typing import Any
 
 from nhjax._defaults import USUAL_SIDE
 from nhjax.cli.flags.reading import SEVERAL
@@ -8,9 +9,9 @@ from nhjax.cli.flags.reading import SEVERAL
 
 def add_fitting(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
-    _add_answer(parser)
-    _add_service(parser)
-    _add_signing(parser)
+    _add_estimators(add_answer(parser))
+    _add_fleet(add_service(parser))
+    add_signing(parser)
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_answer(parser: argparse.ArgumentParser) -> None:
+def add_answer(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group."""
     group = parser.add_argument_group("answer")
     group.add_argument(
         "--use",
@@ -71,20 +73,21 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         "--require", metavar="TIME", type=float, help="pass only if the lower bound reaches it"
     )
     group.add_argument(
+        "--stress-for",
+        metavar="TIME",
+        type=float,
+        help="give the level of the first stress at which the B-life is this: a thermal index",
+    )
+    group.add_argument(
         "--checks",
         action=argparse.BooleanOptionalAction,
-        help="also try other families and calibrated bounds, as --report does; or check nothing",
+        help="also try other models and calibrated bounds, as --report does; or check nothing",
     )
     methods = (
         "profile (the default), calibrated, exact, wald, log-wald, sandwich, bootstrap or "
         "bootstrap-t"
     )
     group.add_argument("--method", help=f"{methods}; with --bayes, equal-tail (the default) or hpd")
-    group.add_argument(
-        "--stopped",
-        choices=["time", "failure"],
-        help="for exact bounds: what ended the test; by default it is read from the data",
-    )
     group.add_argument(
         "--bayes", action="store_true", help="sample the posterior under the default prior"
     )
@@ -95,15 +98,26 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="with --bayes: a parameter, such as ea or shape, and where you are 95%% sure it lies",
     )
+    group.add_argument("--seed", type=int, default=0, help="for the bootstrap and the sampler")
+    group.add_argument("--save", metavar="FILE.json", help="save the fit, for nhjax plan or load_fit")
+    return group
+
+
+def _add_estimators(group: Any) -> None:
+    group.add_argument(
+        "--stopped",
+        choices=["time", "failure"],
+        help="for exact bounds: what ended the test; by default it is read from the data",
+    )
     group.add_argument(
         "--spacings", action="store_true", help="maximise the product of spacings, not likelihood"
     )
-    group.add_argument("--seed", type=int, default=0, help="for the bootstrap and the sampler")
-    group.add_argument("--save", metavar="FILE.json", help="save the fit, for nhjax plan")
 
 
-def _add_service(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("in service").add_argument
+def add_service(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group."""
+    group = parser.add_argument_group("in service")
+    add = group.add_argument
     add("--use-mix", metavar="FILE", help="the share of the units that lives at each stress")
     add("--given", metavar="TIME", type=float, help="for units that have survived to this age")
     add(
@@ -112,6 +126,11 @@ def _add_service(parser: argparse.ArgumentParser) -> None:
         help="the stress up to the age --given, as 125 or temp=125",
         **SEVERAL,
     )
+    return group
+
+
+def _add_fleet(group: Any) -> None:
+    add = group.add_argument
     add("--fleet", metavar="FILE", help="forecast failures: ages, numbers of units, any stresses")
     add(
         "--within",
@@ -128,7 +147,7 @@ def _add_service(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_signing(parser: argparse.ArgumentParser) -> None:
+def add_signing(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("on the report").add_argument
     add("--title", metavar="TEXT", help="its heading")
     add(

@@ -17,6 +17,7 @@ COLUMNS = {
     "upper": "upper end of an interval; empty, * or NA if the unit had not failed",
     "entry": "age at which the unit came under watch",
     "weight": "what each of the row's units counts for; may be a fraction",
+    "batch": "the row's batch or lot; the model then lets batches differ at random",
     "profile": "the profile in --steps that the unit followed",
 }
 # In these two tables, a row is a flag, the name of its value, and its help.
@@ -33,7 +34,7 @@ _LAYOUTS = [
         'of dates, a time on test, or "longest" for the tied longest times of each level',
     ),
 ]
-_FILE_FORMATS = [
+FILE_FORMATS = [
     ("time-unit", "UNIT", "seconds, minutes, hours or days: for dates, durations and bare times"),
     ("date-order", "ORDER", "dmy, mdy or ymd, for 03/04/25"),
     ("decimal", "MARK", '"." or ","'),
@@ -54,7 +55,7 @@ CHOICES = {
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
-class _ForEachFile(argparse.Action):
+class ForEachFile(argparse.Action):
     """Gathers a flag's values in a list, which takes the place of its default."""
 
     def __call__(self, _: Any, options: argparse.Namespace, value: Any, flag: Any = None) -> None:
@@ -67,7 +68,7 @@ class _ForEachFile(argparse.Action):
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that say how the files are read, which fit and read share."""
     _add_columns(parser)
-    _add_stresses(parser)
+    _add_histories(add_stresses(parser))
     _add_layouts(parser)
     _add_ambiguities(parser)
     _add_file_formats(parser)
@@ -76,12 +77,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns (those with a usual heading are found unaided)")
     for name, about in COLUMNS.items():
-        action: Any = _ForEachFile if name == "time" else "store"
+        action: Any = ForEachFile if name == "time" else "store"
         group.add_argument(f"--{name}", metavar="COLUMN", help=about, action=action)
     group.add_argument("--ignore", metavar="COLUMN", help="columns to leave out", **SEVERAL)
 
 
-def _add_stresses(parser: argparse.ArgumentParser) -> None:
+def add_stresses(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group."""
     group = parser.add_argument_group("stress")
     group.add_argument("--stress", metavar="COLUMN", help="one column for each stress", **SEVERAL)
     group.add_argument(
@@ -97,6 +99,10 @@ def _add_stresses(parser: argparse.ArgumentParser) -> None:
         choices=TEMPERATURE_UNITS,
         help="of temperatures; those that a file gives in another are converted",
     )
+    return group
+
+
+def _add_histories(group: Any) -> None:
     group.add_argument(
         "--steps", metavar="FILE", help="step profiles: start or end times, and stresses"
     )
@@ -141,12 +147,12 @@ def _add_ambiguities(parser: argparse.ArgumentParser) -> None:
 def _add_file_formats(parser: argparse.ArgumentParser) -> None:
     title = "for each file (log.csv=VALUE, or use-cycle=VALUE, is for that file alone; --time too)"
     group = parser.add_argument_group(title)
-    for name, metavar, about in _FILE_FORMATS:
-        group.add_argument(f"--{name}", metavar=metavar, help=about, action=_ForEachFile)
+    for name, metavar, about in FILE_FORMATS:
+        group.add_argument(f"--{name}", metavar=metavar, help=about, action=ForEachFile)
     group.add_argument(
         "--time-from",
         metavar="START",
         default="test",
         help="test (the default); or step, if times count from the start of the row's step",
-        action=_ForEachFile,
+        action=ForEachFile,
     )

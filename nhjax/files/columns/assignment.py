@@ -43,10 +43,10 @@ def assign_roles(layout: Tidy, request: Request) -> Assignment:
     table = layout.table
     taken = request.taken(table) | set(layout.spent)
     roles = find_roles(table, request.roles | dict(layout.roles), taken)
-    if request.weight is not None:
-        if (column := table.index(request.weight, "weight")) in roles.values():
+    for role, heading in request.only_if_named.items():
+        if (column := table.index(heading, role)) in roles.values():
             raise DataError("One column is named for two purposes. Name each once.")
-        roles["weight"] = column
+        roles[role] = column
     free = [i for i in request.free(table) if i not in {*taken, *roles.values()}]
     times = [roles[role] for role in TIMES if role in roles]
     free = [i for i in free if not table.is_added(i)]
@@ -63,7 +63,7 @@ def with_stresses(assigned: Assignment, headings: dict[str, str], request: Reque
     factors = {table.index(name, "factors") for name in request.factors}
     assigned = assigned._replace(stresses=columns)
     for name, column in columns.items():
-        if column not in factors and not _is_text(table.labels(column)):
+        if column not in factors and not is_text(table.labels(column)):
             free = [i for i in request.free(table) if i not in assigned.used]
             assigned = assigned._replace(
                 gauges=assigned.gauges | {name: read_gauge(table, column, free)}
@@ -71,7 +71,7 @@ def with_stresses(assigned: Assignment, headings: dict[str, str], request: Reque
     return assigned
 
 
-def _is_text(cells: list[Any]) -> bool:
+def is_text(cells: list[Any]) -> bool:
     """A column of numbers with a unit or a slip in it must not pass for a factor."""
     filled = (cell for cell in set(cells) if not is_open(cell))
     are_words = (isinstance(x, str) and not re.match(r"[\W_]*\d", x) for x in filled)

@@ -24,6 +24,7 @@ CAUSE += r"|\bfa\b|failure analysis"
 SETTING = r"\b(test\w*|operat\w*|load\w*|drive|control|run) mode"
 REMARK = r"\b(notes?|remarks?|comments?|description|observations?|bemerkung\w*)\b"
 UNIT_NAME = r"\b(units?|serial|sn|s n|id|dut|samples?|specimens?|devices?|parts?|items?|led)\b"
+BATCH = r"\b(batch|lot|wafer|heat|charge)\b"
 OTHER_ENDS = {
     "entry": r"entry|entered|trunc|(start|initial|prior) (age|hours)|age at (start|install)",
     "lower": r"\b(lower|left|last (inspect\w*|seen|good|ok)|previous|from|start)\b",

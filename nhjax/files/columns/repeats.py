@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nhjax._wording import either
 from nhjax.data.levels import groups_by
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
@@ -12,6 +13,10 @@ _LEAST_LOOKS = 2.5  # at each unit, on average
 _LEAST_DRIFT = 0.4  # the correlation, within units, of a measurement with time
 _SCHEDULED_SHARE = 0.8  # of rows that share their time with another, for looks on a schedule
 _SERIAL_LOOKS = 4  # with no schedule, the mean number of rows for a unit must be above this
+_AS_DRIFT = either(
+    python=" To fit the drift itself, use read_readings and a Degradation model.",
+    command=" To fit the drift itself, use nhjax degradation.",
+)
 
 
 def repeated_units(unused: list[Column], rows: UnitRows, is_stated: bool) -> Suspicion | None:
@@ -38,7 +43,7 @@ def repeated_units(unused: list[Column], rows: UnitRows, is_stated: bool) -> Sus
             raise RefusalError(
                 f"{repeats}, and {drifting.name!r} drifts with time. These are readings of working "
                 "units, and no failures. Give each unit one row, with the time at which it crossed "
-                "its limit, or with its last reading as a survivor."
+                "its limit, or with its last reading as a survivor." + _AS_DRIFT
             )
         if is_headed:
             return names.suspicion(
@@ -59,7 +64,7 @@ def _measured_once(unused: list[Column], rows: UnitRows) -> Suspicion | None:
         if is_measured and not c.says(hints.UNIT_NAME) and _drifts(c, level, rows.lower):
             return c.suspicion(
                 f"Every row counts as a failure, but the times keep to a schedule, and {c.name!r} "
-                "drifts with them. Measurements of working units give no life."
+                "drifts with them. Measurements of working units are no lives." + _AS_DRIFT
             )
     return None
 

@@ -8,6 +8,7 @@ from nhjax._errors import RowError
 from nhjax._wording import Message, either, option
 from nhjax.data.columns import cause_label
 from nhjax.data.levels import Labels, codes_of, groups_by, to_labels
+from nhjax.data.membership import membership
 from nhjax.data.names import plain_name, words_in
 from nhjax.data.states import FLAGS, State
 from nhjax.files.columns.assignment import TIMES, Assignment
@@ -20,6 +21,7 @@ from nhjax.files.tables.gauge import read_shares
 from nhjax.files.tables.table import Table
 
 UNKNOWN_CAUSE = "unknown"  # what a failure's empty cause is read as, once that is masked
+_IN_WORDS = "failed", "cause", "batch"  # the roles that hold no numbers
 _OPEN_ENDS = {"-inf", "-1", "-1.0", "-1,0"}
 _ONE_END = Message(
     "the row is an interval, but lacks two different ends. Give each a column, and name them ",
@@ -37,6 +39,7 @@ class UnitRows(NamedTuple):
     entry: np.ndarray
     cause: np.ndarray | None
     weight: np.ndarray
+    batch: np.ndarray | None
     stress: dict[str, np.ndarray | Labels]
     suspicions: list[Suspicion]
     remarks: list[str]
@@ -59,7 +62,7 @@ def read_rows(assigned: Assignment, request: Request) -> UnitRows:
     table = assigned.table
     roles = assigned.roles
     shares = read_shares(table, roles["weight"]) if "weight" in roles else 1.0
-    numeric = [column for role, column in roles.items() if role not in ("failed", "cause")]
+    numeric = [column for role, column in roles.items() if role not in _IN_WORDS]
     numeric += [assigned.stresses[name] for name in assigned.gauges]
     cells = {column: table.values(column) for column in numeric}
     for end in (roles["time"], roles["upper"]) if "upper" in roles else ():
@@ -81,6 +84,7 @@ def read_rows(assigned: Assignment, request: Request) -> UnitRows:
         removed=values("removed", absent=0.0, blank=0.0),
         entry=values("entry", absent=0.0, blank=0.0),
         weight=values("weight", absent=1.0, blank=None) * shares,
+        batch=names_in(table, roles["batch"], "batch") if "batch" in roles else None,
         stress={name: _stress(assigned, numbers, name) for name in assigned.stresses},
         cause=cause_names(table, roles["cause"]) if "cause" in roles else None,
         suspicions=[],
@@ -238,5 +242,13 @@ def _stress(assigned: Assignment, numbers: Numbers, name: str) -> np.ndarray | L
 def _levels(table: Table, column: int) -> Labels:
     try:
         return to_labels(table.labels(column), table.names[column])
+    except RowError as error:
+        raise table.error(column, error.row, error.problem) from error
+
+
+def names_in(table: Table, column: int, what: str) -> np.ndarray:
+    """Of each row's unit or batch."""
+    try:
+        return membership(table.labels(column), what, len(table.rows)).of_rows
     except RowError as error:
         raise table.error(column, error.row, error.problem) from error

@@ -129,6 +129,8 @@ def _series(tally: Tally, request: Request, others: list[Column]) -> list[np.nda
         if stress.numeric and name not in request.factors:  # a slip would start a new series
             table.reject(~stress.known, column, "this is not a number like the others. Correct it.")
         keys.append(_codes(stress))
+    if request.batch is not None:
+        keys.append(_codes(Column(table, table.index(request.batch, "batch"))))
 
     def repeats(keys: list[np.ndarray]) -> bool:
         return bool(groups_by([*keys, tally.time]).max() + 1 < len(tally.time))

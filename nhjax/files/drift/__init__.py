@@ -1,0 +1,1 @@
+"""Sheets of readings, for degradation models. Nothing here imports JAX."""

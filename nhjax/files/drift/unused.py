@@ -1,0 +1,40 @@
+"""What the unused columns of a sheet of readings leave in doubt."""
+
+from collections.abc import Iterator
+
+from nhjax._wording import Message, option
+from nhjax.files.columns import hints
+from nhjax.files.columns.column import Column
+from nhjax.files.columns.unused import unused_batches
+from nhjax.files.drift.roles import Columns
+from nhjax.files.remedies import Suspicion
+
+_SUMMARY = r"\b(mean|average|avg|median)\b"
+_LEAST_AT_A_LEVEL = 3  # readings, for a column to look like a setting
+
+
+def suspicions_of(columns: Columns, is_repeated: bool) -> Iterator[Suspicion]:
+    table = columns.table
+    first_time = min(columns.times_across, default=len(table.names))
+    for c in (Column(table, i) for i in columns.free):
+        is_varied = len(c.distinct - {""}) > 1
+        is_a_setting = is_varied and _LEAST_AT_A_LEVEL * len(c.distinct) <= len(c.words)
+        if c.says(hints.STRESS) and is_a_setting:
+            lead = f"The column {c.name!r} was not used, so its levels are pooled. If it is a stress, name it with "
+            yield c.suspicion(Message(lead, option("stress"), "."))
+        elif c.says(hints.BATCH) and is_a_setting and not is_repeated:
+            if "batch" not in columns.roles:
+                yield unused_batches(c)
+        elif c.numeric and c.index > first_time:
+            yield c.suspicion(
+                f"The column {c.name!r} was not used, for its heading is no time.",
+                is_doubt=c.index < max(columns.times_across),
+            )
+        elif hints.names_a_count(c.heading) and c.whole and c.values.max() > 1:
+            yield c.suspicion(f"Each row counts as one reading, whatever {c.name!r} says.")
+    value = Column(table, columns.roles["value"])
+    if value.says(_SUMMARY):
+        yield Suspicion(
+            problem=f"Each value in {value.name!r} counts as one unit's. If it is the mean of several, the spread of "
+            "lives comes out too small, and early lives too long. Give each unit's own reading."
+        )

@@ -1,0 +1,1 @@
+"""What a report shows of a degradation model, in place of failure times."""
