@@ -45,8 +45,9 @@ def main() -> None:
         for method, rows in study.replicates().groupby("estimator"):
             print(
                 f"  {method}: the lower bound misses {np.mean(rows.lower > truth):.2%}, the upper "
-                f"{np.mean(rows.upper < truth):.2%}; {rows.lower.add(rows.upper).isna().sum()} have "
-                f"no interval, and {np.mean(rows.status == 'boundary'):.0%} are on the boundary",
+                f"{np.mean(rows.upper < truth):.2%}; {rows.lower.add(rows.upper).isna().sum()} "
+                f"have no interval, and {np.mean(rows.status == 'boundary'):.0%} are on the "
+                "boundary",
                 flush=True,
             )
 

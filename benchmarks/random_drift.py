@@ -16,6 +16,7 @@ import nhjax as nh
 from tests.degradation import by_scipy
 
 BELOW = 1e-3  # in log-likelihood
+FINER_GRID = 16_001
 TEMPERATURES = np.array([80.0, 100.0, 120.0])
 ARRHENIUS = nh.Arrhenius(unit="C")
 PROCESSES = ("wiener", "gamma", "inverse-gaussian")
@@ -111,6 +112,9 @@ def outcome(trial: Trial) -> tuple[str, float]:
         fit = nh.fit(trial.model, trial.data)
     except nh.FitError as error:
         return "refused: " + " ".join(str(error).split()[:6]), 0.0
+    by_scipy.use_grid()
+    if abs(trial.loglik(fit.params) - fit.loglik) > BELOW:  # SciPy's grid may be the coarse one
+        by_scipy.use_grid(FINER_GRID)
     starts = [trial.truth, {name: fit.params[name] for name in trial.truth}]
     highest, _ = by_scipy.maximum(trial.loglik, starts, fit.fixed)
     at_ours = trial.loglik(fit.params)

@@ -7,14 +7,18 @@ Describe data
     `DutyCycle` and `StressMix` are stresses in use. `datasets` has published examples.
 State a model
     `Model` joins a family, such as `Weibull`, `Lognormal` or `NH`, to a relation, such as
-    `Arrhenius` or `InversePower`. `CompetingRisks` joins several models.
+    `Arrhenius` or `InversePower`. `CompetingRisks` joins several models, and `batches=True` lets
+    batches differ.
+Fit readings that drift
+    `Readings`, or `read_readings` for a file. `Degradation` joins one of `paths` to a relation and
+    a threshold. `StressFor` is the thermal index, and `plots.paths` shows the fit.
 Fit it
     `fit` gives a `Fit`. `Fit.estimate` bounds a quantity, such as `Quantile`, `Reliability` or
     `FailureRate`, and `Fit.by_cause` does for each failure mode. `Fit.predict` and
     `Fit.future_failures` look ahead.
 Check it
     `compare`, `likelihood_ratio`, `common_shape_test`, `lack_of_fit_test`, `goodness_of_fit`,
-    `kaplan_meier`.
+    `batch_test`, `kaplan_meier`.
 Sample a posterior
     `sample_posterior` gives a `Posterior`. See `priors` and `losses`.
 Study estimators

@@ -98,7 +98,8 @@ def life_binding(binding: Binding) -> LifeBinding:
     if isinstance(binding, DriftBinding):
         raise DataError(
             "This call needs a life model, fitted to failure times, and this is a Degradation "
-            "model of readings. Ask estimate() for a Quantile or a Reliability, and see plots.paths."
+            "model of readings. Ask estimate() for a Quantile or a Reliability, and see "
+            "plots.paths."
         )
     if not isinstance(binding, LifeBinding):
         raise DataError(

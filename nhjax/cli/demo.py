@@ -1,6 +1,7 @@
-"""nhjax demo: a tour on published data."""
+"""nhjax demo: a tour on published data, and on simulated readings."""
 
 import argparse
+from functools import partial
 from typing import Any
 
 import nhjax as nh
@@ -11,7 +12,7 @@ from nhjax._wording import Message, for_command
 from nhjax.cli.outputs import LINE_WIDTH, write_outputs
 from nhjax.report.answer import answer
 from nhjax.report.appraisal import appraise
-from nhjax.report.html_page import Section, page
+from nhjax.report.html_page import Plot, Section, page
 from nhjax.report.life import life_section
 from nhjax.report.parameters import parameters
 from nhjax.report.question import Question
@@ -69,6 +70,27 @@ def _follow_up() -> tuple[str, Section]:
     return best.summary(), plan_section(best)._replace(title=title)
 
 
+def _drift() -> tuple[str, Section]:
+    """The truth is near the published fit of adhesive bond B (Escobar and others 2003)."""
+    model = nh.Degradation(nh.paths.Power(), ARRHENIUS, fails_below=40, scale="log")
+    truth = {"start": 4.47, "power": 0.5, "sigma": 0.16, "a": 7.5e17, "ea": 1.273}
+    plan = [nh.Plan(nh.Destructive(8, 0), 25)]
+    plan += [nh.Plan(nh.Destructive(5, weeks), x) for x in (50, 60, 70) for weeks in (2, 6, 12, 16)]
+    readings = nh.simulate(model, truth, plan, seed=0)
+    readings.time_name = "weeks"
+    readings.value_name = "newtons"
+    fit = nh.fit(model, readings)
+    life = life_at_use(fit, Question(use=25)).sentence
+    true_life = f"The true B10 life is {model.quantile(truth, 0.1, 25):,.0f} weeks."
+    plots = [
+        Plot("paths", partial(nh.plots.paths, fit)),
+        Plot("paths in use", partial(nh.plots.paths, fit, 25)),
+    ]
+    text = Message("\n").join([life, true_life])
+    title = "The strength of bonds as they age (simulated data)"
+    return text, Section(title=title, answer=text, warnings=[], plots=plots, tables=[])
+
+
 def run(options: argparse.Namespace) -> int:
     def show(title: str, text: str = "") -> None:
         print(f"\n{title}\n{'-' * len(title)}\n{for_command(text)}".rstrip("\n"))
@@ -81,6 +103,7 @@ def run(options: argparse.Namespace) -> int:
         bulbs = pool.submit(_bulbs)
         boundary = pool.submit(_boundary)
         follow_up = pool.submit(_follow_up)
+        drift = pool.submit(_drift)
         motors_text, motors_section = motorettes.result()
         show("1. Motor insulation, tested at 150 to 220 C", motors_text)
         show("2. Light bulbs, under a voltage step", bulbs.result())
@@ -90,9 +113,11 @@ def run(options: argparse.Namespace) -> int:
         print(for_command(_study()))
         follow_up_text, follow_up_section = follow_up.result()
         show("6. The best follow-up test: 60 motors, 8,000 hours, at most 220 C", follow_up_text)
+        drift_text, drift_section = drift.result()
+        show("7. Bonds that weaken, and fail below 40 N (simulated data)", drift_text)
 
     def write_report(path: str) -> None:
-        write_text(path, page([motors_section, follow_up_section], for_command))
+        write_text(path, page([motors_section, follow_up_section, drift_section], for_command))
 
     print()
     return write_outputs(options, {"report": write_report})

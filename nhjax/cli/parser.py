@@ -98,7 +98,7 @@ def _add_study(commands: Any) -> None:
 
 
 def _add_demo(commands: Any) -> None:
-    parser = _command(commands, "demo", "see it work on published data", "nhjax demo")
+    parser = _command(commands, "demo", "see it work on published and simulated data", "nhjax demo")
     parser.add_argument(
         "--report", metavar="FILE.html", default="nhjax-demo.html", help="default: %(default)s"
     )

@@ -82,7 +82,9 @@ def present(
         *tables, last = section.tables
         tables += [(title, table.html_without(())) for title, table in ranking.items()]
         title = options.title or f"{section.title}: {Path(options.file).name}"
-        section = section._replace(title=title, tables=[*tables, last], fields=request.fields(options))
+        section = section._replace(
+            title=title, tables=[*tables, last], fields=request.fields(options)
+        )
         write_text(path, page([section], for_command))
 
     writers: dict[str, Callable[[str], None]] = {}

@@ -23,7 +23,14 @@ from nhjax.report.question import Question
 
 FAMILY_NAMES = {name: kind for name, kind in FAMILIES.items() if kind is not nh.LimitedFailure}
 _ALL = ["weibull", "lognormal", "loglogistic", "exponential", "nh", "ognhe"]  # for --family all
-_TIMES = "mission", "require", "given", "within", "warranty", "stress_for"  # flags that count in the test's unit
+_TIMES = (
+    "mission",
+    "require",
+    "given",
+    "within",
+    "warranty",
+    "stress_for",
+)  # flags that count in the test's unit
 _SYMBOLS = {"ea": "ea", "beta": "shape"}  # other spellings of parameters, in any letter case
 _DEFAULT_B_LIFE = 10  # percent
 _NORMAL_SCORE = NormalDist().inv_cdf(0.975)  # 95% of a prior lies between its two ends
@@ -183,7 +190,11 @@ def models(options: argparse.Namespace, reading: Reading, data: nh.Data) -> dict
             continue
         population = nh.LimitedFailure(family) if options.limited_failure else family
         model = nh.Model(
-            population, relations, interactions=interactions, shape=shape, batches=bool(options.batch)
+            population,
+            relations,
+            interactions=interactions,
+            shape=shape,
+            batches=bool(options.batch),
         )
         by_family[type(family).__name__] = _by_cause(model, data, options.masked or [])
     return by_family

@@ -136,17 +136,18 @@ class DriftPriorRules(PriorRules):
 
     def default_in_words(self) -> str:
         words = (
-            f"about a coarse fit of the path, each positive parameter's log is Normal with sd {_LOG_SD:g}, "
-            f"and each real one with {_REAL_SD:g} times the change that moves the path as far as the test "
-            f"did; the log exposure at the test's typical time and stress has sd {SCALE_SD:g}; the "
-            "change in log rate over one standard deviation of a stress is "
-            f"Normal(0, {SLOPE_SD:g})."
+            "about a coarse fit of the path, each positive parameter's log is Normal with sd "
+            f"{_LOG_SD:g}, and each real one with {_REAL_SD:g} times the change that moves the "
+            "path as far as the test did; the log exposure at the test's typical time and stress "
+            f"has sd {SCALE_SD:g}; the change in log rate over one standard deviation of a stress "
+            f"is Normal(0, {SLOPE_SD:g})."
         )
         own = self.structure.variation.parameters
         if own.spreads:
             words += (
-                f" A standard deviation between groups is half-normal, with the scale {_SPREAD_SCALE:g} for a "
-                "log, and otherwise so many times that change, or for batches the whole scatter."
+                " A standard deviation between groups is half-normal, with the scale "
+                f"{_SPREAD_SCALE:g} for a log, and otherwise so many times that change, or for "
+                "batches the whole scatter."
             )
         return words + (" A correlation is Uniform(-1, 1)." if own.correlations else "")
 

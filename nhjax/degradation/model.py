@@ -135,15 +135,14 @@ class Degradation(LifeModel):
         is_repeated = check_readings(readings).arrangement.units is not None
         if (self.random or self.process) and not is_repeated:
             raise DataError(
-                "The model is for repeated readings, and these name no units. Say which unit each is of, with "
-                + either(python="unit=.", command="--serial.")
+                "The model is for repeated readings, and these name no units. Say which unit each "
+                "is of, with " + either(python="unit=.", command="--serial.")
             )
         if self.batches and is_repeated:
             raise DataError(
                 option("batches")
-                + " is for destructive readings, and these are of named units. Let those differ with "
-                + option("random")
-                + ", or make the batch a factor."
+                + " is for destructive readings, and these are of named units. Let those differ "
+                "with " + option("random") + ", or make the batch a factor."
             )
         return self._as_repeated(is_repeated)
 

@@ -38,7 +38,8 @@ def notes_on(fit: Maximised, readings: Readings) -> list[str]:
     batches = readings.arrangement.batches
     if batches is not None and len(batches.names) > 1 and structure.variation.group != "batch":
         notes.append(
-            f"The model ignores the {len(batches.names)} batches. If they differ, its bounds are too narrow."
+            f"The model ignores the {len(batches.names)} batches. If they differ, its bounds are "
+            "too narrow."
         )
     return notes + rival_notes(fit.solution, WORDS["likelihood"])
 
@@ -51,12 +52,14 @@ def _on_the_boundary(fit: Maximised) -> list[str]:
     at = dict(zip(structure.names, fit.solution.point, strict=True))
     held = [name for name, flag in zip(structure.names, fit.on_a_bound, strict=True) if flag]
     parts = [
-        f"{name} at 0: in that, one {structure.variation.group} differs from another no more than by chance"
+        f"{name} at 0: in that, one {structure.variation.group} differs from another no more than "
+        "by chance"
         for name in own.spreads
         if name in held and at[name] == 0
     ]
     parts += [
-        f"{name} at {np.sign(at[name]):.0f}: the readings show only one way in which those effects differ"
+        f"{name} at {np.sign(at[name]):.0f}: the readings show only one way in which those effects "
+        "differ"
         for name in own.correlations
         if name in held and abs(at[name]) == np.pi / 2
     ]
@@ -90,8 +93,8 @@ def _on_time_zero(structure: DriftStructure, readings: Readings) -> list[str]:
     if not len(rows):
         return []
     return [
-        f"All {len(rows)} readings at time 0 are exactly {readings.value[rows[0]]:.6g}. If that is by "
-        f"definition, they make the noise look too small: leave them out, and hold {START} with "
+        f"All {len(rows)} readings at time 0 are exactly {readings.value[rows[0]]:.6g}. If that is "
+        f"by definition, they make the noise look too small: leave them out, and hold {START} with "
         + option("fixed")
         + "."
     ]
@@ -110,8 +113,9 @@ def _on_the_quadrature(fit: Maximised) -> list[str]:
     if error < _ROUGH_QUADRATURE:
         return []
     return [
-        f"The integral over each unit's effects is rough here: with more nodes the log-likelihood moves by {error:.2g}. "
-        "The estimates may be off by a part of a standard error. Let fewer parameters vary between units."
+        "The integral over each unit's effects is rough here: with more nodes the log-likelihood "
+        f"moves by {error:.2g}. The estimates may be off by a part of a standard error. Let fewer "
+        "parameters vary between units."
     ]
 
 
@@ -126,8 +130,9 @@ def why_none(fit: Maximised, readings: Readings) -> str:
     if status == Status.NO_DRIFT:
         latest = suitability.at_row(readings, suitability.trend(structure, readings).latest)
         return (
-            "There is no drift: the path fits the readings no better than a constant level would by chance, "
-            f"up to the last, {latest}. So they give no life. Test for longer or at a higher stress."
+            "There is no drift: the path fits the readings no better than a constant level would "
+            f"by chance, up to the last, {latest}. So they give no life. Test for longer or at a "
+            "higher stress."
         )
     hold = "hold a parameter with " + option("fixed")
     if status == Status.INVALID:
@@ -139,8 +144,8 @@ def why_none(fit: Maximised, readings: Readings) -> str:
         return Message("The search did not reach a maximum. Try another path, or ", hold, ".")
     names = joined(undetermined(structure, fit.solution))
     return Message(
-        f"The readings do not determine {names}, so the likelihood has no single maximum. Read at more "
-        "times or stresses, try a simpler model, or ",
+        f"The readings do not determine {names}, so the likelihood has no single maximum. Read at "
+        "more times or stresses, try a simpler model, or ",
         hold,
         ".",
     )
@@ -160,14 +165,14 @@ def _why_not_finite(structure: DriftStructure, readings: Readings) -> str:
             )
         ]
         return (
-            f"In {variation.title} process every step must advance, and from {START} as it is held, the step to "
-            f"{suitability.at_row(readings, row)}, may not. Check both, or use "
+            f"In {variation.title} process every step must advance, and from {START} as it is "
+            f"held, the step to {suitability.at_row(readings, row)}, may not. Check both, or use "
             + option("process", "wiener")
             + "."
         )
     return (
-        "The likelihood is not finite wherever the search went. Check the held values; and for a path of your "
-        "own, that its level is finite at every reading, and give it a guess."
+        "The likelihood is not finite wherever the search went. Check the held values; and for a "
+        "path of your own, that its level is finite at every reading, and give it a guess."
     )
 
 
@@ -182,8 +187,9 @@ def _one_level(structure: DriftStructure, readings: Readings, fit: Maximised) ->
         is_free = fit.bounds.is_loose[structure.cause.places_of(index)].any()
         if is_free and len(set(stress.tolist())) == 1:
             return Message(
-                f"All units aged at one level of {name} ({stress[0]}), so its effect cannot be estimated. "
-                "Test at a second level, drop the relation, or hold its parameter with ",
+                f"All units aged at one level of {name} ({stress[0]}), so its effect cannot be "
+                "estimated. Test at a second level, drop the relation, or hold its parameter "
+                "with ",
                 option("fixed"),
                 ".",
             )
@@ -195,8 +201,9 @@ def _runaway(structure: DriftStructure, fit: Maximised) -> str | None:
     noise = structure.variation.parameters.noise
     if point[noise] < -_FAR:
         return (
-            f"The path can pass through every reading, so {noise} has no estimate. Take more readings "
-            "than the model has parameters, as they were measured and not from a fitted curve."
+            f"The path can pass through every reading, so {noise} has no estimate. Take more "
+            "readings than the model has parameters, as they were measured and not from a fitted "
+            "curve."
         )
     if isinstance(structure.curve.path, paths.Saturating) and point.get("limit", 0) > _FAR:
         return (

@@ -76,13 +76,17 @@ def fit_path(
     )
 
 
-def path_starts(likelihood: DriftLikelihood, box: Box, points: Array, usual: Array) -> Array:
-    """Where few units differ at the start, that can pass for drift. So they get a second."""
-    own = likelihood.structure.variation.parameters
-    if f"{START}_sd" not in own.spreads or not _are_few(likelihood):
+def path_starts(
+    likelihood: DriftLikelihood, box: Box, points: Array, nearest: Array, usual: Array
+) -> Array:
+    """From what `fit_path` gave. The differences of a few groups can pass for drift, or hide it."""
+    structure = likelihood.structure
+    if not structure.has_random_effects or not _are_few(likelihood):
         return usual[None]
+    if f"{START}_sd" not in structure.variation.parameters.spreads:
+        return xp.stack([usual, nearest])
     _, by_changes = fit_path(likelihood, box, points, between=_HARDLY)
-    return xp.stack([usual, by_changes])
+    return xp.stack([usual, nearest, by_changes])
 
 
 @SmallKernel

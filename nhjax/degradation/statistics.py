@@ -46,7 +46,7 @@ class DriftStatistics(WithLives):
         likelihood = self.likelihood(data, scalings)
         box = self.box(likelihood, bounds)
         nearest, start = search.fit_path(likelihood, box, points)
-        starts = search.path_starts(likelihood, box, points, start)
+        starts = search.path_starts(likelihood, box, points, nearest, start)
         solution = search.maximise(likelihood, box, starts, is_thorough=True)
         # With the rate held, the drift is the user's own word.
         is_rate_held = ~bounds.is_loose[self.structure.shapes :].any()

@@ -35,11 +35,8 @@ def check_times(structure: DriftStructure, readings: Readings) -> None:
             else f", as {readings.where(int(np.argmax(readings.censored != 0)))} is"
         )
         raise UnsuitedError(
-            f"A process has no step to a reading that is censored{first}. Leave such rows out, or use "
-            + option("random")
-            + " in place of "
-            + option("process")
-            + "."
+            f"A process has no step to a reading that is censored{first}. Leave such rows out, or "
+            "use " + option("random") + " in place of " + option("process") + "."
         )
     if is_traced(readings):
         return
@@ -48,7 +45,8 @@ def check_times(structure: DriftStructure, readings: Readings) -> None:
     if is_repeat.any():
         example = at_row(readings, int(later[is_repeat].min()))
         raise UnsuitedError(
-            f"A process has one value at a time, and a unit is read twice: see {example}. Keep one of them, or their mean."
+            f"A process has one value at a time, and a unit is read twice: see {example}. Keep one "
+            "of them, or their mean."
         )
 
 
@@ -147,7 +145,8 @@ def _refuse_drift_away(structure: DriftStructure, readings: Readings) -> None:
     way = "fall" if structure.curve.direction > 0 else "rise"
     example = at_row(readings, found.farthest_away)
     raise UnsuitedError(
-        f"The readings drift away from the threshold: they {way} with time, as in {example}, and the model has "
+        f"The readings drift away from the threshold: they {way} with time, as in {example}, and "
+        "the model has "
         + option(stated)
         + f". If units fail as they {way}, give "
         + option(other)
@@ -173,7 +172,8 @@ def check_direction(structure: DriftStructure, readings: Readings) -> None:
     is_sigmoid = isinstance(curve.path, paths.Sigmoid) and not curve.is_users
     if is_sigmoid and curve.direction * curve.to_levels(np.array(opening)) > 0:
         raise UnsuitedError(
-            f"A Sigmoid path moves toward 0, and so away from this threshold: see {example}. Use another path."
+            f"A Sigmoid path moves toward 0, and so away from this threshold: see {example}. Use "
+            "another path."
         )
 
 
@@ -182,9 +182,8 @@ def _check_short_of_threshold(curve: Curve, opening: float, example: str) -> Non
     threshold = curve.threshold.value * (opening if curve.threshold.is_relative else 1.0)
     if curve.direction * (opening - threshold) >= 0:
         raise UnsuitedError(
-            f"Most units are past the threshold of {threshold:.6g} before they have aged, as is {example}. Check the value and the unit of "
-            + option(argument)
-            + "."
+            f"Most units are past the threshold of {threshold:.6g} before they have aged, as is "
+            f"{example}. Check the value and the unit of " + option(argument) + "."
         )
 
 
@@ -199,10 +198,9 @@ def check_groups(structure: DriftStructure, readings: Readings, fixed: Fixed) ->
     first = readings.where(min(readings.arrangement.order))
     if groups == 1:
         raise UnsuitedError(
-            f"All the readings, from {first} on, are of one {group}, so they cannot show how one {group} differs from "
-            f"another. Test more, or hold {joined(own.spreads)} at a known value with "
-            + option("fixed")
-            + "."
+            f"All the readings, from {first} on, are of one {group}, so they cannot show how one "
+            f"{group} differs from another. Test more, or hold {joined(own.spreads)} at a known "
+            "value with " + option("fixed") + "."
         )
     if places == 1 and own.noise not in held:
         remedy = (
@@ -211,6 +209,7 @@ def check_groups(structure: DriftStructure, readings: Readings, fixed: Fixed) ->
             else "leave out " + option("batches") + "."
         )
         raise UnsuitedError(
-            f"Each {group}, from that in {first} on, has one reading, so its own effect cannot be told from the "
+            f"Each {group}, from that in {first} on, has one reading, so its own effect cannot be "
+            "told from the "
             "noise. If each reading stands alone, " + remedy
         )

@@ -23,7 +23,7 @@ from nhjax.plan.draw import normals
 
 MOST_EFFECTS = 3
 # Along each effect, by their number. Many readings make a unit's integrand more nearly normal.
-_NODES = {1: 25, 2: 11, 3: 7}
+_NODES = {1: 25, 2: 15, 3: 7}
 _NODES_FOR_MANY = {1: 15, 2: 7, 3: 5}
 _MANY_READINGS = 16
 _LEAST_SPREAD = 1e-7  # relative: so that lives keep a distribution where the units do not differ

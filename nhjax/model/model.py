@@ -307,8 +307,8 @@ def check_unchanged(model: LifeModel, data: Any, structure: Structure) -> LifeMo
     now = [cause.definition for cause in model.structure_for_data(data).causes]
     if then != now and not has_callbacks(structure):
         raise DataError(
-            "Your family, path or relation no longer computes what it did for this result, and this "
-            "call would mix the two. Restore the variables that it reads, or fit again."
+            "Your family, path or relation no longer computes what it did for this result, and "
+            "this call would mix the two. Restore the variables that it reads, or fit again."
         )
     return model
 

@@ -199,7 +199,8 @@ def levels_of(plan: AnyPlan) -> Levels:
 def check_group(structure: Structure, plan: Plan) -> None:
     if isinstance(plan.scheme, Destructive) and structure.has_failure_times:
         raise DataError(
-            "plan: Destructive is for a Degradation model. For one look at each unit, use Inspections."
+            "plan: Destructive is for a Degradation model. For one look at each unit, use "
+            "Inspections."
         )
     if not isinstance(plan.scheme, Destructive) and not structure.has_failure_times:
         raise DataError(

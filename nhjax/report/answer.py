@@ -238,7 +238,9 @@ def _with_the_rest(reply: Answer) -> Answer:
         )
         for asked in questions:
             asides += tried("The gain from burn-in", burn_in_sentences, asked) or []
-        is_constant = result.structure.has_failure_times and all(is_exponential(x, result.fixed) for x in result.structure.causes)
+        is_constant = result.structure.has_failure_times and all(
+            is_exponential(x, result.fixed) for x in result.structure.causes
+        )
         if is_constant and reply.figures and not reply.figures.failure_rate:
             lead = "Under this use the failure rate changes with time. For its mean, give "
             asides.append(Message(lead, option("mission"), "."))

@@ -15,7 +15,11 @@ from nhjax.report.drift.verdict import OF_READINGS
 from nhjax.report.remarks import NOT_DONE, OPEN
 from nhjax.report.verdict import OF_LIVES, Finding, findings, headline
 
-_TITLES = {"Family": "Other families", "Path": "Other paths", "Bounds": "Other bounds"}  # of each check's table
+_TITLES = {
+    "Family": "Other families",
+    "Path": "Other paths",
+    "Bounds": "Other bounds",
+}  # of each check's table
 _DOUBT_ABOVE = "The files can be read in another way, as is said above the answer."
 
 

@@ -200,7 +200,11 @@ def _why_not_calibrated(result: Fit | Posterior) -> str | None:
     binding = result.binding
     terms = binding.statistical.count_terms(binding.observed)
     if result.structure.has_random_effects and terms > _MOST_TERMS_TO_CALIBRATE:
-        return Message("Calibrated: not done, for it would take minutes. Ask for it with ", option("method", "calibrated"), ".")
+        return Message(
+            "Calibrated: not done, for it would take minutes. Ask for it with ",
+            option("method", "calibrated"),
+            ".",
+        )
     return None
 
 

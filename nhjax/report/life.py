@@ -113,7 +113,9 @@ def life_section(
         tables["The cycle of use"] = cycle_table(answer.cycles)
     tables |= mix_tables(result.structure, question.use)
     is_of_lives = result.structure.has_failure_times
-    tables["The test"] = as_table(attempt(provenance.level_table if is_of_lives else reading_table, result))
+    tables["The test"] = as_table(
+        attempt(provenance.level_table if is_of_lives else reading_table, result)
+    )
 
     def as_html(tables: dict[str, Summary]) -> list[tuple[str, str]]:
         return [(title, table.html_without(notes)) for title, table in tables.items()]

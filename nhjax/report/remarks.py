@@ -170,7 +170,8 @@ def _batches(result: Fit | Posterior, _: Question) -> Iterator[tuple[str, str]]:
     finding = "differ by more than chance" if p_value < ALPHA else "show no clear difference"
     yield (
         NOTE,
-        f"The {count:.0f} batches {finding} {shown(p_value)}. Lives are for a unit from a new batch.",
+        f"The {count:.0f} batches {finding} {shown(p_value)}. Lives are for a unit from a new "
+        "batch.",
     )
 
 

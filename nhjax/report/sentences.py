@@ -152,7 +152,14 @@ def stress_for_life(result: Fit | Posterior, question: Question) -> WordedEstima
     use = {} if question.use is None else use_by_name(structure, question.use)
     others = {name: level for name, level in use.items() if name != names[0]}
     if len(others) < len(structure.stresses) - 1:
-        raise DataError(Message(option("stress_for"), " takes the other stresses from ", option("use"), ". Give that."))
+        raise DataError(
+            Message(
+                option("stress_for"),
+                " takes the other stresses from ",
+                option("use"),
+                ". Give that.",
+            )
+        )
     asked = question._replace(require=None)
     bounds = asked.bounds(result, StressFor(question.stress_for, question.p, others or None))
     value, *ends = asked.cells(bounds.figures)

@@ -149,7 +149,9 @@ def _tested_findings(result: Fit | Posterior, question: Question, checks: Checks
 OF_LIVES = Checks(tests=_tests_of, remarks=REMARKS)
 
 
-def findings(result: Fit | Posterior, question: Question, checks: Checks = OF_LIVES) -> list[Finding]:
+def findings(
+    result: Fit | Posterior, question: Question, checks: Checks = OF_LIVES
+) -> list[Finding]:
     if not _has_no_failures(result):
         verdict = _tested_findings(result, question, checks)
     else:

@@ -89,6 +89,13 @@ def test_demo(capsys, tmp_path):
     output = capsys.readouterr().out
     assert all(
         text in output
-        for text in ("22,800 hours", "boundary", "ess_bulk", "1000 replicates", "Best plan")
+        for text in (
+            "22,800 hours",
+            "boundary",
+            "ess_bulk",
+            "1000 replicates",
+            "Best plan",
+            "(simulated data)",
+        )
     )
-    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 8
+    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 10

@@ -7,9 +7,17 @@ import numpy as np
 from scipy import optimize, special, stats
 
 BOLTZMANN = 8.617333262e-5
-GRID = np.linspace(-8, 8, 641)
-LOG_WEIGHTS = stats.norm.logpdf(GRID) + np.log(GRID[1] - GRID[0])
 HALF_LOG_TWO_PI = np.log(2 * np.pi) / 2
+
+
+def use_grid(points=641):
+    """A group whose effect is known to better than the spacing needs more points."""
+    global GRID, LOG_WEIGHTS
+    GRID = np.linspace(-8, 8, points)
+    LOG_WEIGHTS = stats.norm.logpdf(GRID) + np.log(GRID[1] - GRID[0])
+
+
+use_grid()
 
 
 def rate(p, celsius):

@@ -283,7 +283,8 @@ def _doubts_of_nesting(simple: Fit, general: Fit) -> list[str]:
         if len(kinds) == 1:
             return []
         return [
-            "The paths, scales or processes differ. The p-value holds only if one model is a special case of the other."
+            "The paths, scales or processes differ. The p-value holds only if one model is a "
+            "special case of the other."
         ]
     families = [cause.family for cause in simple.structure.causes]
     wider = [cause.family for cause in general.structure.causes]

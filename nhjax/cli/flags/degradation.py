@@ -30,8 +30,15 @@ def add_degradation(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("columns (those with a usual heading are found unaided)").add_argument
-    add("--time", metavar="COLUMN", help="the age at each reading; or the unit of bare times as headings", action=ForEachFile)
+    add = parser.add_argument_group(
+        "columns (those with a usual heading are found unaided)"
+    ).add_argument
+    add(
+        "--time",
+        metavar="COLUMN",
+        help="the age at each reading; or the unit of bare times as headings",
+        action=ForEachFile,
+    )
     for name, about in _COLUMNS.items():
         add(f"--{name}", metavar="COLUMN", help=about)
     add(
@@ -44,13 +51,39 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
-    add("--fails-below", metavar="VALUE", type=float, help="the threshold, for a reading that falls")
+    add(
+        "--fails-below", metavar="VALUE", type=float, help="the threshold, for a reading that falls"
+    )
     add("--fails-above", metavar="VALUE", type=float, help="the threshold, for one that rises")
     add("--relative", action="store_true", help="the threshold is a multiple of the start, as 0.7")
-    add("--path", type=str.lower, choices=["power", "saturating", "sigmoid"], default="power", help="default: %(default)s")
-    add("--scale", choices=["linear", "log"], default="linear", help="of the path and its variation; default: %(default)s")
-    add("--random", metavar="NAME", help="what differs between units: rate (the default), start, power or limit", **SEVERAL)
-    add("--process", choices=["wiener", "gamma", "inverse-gaussian"], help="units move by independent steps instead")
-    add("--batches", action="store_true", help="destructive readings that were aged and read together may differ together")
+    add(
+        "--path",
+        type=str.lower,
+        choices=["power", "saturating", "sigmoid"],
+        default="power",
+        help="default: %(default)s",
+    )
+    add(
+        "--scale",
+        choices=["linear", "log"],
+        default="linear",
+        help="of the path and its variation; default: %(default)s",
+    )
+    add(
+        "--random",
+        metavar="NAME",
+        help="what differs between units: rate (the default), start, power or limit",
+        **SEVERAL,
+    )
+    add(
+        "--process",
+        choices=["wiener", "gamma", "inverse-gaussian"],
+        help="units move by independent steps instead",
+    )
+    add(
+        "--batches",
+        action="store_true",
+        help="destructive readings that were aged and read together may differ together",
+    )
     add("--interaction", metavar="STRESS", nargs=2, action="append", help="two that interact")
     add("--fixed", metavar="NAME=NUMBER", help="hold parameters, as power=0.5 ea=0.7", **SEVERAL)

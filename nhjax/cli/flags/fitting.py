@@ -99,7 +99,9 @@ def add_answer(parser: argparse.ArgumentParser) -> Any:
         help="with --bayes: a parameter, such as ea or shape, and where you are 95%% sure it lies",
     )
     group.add_argument("--seed", type=int, default=0, help="for the bootstrap and the sampler")
-    group.add_argument("--save", metavar="FILE.json", help="save the fit, for nhjax plan or load_fit")
+    group.add_argument(
+        "--save", metavar="FILE.json", help="save the fit, for nhjax plan or load_fit"
+    )
     return group
 
 

@@ -132,5 +132,7 @@ def _may_be_an_entry(c: Column, time: np.ndarray) -> bool:
 
 
 def unused_batches(c: Column) -> Suspicion:
-    problem = f"The column {c.name!r} was not used. If its batches differ, the bounds are too narrow."
+    problem = (
+        f"The column {c.name!r} was not used. If its batches differ, the bounds are too narrow."
+    )
     return c.suspicion(problem, [c.remedy("To allow for that", "batch")], is_doubt=False)

@@ -24,7 +24,9 @@ _NUMBERED = r"( ?(id|no\.?|nr|num|number|name|#))?"
 UNIT_HEADING = rf"(unit|serial|sn|s/n|dut|device|led|cell|id){_NUMBERED}"
 SPECIMEN_HEADING = rf"(sample|specimen|item|part|replicate|rep|coupon){_NUMBERED}"
 _CENSORED_HEADING = r"censored|censor|censoring"
-_PLAIN_TIME = rf"t|(ag(e?ing|ed)|elapsed|exposure|test|read(out)?) (time|{'|'.join(SPELLINGS.values())})"
+_PLAIN_TIME = (
+    rf"t|(ag(e?ing|ed)|elapsed|exposure|test|read(out)?) (time|{'|'.join(SPELLINGS.values())})"
+)
 
 
 class Columns(NamedTuple):
@@ -47,7 +49,9 @@ def table_of(request: ReadingsRequest) -> Table:
     named = request.named
 
     def score(names: list[str]) -> int:
-        has_time = plain_name(request.time) in names if request.time else any(map(_is_a_time, names))
+        has_time = (
+            plain_name(request.time) in names if request.time else any(map(_is_a_time, names))
+        )
         known = f"{UNIT_HEADING}|{SPECIMEN_HEADING}"
         words = sum(name in named or bool(re.fullmatch(known, name)) for name in names)
         return words + (has_time or bool(across.time_headings(names, named)))
@@ -127,18 +131,26 @@ def _time_among(table: Table, free: list[int]) -> int:
     if len(ages) == 1:
         return ages[0]
     if not ages:
-        problem = f"No column has the usual heading of a time. They are {check.listed(table.names)}."
-        raise DataError(Message(problem, " Name the one with the units' ages, with ", option("time"), "."))
+        problem = (
+            f"No column has the usual heading of a time. They are {check.listed(table.names)}."
+        )
+        raise DataError(
+            Message(problem, " Name the one with the units' ages, with ", option("time"), ".")
+        )
     raise _choose(table, "time", ages)
 
 
 def _value_among(table: Table, free: list[int]) -> int:
     columns = [Column(table, i) for i in free]
-    numeric = [c.index for c in columns if c.numeric and not c.says(rf"^{SPECIMEN_HEADING}$|{hints.BATCH}")]
+    numeric = [
+        c.index for c in columns if c.numeric and not c.says(rf"^{SPECIMEN_HEADING}$|{hints.BATCH}")
+    ]
     if len(numeric) == 1:
         return numeric[0]
     if not numeric:
         problem = f"No column is left for the readings, among {check.listed(table.names)}."
         raise DataError(Message(problem, " Name it with ", option("value"), "."))
-    otherwise = "If each column is a unit, give each unit a row instead, with a column for each time."
+    otherwise = (
+        "If each column is a unit, give each unit a row instead, with a column for each time."
+    )
     raise _choose(table, "value", numeric, otherwise if len(numeric) > 2 else "")

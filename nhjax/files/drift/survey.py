@@ -58,7 +58,10 @@ def _read(request: ReadingsRequest) -> ReadingsSheet:
     value = numbers.column(roles["value"], blank=np.nan)
     if np.isnan(value).all():
         raise DataError("There is no reading under the header.")
-    stress = {name: _stress(columns, name, gauges.get(name), numbers, is_aged) for name in columns.stresses}
+    stress = {
+        name: _stress(columns, name, gauges.get(name), numbers, is_aged)
+        for name in columns.stresses
+    }
     units = units_of(columns, request, time, stress)
     stress = {name: levels[_rows_that_age(units, time)] for name, levels in stress.items()}
 
@@ -130,10 +133,18 @@ def _gauges(columns: Columns, request: ReadingsRequest, is_aged: np.ndarray) -> 
         cells = [None if is_open(cell) else cell for cell in table.labels(column)]
         is_gap = np.array([cell is None for cell in cells])
         table.reject(is_gap & is_aged, column, "the stress is missing. Give it in every row.")
-        if column in factors or is_text([x for x, aged in zip(cells, is_aged, strict=True) if aged]):
+        if column in factors or is_text(
+            [x for x, aged in zip(cells, is_aged, strict=True) if aged]
+        ):
             table.put(column, cells)
             continue
-        table.put(column, [x if aged or not is_text([x]) else None for x, aged in zip(cells, is_aged, strict=True)])
+        table.put(
+            column,
+            [
+                x if aged or not is_text([x]) else None
+                for x, aged in zip(cells, is_aged, strict=True)
+            ],
+        )
         gauges[name] = read_gauge(table, column, columns.free)
     return gauges
 

@@ -43,7 +43,9 @@ def units_of(
     level = groups_by([np.zeros(len(time)), *map(codes_of, stress.values())])
     if request.repeated is False:
         if request.unit is not None:
-            raise DataError("Destructive readings are of no named unit. Leave out the units' column.")
+            raise DataError(
+                "Destructive readings are of no named unit. Leave out the units' column."
+            )
         return Units(names=None, remarks=[], suspicions=[])
     if columns.times_across:
         return _of_rows_across(columns, request, time)
@@ -67,14 +69,14 @@ def _of_rows_across(columns: Columns, request: ReadingsRequest, time: np.ndarray
     names = names_in(table, columns.roles["unit"], "unit")
     if len(set(names)) == len(set(columns.places)):
         return Units(names=names, remarks=[], suspicions=[])
-    problem = (
-        f"Some names in {table.names[columns.roles['unit']]!r} come in several rows, and each row counts as a unit of its own."
-    )
+    problem = f"Some names in {table.names[columns.roles['unit']]!r} come in several rows, and each row counts as a unit of its own."
     stresses = [Column(table, column).words for column in columns.stresses.values()]
     is_by_level = len(set(zip(names, *stresses, strict=True))) == len(set(columns.places))
     otherwise = "" if is_by_level else "If they are one unit, put its readings in one row."
     suspicion = Suspicion(problem=problem, otherwise=otherwise, is_doubt=not is_by_level)
-    return Units(names=names.astype(str).astype(object) + ", " + by_row, remarks=[], suspicions=[suspicion])
+    return Units(
+        names=names.astype(str).astype(object) + ", " + by_row, remarks=[], suspicions=[suspicion]
+    )
 
 
 def _with_no_names(
@@ -84,13 +86,21 @@ def _with_no_names(
     remedies = [c.remedy(f"If {c.name!r} names units that were read again", "unit") for c in likely]
     if request.repeated:
         argument = either(python="unit=", command="--serial")
-        raise RefusalError(Message("Repeated readings need a column that names each unit: ", argument, "."), remedies)
+        raise RefusalError(
+            Message("Repeated readings need a column that names each unit: ", argument, "."),
+            remedies,
+        )
     if not likely:
         return Units(names=None, remarks=[], suspicions=[])
     problem = f"Each name in {likely[0].name!r} comes at several times."
-    if re.fullmatch(SPECIMEN_HEADING, plain_name(likely[0].name)) or likely[0].says(hints.UNIT_NAME):
+    if re.fullmatch(SPECIMEN_HEADING, plain_name(likely[0].name)) or likely[0].says(
+        hints.UNIT_NAME
+    ):
         raise RefusalError(problem, [*remedies, _DESTROYED])
-    suspicion = Suspicion(problem=f"{problem} Every reading counts as of a unit of its own.", remedies=[*remedies, _DESTROYED])
+    suspicion = Suspicion(
+        problem=f"{problem} Every reading counts as of a unit of its own.",
+        remedies=[*remedies, _DESTROYED],
+    )
     return Units(names=None, remarks=[], suspicions=[suspicion])
 
 
@@ -106,14 +116,20 @@ def _like_names(columns: Columns, time: np.ndarray, level: np.ndarray) -> Iterat
 
 
 def _of_named_rows(
-    columns: Columns, names: np.ndarray, time: np.ndarray, level: np.ndarray, stress: dict[str, np.ndarray]
+    columns: Columns,
+    names: np.ndarray,
+    time: np.ndarray,
+    level: np.ndarray,
+    stress: dict[str, np.ndarray],
 ) -> Units:
     heading = columns.table.names[columns.roles["unit"]]
     unit = _codes(names)
     if _count(unit, time, level) > _count(unit, time):  # no unit is in two ovens at once
         for column in columns.stresses.values():
             is_open = np.array([cell is None for cell in columns.table.cells(column)])
-            problem = f"the names in {heading!r} begin again at each stress, so this is needed. Fill it."
+            problem = (
+                f"the names in {heading!r} begin again at each stress, so this is needed. Fill it."
+            )
             columns.table.reject(is_open, column, problem)
         levels = zip(*(map(spelled, shown(x)) for x in stress.values()), strict=True)
         own = [f"{name} at {', '.join(at)}" for name, at in zip(names, levels, strict=True)]
@@ -124,8 +140,8 @@ def _of_named_rows(
     suspicions = []
     if _count(unit, time) < len(time):
         problem = (
-            f"Some units in {heading!r} are read more than once at a time, and each row counts as a "
-            "reading. If those are different units, give each a name of its own."
+            f"Some units in {heading!r} are read more than once at a time, and each row counts as "
+            "a reading. If those are different units, give each a name of its own."
         )
         suspicions.append(Suspicion(problem=problem, is_doubt=_is_begun_again(unit, time)))
     aged = time > 0

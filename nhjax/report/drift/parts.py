@@ -26,7 +26,9 @@ def reading_table(result: Fit | Posterior) -> Summary:
         units = view.units_of(level.rows) or level.rows[:, None]
         crossed = sum(view.is_past[own].any() for own in units)
         longest = rounded(readings.time[level.rows].max(), 6)
-        rows.append([level.label, f"{len(units):,}", f"{len(level.rows):,}", f"{crossed:,}", longest])
+        rows.append(
+            [level.label, f"{len(units):,}", f"{len(level.rows):,}", f"{crossed:,}", longest]
+        )
     unit = f" ({readings.time_unit})" if readings.time_unit else ""
     header = ["level", "units", "readings", "units past the threshold", f"longest time{unit}"]
     return Summary.build([], header, rows, [])

@@ -39,9 +39,7 @@ def has_one_pace(result: Fit | Posterior, use: Any) -> bool:
     return not isinstance(path, Mixture) and has_steady_rate(path)
 
 
-def paths(
-    result: Fit | Posterior, use: Any = None, p: float = 0.1, ax: Axes | None = None
-) -> Axes:
+def paths(result: Fit | Posterior, use: Any = None, p: float = 0.1, ax: Axes | None = None) -> Axes:
     """The readings of a degradation test, each stress's typical path, and the threshold.
 
     With `use`, each reading is moved to the time at which a unit in use has aged as much. The
@@ -94,7 +92,9 @@ def _draw_as_tested(ax: Axes, view: View) -> None:
     for index, level in enumerate(view.levels):
         last = level.rows[np.argmax(time[level.rows])]
         colour = _colour(index) if time[last] else "dimgrey"
-        _draw_readings(ax, view, level.rows, time, colour, level.label if time[last] else "not aged")
+        _draw_readings(
+            ax, view, level.rows, time, colour, level.label if time[last] else "not aged"
+        )
         if time[last]:
             times = time[last] * _SHARES
             ax.plot(times, view.along(view.path_of(last), times)[1], color=colour, lw=2)
@@ -154,7 +154,9 @@ def draw_residuals(result: Fit | Posterior, ax: Axes | None = None) -> Axes:
             rows = level.rows[(side[level.rows] == sign) & ~np.isnan(score[level.rows])]
             label = text(level.label if is_aged else "not aged")
             if len(rows):
-                ax.plot(time[rows], score[rows], marker, ms=4, label=None if sign else label, **style)
+                ax.plot(
+                    time[rows], score[rows], marker, ms=4, label=None if sign else label, **style
+                )
     ax.axhspan(-_USUAL_SCORE, _USUAL_SCORE, color="C0", alpha=0.08, label="where 95% should lie")
     ax.locator_params("x", nbins=MOST_TIME_TICKS)
     return finish(ax, view.readings.time_name, "standard deviations from the fit", "Residuals")

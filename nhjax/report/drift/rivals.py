@@ -32,7 +32,11 @@ def _refitted(used: Fit, path: paths.Path, scale: str) -> Fit:
     held = {}
     if START in used.fixed:
         start = used.fixed[START]
-        held[START] = start if scale == model.scale else float(np.log(start) if scale == "log" else np.exp(start))
+        held[START] = (
+            start
+            if scale == model.scale
+            else float(np.log(start) if scale == "log" else np.exp(start))
+        )
     return refitted(used, other, held)
 
 
@@ -43,7 +47,9 @@ def _suits(used: Fit, kind: type[paths.Path], scale: str) -> bool:
         has_start = model.scale == "log" or used.fixed.get(START, 1) > 0
         are_positive = np.nanmin(value) > 0 and model.threshold.value > 0
         return bool(kind is not paths.Sigmoid and are_positive and has_start)
-    return kind is not paths.Sigmoid or bool(model.threshold.direction * np.nanmedian(value) < 0 and used.fixed.get(START) != 0)
+    return kind is not paths.Sigmoid or bool(
+        model.threshold.direction * np.nanmedian(value) < 0 and used.fixed.get(START) != 0
+    )
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,11 @@ class OtherPaths(Families):
             text = f"{best.name} fits far better: its AIC is lower by {used.gap:.1f}{gives(best)}. Use that."
             return [Finding("Path", FAILED, text)]
         if not others:
-            return [Finding("Path", NOTE, "No other path could be fitted, so this one is taken on trust.")]
+            return [
+                Finding(
+                    "Path", NOTE, "No other path could be fitted, so this one is taken on trust."
+                )
+            ]
         as_good = self.as_good()
         if not as_good or used.figures is None:
             nearest = others[0]

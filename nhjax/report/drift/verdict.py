@@ -86,7 +86,11 @@ def _batches(fit: Fit) -> Tested:
     model = fit.unchanged_model().with_arguments(batches=True)
     without = Fit(model, fit.data, fit.fixed | {"batch_sd": 0.0}, fit.bounds)
     p_value = likelihood_ratio(without, Fit(model, fit.data, fit.fixed, fit.bounds)).p_value
-    together = "Units of one batch" if fit.data.batch is not None else "Units that were aged and read together"
+    together = (
+        "Units of one batch"
+        if fit.data.batch is not None
+        else "Units that were aged and read together"
+    )
     return Tested(
         p_value=p_value,
         if_passed=f"{together} lie about the path as independent ones would {shown(p_value)}.",
@@ -114,10 +118,18 @@ def _runs(fit: Fit) -> Tested:
     p_value = float(ndtr(-correlation * np.sqrt(len(products))))
     if fit.model.process:
         what = "steps"
-        remedy = Message("Units may differ in their rates: try ", option("random"), ", or another path.")
+        remedy = Message(
+            "Units may differ in their rates: try ", option("random"), ", or another path."
+        )
     else:
         what = "residuals"
-        remedy = Message("Try another path, more parameters in ", option("random"), ", or ", option("process"), ".")
+        remedy = Message(
+            "Try another path, more parameters in ",
+            option("random"),
+            ", or ",
+            option("process"),
+            ".",
+        )
     return Tested(
         p_value=p_value,
         if_passed=f"A unit's {what} show no runs on one side of the fit {shown(p_value)}.",

@@ -27,7 +27,9 @@ class View:
     def __init__(self, result: Fit | Posterior) -> None:
         if not isinstance(result, Posterior):
             check.instance(result, Fit, "result", "a Fit or a Posterior")
-        if not isinstance(result.data, Readings) or not isinstance(result.structure, DriftStructure):
+        if not isinstance(result.data, Readings) or not isinstance(
+            result.structure, DriftStructure
+        ):
             raise DataError("This plot is of readings that drift. It needs a Degradation model.")
         self.structure = result.structure
         self.readings = result.data
@@ -50,7 +52,10 @@ class View:
         rows = np.flatnonzero(self.is_read)
         if level_count(histories) > MOST_LEVELS:
             return [Level(label="all units", rows=rows, units=len(rows), failures=0)]
-        levels = (x._replace(rows=np.intersect1d(x.rows, rows)) for x in levels_of(self.structure, histories))
+        levels = (
+            x._replace(rows=np.intersect1d(x.rows, rows))
+            for x in levels_of(self.structure, histories)
+        )
         return [level for level in levels if len(level.rows)]
 
     def units_of(self, rows: Array) -> list[Array]:
