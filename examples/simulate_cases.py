@@ -17,7 +17,7 @@ ARRHENIUS = nh.Arrhenius(unit="C")
 
 
 def lamps() -> pd.DataFrame:
-    """Light output in percent, of 8 lamps at each of three temperatures, with a column for each time."""
+    """Light output in percent, of 8 lamps at each temperature, with a column for each time."""
     hours = np.array([0, 500, 1000, 2000, 3000, 4500, 6000])
     celsius = np.repeat([65, 85, 105], 8)
     serials = [f"L{number:02}" for number in range(1, 25)]
@@ -48,7 +48,9 @@ def lots() -> pd.DataFrame:
     data = nh.simulate(model, truth, plan, seed=0)
     columns = {"lot": data.batch, "temp_c": data.stress["stress"], "hours": data.time.round()}
     status = np.where(data.failed, "F", "S")
-    return pd.DataFrame(columns | {"status": status, "qty": data.count}).query("qty > 0")
+    return pd.DataFrame(columns | {"status": status, "qty": data.count.astype(int)}).query(
+        "qty > 0"
+    )
 
 
 for make in (lamps, bonds, lots):

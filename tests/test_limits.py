@@ -57,6 +57,11 @@ def simulate(scheme, groups=1):
     return nh.simulate(PLAIN, RATE, [nh.Plan(scheme)] * groups)
 
 
+def uneven_units(units, longest):
+    time = np.r_[np.ones(units), 1 + np.arange(longest)]
+    return nh.Readings(time, time, unit=np.r_[np.arange(units), np.full(longest, units)])
+
+
 def information(scheme):
     return nh.expected_information(PLAIN, RATE, nh.Plan(scheme))
 
@@ -153,6 +158,13 @@ TOO_LARGE = {
     "MOST_KNOTS": {"times": lambda: nh.Profile(range(10**8), range(10**8))},
     "MOST_CYCLE_KNOTS": {
         "two cycles": lambda: nh.Data([1], stress={"a": cycle(9973), "b": cycle(9967)})
+    },
+    "MOST_GROUPED_ROWS": {"one long unit": lambda: uneven_units(1000, 1000)},
+    "MOST_READING_NODES": {
+        "three effects": lambda: nh.fit(
+            nh.Degradation(nh.paths.Power(), fails_above=1e9, random=("rate", "start", "power")),
+            uneven_units(300, 300),
+        )
     },
     "MOST_ROW_STEPS": {
         "rows": lambda: nh.Data(np.ones(10**5), stress=steps(10**5)),

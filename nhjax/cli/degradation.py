@@ -62,7 +62,10 @@ def _to_fit(options: argparse.Namespace, model: nh.Degradation, sheet: ReadingsS
     if not len(rows) or not is_wanted or len(rows) == len(readings.arrangement.order):
         return _ToFit(readings=readings, fixed=fixed, notes=[])
     start = float(readings.value[rows[0]])
-    note = f"The {many(len(rows), 'reading')} at time 0 are all exactly {start:.6g}, so they are taken as set by definition, and not as measured."
+    note = (
+        f"The {many(len(rows), 'reading')} at time 0 are all exactly {start:.6g}, so they are "
+        "taken as set by definition, and not as measured."
+    )
     if START not in fixed and (start > 0 or model.scale != "log"):
         fixed[START] = float(np.log(start)) if model.scale == "log" else start
         note += f" The path's {START} is held there."

@@ -43,7 +43,7 @@ def _sides(censored: Any, rows: int) -> np.ndarray:
             "censored", error.row, f"{censored[error.row]!r} is no side. {problem}"
         ) from None
     check.reject(~np.isin(side, (ABOVE, 0, BELOW)), side, "censored", "is no side. " + problem)
-    return side
+    return np.asarray(side)
 
 
 def _limits(side: np.ndarray, value: Array) -> np.ndarray:

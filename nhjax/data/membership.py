@@ -1,6 +1,6 @@
 """Names that say which rows belong together: those of batches, and of units."""
 
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -54,7 +54,7 @@ def membership(values: Any, argument: str, rows: int) -> Membership:
         raise DataError(f"{argument} holds names, which cannot be traced. Close over them.")
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values] * rows
-    if not isinstance(values, Sized) or getattr(values, "ndim", 1) != 1:
+    if not isinstance(values, Collection) or getattr(values, "ndim", 1) != 1:
         raise DataError(f"{argument} must be a flat sequence, with a name for each row.")
     check.same_length(len(values), rows, argument)
     of_rows = [name_of(value) for value in values]

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Which readings belong together. It is never traced, for it sets the shapes of compiled code."""
+    """Which readings belong together. It sets the shapes of compiled code, so is not traced."""
 
     units: Membership | None
     batches: Membership | None  # as the user named them
@@ -322,15 +322,16 @@ def _checked_values(value: Any, rows: int) -> Array:
     check.reject(np.isinf(values), values, "value", problem)
     if np.isnan(values).all():
         raise DataError("value is missing in every row. Give at least one reading.")
-    values.flags.writeable = False
-    return values
+    frozen = np.asarray(values)
+    frozen.flags.writeable = False
+    return frozen
 
 
 def _cells(ages: Data) -> Membership:
     return Membership.of(groups_by([stress_groups(ages.path, len(ages)), ages.time]).tolist())
 
 
-def _opening(time: np.ndarray, units: Membership, order: np.ndarray) -> tuple[int, ...]:
+def _opening(time: Array, units: Membership, order: np.ndarray) -> tuple[int, ...]:
     codes = np.array(units.codes)
     at_zero = order[time[order] == 0]
     return tuple(at_zero.tolist()) if set(codes[at_zero]) == set(codes[order]) else ()

@@ -21,7 +21,7 @@ def histories(
     if not (isinstance(stated, Path) and stated.is_constant):
         _refuse_several_histories(stated, rows, units)
         return stated
-    source = rows if is_traced(time) else _past_time_zero(table, rows, time)
+    source = rows if is_traced(time) else _past_time_zero(table, rows, np.asarray(time))
     is_change = table[1:] >= 0
     if not is_traced(stated):
         stress = stated.level[:, 0][:, source]

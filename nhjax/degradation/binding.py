@@ -1,4 +1,4 @@
-"""DriftBinding: a degradation model and its `Readings`, and how their results are put into words."""
+"""DriftBinding: a degradation model and its `Readings`, and the words for their results."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -93,7 +93,7 @@ class DriftBinding(Binding):
         return Reread(self.observed), f"the readings' times and stresses, with new {new}"
 
     def influence(self, fit: Maximised, estimand: Estimand) -> np.ndarray:
-        """For each destructive reading, or else each unit or batch in the order of their first rows."""
+        """For each destructive reading, or else each unit or batch in the order of its rows."""
         scores = group_scores(cast(DriftLikelihood, fit.likelihood), fit.solution.point)
         by_group = influence_of_scores(fit, estimand, scores)
         first_rows = rows_of(self.structure, self.data)[0]
@@ -186,4 +186,5 @@ def with_start(structure: DriftStructure, readings: Readings, fixed: Fixed) -> F
         return fixed
     levels = structure.curve.to_levels(array_module(readings).asarray(readings.value)[rows])
     start = levels[0] + (levels - levels[0]).mean()  # which is exact if they are all alike
-    return {START: start if is_traced(start) else float(start), **(fixed or {})}
+    held: Any = start if is_traced(start) else float(start)
+    return {START: held, **(fixed or {})}

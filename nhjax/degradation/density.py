@@ -72,7 +72,7 @@ class DriftDensity(Density):
         return stated - jnp.sum(jnp.where(has_default, self._default_scores(coefs), 0.0) ** 2) / 2
 
     def _default_scores(self, coefs: Coefs) -> Array:
-        """For each parameter, what is standard normal under the default prior; 0 for a correlation."""
+        """What is standard normal under the default prior, by parameter; 0 for a correlation."""
         structure = self.structure
         crossing = structure.crossing
         of_shapes = np.select(
@@ -126,7 +126,7 @@ def start_at(likelihood: DriftLikelihood, point: Array, prior: PriorSet) -> Arra
     start = _centred(likelihood, structure.coefs_at(scalings, point))
     _, scales, slopes = structure.cause.split(np.arange(len(start)))
     if prior.terms[scales[0]].fixed:  # the slopes then count from those that give a typical rate
-        start = start.at[slopes].set(0.0)
+        start = jnp.asarray(start).at[slopes].set(0.0)
     return start
 
 

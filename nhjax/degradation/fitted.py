@@ -48,7 +48,7 @@ def _fitted(structure: DriftStructure, logs: Array, series: Series) -> Fitted:
 def typical(
     structure: DriftStructure, logs: Array, path: AnyPath, time: Array
 ) -> tuple[Array, Array]:
-    """The exposure, and the reading, of a unit with no random part. Each time has a row of `path`."""
+    """The exposure and reading of a unit with no random part. Each time has a row of `path`."""
     (coef,) = structure.to_coefs(logs)
     curve = structure.curve
     exposure, _ = expose(structure.cause, coef, make_history(structure.cause, path, time, None))

@@ -107,9 +107,8 @@ def _on_the_quadrature(fit: Maximised) -> list[str]:
     if not isinstance(variation, UnitEffects):
         return []
     finer = likelihood.structure.with_variation(replace(variation, more_nodes=_MORE_NODES))
-    error = abs(
-        _log_at(likelihood._replace(structure=finer), fit.solution.point) - fit.solution.loglik
-    )
+    with_more = _log_at(likelihood._replace(structure=finer), fit.solution.point)
+    error = abs(float(with_more - fit.solution.loglik))
     if error < _ROUGH_QUADRATURE:
         return []
     return [

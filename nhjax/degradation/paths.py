@@ -22,8 +22,8 @@ class Path(Component):
 
     Name the `parameters`, and write `level(self, exposure, *parameters)`: a JAX function of single
     numbers, which gives the reading on the model's scale. The exposure is the integral of the rate
-    over time. A unit that has passed the threshold must stay past it, and a level that is NaN counts
-    as past it. Call a parameter `start` if it is the level at time 0.
+    over time. A unit that has passed the threshold must stay past it, and a level that is NaN
+    counts as past it. Call a parameter `start` if it is the level at time 0.
 
     Attributes:
         parameters: The names of the parameters.
@@ -99,7 +99,7 @@ class Power(BuiltIn):
 class Saturating(BuiltIn):
     """A first-order reaction in the exposure e: `start - limit * (1 - exp(-e))`.
 
-    With `fails_above` the sign is a plus. A unit whose `limit` is short of the threshold never fails.
+    With `fails_above` the sign is a plus. A unit whose `limit` falls short never fails.
     """
 
     parameters = ("start", "limit")

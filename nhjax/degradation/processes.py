@@ -1,7 +1,7 @@
 """Processes: each unit's level moves by independent steps, and is read without error.
 
-A step whose mean is m has the variance `dispersion * m`. A unit sets out from its reading at time 0,
-or else from the path's own start, and has failed when it first reaches the threshold.
+A step whose mean is m has the variance `dispersion * m`. A unit sets out from its reading at time
+0, or else from the path's own start, and has failed when it first reaches the threshold.
 """
 
 from abc import abstractmethod
@@ -108,7 +108,7 @@ class Process(Variation):
 
     def starts(self, curve: Curve, aged: Aged) -> Array:
         step, mean = self.steps(curve, aged)
-        total = jnp.where(self.has_density(aged.series), abs(mean), 0.0).sum()
+        total = jnp.where(self.has_density(aged.series), jnp.abs(mean), 0.0).sum()
         return jnp.log(jnp.sum((step - mean) ** 2) / total).reshape(1, 1)
 
     def residuals(self, curve: Curve, aged: Aged) -> tuple[Array, Array]:

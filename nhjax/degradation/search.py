@@ -29,7 +29,7 @@ FARTHEST = 25.0  # a path's or a variation's coordinate beyond this has run away
 _HIGHER = 1e-6  # a log-likelihood must exceed another by this much to count as higher
 _ROUGH_STEPS = 60
 _FEW_READINGS = 300  # so few may have several maxima, and get every start
-# Twice the gain in log-likelihood over a level that stays put: chi-square's 95% point for 3 degrees.
+# Twice the gain in log-likelihood over a constant level: chi-square's 95% point for 3 degrees.
 _SHOWS_DRIFT = 7.81
 _HARDLY = 0.01
 _NO_SPREAD = 1e-5

@@ -149,7 +149,8 @@ def _coarse_search(
     first = _first_point(likelihood, box, log_exposure, is_unsized)
     there = jnp.nan_to_num(likelihood.mean_square_at(first), nan=np.inf, posinf=np.inf)
     sweeps = _SWEEPS + curve.is_users  # whose parameters may be far from their guesses
-    return lax.scan(improve, (first, there), np.tile(order, sweeps))[0]
+    state: tuple[Array, Array] = first, there
+    return lax.scan(improve, state, np.tile(order, sweeps))[0]
 
 
 def _first_point(
@@ -226,4 +227,4 @@ def _before_first_readings(likelihood: DriftLikelihood, process: Process, point:
     is_from_start = process.has_density(aged.series)[0]
     lack = jnp.max(_TOO_NEAR * mean[0] - step[0], where=is_from_start, initial=0.0)
     place = curve.parameters.index(START)
-    return point.at[place].add(-curve.direction * lack / scalings.unit[place])
+    return jnp.asarray(point).at[place].add(-curve.direction * lack / scalings.unit[place])

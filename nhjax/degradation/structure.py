@@ -16,7 +16,7 @@ from nhjax.model.structure import Structure
 
 
 class DriftScaling(NamedTuple):
-    """The rate's coordinates are a life model's. Each other is measured from a centre, in a unit."""
+    """The rate's coordinates are a life model's. Each other has a centre and a unit."""
 
     rate: Scaling  # whose anchor is the test's typical change of level
     centre: Array  # 0 for a spread or a correlation, so that their ends stay exact

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhjax._errors import UnsuitedError
-from nhjax._jax import is_traced
+from nhjax._jax import Array, is_traced
 from nhjax._text import joined
 from nhjax._wording import either, option
 from nhjax.data.readings import Readings
@@ -21,7 +21,8 @@ _CLEAR_TREND = 3.0  # in standard errors
 
 def at_row(readings: Readings, row: int) -> str:
     """As in "row 4 (counting from 0), which reads 9.5 at time 500"."""
-    return f"{readings.where(row)}, which reads {readings.value[row]:.6g} at time {readings.time[row]:.6g}"
+    reading = f"{readings.value[row]:.6g} at time {readings.time[row]:.6g}"
+    return f"{readings.where(row)}, which reads {reading}"
 
 
 def check_times(structure: DriftStructure, readings: Readings) -> None:
@@ -114,7 +115,7 @@ def trend(structure: DriftStructure, readings: Readings) -> Trend:
         np.zeros(len(rows)) if units is None else np.array(units.codes)[rows], return_inverse=True
     )
 
-    def centred(values: np.ndarray) -> np.ndarray:
+    def centred(values: Array) -> Array:
         return values - (np.bincount(group, values) / np.bincount(group))[group]
 
     curve = structure.curve

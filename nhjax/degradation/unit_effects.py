@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from nhjax._jax import Array
+from nhjax._jax import Array, Flag
 from nhjax._text import joined
 from nhjax.degradation.curve import RATE, Curve
 from nhjax.degradation.normal_region import minus_log_chance_outside
@@ -137,12 +137,12 @@ class UnitEffects(Variation):
         least = _LEAST_SPREAD * jnp.array([0.0, *sizes, *np.zeros(len(self.pairs))])
         noise += jnp.where(noise < 0, -least, least)
 
-        def margin(inputs: tuple[Exposure, Array, Array], scores: Array, is_wanted: Array) -> Array:
+        def margin(inputs: tuple[Exposure, Array, Array], scores: Array, is_wanted: Flag) -> Array:
             exposure, path_logs, noise = inputs
             lift, values = self._own(curve, path_logs, noise, scores)
             exposure = lifted(exposure, lift)
             if curve.is_users:  # where it is not wanted, it must not be NaN either
-                harmless = Exposure(value=_HARMLESS, log=np.log(_HARMLESS))
+                harmless = Exposure(value=np.array(_HARMLESS), log=np.log(_HARMLESS))
                 exposure = jax.tree.map(functools.partial(jnp.where, is_wanted), exposure, harmless)
             return curve.margin(exposure, values)
 
@@ -160,7 +160,7 @@ class UnitEffects(Variation):
         return jnp.sqrt(jax.vmap(aged.series.mean, -1)(slopes**2))
 
     def starts(self, curve: Curve, aged: Aged) -> Array:
-        """The noise is what changes from one reading to the next, and the effects share the rest."""
+        """The noise is what changes from one reading to the next. The effects share the rest."""
         series = aged.series
         errors = series.level - aged.levels(curve)
         whole = jnp.sqrt(series.mean(errors**2))

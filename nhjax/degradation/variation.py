@@ -81,7 +81,7 @@ class Variation(ABC):
 
     @abstractmethod
     def residuals(self, curve: Curve, aged: Aged) -> tuple[Array, Array]:
-        """At each place, the group's own fitted level, and a score that is about standard normal."""
+        """At each place, the group's own fitted level, and a nearly standard normal score."""
 
 
 def log_chances(

@@ -87,7 +87,7 @@ class DestructiveRequest(PlanRequest):
         aged = [group for group in as_plans(self.found.plan) if group.scheme.stop]
         paths = [align(self.structure, list(x.stresses), outline(x.stresses)) for x in aged]
         levels = [
-            path.stress_at(np.reshape(x.scheme.stop, 1))[:, 0]
+            path.stress_at(np.array(x.scheme.stop, ndmin=1))[:, 0]
             for path, x in zip(paths, aged, strict=True)
         ]
         mean = np.average(levels, axis=0, weights=[float(group.scheme.n) for group in aged])

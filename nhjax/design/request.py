@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def _shown_factor(factor: float) -> str:
     return rounded(factor, 2)
 
 
-class PlanRequest(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class PlanRequest:
     """A plan that was found, with all that is needed to put it in words."""
 
     terms: Terms
@@ -70,7 +71,7 @@ class PlanRequest(NamedTuple):
     region: Region | None  # in which the bound holds
     efficiency_bound: float | None
 
-    stages_title = "Failures to expect"  # type: ignore[misc]
+    stages_title: ClassVar[str] = "Failures to expect"
 
     @property
     def structure(self) -> Structure:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from nhjax._errors import DataError
 from nhjax._public import Public
@@ -21,7 +21,7 @@ from nhjax.model.structure import Mask, Structure
 class StatedModel(Public):
     """Causes and masks, not yet bound to the stresses and levels of a test."""
 
-    _helpers = (
+    _helpers: ClassVar[tuple[str, ...]] = (
         "fitted_to",
         "masks",
         "stated",

@@ -220,7 +220,9 @@ def check_group(structure: Structure, plan: Plan) -> None:
         label_chances(structure, plan.masked)
     if structure.has_batches and plan.batch is None:
         raise DataError(
-            "plan: the model has batches, so give each Plan the batch= that it is from."
+            "plan: the model has batches, so give each Plan the batch= that it is from. Such a "
+            "test can be simulated, and judged by run_study; for a best plan, leave the batches "
+            "out."
         )
     check_batches_apart(structure, inspected=isinstance(plan.scheme, Inspections))
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _CHANCES = np.r_[0.001, 0.004, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.98]  # of failing
 _MODE_POINTS = 60  # on each mode's curve
 _HAZARD_UNTIL = 0.9  # the share failed, of those that can fail
+_LEAST_HAZARD = 1e-30  # of the highest
 _HAZARD_TIMES = np.linspace(0.1, 1, 25) ** 2  # as shares of that time, closer at the start
 
 
@@ -107,6 +108,9 @@ def hazard(
     else:
         last = question.bounds(result, late_life).lower
     time = last * _HAZARD_TIMES
+    if question.has_estimates:  # long before a threshold is near, the hazard is as good as 0
+        hazards = value_of(result, Hazard(time, stress))
+        time = time[hazards > _LEAST_HAZARD * hazards.max()]
     draw_band(ax, time, band_of(result, for_a_rate(question), Hazard(time, stress)), "hazard")
     for index, label in enumerate(labels_of(result)):
         alone = value_of(result, Hazard(time, stress, label))

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 import nhjax as nh
-from tests.table.oracle import formulas
+from tests.table.oracle import formulas, grouped
 from tests.table.oracle.life import Cause, Life
 from tests.table.oracle.samples import Group
 from tests.table.oracle.stresses import Cycle, Steps
@@ -87,6 +87,15 @@ class WeibullRegression(nh.CustomModel):
         return like.replace(time=jnp.minimum(life, stop), failed=life <= stop)
 
 
+class Logarithmic(nh.paths.Path):
+    """As in docs/degradation.md."""
+
+    parameters = ("start", "slope")
+
+    def level(self, exposure, start, slope):
+        return start - slope * jnp.log1p(exposure)
+
+
 # The rates are about 0.01 at level 1, and 0.02 at level 2.
 SLOPE = {"a": 0.005, "b": 0.7}
 TWO_LEVELS = (Group(stress=1.0, units=70, stop=150), Group(stress=2.0, units=50, stop=90))
@@ -112,6 +121,24 @@ def plain_case(name, family, formula, values, **changes):
     )
     return replace(case, **changes)
 
+
+def grouped_case(name, model, law, values, groups):
+    """Each of `groups` is a stress, a number of independent units or batches, and their times."""
+    return Case(
+        name=name,
+        model=model,
+        life=Life(Cause(family=law.family, relation=formulas.log_linear)),
+        values=values | SLOPE,
+        groups=tuple(
+            grouped.Group(law=law, stress=stress, units=units, times=times, stop=times[-1])
+            for stress, units, times in groups
+        ),
+        use=0.5,
+        pair=(next(name for name in values if name != "start"), "b"),
+    )
+
+
+READ_AT = (20.0, 60.0, 120.0, 200.0)
 
 CASES = (
     Case(
@@ -277,5 +304,39 @@ CASES = (
         formulas.weibull,
         {"shape": 1.6} | SLOPE,
         model=WeibullRegression(TWO_LEVELS),
+    ),
+    grouped_case(
+        "lots",
+        nh.Model(nh.Weibull(), nh.LogLinear(), batches=True),
+        grouped.WeibullBatches(),
+        {"shape": 1.6, "batch_sd": 0.6},
+        [(1.0, 10, 4 * (200.0,)), (2.0, 10, 4 * (120.0,))],
+    ),
+    grouped_case(
+        "destructive",
+        nh.Degradation(nh.paths.Power(), nh.LogLinear(), fails_below=40, scale="log"),
+        grouped.Destructive(threshold=40),
+        {"start": 4.7, "power": 0.7, "sigma": 0.15},
+        [
+            (1.0, 20, (150.0,)),
+            (1.0, 10, (0.0,)),
+            (1.0, 10, (40.0,)),
+            (2.0, 10, (20.0,)),
+            (2.0, 10, (80.0,)),
+        ],
+    ),
+    grouped_case(
+        "repeated",
+        nh.Degradation(Logarithmic(), nh.LogLinear(), fails_below=7, random="rate"),
+        grouped.Repeated(threshold=7),
+        {"start": 10.0, "slope": 3.0, "sigma": 0.25, "rate_sd": 0.4},
+        [(1.0, 10, (0.0, *READ_AT)), (2.0, 10, (0.0, *READ_AT))],
+    ),
+    grouped_case(
+        "process",
+        nh.Degradation(nh.paths.Power(), nh.LogLinear(), fails_above=3, process="wiener"),
+        grouped.Wiener(threshold=3),
+        {"start": 1.0, "power": 0.9, "dispersion": 0.03},
+        [(1.0, 8, READ_AT), (2.0, 8, READ_AT)],
     ),
 )

@@ -2,6 +2,7 @@
 
 import nhjax as nh
 from tests.table.cases import Burr, Gompertz
+from tests.table.oracle import grouped
 from tests.table.oracle.stresses import Cycle, Steps
 
 FAMILIES = (
@@ -15,15 +16,24 @@ FAMILIES = (
     nh.GeneralizedGamma,
     nh.LimitedFailure,
 )
+FAILURE_TIMES = "failure times"
 
 
 def is_custom(case):
     return isinstance(case.model, nh.CustomModel)
 
 
+def is_drift(case):
+    return isinstance(case.model, nh.Degradation)
+
+
+def with_law(law):
+    return lambda case: isinstance(getattr(case.groups[0], "law", None), law)
+
+
 def models_of(case):
     """The life models: one for each cause."""
-    if is_custom(case):
+    if is_custom(case) or is_drift(case):
         return []
     if isinstance(case.model, nh.CompetingRisks):
         return list(case.model.causes.values())
@@ -51,6 +61,11 @@ KINDS = {family.__name__: with_family(family) for family in FAMILIES} | {
     "weights": with_group(lambda group: group.weights != (1,)),
     "steps": with_group(lambda group: isinstance(group.stress, Steps)),
     "a cycle": with_group(lambda group: isinstance(group.stress, Cycle)),
+    FAILURE_TIMES: lambda case: not is_drift(case),
+    "batches": with_law(grouped.WeibullBatches),
+    "destructive readings": with_law(grouped.Destructive),
+    "repeated readings, on a user's path": with_law(grouped.Repeated),
+    "a process": with_law(grouped.Wiener),
 }
 
 has_limit = with_family(nh.NH, nh.OGNHE)
@@ -58,7 +73,7 @@ has_survivors = with_family(nh.LimitedFailure, Gompertz)
 
 
 def has_users_code(case):
-    return is_custom(case) or with_family(Burr, Gompertz)(case)
+    return is_custom(case) or with_family(Burr, Gompertz)(case) or with_law(grouped.Repeated)(case)
 
 
 def kinds_of(case):

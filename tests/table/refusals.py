@@ -4,10 +4,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import nhjax as nh
-from tests.table.kinds import KINDS
+from tests.table.kinds import FAILURE_TIMES, KINDS
 
 FREE_LEVELS = ("best levels", "plots.equivalence")
 PLANS = ("plan", "plots.criterion", "robust plan", "plots.efficiencies", *FREE_LEVELS)
+
+NEW_UNITS = ("predict", "posterior predict")
+SURVIVORS = (
+    *("predict_withdrawn", "future_failures", "plots.future_failures"),
+    *("posterior predict_withdrawn", "posterior future_failures"),
+)
+OF_FAILURES = ("plots.probability", "plots.survival", "plots.density", "plots.pp", "by_cause")
+REPEATED = ("repeated readings, on a user's path", "a process")
+READINGS = ("destructive readings", *REPEATED)
 
 
 class Refusal(NamedTuple):
@@ -78,6 +87,93 @@ REFUSALS = (
         why="The chi-square bounds rest on the hazard that each unit met.",
     ),
 )
+REFUSALS += (
+    Refusal(
+        kind="batches",
+        operations=(*NEW_UNITS, *SURVIVORS),
+        error=nh.DataError,
+        says="takes its units to be independent",
+        why="The units of a batch fail together. One new unit's life can be predicted.",
+    ),
+    Refusal(
+        kind="batches",
+        operations=PLANS,
+        error=nh.DataError,
+        says="run_study",
+        why="A batch's expected information is no sum over its units. The error advises a study.",
+    ),
+    Refusal(
+        kind="batches",
+        operations=("exact",),
+        error=nh.DataError,
+        says="for units that share one rate",
+        why="The chi-square bounds rest on that.",
+    ),
+    Refusal(
+        kind="batches",
+        operations=("by_cause",),
+        error=nh.DataError,
+        says="needs a CompetingRisks model",
+        why="Causes with batches are fitted one at a time.",
+    ),
+)
+for _kind in READINGS:
+    REFUSALS += (
+        Refusal(
+            kind=_kind,
+            operations=(*SURVIVORS, *OF_FAILURES),
+            error=nh.DataError,
+            says="this is a Degradation model of readings",
+            why="There are no failure times, causes or survivors.",
+        ),
+        Refusal(
+            kind=_kind,
+            operations=NEW_UNITS,
+            error=nh.DataError,
+            says="has no predictions. Ask for a Quantile",
+            why="They are calibrated by repeating a test of failure times.",
+        ),
+        Refusal(
+            kind=_kind,
+            operations=("exact",),
+            error=nh.DataError,
+            says="They are for a life model",
+            why="The chi-square bounds rest on a count of failures.",
+        ),
+        Refusal(
+            kind=_kind,
+            operations=("plots.stress_profile",),
+            error=nh.DataError,
+            says="must be a Data",
+            why="It marks failures and withdrawals.",
+        ),
+        Refusal(
+            kind=_kind,
+            operations=FREE_LEVELS,
+            error=nh.DataError,
+            says="as by optimize_plan",
+            why="They choose levels for a test that watches for failures.",
+        ),
+    )
+REFUSALS += tuple(
+    Refusal(
+        kind=kind,
+        operations=tuple(name for name in PLANS if name not in FREE_LEVELS),
+        error=nh.DataError,
+        says="Judge such a test with run_study",
+        why="The expected information is worked out for one reading of each unit.",
+    )
+    for kind in REPEATED
+)
+REFUSALS += (
+    Refusal(
+        kind=FAILURE_TIMES,
+        operations=("plots.paths",),
+        error=nh.DataError,
+        says="It needs a Degradation model",
+        why="Failure times have no path.",
+    ),
+)
 
 
 def refusal_of(case, operation):
@@ -95,7 +191,7 @@ class Undone(NamedTuple):
 
 UNDONE = (
     Undone(
-        applies=lambda case: len(case.groups) == 2,
+        applies=lambda case: len({repr(group.stress) for group in case.groups}) == 2,
         says="the relation can pass through them all whether or not it is right",
     ),
     Undone(applies=KINDS["competing causes"], says="It is for one cause of failure"),

@@ -11,11 +11,10 @@ import numpy as np
 import nhjax as nh
 from tests.cases import quiet_fit
 from tests.table import kinds
-from tests.table.oracle import mixtures
+from tests.table.oracle import grouped, mixtures
 from tests.table.oracle.analysis import SHARE, Analysis
 from tests.table.oracle.information import Precision
 from tests.table.oracle.life import Coordinates, is_real
-from tests.table.oracle.samples import typical_sample
 from tests.table.oracle.stresses import Cycle, Steps
 
 # Simulation places a 10% tail far better than a 2.5% one, so this level gives sharper checks.
@@ -77,8 +76,20 @@ class Subject:
         self.model = case.model
         self.life = case.life
         source, values = case.source or (case.life, case.values)
-        self.samples = [typical_sample(source, values, group) for group in case.groups]
-        self.data = nh.Data.concat([data_of(sample, case.life) for sample in self.samples])
+        self.samples = [group.typical(source, values) for group in case.groups]
+
+    @cached_property
+    def data(self):
+        return nh.Data.concat([data_of(sample, self.life) for sample in self.samples])
+
+    @property
+    def sample_size(self):
+        """For BIC. It is weighted."""
+        return self.column("units").sum()
+
+    def traced(self):
+        """A column of the data that may be traced, by its name."""
+        return {"count": self.column("count").astype(float)}
 
     @cached_property
     def quantity(self):
@@ -241,6 +252,69 @@ class CustomSubject(Subject):
         return self.data
 
 
+class GroupedSubject(Subject):
+    """Its rows come in units or batches, each with the same times."""
+
+    def rows(self, of_sample):
+        """A value for each row, from those that broadcast to each sample's units and times."""
+        pairs = ((of_sample(sample), sample.value.shape) for sample in self.samples)
+        return np.concatenate([np.broadcast_to(*pair).ravel() for pair in pairs])
+
+    @cached_property
+    def columns(self):
+        return {
+            "time": self.rows(lambda sample: sample.group.times),
+            "value": self.rows(lambda sample: sample.value),
+            "stress": self.rows(lambda sample: sample.group.stress),
+            "name": self.rows(lambda x: [[f"{x.group.stress} {i}"] for i in range(x.group.units)]),
+        }
+
+    @cached_property
+    def data(self):
+        time, value, stress, name = self.columns.values()
+        if not kinds.is_drift(self.case):
+            return nh.Data(value, failed=value < time, stress=stress, batch=name)
+        return nh.Readings(time, value, stress, unit=None if self.is_destructive else name)
+
+    @property
+    def is_destructive(self):
+        return kinds.KINDS["destructive readings"](self.case)
+
+    @property
+    def sample_size(self):
+        return len(self.data)
+
+    def traced(self):
+        return {"value" if kinds.is_drift(self.case) else "time": self.columns["value"]}
+
+    def column(self, name):
+        """Calls about survivors are refused, whichever row they are given."""
+        return np.zeros(1, bool) if name == "failed" else super().column(name)
+
+    def plans(self, units):
+        scheme = nh.Destructive if kinds.is_drift(self.case) else nh.TypeI
+        pairs = zip(self.case.groups, units, strict=True)
+        return [nh.Plan(scheme(n, group.stop), group.stress) for group, n in pairs]
+
+    @property
+    def test(self):
+        if self.is_destructive:
+            return super().test
+        if kinds.is_drift(self.case):
+            return self.data
+        return [
+            nh.Plan(nh.TypeI(len(group.times), group.stop), group.stress, batch=f"{place} {batch}")
+            for place, group in enumerate(self.case.groups)
+            for batch in range(group.units)
+        ]
+
+    @property
+    def groups_as_run(self):
+        return list(self.case.groups)
+
+
 @functools.cache
 def subject_of(case):
+    if isinstance(case.groups[0], grouped.Group):
+        return GroupedSubject(case)
     return CustomSubject(case) if kinds.is_custom(case) else Subject(case)

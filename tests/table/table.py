@@ -7,7 +7,7 @@ a costly cell would only repeat the code of others, `sharing.py` names those. `t
 has the calls that only one kind needs checked here.
 
 To add a kind: name it in `kinds.py`, give it a case in `cases.py` or join it to one, and write its
-formula in `oracle/formulas.py`.
+formula in `oracle/formulas.py`, or in `oracle/grouped.py` if its rows come in units or batches.
 
 To add an operation: write a function in `operations/` that takes a `Subject`, asserts, and returns
 nhjax's figures. List it in `OPERATIONS`, and give it to one case in `SAMPLE`.
@@ -23,11 +23,13 @@ from tests.table.operations import (
     fits,
     in_use,
     intervals,
+    of_groups,
     planning,
     predictions,
     report,
     run_plots,
 )
+from tests.table.oracle import grouped
 from tests.table.refusals import Refusal, refusal_of
 from tests.table.sharing import FROM_DRAWS, Shared, sharing_of
 
@@ -80,12 +82,27 @@ OPERATIONS = {
     "plots.pp": data_plots.pp,
     "plots.residuals": data_plots.residuals,
     "plots.stress_profile": data_plots.stress_profile,
+    "plots.paths": of_groups.paths,
     "plots.life_stress": band_plots.life_stress,
     "plots.reliability": band_plots.reliability,
     "plots.hazard": band_plots.hazard,
     "plots.profile": band_plots.profile,
     "plots.contours": band_plots.contours,
     "report": report.report,
+}
+# Where rows come in units or batches, these take the place of those above.
+OF_GROUPS = {
+    "read": of_groups.read,
+    "doubt": of_groups.doubt,
+    "plots.residuals": of_groups.residuals,
+    "plots.stress_profile": of_groups.stress_profile,
+    "plots.probability": of_groups.probability,
+    "plots.survival": of_groups.survival,
+    "plots.density": of_groups.density,
+    "plots.pp": of_groups.pp,
+    "influence": of_groups.influence,
+    "exact": of_groups.exact,
+    "by_cause": of_groups.by_cause,
 }
 
 # The cells of the quick run: each operation once, beside those whose compiled code it shares.
@@ -121,6 +138,7 @@ SAMPLE = {
     "burr": ("predict", "predict_withdrawn", "future_failures", "pickle"),
     "bounded": ("distribution", "influence"),
     "causes": ("wald", "log-wald", "profile", "doubt", "by_cause"),
+    "destructive": ("plots.paths",),
     "custom": ("compare", "likelihood_ratio"),
 }
 
@@ -130,6 +148,11 @@ class Cell(NamedTuple):
     operation: str
     refusal: Refusal | None
     shared: Shared | None
+
+    @property
+    def run(self):
+        has_groups = isinstance(self.case.groups[0], grouped.Group)
+        return (OPERATIONS | OF_GROUPS if has_groups else OPERATIONS)[self.operation]
 
     @property
     def is_in_sample(self):

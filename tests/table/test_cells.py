@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.table.subject import subject_of
-from tests.table.table import CELLS, OPERATIONS
+from tests.table.table import CELLS
 
 RUN = [cell for cell in CELLS if not cell.shared or os.environ.get("WHOLE_TABLE")]
 
@@ -19,7 +19,7 @@ def marked(cell):
 
 @pytest.mark.parametrize("cell", [marked(cell) for cell in RUN])
 def test_cell(cell):
-    operation = OPERATIONS[cell.operation]
+    operation = cell.run
     subject = subject_of(cell.case)
     if cell.refusal:
         with pytest.raises(cell.refusal.error, match=re.escape(cell.refusal.says)):

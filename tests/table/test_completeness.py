@@ -8,7 +8,7 @@ import nhjax as nh
 from nhjax.inference.intervals.methods import METHODS
 from nhjax.model.model import LifeModel
 from tests.table.cases import CASES
-from tests.table.kinds import FAMILIES, KINDS, kinds_of, models_of
+from tests.table.kinds import FAILURE_TIMES, FAMILIES, KINDS, kinds_of, models_of
 from tests.table.refusals import REFUSALS
 from tests.table.table import CELLS, OPERATIONS, SAMPLE
 
@@ -39,8 +39,9 @@ def built_in(base):
 
 
 def pairs_settled_by(cell):
-    """A refusal says nothing of its case's other kinds."""
-    kinds = [cell.refusal.kind] if cell.refusal else kinds_of(cell.case)
+    """A refusal says nothing of its case's other kinds, unless it is of all failure times."""
+    is_of_one_kind = cell.refusal and cell.refusal.kind != FAILURE_TIMES
+    kinds = [cell.refusal.kind] if is_of_one_kind else kinds_of(cell.case)
     return {(kind, cell.operation) for kind in kinds}
 
 
@@ -65,7 +66,7 @@ def test_each_listed_refusal_has_a_cell():
 
 def test_each_public_class_of_model_is_in_a_case():
     public = built_in(LifeModel) | {nh.CustomModel}
-    assert public == {nh.Model, nh.CompetingRisks, nh.CustomModel}
+    assert public == {nh.Model, nh.CompetingRisks, nh.Degradation, nh.CustomModel}
     for kind in public:
         assert any(isinstance(case.model, kind) for case in CASES), kind
 

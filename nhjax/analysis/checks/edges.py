@@ -1,4 +1,4 @@
-"""Whether a limited failure population, or a batch effect, is needed. Each null is on a boundary."""
+"""Whether a limited failure population, or a batch effect, is needed: tests on a boundary."""
 
 from __future__ import annotations
 

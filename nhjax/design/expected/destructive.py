@@ -34,7 +34,7 @@ def destructive_yield(structure: DriftStructure, logs: Array, arm: Arm, time: Ar
     prepared = prepare(structure, series, None)
 
     def moments(logs: Array) -> tuple[Array, Array, Array]:
-        """A reading's mean; its variance within its batch; and that of the group's mean, times n."""
+        """A reading's mean; its variance within its batch; and n times that of their mean."""
         aged = age(structure, structure.to_coefs(logs), prepared)
         within, between = scatter.variances(aged.noise)
         return aged.levels(structure.curve)[0, 0], within, within + units * between

@@ -69,7 +69,8 @@ def _of_rows_across(columns: Columns, request: ReadingsRequest, time: np.ndarray
     names = names_in(table, columns.roles["unit"], "unit")
     if len(set(names)) == len(set(columns.places)):
         return Units(names=names, remarks=[], suspicions=[])
-    problem = f"Some names in {table.names[columns.roles['unit']]!r} come in several rows, and each row counts as a unit of its own."
+    heading = table.names[columns.roles["unit"]]
+    problem = f"Some names in {heading!r} come in several rows, and each row counts as a unit."
     stresses = [Column(table, column).words for column in columns.stresses.values()]
     is_by_level = len(set(zip(names, *stresses, strict=True))) == len(set(columns.places))
     otherwise = "" if is_by_level else "If they are one unit, put its readings in one row."
@@ -146,7 +147,7 @@ def _of_named_rows(
         suspicions.append(Suspicion(problem=problem, is_doubt=_is_begun_again(unit, time)))
     aged = time > 0
     if aged.any() and _count(unit[aged], level[aged]) > _count(unit[aged]):
-        text = "Some units change their stress. Each row's is taken to have held since the last reading."
+        text = "Some units change their stress. Each row's counts from the reading before it."
         if _is_begun_again(unit, time) and _count(level) <= _MOST_SET_LEVELS:
             otherwise = f"If the names in {heading!r} begin again at each stress, make them differ."
             suspicions.append(Suspicion(problem=text, otherwise=otherwise))

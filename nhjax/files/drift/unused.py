@@ -20,8 +20,9 @@ def suspicions_of(columns: Columns, is_repeated: bool) -> Iterator[Suspicion]:
         is_varied = len(c.distinct - {""}) > 1
         is_a_setting = is_varied and _LEAST_AT_A_LEVEL * len(c.distinct) <= len(c.words)
         if c.says(hints.STRESS) and is_a_setting:
-            lead = f"The column {c.name!r} was not used, so its levels are pooled. If it is a stress, name it with "
-            yield c.suspicion(Message(lead, option("stress"), "."))
+            lead = f"The column {c.name!r} was not used, so its levels are pooled."
+            remedy = Message(" If it is a stress, name it with ", option("stress"), ".")
+            yield c.suspicion(Message(lead, remedy))
         elif c.says(hints.BATCH) and is_a_setting and not is_repeated:
             if "batch" not in columns.roles:
                 yield unused_batches(c)
@@ -35,6 +36,7 @@ def suspicions_of(columns: Columns, is_repeated: bool) -> Iterator[Suspicion]:
     value = Column(table, columns.roles["value"])
     if value.says(_SUMMARY):
         yield Suspicion(
-            problem=f"Each value in {value.name!r} counts as one unit's. If it is the mean of several, the spread of "
-            "lives comes out too small, and early lives too long. Give each unit's own reading."
+            problem=f"Each value in {value.name!r} counts as one unit's. If it is the mean of "
+            "several, the spread of lives comes out too small, and early lives too long. Give each "
+            "unit's own reading."
         )

@@ -79,7 +79,7 @@ class Placer:
         point: Array,
         shape_units: Number = 1.0,
     ) -> Coefficients:
-        """`ramps` are the rows, if they ramp from zero. `shape_units` are large changes in those."""
+        """`ramps` are the rows, if they ramp from zero. `shape_units` are large shape changes."""
         shape_places, scale_places, slope_places = cause.split(np.arange(block.start, block.stop))
         shape_logs, scale, slope = cause.split(point[block])
         mains = cause.mains

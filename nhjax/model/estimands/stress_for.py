@@ -118,7 +118,9 @@ def _range_of(structure: Structure, index: int) -> tuple[float | None, float]:
             zero, size = TEMPERATURES[source.unit]
             return -zero, _USUAL_KELVIN / size - zero
     with standard_settings(), outside_any_trace():
-        admitted = [all(x.admits(np.array(s), np.False_) for x in relations) for s in (-1.0, 1.0)]
+        admitted = [
+            all(x.admits(np.array(s), np.array(False)) for x in relations) for s in (-1.0, 1.0)
+        ]
     return None if admitted[0] else 0.0, 1.0 if admitted[1] else 0.5
 
 
@@ -144,7 +146,7 @@ class SoughtStress:
         here, nearby = lax.stop_gradient(jax.vmap(excess)(guess + np.array([0.0, _NUDGE])))
         sign = jnp.where(nearby < here, -1.0, 1.0)
         found = solve_increasing(lambda x: sign * excess(x), guess)
-        return jnp.where(abs(excess(found)) < _SAME_LIFE, self._stress_at(found), np.nan)
+        return jnp.where(jnp.abs(excess(found)) < _SAME_LIFE, self._stress_at(found), np.nan)
 
     def _stress_at(self, x: Array) -> Array:
         x = jnp.clip(x, -_FARTHEST_LOG, _FARTHEST_LOG)

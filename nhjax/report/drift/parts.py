@@ -25,7 +25,7 @@ def reading_table(result: Fit | Posterior) -> Summary:
     for level in view.levels:
         units = view.units_of(level.rows) or level.rows[:, None]
         crossed = sum(view.is_past[own].any() for own in units)
-        longest = rounded(readings.time[level.rows].max(), 6)
+        longest = rounded(float(readings.time[level.rows].max()), 6)
         rows.append(
             [level.label, f"{len(units):,}", f"{len(level.rows):,}", f"{crossed:,}", longest]
         )

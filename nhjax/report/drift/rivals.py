@@ -89,7 +89,7 @@ class OtherPaths(Families):
 
         if used.gap > RULED_OUT:
             best = others[0]
-            text = f"{best.name} fits far better: its AIC is lower by {used.gap:.1f}{gives(best)}. Use that."
+            text = f"{best.name} fits far better, by {used.gap:.1f} in AIC{gives(best)}. Use that."
             return [Finding("Path", FAILED, text)]
         if not others:
             return [
@@ -101,11 +101,15 @@ class OtherPaths(Families):
         if not as_good or used.figures is None:
             nearest = others[0]
             gap = nearest.gap - used.gap
-            text = f"Of the other paths, {nearest.name} fits best. Its AIC is {'higher' if gap > 0 else 'lower'} by {abs(gap):.1f}{gives(nearest)}."
+            how = f"{'worse' if gap > 0 else 'better'} by {abs(gap):.1f} in AIC"
+            text = f"The best other path is {nearest.name}. It fits {how}{gives(nearest)}."
             return [Finding("Path", NOTE, text)]
         (finding,) = super().findings(question, heading)
         _, lower, upper = used.figures
         if all(lower <= figures[0] <= upper for _, figures in as_good):
             return [finding._replace(text=f"{finding.text} That is within this path's bounds.")]
-        text = " The readings cannot tell these paths apart, and the bounds do not span their lives. Choose by the physics, or test for longer."
+        text = (
+            " The readings do not rule that out, and it is outside this path's bounds. Choose by "
+            "the physics, or test for longer."
+        )
         return [finding._replace(status=FAILED, text=finding.text + text)]

@@ -15,7 +15,7 @@ from nhjax.data.readings import Readings
 from nhjax.data.row_groups import stress_groups
 from nhjax.degradation.structure import DriftStructure
 from nhjax.degradation.suitability import at_row
-from nhjax.model.binding import path_at
+from nhjax.model.binding import one_path_at
 from nhjax.model.estimands.quantities import Quantile
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.structure import Structure
@@ -181,12 +181,13 @@ def _extrapolation(result: Fit | Posterior, question: Question) -> Iterator[tupl
     )
     stress = {name: x[most] for name, x in stress_at_rows(view.structure, readings.ages).items()}
     life = float(value_of(result, Quantile(question.p, stress or None)))
-    rate = view.rate_on(path_at(view.structure, stress or None))
-    ratio = life * rate / view.fitted.exposure[most]
+    rate = view.rate_on(one_path_at(view.structure, stress or None))
+    ratio = life * rate / float(view.fitted.exposure[most])
     if ratio <= 1:
         text += f" {question.name} life comes within the ageing that the test saw."
     elif ratio < np.inf:
-        text += f" For {question.name} life the path is extrapolated to {rounded(ratio, 2)} times their ageing."
+        times = f"{rounded(ratio, 2)} times their ageing"
+        text += f" For {question.name} life the path is extrapolated to {times}."
         text += f" {TRUST}" if ratio > _FAR else ""
     yield NOTE, text
 

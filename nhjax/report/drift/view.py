@@ -58,7 +58,7 @@ class View:
         )
         return [level for level in levels if len(level.rows)]
 
-    def units_of(self, rows: Array) -> list[Array]:
+    def units_of(self, rows: Array) -> list[np.ndarray]:
         """Each unit's rows among these, in order of time; none for destructive readings."""
         units = self.readings.arrangement.units
         if units is None:

@@ -63,7 +63,7 @@ def criteria(subject):
     fit = subject.fit
     deviance = -2 * subject.oracle.best.value[0]
     size = len(subject.case.values)
-    units = subject.column("units").sum()  # weighted
+    units = subject.sample_size
     aic = deviance + 2 * size
     expected = [
         aic,
@@ -146,15 +146,15 @@ def influence(subject):
 
 
 def pure(subject):
-    """Under `jit`, with the counts traced."""
+    """Under `jit`, with a column of the data traced."""
 
     @partial(jax.jit, compiler_options=QUICK_TO_COMPILE)
-    def analyse(count):
-        fitted = nh.pure.fit(subject.model, subject.data.replace(count=count))
+    def analyse(columns):
+        fitted = nh.pure.fit(subject.model, subject.data.replace(**columns))
         return fitted, nh.pure.evaluate(subject.quantity, subject.model, fitted)
 
     with jax.enable_x64():
-        fitted, life = jax.device_get(analyse(subject.column("count").astype(float)))
+        fitted, life = jax.device_get(analyse(subject.traced()))
     wanted = nh.pure.Status.BOUNDARY if subject.case.at_limit else nh.pure.Status.CONVERGED
     assert fitted.status == wanted
     _check_maximum(subject, fitted.params, fitted.se, fitted.loglik)

@@ -51,5 +51,7 @@ def report(subject):
 
     changes = kinds.kinds_of(case) & {"steps", "a cycle"}
     expected = PLOTS | {"stress profile"} if changes else PLOTS
+    if kinds.is_drift(case):
+        expected = PLOTS - {"probability plot", "P-P plot"} | {"paths", "paths in use"}
     assert set(re.findall('<img alt="([^"]*)"', page)) == expected
     return figures

@@ -7,7 +7,7 @@ import numpy as np
 
 from tests.table.oracle import newton
 from tests.table.oracle.life import rescaled
-from tests.table.oracle.samples import loglik, random_samples
+from tests.table.oracle.samples import loglik
 
 SHARE = 0.2  # every case asks about B20 life
 RESAMPLES = 1000
@@ -119,7 +119,7 @@ class Analysis:
         point = self.best.point[0] if point is None else point
         params = self.coordinates.to_params(point)
         generator = np.random.default_rng(0)
-        samples = [random_samples(self.life, params, x, RESAMPLES, generator) for x in groups]
+        samples = [x.random(self.life, params, RESAMPLES, generator) for x in groups]
         return self._of(samples, point, RESAMPLES, ROUGHLY)
 
     @cached_property

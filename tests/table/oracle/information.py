@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from tests.table.oracle import newton
-from tests.table.oracle.samples import expected_sample, loglik
+from tests.table.oracle.samples import loglik
 
 
 class Precision:
@@ -18,7 +18,7 @@ class Precision:
         axes = analysis.best.axes[0]
 
         def information(group):
-            outcomes = [expected_sample(life, params, group.as_planned())]
+            outcomes = [group.as_planned().expected(life, params)]
             curvature = newton.derivatives(
                 lambda x: loglik(life, to_params(x), outcomes), point, axes
             )[1]

@@ -13,7 +13,7 @@ from tests.table.oracle import stresses
 LOG_TIME_REACH = 40  # a life beyond exp(40) counts as infinite
 BISECTIONS = 56  # which narrow that range to rounding error
 SCALES = ("a", "rate", "rate_1", "rate_2")
-REAL = ("b", "ea", "q", "c", "maker[B]")
+REAL = ("b", "ea", "q", "c", "maker[B]", "start")
 LARGEST_SHAPE = 1e14  # stands for a family's limit
 
 

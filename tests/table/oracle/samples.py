@@ -27,6 +27,15 @@ class Group:
         """A plan has neither late entry nor weights."""
         return replace(self, entry=0.0, weights=(1.0,))
 
+    def typical(self, life, params):
+        return typical_sample(life, params, self)
+
+    def random(self, life, params, size, generator):
+        return _observed(life, params, self, *generator.random((3, size, self.units)))
+
+    def expected(self, life, params):
+        return expected_sample(life, params, self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
@@ -52,6 +61,9 @@ class Sample:
     def units(self):
         return self.count * self.weight
 
+    def loglik(self, life, params):
+        return np.sum(self.units * _log_chances(life, params, self), axis=-1)
+
     def with_a_row_for_each_unit(self):
         rows = np.repeat(np.arange(len(self.count)), self.count)
         columns = {name: x[rows] for name, x in vars(self).items() if name != "group"}
@@ -65,7 +77,7 @@ class Sample:
 
 @np.errstate(all="ignore")
 def loglik(life, params, samples):
-    return sum(np.sum(one.units * _log_chances(life, params, one), axis=-1) for one in samples)
+    return sum(sample.loglik(life, params) for sample in samples)
 
 
 def _log_chances(life, params, sample):
@@ -112,10 +124,6 @@ def _observed(life, params, group, for_time, for_cause, for_mask):
         weight=np.resize(group.weights, group.units),
         count=np.ones(group.units),
     )
-
-
-def random_samples(life, params, group, size, generator):
-    return _observed(life, params, group, *generator.random((3, size, group.units)))
 
 
 def typical_sample(life, params, group):
