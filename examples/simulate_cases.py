@@ -44,7 +44,7 @@ def lots() -> pd.DataFrame:
     """The lives of 72 capacitors from six lots."""
     model = nh.Model(nh.Weibull(), ARRHENIUS, batches=True)
     truth = {"shape": 2.5, "batch_sd": 0.4, "a": 1e6, "ea": 0.7}
-    plan = [nh.Plan(nh.TypeI(4, 4000), x, batch=lot) for lot in "ABCDEF" for x in (105, 125, 145)]
+    plan = [nh.Plan(nh.TypeI(4, 1500), x, batch=lot) for lot in "ABCDEF" for x in (105, 125, 145)]
     data = nh.simulate(model, truth, plan, seed=0)
     columns = {"lot": data.batch, "temp_c": data.stress["stress"], "hours": data.time.round()}
     status = np.where(data.failed, "F", "S")

@@ -97,12 +97,22 @@ def _is_saved_fit(name: str) -> bool:
         return False
 
 
+def _fit_of_lives(path: str) -> nh.Fit:
+    fit = nh.load_fit(path)
+    if isinstance(fit.model, nh.Degradation):
+        raise DataError(
+            "This is a fit of readings, and these flags plan a test of failure times. Plan a "
+            "destructive test with a TOML file, or with optimize_plan in Python."
+        )
+    return fit
+
+
 def run(options: argparse.Namespace) -> int:
     word: Wording = for_command
     if options.file is None:
         best = planning.from_flags(options, None)
     elif _is_saved_fit(options.file):
-        best = planning.from_flags(options, nh.load_fit(options.file))
+        best = planning.from_flags(options, _fit_of_lives(options.file))
     else:
         if Path(options.file).exists():  # else reading it says what is wrong
             planning.refuse_flags(options)

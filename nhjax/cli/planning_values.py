@@ -42,11 +42,6 @@ class _Range(NamedTuple):
 
 
 def from_fit(fit: nh.Fit) -> Guess:
-    if isinstance(fit.model, nh.Degradation):
-        raise DataError(
-            "This is a fit of readings, and these flags plan a test of failure times. Plan a "
-            "destructive test with a TOML file, or with optimize_plan in Python."
-        )
     return Guess(model=fit.model, structure=fit.structure, likeliest=fit)
 
 

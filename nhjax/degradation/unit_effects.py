@@ -135,7 +135,7 @@ class UnitEffects(Variation):
         means = dict(zip(curve.parameters, lax.stop_gradient(path_logs), strict=True))
         sizes = [abs(means[name]) if name in curve.real else 1.0 for name in self.random]
         least = _LEAST_SPREAD * jnp.array([0.0, *sizes, *np.zeros(len(self.pairs))])
-        noise += jnp.where(noise < 0, -least, least)
+        noise += (jnp.abs(noise) < least) * jnp.where(noise < 0, -least, least)
 
         def margin(inputs: tuple[Exposure, Array, Array], scores: Array, is_wanted: Flag) -> Array:
             exposure, path_logs, noise = inputs

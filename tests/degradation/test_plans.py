@@ -8,6 +8,8 @@ from tests.cases import reference
 from tests.degradation import by_scipy
 from tests.degradation.cases import TRUTH, USE, exposure, falling
 
+MANY = 10**6  # times the reference's units, so that rounding does not show
+
 
 def _bond_b_plan():
     """Escobar, Meeker, Kugler and Kramer (2003), in this model's parameters."""
@@ -17,9 +19,9 @@ def _bond_b_plan():
 
     def test(unaged, hot, celsius):
         return [
-            nh.Plan(nh.Destructive(unaged, 0), 25),
-            nh.Plan(nh.Destructive(88 - unaged - hot, 16), celsius),
-            nh.Plan(nh.Destructive(hot, 16), 70),
+            nh.Plan(nh.Destructive(MANY * unaged, 0), 25),
+            nh.Plan(nh.Destructive(MANY * (88 - unaged - hot), 16), celsius),
+            nh.Plan(nh.Destructive(MANY * hot, 16), 70),
         ]
 
     over = {"unaged": (2, 40), "hot": (2, 40), "celsius": (30, 69)}
@@ -34,7 +36,7 @@ def test_the_reference_plan():
     unaged, hot, celsius = best.variables.values()
     assert_allclose([unaged / 88, hot / 88], expected["shares"][::2], rtol=1e-4)
     assert_allclose(celsius, expected["temps"][1], rtol=1e-5)
-    assert_allclose(np.sqrt(best.value), expected["se"], rtol=1e-3)  # in whole units
+    assert_allclose(np.sqrt(MANY * best.value), expected["se"], rtol=1e-6)
     assert "expected past the threshold" in str(best.summary())
 
 

@@ -107,7 +107,7 @@ def test_names_that_begin_again_in_each_oven_are_other_units():
 
 def test_specimens_may_or_may_not_have_been_read_again():
     sheet = numbered_in_each_oven("specimen")
-    offers = "pass unit='specimen': there would be 8 readings of 4 units.*repeated=False: there would be 8 destructive"
+    offers = "unit='specimen': .* 8 readings of 4 units.*repeated=False: .* 8 destructive"
     with pytest.raises(nh.DataError, match=offers):
         read(sheet)
     assert read(sheet, repeated=False).unit is None
@@ -132,13 +132,13 @@ def test_a_units_stress_may_step():
         (LONG.replace("B,105,500", ",105,500"), "Row 6, column 'unit': the unit is missing"),
         (LONG.replace("B,105,500", "B,105,"), "Row 6, column 'hours': the time is missing"),
         (LONG + "Average,95,1000,93\n", "Row 8, column 'unit': 'Average' marks a summary"),
-        ("unit,temp,0,500,100\n" + ACROSS, "column '100': this time is before"),
         ("unit,temp,0,500,1000\n" + ACROSS.replace("94.5", "#N/A"), "Row 3, column '500'"),
         (
             "temp,0,500\n85,3,2\n85,3,1\n",
             "pass repeated=True: there would be 4 readings of 2 units",
         ),
         ("temp,hours,ohms,censored\n85,1,2,yes\n", "Row 2, column 'censored': this is no side"),
+        ("unit,temp,hours,ohms\nA,85,1,2\nA,85,2,1\n", "pass unit='unit'"),
         ("temp,hours,ohms,farads\n85,1,2,3\n", "pass value='ohms'"),
     ],
 )
@@ -152,9 +152,10 @@ def test_a_refusal(sheet, says):
     [
         (LONG, {"stress": None, "value": "ohms"}, "'temp' was not used, so its levels are pooled"),
         (LONG.replace("94.5", "-999"), {}, "Row 6 reads -999, which counts as a reading"),
+        ("unit,temp,0,500,100\n" + ACROSS, {}, "column '100' is before"),
         (LONG.replace("ohms", "mean ohms"), {}, "If it is the mean of several"),
         ("temp,hours,ohms,censored\n85,1,2,0\n85,2,1,1\n", {}, "censored above are the lowest"),
-        ("unit,temp,hours,ohms\nA,85,20,1\nA,85,40,2\nA,105,10,1\nA,105,30,3\n", {}, "begin again"),
+        ("unit,temp,hours,ohms\n7,85,20,1\n7,85,40,2\n7,105,10,1\n7,105,30,3\n", {}, "begin again"),
     ],
 )
 def test_a_doubt(sheet, options, says):

@@ -75,5 +75,6 @@ def test_one_batch_is_refused():
 
 def test_a_model_without_batches_says_that_it_ignores_them():
     model = nh.Model(nh.Weibull(), nh.InversePower())
-    with pytest.warns(nh.NhjaxWarning, match="ignores the data's 8 batches"):
-        nh.fit(model, data_of("weibull_inverse_power"))
+    assert (
+        "ignores the data's 8 batches" in nh.fit(model, data_of("weibull_inverse_power")).notes[0]
+    )

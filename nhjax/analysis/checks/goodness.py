@@ -106,7 +106,7 @@ class Tested(NamedTuple):
 
 def tested(fit: Fit, resamples: int, seed: Seed, plan: AnyPlan | None = None) -> Tested:
     structure = check.instance(fit, Fit, "fit", "a Fit").structure
-    need_exact_times(fit.data, "a test of fit")
+    need_exact_times(fit.lives, "a test of fit")
     resamples = check.whole(resamples, "resamples", _FEWEST_RESAMPLES, MOST_RESAMPLES)
     instead = "Judge the probability plot by eye, or compare families by AIC."
     resampling, description = resampling_of(fit, plan, resamples, seed, instead)

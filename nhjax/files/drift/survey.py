@@ -16,7 +16,7 @@ from nhjax.files.drift import unused, values
 from nhjax.files.drift.request import ReadingsRequest, ReadingsSheet
 from nhjax.files.drift.roles import Columns, assign, table_of
 from nhjax.files.drift.units import Units, units_of
-from nhjax.files.remedies import about
+from nhjax.files.remedies import Suspicion, about
 from nhjax.files.tables.cells import Numbers, is_open, rough_numbers
 from nhjax.files.tables.clock import Clock, clock_of_cells, read_clock
 from nhjax.files.tables.gauge import Gauge, read_gauge
@@ -92,6 +92,7 @@ def _read(request: ReadingsRequest) -> ReadingsSheet:
         unused=tuple(table.names[i] for i in columns.free if i not in table.unnamed),
         suspicions=[
             *units.suspicions,
+            *_out_of_order(columns, time),
             *values.suspicions_of(table, value, side),
             *unused.suspicions_of(columns, is_repeated=units.names is not None),
             *table.suspicions({*roles.values(), *columns.times_across}),
@@ -118,10 +119,18 @@ def _times(columns: Columns, clock: Clock, numbers: Numbers) -> np.ndarray:
     table.reject(is_gap, column, "the time is missing. Give the unit's age when it was read.")
     time = clock.times(numbers, column)
     table.reject(~((time >= 0) & (time < np.inf)), column, "a time must be finite, and 0 or more.")
-    is_back = (np.diff(time, prepend=0) < 0) & (np.diff(columns.places, prepend=-1) == 0)
-    problem = "this time is before that of the column to its left. Correct it, or move it."
-    table.reject(is_back, column, problem)
     return time
+
+
+def _out_of_order(columns: Columns, time: np.ndarray) -> list[Suspicion]:
+    """Among times as headings, that is the sign of a slip."""
+    headings = [columns.table.names[column] for column in columns.times_across]
+    steps = np.diff(time[: len(headings)])
+    if np.all(steps >= 0) or np.all(steps <= 0):
+        return []
+    heading = headings[1 + int(np.argmax(steps < 0))]
+    problem = f"The time of the column {heading!r} is before that of the one to its left."
+    return [Suspicion(problem=problem, otherwise="Correct it, or put the columns in order.")]
 
 
 def _gauges(columns: Columns, request: ReadingsRequest, is_aged: np.ndarray) -> dict[str, Gauge]:

@@ -15,7 +15,7 @@ from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
 from nhjax.files.columns.rows import names_in
 from nhjax.files.drift.request import ReadingsRequest
-from nhjax.files.drift.roles import SPECIMEN_HEADING, Columns
+from nhjax.files.drift.roles import SPECIMEN_HEADING, UNIT_HEADING, Columns
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion
 
 _MOST_SET_LEVELS = 12  # more are a stress as it was measured
@@ -110,9 +110,12 @@ def _like_names(columns: Columns, time: np.ndarray, level: np.ndarray) -> Iterat
     for c in (Column(columns.table, i) for i in columns.free):
         codes = _codes(np.array(c.words))
         units = _count(codes, level)
-        is_once_at_a_time = _count(codes, level, time) == len(time) > _count(level, time)
+        is_once_at_a_time = _count(codes, level, time) == len(time)
+        is_needed = len(time) > _count(level, time) or re.fullmatch(
+            UNIT_HEADING, plain_name(c.name)
+        )
         may_be_names = "" not in c.distinct and (c.whole or not c.numeric)
-        if is_once_at_a_time and may_be_names and 2 * units <= len(time):
+        if is_once_at_a_time and is_needed and may_be_names and 2 * units <= len(time):
             yield c
 
 
