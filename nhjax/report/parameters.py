@@ -18,13 +18,13 @@ from nhjax.model.constant_rate import has_steady_rate
 from nhjax.model.estimands.quantities import Scale
 from nhjax.model.stress.factors import Categorical
 from nhjax.model.stress.relations import Arrhenius, InversePower
+from nhjax.model.structure import Structure
 from nhjax.model.words import at_stress, bare_name, model_words
 from nhjax.report.attempt import NotDone, attempt
 from nhjax.report.modes import name_of
 from nhjax.report.question import Question, value_of
 
 _SHAPES = {(Weibull, "shape"): "\u03b2", (Lognormal, "sigma"): "\u03c3"}
-_IN_WORDS = {"batch_sd": "spread between batches"}
 _SCALES = {Weibull: "\u03b7", Lognormal: "median", Loglogistic: "median", Exponential: "mean life"}
 
 
@@ -38,12 +38,12 @@ def _rows_of(result: Fit | Posterior, question: Question, cause: Cause) -> Itera
     family = cause.family.family if isinstance(cause.family, LimitedFailure) else cause.family
     shapes, scales, _ = cause.split(cause.names)
     for own_name, name in zip(cause.baseline.parameters, shapes, strict=True):
-        label = _SHAPES.get((type(family), own_name))
-        yield _Row(label or _IN_WORDS.get(own_name, own_name), name)
+        yield _Row(_SHAPES.get((type(family), own_name)) or _in_words(structure, own_name), name)
     has_scale = structure.has_failure_times and question.can_be_put_to(result)
     if has_scale and has_steady_rate(path_at(structure, question.use)):
         unit = f" ({result.data.time_unit})" if result.data.time_unit else ""
         label = f"{_SCALES.get(type(family), 'scale')} in use{unit}"
+        label += ", median batch" if cause.baseline.has_batches else ""
         if not (isinstance(result, Fit) and result.is_at_limit):
             yield _Row(label, Scale(question.use, cause.label))
     labels = _slope_labels(result, cause)
@@ -51,6 +51,18 @@ def _rows_of(result: Fit | Posterior, question: Question, cause: Cause) -> Itera
     yield from (_Row(label, name) for name, label in labels.items())
     yield from (_Row("coefficient", name) for name in others)
     yield from (_Row("rate constant" if cause.terms else "rate", name) for name in scales)
+
+
+def _in_words(structure: Structure, name: str) -> str:
+    """Of a parameter of the random effects. Any other keeps its name."""
+    *effects, kind = name.split("_")
+    if not structure.has_random_effects or not effects:
+        return name
+    if kind == "sd":
+        return (
+            "spread between batches" if effects == ["batch"] else f"spread of {' '.join(effects)}"
+        )
+    return "correlation" if kind == "corr" else name
 
 
 def _slope_labels(result: Fit | Posterior, cause: Cause) -> dict[str, str]:

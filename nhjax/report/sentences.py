@@ -19,7 +19,7 @@ from nhjax.model.constant_rate import has_one_failure_rate
 from nhjax.model.estimands.quantities import FailureRate, Reliability
 from nhjax.model.estimands.stress_for import StressFor
 from nhjax.model.model import share_that_fails_at
-from nhjax.model.words import bare_name, stress_words, unit_of, use_by_name
+from nhjax.model.words import at_stress, bare_name, unit_of, use_by_name
 from nhjax.report.factors import at_its_level, factors_of
 from nhjax.report.levels import ages_of
 from nhjax.report.question import Question, ValueAndBounds, value_of
@@ -165,10 +165,11 @@ def stress_for_life(result: Fit | Posterior, question: Question) -> WordedEstima
     value, *ends = asked.cells(bounds.figures)
     unit = unit_of(structure, names[0])
     amount = _is_so_much(result, asked, f"{value} {unit}" if unit else value, ends, bounds.method)
-    life = f"{question.name} life of new units is {_span(result, question.stress_for)}"
-    rest = f", with {stress_words(structure, others)}," if others else ""
-    name = "stress" if names[0] == UNNAMED else f"level of {bare_name(names[0])}"
-    return WordedEstimate.of(f"The {name} at which {life}{rest} {amount}.", bounds)
+    life = f"a {question.name} life of {_span(result, question.stress_for)}"
+    life += " from new" if question.given else ""
+    rest = at_stress(structure, others or None)
+    name = "the stress" if names[0] == UNNAMED else bare_name(names[0])
+    return WordedEstimate.of(f"For {life}{rest}, {name} {amount}.", bounds)
 
 
 def has_one_rate(result: Fit | Posterior, question: Question) -> bool:

@@ -30,5 +30,5 @@ def reading_table(result: Fit | Posterior) -> Summary:
             [level.label, f"{len(units):,}", f"{len(level.rows):,}", f"{crossed:,}", longest]
         )
     unit = f" ({readings.time_unit})" if readings.time_unit else ""
-    header = ["level", "units", "readings", "units past the threshold", f"longest time{unit}"]
+    header = ["level", "units", "readings", "crossed", f"last{unit}"]
     return Summary.build([], header, rows, [])

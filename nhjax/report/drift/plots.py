@@ -68,6 +68,7 @@ def paths(result: Fit | Posterior, use: Any = None, p: float = 0.1, ax: Axes | N
         _draw_in_use(ax, view, use, p, float(value_of(result, Quantile(p, use))))
         title = f"Readings moved to the same ageing{at_stress(view.structure, use)}"
     _draw_threshold(ax, view)
+    _explain_censoring(ax, view)
     return finish(ax, view.readings.time_name, view.readings.value_name, title)
 
 
@@ -132,6 +133,12 @@ def _draw_threshold(ax: Axes, view: View) -> None:
     ax.set_ylim(*curve.to_readings(np.array([levels.min() - margin, levels.max() + margin])))
 
 
+def _explain_censoring(ax: Axes, view: View) -> None:
+    for sign, marker, words in ((1, "^", "true value higher"), (-1, "v", "true value lower")):
+        if np.any(view.readings.censored == sign):
+            ax.plot([], [], marker, color="dimgrey", mfc="none", label=words)
+
+
 def _use_plain_log_axis(ax: Axes) -> None:
     from matplotlib.ticker import LogFormatter
 
@@ -157,6 +164,7 @@ def draw_residuals(result: Fit | Posterior, ax: Axes | None = None) -> Axes:
                 ax.plot(
                     time[rows], score[rows], marker, ms=4, label=None if sign else label, **style
                 )
+    _explain_censoring(ax, view)
     ax.axhspan(-_USUAL_SCORE, _USUAL_SCORE, color="C0", alpha=0.08, label="where 95% should lie")
     ax.locator_params("x", nbins=MOST_TIME_TICKS)
     return finish(ax, view.readings.time_name, "standard deviations from the fit", "Residuals")

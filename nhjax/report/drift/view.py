@@ -82,5 +82,7 @@ class View:
 
     @cached_property
     def is_past(self) -> Array:
-        """Whether each reading is at the threshold or beyond."""
-        return self.structure.curve.direction * (self.readings.value - self.ends.threshold) >= 0
+        """Whether each reading is known to be at the threshold or beyond."""
+        direction = self.structure.curve.direction
+        may_be_short = direction * self.readings.censored < 0
+        return (direction * (self.readings.value - self.ends.threshold) >= 0) & ~may_be_short
