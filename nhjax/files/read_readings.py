@@ -1,5 +1,7 @@
 """read_readings: the Readings of a degradation test, from a spreadsheet."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any
