@@ -47,8 +47,9 @@ def fit(
     """Fit a model by maximum likelihood. No starting values are needed.
 
     Args:
-        model: A `Model`, a `CompetingRisks`, or your own `CustomModel`.
-        data: A `Data`. For a `CustomModel`, also any pytree of arrays, such as a dict.
+        model: A `Model`, a `CompetingRisks`, a `Degradation`, or your own `CustomModel`.
+        data: A `Data`, or `Readings` for a `Degradation`. For a `CustomModel`, also any pytree of
+            arrays, such as a dict.
         fixed: Parameters to hold, as in `{"shape": 2}`. With the shape and slopes held, a test with
             no failures is a boundary fit, which has exact bounds.
         bounds: Ranges to keep within, as in `{"factor": (1, None)}`.
@@ -261,8 +262,9 @@ class Fit(PredictingFit):
             quantity: As for `estimate`.
 
         Returns:
-            An array whose first axis is the rows', or a `CustomModel`'s terms'. Any other axes
-            are the quantity's.
+            An array whose first axis is the rows', or a `CustomModel`'s terms'. For readings that
+            come in units or batches, it is over those, in the order of their first rows. Any other
+            axes are the quantity's.
 
         Raises:
             FitError: If the quantity is zero or infinite, or the fit is not of a likelihood.

@@ -49,7 +49,7 @@ def sample_posterior(
     """Draw from the posterior by Metropolis-Hastings, starting at its mode.
 
     Args:
-        model: A life model, or your own `CustomModel`.
+        model: A life model, a `Degradation`, or your own `CustomModel`.
         data: As for `fit`.
         priors: One of `nh.priors` for every parameter, by name. For a life model a quantity, such
             as a `Quantile`, may be the key in place of `a` or `rate`, and None gives a default

@@ -96,6 +96,6 @@ def joined_memberships(parts: Sequence[Membership | None], argument: str) -> Mem
         return None
     if len(named) < len(parts):
         raise DataError(
-            f"groups[{parts.index(None)}] has no {argument}=, but others do. Give it one."
+            f"groups[{parts.index(None)}] names no {argument}, but others do. Give it one."
         )
     return Membership.of([name for part in named for name in part.of_rows])

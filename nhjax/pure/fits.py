@@ -100,7 +100,7 @@ def fit(
     derivative of the estimate in any x is `inv(H) d(score)/dx`, for the observed information H.
 
     Args:
-        model: A life model, or a `CustomModel`.
+        model: A life model, a `Degradation`, or a `CustomModel`.
         data: As for `nh.fit`. Its arrays may be traced.
         fixed: Parameters to hold. Their values may be traced.
         bounds: Ranges to keep within, as plain numbers.

@@ -59,7 +59,7 @@ def log_posterior(
     parameters and the data. Whether an improper prior leaves a posterior is not checked.
 
     Args:
-        model: A life model, or a `CustomModel`.
+        model: A life model, a `Degradation`, or a `CustomModel`.
         data: As for `nh.fit`. Its arrays may be traced.
         priors: As for `nh.sample_posterior`.
         params: A value for each parameter that is not in `fixed`, by name. They may be traced.
@@ -147,7 +147,7 @@ def sample(
     is `POOR_MIXING`. Proposals are scored in float32, or in float64 where a check shows the need.
 
     Args:
-        model: A life model, or a `CustomModel`.
+        model: A life model, a `Degradation`, or a `CustomModel`.
         data: As for `nh.fit`. Its arrays may be traced.
         priors: As for `nh.sample_posterior`.
         key: A JAX key or a whole number. It may be traced.

@@ -17,9 +17,10 @@ from nhjax.files.remedies import naming
 from tests.data.files import PYTHON_ARGUMENT, workbook
 
 FOLDERS = [Path(nh.__file__).parent / name for name in ("data", "files")]
-# These are about calls of Data, which the command's user never makes.
+# These are about calls of Data and Readings, which the command's user never makes.
 PYTHON_ONLY = {
     "a Data, such as nh.Data(time, failed=failed)",
+    "Readings, such as nh.Readings(time, value, stress=temps)",
     "] has no causes, but others do. Give its cause=.",
 }
 

@@ -66,7 +66,7 @@ def compare(
     """Fit several models to the same data, and rank them by AIC.
 
     Args:
-        data: A `Data`, or whatever the models take if each is a `CustomModel`.
+        data: A `Data`; `Readings`; or whatever the models take if each is a `CustomModel`.
         models: A list of models or families, or a dict of them by the names to show.
         relation: The life-stress relation that each bare family takes, as for `Model`.
         fixed: Parameters to hold in every model, as in `{"ea": 0.7}`.
