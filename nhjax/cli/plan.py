@@ -104,6 +104,11 @@ def _fit_of_lives(path: str) -> nh.Fit:
             "This is a fit of readings, and these flags plan a test of failure times. Plan a "
             "destructive test with a TOML file, or with optimize_plan in Python."
         )
+    if fit.structure.has_batches:
+        raise DataError(
+            "A test with batches has no formula for its precision. Save a fit without --batch, and "
+            "plan from that. Then judge the plan with batches by a study."
+        )
     return fit
 
 

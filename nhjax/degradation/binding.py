@@ -32,6 +32,7 @@ from nhjax.model.model import check_unchanged
 
 # With fewer, a 2.5% tail of a profile interval can pass 3.5%.
 _ENOUGH = {"batch": 20, "unit": 30, "reading": 75}
+_AS_GOOD_AS_ZERO = 1e-300  # where a search for a life ends, if it has no root
 
 
 class DriftBinding(Binding):
@@ -62,6 +63,7 @@ class DriftBinding(Binding):
         if not isinstance(fixed or {}, Mapping):
             return fixed  # which is refused with the other faults of that argument
         suitability.check_values(self.structure, self.data)
+        suitability.check_held_start(self.structure, self.data, fixed)
         suitability.check_groups(self.structure, self.data, fixed)
         return with_start(self.structure, self.data, fixed)
 
@@ -134,12 +136,12 @@ class DriftBinding(Binding):
         read, _ = reads(estimand, self.structure)
         check_reached(name, read, value)
         life = np.exp(value) if estimand.link == "logged" else value
-        if read is readers.quantile and np.any(life == 0):
+        if read is readers.quantile and np.any(life < _AS_GOOD_AS_ZERO):
             raise FitError(
                 f"{name} is 0: at the estimate, more than that share of the units are past the "
                 "threshold before they have aged. Check the threshold, or ask about a larger share."
             )
-        if read is readers.mean and not np.isfinite(life).all():
+        if read is readers.mean and np.isinf(life).any():
             raise FitError(
                 f"{name} is infinite, for on this path some units never reach the threshold. Ask "
                 "about a Quantile, or a Reliability."

@@ -21,8 +21,9 @@ from nhjax.numerics.special import TINY
 # From the inputs, the scores along a first axis, and whether each value is wanted. NaN is positive.
 Margin: TypeAlias = Callable[[Any, Array, Flag], Array]
 
-_NODES = {1: 1, 2: 21, 3: 11}  # along each direction across the lines, by the number of scores
+_NODES = {1: 1, 2: 41, 3: 11}  # along each direction across the lines, by the number of scores
 _POSTS = np.linspace(-9.0, 9.0, 19)  # on each line; a crossing is sought between two of them
+_FINER = 0.25 ** np.arange(1, 5)  # spacings, in the search for a line's peak
 _NO_CROSSING = 30.0  # stands for one that is infinitely far along
 
 
@@ -41,12 +42,14 @@ def minus_log_chance_outside(
     def on_lines(inputs: Any, distances: Array, is_wanted: Flag = True) -> Array:
         return margin(inputs, origins + along[:, None, None] * distances, is_wanted)
 
-    posts = _POSTS.reshape(-1, 1, *[1] * len(shape))
-    is_in = ~(on_lines(plain, posts) < 0) & np.ones((len(weights), *shape), bool)
+    posts = jnp.broadcast_to(_down_the_lines(_POSTS, shape), (len(_POSTS), len(weights), *shape))
+    if scores > 1:
+        posts = _with_one_at_the_peak(lambda x: on_lines(plain, x), posts)
+    is_in = ~(on_lines(plain, posts) < 0) & np.ones(posts.shape, bool)
     crosses = jnp.stack([is_in[1:] & ~is_in[:-1], ~is_in[1:] & is_in[:-1]])  # inward, and outward
     has_crossing = crosses.any(axis=1)
-    step = _POSTS[1] - _POSTS[0]
-    low = _POSTS[0] + step * crosses.argmax(axis=1)
+    low = jnp.take_along_axis(posts, crosses.argmax(axis=1), axis=0)
+    step = jnp.take_along_axis(posts, crosses.argmax(axis=1) + 1, axis=0) - low
     sign = np.array([1.0, -1.0]).reshape(2, 1, *[1] * len(shape))
 
     def gap(distances: Array) -> Array:
@@ -69,6 +72,25 @@ def minus_log_chance_outside(
     return jnp.where(
         is_early, early, -jnp.log(jnp.where(is_early, 1.0, jnp.maximum(outside, TINY)))
     )
+
+
+def _down_the_lines(distances: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return distances.reshape(-1, 1, *[1] * len(shape))
+
+
+def _with_one_at_the_peak(margin: Callable[[Array], Array], posts: Array) -> Array:
+    """Where two effects offset each other, a line may be in the region only between two posts."""
+
+    def highest(distances: Array) -> Array:
+        return jnp.nan_to_num(margin(distances) + 0 * distances, nan=np.inf).argmax(axis=0)[None]
+
+    def closer(peak: Array, spacing: Array) -> tuple[Array, None]:
+        nearby = peak + spacing * _down_the_lines(np.arange(-3, 4), posts.shape[2:])
+        return jnp.take_along_axis(nearby, highest(nearby), axis=0), None
+
+    place = highest(posts)
+    peak, _ = lax.scan(closer, jnp.take_along_axis(posts, place, axis=0), _FINER)
+    return jnp.where(_down_the_lines(np.arange(len(posts)), posts.shape[2:]) == place, peak, posts)
 
 
 def _above(score: Array) -> Array:

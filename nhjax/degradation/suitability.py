@@ -4,19 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhjax._errors import UnsuitedError
+from nhjax._errors import DataError, UnsuitedError
 from nhjax._jax import Array, is_traced
 from nhjax._text import joined
 from nhjax._wording import either, option
 from nhjax.data.readings import Readings
 from nhjax.degradation import paths
-from nhjax.degradation.curve import Curve
+from nhjax.degradation.curve import START, Curve
 from nhjax.degradation.layout import rows_of
 from nhjax.degradation.processes import Process
 from nhjax.degradation.structure import DriftStructure
 from nhjax.inference.bounds import Fixed
 
 _CLEAR_TREND = 3.0  # in standard errors
+_NEAR = 2.0  # as a ratio
+_FAR_ABOVE = 1.0  # in the log
 
 
 def at_row(readings: Readings, row: int) -> str:
@@ -185,6 +187,19 @@ def _check_short_of_threshold(curve: Curve, opening: float, example: str) -> Non
         raise UnsuitedError(
             f"Most units are past the threshold of {threshold:.6g} before they have aged, as is "
             f"{example}. Check the value and the unit of " + option(argument) + "."
+        )
+
+
+def check_held_start(structure: DriftStructure, readings: Readings, fixed: Fixed) -> None:
+    """On the log scale, a start that is held at a reading's own size is a slip."""
+    start = (fixed or {}).get(START)
+    if not structure.curve.is_logged or not isinstance(start, int | float) or is_traced(readings):
+        return
+    low, high = np.nanmin(readings.value), np.nanmax(readings.value)
+    if low / _NEAR < start < high * _NEAR and start > np.log(high) + _FAR_ABOVE:
+        raise DataError(
+            option("fixed") + f": on the log scale {START} is a log, and {start:g} is far above "
+            f"those of the readings. For a reading of {start:g}, give {np.log(start):.6g}."
         )
 
 

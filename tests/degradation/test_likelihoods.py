@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 import nhjax as nh
 from benchmarks import random_drift
@@ -97,6 +98,18 @@ def test_two_correlated_effects():
     expected = by_scipy.repeated(p, "Power", -1, exposure(p), values(0.3), UNIT)
     assert_allclose(model.loglik(p, readings), expected, atol=QUADRATURE)
     assert_allclose(model.quantile(p, 0.1, USE), b10_by_scipy(p), rtol=QUADRATURE)
+
+
+@pytest.mark.slow
+def test_effects_that_offset_each_other():
+    """A fast unit has a low limit, so the first to fail are a narrow band between the two."""
+    p = {"start": 0, "limit": 12, "sigma": 0.1, "rate_sd": 0.5, "limit_sd": 0.2, "rate": 1e-3}
+    model = nh.Degradation(nh.paths.Saturating(), fails_above=10, random=("rate", "limit"))
+    scores = ndtri((np.arange(10**6) + 0.5) / 10**6)
+    share_of_limit = np.minimum(10 / (12 * np.exp(-0.2 * scores)), 1 - 1e-15)
+    lives = -np.log1p(-share_of_limit) / (1e-3 * np.exp(0.5 * scores))
+    found = model.cdf(p | {"rate_limit_corr": -1}, np.quantile(lives, [0.03, 0.1, 0.3]))
+    assert_allclose(found, [0.03, 0.1, 0.3], rtol=1e-3)
 
 
 def test_a_stress_that_steps_between_readings():

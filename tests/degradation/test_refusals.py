@@ -71,6 +71,11 @@ def test_one_temperature_gives_no_activation_energy():
         nh.fit(falling(), nh.Readings(TIME, values(), 100))
 
 
+def test_a_start_on_the_log_scale_is_a_log():
+    with pytest.raises(nh.DataError, match=r"For a reading of 10, give 2\.30259"):
+        nh.fit(falling(scale="log"), destructive_fit().data, fixed={"start": 10})
+
+
 def test_a_model_takes_only_its_own_kind_of_data():
     with pytest.raises(nh.DataError, match="must be Readings"):
         nh.fit(falling(), nh.Data([1, 2, 3], stress=[80, 90, 100]))

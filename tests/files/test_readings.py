@@ -24,6 +24,7 @@ ROWS = [
 ]
 LONG = "unit,temp,hours,ohms\n" + "".join(",".join(map(str, row)) + "\n" for row in ROWS)
 ACROSS = "A,85,100.2,97.5,95.25\nB,105,99.8,94.5,90.5\n"
+STEPS = "unit,temp,hours,ohms\nA1,85,0,10\nA1,85,100,9\n"  # the first step of a unit
 SAME = {
     "long": LONG,
     "a title": "Test 17\n\n" + LONG,
@@ -102,7 +103,9 @@ def numbered_in_each_oven(heading):
 
 
 def test_names_that_begin_again_in_each_oven_are_other_units():
-    assert read(numbered_in_each_oven("unit")).units == 4
+    with pytest.warns(nh.NhjaxWarning, match="each counts as another unit there"):
+        readings = read(numbered_in_each_oven("unit"))
+    assert (readings.units, readings.doubts) == (4, ())
 
 
 def test_specimens_may_or_may_not_have_been_read_again():
@@ -111,7 +114,8 @@ def test_specimens_may_or_may_not_have_been_read_again():
     with pytest.raises(nh.DataError, match=offers):
         read(sheet)
     assert read(sheet, repeated=False).unit is None
-    assert read(sheet, repeated=True).units == 4
+    with pytest.warns(nh.NhjaxWarning, match="each counts as another unit there"):
+        assert read(sheet, repeated=True).units == 4
 
 
 def test_names_that_never_repeat_are_of_destructive_readings():
@@ -139,6 +143,13 @@ def test_a_units_stress_may_step():
         ),
         ("temp,hours,ohms,censored\n85,1,2,yes\n", "Row 2, column 'censored': this is no side"),
         ("unit,temp,hours,ohms\nA,85,1,2\nA,85,2,1\n", "pass unit='unit'"),
+        ("unit,temp,0 h,500 h,change at 500 h\n" + ACROSS, "pass ignore='change at 500 h'"),
+        ("unit,temp,0 h,500 h,500 hours\n" + ACROSS, "Two columns have the same time"),
+        ("unit,temp,T0,T1,T2\n" + ACROSS, "may only number the readouts"),
+        (LONG + "Ave. 85,85,500,97\nAve. 85,85,1000,93\n", "Row 8, column 'unit': 'Ave. 85' marks"),
+        (STEPS + "A1,105,100,9\nA1,105,200,7\n", "at two stresses at one time, with one value"),
+        (STEPS + "A1,105,100,7\n", "Row 4, column 'unit': this name is at two stresses"),
+        ("temp,hours,amps\n85,1,900 nA\n85,2,950 nA\n", "Row 2, column 'amps': '900 nA' is no"),
         ("temp,hours,ohms,farads\n85,1,2,3\n", "pass value='ohms'"),
     ],
 )
@@ -153,6 +164,9 @@ def test_a_refusal(sheet, says):
         (LONG, {"stress": None, "value": "ohms"}, "'temp' was not used, so its levels are pooled"),
         (LONG.replace("94.5", "-999"), {}, "Row 6 reads -999, which counts as a reading"),
         ("unit,temp,0,500,100\n" + ACROSS, {}, "column '100' is before"),
+        (LONG + "Control,85,500,100\n", {}, "Row 8, 'Control', counts as a unit that aged"),
+        ("temp,hours,ohms,status\n85,1,2,exact\n85,2,1,left\n", {}, "pass censored='status'"),
+        ("unit,temp,hours,ohms\nA1,85,9,5\nA1,105,9,4\n", {}, "If they are the same units"),
         (LONG.replace("ohms", "mean ohms"), {}, "If it is the mean of several"),
         ("temp,hours,ohms,censored\n85,1,2,0\n85,2,1,1\n", {}, "censored above are the lowest"),
         ("unit,temp,hours,ohms\n7,85,20,1\n7,85,40,2\n7,105,10,1\n7,105,30,3\n", {}, "begin again"),

@@ -11,6 +11,7 @@ from nhjax._errors import DataError
 from nhjax._wording import Message, option
 from nhjax.data.names import plain_name
 from nhjax.data.units import time_unit
+from nhjax.files.remedies import RefusalError, Remedy
 from nhjax.files.tables.table import Table
 
 TIME = "the time in the heading"  # the added columns
@@ -46,7 +47,9 @@ def time_heading(heading: str) -> TimeHeading | None:
     if len(numbers) != 1 or len(units) > 1 or (rest_words and not units) or is_negative:
         return None
     unit = time_unit(units[0]) if units else None
-    return TimeHeading(number=numbers[0], unit=unit, quantity=" ".join(rest_words))
+    return TimeHeading(
+        number=re.sub("[ ']", "", numbers[0]), unit=unit, quantity=" ".join(rest_words)
+    )
 
 
 def time_headings(names: Sequence[str], named: set[str]) -> dict[int, TimeHeading]:
@@ -57,8 +60,17 @@ def time_headings(names: Sequence[str], named: set[str]) -> dict[int, TimeHeadin
     return times if is_across else {}
 
 
-def of_one_quantity(times: dict[int, TimeHeading], value: str | None) -> dict[int, TimeHeading]:
+def of_one_quantity(
+    names: Sequence[str], times: dict[int, TimeHeading], value: str | None
+) -> dict[int, TimeHeading]:
     """Where the headings name several, `value` chooses."""
+    worded = [names[column] for column, heading in times.items() if heading.quantity]
+    if worded and any(not x.quantity and x.number != "0" for x in times.values()):
+        raise RefusalError(
+            f"The heading {worded[0]!r} has more words than those of the other times.",
+            [Remedy("If it is something else, such as a change", {"ignore": worded[0]})],
+            "If it is a reading like theirs, give it a heading like theirs.",
+        )
     quantities = list(dict.fromkeys(x.quantity for x in times.values() if x.quantity))
     if len(quantities) < 2:
         return times

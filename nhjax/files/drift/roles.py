@@ -107,7 +107,7 @@ def _times_across(
         return {}
     times = across.time_headings(table.names, request.named)
     times = {i: heading for i, heading in times.items() if i not in taken | table.unnamed}
-    return across.of_one_quantity(times, request.value)
+    return across.of_one_quantity(table.names, times, request.value)
 
 
 def _choose(table: Table, role: str, among: list[int], otherwise: str = "") -> RefusalError:
@@ -147,6 +147,9 @@ def _value_among(table: Table, free: list[int]) -> int:
     ]
     if len(numeric) == 1:
         return numeric[0]
+    with_digits = [c.index for c in columns if any(map(re.compile(r"\d").search, c.distinct))]
+    if not numeric and len(with_digits) == 1:  # its faults are then told, each with its row
+        return with_digits[0]
     if not numeric:
         problem = f"No column is left for the readings, among {check.listed(table.names)}."
         raise DataError(Message(problem, " Name it with ", option("value"), "."))

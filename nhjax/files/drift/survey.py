@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from nhjax import _checks as check
 from nhjax._errors import DataError, RowError
+from nhjax._wording import Message, option
 from nhjax.data.doubts import Doubt, Source
 from nhjax.data.levels import to_labels
 from nhjax.data.units import time_units_in
 from nhjax.files.columns.assignment import is_text
-from nhjax.files.columns.headings import refuse_summary_rows
 from nhjax.files.columns.rows import names_in
 from nhjax.files.drift import unused, values
 from nhjax.files.drift.request import ReadingsRequest, ReadingsSheet
@@ -46,7 +47,7 @@ def _read(request: ReadingsRequest) -> ReadingsSheet:
     table = columns.table
     roles = columns.roles
     names = [roles["unit"]] if "unit" in roles else []
-    refuse_summary_rows(own_table, [*columns.free, *names], can_ignore=False)
+    of_rows = unused.rows_that_are_no_units(own_table, [*columns.free, *names])
 
     clock = _clock(columns, request)
     side = values.plain_values(table, roles["value"], roles.get("censored"))
@@ -62,7 +63,7 @@ def _read(request: ReadingsRequest) -> ReadingsSheet:
         name: _stress(columns, name, gauges.get(name), numbers, is_aged)
         for name in columns.stresses
     }
-    units = units_of(columns, request, time, stress)
+    units = units_of(columns, request, time, value, stress)
     stress = {name: levels[_rows_that_age(units, time)] for name, levels in stress.items()}
 
     in_use = {*clock.unit_columns, *(i for x in gauges.values() for i in x.unit_columns)}
@@ -91,6 +92,7 @@ def _read(request: ReadingsRequest) -> ReadingsSheet:
         ),
         unused=tuple(table.names[i] for i in columns.free if i not in table.unnamed),
         suspicions=[
+            *of_rows,
             *units.suspicions,
             *_out_of_order(columns, time),
             *values.suspicions_of(table, value, side),
@@ -108,8 +110,14 @@ def _clock(columns: Columns, request: ReadingsRequest) -> Clock:
     if clock := clock_of_cells(table, [time], request.time_unit):
         return clock
     in_title = time_units_in(table.title)
-    stated = in_title[0] if len(in_title) == 1 else "time"
-    return Clock(name=request.time_unit or request.time or stated)
+    name = request.time_unit or request.time or (in_title[0] if len(in_title) == 1 else None)
+    numbers = rough_numbers([heading.number for heading in columns.times_across.values()])
+    if name is None and numbers[0] <= 1 and np.all(np.diff(numbers) == 1):
+        headings = check.listed(table.names[column] for column in columns.times_across)
+        problem = f"The headings {headings} may only number the readouts. Head each column with "
+        remedy = "its time; or, if these are times, give their unit with "
+        raise DataError(Message(problem, remedy, option("time"), "."))
+    return Clock(name=name or "time")
 
 
 def _times(columns: Columns, clock: Clock, numbers: Numbers) -> np.ndarray:

@@ -19,6 +19,7 @@ from nhjax.files.drift.roles import SPECIMEN_HEADING, UNIT_HEADING, Columns
 from nhjax.files.remedies import RefusalError, Remedy, Suspicion
 
 _MOST_SET_LEVELS = 12  # more are a stress as it was measured
+_LEAST_SERIAL = 1000
 _DESTROYED = Remedy("If each reading destroyed a unit", {"repeated": False})
 
 
@@ -38,7 +39,11 @@ def _count(*keys: np.ndarray) -> int:
 
 
 def units_of(
-    columns: Columns, request: ReadingsRequest, time: np.ndarray, stress: dict[str, np.ndarray]
+    columns: Columns,
+    request: ReadingsRequest,
+    time: np.ndarray,
+    value: np.ndarray,
+    stress: dict[str, np.ndarray],
 ) -> Units:
     level = groups_by([np.zeros(len(time)), *map(codes_of, stress.values())])
     if request.repeated is False:
@@ -54,12 +59,18 @@ def units_of(
     names = names_in(columns.table, columns.roles["unit"], "unit")
     if request.unit is None and not request.repeated and len(set(names)) == len(names):
         return Units(names=None, remarks=[], suspicions=[])
-    return _of_named_rows(columns, names, time, level, stress)
+    unit = _codes(names)
+    if _count(unit, time, level) == _count(unit, time):
+        return _of_named_rows(columns, names, time, level)
+    _refuse_steps_in_disguise(columns, unit, time, value, level)
+    return _named_again_in_each_oven(columns, names, time, level, stress)
 
 
 def _of_rows_across(columns: Columns, request: ReadingsRequest, time: np.ndarray) -> Units:
     """Each row is a unit, whose name may come again in another oven."""
     table = columns.table
+    if len(set(time)) < len(columns.times_across):
+        raise RefusalError("Two columns have the same time. Keep one of them.", [_DESTROYED])
     if "unit" not in columns.roles and not request.repeated:
         remedy = Remedy("If each row is one unit, read again and again", {"repeated": True})
         raise RefusalError("The sheet does not say what a row is.", [remedy, _DESTROYED])
@@ -119,27 +130,63 @@ def _like_names(columns: Columns, time: np.ndarray, level: np.ndarray) -> Iterat
             yield c
 
 
-def _of_named_rows(
+def _refuse_steps_in_disguise(
+    columns: Columns, unit: np.ndarray, time: np.ndarray, value: np.ndarray, level: np.ndarray
+) -> None:
+    """A name is at two stresses at one time. That may be one unit, in a test of steps."""
+    table = columns.table
+    lead = "this name is at two stresses at one time, "
+    remedy = (
+        " If it is one unit, count its time from the start of the test, and give each reading "
+        "once, under the stress that led up to it. If they are several, give each a name of its "
+        "own."
+    )
+    look = groups_by([unit, time])
+    is_twice = (np.bincount(look)[look] > 1) & (time > 0)
+    same = groups_by([look, np.nan_to_num(value)])
+    is_copy = is_twice & (np.bincount(same)[same] > 1)
+    if is_copy.sum() > is_twice.sum() / 2:
+        table.reject(is_copy, columns.roles["unit"], f"{lead}with one value.{remedy}")
+    has_no_start = np.isin(level, level[time == 0], invert=True) & np.any(time == 0)
+    problem = f"{lead}and only some of those have a time 0.{remedy}"
+    table.reject(has_no_start, columns.roles["unit"], problem)
+
+
+def _named_again_in_each_oven(
     columns: Columns,
     names: np.ndarray,
     time: np.ndarray,
     level: np.ndarray,
     stress: dict[str, np.ndarray],
 ) -> Units:
+    table = columns.table
+    heading = table.names[columns.roles["unit"]]
+    for column in columns.stresses.values():
+        problem = (
+            f"the names in {heading!r} begin again at each stress, so this is needed. Fill it."
+        )
+        table.reject([cell is None for cell in table.cells(column)], column, problem)
+    levels = zip(*(map(spelled, shown(x)) for x in stress.values()), strict=True)
+    own = [f"{name} at {', '.join(at)}" for name, at in zip(names, levels, strict=True)]
+    units = _of_named_rows(columns, np.array(own, object), time, level)
+    # Plain numbers do begin again, and so do units that each have a time 0.
+    is_usual = np.any(time == 0) or all(
+        isinstance(name, int) and name < _LEAST_SERIAL for name in names
+    )
+    suspicion = Suspicion(
+        problem=f"The names in {heading!r} come at several stresses, and each counts as another "
+        "unit there.",
+        otherwise="If they are the same units, count their time from the start of the test.",
+        is_doubt=not is_usual,
+    )
+    return units._replace(suspicions=[suspicion, *units.suspicions])
+
+
+def _of_named_rows(
+    columns: Columns, names: np.ndarray, time: np.ndarray, level: np.ndarray
+) -> Units:
     heading = columns.table.names[columns.roles["unit"]]
     unit = _codes(names)
-    if _count(unit, time, level) > _count(unit, time):  # no unit is in two ovens at once
-        for column in columns.stresses.values():
-            is_open = np.array([cell is None for cell in columns.table.cells(column)])
-            problem = (
-                f"the names in {heading!r} begin again at each stress, so this is needed. Fill it."
-            )
-            columns.table.reject(is_open, column, problem)
-        levels = zip(*(map(spelled, shown(x)) for x in stress.values()), strict=True)
-        own = [f"{name} at {', '.join(at)}" for name, at in zip(names, levels, strict=True)]
-        remark = f"The names in {heading!r} begin again at each stress, so each is a unit there."
-        inner = _of_named_rows(columns, np.array(own, object), time, level, stress)
-        return inner._replace(remarks=[remark, *inner.remarks])
     remarks = []
     suspicions = []
     if _count(unit, time) < len(time):
