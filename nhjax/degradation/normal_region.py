@@ -42,7 +42,7 @@ def minus_log_chance_outside(
     def on_lines(inputs: Any, distances: Array, is_wanted: Flag = True) -> Array:
         return margin(inputs, origins + along[:, None, None] * distances, is_wanted)
 
-    posts = jnp.broadcast_to(_down_the_lines(_POSTS, shape), (len(_POSTS), len(weights), *shape))
+    posts: Array = jnp.broadcast_to(_down_the_lines(_POSTS, shape), (len(_POSTS), len(weights), *shape))
     if scores > 1:
         posts = _with_one_at_the_peak(lambda x: on_lines(plain, x), posts)
     is_in = ~(on_lines(plain, posts) < 0) & np.ones(posts.shape, bool)
@@ -84,7 +84,7 @@ def _with_one_at_the_peak(margin: Callable[[Array], Array], posts: Array) -> Arr
     def highest(distances: Array) -> Array:
         return jnp.nan_to_num(margin(distances) + 0 * distances, nan=np.inf).argmax(axis=0)[None]
 
-    def closer(peak: Array, spacing: Array) -> tuple[Array, None]:
+    def closer(peak: jax.Array, spacing: Any) -> tuple[jax.Array, None]:
         nearby = peak + spacing * _down_the_lines(np.arange(-3, 4), posts.shape[2:])
         return jnp.take_along_axis(nearby, highest(nearby), axis=0), None
 
