@@ -42,7 +42,9 @@ def minus_log_chance_outside(
     def on_lines(inputs: Any, distances: Array, is_wanted: Flag = True) -> Array:
         return margin(inputs, origins + along[:, None, None] * distances, is_wanted)
 
-    posts: Array = jnp.broadcast_to(_down_the_lines(_POSTS, shape), (len(_POSTS), len(weights), *shape))
+    posts: Array = jnp.broadcast_to(
+        _down_the_lines(_POSTS, shape), (len(_POSTS), len(weights), *shape)
+    )
     if scores > 1:
         posts = _with_one_at_the_peak(lambda x: on_lines(plain, x), posts)
     is_in = ~(on_lines(plain, posts) < 0) & np.ones(posts.shape, bool)

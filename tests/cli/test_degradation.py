@@ -129,6 +129,13 @@ def test_a_stray_reading_and_batches_that_differ_fail_their_checks():
     assert (strays["status"], "row 15 of sheet.csv" in strays["text"]) == ("failed", True)
 
 
+@pytest.mark.slow
+def test_a_process_fails_its_check_where_the_gauge_adds_noise():
+    command = f"degradation examples/cases/lamps.csv {HEAT} --fails-below 70 --process wiener"
+    runs = checks_of(record(f"{command} --checks"))["Runs"]
+    assert (runs["status"], "correlation of -" in runs["text"]) == ("failed", True)
+
+
 def test_a_life_test_with_batches():
     found = record(f"fit examples/cases/lots.csv {HEAT} --batch lot --use 60")
     sheet = pd.read_csv(ROOT / "examples/cases/lots.csv", skiprows=1)

@@ -129,10 +129,3 @@ def _may_be_an_entry(c: Column, time: np.ndarray) -> bool:
     is_late = c.values > 0
     shares = c.values[is_late] / time[is_late]
     return bool(not is_late.all() and c.values.max() > 2 and shares.min() > _LEAST_ENTRY_SHARE)
-
-
-def unused_batches(c: Column) -> Suspicion:
-    problem = (
-        f"The column {c.name!r} was not used. If its batches differ, the bounds are too narrow."
-    )
-    return c.suspicion(problem, [c.remedy("To allow for that", "batch")], is_doubt=False)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from nhjax._wording import Message, option
 from nhjax.files.columns import hints
 from nhjax.files.columns.column import Column
-from nhjax.files.columns.unused import unused_batches
 from nhjax.files.drift.roles import Columns
 from nhjax.files.remedies import Suspicion
 from nhjax.files.tables.table import Table
@@ -58,7 +57,9 @@ def suspicions_of(columns: Columns, is_repeated: bool) -> Iterator[Suspicion]:
             yield c.suspicion(Message(lead, remedy))
         elif c.says(hints.BATCH) and is_a_setting and not is_repeated:
             if "batch" not in columns.roles:
-                yield unused_batches(c)
+                problem = f"If the batches in {c.name!r} differ, the bounds are too narrow."
+                as_batch = c.remedy("To allow for that", "batch")
+                yield c.suspicion(problem, [as_batch], is_doubt=False)
         elif c.numeric and c.index > first_time:
             yield c.suspicion(
                 f"The column {c.name!r} was not used, for its heading is no time.",

@@ -115,13 +115,15 @@ def _runs(fit: Fit) -> Tested:
     if len(products) < _FEWEST_PAIRS:
         raise FitError("It needs more readings of each unit.")
     correlation = float(products.mean() / np.mean(score[rows] ** 2))
-    p_value = float(ndtr(-correlation * np.sqrt(len(products))))
-    if fit.model.process:
+    score_of_runs = correlation * np.sqrt(len(products))
+    if fit.model.process:  # whose steps alternate if the gauge adds noise
+        p_value = float(2 * ndtr(-abs(score_of_runs)))
         what = "steps"
         remedy = Message(
-            "Units may differ in their rates: try ", option("random"), ", or another path."
+            "Units may differ, or the gauge may add noise: try ", option("random"), "."
         )
     else:
+        p_value = float(ndtr(-score_of_runs))
         what = "residuals"
         remedy = Message(
             "Try another path, more parameters in ",
@@ -132,10 +134,10 @@ def _runs(fit: Fit) -> Tested:
         )
     return Tested(
         p_value=p_value,
-        if_passed=f"A unit's {what} show no runs on one side of the fit {shown(p_value)}.",
+        if_passed=f"A unit's {what} look independent from one to the next {shown(p_value)}.",
         if_failed=Message(
-            f"A unit's {what} run on one side of the fit, with a correlation of {correlation:.2f} "
-            f"from one to the next {shown(p_value)}. The model takes them as independent. ",
+            f"A unit's {what} have a correlation of {correlation:.2f} from one to the next "
+            f"{shown(p_value)}, and the model takes them as independent. ",
             remedy,
         ),
     )
