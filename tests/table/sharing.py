@@ -70,6 +70,13 @@ SHARED = (
         through=("estimates", "profile"),
         why="It draws the profile intervals of fits that hold one parameter.",
     ),
+    Shared(
+        cases=("repeated",),
+        operations=(*BANDS, "plots.contours", "in use", "report"),
+        like="process",
+        through=("profile", "calibrated", "distribution", "plots.paths", "plots.residuals"),
+        why="They see a kind of variation only through its lives, intervals and residuals.",
+    ),
 )
 
 
